@@ -1,0 +1,20 @@
+"""What is optimised. The names in `__all__` are public; the modules behind them are not."""
+
+from typing import TYPE_CHECKING, Any
+
+from formulations.errors import InputError
+from formulations.item import Item
+
+if TYPE_CHECKING:
+    from formulations.model import build_model
+
+__all__ = ["InputError", "Item", "build_model"]
+
+
+def __getattr__(name: str) -> Any:
+    # Pyomo takes a second to import, and `perishopt --help` needs none of it.
+    if name == "build_model":
+        from formulations.model import build_model
+
+        return build_model
+    raise AttributeError(f"module 'formulations' has no attribute {name!r}")

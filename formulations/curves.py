@@ -1,0 +1,142 @@
+"""The demand curves D(p). `demand` takes Pyomo expressions or arrays; the other methods take arrays."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+DemandFunction = Callable[[Any, Any, Any], Any]
+
+
+def _numpy() -> Any:
+    # Loaded on use, so that the command line can list the curves without it. Its exp also takes Pyomo terms.
+    import numpy
+
+    return numpy
+
+
+class DemandCurve:
+    """A falling curve with scale `a` and price sensitivity `b`. Subclass it and list it in CURVES."""
+
+    name: str
+    #: The paper's algorithm assumes a concave D.
+    concave = False
+    #: Whether revenue, against the demand rate, is known to change curvature only at `inflection`.
+    provable = True
+
+    def demand(self, p: Any, a: Any, b: Any) -> Any:
+        raise NotImplementedError
+
+    def slope(self, p: Any, a: Any, b: Any) -> Any:
+        """dD/dp."""
+        raise NotImplementedError
+
+    def price_at(self, demand: Any, a: Any, b: Any) -> Any:
+        """The price at which D equals `demand`; infinite where D stays above it at every price."""
+        raise NotImplementedError
+
+    def markup_price(self, cost: Any, a: Any, b: Any, mu: Any) -> Any:
+        """The first peak of (p - cost)(D + mu), or a price near it. It only seeds searches."""
+        raise NotImplementedError
+
+    def inflection(self, a: Any, b: Any, mu: Any) -> Any:
+        """The price at which revenue, against the demand rate, changes curvature; NaN without one."""
+        return a * math.nan
+
+    def revenue_persists(self, a: Any, b: Any) -> Any:
+        """Whether p·D(p) fails to fall towards 0 as the price grows."""
+        return (b == 0) & (a > 0)
+
+
+class Linear(DemandCurve):
+    name = "linear"
+    concave = True
+
+    def demand(self, p: Any, a: Any, b: Any) -> Any:
+        return a - b * p
+
+    def slope(self, p: Any, a: Any, b: Any) -> Any:
+        return 0 * p - b
+
+    def price_at(self, demand: Any, a: Any, b: Any) -> Any:
+        return (a - demand) / b
+
+    def markup_price(self, cost: Any, a: Any, b: Any, mu: Any) -> Any:
+        return ((a + mu) / b + cost) / 2
+
+
+class Quadratic(DemandCurve):
+    name = "quadratic"
+    concave = True
+
+    def demand(self, p: Any, a: Any, b: Any) -> Any:
+        return a - b * p**2
+
+    def slope(self, p: Any, a: Any, b: Any) -> Any:
+        return -2 * b * p
+
+    def price_at(self, demand: Any, a: Any, b: Any) -> Any:
+        return _numpy().maximum((a - demand) / b, 0) ** 0.5
+
+    def markup_price(self, cost: Any, a: Any, b: Any, mu: Any) -> Any:
+        return (cost + (cost**2 + 3 * (a + mu) / b) ** 0.5) / 3
+
+
+class Exponential(DemandCurve):
+    name = "exponential"
+
+    def demand(self, p: Any, a: Any, b: Any) -> Any:
+        return a * _numpy().exp(-b * p)
+
+    def slope(self, p: Any, a: Any, b: Any) -> Any:
+        return -b * self.demand(p, a, b)
+
+    def price_at(self, demand: Any, a: Any, b: Any) -> Any:
+        np = _numpy()
+        return np.where(demand > 0, np.log(a / demand) / b, np.inf)
+
+    def markup_price(self, cost: Any, a: Any, b: Any, mu: Any) -> Any:
+        # The peak solves x = 1 + r·e^x for x = b(p - cost). It lies below 2, and is gone once r > e^-2.
+        np = _numpy()
+        r = np.minimum(mu / self.demand(cost, a, b), math.exp(-2) * 0.999)
+        x = np.ones_like(r)
+        for _ in range(5):
+            x = x - (x - 1 - r * np.exp(x)) / (1 - r * np.exp(x))
+        return cost + x / b
+
+    def inflection(self, a: Any, b: Any, mu: Any) -> Any:
+        return _numpy().where(mu > 0, self.price_at(mu, a, b), math.nan)
+
+
+class Isoelastic(DemandCurve):
+    name = "isoelastic"
+
+    def demand(self, p: Any, a: Any, b: Any) -> Any:
+        return a * p ** (-b)
+
+    def slope(self, p: Any, a: Any, b: Any) -> Any:
+        return -b * self.demand(p, a, b) / p
+
+    def price_at(self, demand: Any, a: Any, b: Any) -> Any:
+        np = _numpy()
+        return np.where(demand > 0, (a / demand) ** (1 / b), np.inf)
+
+    def markup_price(self, cost: Any, a: Any, b: Any, mu: Any) -> Any:
+        # The peak solves b·cost/p + 1 - b + mu/D = 0; Newton's method in ln p, from the side it is safe on.
+        np = _numpy()
+        without_noise = np.where(b > 1, cost * b / (b - 1), np.inf)
+        p = np.minimum(without_noise, self.price_at(-mu, a, b))
+        for _ in range(8):
+            ratio, share = mu / self.demand(p, a, b), b * cost / p
+            fall = np.maximum(share - b * ratio, 0.05 * share)
+            p = p * np.exp(np.nan_to_num(np.clip((share + 1 - b + ratio) / fall, -2, 2)))
+        return np.fmin(p, np.where(mu > 0, self.inflection(a, b, mu), math.nan))
+
+    def inflection(self, a: Any, b: Any, mu: Any) -> Any:
+        demand = mu * (b + 1) / (b - 1)
+        return _numpy().where(demand > 0, self.price_at(demand, a, b), math.nan)
+
+    def revenue_persists(self, a: Any, b: Any) -> Any:
+        return (b <= 1) & (a > 0)
+
+
+CURVES = {curve.name: curve for curve in (Linear(), Quadratic(), Exponential(), Isoelastic())}

@@ -1,0 +1,1 @@
+"""Running a table in chunks: processes, clusters and resuming."""

@@ -1,0 +1,1 @@
+"""Pyomo expressions, compiled by CasADi and handed to cyipopt."""

@@ -1,0 +1,1 @@
+"""Independent checks of an answer: the paper's algorithm and the bound on profit."""

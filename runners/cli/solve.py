@@ -1,0 +1,38 @@
+"""`perishopt solve`."""
+
+import json
+from typing import Annotated
+
+import typer
+
+from runners.cli.flags import (
+    CrossCheckFlag,
+    ItemFlags,
+    SolverFlag,
+    SolverOptionFlag,
+    parse_solver_options,
+    with_item_flags,
+)
+from runners.options import DEFAULT_SOLVER
+
+
+@with_item_flags
+def solve(
+    item_flags: ItemFlags,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the result columns as JSON.")] = False,
+    solver: SolverFlag = DEFAULT_SOLVER,
+    solver_option: SolverOptionFlag = None,
+    cross_check: CrossCheckFlag = True,
+) -> None:
+    """Find the best price and order cycle for one item."""
+    item = item_flags.item()
+
+    from runners.cli.answer import describe
+    from runners.engine.single import solve as solve_item
+    from runners.results import UNANSWERED
+
+    options = parse_solver_options(solver_option)
+    result = solve_item(item, solver=solver, solver_options=options, cross_check=cross_check)
+    print(json.dumps(result.to_dict(), indent=2) if as_json else describe(result))
+    if result.status in UNANSWERED:
+        raise typer.Exit(1)

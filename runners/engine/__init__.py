@@ -1,0 +1,1 @@
+"""From checked items to checked answers."""

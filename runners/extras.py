@@ -1,0 +1,18 @@
+"""Optional dependencies."""
+
+from importlib import import_module
+from types import ModuleType
+
+from formulations import InputError
+
+
+def install_hint(extra: str) -> str:
+    return f'in the perishopt folder, run: pip install ".[{extra}]"'
+
+
+def require(module: str, extra: str, purpose: str) -> ModuleType:
+    """Import an optional module, or say which extra brings it."""
+    try:
+        return import_module(module)
+    except ImportError as error:
+        raise InputError(f"{purpose} needs the extra '{extra}'; {install_hint(extra)}") from error

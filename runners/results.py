@@ -1,0 +1,98 @@
+"""The result columns, and one item's result."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+from formulations import Item
+from formulations.limits import LIMITS
+
+STATUSES = ("optimal", "unprofitable", "unbounded", "infeasible", "invalid", "failed")
+#: Rows with one of these got no answer, and make a command exit with status 1.
+UNANSWERED = ("invalid", "failed")
+
+POLICY_COLUMNS = (
+    "price", "stockout_time", "cycle_length", "order_quantity", "profit",
+    "demand_rate", "peak_stock", "max_backlog", "fill_rate", "waste_share",
+)  # fmt: skip
+TEXT_COLUMNS = ("status", "cross_check", "binding", "solver", "message")
+SHADOW_PREFIX = "shadow_"
+
+
+def result_columns(inputs: Iterable[str] = ()) -> list[str]:
+    """The result columns in order, with a shadow price for each limit among `inputs`."""
+    given = set(inputs)
+    shadows = [SHADOW_PREFIX + name for name in LIMITS if name in given]
+    checks = ["cross_check", "cross_check_gap", "optimality_gap"]
+    return ["status", "regime", *POLICY_COLUMNS, *checks, "binding", *shadows, "solver", "message"]
+
+
+def blank_columns(size: int, inputs: Iterable[str] = ()) -> dict[str, Any]:
+    """Result columns with nothing in them: "" in object arrays for text, NaN in float arrays for the rest."""
+    import numpy as np
+
+    return {
+        name: np.full(size, "", dtype=object) if name in TEXT_COLUMNS else np.full(size, np.nan)
+        for name in result_columns(inputs)
+    }
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """The best policy that was found within one scenario. Without one, `note` says why."""
+
+    regime: int
+    price: float | None = None
+    stockout_time: float | None = None
+    cycle_length: float | None = None
+    profit: float | None = None
+    note: str = ""
+
+
+@dataclass(frozen=True)
+class Result:
+    """One item's answer. Every result column is an attribute; an empty number is None."""
+
+    item: Item = field(repr=False)
+    status: str
+    regime: int | None
+    price: float | None
+    stockout_time: float | None
+    cycle_length: float | None
+    order_quantity: float | None
+    profit: float | None
+    demand_rate: float | None
+    peak_stock: float | None
+    max_backlog: float | None
+    fill_rate: float | None
+    waste_share: float | None
+    cross_check: str
+    cross_check_gap: float | None
+    optimality_gap: float | None
+    binding: str
+    solver: str
+    message: str
+    #: By limit or constraint: the change in profit per unit by which it is raised. Also `shadow_<name>`.
+    shadow_prices: dict[str, float | None] = field(default_factory=dict)
+    #: The values of the variables that `customize` added. Also `value_<name>`.
+    variables: dict[str, float | None] = field(default_factory=dict, repr=False)
+    #: Revenue and each cost, per unit of time.
+    money: dict[str, float] = field(default_factory=dict, repr=False)
+    scenarios: tuple[Scenario, ...] = field(default=(), repr=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result columns, in order."""
+        fixed = {name: getattr(self, name) for name in result_columns()}
+        last = {name: fixed.pop(name) for name in ("solver", "message")}
+        return fixed | self._added_columns() | last
+
+    def _added_columns(self) -> dict[str, float | None]:
+        shadows = {SHADOW_PREFIX + name: value for name, value in self.shadow_prices.items()}
+        return shadows | {f"value_{name}": value for name, value in self.variables.items()}
+
+    def __getattr__(self, name: str) -> float | None:
+        if name.startswith((SHADOW_PREFIX, "value_")) and name != "shadow_prices":
+            added = self._added_columns()
+            if name in added:
+                return added[name]
+        raise AttributeError(f"this Result has no column {name!r}")

@@ -1,0 +1,1 @@
+"""The solvers that can take a scenario model."""
