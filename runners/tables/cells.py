@@ -1,0 +1,109 @@
+"""A table as it was saved, whatever its format: a header and blocks of cells."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Protocol, Self
+
+import numpy as np
+
+#: A list of Python values, a NumPy array or an Arrow array.
+Column = Any
+Warn = Callable[[str], None]
+
+
+class Percentage(float):
+    """A number that its workbook shows with a percent sign: 0.08 for 8%."""
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """What settles a file that can be read in more than one way. None leaves it to be detected."""
+
+    encoding: str | None = None
+    delimiter: str | None = None
+    #: "point" or "comma".
+    decimal: str | None = None
+    #: What a bare number means under a header with a % in it: "hundredths" or "as-is".
+    percent: str | None = None
+    sheet: str | None = None
+
+
+@dataclass(frozen=True)
+class Cells:
+    """Consecutive rows, column by column."""
+
+    #: Each row's line number, row number or index label.
+    places: Sequence[Any]
+    columns: list[Column]
+    #: By position: what is wrong with a row as a whole.
+    faults: dict[int, str] = field(default_factory=dict)
+    may_hold_commas: bool = True
+
+    @property
+    def size(self) -> int:
+        return len(self.places)
+
+    def cells(self) -> Self:
+        return self
+
+
+class Block(Protocol):
+    """Consecutive rows, which may be left for a worker to split into cells."""
+
+    @property
+    def size(self) -> int:
+        """The number of rows, counting empty ones that `cells` will drop."""
+
+    @property
+    def may_hold_commas(self) -> bool: ...
+
+    def cells(self) -> Cells: ...
+
+
+@dataclass(frozen=True)
+class Table:
+    name: str
+    header: list[str]
+    #: Goes through the rows from the top, on every call.
+    blocks: Callable[[], Iterator[Block]]
+    #: What messages call a row.
+    place: str = "line"
+    #: Whether the format makes 1.250 a decimal when nothing else in the file tells.
+    implies_point: bool = True
+    #: Whether formulas were escaped with an apostrophe, if we wrote this file.
+    is_delimited: bool = False
+    #: Each column's Arrow type, for a Parquet file.
+    types: list[Any] | None = None
+
+
+def as_list(column: Column) -> list[Any]:
+    if isinstance(column, list):
+        return column
+    return column.to_pylist() if hasattr(column, "to_pylist") else list(column)
+
+
+def take(column: Column, positions: np.ndarray) -> Column:
+    if isinstance(column, list):
+        return [column[position] for position in positions.tolist()]
+    return column.take(positions)
+
+
+def as_text(cell: Any) -> str:
+    if cell is None:
+        return ""
+    return cell.decode(errors="backslashreplace") if isinstance(cell, bytes) else str(cell)
+
+
+def as_texts(column: Column) -> list[str]:
+    cells = as_list(column)
+    return cells if set(map(type, cells)) <= {str} else list(map(as_text, cells))
+
+
+def is_blank(cell: Any) -> bool:
+    return cell is None or (isinstance(cell, str) and not cell.strip())
+
+
+def quoted(cell: Any) -> str:
+    """A cell as a one-line message shows it."""
+    text = as_text(cell)
+    return repr(text if len(text) <= 60 else text[:57] + "...")

@@ -1,0 +1,189 @@
+"""Reading CSV and its relatives, in blocks that a worker can split into cells by itself."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import chain, islice
+from pathlib import Path
+from typing import Any
+
+from formulations import InputError
+from formulations.inputs import INPUTS
+from runners.tables import sizes
+from runners.tables.cells import Cells, ReadOptions, Table, Warn, quoted
+from runners.tables.encoding import detect_encoding
+from runners.tables.headers import find_header, header_score, input_of
+
+_DELIMITERS = ",;\t|"
+_SEP_LINE = re.compile(r'"?sep=(.)"?[,;\t ]*\s*', re.IGNORECASE)
+_PADDING = " \t\r\n\xa0\x1a"  # old Windows programs end a file with \x1a
+
+
+@dataclass(frozen=True)
+class Dialect:
+    delimiter: str
+    #: Whether a space follows each delimiter.
+    spaced: bool = False
+    width: int = 0
+    #: The most cells that a row may have, if those beyond the header are empty.
+    padded_width: int = 0
+
+    def reader(self, lines: Iterable[str], strict: bool = False) -> Any:
+        return csv.reader(lines, delimiter=self.delimiter, skipinitialspace=self.spaced, strict=strict)
+
+
+@dataclass(frozen=True)
+class TextBlock:
+    text: str
+    first_line: int
+    size: int
+    dialect: Dialect
+
+    @property
+    def may_hold_commas(self) -> bool:
+        return ('"' if self.dialect.delimiter == "," else ",") in self.text
+
+    def cells(self) -> Cells:
+        width = self.dialect.width
+        places, rows, faults = [], [], {}
+        reader = self.dialect.reader(io.StringIO(self.text, newline=""))
+        line = self.first_line
+        for row in reader:
+            if row and (row[0].strip(_PADDING) or "".join(row).strip(_PADDING)):
+                if len(row) != width:
+                    if len(row) > self.dialect.padded_width or "".join(row[width:]).strip():
+                        faults[len(rows)] = self._too_many(row)
+                    row = row[:width] + [""] * (width - len(row))
+                places.append(line)
+                rows.append(row)
+            line = self.first_line + reader.line_num
+        flat = list(chain.from_iterable(rows))
+        return Cells(places, [flat[position::width] for position in range(width)], faults)
+
+    def _too_many(self, row: list[str]) -> str:
+        delimiter, width = self.dialect.delimiter, self.dialect.width
+        return (
+            f"{len(row)} cells under {width} headings, ending in {quoted(delimiter.join(row[width - 1 :]))}; "
+            f"put quotes around a value that contains {delimiter!r}"
+        )
+
+
+def read_delimited(path: Path, name: str, options: ReadOptions, warn: Warn) -> Table:
+    encoding = detect_encoding(path, name, options.encoding, warn)
+    lines = partial(read_lines, path, name, encoding)
+    top = list(islice(lines(), 2 * sizes.MAX_ROWS_ABOVE_HEADER))
+    declared = _SEP_LINE.fullmatch(top[0]) if top else None
+    if declared:
+        top[0] = "\n"
+    delimiters = _checked_delimiter(options.delimiter or (declared[1] if declared else None)) or _DELIMITERS
+    candidates = [found for delimiter in delimiters if (found := _read_top(top, delimiter, name))]
+    if not candidates:
+        raise InputError(f"{name} is empty")
+    header, skipped, dialect = max(candidates, key=lambda found: (header_score(found[0]), len(found[0])))
+    sizes.check_width(len(header), name)
+    return Table(
+        name,
+        header,
+        lambda: _blocks(islice(lines(), skipped, None), skipped + 1, dialect, name),
+        implies_point=dialect.delimiter == ",",
+        is_delimited=True,
+    )
+
+
+def read_lines(path: Path, name: str, encoding: str) -> Iterator[str]:
+    with path.open(encoding=encoding, newline="") as file:
+        for number, line in enumerate(iter(partial(file.readline, sizes.MAX_LINE_CHARACTERS + 1), ""), 1):
+            if len(line) > sizes.MAX_LINE_CHARACTERS:
+                limit = f"{sizes.MAX_LINE_CHARACTERS:,}"
+                raise InputError(f"{name}, line {number}: a line may have at most {limit} characters")
+            yield line
+
+
+def _checked_delimiter(delimiter: str | None) -> str | None:
+    delimiter = "\t" if delimiter in ("tab", "\\t") else delimiter
+    if delimiter is not None and (len(delimiter) != 1 or delimiter in '"\r\n'):
+        raise InputError(f"the delimiter must be one character or the word tab, not {quoted(delimiter)}")
+    return delimiter
+
+
+def _read_top(top: list[str], delimiter: str, name: str) -> tuple[list[str], int, Dialect] | None:
+    """The header that this delimiter gives, the number of lines up to its end, and the dialect."""
+    dialect = Dialect(delimiter, spaced=True)
+    reader = dialect.reader(top)
+    rows, ends = [], [0]
+    try:
+        for row in reader:
+            sizes.check_width(len(row) if not rows else 0, name)
+            rows.append(row)
+            ends.append(reader.line_num)
+    except csv.Error as error:
+        if not rows and delimiter in top[0]:
+            raise _broken_cell(name, 1) from error
+    position = find_header([row[: sizes.MAX_COLUMNS] for row in rows[: sizes.MAX_ROWS_ABOVE_HEADER + 1]])
+    if position is None:
+        return None
+    header = rows[position]
+    widths = Counter(len(row) for row in rows[position + 1 :] if any(row))
+    # A stray delimiter pushes a row's cells to the right. Where the last cell may be empty, only the
+    # row's length shows it, so empty cells beyond the header pass only if most rows have them.
+    last = INPUTS.get(input_of(header[-1]) or "")
+    usual = max(widths, key=lambda width: (widths[width], -width), default=0)
+    padded_width = sizes.MAX_COLUMNS if last and last.required else max(len(header), usual)
+    typed = "".join(top[ends[position] : ends[position + 1]])
+    spaced = typed.count(delimiter + " ") >= max(len(header) // 2, 1) or delimiter == " "
+    dialect = replace(dialect, spaced=spaced, width=len(header), padded_width=padded_width)
+    return header, ends[position + 1], dialect
+
+
+def _blocks(lines: Iterator[str], first_line: int, dialect: Dialect, name: str) -> Iterator[TextBlock]:
+    most_rows = sizes.block_rows(dialect.width)
+    while True:
+        taken: list[str] = []
+        rows = characters = 0
+        for line in lines:
+            if '"' in line or len(line) > sizes.MAX_CELL_CHARACTERS:
+                record = _whole_record(line, lines, dialect, name, first_line + len(taken))
+                taken += record
+                characters += sum(map(len, record))
+            else:
+                taken.append(line)
+                characters += len(line)
+            rows += 1
+            if rows == most_rows or characters > sizes.BLOCK_CHARACTERS:
+                break
+        if not taken:
+            return
+        yield TextBlock("".join(taken), first_line, rows, dialect)
+        first_line += len(taken)
+
+
+def _whole_record(first: str, rest: Iterator[str], dialect: Dialect, name: str, number: int) -> list[str]:
+    """The lines of one row, whose quoted cells may hold line ends."""
+    record = [first]
+    is_open = False
+
+    def lines() -> Iterator[str]:
+        nonlocal is_open
+        yield first
+        is_open = True
+        for line in rest:
+            record.append(line)
+            yield line
+
+    try:
+        next(dialect.reader(lines()))
+        if is_open:
+            # A quote that was never closed would swallow the rows below it.
+            next(dialect.reader(record, strict=True))
+    except csv.Error as error:
+        raise _broken_cell(name, number) from error
+    return record
+
+
+def _broken_cell(name: str, line: int) -> InputError:
+    limit = f"{sizes.MAX_CELL_CHARACTERS:,}"
+    return InputError(f"{name}, line {line}: a quote is not closed, or a cell has over {limit} characters")

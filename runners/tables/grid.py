@@ -1,0 +1,88 @@
+"""Values that come from the command line: a grid of scenarios, and flags that fill a column."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+
+import numpy as np
+
+from formulations import InputError
+from formulations.inputs import CURVE_INPUT, INPUTS, input_named, label
+from formulations.item import checked_curve
+from runners.tables.cells import quoted
+from runners.tables.number_text import plain_number
+from runners.tables.sizes import MAX_GRID_POINTS
+
+
+@dataclass(frozen=True)
+class Axis:
+    """The values that one input takes. A flag is an axis with one value."""
+
+    name: str
+    heading: str
+    values: np.ndarray
+
+
+def grid_size(axes: Sequence[Axis]) -> int:
+    return math.prod(len(axis.values) for axis in axes)
+
+
+def grid_columns(axes: Sequence[Axis], points: np.ndarray) -> list[np.ndarray]:
+    """Each axis's value at the numbered points. The last axis changes fastest."""
+    return [
+        axis.values[points // grid_size(axes[position + 1 :]) % len(axis.values)]
+        for position, axis in enumerate(axes)
+    ]
+
+
+def flag_axes(values: Mapping[str, object]) -> list[Axis]:
+    return [Axis(name, name, _checked(name, [str(value)])) for name, value in values.items()]
+
+
+def parse_vary(specifications: Sequence[str]) -> list[Axis]:
+    """Read NAME=A,B,C and NAME=START:STOP:COUNT."""
+    axes: list[Axis] = []
+    for specification in specifications:
+        heading, equals, text = (part.strip() for part in specification.partition("="))
+        if not (equals and text):
+            raise InputError(f"--vary takes NAME=A,B,C or NAME=START:STOP:COUNT, not {quoted(specification)}")
+        name = input_named(heading)
+        if name is None:
+            raise InputError(
+                f"--vary: {quoted(heading)} is not an input; `perishopt batch --help` lists them"
+            )
+        if any(axis.name == name for axis in axes):
+            raise InputError(f"--vary: {label(name)} is varied twice")
+        is_range = ":" in text and name != CURVE_INPUT
+        values = _range(name, text, grid_size(axes)) if is_range else _checked(name, text.split(","))
+        axes.append(Axis(name, heading, values))
+        _check_size(grid_size(axes))
+    return axes
+
+
+def _check_size(points: int) -> None:
+    if points > MAX_GRID_POINTS:
+        raise InputError(f"--vary: the grid has at least {points:,} points; the limit is {MAX_GRID_POINTS:,}")
+
+
+def _range(name: str, text: str, points_so_far: int) -> np.ndarray:
+    *ends, count_text = (part.strip() for part in text.split(":"))
+    count = int(count_text) if count_text.isdecimal() and len(count_text) < 30 else 0
+    if len(ends) != 2 or count < 2:
+        raise InputError(f"--vary: a range is START:STOP:COUNT with a count of 2 or more, not {quoted(text)}")
+    _check_size(points_so_far * count)
+    # In decimals, so that 0:0.5:11 holds 0.15 and not 0.15000000000000002.
+    start, stop = (Decimal(repr(end)) for end in _checked(name, ends).tolist())
+    return np.array([float(start + (stop - start) * step / (count - 1)) for step in range(count)])
+
+
+def _checked(name: str, texts: Sequence[str]) -> np.ndarray:
+    if name == CURVE_INPUT:
+        return np.array([checked_curve(text) for text in texts], dtype=object)
+    # A comma on the command line is never read as a thousands separator: 1,250 could as well be 1.25.
+    values = [float(("," not in text and plain_number(text, "point")) or "nan") + 0.0 for text in texts]
+    for text, value in zip(texts, values, strict=True):
+        if not INPUTS[name].allows(value):
+            raise InputError(f"{label(name)} must be {INPUTS[name].requirement}, not {quoted(text)}")
+    return np.array(values)

@@ -1,0 +1,131 @@
+"""Which row is the header, which input each column holds, and what the columns are called in the output."""
+
+import difflib
+import re
+from collections.abc import Collection, Iterable, Sequence
+from typing import Any
+
+from formulations import InputError
+from formulations.inputs import CURVE_INPUT, INPUTS, SPELLINGS, input_named, label, plain_spelling
+from formulations.limits import LIMITS
+from runners.results import SHADOW_PREFIX, result_columns
+from runners.tables.cells import Warn, is_blank, quoted
+
+INPUT_PREFIX = "input_"
+SHARED_SHADOWS = (SHADOW_PREFIX + "shared_space", SHADOW_PREFIX + "shared_budget")
+RESULT_NAMES = frozenset([*result_columns(LIMITS), *SHARED_SHADOWS])
+
+_UNIT = re.compile(r"\([^()]*\)|\[[^\[\]]*\]|[*:\u200b\ufeff]")
+_LONGEST_INPUT_HEADER = 200
+
+
+def input_of(heading: Any) -> str | None:
+    """The input that a heading names, with or without a unit in brackets."""
+    if not isinstance(heading, str) or len(heading) > _LONGEST_INPUT_HEADER:
+        return None
+    return input_named(_UNIT.sub("", heading))
+
+
+def is_in_percent(heading: str) -> bool:
+    return bool(re.search(r"%|per ?cent|\bpct\b", heading, re.IGNORECASE))
+
+
+def header_score(row: Sequence[Any]) -> int:
+    """How much a row looks like a header. A lone letter counts for less, since data has those too."""
+    named = {input_of(cell): cell for cell in row if isinstance(cell, str)}
+    score = sum(1 if len(cell.strip()) == 1 else 2 for name, cell in named.items() if name)
+    return score if score > 1 else 0
+
+
+def find_header(rows: Sequence[Sequence[Any]]) -> int | None:
+    """The position of the row that names most inputs or, if none does, of the first that is no title."""
+    filled = [min(sum(not is_blank(cell) for cell in row), 2) for row in rows]
+    if not any(filled):
+        return None
+    return max(range(len(rows)), key=lambda position: (header_score(rows[position]), filled[position]))
+
+
+def locate_inputs(header: Sequence[str], table_name: str) -> dict[str, int]:
+    """The position of each input's column."""
+    positions: dict[str, int] = {}
+    for position, heading in enumerate(header):
+        name = input_of(heading)
+        if name in positions:
+            both = f"{quoted(header[positions[name]])} and {quoted(heading)}"
+            raise InputError(f"{table_name} has two columns for {label(name)}: {both}; rename or remove one")
+        if name:
+            positions[name] = position
+    return positions
+
+
+def check_header(header: Sequence[str], given: Collection[str], table_name: str, warn: Warn) -> None:
+    """Stop if a required input is not `given`, and warn of a heading that nearly spells an optional one."""
+    others = {_loose_spelling(heading): heading for heading in header if _may_be_misspelt(heading)}
+    missing = [name for name, entry in INPUTS.items() if entry.required and name not in given]
+    if missing:
+        named = ", ".join(label(name) + _suggestion(name, missing, others) for name in missing)
+        raise InputError(f"{table_name} has no column for {named}")
+    optional = {
+        spelling: name for spelling, name in SPELLINGS.items() if name not in given and len(spelling) > 2
+    }
+    for spelling, heading in others.items():
+        nearest = difflib.get_close_matches(spelling, optional, n=1, cutoff=0.8)
+        nearest = nearest or [start for start in optional if len(start) > 5 and spelling.startswith(start)]
+        if nearest:
+            name = optional[nearest[0]]
+            warn(f"column {quoted(heading)} is not an input and has no effect; did you mean {name}?")
+
+
+def _may_be_misspelt(heading: str) -> bool:
+    is_ours = heading in RESULT_NAMES or heading.startswith(INPUT_PREFIX)
+    return len(heading) <= _LONGEST_INPUT_HEADER and not is_ours and not input_of(heading)
+
+
+def _loose_spelling(heading: str) -> str:
+    return plain_spelling(_UNIT.sub("", heading)).replace("maximum", "max").replace("minimum", "min")
+
+
+def _suggestion(name: str, missing: list[str], others: dict[str, str]) -> str:
+    """The nearest heading, unless it is nearer to another missing input."""
+    spellings = {spelling: input for spelling, input in SPELLINGS.items() if input in missing}
+    own = [
+        spelling
+        for spelling in others
+        if any(spellings[match] == name for match in difflib.get_close_matches(spelling, spellings, n=1))
+    ]
+    nearest = difflib.get_close_matches(plain_spelling(name), own, n=1, cutoff=0)
+    return f" (is it {quoted(others[nearest[0]])}?)" if nearest else ""
+
+
+def prefixed(heading: str, taken: Collection[Any]) -> str:
+    """A heading moved out of a result column's way."""
+    heading = INPUT_PREFIX + heading
+    return prefixed(heading, taken) if heading in taken else heading
+
+
+def output_names(headings: dict[int, str], displaced: Iterable[int] = ()) -> dict[int, str]:
+    """A distinct name for each column, by position. Those in `displaced` give way, as to a result."""
+    moved = set(displaced)
+    taken = {*headings.values(), *RESULT_NAMES}
+    names: dict[int, str] = {}
+    used: set[str] = set()
+    for position, heading in headings.items():
+        name = heading
+        if position in moved or heading in RESULT_NAMES:
+            name = prefixed(heading, taken)
+        elif is_blank(heading) or heading in used:
+            name = f"{heading.strip() or 'column'}_{position + 1}"
+            while name in taken:
+                name += "_"
+        names[position] = name
+        taken.add(name)
+        used.add(name)
+    return names
+
+
+def is_results_header(header: Collection[str]) -> bool:
+    return all(name in header for name in ("status", "price", "profit", "message"))
+
+
+def number_inputs(positions: dict[str, int]) -> dict[str, int]:
+    return {name: position for name, position in positions.items() if name != CURVE_INPUT}

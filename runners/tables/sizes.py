@@ -1,0 +1,25 @@
+"""How large a table may be, and how it is cut. docs/files.md states these limits."""
+
+from formulations import InputError
+
+MAX_CELL_CHARACTERS = 131_072  # the csv module's own limit
+MAX_LINE_CHARACTERS = 4_000_000
+MAX_COLUMNS = 5_000
+MAX_ROWS_ABOVE_HEADER = 100
+MAX_GRID_POINTS = 1_000_000
+MAX_CROSSED_ROWS = 100_000_000
+MAX_WORKBOOK_BYTES = 512 * 2**20
+
+CHUNK_ROWS = 4_096
+#: Very wide rows are read in shorter blocks, so that memory stays flat for them too.
+BLOCK_CELLS = 1_000_000
+BLOCK_CHARACTERS = 16_000_000
+
+
+def block_rows(width: int) -> int:
+    return min(CHUNK_ROWS, BLOCK_CELLS // max(width, 1))
+
+
+def check_width(width: int, name: str) -> None:
+    if width > MAX_COLUMNS:
+        raise InputError(f"{name} has {width:,} columns; the limit is {MAX_COLUMNS:,}")

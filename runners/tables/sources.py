@@ -1,0 +1,154 @@
+"""Opening a table in any format that we read. The format is told from the content, not from the name."""
+
+import shutil
+import sys
+import tempfile
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from formulations import InputError
+from formulations.inputs import CURVE_INPUT, DEFAULT_CURVE
+from runners.results import TEXT_COLUMNS
+from runners.tables import headers
+from runners.tables.cells import Column, ReadOptions, Table, Warn, as_texts
+from runners.tables.delimited import read_delimited
+from runners.tables.formulas import unescape
+from runners.tables.grid import flag_axes
+from runners.tables.json_lines import read_json_lines
+from runners.tables.layout import lay_out
+from runners.tables.number_text import parse_numbers
+from runners.tables.parquet import read_parquet
+from runners.tables.rows import check_rows
+from runners.tables.survey import survey
+from runners.tables.workbook import read_workbook
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+STANDARD_STREAM = "-"
+_DETECT = ReadOptions()
+_UNREADABLE = {
+    b"\xd0\xcf\x11\xe0": "is an old or password-protected workbook; save it as .xlsx or CSV",
+    b"\x1f\x8b": "is compressed; unpack it, or pipe it in: gunzip -c FILE | perishopt batch -",
+    b"%PDF": "is a PDF; save the table as .xlsx or CSV",
+}
+
+
+def print_warning(message: str) -> None:
+    print(f"perishopt: warning: {message}", file=sys.stderr)
+
+
+@contextmanager
+def rereadable(source: str | Path) -> Iterator[tuple[Path, str]]:
+    """A file that can be read more than once, and its name for messages. A pipe is copied to one."""
+    path = Path(source)
+    is_standard = str(source) == STANDARD_STREAM
+    if not is_standard and (not path.exists() or path.is_dir()):
+        raise InputError(f"{source} is a folder, not a file" if path.is_dir() else f"{source}: no such file")
+    if not is_standard and path.is_file():
+        yield path, str(source)
+        return
+    with tempfile.TemporaryDirectory(prefix="perishopt-") as folder:
+        copy = Path(folder, "input")
+        with copy.open("wb") as file:
+            if is_standard:
+                shutil.copyfileobj(sys.stdin.buffer, file)
+            else:
+                with path.open("rb") as pipe:
+                    shutil.copyfileobj(pipe, file)
+        yield copy, "standard input" if is_standard else str(source)
+
+
+def open_table(path: Path, name: str, options: ReadOptions, warn: Warn) -> Table:
+    with path.open("rb") as file:
+        head = file.read(64)
+    for start, problem in _UNREADABLE.items():
+        if head.startswith(start):
+            raise InputError(f"{name} {problem}")
+    if head.startswith(b"PK\x03\x04"):
+        return read_workbook(path, name, options.sheet, warn)
+    if options.sheet is not None:
+        raise InputError(f"--sheet is for .xlsx workbooks, and {name} is not one")
+    if head.startswith(b"PAR1"):
+        return read_parquet(path, name)
+    if b"".join(head.removeprefix(b"\xef\xbb\xbf").split()).startswith(b'{"'):
+        return read_json_lines(path, name, options, warn)
+    return read_delimited(path, name, options, warn)
+
+
+def read_items(
+    path: str | Path,
+    options: ReadOptions = _DETECT,
+    fill: Mapping[str, object] | None = None,
+    warn: Warn = print_warning,
+) -> "pd.DataFrame":
+    """A whole file's inputs, under their full names. `fill` gives inputs that it lacks, by full name.
+
+    An empty optional cell is NaN. The first bad row raises InputError.
+    """
+    import pandas as pd
+
+    with rereadable(path) as (file, name):
+        table = open_table(file, name, options, warn)
+        layout = lay_out(table, options, warn, flag_axes(fill or {}))
+        frames = []
+        for block in table.blocks():
+            rows = check_rows(block.cells(), layout)
+            rows.require_valid(name)
+            if rows.size:
+                frames.append(pd.DataFrame(rows.inputs))
+    if not frames:
+        raise no_rows_error(name)
+    return pd.concat(frames, ignore_index=True)
+
+
+def no_rows_error(name: str) -> InputError:
+    return InputError(f"{name} has no rows below its header")
+
+
+def read_results(path: str | Path) -> Iterator["pd.DataFrame"]:
+    """A results file in chunks, whose index counts its rows from 0.
+
+    Inputs come under their full names. They and the numeric results are floats, NaN where a cell is empty
+    or no number. Every other column is text, "" where empty.
+    """
+    import pandas as pd
+
+    with rereadable(path) as (file, name):
+        table = open_table(file, name, _DETECT, print_warning)
+        if not headers.is_results_header(table.header):
+            raise InputError(f"{name} is not a results file; `perishopt batch ITEMS -o FILE` writes one")
+        inputs = {position: input for input, position in headers.locate_inputs(table.header, name).items()}
+        results = {at: heading for at, heading in enumerate(table.header) if heading in headers.RESULT_NAMES}
+        known = inputs | results
+        numeric = [at for at, column in known.items() if column not in (CURVE_INPUT, *TEXT_COLUMNS)]
+        # A spreadsheet may have saved the file again, in its own number style.
+        style = survey(table, numeric, ReadOptions(percent="as-is")).style
+        restore = unescape if table.is_delimited else str
+        names = [known.get(position) or restore(heading) for position, heading in enumerate(table.header)]
+        start = 0
+        for block in table.blocks():
+            cells = block.cells()
+            columns: dict[str, Any] = {
+                column: _floats(values, style) if at in numeric else list(map(restore, as_texts(values)))
+                for at, (column, values) in enumerate(zip(names, cells.columns, strict=True))
+            }
+            if CURVE_INPUT in columns:
+                columns[CURVE_INPUT] = [
+                    text.strip().lower() or DEFAULT_CURVE for text in columns[CURVE_INPUT]
+                ]
+            if cells.size:
+                yield pd.DataFrame(columns, index=pd.RangeIndex(start, start + cells.size))
+            start += cells.size
+
+
+def _floats(column: Column, style: str) -> np.ndarray:
+    numbers = parse_numbers(column, style)
+    for position, text in numbers.unreadable.items():
+        if text in ("inf", "-inf"):
+            numbers.values[position] = float(text)
+    return numbers.values

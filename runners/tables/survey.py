@@ -1,0 +1,133 @@
+"""One pass over a whole table, for what no single row can tell: above all, its number style."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass, field
+
+from formulations import InputError
+from runners.tables.cells import Cells, ReadOptions, Table, as_list, as_texts, is_blank, quoted
+from runners.tables.headers import is_in_percent
+from runners.tables.number_text import MARKS, has_percent_sign, is_numeric, means_empty, plain_number
+
+_TWO_WAYS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+_MAY_BE_THOUSANDS = {style: re.compile(rf"\{mark}\d\d\d(?![\d.,eE])") for style, mark in MARKS.items()}
+OTHER_STYLE = {"point": "comma", "comma": "point"}
+
+
+class AmbiguityError(InputError):
+    """A cell can be read in two ways. `problem` is the message without the flag that settles it."""
+
+    def __init__(self, problem: str, remedy: str) -> None:
+        super().__init__(f"{problem}; {remedy}")
+        self.problem = problem
+
+
+@dataclass
+class Survey:
+    #: An upper bound, since empty rows count.
+    rows: int = 0
+    style: str = "point"
+    #: The positions of the columns with no heading and nothing in them.
+    empty_columns: set[int] = field(default_factory=set)
+
+
+class _StyleEvidence:
+    """Cells are remembered as a message names them, by style."""
+
+    def __init__(self, table: Table) -> None:
+        self.table = table
+        #: Each column of each block votes for the styles that it proves, so one typo decides nothing.
+        self.votes: Counter[str] = Counter()
+        self.proofs: dict[str, str] = {}
+        #: By the style whose decimal mark they hold: cells such as 1,250.
+        self.doubts: dict[str, str] = {}
+
+    @property
+    def saw_a_comma(self) -> bool:
+        return "comma" in self.proofs or "comma" in self.doubts
+
+    def add(self, cells: Cells, position: int) -> None:
+        if is_numeric(cells.columns[position]):
+            return
+        texts = [cell if isinstance(cell, str) else "" for cell in as_list(cells.columns[position])]
+        joined = "\n".join(texts)
+        proven = set()
+        for style, mark in MARKS.items():
+            if mark not in joined:
+                continue
+            for row, text in enumerate(texts):
+                if mark in text and not _TWO_WAYS.fullmatch(text) and len(fits := _styles_of(text)) == 1:
+                    proven.add(fits[0])
+                    self.proofs.setdefault(fits[0], _name_cell(self.table, cells, position, row))
+                    break
+            pattern = _MAY_BE_THOUSANDS[style]
+            if style not in self.doubts and pattern.search(joined):
+                for row, text in enumerate(texts):
+                    if pattern.search(text) and len(_styles_of(text)) == 2:
+                        self.doubts[style] = _name_cell(self.table, cells, position, row)
+                        break
+        self.votes.update(proven)
+
+    def style(self) -> str:
+        if self.votes["point"] != self.votes["comma"]:
+            style = max(MARKS, key=self.votes.__getitem__)
+            other = OTHER_STYLE[style]
+            # A mark is read as a thousands separator only if no cell uses it for decimals.
+            if other in self.doubts and other in self.proofs:
+                raise self._error(f"{self.doubts[other]} is ambiguous, as both decimal marks are in use")
+            return style
+        if self.votes:
+            raise self._error(
+                f"{self.proofs['comma']} has a decimal comma, but {self.proofs['point']} has not"
+            )
+        doubt = self.doubts.get("comma") or (None if self.table.implies_point else self.doubts.get("point"))
+        if doubt:
+            raise self._error(f"{doubt} is ambiguous, as its mark may set off decimals or thousands")
+        return "point"
+
+    def _error(self, problem: str) -> AmbiguityError:
+        return AmbiguityError(f"{self.table.name}: {problem}", "give --decimal point or --decimal comma")
+
+
+def survey(table: Table, positions: list[int], options: ReadOptions) -> Survey:
+    """Go through a table whose numbers are in the columns at `positions`."""
+    found = Survey(empty_columns={position for position, name in enumerate(table.header) if is_blank(name)})
+    evidence = _StyleEvidence(table)
+    in_percent = [] if options.percent else [at for at in positions if is_in_percent(table.header[at])]
+    for block in table.blocks():
+        found.rows += block.size
+        may_tell = block.may_hold_commas or evidence.saw_a_comma or not evidence.votes
+        tells_style = may_tell and not options.decimal
+        if not (tells_style or in_percent or found.empty_columns):
+            continue
+        cells = block.cells()
+        found.empty_columns = {
+            at for at in found.empty_columns if not "".join(as_texts(cells.columns[at])).strip()
+        }
+        for position in in_percent:
+            _refuse_bare_percentages(table, cells, position)
+        for position in positions if tells_style else []:
+            evidence.add(cells, position)
+    found.style = options.decimal or evidence.style()
+    return found
+
+
+def _styles_of(text: str) -> list[str]:
+    return [style for style in MARKS if plain_number(text, style)]
+
+
+def _name_cell(table: Table, cells: Cells, position: int, row: int) -> str:
+    cell = as_list(cells.columns[position])[row]
+    return f"{quoted(cell)} ({table.place} {cells.places[row]!r}, column {quoted(table.header[position])})"
+
+
+def _refuse_bare_percentages(table: Table, cells: Cells, position: int) -> None:
+    for row, cell in enumerate(as_list(cells.columns[position])):
+        if has_percent_sign(cell) or means_empty(cell) or cell in (0, "0"):
+            continue
+        if not isinstance(cell, str) or _styles_of(cell):
+            named = _name_cell(table, cells, position, row)
+            raise AmbiguityError(
+                f"{table.name}: {named} has no % sign, though its heading has",
+                "give --percent hundredths if 8 means 8%, or --percent as-is if 0.08 does",
+            )
