@@ -49,7 +49,8 @@ class TextBlock:
 
     def cells(self) -> Cells:
         width = self.dialect.width
-        places, rows, faults = [], [], {}
+        rows: list[list[str]] = []
+        places, faults = [], {}
         reader = self.dialect.reader(io.StringIO(self.text, newline=""))
         line = self.first_line
         for row in reader:
@@ -114,10 +115,10 @@ def _read_top(top: list[str], delimiter: str, name: str) -> tuple[list[str], int
     """The header that this delimiter gives, the number of lines up to its end, and the dialect."""
     dialect = Dialect(delimiter, spaced=True)
     reader = dialect.reader(top)
-    rows, ends = [], [0]
+    rows: list[list[str]] = []
+    ends = [0]
     try:
         for row in reader:
-            sizes.check_width(len(row) if not rows else 0, name)
             rows.append(row)
             ends.append(reader.line_num)
     except csv.Error as error:

@@ -30,6 +30,8 @@ def detect_encoding(path: Path, name: str, chosen: str | None, warn: Warn) -> st
     with path.open("rb") as file:
         head = file.read(_SAMPLE_BYTES)
     declared = _known(chosen) if chosen else _marked_encoding(head)
+    if not declared and b"\0" in head:
+        raise InputError(f"{name} is not a table: it is neither text, .xlsx nor Parquet")
     encoding = declared or "utf-8"
     line = _first_bad_line(path, encoding)
     if line and not declared:

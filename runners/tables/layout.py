@@ -37,6 +37,11 @@ class Layout:
     def input_names(self) -> list[str]:
         return [*self.inputs, *(axis.name for axis in self.axes)]
 
+    @property
+    def output_names(self) -> list[str]:
+        """The columns that come before the results."""
+        return [*self.kept.values(), *(axis.heading for axis in self.axes)]
+
 
 def lay_out(
     table: Table, options: ReadOptions, warn: Warn, fill: Sequence[Axis] = (), vary: Sequence[Axis] = ()

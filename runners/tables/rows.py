@@ -62,7 +62,7 @@ def check_rows(cells: Cells, layout: Layout, start: int = 0, stop: int | None = 
         for row, complaint in wrong.items():
             complaints[row].append(complaint)
 
-    shown = {}
+    shown: dict[str, Column] = {}
     for position, heading in layout.kept.items():
         shown[heading] = numbers.get(position) or column(position)
         if layout.is_escaped and position not in numbers:

@@ -1,0 +1,103 @@
+"""A chunk of rows, and what a worker does with it: check, solve and format."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from runners.batch.summary import Tally
+from runners.options import Options
+from runners.results import blank_columns
+from runners.tables.cells import Block, Column, Table
+from runners.tables.grid import grid_size
+from runners.tables.layout import Layout
+from runners.tables.rows import Rows, check_rows
+from runners.tables.sizes import block_rows
+from runners.tables.writers import Format
+
+Results = dict[str, np.ndarray]
+CRASH_MESSAGE = "this row crashed its worker, also when solved alone; try it with another solver"
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """Rows `start` to `stop` of a block, counted after crossing it with the grid."""
+
+    block: Block
+    start: int
+    stop: int
+    #: The block's rows as the user's `customize` sees them.
+    records: Sequence[Mapping[Any, Any]] | None = None
+
+    @property
+    def size(self) -> int:
+        return self.stop - self.start
+
+    def halves(self) -> tuple["Chunk", "Chunk"]:
+        middle = (self.start + self.stop) // 2
+        return replace(self, stop=middle), replace(self, start=middle)
+
+    def rows(self, layout: Layout) -> Rows:
+        return check_rows(self.block.cells(), layout, self.start, self.stop)
+
+
+def cut(table: Table, layout: Layout) -> Iterator[Chunk]:
+    """The cuts depend on the table alone, so the output is the same however many workers there are."""
+    step = block_rows(len(layout.header))
+    for block in table.blocks():
+        size = block.size * grid_size(layout.axes)
+        for start in range(0, size, step):
+            yield Chunk(block, start, min(start + step, size))
+
+
+@dataclass(frozen=True)
+class Part:
+    """A finished piece of the output."""
+
+    payload: bytes
+    tally: Tally
+
+
+@dataclass(frozen=True)
+class Work:
+    """What is done with each chunk. It travels to the workers, so it holds no file and no solver."""
+
+    layout: Layout
+    options: Options
+    finish: Callable[[Rows, Results], Any]
+
+    def solve(self, chunk: Chunk) -> Any:
+        from runners.engine.rows import solve_rows
+
+        rows = chunk.rows(self.layout)
+        valid = np.delete(np.arange(rows.size), list(rows.problems))
+        records = (
+            None if chunk.records is None else [chunk.records[chunk.start + row] for row in valid.tolist()]
+        )
+        solved = solve_rows(
+            {name: values[valid] for name, values in rows.inputs.items()}, self.options, records
+        )
+        results = _unanswered(rows, "invalid", rows.problems)
+        for name, values in solved.items():
+            results.setdefault(name, np.full(rows.size, np.nan))[valid] = values
+        return self.finish(rows, results)
+
+    def give_up(self, chunk: Chunk) -> Any:
+        """The outcome of a chunk that no worker survives."""
+        rows = chunk.rows(self.layout)
+        messages = {row: f"{rows.name_row(row)}: {CRASH_MESSAGE}" for row in range(rows.size)}
+        return self.finish(rows, _unanswered(rows, "failed", messages))
+
+
+def _unanswered(rows: Rows, status: str, messages: dict[int, str]) -> Results:
+    results = blank_columns(rows.size, rows.inputs)
+    results["status"][list(messages)] = status
+    results["message"][list(messages)] = list(messages.values())
+    return results
+
+
+def encode_part(output_format: Format, rows: Rows, results: Results) -> Part:
+    columns: dict[str, Column] = rows.shown | results
+    columns["regime"] = [None if regime != regime else int(regime) for regime in results["regime"].tolist()]
+    return Part(output_format.encode(columns), Tally.of(rows, results))

@@ -1,0 +1,215 @@
+"""One run from a file of items to a file of results."""
+
+import hashlib
+import sys
+import time
+from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, closing
+from dataclasses import asdict, dataclass, field, replace
+from functools import partial
+from importlib.metadata import version
+from itertools import chain, islice
+from pathlib import Path
+from typing import Any
+
+from formulations import InputError, Item
+from formulations.inputs import CURVE_INPUT, INPUTS, label
+from runners.batch.chunks import Part, Work, cut, encode_part
+from runners.batch.dispatch import solve_in_order
+from runners.batch.journal import Journal
+from runners.batch.progress import progress_bar
+from runners.batch.shared import Shared, describe_plan, solve_together
+from runners.batch.summary import Tally
+from runners.batch.workers import Cluster, Workers, local_workers
+from runners.options import Options
+from runners.results import result_columns
+from runners.tables import sizes
+from runners.tables.cells import Cells, ReadOptions, Table
+from runners.tables.grid import Axis, flag_axes, parse_vary
+from runners.tables.layout import Layout, lay_out
+from runners.tables.output import is_stream, open_output, refuse_same_file
+from runners.tables.parquet import inputs_with_text
+from runners.tables.sources import no_rows_error, open_table, print_warning, rereadable
+from runners.tables.workbook_writer import MAX_SHEET_ROWS
+from runners.tables.writers import Format, format_of
+
+#: Stands in for the file when the flags describe the whole item.
+_ONE_EMPTY_ROW = Table("the command line", [], lambda: iter([Cells([1], [])]), place="item")
+
+
+@dataclass(frozen=True)
+class Request:
+    """What `perishopt batch` was asked for."""
+
+    source: str | None
+    output: Path | None = None
+    reading: ReadOptions = field(default_factory=ReadOptions)
+    example: bool = False
+    flags: Mapping[str, str] = field(default_factory=dict)
+    vary: Sequence[str] = ()
+    options: Options = field(default_factory=Options)
+    shared: Shared = field(default_factory=Shared)
+    jobs: int | None = None
+    scheduler: str | None = None
+    resume: bool = False
+
+
+def run_batch(request: Request) -> Tally:
+    """Solve, write, and print the summary. All that can be refused is refused before the solving starts."""
+    started = time.perf_counter()
+    _refuse_conflicts(request)
+    fill, vary = _command_line_axes(request)
+    output_format = format_of(request.output)
+    tally = Tally()
+    notes: list[str] = []
+    journal = None
+    with ExitStack() as stack:
+        file = stack.enter_context(open_output(request.output))
+        path, table = None, _ONE_EMPTY_ROW
+        if request.source is not None:
+            path, name = stack.enter_context(rereadable(request.source))
+            table = open_table(path, name, request.reading, print_warning)
+        layout = _lay_out(table, request, fill, vary)
+        output_format = _fit(output_format, table, layout)
+
+        from runners.solvers.registry import solver_for
+
+        solver_for(request.options)
+        parts: Iterable[Part]
+        if request.shared.limits:
+            parts, notes, results = _solve_together(request, table, layout, output_format)
+        else:
+            if request.output and not is_stream(request.output):
+                journal = Journal(request.output, _identity(request, path))
+                stack.enter_context(closing(journal))
+            work = Work(layout, request.options, partial(encode_part, output_format))
+            parts = stack.enter_context(closing(_solve_apart(request, table, work, journal)))
+            results = result_columns(layout.input_names)
+        # Rows that go to the same terminal would tear the bar.
+        wants_bar = layout.rows > sizes.CHUNK_ROWS and not (request.output is None and sys.stdout.isatty())
+        advance = stack.enter_context(progress_bar(layout.rows, wants_bar))
+
+        def payloads() -> Iterator[bytes]:
+            for part in parts:
+                tally.add(part.tally)
+                advance(part.tally.rows)
+                if part.tally.rows:
+                    yield part.payload
+            if not tally.rows:
+                raise no_rows_error(table.name)
+
+        try:
+            output_format.write(file, [*layout.output_names, *results], payloads())
+        except BaseException:
+            if journal and journal.chunks:
+                print_warning(
+                    f"stopped; finished rows are in {journal.path}, and --resume continues from them"
+                )
+            raise
+    if journal:
+        journal.path.unlink(missing_ok=True)
+    print(*tally.lines(time.perf_counter() - started), *notes, sep="\n", file=sys.stderr)
+    return tally
+
+
+def _refuse_conflicts(request: Request) -> None:
+    if request.source is None and not (request.example or request.flags):
+        raise InputError("give a file of items, - for standard input, or --example")
+    if request.source is not None:
+        refuse_same_file(request.source, request.output)
+    used = {"--resume": request.resume, "--scheduler": request.scheduler, "--vary": request.vary}
+    for flag, is_used in used.items():
+        if is_used and request.shared.limits:
+            raise InputError(f"{flag} cannot be used with a shared limit, which makes one plan of all rows")
+    if request.jobs and request.scheduler:
+        raise InputError("--jobs cannot be used with --scheduler; the cluster has its own workers")
+    if request.resume and is_stream(request.output):
+        raise InputError("--resume needs the output file of the interrupted run; give it with -o")
+
+
+def _command_line_axes(request: Request) -> tuple[list[Axis], list[Axis]]:
+    vary = parse_vary(request.vary)
+    for axis in vary:
+        if axis.name in request.flags:
+            raise InputError(f"{label(axis.name)} is given both as a flag and in --vary")
+    example = Item.example().to_dict() if request.example else {}
+    stated = {
+        name: value
+        for name, value in example.items()
+        if name != CURVE_INPUT and value != INPUTS[name].default
+    }
+    return flag_axes(stated | dict(request.flags)), vary
+
+
+def _lay_out(table: Table, request: Request, fill: list[Axis], vary: list[Axis]) -> Layout:
+    layout = lay_out(table, request.reading, print_warning, fill, vary)
+    for name in request.flags:
+        if name in layout.inputs:
+            print_warning(
+                f"the flag for {label(name)} is ignored, as {table.name} has that column; "
+                f"--vary {name}={request.flags[name]} overrides a column"
+            )
+    return layout
+
+
+def _fit(output_format: Format, table: Table, layout: Layout) -> Format:
+    if output_format.kind == "xlsx" and layout.rows > MAX_SHEET_ROWS:
+        raise InputError(f"a sheet holds {MAX_SHEET_ROWS:,} rows, not {layout.rows:,}; write CSV or Parquet")
+    if output_format.kind == "parquet":
+        return replace(output_format, text_inputs=inputs_with_text(table, layout))
+    return output_format
+
+
+def _identity(request: Request, path: Path | None) -> dict[str, Any]:
+    """Everything that the output depends on, under the names that a refusal uses."""
+    digest = None
+    if path is not None:
+        with path.open("rb") as file:
+            digest = hashlib.file_digest(file, "sha256").hexdigest()
+    return {
+        "input": digest,
+        "reading flags": asdict(request.reading),
+        "item flags": [request.example, dict(request.flags)],
+        "grid": list(request.vary),
+        "solver flags": asdict(request.options),
+        "version of perishopt": [version("perishopt"), sizes.CHUNK_ROWS],
+    }
+
+
+def _solve_apart(
+    request: Request, table: Table, work: Work, journal: Journal | None
+) -> Generator[Part, None, None]:
+    done = 0
+    if journal and journal.exists():
+        if request.resume:
+            for part in chain.from_iterable(journal.replay()):
+                done += part.tally.rows
+                yield part
+            print(f"resuming after {done:,} finished rows", file=sys.stderr)
+        else:
+            print_warning(f"starting afresh; --resume would have continued from {journal.path}")
+    elif request.resume:
+        print_warning("there is no interrupted run to resume; starting from the first row")
+
+    chunks = islice(cut(table, work.layout), journal.chunks if journal else 0, None)
+    if request.scheduler:
+        workers: Workers = Cluster(request.scheduler, print_warning)
+    else:
+        workers = local_workers(request.jobs, work.layout.rows - done)
+    with closing(workers), closing(solve_in_order(work, chunks, workers, print_warning)) as outcomes:
+        for parts in outcomes:
+            if journal and work.layout.rows > sizes.CHUNK_ROWS:
+                journal.add(parts)
+            yield from parts
+
+
+def _solve_together(
+    request: Request, table: Table, layout: Layout, output_format: Format
+) -> tuple[Iterator[Part], list[str], list[str]]:
+    """The parts of the output, the lines that describe the plan, and the names of the result columns."""
+    pieces = [rows for chunk in cut(table, layout) if (rows := chunk.rows(layout)).size]
+    if not pieces:
+        raise no_rows_error(table.name)
+    results, summary = solve_together(pieces, table.name, request.options, request.shared)
+    parts = map(partial(encode_part, output_format), pieces, results)
+    return parts, describe_plan(summary, request.shared, pieces), list(results[0])

@@ -1,0 +1,70 @@
+"""A table whose rows share space or a budget, and so are solved all at once."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from formulations import InputError
+from runners.batch.chunks import Results
+from runners.options import Options
+from runners.tables.rows import Rows
+
+if TYPE_CHECKING:
+    from runners.engine.joint import JointSummary
+
+_DROPPED_SHOWN = 10
+
+
+@dataclass(frozen=True)
+class Shared:
+    space: float | None = None
+    budget: float | None = None
+
+    @property
+    def limits(self) -> dict[str, float]:
+        given = {"shared_space": self.space, "shared_budget": self.budget}
+        return {name: value for name, value in given.items() if value is not None}
+
+
+def solve_together(
+    pieces: list[Rows], table_name: str, options: Options, shared: Shared
+) -> tuple[list[Results], "JointSummary"]:
+    """The results of each piece of a table, and the summary of the whole."""
+    from runners.engine.joint import RowError, solve_jointly
+
+    for rows in pieces:
+        if rows.problems:
+            problem = rows.problems[min(rows.problems)]
+            raise InputError(f"{table_name}, {problem}; a shared plan needs every row to be valid")
+    columns = {name: np.concatenate([rows.inputs[name] for rows in pieces]) for name in pieces[0].inputs}
+    try:
+        results, summary = solve_jointly(columns, options, space=shared.space, budget=shared.budget)
+    except RowError as error:
+        raise InputError(f"{table_name}, {_name_row(pieces, error.row)}: {error.reason}") from error
+    ends = np.cumsum([rows.size for rows in pieces])
+    return [
+        {name: values[end - rows.size : end] for name, values in results.items()}
+        for rows, end in zip(pieces, ends, strict=True)
+    ], summary
+
+
+def describe_plan(summary: "JointSummary", shared: Shared, pieces: list[Rows]) -> list[str]:
+    lines = [f"total profit {summary.total_profit:,.10g}; no plan earns more than {summary.dual_bound:,.10g}"]
+    lines[0] += f" (gap {summary.gap:.1e})"
+    for name, limit in shared.limits.items():
+        use = f"{summary.used[name]:,.8g} of {limit:,.8g} used"
+        lines.append(f"{name.replace('_', ' ')}: {use}; shadow price {summary.shadow_prices[name]:.6g}")
+    if summary.dropped:
+        named = ", ".join(_name_row(pieces, row) for row in summary.dropped[:_DROPPED_SHOWN])
+        more = len(summary.dropped) - _DROPPED_SHOWN
+        lines.append(f"not worth their room: {named}" + (f" and {more:,} more" if more > 0 else ""))
+    return lines
+
+
+def _name_row(pieces: list[Rows], position: int) -> str:
+    for rows in pieces:
+        if position < rows.size:
+            return rows.name_row(position)
+        position -= rows.size
+    raise IndexError(position)

@@ -1,0 +1,65 @@
+"""What a run found, for its closing lines."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import Self
+
+import numpy as np
+
+from runners.results import STATUSES, UNANSWERED
+from runners.tables.rows import Rows
+
+_MESSAGES_SHOWN = 3
+
+
+@dataclass
+class Tally:
+    statuses: dict[str, int] = field(default_factory=dict)
+    checks: dict[str, int] = field(default_factory=dict)
+    worst_gap: float = 0.0
+    #: Why the first few rows without an answer have none.
+    messages: list[str] = field(default_factory=list)
+
+    @classmethod
+    def of(cls, rows: Rows, results: dict[str, np.ndarray]) -> Self:
+        statuses = results["status"].tolist()
+        unanswered = [row for row, status in enumerate(statuses) if status in UNANSWERED][:_MESSAGES_SHOWN]
+        messages = [
+            f"{rows.name_row(row)}: {results['message'][row].removeprefix(rows.name_row(row) + ': ')}"
+            for row in unanswered
+        ]
+        worst_gap = float(np.fmax.reduce(np.abs(results["cross_check_gap"]), initial=0.0))
+        return cls(
+            dict(Counter(statuses)), dict(Counter(results["cross_check"].tolist())), worst_gap, messages
+        )
+
+    def add(self, other: "Tally") -> None:
+        self.statuses = dict(Counter(self.statuses) + Counter(other.statuses))
+        self.checks = dict(Counter(self.checks) + Counter(other.checks))
+        self.worst_gap = max(self.worst_gap, other.worst_gap)
+        self.messages = (self.messages + other.messages)[:_MESSAGES_SHOWN]
+
+    @property
+    def rows(self) -> int:
+        return sum(self.statuses.values())
+
+    @property
+    def unanswered(self) -> int:
+        return sum(self.statuses.get(status, 0) for status in UNANSWERED)
+
+    def lines(self, seconds: float) -> list[str]:
+        counts = ", ".join(
+            f"{self.statuses[status]:,} {status}" for status in STATUSES if status in self.statuses
+        )
+        lines = [f"{self.rows:,} {'row' if self.rows == 1 else 'rows'} in {seconds:.1f} s: {counts}"]
+        agree, disagree = self.checks.get("agree", 0), self.checks.get("disagree", 0)
+        if agree or disagree:
+            lines.append(
+                f"cross-check: {agree:,} agree, {disagree:,} disagree; worst gap {self.worst_gap:.1e}"
+            )
+        else:
+            lines.append("cross-check: no row was compared")
+        lines += self.messages
+        if self.unanswered > len(self.messages):
+            lines.append(f"and {self.unanswered - len(self.messages):,} more; see the message column")
+        return lines

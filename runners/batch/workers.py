@@ -1,0 +1,193 @@
+"""Where chunks are solved: in this process, in a pool of processes, on an executor or on a Dask cluster."""
+
+import logging
+import math
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+from collections.abc import Callable
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, ProcessPoolExecutor
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from formulations import InputError
+from runners.extras import require
+from runners.tables.cells import Warn
+from runners.tables.sizes import CHUNK_ROWS
+
+#: With fewer rows than this each, processes cost more to start than they save.
+ROWS_PER_JOB = 2 * CHUNK_ROWS
+_CONNECT_SECONDS = 10
+
+
+class Workers:
+    """Solves each chunk in this process, as it is submitted. Subclasses send it elsewhere."""
+
+    def capacity(self) -> int:
+        """How many chunks to keep under way."""
+        return 1
+
+    def submit(self, function: Callable[[Any], Any], chunk: Any) -> Any:
+        future: Future[Any] = Future()
+        future.set_result(function(chunk))
+        return future
+
+    def result(self, future: Any) -> Any:
+        """Wait for a chunk. Raises BrokenExecutor if a worker died, and `abandon` must follow."""
+        try:
+            return future.result()
+        except Exception as error:
+            # Dask's error for the same event, matched by name so that Dask need not be installed.
+            if type(error).__name__ == "KilledWorker":
+                raise BrokenExecutor from error
+            raise
+
+    def abandon(self, futures: list[Any]) -> None:
+        """Drop the chunks under way, and be ready for new ones."""
+        for future in futures:
+            future.cancel()
+
+    def close(self) -> None:
+        """Release what `abandon` keeps."""
+
+
+class Processes(Workers):
+    def __init__(self, count: int, context: Any = None) -> None:
+        self._count = count
+        self._context = context
+        self._pool: Executor | None = None
+
+    def capacity(self) -> int:
+        return 2 * self._count + 1
+
+    def submit(self, function: Callable[[Any], Any], chunk: Any) -> Any:
+        if self._pool is None:
+            self._pool = ProcessPoolExecutor(self._count, self._context or _start_method(), _start_worker)
+        return _submit(self._pool, function, chunk)
+
+    def abandon(self, futures: list[Any]) -> None:
+        if self._pool is not None:
+            # A plain shutdown would wait for the chunks under way; only Python 3.14 has a public way.
+            for process in list((getattr(self._pool, "_processes", None) or {}).values()):
+                process.kill()
+            self._pool.shutdown(cancel_futures=True)
+            self._pool = None
+
+
+class Borrowed(Workers):
+    """The caller's executor, which stays open. If it breaks for good, processes of ours finish the work."""
+
+    def __init__(self, executor: Executor, warn: Warn) -> None:
+        self._executor = executor
+        self._warn = warn
+        self._successor: Processes | None = None
+
+    def capacity(self) -> int:
+        # The rows are in memory already, and an executor does not say how many workers it has.
+        return self._successor.capacity() if self._successor else sys.maxsize
+
+    def submit(self, function: Callable[[Any], Any], chunk: Any) -> Any:
+        if self._successor is None:
+            try:
+                return self._executor.submit(function, chunk)
+            except BrokenExecutor:
+                self._warn("a crash has broken the executor; the other rows are solved in new processes")
+                self._successor = Processes(usable_cores(), getattr(self._executor, "_mp_context", None))
+        return self._successor.submit(function, chunk)
+
+    def abandon(self, futures: list[Any]) -> None:
+        if self._successor:
+            self._successor.abandon(futures)
+        elif not getattr(self._executor, "_broken", False):  # a broken pool is failing its futures itself
+            super().abandon(futures)
+
+
+class Cluster(Workers):
+    """A Dask cluster. Its scheduler gives a dead worker's chunks to another."""
+
+    def __init__(self, address: str, warn: Warn) -> None:
+        distributed = require("distributed", "cluster", "--scheduler")
+        logging.getLogger("distributed.client").setLevel(logging.CRITICAL)  # it logs what it also raises
+        self._address = address
+        try:
+            self._client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise InputError(f"no Dask scheduler answers at {address}: {error}") from error
+        if not self._client.nthreads():
+            warn(f"the cluster has no worker yet; waiting for one (dask worker {address})")
+
+    def capacity(self) -> int:
+        try:
+            return 2 * sum(self._client.nthreads().values()) + 2
+        except (OSError, RuntimeError, AttributeError) as error:
+            raise self._lost() from error
+
+    def submit(self, function: Callable[[Any], Any], chunk: Any) -> Any:
+        if self._client.status != "running":
+            raise self._lost()
+        return self._client.submit(function, chunk, pure=False)
+
+    def result(self, future: Any) -> Any:
+        try:
+            return super().result(future)
+        except (CancelledError, OSError) as error:
+            raise self._lost() from error
+        except ImportError as error:
+            raise InputError(
+                f"a Dask worker lacks {error.name}; install perishopt on every worker"
+            ) from error
+
+    def abandon(self, futures: list[Any]) -> None:
+        for future in futures:
+            future.release()
+
+    def close(self) -> None:
+        with suppress(OSError):
+            self._client.close()
+
+    def _lost(self) -> InputError:
+        return InputError(f"lost the Dask scheduler at {self._address}")
+
+
+def local_workers(jobs: int | None, rows: int) -> Workers:
+    """At most `jobs` processes or, by default, as many as pay off. A table of one chunk gets none."""
+    count = min(jobs, math.ceil(rows / CHUNK_ROWS)) if jobs else min(usable_cores(), rows // ROWS_PER_JOB)
+    return Processes(count) if count > 1 else Workers()
+
+
+def usable_cores() -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    with suppress(OSError, ValueError):  # a container sees every core of its host, but may have a quota
+        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
+        cores = min(cores, math.ceil(int(quota) / int(period)))
+    return cores
+
+
+def _submit(pool: Executor, function: Callable[[Any], Any], chunk: Any) -> Future[Any]:
+    try:
+        return pool.submit(function, chunk)
+    except BrokenExecutor as error:
+        future: Future[Any] = Future()
+        future.set_exception(error)
+        return future
+
+
+def _start_method() -> Any:
+    # A fork saves each worker a second of imports, but is safe only where no other thread holds a lock.
+    can_fork = sys.platform == "linux" and threading.active_count() == 1
+    return multiprocessing.get_context("fork" if can_fork else "spawn")
+
+
+def _start_worker() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
+    threading.Thread(target=_exit_with_parent, daemon=True).start()
+
+
+def _exit_with_parent() -> None:
+    parent = multiprocessing.parent_process()
+    if parent is not None:
+        parent.join()
+        os._exit(1)

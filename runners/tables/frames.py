@@ -1,0 +1,151 @@
+"""`solve_table`: a DataFrame of items in, a DataFrame of results out."""
+
+import pickle
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import Executor, ProcessPoolExecutor
+from dataclasses import asdict, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from formulations import InputError
+from formulations.inputs import CURVE_INPUT
+from runners.batch.chunks import Chunk, Results, Work
+from runners.batch.dispatch import solve_in_order
+from runners.batch.shared import Shared, solve_together
+from runners.batch.workers import Borrowed, Workers
+from runners.options import DEFAULT_SOLVER, Options
+from runners.tables import headers, sizes
+from runners.tables.cells import Cells, Column, ReadOptions, Table
+from runners.tables.layout import Layout, lay_out
+from runners.tables.rows import Rows, check_rows
+from runners.tables.survey import AmbiguityError
+
+_NAME = "the table"
+
+
+def solve_table(
+    frame: pd.DataFrame,
+    *,
+    solver: Any = DEFAULT_SOLVER,
+    solver_options: Mapping[str, Any] | None = None,
+    cross_check: bool = True,
+    customize: Callable[[Any], object] | None = None,
+    executor: Executor | None = None,
+    shared_space: float | None = None,
+    shared_budget: float | None = None,
+) -> pd.DataFrame:
+    """Solve every row. Returns a new frame with the index and columns of `frame`, then the result columns.
+
+    Columns are named as in a file (docs/files.md), and a row with a bad value gets the status `invalid`.
+    `customize` is called with each scenario's Pyomo model, whose `row` is the frame's row as a dict.
+    `executor` is any `concurrent.futures` executor; it is left open (docs/scale.md).
+    `shared_space` and `shared_budget` bound all rows together; the plan's totals are in `attrs["shared"]`.
+
+    >>> from formulations import Item
+    >>> items = pd.DataFrame([Item.example().to_dict()] * 2, index=["good", "bad"]).assign(unit_cost=[20, -1])
+    >>> solve_table(items)[["status", "price"]].round(4)
+           status    price
+    good  optimal  36.3812
+    bad   invalid      NaN
+    """
+    from runners.solvers.registry import solver_for
+
+    if not isinstance(frame, pd.DataFrame):
+        raise InputError(f"solve_table takes a pandas DataFrame, not a {type(frame).__name__}")
+    options = Options(solver, dict(solver_options or {}), cross_check, customize)
+    solver_for(options)
+    table = _as_table(frame)
+    try:
+        layout = replace(lay_out(table, ReadOptions(), _warn), kept={})
+    except AmbiguityError as error:
+        raise InputError(f"{error.problem}; turn that column into plain numbers under a plain name") from None
+
+    shared = Shared(shared_space, shared_budget)
+    if not shared.limits:
+        return _join(frame, _solve_apart(frame, table, layout, options, executor))
+    pieces = [check_rows(block.cells(), layout) for block in table.blocks()]
+    results, summary = solve_together(pieces, _NAME, options, shared)
+    joined = _join(frame, results)
+    joined.attrs["shared"] = asdict(summary)
+    return joined
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, stacklevel=2)
+
+
+def _as_table(frame: pd.DataFrame) -> Table:
+    """Only the inputs get cells, so that the user's own objects never travel to a worker."""
+    header = [str(label) for label in frame.columns]
+    inputs = {at: _cells(frame.iloc[:, at]) for at in headers.locate_inputs(header, _NAME).values()}
+
+    def blocks() -> Iterator[Cells]:
+        for start in range(0, max(len(frame), 1), sizes.CHUNK_ROWS):
+            rows = slice(start, start + sizes.CHUNK_ROWS)
+            places = frame.index[rows].tolist()
+            nothing = [None] * len(places)
+            yield Cells(places, [inputs[at][rows] if at in inputs else nothing for at in range(len(header))])
+
+    return Table(_NAME, header, blocks, place="row")
+
+
+def _cells(series: pd.Series) -> Column:
+    if series.dtype.kind in "iuf":
+        is_single = series.dtype.kind == "f" and getattr(series.dtype, "itemsize", 8) == 4
+        return series.to_numpy(dtype=np.float32 if is_single else float, na_value=np.nan)
+    return [None if is_missing else cell for cell, is_missing in zip(series, series.isna(), strict=True)]
+
+
+def _solve_apart(
+    frame: pd.DataFrame, table: Table, layout: Layout, options: Options, executor: Executor | None
+) -> list[Results]:
+    def chunks() -> Iterator[Chunk]:
+        start = 0
+        for block in table.blocks():
+            records = _records(frame.iloc[start : start + block.size]) if options.customize else None
+            if isinstance(executor, ProcessPoolExecutor):
+                curves = (
+                    block.cells().columns[layout.inputs[CURVE_INPUT]] if CURVE_INPUT in layout.inputs else []
+                )
+                _require_picklable([options, curves, records])
+            yield Chunk(block, 0, block.size, records)
+            start += block.size
+
+    workers = Workers() if executor is None else Borrowed(executor, _warn)
+    outcomes = solve_in_order(Work(layout, options, _results_only), chunks(), workers, _warn)
+    return [results for outcome in outcomes for results in outcome]
+
+
+def _records(frame: pd.DataFrame) -> list[dict[Any, Any]]:
+    return [dict(zip(frame.columns, row, strict=True)) for row in frame.itertuples(index=False, name=None)]
+
+
+def _results_only(rows: Rows, results: Results) -> Results:
+    return results
+
+
+def _require_picklable(value: object) -> None:
+    try:
+        pickle.dumps(value)
+    except (pickle.PicklingError, AttributeError, TypeError) as error:
+        raise InputError(
+            f"cannot send the work to other processes ({error}); "
+            "define functions at the top of a module, or use a ThreadPoolExecutor"
+        ) from error
+
+
+def _join(frame: pd.DataFrame, pieces: list[Results]) -> pd.DataFrame:
+    results = pd.concat(map(pd.DataFrame, pieces), ignore_index=True)
+    last = ["solver", "message"]
+    results = results[[*results.columns.drop(last), *last]].astype({"regime": "Int64"})
+    taken = {*headers.RESULT_NAMES, *results.columns}
+    names = [
+        headers.prefixed(name, {*taken, *frame.columns}) if name in taken else name for name in frame.columns
+    ]
+    own = frame.reset_index(drop=True).set_axis(pd.Index(names, tupleize_cols=False), axis="columns")
+    joined = pd.concat([own, results], axis="columns").set_axis(frame.index, axis="index")
+    joined.attrs = {name: value for name, value in frame.attrs.items() if name != "shared"}
+    return joined
