@@ -4,11 +4,13 @@ import math
 from collections.abc import Callable
 from typing import Any
 
+from formulations.elementary import apply
+
 DemandFunction = Callable[[Any, Any, Any], Any]
 
 
 def _numpy() -> Any:
-    # Loaded on use, so that the command line can list the curves without it. Its exp also takes Pyomo terms.
+    # Loaded on use, so that the command line can list the curves without it.
     import numpy
 
     return numpy
@@ -85,7 +87,7 @@ class Exponential(DemandCurve):
     name = "exponential"
 
     def demand(self, p: Any, a: Any, b: Any) -> Any:
-        return a * _numpy().exp(-b * p)
+        return a * apply("exp", -b * p)
 
     def slope(self, p: Any, a: Any, b: Any) -> Any:
         return -b * self.demand(p, a, b)

@@ -65,7 +65,11 @@ PARAMETERS = {
 
 INPUTS = PARAMETERS | {
     name: Input(
-        name, None, limit.meaning, highest=1.0 if limit.is_share else math.inf, zero_allowed=limit.zero_allowed
+        name,
+        None,
+        limit.meaning,
+        highest=1.0 if limit.is_share else math.inf,
+        zero_allowed=limit.zero_allowed,
     )
     for name, limit in LIMITS.items()
 }

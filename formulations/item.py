@@ -90,7 +90,9 @@ def _by_name(inputs: dict[str, Any]) -> dict[str, Any]:
         name = input_named(spelling)
         if name is None:
             nearest = difflib.get_close_matches(spelling, [CURVE_INPUT, *INPUTS], n=1)
-            raise InputError(f"unknown input {spelling!r}" + (f"; did you mean {nearest[0]}?" if nearest else ""))
+            raise InputError(
+                f"unknown input {spelling!r}" + (f"; did you mean {nearest[0]}?" if nearest else "")
+            )
         if name in named:
             raise InputError(f"{label(name)} is given twice")
         named[name] = value

@@ -17,6 +17,7 @@ POLICY_COLUMNS = (
 )  # fmt: skip
 TEXT_COLUMNS = ("status", "cross_check", "binding", "solver", "message")
 SHADOW_PREFIX = "shadow_"
+VALUE_PREFIX = "value_"
 
 
 def result_columns(inputs: Iterable[str] = ()) -> list[str]:
@@ -88,10 +89,10 @@ class Result:
 
     def _added_columns(self) -> dict[str, float | None]:
         shadows = {SHADOW_PREFIX + name: value for name, value in self.shadow_prices.items()}
-        return shadows | {f"value_{name}": value for name, value in self.variables.items()}
+        return shadows | {VALUE_PREFIX + name: value for name, value in self.variables.items()}
 
     def __getattr__(self, name: str) -> float | None:
-        if name.startswith((SHADOW_PREFIX, "value_")) and name != "shadow_prices":
+        if name.startswith((SHADOW_PREFIX, VALUE_PREFIX)) and name != "shadow_prices":
             added = self._added_columns()
             if name in added:
                 return added[name]

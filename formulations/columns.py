@@ -1,0 +1,103 @@
+"""Many checked items, held as one array per input."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any, Self
+
+import numpy as np
+
+from formulations.curves import DemandCurve
+from formulations.inputs import CURVE_INPUT, PARAMETERS, SPELLINGS, plain_spelling
+from formulations.item import Item
+from formulations.limits import LIMITS
+from formulations.user_curve import curve_for
+
+_NAMES = {
+    spelling: SPELLINGS[plain_spelling(spelling)]
+    for entry in PARAMETERS.values()
+    for spelling in (entry.name, entry.symbol)
+    if spelling
+}
+
+
+class Items:
+    """Items that share a demand curve. A parameter is an attribute, by name or symbol; NaN is no limit."""
+
+    def __init__(self, curve: DemandCurve, values: Mapping[str, np.ndarray]) -> None:
+        self.curve = curve
+        self.values = dict(values)
+        self.__dict__.update({spelling: self.values[name] for spelling, name in _NAMES.items()})
+
+    @classmethod
+    def from_columns(cls, curve: DemandCurve, columns: Mapping[str, np.ndarray]) -> Self:
+        """From valid columns, in which an optional one may be missing or hold NaN."""
+        size = len(columns["order_cost"])
+        values = {name: np.asarray(columns[name], dtype=float) + 0.0 for name in LIMITS if name in columns}
+        for name, entry in PARAMETERS.items():
+            column = np.asarray(columns[name], dtype=float) if name in columns else np.full(size, np.nan)
+            values[name] = column + 0.0 if entry.default is None else np.nan_to_num(column, nan=entry.default)
+        return cls(curve, values)
+
+    @classmethod
+    def from_item(cls, item: Item) -> Self:
+        inputs = item.to_dict()
+        curve = curve_for(inputs.pop(CURVE_INPUT))
+        return cls(curve, {name: np.array([number]) for name, number in inputs.items()})
+
+    def __getattr__(self, name: str) -> np.ndarray:
+        # Only for type checkers' sake: the parameters are plain attributes.
+        raise AttributeError(name)
+
+    def __len__(self) -> int:
+        return len(self.k)
+
+    def __getitem__(self, rows: Any) -> Self:
+        return type(self)(self.curve, {name: column[rows] for name, column in self.values.items()})
+
+    def replace(self, **columns: np.ndarray) -> Self:
+        return type(self)(self.curve, self.values | columns)
+
+    @property
+    def limits(self) -> dict[str, np.ndarray]:
+        return {name: self.values[name] for name in LIMITS if name in self.values}
+
+    def limit(self, name: str) -> np.ndarray:
+        return self.values[name] if name in self.values else np.full(self.k.shape, np.nan)
+
+    def has_any(self, names: tuple[str, ...]) -> np.ndarray:
+        """Which items carry at least one of these limits."""
+        found = np.zeros(len(self), dtype=bool)
+        for name in self.values.keys() & names:
+            found |= ~np.isnan(self.values[name])
+        return found
+
+    def bounds(self, quantity: str) -> tuple[np.ndarray, np.ndarray]:
+        """The tightest lower and upper limits on a quantity; infinite where there is none."""
+        low, high = np.full(self.k.shape, -np.inf), np.full(self.k.shape, np.inf)
+        for name, column in self.limits.items():
+            limit = LIMITS[name]
+            if limit.quantity == quantity and limit.sense in ("min", "fixed"):
+                low = np.fmax(low, column)
+            if limit.quantity == quantity and limit.sense in ("max", "fixed"):
+                high = np.fmin(high, column)
+        return low, high
+
+    def demand_rate(self, price: Any) -> np.ndarray:
+        return self.curve.demand(price, self.a, self.b) + self.mu
+
+    def price_for(self, demand_rate: Any) -> np.ndarray:
+        return self.curve.price_at(demand_rate - self.mu, self.a, self.b)
+
+
+class Rows:
+    """Makes a dataclass whose fields have one entry per item indexable like one array."""
+
+    def __getitem__(self, rows: Any) -> Self:
+        return type(self)(**{name: field[rows] for name, field in vars(self).items()})
+
+    def __setitem__(self, rows: Any, other: Self) -> None:
+        for name, field in vars(self).items():
+            field[rows] = getattr(other, name)
+
+    def replace(self, **changes: Any) -> Self:
+        return dataclasses.replace(self, **changes)  # type: ignore[type-var]

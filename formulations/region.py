@@ -1,0 +1,172 @@
+"""The policies that an item's limits allow, worked out without a solver.
+
+At a given t1, every limit leaves an interval of shortage times; at a given cycle, an interval of prices.
+A limit on a quantity that this module does not know is ignored here, and left to the solver.
+"""
+
+import functools
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from formulations.columns import Items, Rows
+from formulations.prices import PriceRange
+from formulations.remainders import decay_integral, exp_ratio
+from formulations.roots import last_true
+
+#: Limits that touch, such as 0.1 + 0.2 against 0.3, do not conflict.
+SLACK = 1 + 1e-12
+_LONGEST = 1e100
+
+
+@dataclass
+class Region(Rows):
+    items: Items
+    prices: PriceRange
+    least_demand: np.ndarray
+    most_demand: np.ndarray
+    max_stock: np.ndarray
+    min_order: np.ndarray
+    max_order: np.ndarray
+    shelf_life: np.ndarray
+    min_cycle: np.ndarray
+    max_cycle: np.ndarray
+    min_fill_rate: np.ndarray
+    max_wait: np.ndarray
+    max_waste: np.ndarray
+
+    @classmethod
+    def of(cls, items: Items, prices: PriceRange) -> "Region":
+        min_order, max_order = items.bounds("order_quantity")
+        min_order, max_order = (
+            np.maximum(min_order, 0),
+            np.fmin(max_order, items.bounds("spend")[1] / items.c),
+        )
+        case = items.limit("case_size")
+        min_order = np.where(case > 0, np.maximum(np.ceil(min_order / case / SLACK), 1) * case, min_order)
+        max_order = np.where(case > 0, np.floor(max_order / case * SLACK) * case, max_order)
+        min_cycle, max_cycle = items.bounds("cycle_length")
+        max_stock, shelf_life = items.bounds("peak_stock")[1], items.bounds("stockout_time")[1]
+        min_fill_rate, max_waste = np.maximum(items.bounds("fill_rate")[0], 0), items.bounds("waste_share")[1]
+        # These extremes pin a variable, and a solver is better told so than left to find it.
+        shelf_life = np.where(
+            (max_waste == 0) & (items.theta > 0), np.minimum(shelf_life, items.t_d), shelf_life
+        )
+        shelf_life = np.where(max_stock == 0, 0.0, shelf_life)
+        max_wait = np.where(min_fill_rate == 1, 0.0, items.bounds("shortage_time")[1])
+        least = np.where(
+            prices.capped | prices.endless, np.maximum(items.demand_rate(prices.ceiling), 0), 0.0
+        )
+        return cls(
+            items, prices, least, items.demand_rate(prices.floor), max_stock, min_order, max_order,
+            shelf_life, np.maximum(min_cycle, 0), max_cycle, min_fill_rate, max_wait, max_waste,
+        )  # fmt: skip
+
+    def stockout_range(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The least and greatest t1 of any allowed policy, and whether there is one."""
+        shortest = np.zeros(len(self.items))
+        longest = np.minimum(np.minimum(self.shelf_life, self.max_cycle), _LONGEST)
+        rows = np.flatnonzero(self._too_short(shortest))
+        if rows.size:
+            part = self[rows]
+            shortest[rows] = np.nextafter(last_true(part._too_short, shortest[rows], longest[rows]), np.inf)
+        # Only a limit on units can rule out a t1 that the limits on time allow.
+        counts_units = np.isfinite(np.minimum(np.minimum(self.max_stock, self.max_order), self.max_waste))
+        rows = np.flatnonzero(counts_units & self._too_long(longest))
+        if rows.size:
+            part = self[rows]
+            longest[rows] = last_true(lambda t1: ~part._too_long(t1), np.zeros(rows.size), longest[rows])
+        high = self.shortage_range(*self._split(longest))[1]
+        possible = (
+            (shortest <= longest * SLACK)
+            & ~(counts_units & self._too_long(shortest))
+            & (self.min_order <= self.max_order * SLACK)
+            & (self.min_cycle <= self.max_cycle * SLACK)
+            & (longest + high > 1e-150)
+        )
+        return np.minimum(shortest, longest), longest, possible
+
+    def shortage_range(self, fresh: np.ndarray, decaying: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The least and greatest T − t1 allowed after these times in stock."""
+        needs, allows = self._shortage_bounds(fresh, decaying)
+        high = np.maximum(_least(allows.values()), 0)
+        return np.minimum(_greatest(needs.values()), high), high
+
+    def price_interval(self, stock: np.ndarray, order: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The prices allowed with a cycle whose peak stock and order are these, per unit of demand rate."""
+        low, high = self.prices.floor, self.prices.ceiling
+        if np.isfinite(np.minimum(self.max_stock, self.max_order)).any():
+            most = np.fmin(self.max_stock / stock, self.max_order / order)
+            binds = most * SLACK < self.most_demand
+            low = np.where(binds, np.clip(self.items.price_for(most), low, high), low)
+        if (self.min_order > 0).any():
+            least = self.min_order / order
+            binds = least > self.least_demand * SLACK
+            high = np.where(binds, np.clip(self.items.price_for(least), low, high), high)
+        return low, high
+
+    def _split(self, t1: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return np.minimum(t1, self.items.t_d), np.maximum(t1 - self.items.t_d, 0)
+
+    def _shortage_bounds(
+        self, fresh: np.ndarray, decaying: np.ndarray
+    ) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
+        """Each limit as a least or greatest shortage time. Limits that no item has are left out."""
+        t1, theta = fresh + decaying, self.items.theta
+        needs = {"cycle": np.maximum(self.min_cycle - t1, 0)}
+        allows = {"cycle": self.max_cycle - t1, "wait": self.max_wait}
+        if (self.min_fill_rate > 0).any():
+            allows["fill"] = np.where(self.min_fill_rate > 0, t1 * (1 / self.min_fill_rate - 1), np.inf)
+        wastes, orders = (self.max_waste < 1).any(), (self.min_order > 0).any()
+        if not (wastes or orders or np.isfinite(self.max_order).any()):
+            return needs, allows
+
+        def shortage_for(backlog: np.ndarray) -> np.ndarray:
+            backlog = np.clip(backlog, -1e-300, 1e200)
+            return backlog * exp_ratio(np.minimum(self.items.delta * backlog, 200))
+
+        stock = self._stock(fresh, decaying)
+        room = self.max_order / self.least_demand - stock
+        allows["order"] = np.where(np.isfinite(room), shortage_for(room), np.inf)
+        if orders:
+            needs["order"] = shortage_for(self.min_order / self.most_demand - stock)
+            needs["stock"] = shortage_for(np.nan_to_num(stock * (self.min_order / self.max_stock - 1)))
+        if wastes:
+            spoiled = theta * decay_integral(theta, np.minimum(decaying, 300 / theta))
+            needs["waste"] = shortage_for(np.where(spoiled > 0, spoiled / self.max_waste - stock, 0))
+        return needs, allows
+
+    def _stock(self, fresh: np.ndarray, decaying: np.ndarray) -> np.ndarray:
+        return fresh + decaying * exp_ratio(np.minimum(self.items.theta * decaying, 300))
+
+    # Each pair of a least and a greatest shortage time conflicts only below some t1, or only above one.
+    def _too_short(self, t1: np.ndarray) -> np.ndarray:
+        needs, allows = self._shortage_bounds(*self._split(t1))
+        patience = np.minimum(allows["wait"], allows.get("fill", np.inf))
+        return _exceeds(needs["cycle"], patience, t1) | _exceeds(
+            np.maximum(needs.get("order", 0), 0), np.minimum(patience, allows["cycle"]), t1
+        )
+
+    def _too_long(self, t1: np.ndarray) -> np.ndarray:
+        times = self._split(t1)
+        needs, allows = self._shortage_bounds(*times)
+        rising = np.maximum(np.maximum(needs.get("stock", 0), needs.get("waste", 0)), 0)
+        stock = self._stock(*times) * self.least_demand
+        return (
+            (stock > np.minimum(self.max_stock, self.max_order) * SLACK)
+            | _exceeds(rising, np.minimum(_least(allows.values()), 1e80), t1)
+            | _exceeds(needs["cycle"], allows.get("order", np.inf), t1)
+        )
+
+
+def _exceeds(needed: np.ndarray, allowed: np.ndarray | float, t1: np.ndarray) -> np.ndarray:
+    return t1 + needed > (t1 + np.maximum(allowed, 0)) * SLACK
+
+
+def _least(arrays: Iterable[np.ndarray]) -> np.ndarray:
+    return functools.reduce(np.minimum, arrays)
+
+
+def _greatest(arrays: Iterable[np.ndarray]) -> np.ndarray:
+    return functools.reduce(np.maximum, arrays)

@@ -1,0 +1,56 @@
+"""One-dimensional searches over whole arrays at once.
+
+SciPy's elementwise root finders need a bracket and no derivative, and cost many times more per call.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+
+def last_true(holds: Callable[[Any], Any], low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    """The largest x from `low` to `high`, both 0 or more, at which `holds` is still true; else `low`.
+
+    It bisects the bit patterns of the floats, so 63 steps reach the last digit at any magnitude.
+    """
+    below, above = (np.array(end, dtype=float).view(np.int64) for end in np.broadcast_arrays(low, high))
+    above = above + 1
+    while (above - below > 1).any():
+        middle = below + (above - below) // 2
+        inside = holds(middle.view(float))
+        below, above = np.where(inside, middle, below), np.where(inside, above, middle)
+    return below.view(float)
+
+
+def solve_rising(
+    function: Callable[..., tuple[Any, Any]], start: np.ndarray, *data: np.ndarray
+) -> np.ndarray:
+    """The x > 0 at which a rising, positive function equals 1; NaN where none is found.
+
+    `function(x, *data)` gives the value and the slope. Newton's method runs on logarithms, where a power
+    law takes one step, and falls back on bisection when it leaves what is known of the bracket.
+    """
+    root = np.full(start.shape, np.nan)
+    rows = np.arange(start.size)
+    x, low, high = np.log(start), np.full(start.shape, -700.0), np.full(start.shape, 700.0)
+    for attempt in range(150 if rows.size else 0):
+        point = np.exp(x)
+        height, slope = function(point, *data)
+        step = -np.log(height) * height / (slope * point)
+        short = height < 1
+        low, high = np.where(short, x, low), np.where(short, high, x)
+        # Convergence is quadratic, so a step of 1e-8 leaves only rounding error.
+        done = np.abs(step) < 1e-8
+        guess = x + np.minimum(np.maximum(step, -30), 30)
+        trusted = done | ((guess > low) & (guess < high) & (attempt < 12 or attempt % 2 == 0))
+        x = np.where(trusted, guess, (low + high) / 2)
+        if attempt > 12:
+            done |= (high - low < 1e-14 * (1 + np.abs(x))) & (np.abs(x) < 699)
+        if done.any():
+            root[rows[done]] = np.exp(x[done])
+            if done.all():
+                break
+            rows, x, low, high, *rest = (array[~done] for array in (rows, x, low, high, *data))
+            data = tuple(rest)
+    return root

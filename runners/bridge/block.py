@@ -1,0 +1,57 @@
+"""Problems of one shape, side by side."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from runners.bridge.program import Program
+
+
+@dataclass(frozen=True)
+class Block:
+    """Minimise weight·objective, once for each column of the arrays. All numbers are in the user's units."""
+
+    program: Program
+    parameters: np.ndarray
+    #: One row per variable.
+    start: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+    #: A finite upper bound that keeps a solver from drifting. An answer that rests on it is no answer.
+    reach: np.ndarray
+    #: A solver's variable is (value − start) / scale.
+    scale: np.ndarray
+    #: One row per output: what it is multiplied by. The objective's is negative to maximise.
+    weights: np.ndarray
+    #: One row per constraint. A problem with both infinite does not have that constraint.
+    floor: np.ndarray
+    ceiling: np.ndarray
+
+    def __len__(self) -> int:
+        return self.start.shape[1]
+
+    def __getitem__(self, problems: Any) -> Self:
+        arrays = {name: field for name, field in vars(self).items() if isinstance(field, np.ndarray)}
+        return replace(self, **{name: array[:, problems] for name, array in arrays.items()})
+
+    def values(self, x: np.ndarray) -> np.ndarray:
+        return self.program.values(x, self.parameters)
+
+    def linearised(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The outputs in the user's units, and the scaled Jacobian as [output, variable, problem]."""
+        function, rows, columns = self.program.first_order
+        result, count = function(x, self.parameters), len(self.weights)
+        jacobian = np.zeros((count, *x.shape))
+        jacobian[rows, columns] = result[count:] * self.weights[rows] * self.scale[columns]
+        return result[:count], jacobian
+
+    def hessian(self, x: np.ndarray, multipliers: np.ndarray) -> np.ndarray:
+        """The scaled Hessian of the Lagrangian, as [variable, variable, problem]."""
+        function, rows, columns = self.program.second_order
+        weights = self.weights.copy()
+        weights[1:] *= multipliers
+        hessian = np.zeros((len(x), *x.shape))
+        entries = function(x, self.parameters, weights) * self.scale[rows] * self.scale[columns]
+        hessian[rows, columns] = hessian[columns, rows] = entries
+        return hessian

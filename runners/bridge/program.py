@@ -1,0 +1,66 @@
+"""A tape compiled to values and exact sparse derivatives."""
+
+from functools import cached_property, lru_cache
+from typing import Any
+
+import casadi
+import numpy as np
+
+from formulations.tape import ARITHMETIC, FUNCTIONS, Tape
+from runners.bridge.functions import COMPILING, VectorFunction
+
+_ON_SYMBOLS = ARITHMETIC | {name: getattr(casadi, name) for name in FUNCTIONS} | {"if": casadi.if_else}
+
+
+class Program:
+    """Functions of (variables, parameters). As a problem, output 0 is the objective and the rest constraints."""
+
+    def __init__(self, tape: Tape) -> None:
+        self.tape = tape
+        self.constraint_count = len(tape.outputs) - 1
+        with COMPILING:
+            self.variables = casadi.SX.sym("x", tape.variable_count)
+            self.parameters = casadi.SX.sym("p", tape.parameter_count)
+            leaves = (casadi.vertsplit(vector) for vector in (self.variables, self.parameters))
+            self.outputs = casadi.vertcat(casadi.SX(0, 1), *tape.replay(_ON_SYMBOLS, *leaves))
+
+    @cached_property
+    def values(self) -> VectorFunction:
+        """(variables, parameters) → the outputs."""
+        with COMPILING:
+            return VectorFunction(casadi.vertcat(self.variables, self.parameters), self.outputs)
+
+    @cached_property
+    def first_order(self) -> tuple[VectorFunction, np.ndarray, np.ndarray]:
+        """(variables, parameters) → the outputs, then the Jacobian's entries; and their rows and columns."""
+        with COMPILING:
+            # The objective apart: its dense row would force one derivative sweep per constraint.
+            parts = (self.outputs[0], self.outputs[1:, 0])
+            entries, rows, columns = _entries(
+                casadi.vertcat(*(casadi.jacobian(f, self.variables) for f in parts))
+            )
+            inputs = casadi.vertcat(self.variables, self.parameters)
+            return VectorFunction(inputs, casadi.vertcat(self.outputs, entries)), rows, columns
+
+    @cached_property
+    def second_order(self) -> tuple[VectorFunction, np.ndarray, np.ndarray]:
+        """(variables, parameters, weights) → the lower triangle of the weighted outputs' Hessian; likewise."""
+        with COMPILING:
+            weights = casadi.SX.sym("w", len(self.tape.outputs))
+            hessian, _ = casadi.hessian(casadi.dot(weights, self.outputs), self.variables)
+            entries, rows, columns = _entries(casadi.tril(hessian))
+            return (
+                VectorFunction(casadi.vertcat(self.variables, self.parameters, weights), entries),
+                rows,
+                columns,
+            )
+
+
+@lru_cache(maxsize=256)
+def compiled(tape: Tape) -> Program:
+    return Program(tape)
+
+
+def _entries(matrix: Any) -> tuple[Any, np.ndarray, np.ndarray]:
+    rows, columns = matrix.sparsity().get_triplet()
+    return casadi.vertcat(casadi.SX(0, 1), *matrix.nonzeros()), np.array(rows, int), np.array(columns, int)

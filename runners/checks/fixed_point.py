@@ -1,0 +1,163 @@
+"""The fixed-point algorithm of Najafi Ghobadi, Nakhai Kamalabadi and Aghdasi, over arrays of items.
+
+It checks the Pyomo route, so on purpose it writes every formula of the cycle again, in the paper's terms.
+Where the paper divides by θ or δ, the formulas are multiplied out so that both may be 0.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from formulations.columns import Items, Rows
+from formulations.roots import solve_rising
+
+#: The paper stops once the price moves by no more than this amount of money.
+PAPER_STEP = 0.005
+_TIGHT_STEP = 1e-10
+_MOST_UPDATES = 2000
+
+
+@dataclass
+class Iterate(Rows):
+    """A price, with the cycle that it came from. NaN where the algorithm has no answer."""
+
+    price: np.ndarray
+    fresh: np.ndarray
+    decaying: np.ndarray
+    shortage: np.ndarray
+    order_quantity: np.ndarray
+    profit: np.ndarray
+    updates: np.ndarray
+
+    @classmethod
+    def empty(cls, size: int) -> "Iterate":
+        return cls(*np.full((7, size), np.nan))
+
+    @property
+    def stockout_time(self) -> np.ndarray:
+        return self.fresh + self.decaying
+
+    @property
+    def cycle_length(self) -> np.ndarray:
+        return self.stockout_time + self.shortage
+
+
+def fixed_point(
+    items: Items,
+    start: np.ndarray | float | None = None,
+    *,
+    paper_rule: bool = False,
+    trace: list[Iterate] | None = None,
+) -> Iterate:
+    """Alternate the best cycle for a price with the best price for that cycle. Limits are ignored.
+
+    It starts from `start`, by default the unit cost. `trace` receives every iterate, with NaN for the items
+    that have stopped. Where shortages are nearly free, the cycle at the unit cost is so long that the next
+    price has no customers; the default then starts again from the price that ignores all running costs.
+    """
+    with np.errstate(all="ignore"):
+        first = items.c if start is None else np.full(len(items), 1.0) * start
+        result = _iterate(items, first, paper_rule, trace)
+        lost = np.flatnonzero(~(result.profit > 0))
+        if start is None and lost.size:
+            part = items[lost]
+            result[lost] = _iterate(part, _best_price(part, part.c), paper_rule, None)
+    return result
+
+
+def _iterate(items: Items, price: np.ndarray, paper_rule: bool, trace: list[Iterate] | None) -> Iterate:
+    result, rows = Iterate.empty(len(items)), np.arange(len(items))
+    tau = np.full(len(items), np.nan)
+    for update in range(1, _MOST_UPDATES + 1):
+        now = _update(items, price, tau, update)
+        if trace is not None:
+            trace.append(Iterate.empty(len(result.price)))
+            trace[-1][rows] = now
+        tolerance = PAPER_STEP if paper_rule else _TIGHT_STEP * (now.price - items.c)
+        moving = np.abs(now.price - price) > tolerance + 1e-15 * now.price
+        price, tau = now.price, now.shortage
+        if not moving.all():
+            result[rows[~moving]] = now[~moving]
+            if not moving.any():
+                break
+            items, rows, price, tau = items[moving], rows[moving], price[moving], tau[moving]
+    return result
+
+
+def _update(items: Items, p: np.ndarray, tau: np.ndarray, update: int) -> Iterate:
+    """The paper's steps 2 and 3. The root of F is sought in τ, since in t1 it can lie on the pole of T(t1)."""
+    k, c, h, t_d, theta, delta = items.k, items.c, items.h, items.t_d, items.theta, items.delta
+    theta_M = theta * (c + h * t_d + items.m) + h
+    delta_N = items.s + delta * items.o
+    delta_P = delta * (p - c) + delta_N
+    k_over_d = k / items.demand_rate(p)
+
+    data = (k_over_d, delta_P, theta_M, h, t_d, theta, delta)
+    solvable = (k_over_d > 0) & (k_over_d < np.inf) & (delta_P > 0) & (theta_M > 0)
+    first = np.where(np.isnan(tau), np.sqrt(k_over_d / delta_P), tau)
+    tau = np.full(p.shape, np.nan)
+    tau[solvable] = solve_rising(_f_balance, first[solvable], *(array[solvable] for array in data))
+
+    f, y, C, stock = _stock_phase(delta_P * tau / (1 + delta * tau), theta_M, h, t_d, theta)
+    backlog_time = tau**2 * _log_tail(delta * tau)
+    backlog = np.where(delta > 0, np.log1p(delta * tau) / delta, tau)
+    sold, T = f + y + backlog, f + y + tau
+    cost_per_sale = c + (C + delta_N * backlog_time) / sold
+    price = _best_price(items, cost_per_sale)
+    d = items.demand_rate(price)
+    profit = (d * sold * (price - cost_per_sale) - k) / T
+    return Iterate(price, f, y, tau, d * (stock + backlog), profit, np.full(p.shape, float(update)))
+
+
+def _stock_phase(A: Any, theta_M: Any, h: Any, t_d: Any, theta: Any) -> tuple[Any, Any, Any, Any]:
+    """Invert A(t1): the times fresh and decaying, C(t1), and the peak stock per unit of demand rate.
+
+    A above h·t_d is scenario 1, which is what the sign of the paper's G(p) decides.
+    """
+    E = np.maximum(A - h * t_d, 0) / theta_M
+    W = E**2 * _log_tail(theta * E)
+    f = np.minimum(A / h, t_d)
+    y = np.where(theta > 0, np.log1p(theta * E) / theta, E)
+    return f, y, h * f * (f / 2 + y) + theta_M * W, f + E
+
+
+def _f_balance(
+    tau: Any, k_over_d: Any, delta_P: Any, theta_M: Any, h: Any, t_d: Any, theta: Any, delta: Any
+) -> tuple[Any, Any]:
+    """1 − F/(k/d), which is 1 at the root of F, and its slope in τ."""
+    u = delta * tau
+    A = delta_P * tau / (1 + u)
+    f, y, C, _ = _stock_phase(A, theta_M, h, t_d, theta)
+    # (P/δ)·ln(P/(P − A)) − A/δ
+    waiting = delta_P * np.where(
+        u < 1, tau**2 * (1 / (1 + u) - _log_tail(u)), (np.log1p(u) - u / (1 + u)) / delta**2
+    )
+    return (A * (f + y) - C + waiting) / k_over_d, (f + y + tau) / (1 + u) * delta_P / (1 + u) / k_over_d
+
+
+def _log_tail(u: Any) -> Any:
+    """(u − ln(1 + u))/u², by the series of artanh where the subtraction would lose digits."""
+    r = 1 / (2 + u)
+    v = (u * r) ** 2
+    return np.where(u < 0.02, r - 2 * u * r**3 * (1 / 3 + v * (1 / 5 + v / 7)), (1 - np.log1p(u) / u) / u)
+
+
+def _best_price(items: Items, cost: np.ndarray) -> np.ndarray:
+    """The lowest price above `cost` at which ∂TP/∂p = 0, that is d + D'(p)(p − cost) = 0."""
+    curve = items.curve
+
+    def balance(markup: Any, cost: Any, most: Any, a: Any, b: Any, mu: Any) -> tuple[Any, Any]:
+        p = cost + markup
+        slope = curve.slope(p, a, b)
+        bend = (curve.slope(p + 1e-5 * markup, a, b) - slope) * 1e5
+        return 1 - (curve.demand(p, a, b) + mu + slope * markup) / most, -(2 * slope + bend) / most
+
+    most = items.demand_rate(cost)
+    first = most / -curve.slope(cost, items.a, items.b) / 2
+    first = np.where(np.isfinite(first), first, 1.0)
+    sells = (most > 0) & (first > 0)
+    markup = np.full(cost.shape, np.nan)
+    data = (cost, most, items.a, items.b, items.mu)
+    markup[sells] = solve_rising(balance, first[sells], *(array[sells] for array in data))
+    return cost + markup

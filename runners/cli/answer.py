@@ -1,0 +1,117 @@
+"""One item's result in plain words."""
+
+import math
+
+from formulations.limits import LIMITS
+from runners.engine.single import solve
+from runners.results import Result, Scenario
+
+_MONEY_LABELS = {"lost_sales": "lost sales", "extra_cost": "other costs", "backlogging": "backlog"}
+_SCENARIO_LABELS = {1: "1, some stock decays (t1 >= t_d)", 2: "2, all is sold fresh (t1 <= t_d)"}
+_UNITS = {
+    "peak_stock": "unit of room",
+    "order_quantity": "unit",
+    "spend": "unit of money",
+    "price": "unit of price",
+}
+
+
+def describe(result: Result) -> str:
+    headline = f"{result.status.capitalize()}: {result.message}." if result.status != "optimal" else ""
+    if result.price is None:
+        return headline
+    sections = [[headline, "The least loss comes from this policy."]] if headline else []
+    sections += [_policy(result), _money(result), _limits(result), _scenarios(result), _checks(result)]
+    return "\n\n".join("\n".join(lines) for lines in sections if lines)
+
+
+def figure(number: float | None) -> str:
+    """Four decimals at everyday sizes, and enough digits at any other."""
+    if number is None:
+        return "-"
+    if number == 0 or 0.1 <= abs(number) < 1e5:
+        return f"{number:.4f}"
+    return f"{number:,.0f}" if 1e5 <= abs(number) < 1e15 else f"{number:.4g}"
+
+
+def _policy(result: Result) -> list[str]:
+    if result.max_backlog:
+        shelf = (
+            f"The shelf empties at {figure(result.stockout_time)}; "
+            f"{figure(result.max_backlog)} units then wait for the next delivery."
+        )
+    else:
+        shelf = "The shelf empties just as the next delivery arrives."
+    return [
+        f"Charge {figure(result.price)}. Order {figure(result.order_quantity)} units "
+        f"every {figure(result.cycle_length)} units of time.",
+        shelf,
+        f"{result.fill_rate:.1%} of demand is met from the shelf, and {result.waste_share:.1%} of each order spoils.",
+    ]
+
+
+def _money(result: Result) -> list[str]:
+    amounts = {
+        _MONEY_LABELS.get(name, name): figure(amount if name == "revenue" else 0.0 - amount)
+        for name, amount in result.money.items()
+        if amount or name != "extra_cost"
+    }
+    amounts["expected profit"] = figure(result.profit)
+    width = max(map(len, amounts.values()))
+    return ["Per unit of time", *(f"  {name:<17}{amount:>{width}}" for name, amount in amounts.items())]
+
+
+def _limits(result: Result) -> list[str]:
+    lines = []
+    for name, bound in result.item.limits.items():
+        if name not in result.binding.split(";"):
+            lines.append(f"  {name} = {bound:.10g} does not bind.")
+            continue
+        without = solve(result.item.replace(**{name: None}), cross_check=False)
+        cost = "binds"
+        if without.profit is not None and result.profit is not None:
+            cost = f"binds, and costs {figure(max(without.profit - result.profit, 0))} per unit of time"
+        lines += [f"  {name} = {bound:.10g} {cost}.", f"    {_worth(name, result.shadow_prices[name])}"]
+    return ["Limits", *lines] if lines else []
+
+
+def _worth(name: str, shadow: float | None) -> str:
+    if shadow is None or math.isinf(shadow):
+        return "Profit rises steeply with the first small increase."
+    limit = LIMITS[name]
+    step = "percentage point" if limit.is_share else _UNITS.get(limit.quantity, "unit of time")
+    amount = shadow / 100 if limit.is_share else shadow
+    return f"At the margin, one more {step} {'is worth' if amount >= 0 else 'loses'} {figure(abs(amount))}."
+
+
+def _scenarios(result: Result) -> list[str]:
+    def cells(scenario: Scenario) -> list[str]:
+        numbers = (scenario.price, scenario.stockout_time, scenario.cycle_length, scenario.profit)
+        return [figure(number) for number in numbers]
+
+    width = 2 + max(len(cell) for scenario in result.scenarios for cell in [*cells(scenario), "profit"])
+    lines = [f"{'Scenario':<34}" + "".join(f"{title:>{width}}" for title in ("p", "t1", "T", "profit"))]
+    for scenario in result.scenarios:
+        figures = (
+            f"  {scenario.note}" if scenario.note else "".join(f"{cell:>{width}}" for cell in cells(scenario))
+        )
+        lines.append(
+            f"  {_SCENARIO_LABELS[scenario.regime]}{figures}{'  best' * (scenario.regime == result.regime)}"
+        )
+    return lines
+
+
+def _checks(result: Result) -> list[str]:
+    verdicts = {
+        "agree": f"the paper's algorithm agrees to {result.cross_check_gap or 0:.0e}",
+        "disagree": f"the paper's algorithm DISAGREES, by {result.cross_check_gap or 0:.1e}",
+        "not_applicable": "not applicable",
+        "": "switched off",
+    }
+    proof = "none; this is the best policy that a search of all allowed ones found"
+    if result.optimality_gap is not None:
+        proof = f"no allowed policy earns more than profit * (1 + {result.optimality_gap:.1e})"
+    lines = [f"Solved by {result.solver}.", f"  Cross-check: {verdicts[result.cross_check]}."]
+    if result.status == "optimal":
+        lines += [f"  Proof: {proof}.", *([f"  Note: {result.message}."] if result.message else [])]
+    return lines

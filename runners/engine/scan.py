@@ -1,0 +1,122 @@
+"""A search over all allowed cycles, each at its best price, for a start in the right basin.
+
+Every point that it tries meets the limits. It looks at a wide grid first, then closes in.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from formulations.columns import Rows
+from formulations.guess import Point
+from formulations.region import Region
+from runners.checks.bound import pays
+from runners.engine.shapes import shape_of
+
+#: The centre comes first, so that it wins ties.
+_WIDE = np.array([0, -1, 1, -2, 2, -3, 3]) / 3
+_CLOSE = np.array([0, -1, 1, -2, 2]) / 2
+#: Radii are logarithms of a factor.
+_FIRST_RADIUS = 3.0
+COARSE, FINE = 0.3, 2e-3
+_BREAK_EVEN_RADIUS = 1e-6
+_AT_ONCE = 1024
+
+
+@dataclass
+class Scanned(Rows):
+    point: Point
+    profit: np.ndarray
+    pays: np.ndarray
+    demand: np.ndarray
+    #: What the search maximised.
+    score: np.ndarray
+
+
+def scan(
+    region: Region,
+    scenario: int,
+    guess: Point,
+    stocked_range: tuple[np.ndarray, np.ndarray],
+    *,
+    top_price: bool = False,
+    least_loss: bool = False,
+    radius: float = COARSE,
+) -> Scanned:
+    """The best point found. With `top_price`, each cycle gets its highest allowed price instead.
+
+    Until a policy pays, it maximises the profit of a whole cycle, which unlike the profit rate does not
+    draw a search towards selling nothing. With `least_loss` it maximises the rate throughout.
+    """
+    low, high = stocked_range
+    cycle = guess.stockout_time(region.items, scenario) + guess.shortage
+    ageing = np.minimum(cycle, 1 / region.items.theta) if scenario == 1 else cycle
+    centre = Point(guess.price, np.maximum(guess.stocked, 0.05 * ageing), guess.shortage)
+    size = len(low)
+    unset = np.full(size, -np.inf)
+    best = Scanned(Point(*centre.as_array()), unset.copy(), np.zeros(size, dtype=bool), np.zeros(size), unset)
+    best.point.stocked = np.minimum(np.maximum(best.point.stocked, low), high)
+    rows, radii = np.arange(size), np.full(size, _FIRST_RADIUS)
+    for round_number in range(80):
+        offsets = _CLOSE if round_number else _WIDE
+        # In pieces, so that the grid stays in the processor's cache.
+        for part in np.array_split(rows, -(-rows.size // _AT_ONCE)):
+            factors = np.exp(offsets[:, None] * radii[part])
+            stocked = np.minimum(np.maximum(best.point.stocked[part] * factors, low[part]), high[part])
+            shortage = best.point.shortage[part] * factors
+            found, on_edge = _best_on_grid(region[part], scenario, stocked, shortage, top_price, least_loss)
+            gain = found.score - best.score[part]
+            travels = on_edge & (gain > 1e-4 * radii[part] ** 2 * np.abs(found.score))
+            radii[part] *= np.where(travels, 1, 0.3 if round_number == 0 else 0.4)
+            best[part[gain > 0]] = found[gain > 0]
+        rows = rows[
+            radii[rows]
+            > np.where(best.pays[rows] | least_loss, radius, _finest(best[rows], region.items.k[rows]))
+        ]
+        if not rows.size:
+            break
+    return best
+
+
+def _finest(best: Scanned, order_cost: np.ndarray) -> np.ndarray:
+    """How closely to look for a profit: a cycle that is far from paying for its order will not get there."""
+    shortfall = np.nan_to_num(-best.score / order_cost, nan=1.0)
+    return np.clip(0.1 * np.sqrt(np.abs(shortfall)), _BREAK_EVEN_RADIUS, 0.1)
+
+
+def _best_on_grid(
+    region: Region,
+    scenario: int,
+    stocked: np.ndarray,
+    shortage: np.ndarray,
+    top_price: bool,
+    least_loss: bool,
+) -> tuple[Scanned, np.ndarray]:
+    """Arrays are indexed [stocked, shortage, item]. Also says whether the best lies on the grid's edge."""
+    items, side = region.items, len(stocked)
+    stocked = stocked[:, None]
+    fresh, decaying = (items.t_d + 0 * stocked, stocked) if scenario == 1 else (stocked, 0 * stocked)
+    least, most = region.shortage_range(fresh, decaying)
+    shortage = np.minimum(np.maximum(shortage, least), most)
+
+    shape = shape_of(items, scenario, ("profit", "peak_stock", "order_quantity"), free_demand=True)
+    share, cost, fixed, stock, order = shape.by_cycle([stocked, shortage], list(shape.parameters(items)))
+    lowest, price = region.price_interval(stock, order)
+    if not top_price:
+        price = np.fmin(
+            np.maximum(items.curve.markup_price(cost / share, items.a, items.b, items.mu), lowest), price
+        )
+    price = np.broadcast_to(price, share.shape)
+    demand = np.maximum(items.demand_rate(price), 0)
+    profit = demand * (share * price - cost) - fixed
+    score = profit if least_loss else np.where(profit > 0, profit, profit * (fresh + decaying + shortage))
+    score = np.where(score < np.inf, score, -np.inf)
+
+    down, across = np.divmod(score.reshape(side * side, -1).argmax(axis=0), side)
+    each = np.arange(len(items))
+    pick = down, across, each
+    point = Point(price[pick], stocked[down, 0, each], shortage[pick])
+    paying = pays(profit[pick], point.price, demand[pick])
+    return Scanned(point, profit[pick], paying, demand[pick], score[pick]), np.maximum(
+        down, across
+    ) >= side - 2

@@ -1,0 +1,140 @@
+"""Which limits bind at an optimum, and what raising each is worth."""
+
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+
+from formulations.guess import Point
+from formulations.limits import LIMITS
+from formulations.region import Region
+from runners.bridge.block import Block
+from runners.engine.problems import BOUNDED_QUANTITIES, constrained_quantities, scenario_block
+
+TOUCHING = 1e-9
+_SIGNS = {"min": -1, "max": 1, "fixed": 0, "multiple": 0}
+_MOST_SUBSETS = 500
+
+
+@dataclass
+class Edge:
+    """One side of the allowed region. Arrays have one entry per problem."""
+
+    #: None for an edge of the model itself, such as t1 ≥ 0.
+    name: str | None
+    #: The sign that its shadow price must have: 1 for a ceiling, -1 for a floor, 0 for an equality.
+    sign: int
+    #: The scaled gradient of the bounded quantity, as [variable, problem].
+    normal: np.ndarray
+    active: np.ndarray
+    #: Turns a scaled multiplier into money per unit of the limit.
+    unit: np.ndarray
+
+
+@dataclass
+class Shadows:
+    prices: dict[str, np.ndarray]
+    binding: dict[str, np.ndarray]
+    #: The edges account for the whole gradient of profit. If not, the point is no optimum.
+    explained: np.ndarray
+
+
+def limit_shadows(region: Region, scenario: int, point: Point) -> Shadows:
+    block = scenario_block(region, scenario, point)
+    values, jacobian = block.linearised(block.start)
+    return price_edges(-jacobian[0], limit_edges(region, scenario, block, values, jacobian))
+
+
+def limit_edges(
+    region: Region, scenario: int, block: Block, values: np.ndarray, jacobian: np.ndarray
+) -> list[Edge]:
+    """The edges of a block that starts at the optimum. t1 = t_d is none, since profit is smooth across it."""
+    items, x, money = region.items, block.start, -1 / block.weights[0]
+    t1 = Point(*x[:3]).stockout_time(items, scenario)
+    axes = np.eye(len(x))[:, :, None] * np.ones(len(items))
+    measures = {
+        name: (level, axes[index], money / block.scale[index])
+        for index, (name, level) in enumerate(zip(BOUNDED_QUANTITIES, (x[0], t1, x[2]), strict=True))
+    }
+    for index, name in enumerate(constrained_quantities(items), 1):
+        measures[name] = values[index], jacobian[index], money * block.weights[index]
+
+    edges = []
+    for name, bound in items.limits.items():
+        limit = LIMITS[name]
+        if limit.quantity not in measures:
+            continue
+        level, normal, unit = measures[limit.quantity]
+        if limit.sense == "multiple":
+            bound, unit = np.round(level / bound) * bound, unit * np.round(level / bound)
+        if name == "max_waste":
+            # Waste grows with the square of the time past t_d, so the first sliver of it is worth most.
+            stops_at_split = (bound == 0) & (items.theta > 0)
+            normal, unit = np.where(stops_at_split, axes[1], normal), np.where(stops_at_split, np.inf, unit)
+            bound = np.where((bound == 0) & ~(stops_at_split & touches(t1, items.t_d)), -1.0, bound)
+        edges.append(Edge(name, _SIGNS[limit.sense], normal, touches(level, bound), unit))
+    own_floors = (x[0] <= items.c, t1 == 0, x[2] == 0)
+    edges += [Edge(None, -1, axes[index], active, money) for index, active in enumerate(own_floors)]
+    price_held = (
+        (block.lower[0] == block.upper[0]) & (region.prices.floor < x[0]) & (x[0] < region.prices.ceiling)
+    )
+    return [*edges, Edge(None, 0, axes[0], price_held, money)]
+
+
+def touches(level: np.ndarray, bound: np.ndarray) -> np.ndarray:
+    return np.abs(level - bound) <= TOUCHING * np.abs(bound)
+
+
+def price_edges(gradient: np.ndarray, edges: list[Edge]) -> Shadows:
+    """Write the gradient as a sum of the active edges' normals.
+
+    Where edges coincide there are several ways. Raising a limit is then worth the least of its multipliers:
+    nothing, for example, if an equal limit would take over.
+    """
+    size = gradient.shape[1]
+    least, most = np.full((len(edges), size), np.inf), np.zeros((len(edges), size))
+    normals, signs = np.array([edge.normal for edge in edges]), np.array([edge.sign for edge in edges])
+    patterns, groups = np.unique(np.array([edge.active for edge in edges]), axis=1, return_inverse=True)
+    tolerance = 1e-6 * (1 + np.abs(gradient).max(axis=0))
+    for group, pattern in enumerate(patterns.T):
+        rows, active = np.flatnonzero(groups.ravel() == group), np.flatnonzero(pattern)
+        sizes = range(min(len(active), len(gradient)), -1, -1)
+        subsets = itertools.chain.from_iterable(itertools.combinations(active, count) for count in sizes)
+        for subset in map(list, itertools.islice(subsets, _MOST_SUBSETS)):
+            multipliers = np.zeros((len(edges), rows.size))
+            multipliers[subset], holds = _combine(
+                normals[subset][:, :, rows], gradient[:, rows], tolerance[rows]
+            )
+            holds &= (multipliers * signs[:, None] >= -tolerance[rows]).all(axis=0)
+            least[:, rows[holds]] = np.minimum(least[:, rows[holds]], multipliers[:, holds])
+            most[:, rows[holds]] = np.maximum(most[:, rows[holds]], np.abs(multipliers[:, holds]))
+
+    shadows = Shadows({}, {}, np.isfinite(least[0]))
+    for edge, multiplier, largest in zip(edges, least, most, strict=True):
+        if edge.name is not None:
+            pushes = edge.active & (largest > 1e-9)
+            price = np.where(pushes & (np.abs(multiplier) > 1e-9), multiplier * edge.unit, 0.0)
+            shadows.prices[edge.name] = shadows.prices.get(edge.name, 0.0) + price
+            shadows.binding[edge.name] = (
+                shadows.binding.get(edge.name, False) | pushes | (edge.active & (edge.sign == 0))
+            )
+    return shadows
+
+
+def _combine(
+    normals: np.ndarray, gradient: np.ndarray, tolerance: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Least-squares multipliers, and whether the normals are independent and leave no remainder."""
+    lengths = np.sqrt((normals**2).sum(axis=1))
+    directions = np.nan_to_num(normals / lengths[:, None])
+    gram = np.einsum("ivn,jvn->nij", directions, directions)
+    independent = np.linalg.det(gram) > 1e-14
+    gram[~independent] = np.eye(len(normals))
+    weights, remainder = np.zeros_like(lengths), gradient
+    # Twice, since the normal equations square the condition number.
+    for _ in range(2):
+        weights += np.linalg.solve(gram, np.einsum("ivn,vn->ni", directions, remainder)[:, :, None])[
+            :, :, 0
+        ].T
+        remainder = gradient - np.einsum("ivn,in->vn", directions, weights)
+    return weights / lengths, independent & (np.abs(remainder).max(axis=0) <= tolerance)

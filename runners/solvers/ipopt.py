@@ -1,0 +1,72 @@
+"""IPOPT, on one problem or on a stack of many."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from runners.bridge.block import Block
+from runners.bridge.ipopt import SOLVED, run_ipopt
+from runners.bridge.stack import Stack
+from runners.solvers.base import Outcome, Problem, Solver
+
+#: The problems come scaled, and a negative time or demand has no meaning.
+PLAIN = {"nlp_scaling_method": "none", "bound_relax_factor": 0.0}
+#: For starts close to the optimum: stay near them, and spend little on safeguards, as each answer is checked.
+QUICK = PLAIN | {
+    "tol": 1e-7,
+    "max_iter": 20,
+    "mu_init": 1e-5,
+    "bound_mult_init_method": "mu-based",
+    "bound_push": 1e-4,
+    "slack_bound_push": 1e-4,
+    "constr_mult_init_max": 0.0,
+    "accept_every_trial_step": "yes",
+    "fast_step_computation": "yes",
+    "mumps_permuting_scaling": 0,
+    "mumps_scaling": 0,
+    "mumps_pivot_order": 0,
+    "mumps_mem_percent": 100,
+}
+CAREFUL = PLAIN | {
+    "tol": 1e-9,
+    "max_iter": 300,
+    "mu_init": 1e-3,
+    "bound_push": 1e-3,
+    "slack_bound_push": 1e-3,
+}
+
+
+class Ipopt(Solver):
+    name = "ipopt"
+
+    def __init__(
+        self,
+        options: Mapping[str, Any] | None = None,
+        *,
+        stack_settings: Mapping[str, Any] = QUICK,
+        stack_size: int = 1000,
+    ) -> None:
+        super().__init__(options)
+        self._stack_settings = dict(stack_settings) | self.options
+        self._stack_size = stack_size
+
+    def solve(self, problem: Problem) -> Outcome:
+        run = run_ipopt(problem, PLAIN | self.options)
+        return Outcome(run.x, run.status == SOLVED, run.iterations, run.message)
+
+    def solve_blocks(self, blocks: Sequence[Block]) -> list[np.ndarray]:
+        """One call of IPOPT costs milliseconds whatever its size, so many problems share each call."""
+        if sum(len(block) for block in blocks) <= self._stack_size:
+            return self._solve_together(blocks)
+        points = []
+        for block in blocks:
+            parts = np.array_split(np.arange(len(block)), -(-len(block) // self._stack_size))
+            points.append(np.hstack([self._solve_together([block[part]])[0] for part in parts]))
+        return points
+
+    def _solve_together(self, blocks: Sequence[Block]) -> list[np.ndarray]:
+        stack = Stack(blocks)
+        if (stack.lower == stack.upper).all():
+            return stack.points(stack.start)
+        return stack.points(run_ipopt(stack, self._stack_settings).x)
