@@ -86,8 +86,8 @@ def test_a_typed_number_has_its_value(tmp_path, typed, value):
 
 @pytest.mark.parametrize(
     "typed",
-    ["abc", "nan", "inf", "1e999", "1_000", "10²", "1,2,3", "1.2.3", "12 34", "20,5", "-", "#N/A", "--2", "5 kg",
-     "0x10", "TRUE", "1/2", "50¢", "1;2", "2024-01-02"],
+    ["abc", "nan", "inf", "1e999", "1_000", "10²", "1,2,3", "1.2.3", "12 34", "20,5", "-", "#N/A", "--2",
+     "5 kg", "0x10", "TRUE", "1/2", "50¢", "1;2", "2024-01-02"],
 )  # fmt: skip
 def test_what_is_no_number_is_named_even_in_an_optional_column(tmp_path, typed):
     with pytest.raises(InputError, match="line 3: max_stock must be") as error:

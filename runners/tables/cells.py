@@ -76,10 +76,12 @@ class Table:
     types: list[Any] | None = None
 
 
+def is_floats(column: Column) -> bool:
+    return isinstance(column, np.ndarray) and column.dtype.kind == "f"
+
+
 def as_list(column: Column) -> list[Any]:
-    if isinstance(column, list):
-        return column
-    return column.to_pylist() if hasattr(column, "to_pylist") else list(column)
+    return column if isinstance(column, list) else column.tolist()
 
 
 def take(column: Column, positions: np.ndarray) -> Column:
@@ -96,7 +98,10 @@ def as_text(cell: Any) -> str:
 
 def as_texts(column: Column) -> list[str]:
     cells = as_list(column)
-    return cells if set(map(type, cells)) <= {str} else list(map(as_text, cells))
+    kinds = set(map(type, cells))
+    if kinds <= {str}:
+        return cells
+    return list(map(str if kinds == {int} else as_text, cells))
 
 
 def is_blank(cell: Any) -> bool:

@@ -6,8 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from functools import partial
-from itertools import chain, islice
+from itertools import chain, islice, repeat
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +19,9 @@ from runners.tables.headers import find_header, header_score, input_of
 
 _DELIMITERS = ",;\t|"
 _SEP_LINE = re.compile(r'"?sep=(.)"?[,;\t ]*\s*', re.IGNORECASE)
+_COMMA = re.compile(r",\d")
+_QUOTED_COMMA = re.compile(r'"[^",\n]*\d,\d')
+_LINES_AT_ONCE = 128
 _PADDING = " \t\r\n\xa0\x1a"  # old Windows programs end a file with \x1a
 
 
@@ -45,24 +47,41 @@ class TextBlock:
 
     @property
     def may_hold_commas(self) -> bool:
-        return ('"' if self.dialect.delimiter == "," else ",") in self.text
+        pattern = _QUOTED_COMMA if self.dialect.delimiter == "," else _COMMA
+        return bool(pattern.search(self.text))
 
     def cells(self) -> Cells:
+        return self._split_plain() or self._parse()
+
+    def _split_plain(self) -> Cells | None:
+        """Faster than the csv module, for full rows without quotes."""
+        delimiter, width = self.dialect.delimiter, self.dialect.width
+        text = self.text.replace("\r\n", "\n") if "\r" in self.text else self.text
+        if '"' in text or "\r" in text or self.dialect.spaced:
+            return None
+        lines = text.removesuffix("\n").split("\n")
+        flat = delimiter.join(lines).split(delimiter)
+        are_full = set(map(str.count, lines, repeat(delimiter))) == {width - 1}
+        if not (are_full and all(map(str.strip, lines, repeat(_PADDING + delimiter)))):
+            return None
+        places = range(self.first_line, self.first_line + len(lines))
+        return Cells(places, [flat[position::width] for position in range(width)])
+
+    def _parse(self) -> Cells:
         width = self.dialect.width
-        rows: list[list[str]] = []
-        places, faults = [], {}
+        places: list[int] = []
+        flat, faults = [], {}
         reader = self.dialect.reader(io.StringIO(self.text, newline=""))
         line = self.first_line
         for row in reader:
             if row and (row[0].strip(_PADDING) or "".join(row).strip(_PADDING)):
                 if len(row) != width:
                     if len(row) > self.dialect.padded_width or "".join(row[width:]).strip():
-                        faults[len(rows)] = self._too_many(row)
+                        faults[len(places)] = self._too_many(row)
                     row = row[:width] + [""] * (width - len(row))
                 places.append(line)
-                rows.append(row)
+                flat += row
             line = self.first_line + reader.line_num
-        flat = list(chain.from_iterable(rows))
         return Cells(places, [flat[position::width] for position in range(width)], faults)
 
     def _too_many(self, row: list[str]) -> str:
@@ -75,8 +94,8 @@ class TextBlock:
 
 def read_delimited(path: Path, name: str, options: ReadOptions, warn: Warn) -> Table:
     encoding = detect_encoding(path, name, options.encoding, warn)
-    lines = partial(read_lines, path, name, encoding)
-    top = list(islice(lines(), 2 * sizes.MAX_ROWS_ABOVE_HEADER))
+    with path.open(encoding=encoding, newline="") as file:
+        top = list(islice(file, 2 * sizes.MAX_ROWS_ABOVE_HEADER))
     declared = _SEP_LINE.fullmatch(top[0]) if top else None
     if declared:
         top[0] = "\n"
@@ -86,22 +105,12 @@ def read_delimited(path: Path, name: str, options: ReadOptions, warn: Warn) -> T
         raise InputError(f"{name} is empty")
     header, skipped, dialect = max(candidates, key=lambda found: (header_score(found[0]), len(found[0])))
     sizes.check_width(len(header), name)
-    return Table(
-        name,
-        header,
-        lambda: _blocks(islice(lines(), skipped, None), skipped + 1, dialect, name),
-        implies_point=dialect.delimiter == ",",
-        is_delimited=True,
-    )
 
+    def blocks() -> Iterator[TextBlock]:
+        with path.open(encoding=encoding, newline="") as file:
+            yield from _blocks(islice(file, skipped, None), skipped + 1, dialect, name)
 
-def read_lines(path: Path, name: str, encoding: str) -> Iterator[str]:
-    with path.open(encoding=encoding, newline="") as file:
-        for number, line in enumerate(iter(partial(file.readline, sizes.MAX_LINE_CHARACTERS + 1), ""), 1):
-            if len(line) > sizes.MAX_LINE_CHARACTERS:
-                limit = f"{sizes.MAX_LINE_CHARACTERS:,}"
-                raise InputError(f"{name}, line {number}: a line may have at most {limit} characters")
-            yield line
+    return Table(name, header, blocks, implies_point=dialect.delimiter == ",", is_delimited=True)
 
 
 def _checked_delimiter(delimiter: str | None) -> str | None:
@@ -145,21 +154,33 @@ def _blocks(lines: Iterator[str], first_line: int, dialect: Dialect, name: str) 
     while True:
         taken: list[str] = []
         rows = characters = 0
-        for line in lines:
-            if '"' in line or len(line) > sizes.MAX_CELL_CHARACTERS:
-                record = _whole_record(line, lines, dialect, name, first_line + len(taken))
-                taken += record
-                characters += sum(map(len, record))
-            else:
-                taken.append(line)
-                characters += len(line)
-            rows += 1
-            if rows == most_rows or characters > sizes.BLOCK_CHARACTERS:
+        while characters < sizes.BLOCK_CHARACTERS:
+            some = list(islice(lines, min(_LINES_AT_ONCE, most_rows - rows)))
+            if not some:
                 break
+            characters += sum(map(len, some))
+            if _is_a_row_each(some, dialect):
+                taken += some
+                rows += len(some)
+                continue
+            starts = iter(some)
+            for line in starts:
+                taken += _whole_record(line, chain(starts, lines), dialect, name, first_line + len(taken))
+                rows += 1
         if not taken:
             return
         yield TextBlock("".join(taken), first_line, rows, dialect)
         first_line += len(taken)
+
+
+def _is_a_row_each(lines: list[str], dialect: Dialect) -> bool:
+    text = "".join(lines)
+    if '"' not in text and len(text) <= sizes.MAX_CELL_CHARACTERS:
+        return True
+    try:
+        return len(list(dialect.reader(lines, strict=True))) == len(lines)
+    except csv.Error:
+        return False
 
 
 def _whole_record(first: str, rest: Iterator[str], dialect: Dialect, name: str, number: int) -> list[str]:

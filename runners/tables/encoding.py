@@ -9,6 +9,7 @@ from pathlib import Path
 from formulations import InputError
 from runners.tables.cells import Warn, quoted
 from runners.tables.headers import header_score
+from runners.tables.sizes import MAX_LINE_CHARACTERS
 
 # UTF-32 comes first, because its mark begins with that of UTF-16.
 _MARKS = {
@@ -33,11 +34,11 @@ def detect_encoding(path: Path, name: str, chosen: str | None, warn: Warn) -> st
     if not declared and b"\0" in head:
         raise InputError(f"{name} is not a table: it is neither text, .xlsx nor Parquet")
     encoding = declared or "utf-8"
-    line = _first_bad_line(path, encoding)
+    line = _first_bad_line(path, name, encoding)
     if line and not declared:
         sample = _foreign_lines(path)
         encoding = _guess_code_page(sample)
-        line = _first_bad_line(path, encoding)
+        line = _first_bad_line(path, name, encoding)
         word = re.search(r"\w{0,20}[^\0-\x7f]+\w{0,20}", sample.decode(encoding, "replace"))
         if word and not line:
             guess = f"it was read as {encoding}, which gives {quoted(word[0])}"
@@ -73,14 +74,23 @@ def _pieces(path: Path) -> Iterator[bytes]:
         yield from iter(partial(file.read, 2**20), b"")
 
 
-def _first_bad_line(path: Path, encoding: str) -> int | None:
+def _first_bad_line(path: Path, name: str, encoding: str) -> int | None:
+    """The first line that cannot be decoded. An endless line is refused here, before anything holds it."""
     decoder = codecs.getincrementaldecoder(encoding)()
-    line = 1
+    line, length = 1, 0
     try:
         for piece in _pieces(path):
             text = decoder.decode(piece)
             if "\0" in text:
                 return line + text.count("\n", 0, text.index("\0"))
+            ends = [at for at in (text.find("\n"), text.find("\r")) if at >= 0]
+            length += min(ends, default=len(text))
+            if length > MAX_LINE_CHARACTERS:
+                raise InputError(
+                    f"{name}, line {line}: a line may have at most {MAX_LINE_CHARACTERS:,} characters"
+                )
+            if ends:
+                length = len(text) - 1 - max(text.rfind("\n"), text.rfind("\r"))
             line += text.count("\n")
         decoder.decode(b"", final=True)
     except UnicodeDecodeError as error:

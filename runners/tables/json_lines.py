@@ -1,6 +1,7 @@
 """JSON Lines: one object to a line."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -10,7 +11,6 @@ import orjson
 from formulations import InputError
 from runners.tables import sizes
 from runners.tables.cells import Cells, Column, ReadOptions, Table, Warn, as_text
-from runners.tables.delimited import read_lines
 from runners.tables.encoding import detect_encoding
 from runners.tables.values import python_values
 
@@ -19,15 +19,10 @@ def read_json_lines(path: Path, name: str, options: ReadOptions, warn: Warn) -> 
     encoding = detect_encoding(path, name, options.encoding, warn)
 
     def objects() -> Iterator[tuple[int, dict[str, Any]]]:
-        for number, line in enumerate(read_lines(path, name, encoding), 1):
-            if line.strip():
-                try:
-                    found = orjson.loads(line)
-                except orjson.JSONDecodeError:
-                    found = None
-                if not isinstance(found, dict):
-                    raise InputError(f"{name}, line {number}: JSON Lines needs one whole object on each line")
-                yield number, found
+        with path.open(encoding=encoding) as file:
+            for number, line in enumerate(file, 1):
+                if line.strip():
+                    yield number, _object(line, f"{name}, line {number}")
 
     keys: dict[str, Any] = {}
     for _, found in objects():
@@ -40,6 +35,13 @@ def read_json_lines(path: Path, name: str, options: ReadOptions, warn: Warn) -> 
             yield Cells(list(rows), [[row.get(key) for row in rows.values()] for key in keys])
 
     return Table(name, list(keys), blocks)
+
+
+def _object(line: str, place: str) -> dict[str, Any]:
+    with suppress(orjson.JSONDecodeError):
+        if isinstance(found := orjson.loads(line), dict):
+            return found
+    raise InputError(f"{place}: JSON Lines needs one whole object on each line")
 
 
 def encode_json_lines(columns: dict[str, Column]) -> bytes:

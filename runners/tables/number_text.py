@@ -28,6 +28,7 @@ _TYPED = re.compile(
     rf" *(?:(?P<percent>%)|{_CURRENCY})?"
 )
 _LONGEST_NUMBER = 400
+_TO_COMMAS = bytes.maketrans(b";", b",")
 
 
 def _digits_pattern(mark: str, thousands: str) -> re.Pattern[str]:
@@ -115,18 +116,16 @@ def _parse_plain(cells: list[Any], style: str) -> Numbers | None:
         return None
     if joined.translate(None, b"0123456789eE+-;" + MARKS[style].encode()):
         return None
-    if joined.count(b";") != len(cells) - 1:
-        return None
     if style == "comma":
         joined = joined.replace(b",", b".")
-        cells = joined.decode().split(";")
-    # Twice, because neighbouring empty cells share a separator.
-    joined = (b";" + joined + b";").replace(b";;", b";null;").replace(b";;", b";null;")
+        cells = [cell.replace(",", ".") for cell in cells]
+    if not all(cells):
+        joined = ";".join([cell or "null" for cell in cells]).encode()
     try:
-        values = orjson.loads(b"[" + joined[1:-1].replace(b";", b",") + b"]")
+        values = orjson.loads(b"[" + joined.translate(_TO_COMMAS) + b"]")
     except orjson.JSONDecodeError:
         return None
-    return Numbers(np.array(values, dtype=float) + 0.0, cells)
+    return Numbers(np.array(values, dtype=float) + 0.0, cells) if len(values) == len(cells) else None
 
 
 def _parse_each(cells: list[Any], style: str, hundredths: bool) -> Numbers:

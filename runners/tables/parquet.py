@@ -10,7 +10,7 @@ import numpy as np
 from formulations import InputError
 from runners.extras import require
 from runners.tables import sizes
-from runners.tables.cells import Cells, Column, Table, as_list, as_text
+from runners.tables.cells import Cells, Column, Table, as_list, as_text, is_floats
 from runners.tables.headers import number_inputs
 from runners.tables.layout import Layout
 from runners.tables.number_text import Numbers, parse_numbers
@@ -72,7 +72,7 @@ def encode_parquet(columns: dict[str, Column], text_inputs: frozenset[str]) -> b
             column = column.values
         if isinstance(column, pa.Array):
             return column
-        if isinstance(column, np.ndarray) and column.dtype.kind == "f":
+        if is_floats(column):
             return pa.array(column, mask=np.isnan(column))
         if name == "regime":
             return pa.array(column, pa.int64())

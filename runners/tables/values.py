@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from runners.tables.cells import Column, as_list
+from runners.tables.cells import Column, as_list, is_floats
 from runners.tables.number_text import Numbers
 
 
@@ -15,7 +15,7 @@ def python_values(column: Column) -> list[Any]:
         for position, text in column.unreadable.items():
             cells[position] = text
         return cells
-    if isinstance(column, np.ndarray) and column.dtype.kind == "f":
+    if is_floats(column):
         cells = column.tolist()
         for position in np.flatnonzero(~np.isfinite(column)).tolist():
             cells[position] = None if np.isnan(column[position]) else str(column[position])

@@ -3,13 +3,15 @@
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import groupby
 from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
+import orjson
 
 from formulations import InputError
-from runners.tables.cells import Column, as_texts
+from runners.tables.cells import Column, as_texts, is_floats
 from runners.tables.formulas import escape_all
 from runners.tables.json_lines import encode_json_lines
 from runners.tables.number_text import Numbers, format_floats
@@ -39,7 +41,10 @@ class Format:
             return encode_workbook(columns)
         if self.kind == "jsonl":
             return encode_json_lines(columns)
-        return self._lines(zip(*map(_fields, columns.values()), strict=True))
+        fields: list[list[str]] = []
+        for are_floats, run in groupby(columns.values(), is_floats):
+            fields += [_float_fields(list(run), _DELIMITERS[self.kind])] if are_floats else map(_fields, run)
+        return self._lines(zip(*fields, strict=True))
 
     def write(self, file: BinaryIO, names: list[str], payloads: Iterable[bytes]) -> None:
         if self.kind == "parquet":
@@ -77,9 +82,17 @@ def _fields(column: Column) -> list[str]:
         ):
             fields[position] = text
         return fields
-    if isinstance(column, np.ndarray) and column.dtype.kind == "f":
-        return format_floats(column)
     return _text_fields(as_texts(column))
+
+
+def _float_fields(columns: list[np.ndarray], delimiter: str) -> list[str]:
+    """Neighbouring columns as one text for each row, since making a string for every cell costs most."""
+    block = np.column_stack(columns)
+    text = orjson.dumps(block, option=orjson.OPT_SERIALIZE_NUMPY).decode().replace("null", "")
+    rows = text[2:-2].split("],[")[: len(block)]
+    for row in np.flatnonzero(np.isinf(block).any(axis=1)):
+        rows[row] = ",".join(format_floats(block[row]))
+    return rows if delimiter == "," else [row.replace(",", delimiter) for row in rows]
 
 
 def _text_fields(texts: list[str]) -> list[str]:

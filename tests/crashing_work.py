@@ -1,0 +1,25 @@
+"""Work that kills the process doing it. It has a module of its own so that any worker can import it."""
+
+import os
+import signal
+from dataclasses import dataclass
+from pathlib import Path
+
+from runners.batch.chunks import Work
+
+
+@dataclass(frozen=True)
+class CrashingWork(Work):
+    """Dies on every chunk with one of these lines; with a `marker`, only until that file exists."""
+
+    lines: tuple = ()
+    marker: Path | None = None
+
+    def solve(self, chunk):
+        if set(self.lines) & set(chunk.rows(self.layout).places) and not (
+            self.marker and self.marker.exists()
+        ):
+            if self.marker:
+                self.marker.touch()
+            os.kill(os.getpid(), signal.SIGKILL)
+        return super().solve(chunk)
