@@ -1,0 +1,85 @@
+"""Matplotlib figures in one style, made without pyplot, and their inline SVG."""
+
+import io
+import re
+import warnings
+from typing import TYPE_CHECKING, Any
+
+from runners.extras import require
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+# Okabe and Ito's colour-blind-safe palette without its pale yellow, then three of Paul Tol's.
+BLUE, ORANGE, GREEN, RED, PINK, SKY, BLACK = (
+    "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#000000",
+)  # fmt: skip
+GREY = "#767676"
+COLOURS = (BLUE, ORANGE, GREEN, RED, PINK, SKY, BLACK, "#882255", "#999933", "#332288")
+MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*", "<", ">", "h")
+LINE_STYLES = ("-", "--", "-.", ":")
+
+#: In inches. Narrow enough for 10-point text to stay legible when a phone shrinks the figure.
+WIDTH, HEIGHT = 5.2, 3.5
+
+_UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
+
+
+def new_figure(
+    xlabel: str = "", ylabel: str = "", *, width: float = WIDTH, height: float = HEIGHT
+) -> tuple["Figure", "Axes"]:
+    """A figure with one labelled pair of axes."""
+    figure = empty_figure(width, height)
+    return figure, style_axes(figure.add_subplot(), xlabel, ylabel)
+
+
+def empty_figure(width: float = WIDTH, height: float = HEIGHT) -> "Figure":
+    """Its layout keeps labels in view, and makes room for `figure.legend(loc="outside ...")`."""
+    module = require("matplotlib.figure", "plots", "drawing a figure")
+    return module.Figure(figsize=(width, height), layout="constrained")
+
+
+def style_axes(axes: "Axes", xlabel: str, ylabel: str) -> "Axes":
+    axes.set(xlabel=plain(xlabel, 80), ylabel=plain(ylabel, 80), axisbelow=True)
+    axes.set_prop_cycle(color=COLOURS)
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.grid(color="#e4e4e4", linewidth=0.6)
+    return axes
+
+
+def series_style(index: int) -> dict[str, Any]:
+    """Keywords for `plot` that tell a series from the others by more than colour."""
+    choices = {"color": COLOURS, "marker": MARKERS, "linestyle": LINE_STYLES}
+    return {keyword: values[index % len(values)] for keyword, values in choices.items()}
+
+
+def shorten(text: str, longest: int) -> str:
+    """One printable line of at most `longest` characters."""
+    line = _UNPRINTABLE.sub(" ", text)
+    return line if len(line) <= longest else line[: longest - 1] + "…"
+
+
+def plain(text: str, longest: int = 30) -> str:
+    """A user's text as a label. Pass all of it through here: Matplotlib reads $...$ as a formula."""
+    label = shorten(text, longest).replace("$", r"\$")
+    # A legend leaves out a label that starts with an underscore.
+    return " " + label if label.startswith("_") else label
+
+
+def to_svg(figure: "Figure") -> str:
+    """An <svg> element for an HTML page, as wide as its container. The same figure gives the same text."""
+    matplotlib = require("matplotlib", "plots", "drawing a figure")
+    buffer = io.StringIO()
+    with (
+        matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "perishopt"}),
+        warnings.catch_warnings(),
+    ):
+        # The browser draws the text, with its own fonts for the scripts that Matplotlib's lack.
+        warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not support")
+        figure.savefig(buffer, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
+    body = buffer.getvalue().partition("<svg ")[2].partition(">")[2]
+    # Every figure numbers its groups from 1, and a page must not repeat an id.
+    body = re.sub(r'<g id="[^"]*"', "<g", body)
+    width, height = figure.get_size_inches() * 72
+    return f'<svg viewBox="0 0 {width:g} {height:g}" role="img">{body}'

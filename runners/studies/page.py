@@ -1,0 +1,60 @@
+"""One self-contained HTML page, from sections of text, tables and figures. All text is escaped."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from importlib.resources import files
+from typing import TYPE_CHECKING, Any
+
+from runners.extras import require
+from runners.studies.figures import to_svg
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True)
+class Table:
+    """Cells are shown as they are, so format numbers first. A wide table scrolls inside the page."""
+
+    header: Sequence[str]
+    rows: Sequence[Sequence[Any]]
+    caption: str = ""
+    #: The positions of the columns of words. The others hold numbers, and are set to the right.
+    text_columns: Collection[int] = (0,)
+
+
+@dataclass(frozen=True)
+class Plot:
+    figure: "Figure"
+    caption: str
+
+
+@dataclass(frozen=True)
+class Notice:
+    """A paragraph that must not be missed."""
+
+    text: str
+
+
+#: A plain string is a paragraph.
+Block = str | Notice | Table | Plot
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    blocks: Sequence[Block]
+
+
+def render_page(title: str, sections: Sequence[Section]) -> str:
+    """The page's HTML. It has no scripts and loads nothing."""
+    jinja2 = require("jinja2", "plots", "writing a page")
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters.update(svg=to_svg, kind=lambda block: type(block).__name__)
+    template, style = (
+        files("runners.studies").joinpath(name).read_text(encoding="utf-8")
+        for name in ("page.html", "page.css")
+    )
+    return environment.from_string(template).render(title=title, sections=sections, style=style)
