@@ -8,11 +8,12 @@ from typing import Annotated
 import typer
 
 from formulations import InputError
-from runners.cli import batch, solve
+from runners.cli import batch, solve, template
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
 app.command("solve")(solve.solve)
 app.command("batch")(batch.batch)
+app.command("template")(template.template)
 
 
 def _show_version(wanted: bool) -> None:

@@ -19,7 +19,7 @@ from runners.solvers.fixed_point import FixedPoint
 Columns = dict[str, np.ndarray]
 
 
-def tabulate(items: Items, answers: Answers, *, check: bool) -> Columns:
+def tabulate(items: Items, answers: Answers, *, check: bool, in_joint_plan: bool = False) -> Columns:
     columns = blank_columns(len(items), items.limits)
     has_limits = items.has_any(tuple(LIMITS))
     for scenario in SCENARIOS:
@@ -31,7 +31,8 @@ def tabulate(items: Items, answers: Answers, *, check: bool) -> Columns:
             )
             # The proof needs no second opinion; any other answer must be stationary across both scenarios.
             doubtful = ~shadows.explained & ~answers.unhindered[rows]
-            _withdraw(answers, rows[doubtful])
+            if not in_joint_plan:
+                _withdraw(answers, rows[doubtful])
             write_shadows(columns, rows, part, shadows, ~doubtful)
     write_policies(
         columns, items, answers, evaluate(items, answers.scenario, answers.point.T, POLICY_COLUMNS)

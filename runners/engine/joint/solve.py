@@ -1,0 +1,166 @@
+"""One optimum over all rows."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from formulations import InputError
+from formulations.inputs import Input
+from formulations.sharing import RESOURCES
+from runners.engine.answers import Answers
+from runners.engine.joint.market import Market, Plan, surplus
+from runners.engine.joint.rents import clear
+from runners.engine.joint.search import CLOSED_GAP, best_plan
+from runners.engine.joint.together import Solved
+from runners.engine.route import answer
+from runners.engine.rows import by_curve, place
+from runners.engine.table import Columns, tabulate
+from runners.options import Options
+from runners.results import SHADOW_PREFIX, blank_columns
+from runners.solvers.base import Solver
+from runners.solvers.ipopt import Ipopt
+from runners.solvers.registry import solver_for
+
+
+class RowError(InputError):
+    """One row leaves no joint plan."""
+
+    def __init__(self, row: int, reason: str) -> None:
+        super().__init__(f"row {row + 1}: {reason}")
+        self.row, self.reason = row, reason
+
+
+@dataclass(frozen=True)
+class JointSummary:
+    total_profit: float
+    dual_bound: float
+    #: dual_bound / total_profit − 1.
+    gap: float
+    used: dict[str, float]
+    shadow_prices: dict[str, float]
+    #: The positions of items that would pay alone, but are not worth what they would take.
+    dropped: tuple[int, ...]
+
+
+def solve_jointly(
+    columns: Mapping[str, np.ndarray], options: Options, *, space: float | None, budget: float | None
+) -> tuple[Columns, JointSummary]:
+    capacities = _capacities(space, budget)
+    solver, size = solver_for(options), len(columns["order_cost"])
+    if solver.name != Ipopt.name or options.customize is not None:
+        raise InputError("a shared room or budget is solved by ipopt, on the built-in limits alone")
+    groups = []
+    for rows, items in by_curve(columns):
+        if isinstance(items, InputError):
+            raise RowError(int(rows[0]), str(items))
+        groups.append((rows, items))
+    with np.errstate(all="ignore"):
+        everyone = Market(groups, capacities, size)
+        answers, competes = _alone(everyone, solver)
+        plan = everyone.plan(np.where(competes, answers.scenario, 0), answers.point)
+        if plan.fits and (plan.scenario > 0).sum() == competes.sum():
+            solved = Solved(plan, np.zeros(len(capacities)))
+            bound = float(np.fmax(answers.ceiling, answers.profit)[competes].sum())
+        else:
+            rivals = [
+                (rows[competes[rows]], items[competes[rows]])
+                for rows, items in groups
+                if competes[rows].any()
+            ]
+            solved, bound = _compete(Market(rivals, capacities, size), solver)
+            answers[competes] = _answers_of(solved.plan, capacities)[competes]
+        answers.drop_policy(~competes)
+        results = blank_columns(size, columns)
+        for rows, items in groups:
+            charged = everyone.charged(items, solved.rents)
+            place(
+                results, rows, tabulate(charged, answers[rows], check=options.cross_check, in_joint_plan=True)
+            )
+    summary = _summary(solved, bound, capacities, competes)
+    return _with_shared_columns(results, solved.plan, summary), summary
+
+
+def _capacities(space: float | None, budget: float | None) -> dict[str, float]:
+    given = {
+        name: amount for name, amount in zip(RESOURCES, (space, budget), strict=True) if amount is not None
+    }
+    for name, amount in given.items():
+        rule = Input(name, None, "", zero_allowed=False)
+        if not isinstance(amount, int | float | np.number) or not rule.allows(amount):
+            raise InputError(f"{name} must be {rule.requirement}, not {amount!r}")
+    return {name: float(amount) for name, amount in given.items()}
+
+
+def _alone(market: Market, solver: Solver) -> tuple[Answers, np.ndarray]:
+    """Each item's answer without the others, and which items would trade."""
+    answers = Answers.empty(market.size)
+    for rows, items in market.groups:
+        found = answer(items, solver)
+        # An item that would grow without end on its own may be held back by the room.
+        endless = found.status == "unbounded"
+        if endless.any():
+            held = answer(market.confined(items[endless]), solver)
+            held.drop_policy(np.ones(endless.sum(), dtype=bool))
+            found[endless] = held
+        answers[rows] = found
+    for row in np.flatnonzero((answers.status == "unbounded") | (answers.status == "failed")):
+        raise RowError(int(row), answers.message[row])
+    return answers, answers.status == "optimal"
+
+
+def _compete(market: Market, solver: Solver) -> tuple[Solved, float]:
+    """The best plan found, and the least dual bound at its own rents or at those that clear the market."""
+    clearing = clear(market)
+    solved, bound = best_plan(market, clearing), np.inf
+    for rents in (solved.rents, clearing.rents):
+        if bound > solved.total * (1 + 1e-9):
+            alone = np.maximum(surplus(market.response(rents, solver), rents), surplus(solved.plan, rents))
+            bound = min(bound, float(rents.sum() + alone.sum()))
+    return solved, max(bound, solved.total)
+
+
+def _answers_of(plan: Plan, capacities: dict[str, float]) -> Answers:
+    answers, kept = Answers.empty(len(plan.profit)), plan.scenario > 0
+    answers.scenario, answers.point[kept], answers.solver[kept] = plan.scenario, plan.point[kept], Ipopt.name
+    answers.decide(kept, "optimal")
+    names = " or ".join(capacities)
+    answers.decide(
+        ~kept, "unprofitable", f"it would pay alone, but is not worth what it takes of {names}; raise that"
+    )
+    return answers
+
+
+def _summary(
+    solved: Solved, bound: float, capacities: dict[str, float], competes: np.ndarray
+) -> JointSummary:
+    amounts = np.array(list(capacities.values()))
+    return JointSummary(
+        total_profit=solved.total,
+        dual_bound=bound,
+        gap=max(bound / solved.total - 1, 0.0) if solved.total > 0 else (np.inf if bound > 0 else 0.0),
+        used=dict(
+            zip(capacities, (np.minimum(solved.plan.taken.sum(axis=0), 1) * amounts).tolist(), strict=True)
+        ),
+        shadow_prices=dict(zip(capacities, (solved.rents / amounts).tolist(), strict=True)),
+        dropped=tuple(np.flatnonzero(competes & (solved.plan.scenario == 0)).tolist()),
+    )
+
+
+def _with_shared_columns(results: Columns, plan: Plan, summary: JointSummary) -> Columns:
+    kept = plan.scenario > 0
+    results["profit"] = np.where(kept, plan.profit, np.nan)
+    for name, price in summary.shadow_prices.items():
+        results[SHADOW_PREFIX + name] = np.full(len(kept), price)
+        if price > 0:
+            results["binding"][kept] = [
+                ";".join(filter(None, [own, name])) for own in results["binding"][kept]
+            ]
+    if summary.gap > CLOSED_GAP:
+        results["message"][kept] = (
+            f"part of the best plan found; another choice of items or cases might earn up to {summary.gap:.2%} more"
+            if summary.gap >= 1e-4
+            else f"part of the best plan found, which is within {summary.gap:.1e} of the dual bound"
+        )
+    last = {name: results.pop(name) for name in ("solver", "message")}
+    return results | last

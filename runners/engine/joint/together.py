@@ -1,0 +1,137 @@
+"""One IPOPT problem over all the items of a plan, with the shared resources as its constraints."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from formulations.guess import Point
+from formulations.model import SCENARIOS
+from formulations.prices import price_range
+from formulations.region import Region
+from formulations.sharing import RESOURCES
+from runners.bridge.block import Block
+from runners.bridge.ipopt import ACCEPTABLE, SOLVED, run_ipopt
+from runners.bridge.stack import Stack
+from runners.engine.joint.market import Market, Plan
+from runners.engine.polish import polish
+from runners.engine.problems import scenario_block
+from runners.engine.shadows import limit_shadows
+from runners.solvers.ipopt import PLAIN
+
+# QAMD is the ordering in MUMPS that copes with the dense rows of the shared constraints.
+_SETTINGS = PLAIN | {
+    "tol": 1e-9, "max_iter": 80, "mu_init": 1e-4, "bound_push": 1e-3, "slack_bound_push": 1e-3,
+    "bound_mult_init_method": "mu-based", "mumps_pivot_order": 6,
+}  # fmt: skip
+
+
+@dataclass
+class Solved:
+    plan: Plan
+    #: The multipliers of the shared constraints.
+    rents: np.ndarray
+
+    @property
+    def total(self) -> float:
+        return float(self.plan.profit.sum())
+
+
+def solve_together(market: Market, plan: Plan, rents: np.ndarray) -> Solved | None:
+    """The best plan that keeps the same items and cases, near this one; None if there is none."""
+    best = None
+    for _ in range(4):
+        solved = _solve_once(market, plan, rents)
+        if solved is None or (best and solved.total < best.total * (1 - 1e-12)):
+            break
+        best, plan, rents = solved, solved.plan.copy(), solved.rents
+        # Profit is smooth across t1 = t_d, so an item that presses against it belongs on the other side.
+        pressing = False
+        for rows, scenario, region in _parts(market, plan, rents):
+            t_d = region.items.t_d
+            at_split = np.flatnonzero(plan.point[rows, 1] == (0 if scenario == 1 else t_d))
+            if at_split.size:
+                point = Point(*plan.point[rows[at_split]].T)
+                moves = at_split[~limit_shadows(region[at_split], scenario, point).explained]
+                plan.scenario[rows[moves]] = 3 - scenario
+                plan.point[rows[moves], 1] = t_d[moves] if scenario == 1 else 0.0
+                pressing |= moves.size > 0
+        if not pressing:
+            break
+    return best
+
+
+def _parts(market: Market, plan: Plan, rents: np.ndarray) -> list[tuple[np.ndarray, int, Region]]:
+    """The kept items by curve and scenario, with each order in cases held where the plan has it."""
+    parts = []
+    for rows, items in market.groups:
+        for scenario in SCENARIOS:
+            chosen = plan.scenario[rows] == scenario
+            if chosen.any():
+                part = market.charged(items[chosen], rents)
+                order = plan.cases[rows[chosen]] * part.limit("case_size")
+                part = part.replace(
+                    min_order=np.fmax(part.limit("min_order"), order),
+                    max_order=np.fmin(part.limit("max_order"), order),
+                )
+                parts.append((rows[chosen], scenario, Region.of(part, price_range(part))))
+    return parts
+
+
+def _blocks(market: Market, plan: Plan, rents: np.ndarray) -> list[tuple[np.ndarray, Block]]:
+    taken = tuple(RESOURCES[name] for name in market.capacities)
+    return [
+        (rows, scenario_block(region, scenario, Point(*plan.point[rows].T), taken))
+        for rows, scenario, region in _parts(market, plan, rents)
+    ]
+
+
+def _solve_once(market: Market, plan: Plan, rents: np.ndarray) -> Solved | None:
+    parts = _blocks(market, plan, 0 * rents)
+    if not parts:
+        return Solved(plan, 0 * rents)
+    # Profits are added, so all get one weight; each item's variables make up for its size.
+    sizes = np.concatenate([-1 / block.weights[0] for _, block in parts])
+    money, capacities = sizes.mean(), np.array(list(market.capacities.values()))
+    blocks = []
+    for _, block in parts:
+        weights = block.weights.copy()
+        weights[0], weights[-len(rents) :] = -1 / money, (sizes.size**0.5 / capacities)[:, None]
+        blocks.append(replace(block, weights=weights, scale=block.scale * np.sqrt(-money * block.weights[0])))
+    stack = Stack(blocks, capacities.tolist())
+    run = run_ipopt(stack, _SETTINGS)
+    if run.status not in (SOLVED, ACCEPTABLE):
+        return None
+    point = plan.point.copy()
+    for (rows, _), x in zip(parts, stack.points(run.x), strict=True):
+        point[rows] = x.T
+    plan = market.plan(plan.scenario, point)
+    rents = np.where(
+        plan.taken.sum(axis=0) > 1 - 1e-5, run.multipliers[: len(rents)] * sizes.size**0.5 * money, 0
+    )
+    return _sharpened(market, Solved(plan, np.maximum(rents, 0)))
+
+
+def _sharpened(market: Market, solved: Solved) -> Solved | None:
+    """Put each item exactly on its own optimum at the rents, and move the rents until the plan fits exactly."""
+
+    def at(rents: np.ndarray) -> Plan:
+        point = solved.plan.point.copy()
+        for rows, block in _blocks(market, solved.plan, rents):
+            polished = polish(block, block.start)
+            point[rows[polished.converged]] = polished.x.T[polished.converged]
+        return market.plan(solved.plan.scenario, point)
+
+    rents, binding = solved.rents.copy(), np.flatnonzero(solved.rents > 0)
+    plan, slopes = at(rents), None
+    for _ in range(3):
+        used = plan.taken.sum(axis=0)[binding]
+        if (np.abs(used - 1) < 1e-13).all():
+            break
+        if slopes is None:
+            nudged = [at(rents * (1 + 1e-6 * np.eye(len(rents))[index])) for index in binding]
+            slopes = np.array([other.taken.sum(axis=0)[binding] - used for other in nudged]).T / 1e-6
+        rents[binding] *= np.maximum(1 + np.linalg.lstsq(slopes, 1 - used, rcond=1e-8)[0], 0)
+        plan = at(rents)
+    if plan.fits and plan.profit.sum() >= solved.total * (1 - 1e-9):
+        return Solved(plan, rents)
+    return solved if solved.plan.fits else None
