@@ -3,6 +3,7 @@
 import os
 import signal
 from dataclasses import dataclass
+from multiprocessing.connection import Connection
 from pathlib import Path
 
 from runners.batch.chunks import Work
@@ -14,6 +15,7 @@ class CrashingWork(Work):
 
     lines: tuple = ()
     marker: Path | None = None
+    while_sending: bool = False
 
     def solve(self, chunk):
         if set(self.lines) & set(chunk.rows(self.layout).places) and not (
@@ -21,5 +23,17 @@ class CrashingWork(Work):
         ):
             if self.marker:
                 self.marker.touch()
-            os.kill(os.getpid(), signal.SIGKILL)
+            if self.while_sending:
+                Connection._send_bytes = send_half
+            else:
+                die()
         return super().solve(chunk)
+
+
+def die():
+    os.kill(os.getpid(), signal.SIGKILL)
+
+
+def send_half(connection, message):
+    os.write(connection.fileno(), len(message).to_bytes(4) + message[: len(message) // 2])
+    die()

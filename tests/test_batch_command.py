@@ -120,6 +120,8 @@ def test_a_grid_on_the_example_may_vary_curves_and_limits(batch):
     ("arguments", "message"),
     [
         ("", "give a file"),
+        ("--a 200", "missing price_sensitivity (b), order_cost"),
+        ("items.csv --scheduler nonsense://x", "unknown address scheme"),
         ("absent.csv", "absent.csv: no such file"),
         (".", "is a folder"),
         ("items.csv -o ./items.csv", "is the input"),
@@ -168,6 +170,19 @@ def test_a_failure_while_writing_leaves_the_earlier_output(batch, tmp_path, monk
     _, message = batch("--example", "-o", "out.csv", status=status)
     assert status == 130 or "cannot write out.csv: No space left" in message
     assert earlier.read_text() == "earlier" and os.listdir() == ["out.csv"]
+
+
+@pytest.mark.parametrize("kind", ["csv", "xlsx"])
+def test_a_disk_that_fills_up_gives_one_line_and_leaves_the_earlier_output(tmp_path, kind):
+    code = (
+        "import resource; from runners.cli.main import main;"
+        "resource.setrlimit(resource.RLIMIT_FSIZE, (1000, 1000)); main()"
+    )
+    earlier = Path(save(tmp_path, "earlier", f"out.{kind}"))
+    command = [sys.executable, "-B", "-c", code, "batch", "--example", "--vary=c=1:9:5", "-o", earlier]
+    finished = subprocess.run(command, capture_output=True, text=True, timeout=60)
+    assert finished.stderr == f"perishopt: cannot write {earlier}: File too large\n"
+    assert finished.returncode == 2 and earlier.read_text() == "earlier" and len(os.listdir(tmp_path)) == 1
 
 
 def test_a_replaced_output_keeps_its_link_and_its_permissions(batch, tmp_path):
@@ -256,6 +271,16 @@ def test_parquet_columns_keep_their_types_across_chunks(batch, tmp_path, monkeyp
         str(2**62 + 18),
         datetime.datetime(2025, 1, 2),
     ]
+
+
+def test_a_workbooks_codes_and_dates_come_through_as_shown(batch):
+    book = openpyxl.Workbook()
+    book.active.append(["sku", "day", "unit_cost"])
+    book.active.append([123, datetime.date(2025, 1, 2), 20])
+    book.active["A2"].number_format = "00000"
+    book.save("items.xlsx")
+    (row,), _ = batch("items.xlsx", "--example")
+    assert (row["sku"], row["day"], row["status"]) == ("00123", "2025-01-02", "optimal")
 
 
 @pytest.mark.parametrize("kind", FORMATS)

@@ -42,12 +42,13 @@ def batch(*arguments, output="out.csv"):
     return run(["batch", "items.csv", "-o", output, *arguments])
 
 
-def crash_on(monkeypatch, *lines, marker=None):
-    monkeypatch.setattr("runners.batch.run.Work", partial(CrashingWork, lines=lines, marker=marker))
+def crash_on(monkeypatch, *lines, **how):
+    monkeypatch.setattr("runners.batch.run.Work", partial(CrashingWork, lines=lines, **how))
 
 
-def test_a_crash_costs_a_retry_and_the_output_is_that_of_one_process(clean, tmp_path, monkeypatch, capsys):
-    crash_on(monkeypatch, 11, marker=tmp_path / "crashed")
+@pytest.mark.parametrize(("line", "while_sending"), [(11, False), (COUNT + 1, True)])
+def test_a_crash_costs_only_a_retry(clean, tmp_path, monkeypatch, capsys, line, while_sending):
+    crash_on(monkeypatch, line, marker=tmp_path / "crashed", while_sending=while_sending)
     assert batch("--jobs", "2") == 0
     assert "a worker crashed" in capsys.readouterr().err
     assert Path("out.csv").read_bytes() == clean

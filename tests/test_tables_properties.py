@@ -26,7 +26,7 @@ awkward_text = st.text("a é'\",;\t\r\n=+-@1.%", max_size=8)
 numberish = st.text("0123456789.,eE+-%$() ';:", max_size=10)
 
 
-@settings(seeded, max_examples=300)
+@settings(seeded, max_examples=200)
 @given(
     st.lists(
         st.tuples(

@@ -77,6 +77,7 @@ def test_text_is_decoded_and_a_guess_is_announced(tmp_path, encoding, name):
         ("1.5E+3", 1500), (" 7 ", 7), (".5", 0.5), ("5.", 5), ("+3", 3), ("007", 7), ("1,250", 1250),
         ("1.250", 1.25), ("1,234,567.5", 1234567.5), ("12,34,567", 1234567), ("1\u202f250", 1250),
         ("1'250.5", 1250.5), ("−2", -2), ("(2.50)", -2.5), ("-$2", -2), ("$-2", -2), ("'20", 20),
+        ("2.5-", -2.5), ("２５０．５", 250.5),
         ("0.30000000000000004", 0.1 + 0.2), ("123456789012345678901234567890", 1.2345678901234568e29),
     ],
 )  # fmt: skip
@@ -87,7 +88,7 @@ def test_a_typed_number_has_its_value(tmp_path, typed, value):
 @pytest.mark.parametrize(
     "typed",
     ["abc", "nan", "inf", "1e999", "1_000", "10²", "1,2,3", "1.2.3", "12 34", "20,5", "-", "#N/A", "--2",
-     "5 kg", "0x10", "TRUE", "1/2", "50¢", "1;2", "2024-01-02"],
+     "5 kg", "0x10", "TRUE", "1/2", "50¢", "1;2", "2024-01-02", "-2-"],
 )  # fmt: skip
 def test_what_is_no_number_is_named_even_in_an_optional_column(tmp_path, typed):
     with pytest.raises(InputError, match="line 3: max_stock must be") as error:
@@ -194,6 +195,12 @@ def test_a_heading_that_nearly_spells_a_limit_gets_a_warning(tmp_path, heading, 
     assert [warning.split()[-1] for warning in warnings] == ([f"{meant}?"] if meant else [])
 
 
+def test_a_row_of_totals_gets_a_warning(tmp_path):
+    warnings = []
+    read_items(save(tmp_path, with_cells(1, sku="Total")), warn=warnings.append)
+    assert len(warnings) == 1 and "'Total' (line 3, column 'sku') looks like a row of totals" in warnings[0]
+
+
 def workbook():
     book = openpyxl.Workbook()
     book.active.title = "Notes"
@@ -234,6 +241,11 @@ def test_a_workbook_that_unpacks_too_large_is_refused(tmp_path, monkeypatch):
     monkeypatch.setattr(sizes, "MAX_WORKBOOK_BYTES", (tmp_path / "items.xlsx").stat().st_size)
     with pytest.raises(InputError, match="unpacks to"):
         read_items(tmp_path / "items.xlsx")
+
+
+def test_a_parquet_null_is_an_empty_cell(tmp_path):
+    EXPECTED.assign(max_stock=pd.array([None, 40], dtype="Int64")).to_parquet(tmp_path / "items.parquet")
+    np.testing.assert_array_equal(read_items(tmp_path / "items.parquet").max_stock, [np.nan, 40])
 
 
 def test_parquet_and_json_lines_are_read_whatever_their_column_types(tmp_path):

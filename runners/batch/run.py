@@ -132,6 +132,10 @@ def _command_line_axes(request: Request) -> tuple[list[Axis], list[Axis]]:
     for axis in vary:
         if axis.name in request.flags:
             raise InputError(f"{label(axis.name)} is given both as a flag and in --vary")
+    given = {*request.flags, *(axis.name for axis in vary)}
+    missing = [label(name) for name, entry in INPUTS.items() if entry.required and name not in given]
+    if missing and request.source is None and not request.example:
+        raise InputError(f"missing {', '.join(missing)}; give a file of items, a flag for each, or --example")
     example = Item.example().to_dict() if request.example else {}
     stated = {
         name: value

@@ -8,8 +8,9 @@ import signal
 import sys
 import threading
 from collections.abc import Callable
-from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, ProcessPoolExecutor
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, ProcessPoolExecutor, wait
 from contextlib import suppress
+from multiprocessing import connection
 from pathlib import Path
 from typing import Any
 
@@ -55,6 +56,12 @@ class Workers:
 
 
 class Processes(Workers):
+    """A pool that is started on demand, and again after a crash.
+
+    It reaches into ProcessPoolExecutor, which has no public way to stop at once, and which waits for
+    ever on a worker that died halfway through sending its result.
+    """
+
     def __init__(self, count: int, context: Any = None) -> None:
         self._count = count
         self._context = context
@@ -68,13 +75,24 @@ class Processes(Workers):
             self._pool = ProcessPoolExecutor(self._count, self._context or _start_method(), _start_worker)
         return _submit(self._pool, function, chunk)
 
+    def result(self, future: Any) -> Any:
+        while wait([future], timeout=0.5).not_done:
+            if connection.wait([process.sentinel for process in self._processes()], timeout=0):
+                raise BrokenExecutor
+        return future.result()
+
     def abandon(self, futures: list[Any]) -> None:
-        if self._pool is not None:
-            # A plain shutdown would wait for the chunks under way; only Python 3.14 has a public way.
-            for process in list((getattr(self._pool, "_processes", None) or {}).values()):
-                process.kill()
-            self._pool.shutdown(cancel_futures=True)
-            self._pool = None
+        if self._pool is None:
+            return
+        for process in self._processes():
+            process.kill()
+        with suppress(AttributeError):
+            self._pool._result_queue._writer.close()  # type: ignore[attr-defined]
+        self._pool.shutdown(cancel_futures=True)
+        self._pool = None
+
+    def _processes(self) -> list[Any]:
+        return list((getattr(self._pool, "_processes", None) or {}).values())
 
 
 class Borrowed(Workers):
@@ -98,6 +116,9 @@ class Borrowed(Workers):
                 self._successor = Processes(usable_cores(), getattr(self._executor, "_mp_context", None))
         return self._successor.submit(function, chunk)
 
+    def result(self, future: Any) -> Any:
+        return self._successor.result(future) if self._successor else super().result(future)
+
     def abandon(self, futures: list[Any]) -> None:
         if self._successor:
             self._successor.abandon(futures)
@@ -113,6 +134,7 @@ class Cluster(Workers):
         logging.getLogger("distributed.client").setLevel(logging.CRITICAL)  # it logs what it also raises
         self._address = address
         try:
+            distributed.comm.resolve_address(address)  # a client with a malformed address cannot be closed
             self._client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError) as error:
             raise InputError(f"no Dask scheduler answers at {address}: {error}") from error

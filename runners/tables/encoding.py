@@ -32,7 +32,8 @@ def detect_encoding(path: Path, name: str, chosen: str | None, warn: Warn) -> st
         head = file.read(_SAMPLE_BYTES)
     declared = _known(chosen) if chosen else _marked_encoding(head)
     if not declared and b"\0" in head:
-        raise InputError(f"{name} is not a table: it is neither text, .xlsx nor Parquet")
+        line_number = head.count(b"\n", 0, head.index(b"\0")) + 1
+        raise InputError(f"{name} is not a table, or is damaged: line {line_number} holds a NUL byte")
     encoding = declared or "utf-8"
     line = _first_bad_line(path, name, encoding)
     if line and not declared:

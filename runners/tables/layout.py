@@ -55,6 +55,11 @@ def lay_out(
 
     numbers = headers.number_inputs(inputs)
     found = survey(table, list(numbers.values()), options)
+    if found.total_label:
+        # Not dropped, because a product may have that name.
+        warn(
+            f"{found.total_label} looks like a row of totals, but is treated as an item; remove it if it is none"
+        )
     rows = found.rows * grid_size(axes)
     if vary and rows > MAX_CROSSED_ROWS:
         names = ", ".join(label(axis.name) for axis in vary)

@@ -18,6 +18,8 @@ MARKS = {"point": ".", "comma": ","}
 _EMPTY = {"", "na", "n/a", "null", "none"}
 
 _TIDY = str.maketrans("−–’\u00a0\u2007\u2009\u202f", "--'    ", "\u200b\u200e\u200f\ufeff")
+# Full-width forms only: Unicode's own normalisation would also turn 10² into 102.
+_TIDY |= {ord(character) + 0xFEE0: ord(character) for character in "0123456789.,+-%$"}
 _CODES = (
     "USD|EUR|GBP|JPY|CNY|CHF|CAD|AUD|NZD|INR|IDR|IRR|BRL|MXN|SEK|NOK|DKK|PLN|CZK|HUF|RUB|TRY|ZAR|KRW|SGD|HKD"
 )
@@ -47,6 +49,8 @@ def plain_number(text: str, style: str) -> str | None:
     text = text.translate(_TIDY).strip().removeprefix("'")
     if text.startswith("(") and text.endswith(")"):
         text = "-" + text[1:-1].strip()
+    elif text.endswith("-"):
+        text = "-" + text[:-1]
     match = _TYPED.fullmatch(text) if len(text) <= _LONGEST_NUMBER else None
     if not match or (match["sign"] and match["late_sign"]) or not _DIGITS[style].fullmatch(match["digits"]):
         return None

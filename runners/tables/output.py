@@ -14,9 +14,10 @@ from formulations import InputError
 
 def is_stream(path: Path | None) -> bool:
     """Whether this is standard output, a pipe or a device, which can be written to but not replaced."""
-    if path is None or path.parent in (Path("/dev"), Path("/dev/fd")):
+    if path is None:
         return True
-    return path.exists() and not path.is_file() and not path.is_dir()
+    is_device = path.parent in (Path("/dev"), Path("/dev/fd"))
+    return path.exists() and not path.is_dir() and (is_device or not path.is_file())
 
 
 def refuse_same_file(source: str, path: Path | None) -> None:
@@ -27,7 +28,7 @@ def refuse_same_file(source: str, path: Path | None) -> None:
     except (OSError, ValueError):
         return  # one of them does not exist, or is a stream with no file behind it
     if os.path.samestat(read, written) and stat.S_ISREG(read.st_mode):
-        raise InputError(f"the output {path or 'stream'} is the input file; choose another name")
+        raise InputError(f"{path or 'standard output'} is the input file; write the results elsewhere")
 
 
 def open_private(path: Path) -> BinaryIO:

@@ -11,6 +11,7 @@ from runners.tables.number_text import MARKS, has_percent_sign, is_numeric, mean
 
 _TWO_WAYS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _MAY_BE_THOUSANDS = {style: re.compile(rf"\{mark}\d\d\d(?![\d.,eE])") for style, mark in MARKS.items()}
+_TOTAL = re.compile(r"\s*(grand |sub-?)?(totals?|sum|summe|gesamt|average):?\s*", re.IGNORECASE)
 OTHER_STYLE = {"point": "comma", "comma": "point"}
 
 
@@ -29,6 +30,8 @@ class Survey:
     style: str = "point"
     #: The positions of the columns with no heading and nothing in them.
     empty_columns: set[int] = field(default_factory=set)
+    #: The cell that labels the last row as a sum of the others, as a message names it.
+    total_label: str | None = None
 
 
 class _StyleEvidence:
@@ -94,6 +97,7 @@ def survey(table: Table, positions: list[int], options: ReadOptions) -> Survey:
     found = Survey(empty_columns={position for position, name in enumerate(table.header) if is_blank(name)})
     evidence = _StyleEvidence(table)
     in_percent = [] if options.percent else [at for at in positions if is_in_percent(table.header[at])]
+    block = None
     for block in table.blocks():
         found.rows += block.size
         may_tell = block.may_hold_commas or evidence.saw_a_comma or not evidence.votes
@@ -109,7 +113,20 @@ def survey(table: Table, positions: list[int], options: ReadOptions) -> Survey:
         for position in positions if tells_style else []:
             evidence.add(cells, position)
     found.style = options.decimal or evidence.style()
+    found.total_label = _total_label(table, block.cells()) if block else None
     return found
+
+
+def _total_label(table: Table, cells: Cells) -> str | None:
+    for position, column in enumerate(cells.columns):
+        if (
+            isinstance(column, list)
+            and column
+            and isinstance(column[-1], str)
+            and _TOTAL.fullmatch(column[-1])
+        ):
+            return _name_cell(table, cells, position, cells.size - 1)
+    return None
 
 
 def _styles_of(text: str) -> list[str]:

@@ -5,6 +5,7 @@ import warnings
 import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
+from datetime import datetime, time
 from functools import cache
 from itertools import islice, zip_longest
 from pathlib import Path
@@ -124,6 +125,10 @@ def _value(cell: Any) -> Any:
     value = cell.value
     if isinstance(value, str):
         return _CONTROL_CODE.sub(lambda code: chr(int(code[1], 16)), value) if "_x" in value else value
+    if isinstance(value, datetime) and value.time() == time() and "h" not in cell.number_format.lower():
+        return value.date()
+    if isinstance(value, int) and abs(value) >= 2**63:
+        return str(value)  # too long for the integers of other formats
     if type(value) in (int, float) and (shown := cell.number_format) != "General":
         if "%" in _LITERALS.sub("", shown):
             return Percentage(value)

@@ -1,9 +1,11 @@
 """Writing .xlsx workbooks, in which text is never a formula and numbers keep every digit."""
 
 import datetime
+import io
 import math
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from decimal import Decimal
 from typing import Any, BinaryIO
 
@@ -88,6 +90,11 @@ def write_workbook(file: BinaryIO, names: list[str], payloads: Iterable[bytes]) 
             for row in orjson.loads(payload):
                 sheet.append([decode(cell) for cell in row])
     except BaseException:
-        sheet.close()  # or its open XML stream complains when it is collected
+        with suppress(Exception):
+            sheet.close()
         raise
-    book.save(file)
+    # An XML stream or a zip file that a full disk leaves open prints a traceback when it is collected.
+    sheet.close()
+    packed = io.BytesIO()
+    book.save(packed)
+    file.write(packed.getbuffer())

@@ -42,8 +42,9 @@ class Format:
         if self.kind == "jsonl":
             return encode_json_lines(columns)
         fields: list[list[str]] = []
-        for are_floats, run in groupby(columns.values(), is_floats):
-            fields += [_float_fields(list(run), _DELIMITERS[self.kind])] if are_floats else map(_fields, run)
+        for are_floats, group in groupby(columns.values(), is_floats):
+            run = list(group)
+            fields += [_float_fields(run, _DELIMITERS[self.kind])] if are_floats else map(_fields, run)
         return self._lines(zip(*fields, strict=True))
 
     def write(self, file: BinaryIO, names: list[str], payloads: Iterable[bytes]) -> None:
