@@ -18,6 +18,8 @@ from formulations.roots import last_true
 #: Limits that touch, such as 0.1 + 0.2 against 0.3, do not conflict.
 SLACK = 1 + 1e-12
 _LONGEST = 1e100
+#: e to this power dwarfs any time, yet does not overflow.
+_DECAY_CAP = 300
 
 
 @dataclass
@@ -79,7 +81,7 @@ class Region(Rows):
             longest[rows] = last_true(lambda t1: ~part._too_long(t1), np.zeros(rows.size), longest[rows])
         high = self.shortage_range(*self._split(longest))[1]
         possible = (
-            (shortest <= longest * SLACK)
+            ~self._too_short(longest)
             & ~(counts_units & self._too_long(shortest))
             & (self.min_order <= self.max_order * SLACK)
             & (self.min_cycle <= self.max_cycle * SLACK)
@@ -133,12 +135,13 @@ class Region(Rows):
             needs["order"] = shortage_for(self.min_order / self.most_demand - stock)
             needs["stock"] = shortage_for(np.nan_to_num(stock * (self.min_order / self.max_stock - 1)))
         if wastes:
-            spoiled = theta * decay_integral(theta, np.minimum(decaying, 300 / theta))
+            spoiled = theta * decay_integral(theta, np.minimum(decaying, _DECAY_CAP / theta))
             needs["waste"] = shortage_for(np.where(spoiled > 0, spoiled / self.max_waste - stock, 0))
         return needs, allows
 
     def _stock(self, fresh: np.ndarray, decaying: np.ndarray) -> np.ndarray:
-        return fresh + decaying * exp_ratio(np.minimum(self.items.theta * decaying, 300))
+        decaying = np.minimum(decaying, _DECAY_CAP / self.items.theta)
+        return fresh + decaying * exp_ratio(self.items.theta * decaying)
 
     # Each pair of a least and a greatest shortage time conflicts only below some t1, or only above one.
     def _too_short(self, t1: np.ndarray) -> np.ndarray:

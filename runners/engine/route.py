@@ -8,7 +8,9 @@ from formulations.columns import Items
 from formulations.limits import CYCLE_LIMITS, LIMITS
 from formulations.prices import price_range
 from formulations.region import Region
+from runners.checks.best_cycle import best_cycle
 from runners.checks.bound import bound_profit, pays
+from runners.checks.cross_check import AGREEMENT
 from runners.engine.answers import Answers
 from runners.engine.cases import in_whole_cases
 from runners.engine.limited import solve_limited
@@ -52,6 +54,9 @@ def _with_limits(region: Region, solver: Solver) -> Answers:
     answers = in_whole_cases(region, lambda part: solve_limited(part, solver))
     # Where the limits cost nothing, the bound that ignores them proves the answer best.
     rows = np.flatnonzero((answers.status == "optimal") & ~region.prices.endless)
+    price = answers.point[rows, 0]
+    unlimited = best_cycle(region.items, rows, price, region.items[rows].demand_rate(price)).profit
+    rows = rows[unlimited <= answers.profit[rows] * (1 + AGREEMENT)]
     if rows.size:
         part, found = region[rows], answers[rows]
         bound = bound_profit(part.items, part.prices, found.point[:, 0])

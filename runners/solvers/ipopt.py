@@ -14,12 +14,11 @@ from runners.solvers.base import Outcome, Problem, Solver
 PLAIN = {"nlp_scaling_method": "none", "bound_relax_factor": 0.0}
 #: For starts close to the optimum: stay near them, and spend little on safeguards, as each answer is checked.
 QUICK = PLAIN | {
-    "tol": 1e-7,
-    "max_iter": 20,
-    "mu_init": 1e-5,
+    "tol": 1e-5,
+    "max_iter": 24,
+    "mu_init": 1e-6,
     "bound_mult_init_method": "mu-based",
     "bound_push": 1e-4,
-    "slack_bound_push": 1e-4,
     "constr_mult_init_max": 0.0,
     "accept_every_trial_step": "yes",
     "fast_step_computation": "yes",
@@ -27,6 +26,15 @@ QUICK = PLAIN | {
     "mumps_scaling": 0,
     "mumps_pivot_order": 0,
     "mumps_mem_percent": 100,
+}
+#: A stack shares one step length, so with constraints it needs room to find out which of them bind.
+_ROOMIER = {
+    "mu_init": 1e-4,
+    "bound_mult_init_method": "constant",
+    "bound_mult_init_val": 0.1,
+    "bound_push": 1e-2,
+    "barrier_tol_factor": 100.0,
+    "alpha_for_y": "full",
 }
 CAREFUL = PLAIN | {
     "tol": 1e-9,
@@ -44,11 +52,11 @@ class Ipopt(Solver):
         self,
         options: Mapping[str, Any] | None = None,
         *,
-        stack_settings: Mapping[str, Any] = QUICK,
-        stack_size: int = 1000,
+        stack_settings: Mapping[str, Any] | None = None,
+        stack_size: int = 2500,
     ) -> None:
         super().__init__(options)
-        self._stack_settings = dict(stack_settings) | self.options
+        self._stack_settings = stack_settings
         self._stack_size = stack_size
 
     def solve(self, problem: Problem) -> Outcome:
@@ -69,4 +77,5 @@ class Ipopt(Solver):
         stack = Stack(blocks)
         if (stack.lower == stack.upper).all():
             return stack.points(stack.start)
-        return stack.points(run_ipopt(stack, self._stack_settings).x)
+        settings = self._stack_settings or (QUICK | _ROOMIER if stack.floor.size else QUICK)
+        return stack.points(run_ipopt(stack, {**settings, **self.options}).x)
