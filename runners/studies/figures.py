@@ -48,6 +48,18 @@ def style_axes(axes: "Axes", xlabel: str, ylabel: str) -> "Axes":
     return axes
 
 
+def legend_above(figure: "Figure", columns: int = 3) -> None:
+    """Outside the axes, where it can hide no data."""
+    figure.legend(loc="outside upper center", ncols=columns, frameon=False)
+
+
+def as_bar_chart(axes: "Axes") -> None:
+    """For horizontal bars: the first on top, and few enough ticks for long labels to leave them room."""
+    axes.invert_yaxis()
+    axes.yaxis.grid(visible=False)
+    axes.locator_params(axis="x", nbins=4)
+
+
 def series_style(index: int) -> dict[str, Any]:
     """Keywords for `plot` that tell a series from the others by more than colour."""
     choices = {"color": COLOURS, "marker": MARKERS, "linestyle": LINE_STYLES}

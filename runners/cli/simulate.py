@@ -1,0 +1,75 @@
+"""`perishopt simulate`."""
+
+import json
+from enum import StrEnum
+from typing import Annotated, Any
+
+import typer
+
+from formulations import InputError
+from runners.cli.batch import DecimalMark
+from runners.cli.evaluate import CYCLE_LENGTH, PRICE, STOCKOUT_TIME, JsonFlag
+from runners.cli.flags import ItemFlags, with_item_flags
+
+
+class Noise(StrEnum):
+    NORMAL = "normal"
+    UNIFORM = "uniform"
+
+
+def _sampling(help: str, metavar: str | None = None) -> Any:
+    return typer.Option(help=help, metavar=metavar, rich_help_panel="Your samples")
+
+
+_NOISE = typer.Option(help="The shape of the noise, with --noise-mean and --noise-sd; normal by default.")
+
+
+@with_item_flags
+def simulate(
+    item_flags: ItemFlags,
+    noise: Annotated[Noise | None, _NOISE] = None,
+    cycles: Annotated[int, typer.Option(metavar="N", help="How many cycles to run.")] = 100_000,
+    seed: Annotated[int, typer.Option(metavar="N", help="The same seed gives the same draws.")] = 0,
+    as_json: JsonFlag = False,
+    price: Annotated[float | None, PRICE] = None,
+    stockout_time: Annotated[float | None, STOCKOUT_TIME] = None,
+    cycle_length: Annotated[float | None, CYCLE_LENGTH] = None,
+    samples: Annotated[str | None, _sampling("Draw the noise from this file's numbers.", "FILE")] = None,
+    column: Annotated[str | None, _sampling("Their heading, if it is not 'noise'.", "NAME")] = None,
+    decimal: Annotated[DecimalMark | None, _sampling("Their decimal mark, if it is in doubt.")] = None,
+    encoding: Annotated[str | None, _sampling("The file's encoding, such as cp1250.", "NAME")] = None,
+    sheet: Annotated[str | None, _sampling("Their sheet, in a workbook.", "NAME")] = None,
+) -> None:
+    """Run the best policy, or yours, through many cycles of random demand."""
+    item = item_flags.item()
+    if samples is not None and noise:
+        raise InputError("give --noise or --samples, not both")
+    if samples is None and (column or decimal or encoding or sheet):
+        raise InputError("--column, --decimal, --encoding and --sheet describe the file given to --samples")
+
+    from runners.studies.samples import read_samples
+    from runners.studies.simulation import simulate as simulate_item
+    from runners.studies.wording import as_text, describe_agreement, describe_simulation
+    from runners.tables.cells import ReadOptions
+    from runners.tables.output import refuse_same_file
+    from runners.tables.sources import print_warning
+
+    source: Any = (noise or Noise.NORMAL).value
+    if samples is not None:
+        refuse_same_file(samples, None)
+        options = ReadOptions(encoding=encoding, decimal=decimal and decimal.value, sheet=sheet)
+        source = read_samples(samples, column, options, print_warning)
+    run = simulate_item(
+        item,
+        price=price,
+        stockout_time=stockout_time,
+        cycle_length=cycle_length,
+        noise=source,
+        cycles=cycles,
+        seed=seed,
+        warn=print_warning,
+    )
+    if as_json:
+        print(json.dumps(run.to_dict(), indent=2))
+    else:
+        print(as_text([*describe_simulation(run), describe_agreement(run)]))

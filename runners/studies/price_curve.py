@@ -1,0 +1,54 @@
+"""The most that an item can earn at each price."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from formulations import Item
+from formulations.columns import Items
+from formulations.limits import LIMITS, PRICE_LIMITS
+from formulations.prices import price_range
+from runners.engine.single import solve
+from runners.results import Result
+from runners.studies.variants import copies, solve_variants
+
+_POINTS = 80
+#: The curve runs to this many times the best margin, or to where demand ends.
+_REACH = 2.5
+
+
+@dataclass(frozen=True)
+class PriceCurve:
+    """Profits are NaN where no cycle is allowed, or none is best."""
+
+    prices: np.ndarray
+    #: With the best cycle that the limits allow. The limits on price itself are set aside.
+    profits: np.ndarray
+    #: With no limits at all; None if the item has none on its cycle.
+    unlimited: np.ndarray | None
+
+
+def price_curve(result: Result) -> PriceCurve:
+    any_price = result.item.replace(**dict.fromkeys(PRICE_LIMITS))
+    free = result.item.replace(**dict.fromkeys(LIMITS))
+    prices = _prices(result, free)
+
+    def profits(item: Item) -> np.ndarray:
+        return solve_variants(copies(item, len(prices)) | {"fixed_price": prices})["profit"]
+
+    return PriceCurve(prices, profits(any_price), profits(free) if any_price.limits else None)
+
+
+def _prices(result: Result, free: Item) -> np.ndarray:
+    """From the unit cost to well past the best price, whatever the units."""
+    items, cost = Items.from_item(free), free.c
+    best = [result.price, solve(free, cross_check=False).price if result.item.limits else None]
+    with np.errstate(all="ignore"):
+        end = float(price_range(items).ceiling[0])
+        markup = float(items.curve.markup_price(items.c, items.a, items.b, items.mu)[0])
+    landmarks = [price for price in best if price is not None and price > cost]
+    peak = max(landmarks, default=markup if cost < markup < end else 2 * cost or 1.0)
+    high = min(cost + _REACH * (peak - cost), end if end > cost else np.inf)
+    low = cost if result.price is None else min(cost, 0.9 * result.price)
+    prices = np.linspace(low, high, _POINTS + 1)[:-1]
+    return np.unique([price for price in (*prices, result.price) if price])

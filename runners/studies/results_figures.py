@@ -1,0 +1,78 @@
+"""The figures of a results file."""
+
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from formulations.curves import CURVES
+from formulations.inputs import CURVE_INPUT, label
+from runners.results import STATUSES
+from runners.studies.figures import BLUE, ORANGE, SKY, as_bar_chart, legend_above, new_figure, plain, shorten
+from runners.studies.results_summary import MOST_RANKED, OTHER_STATUS, ResultsSummary
+from runners.studies.trend import Trend
+from runners.studies.wording import PROFIT_AXIS, brief
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+AGAINST = "profit_against_"
+
+
+def results_figures(summary: ResultsSummary) -> dict[str, "Figure"]:
+    drawn = {"status": _statuses(summary)}
+    if summary.with_profit:
+        drawn["best"] = _ranking(summary.best)
+    if summary.with_profit > MOST_RANKED:
+        drawn["worst"] = _ranking(summary.worst)
+    for name in summary.plotted:
+        drawn[AGAINST + name] = _against(name, summary.trends[name], name in summary.swept)
+    return drawn
+
+
+def item_name(row: Any) -> str:
+    return shorten(f"{row.item} {row.detail}".strip(), 80)
+
+
+def _bars(
+    names: list[str], amounts: list[float], labels: list[str], colours: list[str], xlabel: str
+) -> "Figure":
+    figure, axes = new_figure(xlabel, height=0.8 + 0.27 * len(names))
+    axes.barh(range(len(names)), amounts, color=colours, tick_label=names)
+    for row, (amount, text) in enumerate(zip(amounts, labels, strict=True)):
+        axes.annotate(text, (max(amount, 0), row), (3, 0), textcoords="offset points", va="center")
+    axes.margins(x=0.25)
+    as_bar_chart(axes)
+    return figure
+
+
+def _statuses(summary: ResultsSummary) -> "Figure":
+    names = [name for name in (*STATUSES, OTHER_STATUS) if summary.statuses[name]]
+    counts = [summary.statuses[name] for name in names]
+    colours = [BLUE if name == "optimal" else ORANGE for name in names]
+    figure = _bars(names, list(counts), [f"{count:,}" for count in counts], colours, "Rows")
+    figure.axes[0].locator_params(axis="x", integer=True)
+    figure.axes[0].xaxis.set_major_formatter("{x:,.0f}")
+    return figure
+
+
+def _ranking(rows: pd.DataFrame) -> "Figure":
+    names = [item_name(row) for row in rows.itertuples()]
+    if len(set(names)) < len(names) or not all(names):
+        names = [f"row {index + 1:,} {name}".strip() for index, name in zip(rows.index, names, strict=True)]
+    profits = rows.profit.tolist()
+    colours = [BLUE if profit > 0 else ORANGE for profit in profits]
+    return _bars(
+        [plain(name, 24) for name in names], profits, list(map(brief, profits)), colours, PROFIT_AXIS
+    )
+
+
+def _against(name: str, trend: Trend, is_swept: bool) -> "Figure":
+    figure, axes = new_figure(label(name), PROFIT_AXIS)
+    is_joined = is_swept and name != CURVE_INPUT
+    axes.plot(trend.value, trend.mean, "o-" if is_joined else "o", color=BLUE, markersize=4, label="mean")
+    if (trend.count > 1).any():
+        axes.vlines(trend.value, trend.lowest, trend.highest, color=SKY, zorder=1, label="lowest to highest")
+        legend_above(figure)
+    if name == CURVE_INPUT:
+        axes.set_xticks(trend.value, [list(CURVES)[int(position)] for position in trend.value])
+    return figure
