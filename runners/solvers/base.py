@@ -6,8 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from formulations.tape import Tape
 from runners.bridge.block import Block
+from runners.bridge.program import compiled
 from runners.bridge.stack import Stack
+from runners.solvers.algebra import Algebra, to_pyomo
 
 
 class Problem(Stack):
@@ -18,6 +21,41 @@ class Problem(Stack):
 
     def __init__(self, block: Block) -> None:
         super().__init__([block])
+        self.block = block
+        #: Calls of `objective` so far.
+        self.evaluations = 0
+
+    def objective(self, x: np.ndarray) -> float:
+        self.evaluations += 1
+        return super().objective(x)
+
+    def dense_jacobian(self, x: np.ndarray) -> np.ndarray:
+        """The constraints' derivatives, as [constraint, variable]."""
+        matrix = np.zeros((self.floor.size, x.size))
+        matrix[self.jacobianstructure()] = self.jacobian(x)
+        return matrix
+
+    def dense_hessian(
+        self, x: np.ndarray, multipliers: np.ndarray | None = None, objective_factor: float = 1.0
+    ) -> np.ndarray:
+        """The Hessian of objective_factor·objective + multipliers·constraints."""
+        multipliers = np.zeros(self.floor.size) if multipliers is None else multipliers
+        (rows, columns), matrix = self.hessianstructure(), np.zeros((x.size, x.size))
+        matrix[rows, columns] = matrix[columns, rows] = self.hessian(x, multipliers, objective_factor)
+        return matrix
+
+    def pyomo_model(self) -> Any:
+        """The same problem in plain algebra, with the variables `x[i]`, `objective` and `constraints`."""
+        return to_pyomo(Algebra.for_local_search(self.block))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Compiled code cannot travel to another process, but the tape that it came from can.
+        arrays = {name: field for name, field in vars(self.block).items() if name != "program"}
+        return _rebuilt, (self.block.program.tape, arrays)
+
+
+def _rebuilt(tape: Tape, arrays: dict[str, np.ndarray]) -> Problem:
+    return Problem(Block(compiled(tape), **arrays))
 
 
 @dataclass(frozen=True)
@@ -28,26 +66,43 @@ class Outcome:
     claims_success: bool = False
     iterations: int | None = None
     message: str = ""
+    #: A global solver's proof: no point in its box has a lower objective.
+    bound: float | None = None
+    #: The part of the call that went on writing the problem in the solver's own form.
+    setup_seconds: float = 0.0
 
 
 class Solver:
-    """A solver of scenario problems. A subclass needs a `name` and `solve`."""
+    """A solver of scenario problems. A subclass needs a `name` and `solve`.
+
+    `solve` runs in a process of its own, on a copy of the solver, so that a crash or a hang costs one
+    problem and no more. It raises NotImplementedError for a problem of a kind that it cannot take.
+    """
 
     name: str
+    #: Seconds for one problem, after which the process is ended.
+    time_limit = 10.0
+    #: A global solver searches a box, so a study does not give it several starts.
+    is_global = False
+    #: Set to False to debug: `solve` and `solve_table` then call it in this process, with no time limit.
+    isolated = True
 
     def __init__(self, options: Mapping[str, Any] | None = None) -> None:
         self.options = dict(options or {})
 
+    @property
+    def own_time_limit(self) -> float:
+        """For a solver that can watch the clock: stop by now, to hand back the best point so far."""
+        return 0.8 * self.time_limit
+
+    def load(self) -> None:
+        """Import what `solve` needs. This is not timed."""
+
     def solve(self, problem: Problem) -> Outcome:
-        raise NotImplementedError
+        raise NotImplementedError(f"{type(self).__name__} has no method solve")
 
     def solve_blocks(self, blocks: Sequence[Block]) -> list[np.ndarray]:
         """Every problem's end point in the user's units, as an array per block; NaN where there is none."""
-        points = [np.full(block.start.shape, np.nan) for block in blocks]
-        for block, point in zip(blocks, points, strict=True):
-            for index in range(len(block)):
-                problem = Problem(block[index : index + 1])
-                outcome = self.solve(problem)
-                if outcome.x is not None:
-                    point[:, index] = problem.points(np.asarray(outcome.x, dtype=float))[0][:, 0]
-        return points
+        from runners.solvers.guard import end_points
+
+        return end_points(self, blocks)

@@ -1,20 +1,143 @@
-"""Solvers by name."""
+"""Solvers by name, and what each can do. A solver's module is imported only when it is chosen."""
+
+import math
+import pkgutil
+import runpy
+from collections.abc import Mapping
+from dataclasses import dataclass
+from importlib import metadata
+from importlib.util import find_spec
+from typing import TYPE_CHECKING, Any
 
 from formulations import InputError
-from runners.bridge.ipopt import load_cyipopt
-from runners.options import Options
-from runners.solvers.base import Solver
-from runners.solvers.fixed_point import FixedPoint
-from runners.solvers.ipopt import Ipopt
+from runners.extras import install_hint
+from runners.options import DEFAULT_SOLVER, Options
 
-SOLVERS = {kind.name: kind for kind in (Ipopt, FixedPoint)}
+if TYPE_CHECKING:
+    from runners.solvers.base import Solver
+
+#: A day; a timer cannot hold a much longer wait on every system.
+LONGEST_TIME_LIMIT = 86_400
 
 
-def solver_for(options: Options) -> Solver:
-    if isinstance(options.solver, Solver):
-        return options.solver
-    if options.solver not in SOLVERS:
-        raise InputError(f"unknown solver {options.solver!r}; choose from {', '.join(SOLVERS)}")
-    if options.solver == Ipopt.name:
-        load_cyipopt()
-    return SOLVERS[options.solver](options.solver_options)
+@dataclass(frozen=True)
+class Entry:
+    name: str
+    #: Its class, as module:Class within this package.
+    home: str
+    method: str
+    #: The module that it needs.
+    library: str
+    #: What it is given: second or first derivatives, the formulas, or the item.
+    uses: str
+    finds: str = "local"
+    takes_limits: bool = True
+
+    @property
+    def installed(self) -> bool:
+        return find_spec(self.library) is not None
+
+    @property
+    def how_to_get(self) -> str:
+        return install_hint("all")
+
+
+SOLVERS = {
+    entry.name: entry
+    for entry in (
+        Entry("ipopt", "ipopt:Ipopt", "interior point", "cyipopt", "Hessian"),
+        Entry("ipopt-lbfgs", "ipopt_family:LimitedMemoryIpopt", "interior point, L-BFGS", "cyipopt", "gradient"),
+        Entry("fixed-point", "fixed_point:FixedPoint", "the paper's algorithm", "numpy", "item", "local", False),
+        Entry("slsqp", "scipy_methods:Slsqp", "SQP, BFGS", "scipy", "gradient"),
+        Entry("trust-constr", "scipy_methods:TrustConstr", "trust-region barrier", "scipy", "Hessian"),
+        Entry("pounce", "ipopt_family:Pounce", "interior point", "pounce", "Hessian"),
+        Entry("uno", "uno:Uno", "filter SQP", "unopy", "Hessian"),
+        Entry("scip", "scip:Scip", "branch and bound", "pyscipopt", "formulas", "global"),
+        Entry("maingo", "maingo:Maingo", "branch and bound", "maingopy", "formulas", "global"),
+    )
+}  # fmt: skip
+
+
+def solver_for(options: Options) -> "Solver":
+    return make_solver(options.solver, options.solver_options)
+
+
+def make_solver(choice: Any, options: Mapping[str, Any] | None = None) -> "Solver":
+    """From a listed name, a Pyomo name, FILE.py:Class, module:Class, or a subclass or instance of Solver."""
+    from runners.solvers.base import Solver
+
+    options = dict(options or {})
+    if isinstance(choice, Solver):
+        if options:
+            raise InputError("give the options to the solver itself, as in MySolver({'tol': 1e-6})")
+        solver = choice
+    elif isinstance(choice, str):
+        solver = _named(choice, options)
+    elif isinstance(choice, type) and issubclass(choice, Solver):
+        solver = choice(options)
+    else:
+        raise InputError(f"a solver is a name, or a subclass of runners.Solver, not {choice!r}")
+    if not isinstance(getattr(solver, "name", None), str):
+        raise InputError(f"the solver {type(solver).__name__} needs a `name`")
+    if not hasattr(solver, "options"):
+        raise InputError(f"the __init__ of {type(solver).__name__} must call super().__init__(options)")
+    # IPOPT's stacks and the fixed point run in this process, and have no use for this option.
+    if "time_limit" in solver.options and solver.name not in (DEFAULT_SOLVER, "fixed-point"):
+        solver.time_limit = checked_time_limit(solver.options.pop("time_limit"))
+    return solver
+
+
+def checked_time_limit(seconds: Any) -> float:
+    number = seconds if isinstance(seconds, int | float) else math.nan
+    if not 0 < number <= LONGEST_TIME_LIMIT:
+        raise InputError(
+            f"the time limit must be above 0 and at most {LONGEST_TIME_LIMIT} s, not {seconds!r}"
+        )
+    return float(number)
+
+
+def library_versions(libraries: list[str]) -> dict[str, str]:
+    """For each installed module, its distribution and version."""
+    owners = metadata.packages_distributions()
+    return {
+        library: f"{owners[library][0]} {metadata.version(owners[library][0])}"
+        for library in libraries
+        if library in owners
+    }
+
+
+def _named(name: str, options: dict[str, Any]) -> "Solver":
+    if name in SOLVERS:
+        entry = SOLVERS[name]
+        if entry.library == "cyipopt":
+            from runners.bridge.ipopt import load_cyipopt
+
+            load_cyipopt()
+        elif not entry.installed:
+            raise InputError(f"the solver {name} is not installed; {entry.how_to_get}")
+        return pkgutil.resolve_name(f"{__package__}.{entry.home}")(options)
+
+    from runners.solvers.by_pyomo import PREFIX, PyomoSolver, known_to_pyomo
+
+    if ":" in name and not name.startswith(PREFIX):
+        return make_solver(_users_class(name), options)
+    if not (name.startswith(PREFIX) or known_to_pyomo(name)):
+        raise InputError(
+            f"unknown solver {name!r}; choose from {', '.join(SOLVERS)}, or give pyomo:NAME or FILE.py:Class"
+        )
+    solver = PyomoSolver(name, options)
+    solver.load()
+    return solver
+
+
+def _users_class(name: str) -> Any:
+    source, _, attribute = name.rpartition(":")
+    try:
+        found = (
+            runpy.run_path(source).get(attribute) if source.endswith(".py") else pkgutil.resolve_name(name)
+        )
+    except Exception as error:
+        raise InputError(f"cannot load the solver {name}: {type(error).__name__}: {error}") from error
+    if not isinstance(found, type):
+        raise InputError(f"{source} has no class {attribute}")
+    return found

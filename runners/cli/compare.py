@@ -1,0 +1,138 @@
+"""`perishopt compare` and `perishopt solvers`."""
+
+import sys
+import textwrap
+from collections.abc import Collection, Sequence
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from formulations import InputError
+from runners.cli.batch import DecimalMark, PercentReading
+from runners.cli.flags import parse_solver_options
+from runners.comparison.design import SUITE_NAMES, Design
+from runners.solvers.registry import SOLVERS, library_versions
+
+
+def _method(metavar: str, help: str) -> Any:
+    return typer.Option(metavar=metavar, help=help, rich_help_panel="Method")
+
+
+def _reading(metavar: str, help: str) -> Any:
+    return typer.Option(metavar=metavar, help=help, rich_help_panel="Reading the file")
+
+
+_ITEMS = typer.Argument(metavar="[ITEMS]", help="A file of items, as for batch; without one, the suites.")
+_SOLVERS = typer.Option(
+    "--solvers", metavar="A,B", help="By default, all installed; see `perishopt solvers`."
+)
+_SUITES = typer.Option(metavar="A,B", help=f"Any of {', '.join(SUITE_NAMES)}.")
+_OUTPUT = typer.Option("--output", "-o", metavar="FOLDER", help="For runs.csv, report.html and the rest.")
+_OPTION = typer.Option(metavar="SOLVER.NAME=VALUE", help="An option for one solver; may be repeated.")
+
+
+def compare(
+    items: Annotated[str | None, _ITEMS] = None,
+    names: Annotated[str | None, _SOLVERS] = None,
+    suites: Annotated[str | None, _SUITES] = None,
+    output: Annotated[Path | None, _OUTPUT] = None,
+    solver_option: Annotated[list[str] | None, _OPTION] = None,
+    count: Annotated[int, _method("N", "Items in each synthetic suite.")] = Design.count,
+    seed: Annotated[int, _method("N", "For the suites and the random starts.")] = Design.seed,
+    random_starts: Annotated[int, _method("N", "Besides the default start.")] = Design.random_starts,
+    scaling: Annotated[str, _method("on|off|both", "Our scaling of each problem.")] = Design.scaling,
+    repeats: Annotated[int, _method("N", "Timed calls, after a warm-up.")] = Design.repeats,
+    time_limit: Annotated[float, _method("SECONDS", "For one scenario of one item.")] = Design.time_limit,
+    tolerance: Annotated[float, _method("X", "On profit and limits, relative.")] = Design.tolerance,
+    jobs: Annotated[int, _method("N", "Solvers at a time; 1 gives the steadiest times.")] = Design.jobs,
+    decimal: Annotated[DecimalMark | None, _reading("point|comma", "As for batch.")] = None,
+    percent: Annotated[PercentReading | None, _reading("hundredths|as-is", "As for batch.")] = None,
+    delimiter: Annotated[str | None, _reading("CHAR", "As for batch.")] = None,
+    encoding: Annotated[str | None, _reading("NAME", "As for batch.")] = None,
+    sheet: Annotated[str | None, _reading("NAME", "As for batch.")] = None,
+) -> None:
+    """Run the same items through many solvers, and say which is right and at what cost."""
+    from runners.comparison import study, summary
+    from runners.comparison.report import BOX
+    from runners.tables.cells import ReadOptions
+    from runners.tables.sources import print_warning
+
+    runs = study.compare(
+        items,
+        suites=suites,
+        solvers=names,
+        solver_options=_options_by_solver(solver_option, names),
+        output=output,
+        reading=ReadOptions(encoding, delimiter, decimal, percent, sheet),
+        progress=True,
+        warn=print_warning,
+        count=count,
+        seed=seed,
+        random_starts=random_starts,
+        scaling=scaling,
+        repeats=repeats,
+        time_limit=time_limit,
+        tolerance=tolerance,
+        jobs=jobs,
+    ).runs
+    for title, table in summary.ranking_tables(runs):
+        _print_table(f"{title}: ranking", *table, text_columns=(1,))
+        part = runs[runs.scaling == title.split()[-1]]
+        if part.suite.nunique() > 1:
+            _print_table(f"{title}: solved, by suite", *summary.success_by(part, "suite"))
+    checks = list(summary.proof_checks(runs, tolerance))
+    print(
+        "\n\n".join(textwrap.fill(text, 80) for text in [summary.LEGEND, *checks, *([BOX] if checks else [])])
+    )
+    if output is not None:
+        print(f"perishopt: wrote the study to {output}", file=sys.stderr)
+
+
+def solvers() -> None:
+    """List the solvers: which are installed, what each can do, and how to get the rest."""
+    entries = SOLVERS.values()
+    versions = library_versions([entry.library for entry in entries])
+    rows = [
+        [entry.name, entry.method, entry.finds, entry.uses, "yes" if entry.takes_limits else "no"]
+        + [versions.get(entry.library, "yes").split()[-1] if entry.installed else "no"]
+        for entry in entries
+    ]
+    header = ["Name", "Method", "Optimum", "Uses", "Limits", "Installed"]
+    _print_table("Solvers, for --solver and --solvers", header, rows, text_columns=range(len(header)))
+    if missing := [entry for entry in entries if not entry.installed]:
+        print(f"To get {', '.join(entry.name for entry in missing)}, {missing[0].how_to_get}")
+    print("pyomo:NAME is any solver that Pyomo can run; `pyomo help --solvers` lists them.")
+    print("FILE.py:Class or module:Class is your own subclass of runners.Solver.")
+
+
+def _options_by_solver(pairs: list[str] | None, names: str | None) -> dict[str, dict[str, Any]]:
+    options: dict[str, dict[str, Any]] = {}
+    for key, value in parse_solver_options(pairs).items():
+        # Either name may hold dots, so try the names that were given before the first dot.
+        given = [name for name in map(str.strip, (names or "").split(",")) if key.startswith(f"{name}.")]
+        solver = max(given, key=len, default=key.partition(".")[0])
+        if len(key) <= len(solver) + 1:
+            raise InputError(
+                f"--solver-option takes SOLVER.NAME=VALUE here, as in ipopt.tol=1e-6, not {key!r}"
+            )
+        options.setdefault(solver, {})[key[len(solver) + 1 :]] = value
+    return options
+
+
+def _print_table(
+    title: str, header: Sequence[str], rows: Sequence[Sequence[str]], text_columns: Collection[int] = (0,)
+) -> None:
+    """Plain text: no cell is cut short on a narrow terminal, and no name is read as markup."""
+    from runners.studies.figures import shorten
+
+    lines = [[shorten(cell, 40) for cell in line] for line in (header, *rows)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    print(title)
+    for line in lines:
+        cells = zip(line, widths, strict=True)
+        padded = (
+            cell.ljust(n) if at in text_columns else cell.rjust(n) for at, (cell, n) in enumerate(cells)
+        )
+        print("  ".join(padded).rstrip())
+    print()

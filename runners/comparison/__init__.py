@@ -1,0 +1,1 @@
+"""Studies that run the same items through many solvers."""

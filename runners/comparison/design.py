@@ -1,0 +1,39 @@
+"""The choices that define a study."""
+
+import math
+from dataclasses import dataclass
+
+from formulations import InputError
+from runners.solvers.registry import checked_time_limit
+
+SUITE_NAMES = ("paper", "typical", "split", "badly-scaled", "constrained", "break-even")
+SCALINGS = {"on": ("on",), "off": ("off",), "both": ("on", "off")}
+
+
+@dataclass(frozen=True)
+class Design:
+    #: Items in each synthetic suite.
+    count: int = 8
+    seed: int = 0
+    #: Starts for each item, besides the default one.
+    random_starts: int = 2
+    scaling: str = "on"
+    #: Timed calls of each quick solve, after one that is not timed.
+    repeats: int = 3
+    #: Seconds for one scenario of one item.
+    time_limit: float = 5.0
+    #: On the profit and on every limit, relative.
+    tolerance: float = 1e-6
+    #: Solvers that run at the same time.
+    jobs: int = 2
+
+    def __post_init__(self) -> None:
+        for name, least in {"count": 1, "seed": 0, "random_starts": 0, "repeats": 1, "jobs": 1}.items():
+            value = getattr(self, name)
+            if not isinstance(value, int) or value < least:
+                raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}")
+        if self.scaling not in SCALINGS:
+            raise InputError(f"scaling must be on, off or both, not {self.scaling!r}")
+        if not 0 < (self.tolerance if isinstance(self.tolerance, int | float) else math.nan) < 1:
+            raise InputError(f"tolerance must be above 0 and below 1, not {self.tolerance!r}")
+        checked_time_limit(self.time_limit)

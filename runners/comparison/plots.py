@@ -1,0 +1,99 @@
+"""The figures of a study."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from runners.comparison.judge import SOLVED, UNSUPPORTED
+from runners.comparison.summary import performance_ratios, rank, with_start_kind
+from runners.studies.figures import GREY, empty_figure, new_figure, plain, series_style
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+PROFILES, ACCURACY, SUCCESS = "Performance profiles", "Accuracy against time", "Success by suite and by start"
+#: Errors are drawn between these, as a logarithmic axis has no 0 and a lost run may be far off.
+_LEAST_ERROR, _MOST_ERROR = 1e-16, 10.0
+
+
+@dataclass(frozen=True)
+class Drawing:
+    section: str
+    #: For its files.
+    name: str
+    figure: "Figure"
+    caption: str
+
+
+def draw(runs: pd.DataFrame, tolerance: float) -> Iterator[Drawing]:
+    styles = {solver: series_style(index) for index, solver in enumerate(runs.solver.unique())}
+    for scaling, part in with_start_kind(runs[runs.status != UNSUPPORTED]).groupby("scaling", sort=False):
+        suffix, lead = f"scaling-{scaling}", f"Scaling {scaling}"
+        for kind, started in part.groupby("start_kind"):
+            for index, ratios in enumerate(performance_ratios(started), 1):
+                caption = f"{lead}, {kind} start: the {len(ratios)} problems that just these solvers take."
+                yield Drawing(PROFILES, f"profile-{suffix}-{kind}-{index}", _profile(ratios, styles), caption)
+        caption = f"{lead}. One mark for each run that returned a policy; the dashed line is the tolerance."
+        if part.error.notna().any():
+            yield Drawing(ACCURACY, f"accuracy-{suffix}", _accuracy(part, styles, tolerance), caption)
+        for column, word in (("suite", "suite"), ("start_kind", "start")):
+            caption = f"{lead}. Runs solved out of runs taken, by {word}; darker cells have more failures."
+            yield Drawing(SUCCESS, f"success-by-{word}-{suffix}", _success(part, column), caption)
+
+
+def _profile(ratios: pd.DataFrame, styles: dict[str, dict[str, Any]]) -> "Figure":
+    figure, axes = new_figure(
+        "Time, as a multiple of the fastest solver's", "Share of problems solved", height=4.2
+    )
+    end = 2 * np.max(ratios.to_numpy(), where=np.isfinite(ratios.to_numpy()), initial=5)
+    for solver in filter(ratios.columns.__contains__, styles):
+        own = np.sort(ratios[solver].to_numpy())
+        steps = np.concatenate([[1], own[np.isfinite(own)], [end]])
+        shares = np.searchsorted(own, steps, side="right") / len(own)
+        marks = {"markevery": [len(steps) // 2], "markersize": 6}
+        axes.step(steps, shares, where="post", label=plain(solver), **marks, **styles[solver])
+    axes.set(xscale="log", xlim=(0.9, end), ylim=(-0.02, 1.02))
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.tick_params(axis="x", which="minor", labelbottom=False)
+    figure.legend(loc="outside lower center", ncols=3, frameon=False)
+    return figure
+
+
+def _accuracy(runs: pd.DataFrame, styles: dict[str, dict[str, Any]], tolerance: float) -> "Figure":
+    figure, axes = new_figure("Seconds", "Error in profit, or violation if larger", height=4.4)
+    for solver, own in runs[runs.error.notna()].groupby("solver", sort=False):
+        worst = np.maximum(own.error.abs(), own.violation).clip(_LEAST_ERROR, _MOST_ERROR)
+        style = styles[solver] | {"linestyle": "none", "markersize": 4, "alpha": 0.6, "markeredgewidth": 0}
+        axes.plot(own.seconds, worst, label=plain(solver), **style)
+    axes.axhline(tolerance, color=GREY, linestyle="--", linewidth=1)
+    axes.set(xscale="log", yscale="log")
+    axes.tick_params(axis="x", which="minor", labelbottom=False)
+    figure.legend(loc="outside lower center", ncols=3, frameon=False, markerscale=1.8)
+    return figure
+
+
+def _success(runs: pd.DataFrame, column: str) -> "Figure":
+    solvers, values = list(rank(runs).solver), list(runs[column].unique())
+    groups = (runs.status == SOLVED).groupby([runs.solver, runs[column]])
+    solved, taken = (
+        table.unstack().reindex(index=solvers, columns=values) for table in (groups.sum(), groups.size())
+    )
+    failed = (1 - solved / taken).to_numpy(dtype=float)
+    figure = empty_figure(height=1.1 + 0.3 * len(solvers))
+    axes = figure.add_subplot()
+    axes.pcolormesh(failed, cmap="Oranges", vmin=0, vmax=1, edgecolors="white", linewidth=2)
+    for (row, place), share in np.ndenumerate(failed):
+        text = "n/a" if np.isnan(share) else f"{solved.iat[row, place]:.0f}/{taken.iat[row, place]:.0f}"
+        axes.text(
+            place + 0.5, row + 0.5, text, ha="center", va="center", color="white" if share > 0.6 else "black"
+        )
+    slant: dict[str, Any] = {"rotation": 30, "ha": "right"} if len(values) > 3 else {}
+    axes.set_xticks(np.arange(len(values)) + 0.5, [plain(value, 20) for value in values], **slant)
+    axes.set_yticks(np.arange(len(solvers)) + 0.5, [plain(solver, 20) for solver in solvers])
+    axes.invert_yaxis()
+    axes.tick_params(length=0)
+    axes.spines[:].set_visible(False)
+    return figure

@@ -1,0 +1,142 @@
+"""Running and timing solvers on tasks, with no help, retry or fallback."""
+
+import threading
+import time
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from dataclasses import dataclass, field, replace
+from statistics import median
+from typing import Any
+
+import numpy as np
+
+from formulations.columns import Items
+from runners.comparison.cases import DEFAULT_START, Task
+from runners.comparison.design import Design
+from runners.solvers.algebra import Algebra
+from runners.solvers.base import Problem, Solver
+from runners.solvers.fixed_point import FixedPoint
+from runners.solvers.guard import Attempt, Guard, attempt
+from runners.solvers.worker import Stopped
+
+#: A solve that takes longer than this many seconds is timed once: warming up and noise matter little to it.
+SLOW = 0.25
+
+
+@dataclass(frozen=True)
+class Run:
+    solver: str
+    task: Task
+    #: By scenario.
+    attempts: dict[int, Attempt] = field(default_factory=dict)
+    stopped: Stopped | None = None
+
+
+def tasks_of(solver: Solver, tasks: Sequence[Task]) -> list[Task]:
+    return [task for task in tasks if task.start == DEFAULT_START or not solver.is_global]
+
+
+def run_all(
+    guards: Sequence[Guard], tasks: Sequence[Task], design: Design, advance: Callable[[int], None]
+) -> list[Run]:
+    """Each solver works through its tasks in its own process; the threads here only wait for them."""
+    abandoned = threading.Event()
+
+    def work(guard: Guard) -> list[Run]:
+        runs = []
+        try:
+            for task in tasks_of(guard.solver, tasks):
+                if abandoned.is_set():
+                    break
+                with np.errstate(all="ignore"):
+                    runs.append(_run(guard, task, design.repeats))
+                advance(1)
+        finally:
+            guard.close()
+        return runs
+
+    with ThreadPoolExecutor(design.jobs) as pool:
+        # The slow ones first, so that the others fill in beside them.
+        slow_first = sorted(guards, key=lambda guard: not guard.solver.is_global)
+        futures = {guard: pool.submit(work, guard) for guard in slow_first}
+        try:
+            for future in as_completed(futures.values()):
+                future.result()
+        except BaseException:
+            abandoned.set()
+            for guard in guards:
+                guard.close()
+            raise
+    return [run for guard in guards for run in futures[guard].result()]
+
+
+def _run(guard: Guard, task: Task, repeats: int) -> Run:
+    solver = guard.solver
+    try:
+        _require_support(solver, task)
+        if isinstance(solver, FixedPoint):
+            price = float(next(iter(task.blocks.values())).start[0, 0])
+            found = _timed(guard, repeats, _by_fixed_point, task.case.region.items, price)
+            return Run(solver.name, task, _in_its_scenario(found))
+        problems = {scenario: Problem(block) for scenario, block in task.blocks.items()}
+        return Run(
+            solver.name, task, {key: _timed(guard, repeats, attempt, one) for key, one in problems.items()}
+        )
+    except NotImplementedError as reason:
+        return Run(solver.name, task, stopped=Stopped("unsupported", str(reason)))
+    except Stopped as stop:
+        return Run(solver.name, task, stopped=stop)
+
+
+def _require_support(solver: Solver, task: Task) -> None:
+    case = task.case
+    if "case_size" in case.item.limits:
+        raise NotImplementedError("whole cases need our branch and bound, which no solver gets in a study")
+    if isinstance(solver, FixedPoint) and case.item.limits:
+        raise NotImplementedError("the paper's algorithm takes no limits")
+    searched = task.blocks.get(case.scenario) if solver.is_global else None
+    if searched and not Algebra.for_global_search(searched).holds(case.point):
+        raise NotImplementedError("the optimum lies outside the box that a global solver is given")
+
+
+def _timed(guard: Guard, repeats: int, function: Callable[..., Attempt], *arguments: Any) -> Attempt:
+    """The first call's answer, with the median times of the calls after it."""
+
+    def call() -> Attempt:
+        found = guard.call(function, *arguments)
+        if found.seconds > guard.solver.time_limit:
+            raise Stopped("timeout", "it answered after the time limit")
+        return found
+
+    first = call()
+    if first.seconds > SLOW and guard.calls > 1:
+        return first
+    timed = [call()]
+    while len(timed) < repeats and timed[0].seconds <= SLOW:
+        timed.append(call())
+    return replace(
+        first,
+        seconds=median(each.seconds for each in timed),
+        setup_seconds=median(each.setup_seconds for each in timed),
+    )
+
+
+def _by_fixed_point(solver: FixedPoint, items: Items, price: float) -> Attempt:
+    """Its point has both times in stock: price, fresh, decaying, shortage."""
+    # Given a start, the algorithm does not try a second one.
+    solver.options.setdefault("start", price)
+    began = time.perf_counter()
+    found = solver.solve_items(items)
+    seconds = time.perf_counter() - began
+    point = np.concatenate([found.price, found.fresh, found.decaying, found.shortage])
+    if not np.isfinite(point).all():
+        return Attempt(None, False, "it reached a price with no best cycle", None, None, None, 0.0, seconds)
+    return Attempt(point, True, "the price stopped moving", int(found.updates[0]), None, None, 0.0, seconds)
+
+
+def _in_its_scenario(found: Attempt) -> dict[int, Attempt]:
+    if found.point is None:
+        return {1: found}
+    price, fresh, decaying, shortage = found.point
+    scenario, stocked = (1, decaying) if decaying > 0 else (2, fresh)
+    return {scenario: replace(found, point=np.array([price, stocked, shortage]))}

@@ -1,0 +1,166 @@
+"""`compare`: the same items through many solvers."""
+
+import os
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from formulations import InputError, Item
+from formulations.inputs import CURVE_INPUT, input_named
+from runners.batch.progress import progress_bar
+from runners.comparison import folder
+from runners.comparison.cases import Case, tasks_for
+from runners.comparison.design import SUITE_NAMES, Design
+from runners.comparison.judge import judge
+from runners.comparison.record import describe
+from runners.comparison.report import left_out_text
+from runners.comparison.runner import run_all, tasks_of
+from runners.comparison.suites import suite_items
+from runners.comparison.summary import rank
+from runners.solvers.guard import Guard
+from runners.solvers.registry import SOLVERS, make_solver
+from runners.tables.cells import ReadOptions, Warn
+from runners.tables.sources import read_items
+
+
+@dataclass(frozen=True)
+class Study:
+    #: One row per run, as in runs.csv.
+    runs: pd.DataFrame
+    #: The inputs of every item, by suite and number.
+    items: pd.DataFrame
+    #: The options, seed, versions and machine.
+    record: dict[str, Any]
+
+    @property
+    def ranking(self) -> pd.DataFrame:
+        return rank(self.runs)
+
+    def save(self, output: str | Path, warn: Warn = warnings.warn) -> None:
+        """Write runs.csv, items.csv, study.json, table.tex, report.html and the plots into a folder."""
+        folder.save(Path(output), self.runs, self.items, self.record, warn)
+
+
+def compare(
+    items: Any = None,
+    *,
+    suites: Sequence[str] | str | None = None,
+    solvers: Any = None,
+    solver_options: Mapping[str, Mapping[str, Any]] | None = None,
+    output: str | Path | None = None,
+    reading: ReadOptions | None = None,
+    progress: bool = False,
+    warn: Warn = warnings.warn,
+    **choices: Any,
+) -> Study:
+    """Run the same items through many solvers, and judge each by the policies that it returns.
+
+    `items` is a file, a DataFrame, an Item or a list of Items; without it or `suites`, every suite is run.
+    `solvers` holds names, or subclasses or instances of `Solver`; by default, every listed one that is
+    installed. `solver_options` is keyed by the solver's name. The other keywords are `count`, `seed`,
+    `random_starts`, `scaling`, `repeats`, `time_limit`, `tolerance` and `jobs` (see docs/solvers.md).
+
+    >>> study = compare(Item.example(), solvers=["slsqp"], random_starts=0)
+    >>> study.runs[["solver", "status"]].values.tolist()
+    [['slsqp', 'solved']]
+    """
+    for name in choices.keys() - {entry.name for entry in fields(Design)}:
+        raise InputError(f"compare has no option {name!r}")
+    design = Design(**choices)
+    guards = _guards(solvers, solver_options or {}, design)
+    groups = {} if items is None else _users_items(items, reading or ReadOptions(), warn)
+    for name in _listed(suites) if suites is not None else SUITE_NAMES if items is None else ():
+        groups[name] = suite_items(name, design.count, design.seed)
+    with np.errstate(all="ignore"):
+        cases = [
+            Case.of(name, at, item) for name, group in groups.items() for at, item in enumerate(group, 1)
+        ]
+        tasks = [task for case in cases if case.may_have_optimum for task in tasks_for(case, design)]
+    record = describe(design, [guard.solver for guard in guards], cases)
+    if not tasks:
+        raise InputError(
+            f"no item to compare on. {left_out_text(record['left_out']) if cases else ''}".strip()
+        )
+    if record["left_out"]:
+        warn(left_out_text(record["left_out"]))
+    for guard in guards:
+        try:
+            guard.check_options()
+        finally:
+            guard.close()
+    if output is not None:
+        folder.prepare(Path(output), str(items) if isinstance(items, str | os.PathLike) else None)
+
+    with progress_bar(sum(len(tasks_of(guard.solver, tasks)) for guard in guards), progress) as advance:
+        runs = run_all(guards, tasks, design, advance)
+    with np.errstate(all="ignore"):
+        study = Study(judge(runs, design.tolerance), pd.DataFrame(map(_inputs, cases)), record)
+    if output is not None:
+        study.save(output, warn)
+    return study
+
+
+def _listed(choice: Any) -> list[Any]:
+    if isinstance(choice, str):
+        return [name.strip() for name in choice.split(",") if name.strip()]
+    return list(choice) if isinstance(choice, Iterable) else [choice]
+
+
+def _guards(solvers: Any, options: Mapping[str, Mapping[str, Any]], design: Design) -> list[Guard]:
+    chosen = (
+        [name for name, entry in SOLVERS.items() if entry.installed] if solvers is None else _listed(solvers)
+    )
+    if not chosen:
+        raise InputError("name at least one solver; `perishopt solvers` lists them")
+    for name, given in options.items():
+        if not isinstance(given, Mapping):
+            raise InputError("solver_options is keyed by the solver's name, as in {'ipopt': {'tol': 1e-6}}")
+        if "time_limit" in given:
+            raise InputError(f"{name} cannot have a time limit of its own: a study has one for all solvers")
+    guards: dict[str, Guard] = {}
+    for choice in chosen:
+        solver = make_solver(choice)
+        guard = Guard(make_solver(choice, options[solver.name]) if solver.name in options else solver)
+        if guards.setdefault(solver.name, guard) is not guard:
+            raise InputError(f"two solvers are named {solver.name}; give each its own `name`")
+        guard.solver.time_limit = design.time_limit
+    for name in options.keys() - guards.keys():
+        raise InputError(
+            f"there are options for {name!r}, which is not among the solvers: {', '.join(guards)}"
+        )
+    return list(guards.values())
+
+
+def _users_items(source: Any, reading: ReadOptions, warn: Warn) -> dict[str, list[Item]]:
+    name = "items"
+    if isinstance(source, str | os.PathLike):
+        name = Path(source).name.encode(errors="replace").decode()
+        name = f"{name} (file)" if name in SUITE_NAMES else name
+        source = read_items(Path(source), reading, warn=warn)
+    if isinstance(source, pd.DataFrame):
+        return {name: [_item(row, at) for at, row in enumerate(source.to_dict("records"), 1)]}
+    items = _listed(source)
+    if not all(isinstance(item, Item) for item in items):
+        raise InputError("items must be a file, a DataFrame, an Item or a list of Items")
+    return {name: items}
+
+
+def _item(row: Mapping[Any, Any], number: int) -> Item:
+    given = {str(name): cell for name, cell in row.items() if input_named(str(name))}
+    try:
+        return Item(**{name: cell for name, cell in given.items() if not (pd.isna(cell) or cell == "")})
+    except InputError as error:
+        raise InputError(f"item {number}: {error}") from error
+
+
+def _inputs(case: Case) -> dict[str, Any]:
+    return (
+        {"suite": case.suite, "item": case.number}
+        | case.item.to_dict()
+        | {CURVE_INPUT: case.region.items.curve.name}
+    )

@@ -1,0 +1,126 @@
+"""What the table of runs adds up to. Every table and plot of a study is made from that table."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from runners.comparison.cases import DEFAULT_START
+from runners.comparison.judge import CRASHED, FALSE_CLAIM, PROVEN, SOLVED, TIMEOUT, UNSOLVED, UNSUPPORTED
+
+#: A header, and rows of text.
+TextTable = tuple[list[str], list[list[str]]]
+
+LEGEND = (
+    "Solved: feasible and within tolerance, by our check. False: not solved, though the solver claimed success. "
+    "Gave up: not solved, and no such claim. Lost: timed out or crashed. N/A: runs that it cannot take, "
+    "which count in no other column. Times and iterations are medians over the runs solved from the default "
+    "start, for both scenarios together."
+)
+
+
+def rank(runs: pd.DataFrame) -> pd.DataFrame:
+    """One row per scaling and solver, by the share of runs solved and then by time."""
+    rows = []
+    for (scaling, solver), own in runs.groupby(["scaling", "solver"], sort=False):
+        counts = own.status.value_counts()
+        timed = own[(own.status == SOLVED) & (own.start == DEFAULT_START)]
+        row = {"scaling": scaling, "solver": solver, "runs": int((own.status != UNSUPPORTED).sum())}
+        row |= {name: int(counts.get(name, 0)) for name in (SOLVED, FALSE_CLAIM, UNSOLVED, TIMEOUT, CRASHED)}
+        row[UNSUPPORTED] = len(own) - row["runs"]
+        row["share_solved"] = row[SOLVED] / row["runs"] if row["runs"] else np.nan
+        for name in ("seconds", "setup_seconds", "iterations", "evaluations"):
+            known = timed[name].dropna()
+            row[name] = float(known.median()) if len(known) else np.nan
+        rows.append(row)
+    order = {"scaling": False, "share_solved": False, "seconds": True}
+    table = pd.DataFrame(rows).sort_values(list(order), ascending=list(order.values()), ignore_index=True)
+    table.insert(1, "rank", table.groupby("scaling").cumcount() + 1)
+    return table
+
+
+def ranking_tables(runs: pd.DataFrame) -> Iterator[tuple[str, TextTable]]:
+    header = [
+        "#",
+        "Solver",
+        "Solved",
+        "%",
+        "False",
+        "Gave up",
+        "Lost",
+        "N/A",
+        "Solve ms",
+        "Set-up ms",
+        "Iter.",
+    ]
+    for scaling, part in rank(runs).groupby("scaling", sort=False):
+        rows = [
+            [
+                str(row.rank),
+                row.solver,
+                f"{row.solved}/{row.runs}",
+                # Rounded down, so that 100 means every one.
+                str(100 * row.solved // row.runs) if row.runs else "-",
+                *map(str, (row.false_claim, row.unsolved, row.timeout + row.crashed, row.unsupported)),
+                *map(_figure, (1e3 * row.seconds, 1e3 * row.setup_seconds, row.iterations)),
+            ]
+            for row in part.itertuples()
+        ]
+        yield f"Scaling {scaling}", (header, rows)
+
+
+def with_start_kind(runs: pd.DataFrame) -> pd.DataFrame:
+    return runs.assign(start_kind=np.where(runs.start == DEFAULT_START, DEFAULT_START, "random"))
+
+
+def success_by(runs: pd.DataFrame, column: str) -> TextTable:
+    """Runs solved out of runs taken, for each solver and each value of a column."""
+    values, taken = list(runs[column].unique()), runs[runs.status != UNSUPPORTED]
+
+    def cell(solver: str, value: str) -> str:
+        statuses = taken.status[(taken.solver == solver) & (taken[column] == value)]
+        return f"{(statuses == SOLVED).sum()}/{len(statuses)}" if len(statuses) else "-"
+
+    return ["Solver", *values], [
+        [name, *(cell(name, value) for value in values)] for name in rank(runs).solver
+    ]
+
+
+def performance_ratios(runs: pd.DataFrame) -> Iterator[pd.DataFrame]:
+    """Dolan and Moré's ratios, as [problem, solver]: time over the best time, infinite where not solved.
+
+    A profile needs every solver to have had every problem, so there is one table for each set of solvers.
+    """
+    taken = runs[runs.status != UNSUPPORTED]
+    if taken.empty:
+        return
+    times = taken.assign(cost=taken.seconds.where(taken.status == SOLVED, np.inf)).pivot(
+        index=["suite", "item", "start", "scaling"], columns="solver", values="cost"
+    )
+    groups = [group for _, group in times.groupby([times[name].notna() for name in times.columns])]
+    for group in sorted(groups, key=len, reverse=True):
+        costs = group.dropna(axis="columns")
+        yield costs.div(costs.min(axis="columns"), axis="index").fillna(np.inf)
+
+
+def proof_checks(runs: pd.DataFrame, tolerance: float) -> Iterator[str]:
+    """What each global solver's bounds and policies say of our own proofs, a sentence or two for each."""
+    proven = runs[(runs.reference == PROVEN) & runs.bound.notna()]
+    for (solver, scaling), own in proven.groupby(["solver", "scaling"], sort=False):
+        above = own.bound / own.reference_profit - 1
+        excess = (-own.error - own.optimality_gap)[own.violation <= tolerance]
+        closed = above[above.abs() <= 10 * tolerance]
+        text = (
+            f"{solver}, scaling {scaling}, on {len(own)} items with our proof (optimality_gap up to "
+            f"{own.optimality_gap.max():.1e}): its bound is within {10 * tolerance:.0e} of our profit on "
+            f"{len(closed)}, looser on {(above > 10 * tolerance).sum()}, and below our feasible policy, so "
+            f"wrong, on {(above < -10 * tolerance).sum()}. Its policy beats our ceiling by more than "
+            f"{tolerance:.0e} on {(excess > tolerance).sum()}"
+        )
+        yield text + (f"; the largest excess is {excess.max():.1e}." if (excess > 0).any() else ".")
+
+
+def _figure(number: float) -> str:
+    if np.isnan(number):
+        return "-"
+    return f"{number:.0f}" if number >= 10 else f"{number:.2g}"

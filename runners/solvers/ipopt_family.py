@@ -1,0 +1,39 @@
+"""IPOPT without its Hessian, and POUNCE, which has IPOPT's interface and options."""
+
+from importlib import import_module
+
+from runners.bridge.ipopt import SOLVED, load_cyipopt, run_ipopt
+from runners.solvers.base import Outcome, Problem, Solver
+from runners.solvers.ipopt import PLAIN
+
+
+class LimitedMemoryIpopt(Solver):
+    """One problem at a time: in a stack, the problems would share one estimate of curvature."""
+
+    name = "ipopt-lbfgs"
+
+    def load(self) -> None:
+        load_cyipopt()
+
+    def solve(self, problem: Problem) -> Outcome:
+        settings = {"hessian_approximation": "limited-memory", "max_wall_time": self.own_time_limit}
+        run = run_ipopt(problem, PLAIN | settings | self.options)
+        return Outcome(run.x, run.status == SOLVED, run.iterations, run.message)
+
+
+class Pounce(Solver):
+    name = "pounce"
+
+    def load(self) -> None:
+        import_module("pounce")
+
+    def solve(self, problem: Problem) -> Outcome:
+        import pounce
+
+        bounds = {"lb": problem.lower, "ub": problem.upper, "cl": problem.floor, "cu": problem.ceiling}
+        solver = pounce.Problem(n=problem.start.size, m=problem.floor.size, problem_obj=problem, **bounds)
+        settings = {"print_level": 0, "max_wall_time": self.own_time_limit}
+        for name, setting in (PLAIN | settings | self.options).items():
+            solver.add_option(name, setting)
+        x, info = solver.solve(problem.start)
+        return Outcome(x, info["status"] == SOLVED, info["iter_count"], info["status_msg"])

@@ -1,0 +1,75 @@
+"""MAiNGO, which proves a global optimum by branch and bound on McCormick relaxations."""
+
+import math
+import time
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+
+from formulations import InputError
+from runners.solvers.algebra import Algebra, operations_of
+from runners.solvers.base import Outcome, Problem, Solver
+
+_QUIET = dict.fromkeys(("loggingDestination", "writeResultFile", "writeCsv", "writeJson"), 0)
+
+
+class Maingo(Solver):
+    """Options are MAiNGO's settings, such as `epsilonR`."""
+
+    name = "maingo"
+    is_global = True
+
+    def load(self) -> None:
+        import_module("maingopy")
+
+    def solve(self, problem: Problem) -> Outcome:
+        import maingopy
+
+        began = time.perf_counter()
+        model = _model(maingopy, Algebra.for_global_search(problem.block))
+        solver = maingopy.MAiNGO(model)
+        settings = {"epsilonR": 1e-6, "epsilonA": 1e-9, "maxwTime": self.own_time_limit}
+        for name, setting in (_QUIET | settings | self.options).items():
+            if not solver.set_option(name, setting):
+                raise InputError(f"maingo does not accept the option {name}={setting}")
+        setup = time.perf_counter() - began
+        status = solver.solve()
+        found = status in (maingopy.GLOBALLY_OPTIMAL, maingopy.FEASIBLE_POINT)
+        return Outcome(
+            np.array(solver.get_solution_point()) if found else None,
+            status == maingopy.GLOBALLY_OPTIMAL,
+            int(solver.get_iterations()),
+            status.name,
+            math.inf if status == maingopy.INFEASIBLE else solver.get_final_LBD(),
+            setup,
+        )
+
+
+def _model(maingopy: Any, algebra: Algebra) -> Any:
+    class Model(maingopy.MAiNGOmodel):
+        def get_variables(self) -> list[Any]:
+            return [maingopy.OptimizationVariable(maingopy.Bounds(*pair)) for pair in algebra.bounds()]
+
+        def evaluate(self, x: list[Any]) -> Any:
+            at_most_zero = []
+
+            def stand_in(expression: Any, floor: float | None) -> Any:
+                if floor is None:
+                    return expression
+                at_most_zero.append(floor - expression)
+                return maingopy.max(expression, floor)
+
+            objective, rows = algebra.write_in_factors(operations_of(maingopy), x, stand_in)
+            unequal = [(floor, body, ceiling) for floor, body, ceiling in rows if floor != ceiling]
+            at_most_zero += [floor - body for floor, body, _ in unequal if math.isfinite(floor)]
+            at_most_zero += [body - ceiling for _, body, ceiling in unequal if math.isfinite(ceiling)]
+            result = maingopy.EvaluationContainer()
+            result.objective = maingopy.FFVar(0) + objective
+            result.ineq = [maingopy.FFVar(0) + body for body in at_most_zero]
+            result.eq = [
+                maingopy.FFVar(0) + body - floor for floor, body, ceiling in rows if floor == ceiling
+            ]
+            return result
+
+    return Model()
