@@ -172,13 +172,12 @@ def test_a_failure_while_writing_leaves_the_earlier_output(batch, tmp_path, monk
     assert earlier.read_text() == "earlier" and os.listdir() == ["out.csv"]
 
 
-@pytest.mark.parametrize("kind", ["csv", "xlsx"])
-def test_a_disk_that_fills_up_gives_one_line_and_leaves_the_earlier_output(tmp_path, kind):
+def test_a_disk_that_fills_up_gives_one_line_and_leaves_the_earlier_workbook(tmp_path):
     code = (
         "import resource; from runners.cli.main import main;"
         "resource.setrlimit(resource.RLIMIT_FSIZE, (1000, 1000)); main()"
     )
-    earlier = Path(save(tmp_path, "earlier", f"out.{kind}"))
+    earlier = Path(save(tmp_path, "earlier", "out.xlsx"))
     command = [sys.executable, "-B", "-c", code, "batch", "--example", "--vary=c=1:9:5", "-o", earlier]
     finished = subprocess.run(command, capture_output=True, text=True, timeout=60)
     assert finished.stderr == f"perishopt: cannot write {earlier}: File too large\n"

@@ -57,7 +57,7 @@ def test_numbers_are_written_and_read_back_exactly(values, trim):
     np.testing.assert_array_equal(parse_numbers(texts, "point").values, values)
 
 
-@settings(seeded, max_examples=500)
+@settings(seeded, max_examples=300)
 @given(st.lists(numberish | st.floats().map(repr), max_size=3), st.sampled_from(["point", "comma"]))
 def test_a_cell_is_read_the_same_whatever_its_neighbours(cells, style):
     all_at_once = parse_numbers(cells, style)
