@@ -2,7 +2,6 @@
 
 import sys
 import textwrap
-from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -55,6 +54,7 @@ def compare(
     """Run the same items through many solvers, and say which is right and at what cost."""
     from runners.comparison import study, summary
     from runners.comparison.report import BOX
+    from runners.studies.wording import as_text
     from runners.tables.cells import ReadOptions
     from runners.tables.sources import print_warning
 
@@ -76,21 +76,22 @@ def compare(
         tolerance=tolerance,
         jobs=jobs,
     ).runs
-    for title, table in summary.ranking_tables(runs):
-        _print_table(f"{title}: ranking", *table, text_columns=(1,))
-        part = runs[runs.scaling == title.split()[-1]]
-        if part.suite.nunique() > 1:
-            _print_table(f"{title}: solved, by suite", *summary.success_by(part, "suite"))
+    tables = [
+        *summary.ranking_tables(runs),
+        *(summary.suite_tables(runs) if runs.suite.nunique() > 1 else ()),
+    ]
     checks = list(summary.proof_checks(runs, tolerance))
-    print(
-        "\n\n".join(textwrap.fill(text, 80) for text in [summary.LEGEND, *checks, *([BOX] if checks else [])])
-    )
+    notes = [summary.LEGEND, *checks, *([BOX] if checks else [])]
+    print(as_text([*tables, *(textwrap.fill(note, 80) for note in notes)]), flush=True)
     if output is not None:
         print(f"perishopt: wrote the study to {output}", file=sys.stderr)
 
 
 def solvers() -> None:
     """List the solvers: which are installed, what each can do, and how to get the rest."""
+    from runners.studies.page import Table
+    from runners.studies.wording import as_text
+
     entries = SOLVERS.values()
     versions = library_versions([entry.library for entry in entries])
     rows = [
@@ -99,7 +100,7 @@ def solvers() -> None:
         for entry in entries
     ]
     header = ["Name", "Method", "Optimum", "Uses", "Limits", "Installed"]
-    _print_table("Solvers, for --solver and --solvers", header, rows, text_columns=range(len(header)))
+    print(as_text([Table(header, rows, text_columns=range(len(header)))]), end="\n\n")
     if missing := [entry for entry in entries if not entry.installed]:
         print(f"To get {', '.join(entry.name for entry in missing)}, {missing[0].how_to_get}")
     print("pyomo:NAME is any solver that Pyomo can run; `pyomo help --solvers` lists them.")
@@ -118,21 +119,3 @@ def _options_by_solver(pairs: list[str] | None, names: str | None) -> dict[str, 
             )
         options.setdefault(solver, {})[key[len(solver) + 1 :]] = value
     return options
-
-
-def _print_table(
-    title: str, header: Sequence[str], rows: Sequence[Sequence[str]], text_columns: Collection[int] = (0,)
-) -> None:
-    """Plain text: no cell is cut short on a narrow terminal, and no name is read as markup."""
-    from runners.studies.figures import shorten
-
-    lines = [[shorten(cell, 40) for cell in line] for line in (header, *rows)]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    print(title)
-    for line in lines:
-        cells = zip(line, widths, strict=True)
-        padded = (
-            cell.ljust(n) if at in text_columns else cell.rjust(n) for at, (cell, n) in enumerate(cells)
-        )
-        print("  ".join(padded).rstrip())
-    print()

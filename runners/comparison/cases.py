@@ -14,7 +14,7 @@ from formulations.guess import Point, first_guess
 from formulations.prices import price_range
 from formulations.region import Region
 from runners.bridge.block import Block
-from runners.comparison.design import SCALINGS, Design
+from runners.comparison.design import SCALINGS, SUITE_NAMES, Design
 from runners.comparison.suites import generator
 from runners.engine.problems import scenario_block
 from runners.engine.route import answer
@@ -70,10 +70,10 @@ def tasks_for(case: Case, design: Design) -> Iterator[Task]:
     region = case.region
     guesses = {scenario: first_guess(region.items, region.prices, scenario) for scenario in case.scenarios()}
     starts = {DEFAULT_START: guesses}
+    stream = f"starts of {case.suite if case.suite in SUITE_NAMES else 'any file'}"
     for index in range(1, design.random_starts + 1):
-        starts[f"random-{index}"] = _random_start(
-            region, guesses, generator(design.seed, "start", case.number, index)
-        )
+        rng = generator(design.seed, stream, case.number, index)
+        starts[f"random-{index}"] = _random_start(region, guesses, rng)
     for name, points in starts.items():
         scaled = {scenario: scenario_block(region, scenario, point) for scenario, point in points.items()}
         for scaling in SCALINGS[design.scaling]:

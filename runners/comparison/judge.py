@@ -16,7 +16,7 @@ from runners.engine.shapes import evaluate
 SOLVED, FALSE_CLAIM, UNSOLVED = "solved", "false_claim", "unsolved"
 TIMEOUT, CRASHED, UNSUPPORTED = "timeout", "crashed", "unsupported"
 PROVEN, BEST_KNOWN = "proven", "best_known"
-#: A policy sets the best known profit only if it meets its limits to within rounding.
+#: A policy displaces the engine's as the best known only if it meets its limits to within rounding.
 _EXACT = 1e-12
 
 _NAMES = ("suite", "item", "solver", "start", "scaling", "status", "claims_success")
@@ -51,8 +51,8 @@ def measure(case: Case, scenario: int, point: np.ndarray) -> Policy:
         (shortage, 0, math.inf, cycle),
     ]
     for name in limited:
-        low, high = items.bounds(name)
-        ranges.append((at[name], low[0], high[0], cycle if name.endswith("_time") else 1.0))
+        least, most = items.bounds(name)
+        ranges.append((at[name], least[0], most[0], cycle if name.endswith("_time") else 1.0))
     excesses = [0.0]
     for level, low, high, size in ranges:
         excesses += [np.divide(low - level, low or size)] if level < low else []
@@ -68,7 +68,8 @@ def judge(runs: Sequence[Run], tolerance: float) -> pd.DataFrame:
     best = {id(run.task.case): run.task.case.profit for run in runs}
     for run, policy in zip(runs, policies, strict=True):
         case = run.task.case
-        if policy and policy.violation <= _EXACT and math.isnan(case.ceiling):
+        allowed = tolerance if math.isnan(case.profit) else _EXACT
+        if policy and policy.violation <= allowed and math.isnan(case.ceiling):
             best[id(case)] = float(np.fmax(best[id(case)], policy.profit))
     rows = [
         _row(run, policy, best[id(run.task.case)], tolerance)

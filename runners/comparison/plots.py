@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from runners.comparison.judge import SOLVED, UNSUPPORTED
-from runners.comparison.summary import performance_ratios, rank, with_start_kind
+from runners.comparison.judge import UNSUPPORTED
+from runners.comparison.summary import out_of, performance_ratios, success_counts, with_start_kind
 from runners.studies.figures import GREY, empty_figure, new_figure, plain, series_style
 
 if TYPE_CHECKING:
@@ -53,7 +53,7 @@ def _profile(ratios: pd.DataFrame, styles: dict[str, dict[str, Any]]) -> "Figure
         own = np.sort(ratios[solver].to_numpy())
         steps = np.concatenate([[1], own[np.isfinite(own)], [end]])
         shares = np.searchsorted(own, steps, side="right") / len(own)
-        marks = {"markevery": [len(steps) // 2], "markersize": 6}
+        marks: dict[str, Any] = {"markevery": [len(steps) // 2], "markersize": 6}
         axes.step(steps, shares, where="post", label=plain(solver), **marks, **styles[solver])
     axes.set(xscale="log", xlim=(0.9, end), ylim=(-0.02, 1.02))
     axes.xaxis.set_major_formatter("{x:g}")
@@ -66,7 +66,7 @@ def _accuracy(runs: pd.DataFrame, styles: dict[str, dict[str, Any]], tolerance: 
     figure, axes = new_figure("Seconds", "Error in profit, or violation if larger", height=4.4)
     for solver, own in runs[runs.error.notna()].groupby("solver", sort=False):
         worst = np.maximum(own.error.abs(), own.violation).clip(_LEAST_ERROR, _MOST_ERROR)
-        style = styles[solver] | {"linestyle": "none", "markersize": 4, "alpha": 0.6, "markeredgewidth": 0}
+        style = dict(styles[solver], linestyle="none", markersize=4, alpha=0.6, markeredgewidth=0)
         axes.plot(own.seconds, worst, label=plain(solver), **style)
     axes.axhline(tolerance, color=GREY, linestyle="--", linewidth=1)
     axes.set(xscale="log", yscale="log")
@@ -76,17 +76,13 @@ def _accuracy(runs: pd.DataFrame, styles: dict[str, dict[str, Any]], tolerance: 
 
 
 def _success(runs: pd.DataFrame, column: str) -> "Figure":
-    solvers, values = list(rank(runs).solver), list(runs[column].unique())
-    groups = (runs.status == SOLVED).groupby([runs.solver, runs[column]])
-    solved, taken = (
-        table.unstack().reindex(index=solvers, columns=values) for table in (groups.sum(), groups.size())
-    )
-    failed = (1 - solved / taken).to_numpy(dtype=float)
+    solved, taken = success_counts(runs, column)
+    solvers, values, failed = solved.index, solved.columns, (1 - solved / taken).to_numpy(dtype=float)
     figure = empty_figure(height=1.1 + 0.3 * len(solvers))
     axes = figure.add_subplot()
     axes.pcolormesh(failed, cmap="Oranges", vmin=0, vmax=1, edgecolors="white", linewidth=2)
     for (row, place), share in np.ndenumerate(failed):
-        text = "n/a" if np.isnan(share) else f"{solved.iat[row, place]:.0f}/{taken.iat[row, place]:.0f}"
+        text = out_of(solved.iat[row, place], taken.iat[row, place])
         axes.text(
             place + 0.5, row + 0.5, text, ha="center", va="center", color="white" if share > 0.6 else "black"
         )

@@ -37,13 +37,13 @@ def latex_tables(runs: pd.DataFrame, record: dict[str, Any]) -> str:
         return " & ".join(map(_latex, cells)) + r" \\"
 
     lines = [r"% Needs \usepackage{booktabs}."]
-    for title, (header, rows) in ranking_tables(runs):
+    for table in ranking_tables(runs):
         lines += [
             r"\begin{table}",
             r"\centering\small\setlength{\tabcolsep}{4pt}",
-            rf"\caption{{{_latex(f'{title}. {_scope(record)} {LEGEND}')}}}",
-            rf"\begin{{tabular}}{{rl{'r' * (len(header) - 2)}}}",
-            *(r"\toprule", line(header), r"\midrule", *map(line, rows), r"\bottomrule"),
+            rf"\caption{{{_latex(f'{table.caption}. {_scope(record)} {LEGEND}')}}}",
+            rf"\begin{{tabular}}{{rl{'r' * (len(table.header) - 2)}}}",
+            *(r"\toprule", line(table.header), r"\midrule", *map(line, table.rows), r"\bottomrule"),
             r"\end{tabular}",
             r"\end{table}",
         ]
@@ -54,7 +54,7 @@ def html_page(runs: pd.DataFrame, record: dict[str, Any], drawings: Sequence[Dra
     ranking: list[Block] = [_scope(record)]
     if record["left_out"]:
         ranking.append(Notice(left_out_text(record["left_out"])))
-    ranking += [Table(*table, caption=title, text_columns=(1,)) for title, table in ranking_tables(runs)]
+    ranking += ranking_tables(runs)
     sections = [Section("Ranking", [*ranking, LEGEND])]
     for title, introduction in _INTRODUCTIONS.items():
         plots = [Plot(drawing.figure, drawing.caption) for drawing in drawings if drawing.section == title]

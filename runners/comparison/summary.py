@@ -7,9 +7,8 @@ import pandas as pd
 
 from runners.comparison.cases import DEFAULT_START
 from runners.comparison.judge import CRASHED, FALSE_CLAIM, PROVEN, SOLVED, TIMEOUT, UNSOLVED, UNSUPPORTED
-
-#: A header, and rows of text.
-TextTable = tuple[list[str], list[list[str]]]
+from runners.studies.figures import shorten
+from runners.studies.page import Table
 
 LEGEND = (
     "Solved: feasible and within tolerance, by our check. False: not solved, though the solver claimed success. "
@@ -39,7 +38,7 @@ def rank(runs: pd.DataFrame) -> pd.DataFrame:
     return table
 
 
-def ranking_tables(runs: pd.DataFrame) -> Iterator[tuple[str, TextTable]]:
+def ranking_tables(runs: pd.DataFrame) -> Iterator[Table]:
     header = [
         "#",
         "Solver",
@@ -57,7 +56,7 @@ def ranking_tables(runs: pd.DataFrame) -> Iterator[tuple[str, TextTable]]:
         rows = [
             [
                 str(row.rank),
-                row.solver,
+                shorten(row.solver, 40),
                 f"{row.solved}/{row.runs}",
                 # Rounded down, so that 100 means every one.
                 str(100 * row.solved // row.runs) if row.runs else "-",
@@ -66,24 +65,33 @@ def ranking_tables(runs: pd.DataFrame) -> Iterator[tuple[str, TextTable]]:
             ]
             for row in part.itertuples()
         ]
-        yield f"Scaling {scaling}", (header, rows)
+        yield Table(header, rows, f"Ranking, with scaling {scaling}", text_columns=(1,))
 
 
 def with_start_kind(runs: pd.DataFrame) -> pd.DataFrame:
     return runs.assign(start_kind=np.where(runs.start == DEFAULT_START, DEFAULT_START, "random"))
 
 
-def success_by(runs: pd.DataFrame, column: str) -> TextTable:
-    """Runs solved out of runs taken, for each solver and each value of a column."""
-    values, taken = list(runs[column].unique()), runs[runs.status != UNSUPPORTED]
+def success_counts(runs: pd.DataFrame, column: str) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Runs solved, and runs taken, as [solver, value of the column]. The runs are of one scaling."""
+    keys, layout = [runs.solver, runs[column]], {"index": rank(runs).solver, "columns": runs[column].unique()}
+    solved, taken = (
+        chosen.groupby(keys).sum().unstack(fill_value=0).reindex(**layout)
+        for chosen in (runs.status == SOLVED, runs.status != UNSUPPORTED)
+    )
+    return solved, taken
 
-    def cell(solver: str, value: str) -> str:
-        statuses = taken.status[(taken.solver == solver) & (taken[column] == value)]
-        return f"{(statuses == SOLVED).sum()}/{len(statuses)}" if len(statuses) else "-"
 
-    return ["Solver", *values], [
-        [name, *(cell(name, value) for value in values)] for name in rank(runs).solver
-    ]
+def out_of(solved: int, taken: int) -> str:
+    return f"{solved}/{taken}" if taken else "n/a"
+
+
+def suite_tables(runs: pd.DataFrame) -> Iterator[Table]:
+    for scaling, part in runs.groupby("scaling", sort=False):
+        solved, taken = success_counts(part, "suite")
+        rows = [[shorten(name, 40), *map(out_of, solved.loc[name], taken.loc[name])] for name in solved.index]
+        header = ["Solver", *(shorten(suite, 40) for suite in solved.columns)]
+        yield Table(header, rows, f"Solved by suite, with scaling {scaling}")
 
 
 def performance_ratios(runs: pd.DataFrame) -> Iterator[pd.DataFrame]:

@@ -135,7 +135,7 @@ class Algebra:
         def noting(name: str) -> Callable[[Any, Any], Any]:
             def apply(left: Any, right: Any) -> Any:
                 found.append((name, float(left) or 1.0, float(right) or 1.0))
-                return ON_ARRAYS[name](np.float64(left), right)
+                return ARITHMETIC[name](np.float64(left), right)
 
             return apply
 

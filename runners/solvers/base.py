@@ -84,7 +84,7 @@ class Solver:
     time_limit = 10.0
     #: A global solver searches a box, so a study does not give it several starts.
     is_global = False
-    #: Set to False to debug: `solve` and `solve_table` then call it in this process, with no time limit.
+    #: If False, all but a study call it in this process, with no guard against a crash or a hang.
     isolated = True
 
     def __init__(self, options: Mapping[str, Any] | None = None) -> None:

@@ -2,7 +2,7 @@
 
 from importlib import import_module
 
-from runners.bridge.ipopt import SOLVED, load_cyipopt, run_ipopt
+from runners.bridge.ipopt import SOLVED, WALL_TIME_LIMIT, load_cyipopt, run_ipopt
 from runners.solvers.base import Outcome, Problem, Solver
 from runners.solvers.ipopt import PLAIN
 
@@ -18,7 +18,10 @@ class LimitedMemoryIpopt(Solver):
     def solve(self, problem: Problem) -> Outcome:
         settings = {"hessian_approximation": "limited-memory", "max_wall_time": self.own_time_limit}
         run = run_ipopt(problem, PLAIN | settings | self.options)
-        return Outcome(run.x, run.status == SOLVED, run.iterations, run.message)
+        message = (
+            "Time limit reached" if run.status == WALL_TIME_LIMIT else run.message
+        )  # cyipopt has no text
+        return Outcome(run.x, run.status == SOLVED, run.iterations, message)
 
 
 class Pounce(Solver):

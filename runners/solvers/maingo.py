@@ -29,7 +29,8 @@ class Maingo(Solver):
         began = time.perf_counter()
         model = _model(maingopy, Algebra.for_global_search(problem.block))
         solver = maingopy.MAiNGO(model)
-        settings = {"epsilonR": 1e-6, "epsilonA": 1e-9, "maxwTime": self.own_time_limit}
+        # Its limit on wall time cannot be under 10 s, so this one is on processor time.
+        settings = {"epsilonR": 1e-6, "epsilonA": 1e-9, "maxTime": self.own_time_limit}
         for name, setting in (_QUIET | settings | self.options).items():
             if not solver.set_option(name, setting):
                 raise InputError(f"maingo does not accept the option {name}={setting}")

@@ -47,7 +47,7 @@ SOLVERS = {
     for entry in (
         Entry("ipopt", "ipopt:Ipopt", "interior point", "cyipopt", "Hessian"),
         Entry("ipopt-lbfgs", "ipopt_family:LimitedMemoryIpopt", "interior point, L-BFGS", "cyipopt", "gradient"),
-        Entry("fixed-point", "fixed_point:FixedPoint", "the paper's algorithm", "numpy", "item", "local", False),
+        Entry("fixed-point", "fixed_point:FixedPoint", "the paper's algorithm", "runners", "item", "local", False),
         Entry("slsqp", "scipy_methods:Slsqp", "SQP, BFGS", "scipy", "gradient"),
         Entry("trust-constr", "scipy_methods:TrustConstr", "trust-region barrier", "scipy", "Hessian"),
         Entry("pounce", "ipopt_family:Pounce", "interior point", "pounce", "Hessian"),
@@ -98,7 +98,7 @@ def checked_time_limit(seconds: Any) -> float:
 
 def library_versions(libraries: list[str]) -> dict[str, str]:
     """For each installed module, its distribution and version."""
-    owners = metadata.packages_distributions()
+    owners = {**metadata.packages_distributions(), "runners": ["perishopt"]}
     return {
         library: f"{owners[library][0]} {metadata.version(owners[library][0])}"
         for library in libraries

@@ -21,7 +21,7 @@ class Uno(Solver):
         import unopy
 
         solver = unopy.UnoSolver()
-        settings = {
+        settings: dict[str, Any] = {
             "preset": "filtersqp",
             "logger": "SILENT",
             "time_limit": self.own_time_limit,

@@ -1,0 +1,169 @@
+"""Each solver finds the optimum, and a solver that misbehaves costs one row a named fallback."""
+
+import os
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pytest
+from pyomo.core import value
+
+from formulations import InputError, Item
+from runners import solve
+from runners.cli.main import run
+from runners.comparison.cases import Case, tasks_for
+from runners.comparison.design import Design
+from runners.solvers import registry
+from runners.solvers.algebra import Algebra, operations_of
+from runners.solvers.base import Outcome, Problem, Solver
+from runners.solvers.guard import attempt
+from runners.solvers.registry import SOLVERS, make_solver
+from runners.solvers.worker import Stopped, Worker
+
+EXAMPLE = Item.example()
+pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
+
+
+def posed(item, scenario=None):
+    case = Case.of("test", 1, item)
+    return case, Problem(next(tasks_for(case, Design())).blocks[scenario or case.scenario])
+
+
+def installed(name, options=None):
+    if name in SOLVERS and not SOLVERS[name].installed:
+        pytest.skip(f"{name} is not installed")
+    return make_solver(name, options)
+
+
+@pytest.mark.parametrize("name", [*(name for name in SOLVERS if name != "fixed-point"), "perishopt.ipopt"])
+def test_each_solver_finds_a_constrained_optimum_unaided(name):
+    case, problem = posed(EXAMPLE.replace(t_d=3, max_stock=40, fixed_cycle=1.2))
+    solver = installed(name)
+    solver.time_limit = 120
+    found = attempt(solver, problem)
+    assert found.claims_success
+    assert found.point == pytest.approx(case.point, rel=2e-3)
+    assert problem.block.values(found.point[:, None])[0, 0] == pytest.approx(case.profit, rel=1e-5)
+    assert (
+        (found.bound is not None) == solver.is_global == (name in SOLVERS and SOLVERS[name].finds == "global")
+    )
+    if solver.is_global:
+        assert found.bound == pytest.approx(case.profit, rel=2e-6)
+
+
+@pytest.mark.parametrize("rate", [0, 1e-9, 5e-4, 3e-3, 0.1])
+def test_plain_algebra_equals_the_model_throughout_its_box(rate):
+    _, problem = posed(EXAMPLE.replace(theta=rate, delta=rate, max_waste=0.5), 1)
+    rng, model = np.random.default_rng(0), problem.pyomo_model()
+    searched = Algebra.for_global_search(problem.block)
+    for shares in [np.array([0.5, 1, 1]), *rng.uniform(0.01, 1, (5, 3))]:
+        low, high = np.array(searched.bounds()).T
+        x = low + shares * (high - low)
+        objective, rows = searched.write_in_factors(operations_of(np), x.tolist(), lambda factor, _: factor)
+        assert objective == pytest.approx(problem.objective(x), rel=1e-9)
+        assert [body for _, body, _ in rows] == pytest.approx(problem.constraints(x), rel=1e-8)
+
+        low, high = np.array([variable.bounds for variable in model.x.values()]).T
+        x = low + shares * (high - low)
+        model.x.set_values(dict(enumerate(x.tolist())), skip_validation=True)
+        assert value(model.objective) == pytest.approx(problem.objective(x), rel=1e-9)
+
+
+def test_dense_derivatives_match_differences():
+    _, problem = posed(EXAMPLE.replace(max_stock=40))
+    x, steps = np.array([0.1, -0.1, 0.05]), 1e-6 * np.eye(3)
+
+    def differences(function):
+        return np.array([(function(x + step) - function(x - step)) / 2e-6 for step in steps]).T
+
+    assert problem.dense_jacobian(x) == pytest.approx(differences(problem.constraints), abs=1e-7)
+    lagrangian = differences(lambda at: 2 * problem.gradient(at) + 3 * problem.dense_jacobian(at)[0])
+    assert problem.dense_hessian(x, np.array([3.0]), 2.0) == pytest.approx(lagrangian, abs=1e-6)
+
+
+def test_a_named_solver_serves_the_command_line(capsys):
+    assert run(["solve", "--example", "--solver", "slsqp", "--json"]) == 0
+    assert '"solver": "slsqp"' in capsys.readouterr().out
+
+
+def test_a_class_in_a_file_serves_as_a_solver(tmp_path):
+    (tmp_path / "mine.py").write_text(
+        "from runners.solvers.scipy_methods import Slsqp, Solver\n"
+        "class Mine(Solver):\n"
+        "    name = 'mine'\n"
+        "    def solve(self, problem):\n"
+        "        print('noise on standard output')\n"
+        "        return Slsqp(self.options).solve(problem)\n"
+    )
+    result = solve(EXAMPLE, solver=f"{tmp_path / 'mine.py'}:Mine", solver_options={"ftol": 1e-12})
+    assert (result.solver, round(result.profit, 4)) == ("mine", 643.9107)
+
+
+@pytest.mark.parametrize("fault", ["raise", "crash", "hang", "wrong shape"])
+def test_a_fault_gives_a_named_fallback(fault):
+    class Faulty(Solver):
+        name = "faulty"
+        time_limit = 0.01 if fault == "hang" else 60
+        isolated = fault != "wrong shape"
+
+        def solve(self, problem):
+            if fault == "crash":
+                os.abort()
+            time.sleep(600 * (fault == "hang"))
+            return Outcome([1 / (fault != "raise")], True)
+
+    result = solve(EXAMPLE.replace(t_d=0), solver=Faulty())
+    assert (result.status, result.solver, round(result.profit, 4)) == ("optimal", "ipopt", 633.6486)
+    assert "faulty gave no answer" in result.message
+
+
+def test_a_worker_is_ended_inside_native_code():
+    worker = Worker()
+    assert worker.call(60, pow, 2, 5) == 32
+    with pytest.raises(Stopped, match="timeout"):
+        worker.call(0.2, pow, 3, 10**10)  # one call into C, which never lets go of the interpreter
+    assert not worker.usable
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "words"),
+    [
+        ("slsqp", {"maxiter": "many"}, "does not accept maxiter=many"),
+        ("uno", {"nope": 1}, "does not accept nope=1"),
+        ("slsqp", {"time_limit": -1}, "time limit must be above 0"),
+        ("nope", {}, "unknown solver 'nope'; choose from ipopt"),
+        ("pyomo:no-such-solver", {}, "not installed"),
+        ("missing.py:Mine", {}, "cannot load the solver"),
+        ("pathlib:Path", {}, "subclass of runners.Solver"),
+    ],
+)
+def test_a_bad_choice_is_an_input_error(name, options, words):
+    with pytest.raises(InputError, match=words):
+        solve(EXAMPLE, solver=installed(name, options))
+
+
+@pytest.mark.parametrize("name", ["ipopt-lbfgs", "slsqp", "maingo"])
+def test_an_unknown_option_is_not_ignored(name):
+    with pytest.raises(InputError, match="nope"):
+        installed(name, {"nope": 1}).solve(posed(EXAMPLE)[1])
+
+
+def test_a_missing_solver_says_how_to_get_it(monkeypatch, capsys):
+    from runners.cli.compare import solvers
+
+    monkeypatch.setattr(registry, "find_spec", lambda module: None if module == "pyscipopt" else module)
+    with pytest.raises(InputError, match=r'scip is not installed.*pip install "\.\[all\]"'):
+        make_solver("scip")
+    solvers()
+    assert "To get scip, " in capsys.readouterr().out
+
+
+def test_the_default_solver_and_the_help_load_little():
+    code = (
+        "import sys, runners.cli.compare\n"
+        "assert 'numpy' not in sys.modules\n"
+        "import runners.solvers.registry, runners.solvers.ipopt\n"
+        "assert not {'scipy.optimize', 'pyomo.environ', 'pyscipopt', 'cloudpickle'} & set(sys.modules)"
+    )
+    assert subprocess.run([sys.executable, "-c", code], timeout=120).returncode == 0
