@@ -50,7 +50,7 @@ def evaluate(item: Item, *, price: float, stockout_time: float, cycle_length: fl
     return Evaluation(
         **{name: values[name] for name in POLICY_COLUMNS},
         profit_lost=None if optimum.profit is None else optimum.profit - values["profit"],
-        broken_limits=broken_limits(item, values),
+        broken_limits=broken_limits(item, values, policy),
         money={name: values[name] for name in MONEY},
         optimum=optimum,
     )

@@ -131,7 +131,7 @@ def _money(result: Result) -> "Figure":
     widths = [revenue, *amounts.values(), profit]
     starts = [0, *(revenue - np.cumsum(list(amounts.values()))), 0]
     figure, axes = new_figure("Money per unit of time", height=3.2)
-    colours = [BLUE, *[ORANGE] * len(amounts), GREEN]
+    colours = [BLUE, *[ORANGE] * len(amounts), GREEN if profit > 0 else RED]
     axes.barh(["revenue", *amounts, "profit"], widths, left=starts, color=colours)
     for row, (start, width) in enumerate(zip(starts, widths, strict=True)):
         amount = brief(-width if 0 < row <= len(amounts) else width)
@@ -150,6 +150,7 @@ def _tornado(study: Sensitivity) -> "Figure | None":
         table.change.abs().groupby(table.parameter).max().sort_values(ascending=False, na_position="first")
     )
     figure, axes = new_figure("Change in profit per unit of time", height=1.3 + 0.3 * len(order))
+    note: dict[str, Any] = {"textcoords": "offset points", "ha": "right", "va": "center", "size": 8}
     for sign, colour, hatch in ((-1, ORANGE, "////"), (1, BLUE, "")):
         rows = table[table.change_percent == sign * STEP_PERCENT].set_index("parameter").loc[order.index]
         places = np.arange(len(rows)) + 0.2 * sign
@@ -157,9 +158,7 @@ def _tornado(study: Sensitivity) -> "Figure | None":
         look: dict[str, Any] = {"color": colour, "hatch": hatch, "edgecolor": "white", "linewidth": 0}
         axes.barh(places, rows.change.fillna(0), height=0.4, label=label, **look)
         for place, status in zip(places[rows.change.isna()], rows.status[rows.change.isna()], strict=True):
-            axes.annotate(
-                f"{label}: {status}", (0, place), (3, 0), textcoords="offset points", va="center", size=8
-            )
+            axes.annotate(f"{label}: {status}", (0, place), (-3, 0), **note)
     axes.set_yticks(range(len(order)), order.index)
     axes.axvline(0, color=BLACK, linewidth=0.8)
     reach = 1.05 * (order.max() if order.max() > 0 else 1)

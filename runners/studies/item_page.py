@@ -1,5 +1,7 @@
 """The sections of the page about one item."""
 
+import numpy as np
+
 from formulations import Item
 from formulations.inputs import CURVE_INPUT, INPUTS, label
 from runners.cli.answer import _checks, _limits, _policy
@@ -19,7 +21,7 @@ from runners.studies.wording import (
 
 _CAPTIONS = {
     "stock": "Two cycles at mean demand. Each delivery serves the backlog and refills the shelf.",
-    "price": "The cycle is chosen anew at each price. The line has gaps where no cycle is allowed or best.",
+    "price": "The cycle is chosen anew at each price.",
     "money": "Revenue, less each cost in turn, leaves the profit.",
     "tornado": f"The best profit after one parameter changes by {STEP_PERCENT}%, less today's.",
     "spread": "The profit of single cycles, in both readings.",
@@ -31,6 +33,12 @@ def item_sections(study: ItemStudy) -> list[Section]:
     captions = dict(_CAPTIONS)
     if result.item.limits.keys() & {"min_price", "max_price"}:
         captions["price"] += " Shaded prices are not allowed."
+    if np.isnan(study.curve.profits).any():
+        captions["price"] += " The line is missing where no cycle is allowed, or none is best."
+    if result.status == "unbounded":
+        captions["price"] += (
+            " The item is unbounded: profit is higher beyond these prices than at any peak here."
+        )
     plots = {name: [Plot(figure, captions[name])] for name, figure in item_figures(study).items()}
     changes = [*describe_changes(study.changes), *describe_elasticities(study.changes)]
     spread: list[Block] = [Notice(f"Note: {note}.") for note in run.warnings] if run else []
@@ -60,7 +68,8 @@ def _decision(result: Result) -> list[Block]:
         blocks.append(Notice(f"Note: {result.message}."))
     order, *rest = _policy(result)
     profit = f"Expect a profit of {number(result.profit)} per unit of time."
-    return [*blocks, f"{order} {profit}", " ".join(rest), *_limits(result)[1:]]
+    blocks += [f"{order} {profit}", " ".join(rest)]
+    return blocks + [" ".join(map(str.strip, limits))] if (limits := _limits(result)[1:]) else blocks
 
 
 def _money(result: Result) -> Table:

@@ -66,8 +66,6 @@ def run_cycles(item: Item, policy: Policy, shelf: np.ndarray, rate: np.ndarray) 
     costs += item.o * lost + item.m * spoiled
     return {
         "profit": (policy.price * (rate * in_stock + backlog) - costs) / cycle,
-        "price": policy.price,
-        "cycle_length": cycle,
         "stockout_time": np.where(rate > 0, in_stock, 0),
         "shortage_time": np.where(rate > 0, shortage, 0),
         "fill_rate": np.where(rate > 0, in_stock / cycle, 1),

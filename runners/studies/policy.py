@@ -92,23 +92,23 @@ def item_quantities(item: Item, policy: Policy) -> dict[str, float]:
     return values
 
 
-def breaks(name: str, bound: Any, levels: Mapping[str, Any]) -> Any:
+def breaks(name: str, bound: Any, levels: Mapping[str, Any], policy: Policy) -> Any:
     """Whether a limit is broken; for arrays, element by element."""
     limit = LIMITS[name]
     level = levels[limit.quantity]
     if limit.sense == "multiple":
         bound = np.maximum(np.round(level / bound), 1) * bound
     # The wait is a difference of two times, and carries their rounding error.
-    slack = _SLACK * (bound + 1e-6 * levels["cycle_length"] * (limit.quantity == "shortage_time"))
+    slack = _SLACK * (bound + 1e-6 * policy.cycle_length * (limit.quantity == "shortage_time"))
     too_low, too_high = level < bound - slack, level > bound + slack
     return {"min": too_low, "max": too_high}.get(limit.sense, too_low | too_high)
 
 
-def broken_limits(item: Item, levels: Mapping[str, float]) -> dict[str, str]:
+def broken_limits(item: Item, levels: Mapping[str, float], policy: Policy) -> dict[str, str]:
     """By limit: how the policy breaks it, in words."""
     return {
         name: f"the policy breaks {name} = {bound:.10g}: "
         f"its {LIMITS[name].quantity} is {levels[LIMITS[name].quantity]:.10g}"
         for name, bound in item.limits.items()
-        if breaks(name, bound, levels)
+        if breaks(name, bound, levels, policy)
     }

@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 from formulations.curves import CURVES
@@ -58,7 +59,10 @@ def _statuses(summary: ResultsSummary) -> "Figure":
 def _ranking(rows: pd.DataFrame) -> "Figure":
     names = [item_name(row) for row in rows.itertuples()]
     if len(set(names)) < len(names) or not all(names):
-        names = [f"row {index + 1:,} {name}".strip() for index, name in zip(rows.index, names, strict=True)]
+        names = [
+            f"#{index + 1} {name}" if name else f"row {index + 1:,}"
+            for index, name in zip(rows.index, names, strict=True)
+        ]
     profits = rows.profit.tolist()
     colours = [BLUE if profit > 0 else ORANGE for profit in profits]
     return _bars(
@@ -69,9 +73,20 @@ def _ranking(rows: pd.DataFrame) -> "Figure":
 def _against(name: str, trend: Trend, is_swept: bool) -> "Figure":
     figure, axes = new_figure(label(name), PROFIT_AXIS)
     is_joined = is_swept and name != CURVE_INPUT
-    axes.plot(trend.value, trend.mean, "o-" if is_joined else "o", color=BLUE, markersize=4, label="mean")
+    axes.plot(
+        trend.value,
+        trend.mean,
+        "o-" if is_joined else "o",
+        color=BLUE,
+        markersize=4,
+        label="mean of the rows",
+    )
     if (trend.count > 1).any():
-        axes.vlines(trend.value, trend.lowest, trend.highest, color=SKY, zorder=1, label="lowest to highest")
+        # Where items differ far more than a sweep moves them, their range would flatten its line.
+        if not is_swept or trend.highest.max() - trend.lowest.min() < 10 * np.ptp(trend.mean):
+            axes.vlines(
+                trend.value, trend.lowest, trend.highest, color=SKY, zorder=1, label="lowest to highest"
+            )
         legend_above(figure)
     if name == CURVE_INPUT:
         axes.set_xticks(trend.value, [list(CURVES)[int(position)] for position in trend.value])

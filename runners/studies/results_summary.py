@@ -5,6 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -14,10 +15,11 @@ from formulations.curves import CURVES
 from formulations.inputs import CURVE_INPUT, INPUTS, input_named
 from runners.results import STATUSES, VALUE_PREFIX
 from runners.studies.trend import Trend
+from runners.studies.variants import OUTSIDE_PROFIT
 from runners.tables import headers
 from runners.tables.sources import no_rows_error, read_results
 
-ResultsSource = str | os.PathLike[str] | pd.DataFrame
+ResultsSource: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 
 MOST_LISTED = 25
 MOST_RANKED = 10
@@ -81,10 +83,19 @@ def summarise(source: ResultsSource, against: Sequence[str] = ()) -> ResultsSumm
             raise InputError(f"cannot plot profit against {name}; choose an input that varies: {choices}")
     for trend in summary.trends.values():
         trend.pool(60)
-    strongest = sorted(summary.trends, key=lambda name: -summary.trends[name].strength())[:_MOST_PLOTTED]
-    is_crowded = len(summary.trends) > _MOST_PLOTTED
-    summary.plotted = wanted or (summary.swept if is_crowded and summary.swept else strongest)
+    summary.plotted = wanted or _worth_plotting(summary)
+    if summary.with_profit > MOST_RANKED:
+        # No row is to be among both the best and the worst.
+        summary.best = summary.best.head((summary.with_profit + 1) // 2)
+        summary.worst = summary.worst.drop(summary.best.index, errors="ignore")
     return summary
+
+
+def _worth_plotting(summary: ResultsSummary) -> list[str]:
+    if len(summary.trends) <= _MOST_PLOTTED:
+        return list(summary.trends)
+    causes = [name for name in summary.trends if name not in OUTSIDE_PROFIT]
+    return summary.swept or sorted(causes, key=lambda name: -summary.trends[name].strength())[:_MOST_PLOTTED]
 
 
 def _input_name(spelling: str) -> str:

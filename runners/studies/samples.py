@@ -8,15 +8,13 @@ import numpy as np
 
 from formulations import InputError
 from formulations.inputs import plain_spelling
-from runners.tables.cells import Cells, ReadOptions, Table, Warn, as_list, as_text, quoted
+from runners.tables.cells import Cells, ReadOptions, Table, Warn, as_list, as_text, is_blank, quoted
 from runners.tables.number_text import MARKS, parse_numbers, plain_number
 from runners.tables.sizes import MAX_ROWS_ABOVE_HEADER
 from runners.tables.sources import open_table, rereadable
 from runners.tables.survey import survey
 
 DEFAULT_COLUMN = "noise"
-#: As a delimiter that no file holds, it makes each line one cell, decimal comma and all.
-_WHOLE_LINES = "\x1f"
 
 
 @dataclass(frozen=True)
@@ -29,36 +27,45 @@ class _Row:
 
 def read_samples(source: str | Path, column: str | None, options: ReadOptions, warn: Warn) -> np.ndarray:
     """The numbers under the heading `column` or else `noise`, or those of a file with just one column."""
+    heading = column or DEFAULT_COLUMN
     with rereadable(source) as (path, name):
         table = open_table(path, name, options, warn)
-        header, rows = table.header, _rows(table)
-        found = _under(column or DEFAULT_COLUMN, rows)
-        if table.is_delimited and (found is None or len(header) == 1):
-            # The reader looks for a header of several cells, and may have taken 1,5 for one.
-            table = open_table(path, name, replace(options, delimiter=_WHOLE_LINES), lambda _: None)
-            table, rows = replace(table, implies_point=True), _rows(table)
-            found = _under(column or DEFAULT_COLUMN, rows)
+        rows = _rows(table)
+        first, found = rows[0].cells, _under(heading, rows)
+        is_doubtful = any(row.fault for row in rows) if len(first) == 1 else found is None
+        # The reader tells the delimiter from an item's headings. Without them, it may have split 1,5 in two.
+        for delimiter in "\t|;" if table.is_delimited and is_doubtful else "":
+            table = open_table(path, name, replace(options, delimiter=delimiter), lambda _: None)
+            table, rows = replace(table, implies_point=len(table.header) == 1), _rows(table)
+            if (found := _under(heading, rows)) is not None:
+                break
     if found is None:
+        top = rows[0].cells
         # Without a heading, 1,5 may be one number or two.
-        is_one_column = (
-            len(header) == 1 or all(map(_is_number, header)) and _commas_are_decimal(rows, options)
-        )
-        if column or not is_one_column:
+        commas_are_decimal = len(top) == 1 and (options.decimal == "comma" or not _is_number(top[0]))
+        if column or not (len(first) == 1 or (all(map(_is_number, first)) and commas_are_decimal)):
             raise InputError(
-                f"{name} has no column {quoted(column or DEFAULT_COLUMN)}; "
+                f"{name} has no column {quoted(heading)}; "
                 "put that heading above the samples, or name theirs with --column"
             )
-        found = rows if _is_number(rows[0].cells[0]) else rows[1:]
-    return _numbers(table, column or DEFAULT_COLUMN, found, options, warn)
+        found = rows
+        if not _is_number(top[0]):
+            warn(f"{name}: {quoted(top[0])} was taken for the heading of the samples")
+            found = rows[1:]
+    return _numbers(table, heading, found, options, warn)
 
 
 def _rows(table: Table) -> list[_Row]:
+    """The header and the rows below it, without the columns that are empty throughout."""
     rows = [_Row(None, tuple(table.header))]
     for block in table.blocks():
         cells = block.cells()
         for position, row in enumerate(zip(*map(as_list, cells.columns), strict=True)):
             rows.append(_Row(cells.places[position], row, cells.faults.get(position, "")))
-    return rows
+    used = [at for at in range(len(table.header)) if not all(is_blank(row.cells[at]) for row in rows)]
+    if not used:
+        raise InputError(f"{table.name} holds no samples")
+    return [_Row(row.place, tuple(row.cells[at] for at in used), row.fault) for row in rows]
 
 
 def _under(heading: str, rows: list[_Row]) -> list[_Row] | None:
@@ -78,10 +85,6 @@ def _bare(heading: str) -> str:
 
 def _is_number(cell: Any) -> bool:
     return any(plain_number(as_text(cell), style) for style in MARKS)
-
-
-def _commas_are_decimal(rows: list[_Row], options: ReadOptions) -> bool:
-    return len(rows[0].cells) == 1 and (options.decimal == "comma" or not _is_number(rows[0].cells[0]))
 
 
 def _numbers(table: Table, heading: str, rows: list[_Row], options: ReadOptions, warn: Warn) -> np.ndarray:

@@ -14,13 +14,12 @@ from runners.engine.single import solve
 from runners.engine.table import Columns
 from runners.results import Result
 from runners.studies.policy import Policy, breaks, finite_number, quantities, require_item
-from runners.studies.variants import copies, solve_variants
+from runners.studies.variants import OUTSIDE_PROFIT, copies, solve_variants
 
 PAPER_STEPS = (-50, -25, 25, 50)
 MAX_STEPS = 1000
 RESPONSES = ("price", "cycle_length", "order_quantity", "profit")
-#: The other two do not enter one item's expected profit.
-_STUDIED = tuple(name for name in PARAMETERS if name not in ("noise_sd", "unit_volume"))
+_STUDIED = tuple(name for name in PARAMETERS if name not in OUTSIDE_PROFIT)
 _SOLVED = ("status", "regime", "price", "stockout_time", "cycle_length", "order_quantity", "profit")
 #: The relative step of the central differences. Optima are polished to about 1e-12.
 _NUDGE = 1e-5
@@ -124,7 +123,7 @@ def _keeping_policy(base: Result, columns: Columns) -> tuple[np.ndarray, list[st
         return np.full(len(items), np.nan), [""] * len(items)
     levels = quantities(items, policy)
     with np.errstate(all="ignore"):
-        broken = {name: breaks(name, bound, levels) for name, bound in items.limits.items()}
+        broken = {name: breaks(name, bound, levels, policy) for name, bound in items.limits.items()}
     names = [";".join(name for name in broken if broken[name][row]) for row in range(len(items))]
     return np.where(np.isfinite(levels["profit"]), levels["profit"], np.nan), names
 

@@ -11,6 +11,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from formulations import InputError, Item
+from formulations.limits import LIMITS
 from runners.engine.single import solve
 from runners.studies.paths import run_cycles, stock_needed
 from runners.studies.policy import Policy, breaks, broken_limits, item_quantities, require_item
@@ -98,7 +99,7 @@ def simulate(
     draws, noise_mean = _draw(item, noise, cycles, seed)
     policy, notes = _choose_policy(item, (price, stockout_time, cycle_length))
     plan = item_quantities(item, policy)
-    notes += broken_limits(item, plan).values()
+    notes += broken_limits(item, plan, policy).values()
     try:
         model = item_quantities(item.replace(noise_mean=noise_mean), policy)
     except InputError as error:
@@ -169,13 +170,17 @@ def _draw(item: Item, noise: str | Iterable[float], cycles: int, seed: int) -> t
 def _read(item: Item, policy: Policy, shelf: np.ndarray, rate: np.ndarray) -> Reading:
     run = run_cycles(item, policy, shelf, rate)
     profits = run["profit"]
+    # The price and the cycle length are the same in every cycle, and are not in `run`.
+    at_risk = {name: bound for name, bound in item.limits.items() if LIMITS[name].quantity in run}
     return Reading(
         *_mean_and_interval(profits),
         quantiles=dict(zip(PERCENTILES, np.percentile(profits, PERCENTILES).tolist(), strict=True)),
         chance_of_loss=float(np.mean(profits < 0)),
         fill_rate=_share(rate * run["fill_rate"], rate),
         waste_share=_share(run["units_spoiled"], run["order_quantity"]),
-        over_limit={name: float(np.mean(breaks(name, bound, run))) for name, bound in item.limits.items()},
+        over_limit={
+            name: float(np.mean(breaks(name, bound, run, policy))) for name, bound in at_risk.items()
+        },
         profits=profits,
     )
 

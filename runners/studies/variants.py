@@ -11,6 +11,9 @@ from runners.engine.table import Columns
 from runners.options import Options
 from runners.results import blank_columns
 
+#: The parameters that do not enter one item's expected profit.
+OUTSIDE_PROFIT = ("noise_sd", "unit_volume")
+
 
 def copies(item: Item, count: int) -> Columns:
     return {

@@ -34,7 +34,7 @@ def number(value: float | None) -> str:
 
 def brief(value: float) -> str:
     """About four digits, for a label in a figure."""
-    return f"{value:,.0f}" if 1e3 <= abs(value) < 1e9 else f"{value + 0.0:.4g}"
+    return f"{value:,.0f}" if 1e3 <= abs(value) < 1e7 else f"{value + 0.0:.4g}"
 
 
 def percent(share: float | None) -> str:
@@ -116,6 +116,8 @@ def describe_changes(study: "Sensitivity") -> Words:
         words.append(
             "'lost' is the profit given up by keeping today's p, t1 and T when the changed value is true."
         )
+    if (table.profit_lost < 0).any():
+        words.append("It is negative where today's policy would earn more by breaking a limit.")
     if zeros:
         words.append(f"Left out, since a percentage of 0 changes nothing: {', '.join(map(label, zeros))}.")
     return words
