@@ -70,6 +70,12 @@ def test_plain_algebra_equals_the_model_throughout_its_box(rate):
         assert value(model.objective) == pytest.approx(problem.objective(x), rel=1e-9)
 
 
+@pytest.mark.parametrize("name", ["ipopt", "ipopt-lbfgs"])
+def test_a_limit_that_no_variable_moves_is_dropped(name):
+    case, problem = posed(EXAMPLE.replace(t_d=3, max_waste=0.01))
+    assert attempt(installed(name), problem).point == pytest.approx(case.point, rel=1e-5)
+
+
 def test_dense_derivatives_match_differences():
     _, problem = posed(EXAMPLE.replace(max_stock=40))
     x, steps = np.array([0.1, -0.1, 0.05]), 1e-6 * np.eye(3)

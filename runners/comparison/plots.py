@@ -66,7 +66,9 @@ def _accuracy(runs: pd.DataFrame, styles: dict[str, dict[str, Any]], tolerance: 
     figure, axes = new_figure("Seconds", "Error in profit, or violation if larger", height=4.4)
     for solver, own in runs[runs.error.notna()].groupby("solver", sort=False):
         worst = np.maximum(own.error.abs(), own.violation).clip(_LEAST_ERROR, _MOST_ERROR)
-        style = dict(styles[solver], linestyle="none", markersize=4, alpha=0.6, markeredgewidth=0)
+        style: dict[str, Any] = dict(
+            styles[solver], linestyle="none", markersize=4, alpha=0.6, markeredgewidth=0
+        )
         axes.plot(own.seconds, worst, label=plain(solver), **style)
     axes.axhline(tolerance, color=GREY, linestyle="--", linewidth=1)
     axes.set(xscale="log", yscale="log")

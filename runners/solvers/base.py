@@ -1,7 +1,7 @@
 """What a solver is given, and what it gives back."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -20,8 +20,8 @@ class Problem(Stack):
     """
 
     def __init__(self, block: Block) -> None:
-        super().__init__([block])
-        self.block = block
+        self.block = _without_idle_constraints(block)
+        super().__init__([self.block])
         #: Calls of `objective` so far.
         self.evaluations = 0
 
@@ -52,6 +52,17 @@ class Problem(Stack):
         # Compiled code cannot travel to another process, but the tape that it came from can.
         arrays = {name: field for name, field in vars(self.block).items() if name != "program"}
         return _rebuilt, (self.block.program.tape, arrays)
+
+
+def _without_idle_constraints(block: Block) -> Block:
+    """Drop each constraint that holds whatever the variables, as waste does in scenario 2: IPOPT refuses them."""
+    constant = ~np.isin(np.arange(1, len(block.weights)), block.program.first_order[1])[:, None]
+    if not constant.any():
+        return block
+    levels = block.values(block.start)[1:]
+    idle = constant & (block.floor <= levels) & (levels <= block.ceiling)
+    floor, ceiling = np.where(idle, -np.inf, block.floor), np.where(idle, np.inf, block.ceiling)
+    return replace(block, floor=floor, ceiling=ceiling)
 
 
 def _rebuilt(tape: Tape, arrays: dict[str, np.ndarray]) -> Problem:

@@ -1,6 +1,7 @@
 """IPOPT without its Hessian, and POUNCE, which has IPOPT's interface and options."""
 
 from importlib import import_module
+from typing import Any
 
 from runners.bridge.ipopt import SOLVED, WALL_TIME_LIMIT, load_cyipopt, run_ipopt
 from runners.solvers.base import Outcome, Problem, Solver
@@ -35,8 +36,10 @@ class Pounce(Solver):
 
         bounds = {"lb": problem.lower, "ub": problem.upper, "cl": problem.floor, "cu": problem.ceiling}
         solver = pounce.Problem(n=problem.start.size, m=problem.floor.size, problem_obj=problem, **bounds)
-        settings = {"print_level": 0, "max_wall_time": self.own_time_limit}
-        for name, setting in (PLAIN | settings | self.options).items():
-            solver.add_option(name, setting)
+        settings: dict[str, Any] = {**PLAIN, "print_level": 0, "max_wall_time": self.own_time_limit}
+        for name, setting in (settings | self.options).items():
+            # POUNCE goes by the Python type, and users write 10 for 10.0.
+            real = isinstance(setting, int) and name.endswith(("_time", "tol"))
+            solver.add_option(name, float(setting) if real else setting)
         x, info = solver.solve(problem.start)
         return Outcome(x, info["status"] == SOLVED, info["iter_count"], info["status_msg"])

@@ -37,12 +37,14 @@ class Maingo(Solver):
         setup = time.perf_counter() - began
         status = solver.solve()
         found = status in (maingopy.GLOBALLY_OPTIMAL, maingopy.FEASIBLE_POINT)
+        bound = math.inf if status == maingopy.INFEASIBLE else solver.get_final_LBD()
         return Outcome(
             np.array(solver.get_solution_point()) if found else None,
             status == maingopy.GLOBALLY_OPTIMAL,
             int(solver.get_iterations()),
             status.name,
-            math.inf if status == maingopy.INFEASIBLE else solver.get_final_LBD(),
+            # Its bound is on the nodes that are left, which may all be worse than the point that it has.
+            min(bound, solver.get_objective_value()) if found else bound,
             setup,
         )
 

@@ -58,7 +58,8 @@ class Slsqp(_Minimize):
 
 class TrustConstr(_Minimize):
     name = "trust-constr"
-    defaults: dict[str, Any] = {}
+    # At its default of 1e-8 it stops while the barrier still holds it away from a limit that binds.
+    defaults = {"gtol": 1e-12}
 
     def arguments(self, problem: Problem) -> dict[str, Any]:
         from scipy.optimize import Bounds
