@@ -170,6 +170,7 @@ def test_samples_are_read_as_people_save_them(text, tmp_path):
         ("1,5\n2,7\n", "has no column 'noise'"),
         ("day,sold\n1,5\n", "has no column 'noise'"),
         ("noise\n1,250\n", "ambiguous"),
+        ("day,noise\n1,2\n2,3\nTotal,5\n", "line 4: the row 'Total' is a summary"),
         ("noise\n", "holds no samples"),
     ],
 )

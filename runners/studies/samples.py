@@ -1,5 +1,6 @@
 """Reading samples of the noise from a file, in any format that holds a table."""
 
+import re
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,7 @@ from runners.tables.sources import open_table, rereadable
 from runners.tables.survey import survey
 
 DEFAULT_COLUMN = "noise"
+_SUMMARY = re.compile(r"\s*((grand |sub)?totals?|sum|average|mean):?\s*", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -75,8 +77,14 @@ def _under(heading: str, rows: list[_Row]) -> list[_Row] | None:
         if len(matches) > 1:
             raise InputError(f"two columns of samples are headed {quoted(heading)}; rename or remove one")
         if matches:
-            return [replace(below, cells=(below.cells[matches[0]],)) for below in rows[index + 1 :]]
+            return [_narrowed(below, matches[0]) for below in rows[index + 1 :]]
     return None
+
+
+def _narrowed(row: _Row, position: int) -> _Row:
+    summary = next((cell for cell in row.cells if isinstance(cell, str) and _SUMMARY.fullmatch(cell)), None)
+    fault = summary and f"the row {quoted(summary)} is a summary, not a sample; remove it"
+    return _Row(row.place, (row.cells[position],), row.fault or fault or "")
 
 
 def _bare(heading: str) -> str:
