@@ -23,6 +23,11 @@ def as_arrays(items: pd.DataFrame) -> SimpleNamespace:
     return SimpleNamespace(**{name: column.to_numpy() for name, column in filled.fillna(defaults).items()})
 
 
+def one_item(item: pd.Series) -> SimpleNamespace:
+    columns = vars(as_arrays(item.to_frame().T.infer_objects()))
+    return SimpleNamespace(**{name: column[0] for name, column in columns.items()})
+
+
 def demand(x: Any, p: Any) -> Any:
     curves = [x.demand_curve == name for name in ("quadratic", "exponential", "isoelastic")]
     return x.mu + np.select(curves, [x.a - x.b * p**2, x.a * np.exp(-x.b * p), x.a * p**-x.b], x.a - x.b * p)
@@ -30,7 +35,7 @@ def demand(x: Any, p: Any) -> Any:
 
 def cycle(x: Any, p: Any, t1: Any, tau: Any) -> dict[str, Any]:
     p, t1, tau = (np.asarray(number, dtype=np.longdouble) for number in (p, t1, tau))
-    d, f, y = demand(x, p), np.minimum(t1, x.t_d), np.maximum(t1 - x.t_d, 0)
+    d, f, y = np.maximum(demand(x, p), 0), np.minimum(t1, x.t_d), np.maximum(t1 - x.t_d, 0)
     u, v = x.theta * y, x.delta * tau
     E = np.where(u > 0, np.expm1(u) / x.theta, y)
     W = np.where(u > 1e-5, (E - y) / x.theta, y**2 * (0.5 + u / 6 + u**2 / 24))
@@ -87,7 +92,7 @@ def _best_at_price(x: Any, p: np.ndarray) -> np.ndarray:
 
 def slacks(x: Any, terms: dict[str, Any]) -> np.ndarray:
     """For one item, a row per side of each limit: 0 or more where it is met, relative to its size."""
-    rows = [terms["d"] / demand(x, x.c)]
+    rows = [demand(x, terms["p"]) / demand(x, x.c)]
     for name, quantity in LIMITED.items():
         bound = getattr(x, name)
         if not np.isnan(bound):
@@ -101,9 +106,7 @@ def best_with_limits(item: pd.Series, time: float, seed: int = 0) -> float:
 
     With a case size, it searches each whole number of cases near the best continuous order.
     """
-    x = SimpleNamespace(
-        **{name: column[0] for name, column in vars(as_arrays(item.to_frame().T.infer_objects())).items()}
-    )
+    x = one_item(item)
     with np.errstate(all="ignore"):
         profit, order = _search(x, time, seed)
         if np.isnan(x.case_size) or np.isinf(profit):

@@ -42,7 +42,12 @@ def first_guess(items: Items, prices: PriceRange, scenario: int) -> Point:
     # A zero cost leaves the formula without a time scale; any will do, as limits or nothing decide it.
     spare = np.where((items.t_d > 0) & (items.t_d < 1), items.t_d / 2, 0.5)
     usable = np.isfinite(stocked + shortage) & (items.k > 0)
-    return Point(price, np.where(usable, stocked, spare), np.where(usable, shortage, spare))
+    point = Point(price, np.where(usable, stocked, spare), np.where(usable, shortage, spare))
+    # With free orders, a cycle that has only a free phase costs nothing at all.
+    waits_free = (items.k == 0) & (items.s == 0) & (items.delta == 0)
+    keeps_free = (items.k == 0) & (items.h == 0) & ~waits_free
+    point.stocked[waits_free], point.shortage[keeps_free] = 0, 0
+    return point
 
 
 def _eoq_cycle(items: Items, price: np.ndarray, scenario: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

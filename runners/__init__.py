@@ -5,22 +5,45 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from runners.bridge.pyomo_solver import register_solver
+    from runners.comparison.study import compare
     from runners.engine.single import solve
     from runners.results import Result
+    from runners.solvers.base import Outcome, Problem, Solver
+    from runners.studies.evaluation import evaluate
+    from runners.studies.item_figures import figures
+    from runners.studies.report import report
+    from runners.studies.sensitivity import sensitivity
+    from runners.studies.simulation import simulate
     from runners.tables.frames import solve_table
 
-__all__ = ["Result", "register_solver", "solve", "solve_table"]
+__all__ = [
+    "Outcome", "Problem", "Result", "Solver", "compare", "evaluate", "figures", "register_solver", "report",
+    "sensitivity", "simulate", "solve", "solve_table",
+]  # fmt: skip
 
 # Loaded on use: pandas, Pyomo and cyipopt each take a second to import.
 _HOMES = {
-    "Result": "runners.results",
-    "register_solver": "runners.bridge.pyomo_solver",
-    "solve": "runners.engine.single",
-    "solve_table": "runners.tables.frames",
+    "Outcome": "solvers.base",
+    "Problem": "solvers.base",
+    "Result": "results",
+    "Solver": "solvers.base",
+    "compare": "comparison.study",
+    "evaluate": "studies.evaluation",
+    "figures": "studies.item_figures",
+    "register_solver": "bridge.pyomo_solver",
+    "report": "studies.report",
+    "sensitivity": "studies.sensitivity",
+    "simulate": "studies.simulation",
+    "solve": "engine.single",
+    "solve_table": "tables.frames",
 }
 
 
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'runners' has no attribute {name!r}")
-    return getattr(import_module(_HOMES[name]), name)
+    return getattr(import_module(f"runners.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

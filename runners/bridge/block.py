@@ -32,7 +32,9 @@ class Block:
         return self.start.shape[1]
 
     def __getitem__(self, problems: Any) -> Self:
-        arrays = {name: field for name, field in vars(self).items() if isinstance(field, np.ndarray)}
+        arrays: dict[str, Any] = {
+            name: field for name, field in vars(self).items() if isinstance(field, np.ndarray)
+        }
         return replace(self, **{name: array[:, problems] for name, array in arrays.items()})
 
     def values(self, x: np.ndarray) -> np.ndarray:

@@ -64,15 +64,15 @@ class VectorFunction:
     def _in_casadi(
         self, groups: Sequence[Any], shape: tuple[int, ...], size: int, result: np.ndarray
     ) -> None:
-        buffers = vars(self._buffers)
+        buffers = vars(self._buffers).setdefault("by_size", {})
         if size not in buffers:
             if len(buffers) > 16:
                 buffers.clear()
             arguments, values = np.empty((size, self._function.nnz_in(0))), np.empty((size, len(result)))
             with COMPILING:
                 buffer, evaluate = (self._function.map(size) if size > 1 else self._function).buffer()
-            buffer.set_arg(0, memoryview(arguments))
-            buffer.set_res(0, memoryview(values))
+            buffer.set_arg(0, arguments.data)
+            buffer.set_res(0, values.data)
             buffers[size] = arguments, values, evaluate, buffer
         arguments, values, evaluate, _ = buffers[size]
         slots, first = arguments.T.reshape(-1, *shape), 0

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from types import ModuleType, SimpleNamespace
 from typing import Any
 
@@ -14,8 +15,8 @@ from runners.bridge.stack import Stack
 SOLVED, ACCEPTABLE, INFEASIBLE, DIVERGING = 0, 1, 2, 4
 ITERATION_LIMIT, CPU_TIME_LIMIT, WALL_TIME_LIMIT, INVALID_OPTION = -1, -4, -5, -12
 
-# A stray ipopt.opt in the working folder must not change answers.
-_ALWAYS = {"print_level": 0, "sb": "yes", "option_file_name": ""}
+# A stray ipopt.opt in the working folder must not change answers, and MUMPS crashes on a NaN.
+_ALWAYS = {"print_level": 0, "sb": "yes", "option_file_name": "", "check_derivatives_for_naninf": "yes"}
 _CALLBACKS = (
     "objective", "gradient", "constraints", "jacobian", "jacobianstructure", "hessian", "hessianstructure",
 )  # fmt: skip
@@ -70,6 +71,16 @@ def run_ipopt(stack: Stack, options: Mapping[str, Any]) -> IpoptRun:
     return IpoptRun(
         x, info["status"], message, iterations, info["mult_g"], info["mult_x_L"], info["mult_x_U"]
     )
+
+
+@lru_cache
+def check_option(name: str, setting: Any) -> None:
+    """Refuse a user's bad option in one line, without IPOPT's own complaint on standard output."""
+    from pyomo.common.tee import capture_output
+
+    nothing = SimpleNamespace(objective=sum, gradient=np.ones_like)
+    with capture_output(capture_fd=True):
+        _set_option(load_cyipopt().Problem(1, 0, nothing), name, setting)
 
 
 def _set_option(problem: Any, name: str, setting: Any) -> None:

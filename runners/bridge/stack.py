@@ -23,6 +23,8 @@ class Stack:
         self.upper = (
             _flat(np.minimum(block.upper, block.reach) for block in blocks) - self._origin
         ) / self._scale
+        # A barrier between bounds this close overflows, and MUMPS crashes on an infinite entry.
+        self.upper = np.where(self.upper - self.lower < 1e-12, self.lower, self.upper)
         self._ends = np.cumsum([0] + [block.start.size for block in blocks]).tolist()
         self._number_rows(shared)
         self._index_derivatives()
@@ -47,6 +49,7 @@ class Stack:
         for rows in self._rows:
             rows[rows < 0] = count
         self.floor, self.ceiling = np.concatenate(floors), np.concatenate(ceilings)
+        self.floor = np.where(np.abs(self.ceiling - self.floor) < 1e-12, self.ceiling, self.floor)
         self._output_rows = _flat(self._rows)
         self._output_weights = _flat(block.weights for block in self.blocks)
 

@@ -29,7 +29,7 @@ def figure(number: float | None) -> str:
     """Four decimals at everyday sizes, and enough digits at any other."""
     if number is None:
         return "-"
-    if number == 0 or 0.1 <= abs(number) < 1e5:
+    if number == 0 or 0.01 <= abs(number) < 1e5:
         return f"{number:.4f}"
     return f"{number:,.0f}" if 1e5 <= abs(number) < 1e15 else f"{number:.4g}"
 

@@ -8,12 +8,17 @@ from typing import Annotated
 import typer
 
 from formulations import InputError
-from runners.cli import batch, solve, template
+from runners.cli import batch, evaluate, report, reproduce, sensitivity, simulate, solve, template
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
 app.command("solve")(solve.solve)
 app.command("batch")(batch.batch)
+app.command("reproduce")(reproduce.reproduce)
 app.command("template")(template.template)
+app.command("sensitivity")(sensitivity.sensitivity)
+app.command("simulate")(simulate.simulate)
+app.command("evaluate")(evaluate.evaluate)
+app.command("report")(report.report)
 
 
 def _show_version(wanted: bool) -> None:
@@ -45,7 +50,9 @@ def run(arguments: Sequence[str]) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 2
     except OSError as error:
-        return _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+        return _fail(
+            f"{error.filename}: {error.strerror}" if error.filename else error.strerror or str(error)
+        )
     except (KeyboardInterrupt, typer.Abort):
         return 130
     except Exception as error:

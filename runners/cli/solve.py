@@ -1,6 +1,7 @@
 """`perishopt solve`."""
 
 import json
+import math
 from typing import Annotated
 
 import typer
@@ -33,6 +34,8 @@ def solve(
 
     options = parse_solver_options(solver_option)
     result = solve_item(item, solver=solver, solver_options=options, cross_check=cross_check)
-    print(json.dumps(result.to_dict(), indent=2) if as_json else describe(result))
+    # JSON has no infinity, which a shadow price can be.
+    columns = {name: "inf" if cell == math.inf else cell for name, cell in result.to_dict().items()}
+    print(json.dumps(columns, indent=2) if as_json else describe(result))
     if result.status in UNANSWERED:
         raise typer.Exit(1)

@@ -30,6 +30,11 @@ def scenario_block(region: Region, scenario: int, start: Point, also: tuple[str,
     floor[len(quantities) :], ceiling[len(quantities) :] = -np.inf, np.inf
     lower, upper = variable_bounds(region, scenario)
     x = np.minimum(np.maximum(start.as_array(), lower), upper)
+    if not also and (items.k == 0).any():
+        # A cycle that costs nothing cannot be bettered, and a solver would wander among its equals.
+        at = evaluate(items, scenario, x, ("profit", "gross_margin"))
+        ideal = at["profit"] == at["gross_margin"]
+        lower[1:, ideal] = upper[1:, ideal] = x[1:, ideal]
     weights = np.ones((1 + len(floor), len(items)))
     block = Block(
         shape.program,
@@ -89,6 +94,7 @@ def scaled(block: Block, items: Items, scenario: int) -> Block:
     natural[0] = np.fmin(x[0], at["demand_rate"] / np.abs(items.curve.slope(x[0], items.a, items.b)))
     natural[1:3] = at["cycle_length"]
     reach = np.full(x.shape, np.inf)
+    reach[0] = np.where(items.b > 0, np.fmax(items.price_for(1e-4 * at["demand_rate"]), x[0]), np.inf)
     reach[1:3] = 1e3 * at["cycle_length"]
     if scenario == 1:
         reach[1] = np.minimum(reach[1], x[1] + 20 / items.theta)

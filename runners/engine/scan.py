@@ -51,23 +51,30 @@ def scan(
     low, high = stocked_range
     cycle = guess.stockout_time(region.items, scenario) + guess.shortage
     ageing = np.minimum(cycle, 1 / region.items.theta) if scenario == 1 else cycle
-    centre = Point(guess.price, np.maximum(guess.stocked, 0.05 * ageing), guess.shortage)
+    usual = np.array(
+        [np.maximum(guess.stocked, 0.05 * ageing), np.where(guess.shortage > 0, guess.shortage, cycle)]
+    )
     size = len(low)
     unset = np.full(size, -np.inf)
-    best = Scanned(Point(*centre.as_array()), unset.copy(), np.zeros(size, dtype=bool), np.zeros(size), unset)
-    best.point.stocked = np.minimum(np.maximum(best.point.stocked, low), high)
+    centre = Point(guess.price.copy(), np.minimum(np.maximum(usual[0], low), high), usual[1].copy())
+    best = Scanned(centre, unset.copy(), np.zeros(size, dtype=bool), np.zeros(size), unset)
     rows, radii = np.arange(size), np.full(size, _FIRST_RADIUS)
     for round_number in range(80):
         offsets = _CLOSE if round_number else _WIDE
         # In pieces, so that the grid stays in the processor's cache.
         for part in np.array_split(rows, -(-rows.size // _AT_ONCE)):
-            factors = np.exp(offsets[:, None] * radii[part])
-            stocked = np.minimum(np.maximum(best.point.stocked[part] * factors, low[part]), high[part])
-            shortage = best.point.shortage[part] * factors
+            times = np.array([best.point.stocked[part], best.point.shortage[part]])
+            # The grid is logarithmic in each time plus a cushion, so that it can reach 0 and leave it again.
+            cycle = times.sum(axis=0) + (region.items.t_d[part] if scenario == 1 else 0)
+            cushion = (0.2 if round_number else 0.02) * np.minimum(usual[:, part], cycle)
+            grid = times[:, None] + (times + cushion)[:, None] * np.expm1(offsets[:, None] * radii[part])
+            stocked, shortage = np.minimum(np.maximum(grid[0], low[part]), high[part]), grid[1]
             found, on_edge = _best_on_grid(region[part], scenario, stocked, shortage, top_price, least_loss)
             gain = found.score - best.score[part]
-            travels = on_edge & (gain > 1e-4 * radii[part] ** 2 * np.abs(found.score))
-            radii[part] *= np.where(travels, 1, 0.3 if round_number == 0 else 0.4)
+            travels = on_edge & (gain > 1e-3 * radii[part] ** 2 * np.abs(found.score))
+            radii[part] *= np.where(
+                travels, np.minimum(1.5, _FIRST_RADIUS / radii[part]), 0.3 if round_number == 0 else 0.4
+            )
             best[part[gain > 0]] = found[gain > 0]
         rows = rows[
             radii[rows]

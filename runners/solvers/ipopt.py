@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from runners.bridge.block import Block
-from runners.bridge.ipopt import SOLVED, run_ipopt
+from runners.bridge.ipopt import SOLVED, check_option, run_ipopt
 from runners.bridge.stack import Stack
 from runners.solvers.base import Outcome, Problem, Solver
 
@@ -56,6 +56,8 @@ class Ipopt(Solver):
         stack_size: int = 2500,
     ) -> None:
         super().__init__(options)
+        for name, setting in self.options.items():
+            check_option(name, setting)
         self._stack_settings = stack_settings
         self._stack_size = stack_size
 

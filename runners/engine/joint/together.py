@@ -105,6 +105,9 @@ def _solve_once(market: Market, plan: Plan, rents: np.ndarray) -> Solved | None:
     for (rows, _), x in zip(parts, stack.points(run.x), strict=True):
         point[rows] = x.T
     plan = market.plan(plan.scenario, point)
+    # An item that was squeezed into a loss is better left out, and that is another plan.
+    if (plan.profit[plan.scenario > 0] <= 0).any():
+        return None
     rents = np.where(
         plan.taken.sum(axis=0) > 1 - 1e-5, run.multipliers[: len(rents)] * sizes.size**0.5 * money, 0
     )

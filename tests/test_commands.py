@@ -1,0 +1,77 @@
+import json
+import subprocess
+import sys
+
+import pytest
+
+from runners.cli.main import run
+from runners.results import result_columns
+
+
+def test_the_example_in_words(capsys):
+    assert run(["solve", "--example"]) == 0
+    text = capsys.readouterr().out
+    for expected in (
+        "Charge 36.3812",
+        "98.3933 units every 1.7124",
+        "empties at 1.1360",
+        "643.9107  best",
+        "470.6647",
+        "agrees",
+    ):
+        assert expected in text
+
+
+def test_json_holds_the_result_columns(capsys):
+    assert run(["solve", "--example", "--t-d", "0.25", "--max-stock", "500", "--json"]) == 0
+    result = json.loads(capsys.readouterr().out)
+    assert list(result) == result_columns(["max_stock"])
+    assert result["profit"] == pytest.approx(664.0866, abs=5e-5)
+
+
+def test_json_stays_valid_with_an_infinite_shadow_price(capsys):
+    run(["solve", "--example", "--max-waste", "0", "--json"])
+    assert json.loads(capsys.readouterr().out, parse_constant=pytest.fail)["binding"] == "max_waste"
+
+
+def test_a_limit_in_words(capsys):
+    run(["solve", "--example", "--max-stock", "40"])
+    text = capsys.readouterr().out
+    assert "costs 19.8808" in text and "one more unit of room is worth 1.7341" in text
+
+
+@pytest.mark.parametrize(
+    ("arguments", "named"),
+    [
+        (["solve", "--a", "200"], "--order-cost"), (["solve", "--example", "--k", "-1"], "order_cost"),
+        (["solve", "--example", "--h", "abc"], "holding_cost"), (["solve", "--example", "--a", "inf"], "demand_scale"),
+        (["solve", "--example", "--colour", "red"], "--colour"), (["solve", "--example", "--solver", "magic"], "magic"),
+        (["solve", "--example", "--k", "1", "--order-cost", "2"], "twice"), (["batch", "absent.csv"], "absent.csv"),
+        (["solve", "--example", "--solver-option", "tol"], "NAME=VALUE"), (["nonsense"], "nonsense"),
+        (["solve", "--example", "--solver-option", "colour=red"], "colour"),
+    ],
+)  # fmt: skip
+def test_bad_input_gets_one_line(capfd, arguments, named):
+    assert run(arguments) == 2
+    out, err = capfd.readouterr()
+    assert out == "" and named in err and err.count("\n") == 1
+
+
+def test_reproduce_says_where_the_paper_is_wrong(capsys):
+    assert run(["reproduce"]) == 0
+    text = capsys.readouterr().out
+    for finding in (
+        "12  agrees", "2  Q is misprinted", "1  TP is misprinted", "4  does not agree, cause unknown; TP is above",
+        "solved with t_d = 0.25; Q is off even then", "2  solved with m = c + 3\n", "a copy of the next row", "agrees on 28",
+    ):  # fmt: skip
+        assert finding in text
+
+
+def test_help_imports_no_numerical_library():
+    script = (
+        "import sys; from runners.cli.main import app, run\n"
+        "for command in [[], *([entry.name] for entry in app.registered_commands)]: run([*command, '--help'])\n"
+        "sys.exit(' '.join({'numpy', 'pandas', 'pyomo', 'scipy', 'casadi', 'cyipopt'} & set(sys.modules)) or 0)"
+    )
+    finished = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert (finished.returncode, finished.stderr) == (0, "")
