@@ -14,7 +14,7 @@ from runners import solve
 from runners.cli.main import run
 from runners.comparison.cases import Case, tasks_for
 from runners.comparison.design import Design
-from runners.solvers import registry
+from runners.solvers import maingo, registry
 from runners.solvers.algebra import Algebra, operations_of
 from runners.solvers.base import Outcome, Problem, Solver
 from runners.solvers.guard import attempt
@@ -74,6 +74,16 @@ def test_plain_algebra_equals_the_model_throughout_its_box(rate):
 def test_a_limit_that_no_variable_moves_is_dropped(name):
     case, problem = posed(EXAMPLE.replace(t_d=3, max_waste=0.01))
     assert attempt(installed(name), problem).point == pytest.approx(case.point, rel=1e-5)
+
+
+@pytest.mark.parametrize("curve", [{}, {"demand_curve": "isoelastic", "a": 4e5, "b": 2.6, "mu": 0}])
+def test_maingo_gets_every_digit(curve):
+    maingopy = pytest.importorskip("maingopy")
+    _, problem = posed(EXAMPLE.replace(**curve))
+    model = maingo._model(maingopy, Algebra.for_global_search(problem.block))
+    x = np.array([0.125, 0.25, -0.125])
+    objective = maingopy.MAiNGO(model).evaluate_model_at_point(x.tolist())[0][0]
+    assert objective == pytest.approx(problem.objective(x), rel=1e-12)
 
 
 def test_dense_derivatives_match_differences():

@@ -34,7 +34,9 @@ def draw(runs: pd.DataFrame, tolerance: float) -> Iterator[Drawing]:
         suffix, lead = f"scaling-{scaling}", f"Scaling {scaling}"
         for kind, started in part.groupby("start_kind"):
             for index, ratios in enumerate(performance_ratios(started), 1):
-                caption = f"{lead}, {kind} start: the {len(ratios)} problems that just these solvers take."
+                absent = ", ".join(name for name in started.solver.unique() if name not in ratios)
+                which = f"that {absent} cannot take" if absent else "that all these solvers take"
+                caption = f"{lead}, {kind} start: the {len(ratios)} problems {which}."
                 yield Drawing(PROFILES, f"profile-{suffix}-{kind}-{index}", _profile(ratios, styles), caption)
         caption = f"{lead}. One mark for each run that returned a policy; the dashed line is the tolerance."
         if part.error.notna().any():

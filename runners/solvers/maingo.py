@@ -1,13 +1,16 @@
 """MAiNGO, which proves a global optimum by branch and bound on McCormick relaxations."""
 
 import math
+import operator
 import time
+from collections.abc import Callable
 from importlib import import_module
 from typing import Any
 
 import numpy as np
 
 from formulations import InputError
+from formulations.tape import FUNCTIONS
 from runners.solvers.algebra import Algebra, operations_of
 from runners.solvers.base import Outcome, Problem, Solver
 
@@ -61,18 +64,63 @@ def _model(maingopy: Any, algebra: Algebra) -> Any:
                 if floor is None:
                     return expression
                 at_most_zero.append(floor - expression)
-                return maingopy.max(expression, floor)
+                return _Exact(maingopy.max(expression.term, _term(floor)))
 
-            objective, rows = algebra.write_in_factors(operations_of(maingopy), x, stand_in)
+            objective, rows = algebra.write_in_factors(_operations(maingopy), list(map(_Exact, x)), stand_in)
             unequal = [(floor, body, ceiling) for floor, body, ceiling in rows if floor != ceiling]
             at_most_zero += [floor - body for floor, body, _ in unequal if math.isfinite(floor)]
             at_most_zero += [body - ceiling for _, body, ceiling in unequal if math.isfinite(ceiling)]
             result = maingopy.EvaluationContainer()
-            result.objective = maingopy.FFVar(0) + objective
-            result.ineq = [maingopy.FFVar(0) + body for body in at_most_zero]
-            result.eq = [
-                maingopy.FFVar(0) + body - floor for floor, body, ceiling in rows if floor == ceiling
-            ]
+            result.objective = _term(objective)
+            result.ineq = list(map(_term, at_most_zero))
+            result.eq = [_term(body - floor) for floor, body, ceiling in rows if floor == ceiling]
             return result
 
     return Model()
+
+
+def _operations(maingopy: Any) -> dict[str, Callable[..., Any]]:
+    plain = operations_of(maingopy)
+
+    def unwrapping(name: str) -> Callable[[Any], Any]:
+        return lambda x: _Exact(plain[name](x.term)) if isinstance(x, _Exact) else plain[name](x)
+
+    return plain | {name: unwrapping(name) for name in FUNCTIONS}
+
+
+def _term(value: Any) -> Any:
+    """MAiNGO's own type. A number is the sum of three parts, each of which single precision can hold."""
+    from maingopy import FFVar
+
+    if isinstance(value, _Exact):
+        return value.term
+    total = FFVar(0)
+    for _ in range(3):
+        part = float(np.float32(value))
+        total, value = total + part, value - part
+    return total
+
+
+def _both_ways(operation: Callable[[Any, Any], Any]) -> tuple[Any, Any]:
+    return (
+        lambda self, other: _Exact(operation(self.term, _term(other))),
+        lambda self, other: _Exact(operation(_term(other), self.term)),
+    )
+
+
+class _Exact:
+    """An expression that keeps all the digits of its numbers, which maingopy rounds to single precision."""
+
+    def __init__(self, term: Any) -> None:
+        self.term = term
+
+    __add__, __radd__ = _both_ways(operator.add)
+    __sub__, __rsub__ = _both_ways(operator.sub)
+    __mul__, __rmul__ = _both_ways(operator.mul)
+    __truediv__, __rtruediv__ = _both_ways(operator.truediv)
+
+    def __neg__(self) -> "_Exact":
+        return _Exact(-self.term)
+
+    def __pow__(self, exponent: Any) -> "_Exact":
+        return _Exact(self.term ** (exponent if isinstance(exponent, int) else _term(exponent)))
