@@ -43,14 +43,19 @@ def test_a_limit_in_words(capsys):
 @pytest.mark.parametrize(
     ("arguments", "named"),
     [
-        (["solve", "--a", "200"], "--order-cost"), (["solve", "--example", "--k", "-1"], "order_cost"),
-        (["solve", "--example", "--h", "abc"], "holding_cost"), (["solve", "--example", "--a", "inf"], "demand_scale"),
-        (["solve", "--example", "--colour", "red"], "--colour"), (["solve", "--example", "--solver", "magic"], "magic"),
-        (["solve", "--example", "--k", "1", "--order-cost", "2"], "twice"), (["batch", "absent.csv"], "absent.csv"),
-        (["solve", "--example", "--solver-option", "tol"], "NAME=VALUE"), (["nonsense"], "nonsense"),
+        (["solve", "--a", "200"], "--order-cost"),
+        (["solve", "--example", "--k", "-1"], "order_cost"),
+        (["solve", "--example", "--h", "abc"], "holding_cost"),
+        (["solve", "--example", "--a", "inf"], "demand_scale"),
+        (["solve", "--example", "--colour", "red"], "--colour"),
+        (["solve", "--example", "--solver", "magic"], "magic"),
+        (["solve", "--example", "--k", "1", "--order-cost", "2"], "twice"),
+        (["batch", "absent.csv"], "absent.csv"),
+        (["solve", "--example", "--solver-option", "tol"], "NAME=VALUE"),
+        (["nonsense"], "nonsense"),
         (["solve", "--example", "--solver-option", "colour=red"], "colour"),
     ],
-)  # fmt: skip
+)
 def test_bad_input_gets_one_line(capfd, arguments, named):
     assert run(arguments) == 2
     out, err = capfd.readouterr()

@@ -84,15 +84,36 @@ def test_items_without_an_optimum_say_why(changes, status, named):
 @pytest.mark.parametrize(
     "changes",
     [
-        {"k": 0, "min_cycle": 1}, {"k": 0, "case_size": 10}, {"h": 0, "theta": 0, "max_stock": 100},
-        {"s": 0, "delta": 0, "max_wait": 1}, {"s": 0, "delta": 0, "min_fill_rate": 0.5},
-        EXPONENTIAL | {"min_order": 100, "max_cycle": 2}, {"b": 0, "max_price": 50},
+        {"k": 0, "min_cycle": 1},
+        {"k": 0, "case_size": 10},
+        {"h": 0, "theta": 0, "max_stock": 100},
+        {"s": 0, "delta": 0, "max_wait": 1},
+        {"s": 0, "delta": 0, "min_fill_rate": 0.5},
+        EXPONENTIAL | {"min_order": 100, "max_cycle": 2},
+        {"b": 0, "max_price": 50},
     ],
-)  # fmt: skip
+)
 def test_a_limit_can_give_an_unbounded_item_an_optimum(changes):
     item = EXAMPLE.replace(**changes)
     row = pd.Series(
-        {name: getattr(item, name) for name in ["a", "b", "mu", "k", "c", "h", "s", "o", "m", "theta", "delta", "t_d", "demand_curve"]}
+        {
+            name: getattr(item, name)
+            for name in [
+                "a",
+                "b",
+                "mu",
+                "k",
+                "c",
+                "h",
+                "s",
+                "o",
+                "m",
+                "theta",
+                "delta",
+                "t_d",
+                "demand_curve",
+            ]
+        }
         | item.limits
     )
     assert solve(item).profit == pytest.approx(oracle.best_with_limits(row, 1.0), rel=1e-7)
@@ -113,7 +134,10 @@ def test_free_orders_with_free_stock_or_waiting_attain_the_gross_margin(free):
 @pytest.mark.parametrize("curve", [{}, EXPONENTIAL | {"mu": 0}, ISOELASTIC])
 def test_break_even_is_found_from_both_sides(curve):
     item = EXAMPLE.replace(**curve)
-    row = {name: getattr(item, name) for name in ["a", "b", "mu", "c", "h", "s", "o", "m", "theta", "delta", "t_d", "demand_curve"]}
+    row = {
+        name: getattr(item, name)
+        for name in ["a", "b", "mu", "c", "h", "s", "o", "m", "theta", "delta", "t_d", "demand_curve"]
+    }
     x = oracle.as_arrays(pd.DataFrame([row | {"k": 0}]))
 
     def lost_per_cycle(logs):
@@ -144,8 +168,12 @@ def test_a_least_loss_is_shown_at_a_fixed_price():
 @pytest.mark.parametrize("limits", [{}, {"max_stock": 30}, {"max_price": 33}])
 @pytest.mark.parametrize(
     ("built_in", "function"),
-    [({}, lambda p, a, b: a - b * p), (EXPONENTIAL | {"mu": 0}, lambda p, a, b: a * pyo.exp(-b * p)), (ISOELASTIC, lambda p, a, b: a / p**b)],
-)  # fmt: skip
+    [
+        ({}, lambda p, a, b: a - b * p),
+        (EXPONENTIAL | {"mu": 0}, lambda p, a, b: a * pyo.exp(-b * p)),
+        (ISOELASTIC, lambda p, a, b: a / p**b),
+    ],
+)
 def test_a_users_curve_matches_the_built_in_one(built_in, function, limits):
     item = EXAMPLE.replace(**built_in, **limits)
     own, expected = solve(item, demand_curve=function), solve(item)

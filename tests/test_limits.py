@@ -35,10 +35,14 @@ def test_shadow_prices_match_finite_differences(name, t_d):
 @pytest.mark.parametrize(
     "limits",
     [
-        {"max_order": 70, "max_spend": 1400}, {"max_stock": 50, "max_order": 50, "max_wait": 0},
-        {"shelf_life": 0.08}, {"max_wait": 0}, {"max_stock": 0}, {"max_price": 34, "min_cycle": 2.5, "max_stock": 60},
+        {"max_order": 70, "max_spend": 1400},
+        {"max_stock": 50, "max_order": 50, "max_wait": 0},
+        {"shelf_life": 0.08},
+        {"max_wait": 0},
+        {"max_stock": 0},
+        {"max_price": 34, "min_cycle": 2.5, "max_stock": 60},
     ],
-)  # fmt: skip
+)
 def test_where_limits_coincide_each_price_is_that_of_raising_it(limits):
     item = EXAMPLE.replace(**limits)
     result = solve(item)
@@ -46,6 +50,17 @@ def test_where_limits_coincide_each_price_is_that_of_raising_it(limits):
         assert result.shadow_prices[name] == pytest.approx(
             slope(item, name, 1e-6, (1, 0)), rel=1e-3, abs=1e-4
         )
+
+
+def test_a_limit_on_a_quantity_that_cannot_move():
+    assert solve(EXAMPLE, t_d=4, shelf_life=1, max_waste=0.01).profit == pytest.approx(
+        solve(EXAMPLE, t_d=4, shelf_life=1).profit
+    )
+
+
+def test_a_sliver_of_waste_is_used():
+    result = solve(EXAMPLE, max_waste=1e-10)
+    assert (result.regime, result.waste_share, result.binding) == (1, 1e-10, "max_waste")
 
 
 def test_no_waste_at_all():
@@ -73,12 +88,17 @@ def test_cases_are_the_best_whole_number(case):
 @pytest.mark.parametrize(
     "conflict",
     [
-        {"min_cycle": 2, "max_cycle": 1}, {"min_order": 100, "max_spend": 1000}, {"max_order": 20, "case_size": 24},
-        {"shelf_life": 0.5, "min_cycle": 2, "max_wait": 1}, {"shelf_life": 0.62, "fixed_cycle": 1.05, "min_fill_rate": 0.75},
-        {"max_stock": 20, "min_order": 100, "min_fill_rate": 0.9}, {"min_order": 500, "max_cycle": 1},
-        {"min_cycle": 3, "min_fill_rate": 0.9, "max_waste": 0.01}, {"max_stock": 0, "max_wait": 0},
+        {"min_cycle": 2, "max_cycle": 1},
+        {"min_order": 100, "max_spend": 1000},
+        {"max_order": 20, "case_size": 24},
+        {"shelf_life": 0.5, "min_cycle": 2, "max_wait": 1},
+        {"shelf_life": 0.62, "fixed_cycle": 1.05, "min_fill_rate": 0.75},
+        {"max_stock": 20, "min_order": 100, "min_fill_rate": 0.9},
+        {"min_order": 500, "max_cycle": 1},
+        {"min_cycle": 3, "min_fill_rate": 0.9, "max_waste": 0.01},
+        {"max_stock": 0, "max_wait": 0},
     ],
-)  # fmt: skip
+)
 def test_a_conflict_names_its_limits_and_no_others(conflict):
     result = solve(EXAMPLE, max_price=100, **conflict)
     assert result.status == "infeasible"

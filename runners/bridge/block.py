@@ -37,6 +37,11 @@ class Block:
         }
         return replace(self, **{name: array[:, problems] for name, array in arrays.items()})
 
+    @property
+    def constrained(self) -> np.ndarray:
+        """Which constraints each problem has."""
+        return np.isfinite(self.floor) | np.isfinite(self.ceiling)
+
     def values(self, x: np.ndarray) -> np.ndarray:
         return self.program.values(x, self.parameters)
 

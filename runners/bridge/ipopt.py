@@ -1,6 +1,6 @@
 """One call of IPOPT, through cyipopt."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from types import ModuleType, SimpleNamespace
@@ -46,7 +46,8 @@ def load_cyipopt() -> ModuleType:
     return cyipopt
 
 
-def run_ipopt(stack: Stack, options: Mapping[str, Any]) -> IpoptRun:
+def run_ipopt(stack: Stack, options: Mapping[str, Any], duals: Sequence[np.ndarray] = ()) -> IpoptRun:
+    """`duals`, for a warm start, are the multipliers of the constraints, the lower and the upper bounds."""
     iterations = 0
 
     def count(_mode: int, iteration: int, *_progress: float) -> bool:
@@ -62,7 +63,7 @@ def run_ipopt(stack: Stack, options: Mapping[str, Any]) -> IpoptRun:
         for name, setting in (_ALWAYS | dict(options)).items():
             _set_option(problem, name, setting)
         with np.errstate(all="ignore"):
-            x, info = problem.solve(stack.start)
+            x, info = problem.solve(stack.start, *(estimates.ravel().tolist() for estimates in duals))
     finally:
         problem.close()
     if info["status"] == INVALID_OPTION:

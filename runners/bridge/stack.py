@@ -38,7 +38,7 @@ class Stack:
         self._rows = []
         for block in self.blocks:
             rows = np.full(block.weights.shape, -1)
-            used = np.isfinite(block.floor) | np.isfinite(block.ceiling)
+            used = block.constrained
             rows[0] = 0
             rows[1:][used] = np.arange(count, count + used.sum())
             rows[len(rows) - len(shared) :] = np.arange(1, 1 + len(shared))[:, None]
@@ -70,6 +70,10 @@ class Stack:
         self._in_jacobian = np.flatnonzero((rows > 0) & (rows <= self.floor.size))
         self._gradient_columns = columns[self._in_gradient]
         self._jacobian_structure = rows[self._in_jacobian] - 1, columns[self._in_jacobian]
+        # IPOPT refuses constraints without a single derivative, such as waste where nothing decays.
+        self._all_constant = self.floor.size > 0 and self._in_jacobian.size == 0
+        if self._all_constant:
+            self._jacobian_structure = np.zeros(1, dtype=int), np.zeros(1, dtype=int)
         self._hessian_structure = _flat(second_rows), _flat(second_columns)
         self._second_factors = (
             self._scale[self._hessian_structure[0]] * self._scale[self._hessian_structure[1]]
@@ -113,7 +117,7 @@ class Stack:
 
     def jacobian(self, x: np.ndarray) -> np.ndarray:
         self._evaluate(x)
-        return self._slopes[self._in_jacobian]
+        return np.zeros(1) if self._all_constant else self._slopes[self._in_jacobian]
 
     def jacobianstructure(self) -> tuple[np.ndarray, np.ndarray]:
         return self._jacobian_structure

@@ -8,13 +8,15 @@ from typing import Annotated
 import typer
 
 from formulations import InputError
-from runners.cli import batch, evaluate, report, reproduce, sensitivity, simulate, solve, template
+from runners.cli import batch, compare, evaluate, report, reproduce, sensitivity, simulate, solve, template
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
 app.command("solve")(solve.solve)
 app.command("batch")(batch.batch)
 app.command("reproduce")(reproduce.reproduce)
 app.command("template")(template.template)
+app.command("compare")(compare.compare)
+app.command("solvers")(compare.solvers)
 app.command("sensitivity")(sensitivity.sensitivity)
 app.command("simulate")(simulate.simulate)
 app.command("evaluate")(evaluate.evaluate)

@@ -23,7 +23,7 @@ def reproduce() -> None:
     )
     prices, starts = study.from_paper_starts().price, study.PAPER_STARTS
     print(
-        f"From the starts {starts[0]:g} to {starts[-1]:g}, it ends at prices from {prices.min():.4f} to {prices.max():.4f}."
+        f"From the starts {starts[0]:g} to {starts[-1]:g}, p ends at {prices.min():.4f} to {prices.max():.4f}."
     )
 
     for table, title in ((1, "the time for which the item keeps"), (2, "one cost or rate changed")):

@@ -56,8 +56,10 @@ def solve_limited(region: Region, solver: Solver | None, *, least_loss: bool = T
 
     price = answers.point[:, 0]
     demand = items.demand_rate(price)
-    # The scan's points are feasible, so an answer that earns less than one of them is not the optimum.
-    sound = (answers.profit >= known - 1e-9 * np.abs(known) - 1e-13 * price * demand) & (demand > 0)
+    # The scan's points are feasible to within SLACK, so an answer that earns less than one is not the optimum.
+    sound = (answers.profit >= known - 1e-9 * np.abs(known) - 100 * (SLACK - 1) * price * demand) & (
+        demand > 0
+    )
     answers.drop_policy(~sound)
     answers.decide(sound & pays(answers.profit, price, demand), "optimal")
     answers.decide(losing | sound, "unprofitable", verdicts.NO_PROFIT_WITHIN_LIMITS)
@@ -91,5 +93,12 @@ def scan_basins(
                 found = scan(
                     region[part], scenario, guess[part], (low[part], high[part]), radius=radius, **how
                 )
+                if top_price:
+                    # The highest price is a basin of its own only if profit still rises there.
+                    peak = basins[-1][1][np.searchsorted(basins[-1][0].rows, part)]
+                    apart = (found.rising & (found.point.price > peak.point.price)) | (
+                        found.score > peak.score
+                    )
+                    part, found = part[apart], found[apart]
                 basins.append((Start(part, scenario, found.point), found))
     return basins

@@ -83,7 +83,7 @@ def scaled(block: Block, items: Items, scenario: int) -> Block:
     negligible = money < RESOLVABLE * revenue
     if negligible.any():
         # Such costs cannot move the price, so the start's price stands unless a constraint may move it.
-        constrained = (np.isfinite(block.floor) | np.isfinite(block.ceiling)).any(axis=0)
+        constrained = block.constrained.any(axis=0)
         money = np.where(negligible & constrained, RESOLVABLE * revenue, money)
         lower, upper = lower.copy(), upper.copy()
         lower[0], upper[0] = (np.where(negligible & ~constrained, x[0], bound[0]) for bound in (lower, upper))

@@ -28,7 +28,8 @@ class Scanned(Rows):
     point: Point
     profit: np.ndarray
     pays: np.ndarray
-    demand: np.ndarray
+    #: A higher price would earn more from this cycle, were it allowed.
+    rising: np.ndarray
     #: What the search maximised.
     score: np.ndarray
 
@@ -57,7 +58,7 @@ def scan(
     size = len(low)
     unset = np.full(size, -np.inf)
     centre = Point(guess.price.copy(), np.minimum(np.maximum(usual[0], low), high), usual[1].copy())
-    best = Scanned(centre, unset.copy(), np.zeros(size, dtype=bool), np.zeros(size), unset)
+    best = Scanned(centre, unset.copy(), np.zeros(size, dtype=bool), np.zeros(size, dtype=bool), unset)
     rows, radii = np.arange(size), np.full(size, _FIRST_RADIUS)
     for round_number in range(80):
         offsets = _CLOSE if round_number else _WIDE
@@ -69,6 +70,9 @@ def scan(
             cushion = (0.2 if round_number else 0.02) * np.minimum(usual[:, part], cycle)
             grid = times[:, None] + (times + cushion)[:, None] * np.expm1(offsets[:, None] * radii[part])
             stocked, shortage = np.minimum(np.maximum(grid[0], low[part]), high[part]), grid[1]
+            if round_number == 0:
+                # A limit may allow only a sliver of time past t_d, which no logarithmic grid would hit.
+                stocked = np.vstack([stocked, low[part]])
             found, on_edge = _best_on_grid(region[part], scenario, stocked, shortage, top_price, least_loss)
             gain = found.score - best.score[part]
             travels = on_edge & (gain > 1e-3 * radii[part] ** 2 * np.abs(found.score))
@@ -100,7 +104,7 @@ def _best_on_grid(
     least_loss: bool,
 ) -> tuple[Scanned, np.ndarray]:
     """Arrays are indexed [stocked, shortage, item]. Also says whether the best lies on the grid's edge."""
-    items, side = region.items, len(stocked)
+    items, side = region.items, len(shortage)
     stocked = stocked[:, None]
     fresh, decaying = (items.t_d + 0 * stocked, stocked) if scenario == 1 else (stocked, 0 * stocked)
     least, most = region.shortage_range(fresh, decaying)
@@ -119,11 +123,11 @@ def _best_on_grid(
     score = profit if least_loss else np.where(profit > 0, profit, profit * (fresh + decaying + shortage))
     score = np.where(score < np.inf, score, -np.inf)
 
-    down, across = np.divmod(score.reshape(side * side, -1).argmax(axis=0), side)
+    down, across = np.divmod(score.reshape(-1, len(items)).argmax(axis=0), side)
     each = np.arange(len(items))
     pick = down, across, each
     point = Point(price[pick], stocked[down, 0, each], shortage[pick])
     paying = pays(profit[pick], point.price, demand[pick])
-    return Scanned(point, profit[pick], paying, demand[pick], score[pick]), np.maximum(
-        down, across
-    ) >= side - 2
+    margin = share[pick] * point.price - cost[pick]
+    rising = demand[pick] * share[pick] + items.curve.slope(point.price, items.a, items.b) * margin > 0
+    return Scanned(point, profit[pick], paying, rising, score[pick]), np.maximum(down, across) >= side - 2

@@ -61,10 +61,12 @@ def _paying_start(region: Region, scenario: int) -> Start:
     """A solver gets only starts that pay. From any other it drifts towards selling nothing, and stalls its stack."""
     items = region.items
     point = first_guess(items, region.prices, scenario)
-    at = evaluate(items, scenario, point.as_array(), ("profit", "demand_rate"))
+    at = evaluate(items, scenario, point.as_array(), ("profit", "demand_rate", "gross_margin"))
     paying = pays(at["profit"], point.price, at["demand_rate"])
     # The guess treats every cost as quadratic in time, which a long shortage is not.
-    poor = np.flatnonzero(~paying | (items.delta * point.shortage > 0.7))
+    # On a convex curve, heavy running costs also move the price further than its few rounds follow.
+    thin = (at["profit"] < 0.6 * at["gross_margin"]) & (not items.curve.concave)
+    poor = np.flatnonzero(~paying | thin | (items.delta * point.shortage > 0.7))
     if poor.size:
         part = region[poor]
         lower, upper = variable_bounds(part, scenario)

@@ -7,6 +7,7 @@ import numpy as np
 
 from runners.bridge.block import Block
 from runners.bridge.ipopt import SOLVED, check_option, run_ipopt
+from runners.bridge.newton import newton_step
 from runners.bridge.stack import Stack
 from runners.solvers.base import Outcome, Problem, Solver
 
@@ -36,6 +37,14 @@ _ROOMIER = {
     "barrier_tol_factor": 100.0,
     "alpha_for_y": "full",
 }
+_WARM = {
+    "warm_start_init_point": "yes",
+    "warm_start_bound_push": 1e-5,
+    "warm_start_slack_bound_push": 1e-5,
+    "warm_start_mult_bound_push": 1e-6,
+}
+#: So few problems are not worth sorting into stacks.
+_FEW = 100
 CAREFUL = PLAIN | {
     "tol": 1e-9,
     "max_iter": 300,
@@ -67,17 +76,35 @@ class Ipopt(Solver):
 
     def solve_blocks(self, blocks: Sequence[Block]) -> list[np.ndarray]:
         """One call of IPOPT costs milliseconds whatever its size, so many problems share each call."""
-        if sum(len(block) for block in blocks) <= self._stack_size:
+        if sum(len(block) for block in blocks) <= min(self._stack_size, _FEW):
             return self._solve_together(blocks)
-        points = []
-        for block in blocks:
-            parts = np.array_split(np.arange(len(block)), -(-len(block) // self._stack_size))
-            points.append(np.hstack([self._solve_together([block[part]])[0] for part in parts]))
+        points = [np.empty(block.start.shape) for block in blocks]
+        for block, point in zip(blocks, points, strict=True):
+            # A stack takes as many steps as its slowest problem, so those likely to be slow go together.
+            easy, forces = _forecast(block)
+            for warm in (True, False):
+                rows = np.flatnonzero((easy & (self._stack_settings is None)) == warm)
+                for part in np.array_split(rows, -(-rows.size // self._stack_size)) if rows.size else ():
+                    point[:, part] = self._solve_together([block[part]], forces[:, part] if warm else None)[0]
         return points
 
-    def _solve_together(self, blocks: Sequence[Block]) -> list[np.ndarray]:
+    def _solve_together(self, blocks: Sequence[Block], forces: np.ndarray | None = None) -> list[np.ndarray]:
         stack = Stack(blocks)
         if (stack.lower == stack.upper).all():
             return stack.points(stack.start)
-        settings = self._stack_settings or (QUICK | _ROOMIER if stack.floor.size else QUICK)
-        return stack.points(run_ipopt(stack, {**settings, **self.options}).x)
+        duals: Sequence[np.ndarray] = ()
+        if forces is None:
+            settings = self._stack_settings or (QUICK | _ROOMIER if stack.floor.size else QUICK)
+        else:
+            on_bounds, on_constraints = np.split(forces, [len(blocks[0].start)])
+            settings = QUICK | _WARM
+            duals = on_constraints[blocks[0].constrained], np.maximum(-on_bounds, 0), np.maximum(on_bounds, 0)
+        return stack.points(run_ipopt(stack, {**settings, **self.options}, duals).x)
+
+
+def _forecast(block: Block) -> tuple[np.ndarray, np.ndarray]:
+    """Which problems start near their optimum and on the right bounds, and estimates of their multipliers."""
+    newton = newton_step(block, block.start, np.zeros_like(block.floor), 1e-6)
+    steady = (newton.revised_side(stretch=2) == newton.side) & (np.abs(newton.moves) < 0.3)
+    clear = (newton.side != 0) | (np.minimum(-newton.below, newton.above) > 0.01)
+    return (steady & clear).all(axis=0), newton.forces

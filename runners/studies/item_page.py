@@ -4,8 +4,8 @@ import numpy as np
 
 from formulations import Item
 from formulations.inputs import CURVE_INPUT, INPUTS, label
-from runners.cli.answer import _checks, _limits, _policy
 from runners.results import Result
+from runners.studies.answer import checks_lines, limits_lines, policy_lines
 from runners.studies.item_figures import item_figures
 from runners.studies.item_study import STEP_PERCENT, ItemStudy
 from runners.studies.page import Block, Notice, Plot, Section, Table
@@ -44,7 +44,7 @@ def item_sections(study: ItemStudy) -> list[Section]:
     spread: list[Block] = [Notice(f"Note: {note}.") for note in run.warnings] if run else []
     if run and "spread" in plots:
         spread += [*plots["spread"], *describe_simulation(run)]
-    checks = [*_checks(result), describe_agreement(run)] if run else []
+    checks = [*checks_lines(result), describe_agreement(run)] if run else []
     sections = [
         Section("The decision", _decision(result)),
         Section("Stock over time", plots.get("stock", [])),
@@ -66,10 +66,10 @@ def _decision(result: Result) -> list[Block]:
         blocks.append("The least loss comes from this policy.")
     elif result.cross_check == "disagree":
         blocks.append(Notice(f"Note: {result.message}."))
-    order, *rest = _policy(result)
+    order, *rest = policy_lines(result)
     profit = f"Expect a profit of {number(result.profit)} per unit of time."
     blocks += [f"{order} {profit}", " ".join(rest)]
-    return blocks + [" ".join(map(str.strip, limits))] if (limits := _limits(result)[1:]) else blocks
+    return blocks + [" ".join(map(str.strip, limits))] if (limits := limits_lines(result)[1:]) else blocks
 
 
 def _money(result: Result) -> Table:

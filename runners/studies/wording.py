@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from formulations.inputs import label
-from runners.cli.answer import figure
 from runners.results import Result
+from runners.studies.answer import MONEY_NAMES, figure
 from runners.studies.page import Table
 
 if TYPE_CHECKING:
@@ -17,10 +17,6 @@ if TYPE_CHECKING:
 Words = list[str | Table]
 
 PROFIT_AXIS = "Profit per unit of time"
-MONEY_NAMES = {
-    "revenue": "revenue", "purchasing": "purchasing", "ordering": "ordering", "holding": "holding",
-    "backlogging": "backlog", "lost_sales": "lost sales", "spoilage": "spoilage",
-}  # fmt: skip
 _POLICY_NAMES = {
     "price": "price", "stockout_time": "stock-out time", "cycle_length": "cycle length",
     "order_quantity": "order quantity", "demand_rate": "demand rate", "peak_stock": "peak stock",

@@ -6,7 +6,10 @@ from formulations.limits import LIMITS
 from runners.engine.single import solve
 from runners.results import Result, Scenario
 
-_MONEY_LABELS = {"lost_sales": "lost sales", "extra_cost": "other costs", "backlogging": "backlog"}
+MONEY_NAMES = {
+    "revenue": "revenue", "purchasing": "purchasing", "ordering": "ordering", "holding": "holding",
+    "backlogging": "backlog", "lost_sales": "lost sales", "spoilage": "spoilage",
+}  # fmt: skip
 _SCENARIO_LABELS = {1: "1, some stock decays (t1 >= t_d)", 2: "2, all is sold fresh (t1 <= t_d)"}
 _UNITS = {
     "peak_stock": "unit of room",
@@ -21,7 +24,13 @@ def describe(result: Result) -> str:
     if result.price is None:
         return headline
     sections = [[headline, "The least loss comes from this policy."]] if headline else []
-    sections += [_policy(result), _money(result), _limits(result), _scenarios(result), _checks(result)]
+    sections += [
+        policy_lines(result),
+        _money(result),
+        limits_lines(result),
+        _scenarios(result),
+        checks_lines(result),
+    ]
     return "\n\n".join("\n".join(lines) for lines in sections if lines)
 
 
@@ -34,7 +43,7 @@ def figure(number: float | None) -> str:
     return f"{number:,.0f}" if 1e5 <= abs(number) < 1e15 else f"{number:.4g}"
 
 
-def _policy(result: Result) -> list[str]:
+def policy_lines(result: Result) -> list[str]:
     if result.max_backlog:
         shelf = (
             f"The shelf empties at {figure(result.stockout_time)}; "
@@ -52,16 +61,16 @@ def _policy(result: Result) -> list[str]:
 
 def _money(result: Result) -> list[str]:
     amounts = {
-        _MONEY_LABELS.get(name, name): figure(amount if name == "revenue" else 0.0 - amount)
+        MONEY_NAMES[name]: figure(amount if name == "revenue" else 0.0 - amount)
         for name, amount in result.money.items()
-        if amount or name != "extra_cost"
+        if name in MONEY_NAMES
     }
     amounts["expected profit"] = figure(result.profit)
     width = max(map(len, amounts.values()))
     return ["Per unit of time", *(f"  {name:<17}{amount:>{width}}" for name, amount in amounts.items())]
 
 
-def _limits(result: Result) -> list[str]:
+def limits_lines(result: Result) -> list[str]:
     lines = []
     for name, bound in result.item.limits.items():
         if name not in result.binding.split(";"):
@@ -101,7 +110,7 @@ def _scenarios(result: Result) -> list[str]:
     return lines
 
 
-def _checks(result: Result) -> list[str]:
+def checks_lines(result: Result) -> list[str]:
     verdicts = {
         "agree": f"the paper's algorithm agrees to {result.cross_check_gap or 0:.0e}",
         "disagree": f"the paper's algorithm DISAGREES, by {result.cross_check_gap or 0:.1e}",

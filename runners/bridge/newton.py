@@ -1,0 +1,84 @@
+"""One Newton step on each problem's own optimality conditions, in scaled units.
+
+Arrays have a row for each variable and then for each constraint, and a column for each problem.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from runners.bridge.block import Block
+
+NOISE = 1e-11
+
+
+@dataclass
+class NewtonStep:
+    #: -1 if held at its lower bound, 1 at its upper bound, else 0.
+    side: np.ndarray
+    #: The distances to the lower bound (0 or less) and to the upper bound.
+    below: np.ndarray
+    above: np.ndarray
+    moves: np.ndarray
+    #: The multipliers, where held.
+    forces: np.ndarray
+    #: The step meets all that is held.
+    consistent: np.ndarray
+    variable_count: int
+
+    def revised_side(self, stretch: float = 1.0) -> np.ndarray:
+        """Let go of the bound that pulls hardest the wrong way; failing that, hold the first that is crossed."""
+        side, below, above, moves = self.side, self.below, self.above, stretch * self.moves
+        wrong = np.where(below < above, -side * self.forces, 0.0)
+        release = (wrong > NOISE) & (wrong == wrong.max(axis=0))
+        slack = np.where(np.arange(len(moves)) < self.variable_count, 0.0, NOISE)[:, None]
+        under = moves < below - slack
+        crossed = (side == 0) & (under | (moves > above + slack)) & ~release.any(axis=0)
+        reached = np.where(crossed, np.where(under, below, above) / moves, np.inf)
+        first = crossed & ~(reached > reached.min(axis=0))
+        return np.where(release, 0, np.where(first, np.where(under, -1, 1), side))
+
+
+def newton_step(block: Block, x: np.ndarray, multipliers: np.ndarray, hold: np.ndarray | float) -> NewtonStep:
+    """`hold` gives the sides, or a distance within which every bound is held."""
+    values, jacobian = block.linearised(x)
+    below = np.concatenate([(block.lower - x) / block.scale, (block.floor - values[1:]) * block.weights[1:]])
+    above = np.concatenate(
+        [(block.upper - x) / block.scale, (block.ceiling - values[1:]) * block.weights[1:]]
+    )
+    if not isinstance(hold, np.ndarray):
+        hold = np.where(np.minimum(-below, above) < hold, np.where(-below <= above, -1, 1), 0)
+    held = hold != 0
+    target = np.where(held, np.where(hold < 0, below, above), 0.0)
+    step, forces = _solve(block.hessian(x, multipliers), jacobian, multipliers, held, target)
+    moves = np.concatenate([step, np.einsum("cvn,vn->cn", jacobian[1:], step)])
+    consistent = ((np.abs(moves - target) <= NOISE) | ~held).all(axis=0)
+    return NewtonStep(hold, below, above, moves, np.where(held, forces, 0.0), consistent, len(x))
+
+
+def _solve(
+    hessian: np.ndarray, jacobian: np.ndarray, multipliers: np.ndarray, held: np.ndarray, target: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The step that meets the held bounds and constraints, and the multiplier of each."""
+    count, size = len(hessian), len(held)
+    diagonal = np.arange(size)
+    normals = np.where(held[count:, None], jacobian[1:], 0.0)
+    residual = jacobian[0] + np.einsum("cvn,cn->vn", normals, multipliers)
+    matrix = np.zeros((size, size, held.shape[1]))
+    matrix[:count, :count] = hessian
+    matrix[count:, :count], matrix[:count, count:] = normals, normals.transpose(1, 0, 2)
+    stationarity = matrix[:count].copy()
+    matrix[:count] *= ~held[:count, None]
+    # The small shifts keep the matrix regular where profit is flat or two limits say the same.
+    shifts = np.concatenate([np.where(held[:count], 1.0, 1e-14), np.where(held[count:], -1e-13, 1.0)])
+    matrix[diagonal, diagonal] += shifts
+    right = np.concatenate([np.where(held[:count], target[:count], -residual), target[count:]])
+    broken = ~np.isfinite(matrix.sum(axis=(0, 1)) + right.sum(axis=0))
+    if broken.any():
+        matrix[:, :, broken], right[:, broken] = np.eye(size)[:, :, None], np.nan
+    try:
+        solution = np.linalg.solve(matrix.transpose(2, 0, 1), right.T[:, :, None])[:, :, 0].T
+    except np.linalg.LinAlgError:
+        solution = np.einsum("nij,jn->in", np.linalg.pinv(matrix.transpose(2, 0, 1)), right)
+    on_bounds = -(residual + np.einsum("vin,in->vn", stationarity, solution))
+    return solution[:count], np.concatenate([on_bounds, multipliers + solution[count:]])
