@@ -72,7 +72,7 @@ def best_without_limits(items: pd.DataFrame) -> np.ndarray:
             centre, step = logs[profits.argmax(axis=0), np.arange(len(items))], (high - low) / (points - 1)
             low, high = np.maximum(centre - step, np.log(floor)), np.minimum(centre + step, np.log(ceiling))
             best = np.maximum(best, profits.max(axis=0))
-    return best
+    return np.where((floor > ceiling) | (x.fixed_price < x.min_price), -np.inf, best)
 
 
 def _best_at_price(x: Any, p: np.ndarray) -> np.ndarray:

@@ -67,7 +67,8 @@ def test_reproduce_says_where_the_paper_is_wrong(capsys):
     text = capsys.readouterr().out
     for finding in (
         "12  agrees", "2  Q is misprinted", "1  TP is misprinted", "4  does not agree, cause unknown; TP is above",
-        "solved with t_d = 0.25; Q is off even then", "2  solved with m = c + 3\n", "a copy of the next row", "agrees on 28",
+        "solved with t_d = 0.25; Q is off even then", "2  solved with m = c + 3\n",
+        "a copy of the next row", "agrees on 28",
     ):  # fmt: skip
         assert finding in text
 

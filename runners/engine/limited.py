@@ -79,7 +79,7 @@ def scan_basins(
     """Scan each scenario that the limits allow; twice where the highest price may beat the interior peak."""
     items, prices, t_d = region.items, region.prices, region.items.t_d
     two_peaks = (prices.capped | prices.endless | (region.min_order > 0)) & (not items.curve.concave)
-    basins = []
+    basins: list[tuple[Start, Scanned]] = []
     for scenario in SCENARIOS if rows.size else ():
         guess = first_guess(items, prices, scenario)
         if scenario == 1:

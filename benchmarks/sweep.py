@@ -1,0 +1,83 @@
+"""Random items over six orders of magnitude, judged by independent searches: python -m benchmarks.sweep"""
+
+import argparse
+import sys
+
+import numpy as np
+import pandas as pd
+
+from benchmarks import oracle, samples
+from formulations.inputs import input_named
+from runners import solve_table
+from runners.engine.route import answer
+from runners.engine.rows import by_curve
+from runners.solvers.ipopt import Ipopt
+
+TOLERANCE = 1e-7
+
+
+def second_attempts(items: pd.DataFrame) -> float:
+    """The share of rows whose policy did not come from IPOPT's first run."""
+    columns = {input_named(name) or name: column.to_numpy() for name, column in items.items()}
+    with np.errstate(all="ignore"):
+        return sum((answer(part, Ipopt()).attempts > 1).sum() for _, part in by_curve(columns)) / len(items)
+
+
+def wrong_rows(items: pd.DataFrame, results: pd.DataFrame, best: np.ndarray) -> pd.Series:
+    """`best` is the profit of the best policy that an independent search found, or -inf."""
+    x, r = oracle.as_arrays(items), results
+    with np.errstate(all="ignore"):
+        # T − t1 has lost the digits of a very short shortage; the backlog has not.
+        served = (r.max_backlog / r.demand_rate).to_numpy()
+        shortage = np.where(x.delta > 0, np.expm1(x.delta * served) / x.delta, served)
+        recomputed = oracle.cycle(x, r.price, r.stockout_time, shortage)["profit"].astype(float)
+        negligible = 1e-10 * x.c * np.abs(oracle.demand(x, x.c))
+    misstated = np.abs(recomputed - r.profit) > TOLERANCE * r.profit.abs()
+    beaten = best > r.profit + TOLERANCE * r.profit.abs()
+    return (
+        ((r.status == "optimal") & (misstated | beaten))
+        | ((r.status == "unprofitable") & ((best > negligible) | misstated | beaten))
+        | ((r.status == "infeasible") & (best > -np.inf))
+    )
+
+
+def report(title: str, items: pd.DataFrame, results: pd.DataFrame, best: np.ndarray) -> int:
+    optimal = results[results.status == "optimal"]
+    concave = optimal[optimal.demand_curve.isin(["linear", "quadratic"])]
+    matched = np.isclose(best, results.profit, rtol=1e-6, atol=0)[results.status == "optimal"]
+    faults = {
+        "wrong": int(wrong_rows(items, results, best).sum()),
+        "failed": int((results.status == "failed").sum()),
+        "disagree": int((results.cross_check == "disagree").sum()),
+    }
+    print(f"{title}: {len(items):,} items, {results.status.value_counts().to_dict()}")
+    print(f"  {faults}; the search came within 1e-6 on {matched.sum():,} of {len(optimal):,} optimal rows")
+    print(f"  cross-check on optimal rows: {optimal.cross_check.value_counts().to_dict()}")
+    print(f"  largest optimality_gap: {concave.optimality_gap.max():.1e} with linear or quadratic demand, ", end="")
+    print(f"{optimal.optimality_gap.max():.1e} with any\n  second attempts: {second_attempts(items):.2%} of rows")
+    return sum(faults.values())
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--rows", type=int, default=10_000, help="items with price limits at most")
+    parser.add_argument("--limited", type=int, default=300, help="items with limits of every kind")
+    parser.add_argument("--seed", type=int, default=0)
+    arguments = parser.parse_args()
+
+    items = samples.wide(arguments.rows, arguments.seed)
+    results = solve_table(items)
+    best = oracle.best_without_limits(items)
+    faults = report("Without limits on the cycle", items, results, best)
+
+    items = samples.wide(3 * arguments.limited, arguments.seed, decades=3)
+    free = solve_table(items)
+    rows = free.index[free.status == "optimal"][: arguments.limited]
+    items = samples.with_limits(items.loc[rows], free.loc[rows], arguments.seed, each=2.5)
+    best = np.array([oracle.best_with_limits(items.loc[row], free.cycle_length[row]) for row in rows])
+    faults += report("With limits", items, solve_table(items), best)
+    sys.exit(1 if faults else 0)
+
+
+if __name__ == "__main__":
+    main()
