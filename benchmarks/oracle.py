@@ -30,7 +30,10 @@ def one_item(item: pd.Series) -> SimpleNamespace:
 
 def demand(x: Any, p: Any) -> Any:
     curves = [x.demand_curve == name for name in ("quadratic", "exponential", "isoelastic")]
-    return x.mu + np.select(curves, [x.a - x.b * p**2, x.a * np.exp(-x.b * p), x.a * p**-x.b], x.a - x.b * p)
+    with np.errstate(over="ignore"):  # in the curves that are not selected
+        return x.mu + np.select(
+            curves, [x.a - x.b * p**2, x.a * np.exp(-x.b * p), x.a * p**-x.b], x.a - x.b * p
+        )
 
 
 def cycle(x: Any, p: Any, t1: Any, tau: Any) -> dict[str, Any]:

@@ -13,7 +13,9 @@ ROOM_PER_ITEM = 40
 
 
 def measure(count: int) -> tuple[float, float, dict]:
-    solve_table(samples.typical(10), shared_space=10 * ROOM_PER_ITEM)  # imports and compiling would flatter the ratio
+    solve_table(
+        samples.typical(10), shared_space=10 * ROOM_PER_ITEM
+    )  # imports and compiling would flatter the ratio
     items, started = samples.typical(count), time.perf_counter()
     summary = solve_table(items, shared_space=count * ROOM_PER_ITEM).attrs["shared"]
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)

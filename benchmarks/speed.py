@@ -3,7 +3,6 @@
 import argparse
 import os
 import platform
-import statistics
 import subprocess
 import sys
 import tempfile
@@ -20,19 +19,20 @@ from formulations import Item
 from runners import solve, solve_table
 
 COMMAND = [sys.executable, "-c", "from runners.cli.main import main; main()"]
+PYOMO, SLSQP, BATCH = "(a) fresh Pyomo models", "(b) SLSQP loop", "batch"
 
 
-def per_item(method: Callable[[Any], float], items: pd.DataFrame, expected: np.ndarray) -> float:
-    """The median over ten batches of the seconds an item takes, after a warm-up. Profits must agree."""
+def per_item(method: Callable[[Any], float | None], items: pd.DataFrame, expected: pd.Series) -> float:
+    """The seconds that an item takes, after a warm-up. Profits must agree."""
     rows = list(items.itertuples(index=False))
     method(rows[0])
-    seconds = []
-    for batch in np.array_split(np.arange(len(rows)), 10):
-        started = time.perf_counter()
-        profits = [method(rows[index]) for index in batch]
-        seconds.append((time.perf_counter() - started) / len(batch))
-        np.testing.assert_allclose(profits, expected[batch], rtol=1e-6, err_msg=f"{method.__name__} differs")
-    return statistics.median(seconds)
+    started = time.perf_counter()
+    profits = [method(row) for row in rows]
+    seconds = time.perf_counter() - started
+    np.testing.assert_allclose(
+        profits, expected[items.index], rtol=1e-6, err_msg=f"{method.__name__} differs"
+    )
+    return seconds / len(rows)
 
 
 def whole_process(items: pd.DataFrame, folder: Path, *flags: str) -> tuple[float, pd.DataFrame]:
@@ -60,49 +60,52 @@ def harder_tables(items: pd.DataFrame) -> dict[str, pd.DataFrame]:
             items, *10 ** np.random.default_rng(0).uniform(-3, 3, (3, count))
         ),
         "all values over 6 decades": samples.wide(count, curves=False),
+        "the same, four curves, zeros": samples.wide(count),
         "one limit a row": samples.with_limits(items[pays], free[pays], each=1, cases=False),
         "two limits a row": samples.with_limits(items[pays], free[pays], each=2, cases=False),
         "case_size on every row": items.assign(case_size=12),
     }
 
 
+def one_round(items: pd.DataFrame, harder: dict[str, pd.DataFrame], folder: Path) -> dict[str, float]:
+    default, results = whole_process(items, folder)
+    fixed_point, others = whole_process(items, folder, "--solver", "fixed-point")
+    np.testing.assert_allclose(others.profit, results.profit, rtol=1e-7)
+    # The baselines cannot tell that an item does not pay, and are spared the thinnest margins.
+    sample = items[results.profit > 100]
+    return {
+        PYOMO: per_item(baselines.fresh_pyomo_models, sample[:100], results.profit),
+        "one more solve()": per_item(one_more_solve, sample[:300], results.profit),
+        SLSQP: per_item(baselines.slsqp_loop, sample[:500], results.profit),
+        BATCH: default,
+        "batch --solver fixed-point": fixed_point,
+    } | {label: whole_process(table, folder)[0] for label, table in harder.items()}
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rows", type=int, default=100_000)
+    parser.add_argument("--rounds", type=int, default=3, help="each times everything once; medians are shown")
     parser.add_argument("--typical-only", action="store_true", help="skip the harder tables")
     arguments = parser.parse_args()
     if hasattr(os, "sched_setaffinity"):
         os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
-    print(f"{platform.platform()}, Python {platform.python_version()}, {arguments.rows:,} rows")
+    print(f"{platform.platform()}, Python {platform.python_version()}, {arguments.rows:,} rows", flush=True)
 
     items = samples.typical(arguments.rows)
+    harder = {} if arguments.typical_only else harder_tables(items)
     with tempfile.TemporaryDirectory() as name:
-        default, results = whole_process(items, Path(name))
-        fixed_point, others = whole_process(items, Path(name), "--solver", "fixed-point")
-        np.testing.assert_allclose(others.profit, results.profit, rtol=1e-7)
-        # The baselines cannot tell that an item does not pay, and are spared the thinnest margins.
-        sample = items[results.profit > 100]
-        expected = results.profit[sample.index].to_numpy()
-        pyomo = per_item(baselines.fresh_pyomo_models, sample[:200], expected)
-        slsqp = per_item(baselines.slsqp_loop, sample[:2000], expected)
-        single = per_item(one_more_solve, sample[:500], expected)
-
-        print(f"{'':30}{'ms an item':>12}{'times (a)':>12}{'times (b)':>12}")
-        for label, seconds in {
-            "(a) fresh Pyomo models": pyomo,
-            "(b) SLSQP loop": slsqp,
-            "batch": default,
-            "batch --solver fixed-point": fixed_point,
-            "one more solve()": single,
-        }.items():
-            print(
-                f"{label:30}{1e3 * seconds:12.3f}{pyomo / seconds:12.1f}{slsqp / seconds:12.1f}", flush=True
-            )
-        if not arguments.typical_only:
-            print(f"\n{'':30}{'ms an item':>12}{'of typical':>12}")
-            for label, table in harder_tables(items).items():
-                seconds, _ = whole_process(table, Path(name))
-                print(f"{label:30}{1e3 * seconds:12.3f}{seconds / default:12.2f}", flush=True)
+        rounds = pd.DataFrame(one_round(items, harder, Path(name)) for _ in range(arguments.rounds))
+    seconds = rounds.median()
+    table = {
+        "ms an item": (1e3 * seconds).round(3),
+        "least": (1e3 * rounds.min()).round(3),
+        "most": (1e3 * rounds.max()).round(3),
+        "speed over (a)": (seconds[PYOMO] / seconds).round(1),
+        "speed over (b)": (seconds[SLSQP] / seconds).round(1),
+        "time over batch": (seconds / seconds[BATCH]).round(2),
+    }
+    print(pd.DataFrame(table).to_string())
 
 
 if __name__ == "__main__":

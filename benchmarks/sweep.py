@@ -53,8 +53,13 @@ def report(title: str, items: pd.DataFrame, results: pd.DataFrame, best: np.ndar
     print(f"{title}: {len(items):,} items, {results.status.value_counts().to_dict()}")
     print(f"  {faults}; the search came within 1e-6 on {matched.sum():,} of {len(optimal):,} optimal rows")
     print(f"  cross-check on optimal rows: {optimal.cross_check.value_counts().to_dict()}")
-    print(f"  largest optimality_gap: {concave.optimality_gap.max():.1e} with linear or quadratic demand, ", end="")
-    print(f"{optimal.optimality_gap.max():.1e} with any\n  second attempts: {second_attempts(items):.2%} of rows")
+    print(
+        f"  largest optimality_gap: {concave.optimality_gap.max():.1e} with linear or quadratic demand, ",
+        end="",
+    )
+    print(
+        f"{optimal.optimality_gap.max():.1e} with any\n  second attempts: {second_attempts(items):.2%} of rows"
+    )
     return sum(faults.values())
 
 

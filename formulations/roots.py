@@ -12,14 +12,18 @@ import numpy as np
 def last_true(holds: Callable[[Any], Any], low: np.ndarray, high: np.ndarray) -> np.ndarray:
     """The largest x from `low` to `high`, both 0 or more, at which `holds` is still true; else `low`.
 
-    It bisects the bit patterns of the floats, so 63 steps reach the last digit at any magnitude.
+    It divides the bit patterns of the floats, so it reaches the last digit at any magnitude. A short array
+    is cut in several places at once, along a new first axis, since each call of `holds` has a fixed cost.
     """
     below, above = (np.array(end, dtype=float).view(np.int64) for end in np.broadcast_arrays(low, high))
     above = above + 1
+    parts = 8 if below.size < 300 else 2
+    cuts = np.arange(1, parts).reshape(-1, *[1] * below.ndim)
     while (above - below > 1).any():
-        middle = below + (above - below) // 2
-        inside = holds(middle.view(float))
-        below, above = np.where(inside, middle, below), np.where(inside, above, middle)
+        middles = below + np.minimum(np.maximum((above - below) // parts, 1) * cuts, above - below - 1)
+        inside = holds(middles.view(float))
+        above = np.where(inside, above, np.maximum(middles, below + 1)).min(axis=0)
+        below = np.where(inside & (middles < above), middles, below).max(axis=0)
     return below.view(float)
 
 
@@ -46,7 +50,9 @@ def solve_rising(
         trusted = done | ((guess > low) & (guess < high) & (attempt < 12 or attempt % 2 == 0))
         x = np.where(trusted, guess, (low + high) / 2)
         if attempt > 12:
-            done |= (high - low < 1e-14 * (1 + np.abs(x))) & (np.abs(x) < 699)
+            out_of_range = (low > 690) | (high < -690)
+            x[out_of_range] = np.nan
+            done |= (high - low < 1e-14 * (1 + np.abs(x))) | out_of_range
         if done.any():
             root[rows[done]] = np.exp(x[done])
             if done.all():

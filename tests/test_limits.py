@@ -241,3 +241,24 @@ def test_a_users_integer_variable_is_refused():
 
     with pytest.raises(InputError, match="trucks is not continuous"):
         solve(EXAMPLE, customize=trucks)
+
+
+@pytest.mark.parametrize("fresh_time", [0.08, 1.9, 2.2, 2.4, 3.0])
+@pytest.mark.parametrize("case_size", [12, 45, 400])
+def test_a_guess_of_the_cases_cannot_mislead(monkeypatch, fresh_time, case_size):
+    item = Item.example().replace(t_d=fresh_time, case_size=case_size)
+    orders = [n * case_size for n in range(1, 2 + 250 // case_size)]
+    pinned = pd.DataFrame(
+        [item.replace(case_size=None, min_order=order, max_order=order).to_dict() for order in orders]
+    )
+    best = solve_table(pinned).profit.max()
+    for guess in (0.3, 4.0, 17.5):
+        monkeypatch.setattr("runners.engine.route.guessed_cases", lambda region, at=guess: np.array([at]))
+        result = solve(item)
+        assert result.profit == (pytest.approx(best, rel=1e-9) if best > 0 else None)
+
+
+def test_no_scenario_is_shown_with_a_broken_case():
+    shown = solve(Item.example(), case_size=12).scenarios
+    assert shown[0].profit == pytest.approx(643.8292, abs=1e-4)
+    assert shown[1].profit is None and "whole number of cases" in shown[1].note

@@ -104,7 +104,7 @@ def _update(items: Items, p: np.ndarray, tau: np.ndarray, update: int) -> Iterat
     backlog = np.where(delta > 0, np.log1p(delta * tau) / delta, tau)
     sold, T = f + y + backlog, f + y + tau
     cost_per_sale = c + (C + delta_N * backlog_time) / sold
-    price = _best_price(items, cost_per_sale)
+    price = _best_price(items, cost_per_sale, p if update > 1 else np.nan)
     d = items.demand_rate(price)
     profit = (d * sold * (price - cost_per_sale) - k) / T
     return Iterate(price, f, y, tau, d * (stock + backlog), profit, np.full(p.shape, float(update)))
@@ -143,7 +143,7 @@ def _log_tail(u: Any) -> Any:
     return np.where(u < 0.02, r - 2 * u * r**3 * (1 / 3 + v * (1 / 5 + v / 7)), (1 - np.log1p(u) / u) / u)
 
 
-def _best_price(items: Items, cost: np.ndarray) -> np.ndarray:
+def _best_price(items: Items, cost: np.ndarray, near: np.ndarray | float = np.nan) -> np.ndarray:
     """The lowest price above `cost` at which ∂TP/∂p = 0, that is d + D'(p)(p − cost) = 0."""
     curve = items.curve
 
@@ -155,7 +155,7 @@ def _best_price(items: Items, cost: np.ndarray) -> np.ndarray:
 
     most = items.demand_rate(cost)
     first = most / -curve.slope(cost, items.a, items.b) / 2
-    first = np.where(np.isfinite(first), first, 1.0)
+    first = np.where(near - cost > first, near - cost, np.where(np.isfinite(first), first, 1.0))
     sells = (most > 0) & (first > 0)
     markup = np.full(cost.shape, np.nan)
     data = (cost, most, items.a, items.b, items.mu)

@@ -93,7 +93,10 @@ def _item_parameters() -> list[inspect.Parameter]:
     example = typer.Option("--example", help="Start from the paper's item.", rich_help_panel="Item")
     curve_help = f"One of {', '.join(CURVES)}; linear by default."
     curve = typer.Option(flag(CURVE_INPUT), metavar="NAME", help=curve_help, rich_help_panel="Item")
-    parameters = [parameter("example", bool, False, example), parameter(CURVE_INPUT, list[str] | None, None, curve)]
+    parameters = [
+        parameter("example", bool, False, example),
+        parameter(CURVE_INPUT, list[str] | None, None, curve),
+    ]
     for name, entry in INPUTS.items():
         default = "" if entry.default is None else f"; {entry.default:g} by default"
         option = typer.Option(

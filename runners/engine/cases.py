@@ -5,19 +5,55 @@ from collections.abc import Callable
 import numpy as np
 
 from formulations.columns import Items
+from formulations.guess import first_guess
+from formulations.limits import CYCLE_LIMITS
+from formulations.model import SCENARIOS
 from formulations.prices import price_range
 from formulations.region import Region
 from runners.engine import verdicts
 from runners.engine.answers import Answers
 from runners.engine.shapes import evaluate
 
+#: Up to this many, a first guess mostly falls between the right two whole numbers of cases.
+_FEW_CASES = 20
 
-def in_whole_cases(region: Region, solve: Callable[[Region], Answers]) -> Answers:
-    """`solve` treats the order as continuous. Each split solves again, for price and cycle, on both sides."""
+
+def guessed_cases(region: Region) -> np.ndarray:
+    """Roughly the best number of cases, where that is all that limits the cycle and few pay; else NaN."""
+    items, prices = region.items, region.prices
+    others = tuple(name for name in CYCLE_LIMITS if name != "case_size")
+    simple = items.has_any(("case_size",)) & ~items.has_any(others) & ~prices.endless & ~prices.bottomless
+    if not simple.any():
+        return np.full(len(items), np.nan)
+    one, two = (
+        evaluate(items, each, first_guess(items, prices, each).as_array(), ("profit", "order_quantity"))
+        for each in SCENARIOS
+    )
+    order = np.where(one["profit"] > two["profit"], one["order_quantity"], two["order_quantity"])
+    cases = order / items.limit("case_size")
+    return np.where(
+        simple & (np.fmax(one["profit"], two["profit"]) > 0) & (cases < _FEW_CASES), cases, np.nan
+    )
+
+
+def in_whole_cases(
+    region: Region, solve: Callable[[Region], Answers], guess: np.ndarray | None = None
+) -> Answers:
+    """`solve` treats the order as continuous. Each split solves again, for price and cycle, on both sides.
+
+    Any split leaves every whole number on one side, so a `guess` saves the first solve and cannot mislead.
+    """
     items = region.items
-    answers = solve(region)
-    nodes, found, owners = items, answers, np.arange(len(items))
-    split, cases = _fractional(nodes, found)
+    if guess is None or np.isnan(guess).all():
+        answers = solve(region)
+        split, cases = _fractional(items, answers)
+    else:
+        answers, unguessed = Answers.empty(len(items)), np.isnan(guess)
+        if unguessed.any():
+            answers[unguessed] = solve(region[unguessed])
+        split, cases = _fractional(items, answers)
+        split, cases = split | ~unguessed, np.where(unguessed, cases, guess)
+    nodes, owners = items, np.arange(len(items))
     roots = owners[split]
     if not roots.size:
         return answers

@@ -46,9 +46,9 @@ def solve_limited(region: Region, solver: Solver | None, *, least_loss: bool = T
             (start, found, trades & (items.delta[start.rows] * start.point.shortage < LONGEST_WAIT))
         )
 
-    starts = [Start(start.rows[keep], start.scenario, start.point[keep]) for start, _, keep in chosen]
+    starts = [start.only(keep) for start, _, keep in chosen]
     if solver:
-        improve(answers, region, starts, solver)
+        _improve_sparingly(answers, region, starts, known, solver)
     else:
         for start, (_, found, keep) in zip(starts, chosen, strict=True):
             unsolved = np.full(keep.sum(), "", dtype=object), np.zeros(keep.sum(), dtype=int)
@@ -65,6 +65,28 @@ def solve_limited(region: Region, solver: Solver | None, *, least_loss: bool = T
     answers.decide(losing | sound, "unprofitable", verdicts.NO_PROFIT_WITHIN_LIMITS)
     answers.decide(undecided, "failed", verdicts.UNVERIFIED)
     return answers
+
+
+def _improve_sparingly(
+    answers: Answers, region: Region, starts: list[Start], known: np.ndarray, solver: Solver
+) -> None:
+    """The search over whole cases solves many problems, and needs only the better scenario of each.
+
+    A start on t1 = t_d belongs to both. It is solved only if the other scenario's optimum comes back to
+    there, or falls short of the `known` profit.
+    """
+
+    def on_split(rows: np.ndarray, scenario: int | np.ndarray, stocked: np.ndarray) -> np.ndarray:
+        return stocked == np.where(scenario == 1, 0.0, region.items.t_d[rows])
+
+    in_cases = region.items.has_any(("case_size",))
+    waits = [in_cases[s.rows] & on_split(s.rows, s.scenario, s.point.stocked) for s in starts]
+    improve(answers, region, [s.only(~wait) for s, wait in zip(starts, waits, strict=True)], solver)
+    open_rows = ~(answers.profit >= known) | on_split(
+        np.arange(len(in_cases)), answers.scenario, answers.point[:, 1]
+    )
+    later = [s.only(wait & open_rows[s.rows]) for s, wait in zip(starts, waits, strict=True)]
+    improve(answers, region, later, solver)
 
 
 def scan_basins(

@@ -28,6 +28,9 @@ class Start:
     scenario: int
     point: Point
 
+    def only(self, which: np.ndarray) -> "Start":
+        return Start(self.rows[which], self.scenario, self.point[which])
+
 
 @dataclass
 class Optima:

@@ -12,7 +12,7 @@ from runners.checks.best_cycle import best_cycle
 from runners.checks.bound import bound_profit, pays
 from runners.checks.cross_check import AGREEMENT
 from runners.engine.answers import Answers
-from runners.engine.cases import in_whole_cases
+from runners.engine.cases import guessed_cases, in_whole_cases
 from runners.engine.limited import solve_limited
 from runners.engine.shapes import evaluate
 from runners.engine.unlimited import record_proof, solve_unlimited
@@ -51,7 +51,7 @@ def name_fallbacks(answers: Answers, solver: Solver) -> None:
 
 
 def _with_limits(region: Region, solver: Solver) -> Answers:
-    answers = in_whole_cases(region, lambda part: solve_limited(part, solver))
+    answers = in_whole_cases(region, lambda part: solve_limited(part, solver), guessed_cases(region))
     # Where the limits cost nothing, the bound that ignores them proves the answer best.
     rows = np.flatnonzero((answers.status == "optimal") & ~region.prices.endless)
     price = answers.point[rows, 0]

@@ -94,16 +94,17 @@ def price_edges(gradient: np.ndarray, edges: list[Edge]) -> Shadows:
     size = gradient.shape[1]
     least, most = np.full((len(edges), size), np.inf), np.zeros((len(edges), size))
     normals, signs = np.array([edge.normal for edge in edges]), np.array([edge.sign for edge in edges])
-    patterns, groups = np.unique(np.array([edge.active for edge in edges]), axis=1, return_inverse=True)
+    active = np.array([edge.active for edge in edges])
+    counts, active_first = active.sum(axis=0), np.argsort(~active, axis=0, kind="stable")
     tolerance = 1e-6 * (1 + np.abs(gradient).max(axis=0))
-    for group, pattern in enumerate(patterns.T):
-        rows, active = np.flatnonzero(groups.ravel() == group), np.flatnonzero(pattern)
-        sizes = range(min(len(active), len(gradient)), -1, -1)
-        subsets = itertools.chain.from_iterable(itertools.combinations(active, count) for count in sizes)
+    for count in np.unique(counts):
+        rows = np.flatnonzero(counts == count)
+        sizes = range(min(count, len(gradient)), -1, -1)
+        subsets = itertools.chain.from_iterable(itertools.combinations(range(count), each) for each in sizes)
         for subset in map(list, itertools.islice(subsets, _MOST_SUBSETS)):
-            multipliers = np.zeros((len(edges), rows.size))
-            multipliers[subset], holds = _combine(
-                normals[subset][:, :, rows], gradient[:, rows], tolerance[rows]
+            chosen, multipliers = active_first[subset][:, rows], np.zeros((len(edges), rows.size))
+            multipliers[chosen, np.arange(rows.size)], holds = _combine(
+                normals[chosen, :, rows].transpose(0, 2, 1), gradient[:, rows], tolerance[rows]
             )
             holds &= (multipliers * signs[:, None] >= -tolerance[rows]).all(axis=0)
             least[:, rows[holds]] = np.minimum(least[:, rows[holds]], multipliers[:, holds])

@@ -22,7 +22,8 @@ LONGEST_WAIT = 1e6
 def solve_unlimited(region: Region, solver: Solver) -> Answers:
     items, prices = region.items, region.prices
     answers = Answers.empty(len(items))
-    improve(answers, region, [_paying_start(region, scenario) for scenario in SCENARIOS], solver)
+    starts = [_paying_start(region, scenario) for scenario in SCENARIOS]
+    improve(answers, region, starts, solver)
 
     bound = bound_profit(items, prices, answers.point[:, 0])
     runs_away = prices.bottomless & (bound.price <= 2 * prices.floor)
@@ -30,7 +31,7 @@ def solve_unlimited(region: Region, solver: Solver) -> Answers:
     again = np.flatnonzero(~bound.confirms(answers.profit) & ~np.isnan(bound.price) & ~runs_away)
     if again.size:
         improve(answers, region, starts_at(region, again, bound.price[again]), solver)
-        answers.attempts[again] += 1
+        answers.attempts[again] += np.isin(again, np.concatenate([start.rows for start in starts]))
 
     confirmed = bound.confirms(answers.profit) & ~runs_away
     answers.drop_policy(~confirmed)
@@ -59,9 +60,17 @@ def record_proof(answers: Answers, region: Region, bound: Bound, which: np.ndarr
 
 def _paying_start(region: Region, scenario: int) -> Start:
     """A solver gets only starts that pay. From any other it drifts towards selling nothing, and stalls its stack."""
-    items = region.items
-    point = first_guess(items, region.prices, scenario)
-    at = evaluate(items, scenario, point.as_array(), ("profit", "demand_rate", "gross_margin"))
+    items, prices = region.items, region.prices
+    point = first_guess(items, prices, scenario)
+    names = ("profit", "demand_rate", "gross_margin")
+    at = evaluate(items, scenario, point.as_array(), names)
+    if not items.curve.concave and prices.capped.any():
+        # The cap may beat the interior peak.
+        top = first_guess(items, prices.replace(floor=prices.ceiling), scenario)
+        at_top = evaluate(items, scenario, top.as_array(), names)
+        better = prices.capped & (at_top["profit"] > at["profit"])
+        point[better] = top[better]
+        at = {name: np.where(better, at_top[name], at[name]) for name in names}
     paying = pays(at["profit"], point.price, at["demand_rate"])
     # The guess treats every cost as quadratic in time, which a long shortage is not.
     # On a convex curve, heavy running costs also move the price further than its few rounds follow.

@@ -84,10 +84,15 @@ def feasible(items: Items) -> np.ndarray:
 
 def _name_conflicts(items: Items) -> list[str]:
     """Drop each limit in turn, for good if the rest still conflict. Those that remain are all to blame."""
-    for name, column in items.limits.items():
-        if not np.isnan(column).all():
-            without = items.replace(**{name: column * np.nan})
-            items = items.replace(**{name: np.where(feasible(without), column, np.nan)})
+    names, limits = list(items.limits), np.array(list(items.limits.values()))
+    # Every row's first limit is tried at once, then every row's second, whatever their names.
+    turns = np.where(np.isnan(limits), 0, np.cumsum(~np.isnan(limits), axis=0))
+    for turn in range(1, turns.max() + 1):
+        rows = np.flatnonzero((turns == turn).any(axis=0))
+        without = np.where(turns == turn, np.nan, limits)[:, rows]
+        still = ~feasible(items[rows].replace(**dict(zip(names, without, strict=True))))
+        limits[:, rows[still]] = without[:, still]
+    items = items.replace(**dict(zip(names, limits, strict=True)))
     return [conflict_message(items, row) for row in range(len(items))]
 
 
