@@ -40,8 +40,12 @@ def whole_process(items: pd.DataFrame, folder: Path, *flags: str) -> tuple[float
     items.to_csv(folder / "items.csv", index=False)
     arguments = ["batch", str(folder / "items.csv"), "-o", str(folder / "results.csv"), "--jobs", "1", *flags]
     started = time.perf_counter()
-    subprocess.run(COMMAND + arguments, check=True, stderr=subprocess.DEVNULL)
+    finished = subprocess.run(COMMAND + arguments, stderr=subprocess.PIPE, text=True)
     seconds = time.perf_counter() - started
+    if finished.returncode not in (0, 1) or "Traceback" in finished.stderr:
+        sys.exit(finished.stderr)
+    if finished.returncode:
+        print(f"Some rows got no answer: {finished.stderr}", end="", flush=True)
     return seconds / len(items), pd.read_csv(folder / "results.csv", usecols=["status", "profit"])
 
 

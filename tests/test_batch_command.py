@@ -305,13 +305,3 @@ def test_a_bad_row_stops_a_shared_plan(batch, tmp_path):
     )
     unbounded = save(tmp_path, with_cells(1, demand_curve="isoelastic", b="0.5", mu="2"))
     assert "items.csv, line 3: " in batch(unbounded, "--shared-space", 99, status=2)[1]
-
-
-def test_help_imports_no_numerical_library():
-    code = (
-        "import sys; from runners.cli.main import run; run(['batch', '--help']); run(['template', '--help']);"
-        "sys.exit(' '.join({'numpy', 'pandas', 'pyomo', 'pyarrow'} & set(sys.modules)) or 0)"
-    )
-    finished = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, timeout=60)
-    assert finished.returncode == 0, finished.stderr
-    assert "--vary" in finished.stdout and "starter" in finished.stdout

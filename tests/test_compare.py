@@ -56,13 +56,14 @@ def study(tmp_path_factory):
 
     items = [EXAMPLE, EXAMPLE.replace(max_stock=40), EXAMPLE.replace(case_size=12), EXAMPLE.replace(k=1e7)]
     items += [EXAMPLE.replace(b=0.4), EXAMPLE.replace(b=0.04)]
-    folder, warnings = tmp_path_factory.mktemp("study"), []
+    folder = tmp_path_factory.mktemp("study")
     table = pd.DataFrame([item.to_dict() for item in items]).assign(note="not an input")
     solvers = ["ipopt", "fixed-point", Liar]
     choices = {"random_starts": 0, "repeats": 1, "time_limit": 2, "seed": 7}
     options = {"ipopt": {"tol": 1e-9}}
-    found = compare(table, solvers=solvers, solver_options=options, warn=warnings.append, **choices)
-    return found, folder, warnings
+    with pytest.warns(UserWarning) as caught:
+        found = compare(table, solvers=solvers, solver_options=options, **choices)
+    return found, folder, [str(warning.message) for warning in caught]
 
 
 def test_every_ending_is_a_recorded_result(study):
@@ -101,10 +102,9 @@ def test_the_folder_holds_the_study_and_text_stays_text(study):
 def test_without_plots_the_tables_are_still_written(study, tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     (tmp_path / "report.html").write_text("an earlier study")
-    warnings = []
-    study[0].save(tmp_path, warnings.append)
+    with pytest.warns(UserWarning, match="needs the extra 'plots'"):
+        study[0].save(tmp_path)
     assert {path.name for path in tmp_path.iterdir()} == {"runs.csv", "items.csv", "study.json", "table.tex"}
-    assert "needs the extra 'plots'" in warnings[0]
 
 
 def test_a_study_that_no_solver_can_take_is_still_reported(study, tmp_path):

@@ -192,3 +192,20 @@ def test_a_users_curve_with_two_peaks_gets_the_higher():
 def test_a_users_curve_that_pyomo_cannot_follow_is_explained():
     with pytest.raises(InputError, match="demand_curve must be a function"):
         solve(EXAMPLE, demand_curve=lambda p, a, b: max(a - b * p, 0))
+
+
+@pytest.mark.parametrize("order_cost", [2.5e5, 4e5, 6e5])
+def test_an_item_that_pays_only_by_losing_nearly_every_sale(order_cost):
+    """Waiting is free, so the best cycle is thousands of times the customers' patience."""
+    demand = {
+        "demand_curve": "quadratic",
+        "a": 98098.0,
+        "b": 108.2,
+        "theta": 477.0,
+        "delta": 23.4,
+        "t_d": 0.1144,
+    }
+    inputs = demand | {"k": order_cost, "c": 4.574, "h": 0.034, "s": 0.0, "o": 0.0, "m": 0.0}
+    result = solve(Item(**inputs))
+    assert (result.status, result.solver) == ("optimal", "ipopt") and result.optimality_gap < 1e-6
+    assert result.profit == pytest.approx(oracle.best_without_limits(pd.DataFrame([inputs]))[0], rel=1e-7)

@@ -170,3 +170,15 @@ def test_a_missing_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "jinja2", None)
     with pytest.raises(InputError, match="needs the extra 'plots'"):
         report(EXAMPLE)
+
+
+def test_results_saved_again_give_the_same_page(tmp_path):
+    results = solve_table(pd.read_csv(GROCERIES).head(3).assign(name=["żurek", "łosoś", "śledź"]))
+    results.to_csv(tmp_path / "clean.csv", index=False)
+    results.columns = [f" {name.replace('_', ' ').title()} " for name in results]
+    results.to_csv(tmp_path / "saved.csv", index=False, sep=";", decimal=",", encoding="cp1250")
+    for name, flags in {"clean": [], "saved": ["--encoding", "cp1250", "--decimal", "comma"]}.items():
+        page = tmp_path / f"{name}.html"
+        assert run(["report", str(tmp_path / f"{name}.csv"), "-o", str(page), "--title", "T", *flags]) == 0
+        assert "łosoś" in page.read_text(encoding="utf-8")
+    assert (tmp_path / "saved.html").read_bytes() == (tmp_path / "clean.html").read_bytes()

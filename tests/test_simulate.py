@@ -2,6 +2,7 @@
 
 import json
 import math
+import warnings
 
 import numpy as np
 import pytest
@@ -19,7 +20,8 @@ MINE = {"price": 35, "stockout_time": 1, "cycle_length": 1.5}
 
 
 def quietly(item, **arguments):
-    return simulate(item, warn=lambda _: None, **arguments)
+    with warnings.catch_warnings(action="ignore"):
+        return simulate(item, **arguments)
 
 
 def integrated_profit(item, rate, last_sale):

@@ -1,6 +1,5 @@
 """`perishopt batch`."""
 
-from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -14,21 +13,8 @@ from runners.cli.flags import (
     parse_solver_options,
     with_item_flags,
 )
+from runners.cli.reading import DecimalFlag, DelimiterFlag, EncodingFlag, PercentFlag, SheetFlag
 from runners.options import DEFAULT_SOLVER, Options
-
-
-class DecimalMark(StrEnum):
-    POINT = "point"
-    COMMA = "comma"
-
-
-class PercentReading(StrEnum):
-    HUNDREDTHS = "hundredths"
-    AS_IS = "as-is"
-
-
-def _reading(help: str, metavar: str | None = None) -> Any:
-    return typer.Option(help=help, metavar=metavar, rich_help_panel="Reading the file")
 
 
 def _running(*names: str, **settings: Any) -> Any:
@@ -63,15 +49,11 @@ def batch(
     jobs: Annotated[int | None, _JOBS] = None,
     scheduler: Annotated[str | None, _SCHEDULER] = None,
     resume: Annotated[bool, _RESUME] = False,
-    decimal: Annotated[
-        DecimalMark | None, _reading("The decimal mark, if the file does not show it.")
-    ] = None,
-    percent: Annotated[PercentReading | None, _reading("Whether 8 under a heading with % is 0.08.")] = None,
-    delimiter: Annotated[
-        str | None, _reading("What separates the cells: a character, or tab.", "CHAR")
-    ] = None,
-    encoding: Annotated[str | None, _reading("The text encoding, such as cp1250.", "NAME")] = None,
-    sheet: Annotated[str | None, _reading("The sheet of a workbook.", "NAME")] = None,
+    decimal: DecimalFlag = None,
+    percent: PercentFlag = None,
+    delimiter: DelimiterFlag = None,
+    encoding: EncodingFlag = None,
+    sheet: SheetFlag = None,
 ) -> None:
     """Solve every row of a file. An item flag fills a column that the file lacks."""
     from runners.batch.run import Request, run_batch
@@ -81,7 +63,7 @@ def batch(
     request = Request(
         source=items,
         output=None if output in (None, "-") else Path(output),
-        reading=ReadOptions(encoding, delimiter, decimal and decimal.value, percent and percent.value, sheet),
+        reading=ReadOptions(encoding, delimiter, decimal, percent, sheet),
         example=item_flags.example,
         flags=item_flags.values,
         vary=vary or (),

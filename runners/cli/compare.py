@@ -8,18 +8,14 @@ from typing import Annotated, Any
 import typer
 
 from formulations import InputError
-from runners.cli.batch import DecimalMark, PercentReading
 from runners.cli.flags import parse_solver_options
+from runners.cli.reading import DecimalFlag, DelimiterFlag, EncodingFlag, PercentFlag, SheetFlag
 from runners.comparison.design import SUITE_NAMES, Design
 from runners.solvers.registry import SOLVERS, library_versions
 
 
 def _method(metavar: str, help: str) -> Any:
     return typer.Option(metavar=metavar, help=help, rich_help_panel="Method")
-
-
-def _reading(metavar: str, help: str) -> Any:
-    return typer.Option(metavar=metavar, help=help, rich_help_panel="Reading the file")
 
 
 _ITEMS = typer.Argument(metavar="[ITEMS]", help="A file of items, as for batch; without one, the suites.")
@@ -45,11 +41,11 @@ def compare(
     time_limit: Annotated[float, _method("SECONDS", "For one scenario of one item.")] = Design.time_limit,
     tolerance: Annotated[float, _method("X", "On profit and limits, relative.")] = Design.tolerance,
     jobs: Annotated[int, _method("N", "Solvers at a time; 1 gives the steadiest times.")] = Design.jobs,
-    decimal: Annotated[DecimalMark | None, _reading("point|comma", "As for batch.")] = None,
-    percent: Annotated[PercentReading | None, _reading("hundredths|as-is", "As for batch.")] = None,
-    delimiter: Annotated[str | None, _reading("CHAR", "As for batch.")] = None,
-    encoding: Annotated[str | None, _reading("NAME", "As for batch.")] = None,
-    sheet: Annotated[str | None, _reading("NAME", "As for batch.")] = None,
+    decimal: DecimalFlag = None,
+    percent: PercentFlag = None,
+    delimiter: DelimiterFlag = None,
+    encoding: EncodingFlag = None,
+    sheet: SheetFlag = None,
 ) -> None:
     """Run the same items through many solvers, and say which is right and at what cost."""
     from runners.comparison import study, summary
@@ -58,15 +54,7 @@ def compare(
     from runners.tables.cells import ReadOptions
     from runners.tables.sources import print_warning
 
-    runs = study.compare(
-        items,
-        suites=suites,
-        solvers=names,
-        solver_options=_options_by_solver(solver_option, names),
-        output=output,
-        reading=ReadOptions(encoding, delimiter, decimal, percent, sheet),
-        progress=True,
-        warn=print_warning,
+    design = Design(
         count=count,
         seed=seed,
         random_starts=random_starts,
@@ -75,6 +63,11 @@ def compare(
         time_limit=time_limit,
         tolerance=tolerance,
         jobs=jobs,
+    )
+    options = _options_by_solver(solver_option, names)
+    reading = ReadOptions(encoding, delimiter, decimal, percent, sheet)
+    runs = study.run_study(
+        items, suites, names, options, output, design, reading, progress=True, warn=print_warning
     ).runs
     tables = [
         *summary.ranking_tables(runs),

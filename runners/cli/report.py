@@ -7,6 +7,7 @@ import typer
 
 from formulations import InputError
 from runners.cli.flags import ItemFlags, with_item_flags
+from runners.cli.reading import DecimalFlag, DelimiterFlag, EncodingFlag, SheetFlag
 
 _RESULTS = typer.Argument(
     metavar="[RESULTS]", help="A file that `perishopt batch` wrote; - for standard input."
@@ -24,15 +25,22 @@ def report(
     results: Annotated[str | None, _RESULTS] = None,
     title: Annotated[str | None, typer.Option(metavar="TEXT", help="The page's heading.")] = None,
     against: Annotated[list[str] | None, _AGAINST] = None,
+    decimal: DecimalFlag = None,
+    delimiter: DelimiterFlag = None,
+    encoding: EncodingFlag = None,
+    sheet: SheetFlag = None,
 ) -> None:
     """Write one self-contained HTML page about an item, or about a results file."""
     if (results is not None) == (item_flags.example or bool(item_flags.values)):
         raise InputError("give either a results file or an item, such as --example")
-    source = item_flags.item() if results is None else results
 
     from runners.studies.report import report as write_report
+    from runners.studies.results_summary import ResultsFile
+    from runners.tables.cells import ReadOptions
     from runners.tables.output import is_stream, open_output, refuse_same_file
 
+    reading = ReadOptions(encoding, delimiter, decimal, sheet=sheet)
+    source = item_flags.item() if results is None else ResultsFile(results, reading)
     path = None if output == "-" else Path(output)
     if results is not None:
         refuse_same_file(results, path)

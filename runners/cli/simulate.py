@@ -1,15 +1,16 @@
 """`perishopt simulate`."""
 
 import json
+import warnings
 from enum import StrEnum
 from typing import Annotated, Any
 
 import typer
 
 from formulations import InputError
-from runners.cli.batch import DecimalMark
 from runners.cli.evaluate import CYCLE_LENGTH, PRICE, STOCKOUT_TIME, JsonFlag
 from runners.cli.flags import ItemFlags, with_item_flags
+from runners.cli.reading import DecimalFlag, EncodingFlag, SheetFlag
 
 
 class Noise(StrEnum):
@@ -36,9 +37,9 @@ def simulate(
     cycle_length: Annotated[float | None, CYCLE_LENGTH] = None,
     samples: Annotated[str | None, _sampling("Draw the noise from this file's numbers.", "FILE")] = None,
     column: Annotated[str | None, _sampling("Their heading, if it is not 'noise'.", "NAME")] = None,
-    decimal: Annotated[DecimalMark | None, _sampling("Their decimal mark, if it is in doubt.")] = None,
-    encoding: Annotated[str | None, _sampling("The file's encoding, such as cp1250.", "NAME")] = None,
-    sheet: Annotated[str | None, _sampling("Their sheet, in a workbook.", "NAME")] = None,
+    decimal: DecimalFlag = None,
+    encoding: EncodingFlag = None,
+    sheet: SheetFlag = None,
 ) -> None:
     """Run the best policy, or yours, through many cycles of random demand."""
     item = item_flags.item()
@@ -57,18 +58,13 @@ def simulate(
     source: Any = (noise or Noise.NORMAL).value
     if samples is not None:
         refuse_same_file(samples, None)
-        options = ReadOptions(encoding=encoding, decimal=decimal and decimal.value, sheet=sheet)
+        options = ReadOptions(encoding=encoding, decimal=decimal, sheet=sheet)
         source = read_samples(samples, column, options, print_warning)
-    run = simulate_item(
-        item,
-        price=price,
-        stockout_time=stockout_time,
-        cycle_length=cycle_length,
-        noise=source,
-        cycles=cycles,
-        seed=seed,
-        warn=print_warning,
-    )
+    policy = {"price": price, "stockout_time": stockout_time, "cycle_length": cycle_length}
+    with warnings.catch_warnings(action="ignore"):
+        run = simulate_item(item, noise=source, cycles=cycles, seed=seed, **policy)
+    for warning in run.warnings:
+        print_warning(warning)
     if as_json:
         print(json.dumps(run.to_dict(), indent=2))
     else:

@@ -41,9 +41,9 @@ class Study:
     def ranking(self) -> pd.DataFrame:
         return rank(self.runs)
 
-    def save(self, output: str | Path, warn: Warn = warnings.warn) -> None:
+    def save(self, output: str | Path) -> None:
         """Write runs.csv, items.csv, study.json, table.tex, report.html and the plots into a folder."""
-        folder.save(Path(output), self.runs, self.items, self.record, warn)
+        folder.save(Path(output), self.runs, self.items, self.record, warnings.warn)
 
 
 def compare(
@@ -53,9 +53,6 @@ def compare(
     solvers: Any = None,
     solver_options: Mapping[str, Mapping[str, Any]] | None = None,
     output: str | Path | None = None,
-    reading: ReadOptions | None = None,
-    progress: bool = False,
-    warn: Warn = warnings.warn,
     **choices: Any,
 ) -> Study:
     """Run the same items through many solvers, and judge each by the policies that it returns.
@@ -71,9 +68,23 @@ def compare(
     """
     for name in choices.keys() - {entry.name for entry in fields(Design)}:
         raise InputError(f"compare has no option {name!r}")
-    design = Design(**choices)
-    guards = _guards(solvers, solver_options or {}, design)
-    groups = {} if items is None else _users_items(items, reading or ReadOptions(), warn)
+    return run_study(items, suites, solvers, solver_options or {}, output, Design(**choices), ReadOptions())
+
+
+def run_study(
+    items: Any,
+    suites: Sequence[str] | str | None,
+    solvers: Any,
+    solver_options: Mapping[str, Mapping[str, Any]],
+    output: str | Path | None,
+    design: Design,
+    reading: ReadOptions,
+    *,
+    progress: bool = False,
+    warn: Warn = warnings.warn,
+) -> Study:
+    guards = _guards(solvers, solver_options, design)
+    groups = {} if items is None else _users_items(items, reading, warn)
     for name in _listed(suites) if suites is not None else SUITE_NAMES if items is None else ():
         groups[name] = suite_items(name, design.count, design.seed)
     with np.errstate(all="ignore"):
@@ -101,7 +112,7 @@ def compare(
     with np.errstate(all="ignore"):
         study = Study(judge(runs, design.tolerance), pd.DataFrame(map(_inputs, cases)), record)
     if output is not None:
-        study.save(output, warn)
+        folder.save(Path(output), study.runs, study.items, record, warn)
     return study
 
 

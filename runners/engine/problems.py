@@ -76,7 +76,9 @@ def constraint_bounds(region: Region, quantities: tuple[str, ...]) -> tuple[np.n
 def scaled(block: Block, items: Items, scenario: int) -> Block:
     """Scale so that at the start the costs that the cycle decides, and the curvatures, are near 1."""
     x = block.start
-    at = evaluate(items, scenario, x[:3], ("running_cost", "demand_rate", "cycle_length"))
+    at = evaluate(
+        items, scenario, x[:3], ("running_cost", "demand_rate", "cycle_length", "revenue", "ordering")
+    )
     revenue = x[0] * at["demand_rate"]
     money = np.where(at["running_cost"] > 0, at["running_cost"], 1e-3 * revenue)
     lower, upper = block.lower, block.upper
@@ -87,6 +89,8 @@ def scaled(block: Block, items: Items, scenario: int) -> Block:
         money = np.where(negligible & constrained, RESOLVABLE * revenue, money)
         lower, upper = lower.copy(), upper.copy()
         lower[0], upper[0] = (np.where(negligible & ~constrained, x[0], bound[0]) for bound in (lower, upper))
+    # Where nearly every sale is lost, most of the running cost is the same for any cycle.
+    money = np.where(negligible, money, np.minimum(money, at["revenue"] + at["ordering"]))
 
     weights = np.ones_like(block.weights)
     weights[0] = -1 / money

@@ -1,5 +1,6 @@
 """All that a page and its figures say about one item, computed once."""
 
+import warnings
 from dataclasses import dataclass
 from typing import Self
 
@@ -25,5 +26,6 @@ class ItemStudy:
     def of(cls, item: Item) -> Self:
         changes = sensitivity(item, steps=(-STEP_PERCENT, STEP_PERCENT))
         # The page shows the warnings, which the simulation keeps.
-        run = simulate(item, warn=lambda _: None) if Policy.of(changes.base) else None
+        with warnings.catch_warnings(action="ignore"):
+            run = simulate(item) if Policy.of(changes.base) else None
         return cls(changes.base, price_curve(changes.base), changes, run)

@@ -17,6 +17,7 @@ from runners.results import STATUSES, VALUE_PREFIX
 from runners.studies.trend import Trend
 from runners.studies.variants import OUTSIDE_PROFIT
 from runners.tables import headers
+from runners.tables.cells import ReadOptions
 from runners.tables.sources import no_rows_error, read_results
 
 ResultsSource: TypeAlias = str | os.PathLike[str] | pd.DataFrame
@@ -31,6 +32,17 @@ CONCERNS = (
     "infeasible", "unbounded", "unprofitable",
 )  # fmt: skip
 _NUMBERS = ("price", "cycle_length", "order_quantity", "profit")
+
+
+@dataclass(frozen=True)
+class ResultsFile:
+    """A path that carries the flags for reading it."""
+
+    path: str
+    reading: ReadOptions
+
+    def __fspath__(self) -> str:
+        return self.path
 
 
 @dataclass
@@ -69,7 +81,7 @@ def summarise(source: ResultsSource, against: Sequence[str] = ()) -> ResultsSumm
             trends[name].add(values, earned)
         steps += _leading_changes(chunk)
     if not summary.rows:
-        raise no_rows_error("the table" if isinstance(source, pd.DataFrame) else str(source))
+        raise no_rows_error("the table" if isinstance(source, pd.DataFrame) else os.fspath(source))
 
     summary.trends = {name: trend for name, trend in trends.items() if len(trend.value) > 1}
     summary.swept = [
@@ -107,7 +119,9 @@ def _input_name(spelling: str) -> str:
 
 def _chunks(source: ResultsSource) -> Iterator[pd.DataFrame]:
     if isinstance(source, str | os.PathLike):
-        yield from read_results(Path(source))
+        yield from read_results(
+            Path(source), source.reading if isinstance(source, ResultsFile) else ReadOptions()
+        )
         return
     if not isinstance(source, pd.DataFrame):
         raise InputError(f"give an Item, a results file or a table of results, not a {type(source).__name__}")

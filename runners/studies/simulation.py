@@ -84,7 +84,6 @@ def simulate(
     noise: str | Iterable[float] = "normal",
     cycles: int = DEFAULT_CYCLES,
     seed: int = 0,
-    warn: Callable[[str], None] = warnings.warn,
 ) -> Simulation:
     """Run the optimum, or the policy (p, t1, T), through cycles that each draw ε once.
 
@@ -117,7 +116,7 @@ def simulate(
         raise InputError("the simulated profits are too large to compute; check noise_sd, or the samples")
 
     for note in notes:
-        warn(note)
+        warnings.warn(note, stacklevel=2)
     rounding = 1e-10 * (plan["revenue"] + abs(plan["profit"]))
     return Simulation(
         **vars(policy),

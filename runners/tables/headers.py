@@ -123,6 +123,13 @@ def output_names(headings: dict[int, str], displaced: Iterable[int] = ()) -> dic
     return names
 
 
+def with_result_names(header: Collection[str]) -> list[str]:
+    """A results header as we wrote it, where someone has since changed its letter case or spacing."""
+    missing = {plain_spelling(name): name for name in RESULT_NAMES if name not in header}
+    # From the right, since the user's own columns come first.
+    return [missing.pop(plain_spelling(heading), heading) for heading in reversed(list(header))][::-1]
+
+
 def is_results_header(header: Collection[str]) -> bool:
     return all(name in header for name in ("status", "price", "profit", "message"))
 

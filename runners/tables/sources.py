@@ -5,6 +5,7 @@ import sys
 import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -110,7 +111,7 @@ def no_rows_error(name: str) -> InputError:
     return InputError(f"{name} has no rows below its header")
 
 
-def read_results(path: str | Path) -> Iterator["pd.DataFrame"]:
+def read_results(path: str | Path, options: ReadOptions = _DETECT) -> Iterator["pd.DataFrame"]:
     """A results file in chunks, whose index counts its rows from 0.
 
     Inputs come under their full names. They and the numeric results are floats, NaN where a cell is empty
@@ -119,15 +120,16 @@ def read_results(path: str | Path) -> Iterator["pd.DataFrame"]:
     import pandas as pd
 
     with rereadable(path) as (file, name):
-        table = open_table(file, name, _DETECT, print_warning)
-        if not headers.is_results_header(table.header):
+        table = open_table(file, name, options, print_warning)
+        header = headers.with_result_names(table.header)
+        if not headers.is_results_header(header):
             raise InputError(f"{name} is not a results file; `perishopt batch ITEMS -o FILE` writes one")
         inputs = {position: input for input, position in headers.locate_inputs(table.header, name).items()}
-        results = {at: heading for at, heading in enumerate(table.header) if heading in headers.RESULT_NAMES}
+        results = {at: heading for at, heading in enumerate(header) if heading in headers.RESULT_NAMES}
         known = inputs | results
         numeric = [at for at, column in known.items() if column not in (CURVE_INPUT, *TEXT_COLUMNS)]
         # A spreadsheet may have saved the file again, in its own number style.
-        style = survey(table, numeric, ReadOptions(percent="as-is")).style
+        style = survey(table, numeric, replace(options, percent="as-is")).style
         restore = unescape if table.is_delimited else str
         names = [known.get(position) or restore(heading) for position, heading in enumerate(table.header)]
         start = 0
