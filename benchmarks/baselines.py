@@ -8,6 +8,8 @@ import pyomo.environ as pyo
 import pyomo_pounce  # noqa: F401  (registers the solver)
 from scipy.optimize import minimize
 
+_EXECUTABLE = pyo.SolverFactory("pounce")
+
 
 def profit(x: Any, scenario: int, p: Any, t1: Any, T: Any, maths: ModuleType) -> Any:
     d = x.a - x.b * p + x.mu
@@ -36,7 +38,7 @@ def fresh_pyomo_models(x: Any) -> float:
         model.x = pyo.Var(range(3), initialize=dict(enumerate(start)), bounds=dict(enumerate(bounds)))
         model.order = pyo.Constraint(expr=model.x[1] <= model.x[2])
         model.profit = pyo.Objective(expr=profit(x, scenario, *model.x.values(), pyo), sense=pyo.maximize)
-        pyo.SolverFactory("pounce").solve(model)
+        _EXECUTABLE.solve(model)
         best = max(best, pyo.value(model.profit))
     return best
 
@@ -47,7 +49,7 @@ def slsqp_loop(x: Any) -> float:
 
     def best_in(scenario: int) -> float:
         start, bounds = _set_up(x, scenario)
-        loss = lambda v: -profit(x, scenario, v[0], v[1], v[2], math)  # noqa: E731
+        loss = lambda v: -profit(x, scenario, *v.tolist(), math)  # noqa: E731
         return -minimize(loss, start, method="SLSQP", bounds=bounds, constraints=order).fun
 
     return max(best_in(1), best_in(2))

@@ -45,7 +45,7 @@ def test_the_cross_check_catches_a_corrupted_answer(name):
 
 def test_a_disagreement_reaches_the_user(monkeypatch, capsys):
     monkeypatch.setattr(
-        checking, "fixed_point", lambda items: fixed_point(items.replace(order_cost=items.k * 1.1))
+        checking, "fixed_point", lambda items, **_: fixed_point(items.replace(order_cost=items.k * 1.1))
     )
     assert solve(EXAMPLE).cross_check == "disagree"
     run(["solve", "--example"])
@@ -87,3 +87,9 @@ def test_without_a_sound_answer_the_row_fails(monkeypatch, limits):
     )
     result = solve(EXAMPLE, **limits)
     assert (result.status, result.profit) == ("failed", None)
+
+
+def test_skipping_ahead_reaches_the_same_point_sooner():
+    item = Items.from_item(Item.example().replace(k=1500))
+    plain, quick = fixed_point(item), fixed_point(item, extrapolate=True)
+    assert quick.price == pytest.approx(plain.price, rel=1e-9) and quick.updates < plain.updates

@@ -12,7 +12,7 @@ AGREEMENT = 1e-6
 
 def cross_check(items: Items, answer: Mapping[str, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
     """The verdict for each item, and the largest relative difference in p, t1, T, Q and profit."""
-    other = fixed_point(items)
+    other = fixed_point(items, extrapolate=True)
     cycle, profit = answer["cycle_length"], answer["profit"]
     # A profit near 0 is a difference of large sums, and only as exact as they are.
     profit_scale = np.maximum(np.abs(profit), 1e-6 * answer["price"] * answer["demand_rate"])

@@ -48,6 +48,7 @@ def fixed_point(
     start: np.ndarray | float | None = None,
     *,
     paper_rule: bool = False,
+    extrapolate: bool = False,
     trace: list[Iterate] | None = None,
 ) -> Iterate:
     """Alternate the best cycle for a price with the best price for that cycle. Limits are ignored.
@@ -55,33 +56,41 @@ def fixed_point(
     It starts from `start`, by default the unit cost. `trace` receives every iterate, with NaN for the items
     that have stopped. Where shortages are nearly free, the cycle at the unit cost is so long that the next
     price has no customers; the default then starts again from the price that ignores all running costs.
+    With `extrapolate`, every other price skips ahead along the series, and reaches the same limit sooner.
     """
     with np.errstate(all="ignore"):
         first = items.c if start is None else np.full(len(items), 1.0) * start
-        result = _iterate(items, first, paper_rule, trace)
+        result = _iterate(items, first, paper_rule, extrapolate, trace)
         lost = np.flatnonzero(~(result.profit > 0))
         if start is None and lost.size:
             part = items[lost]
-            result[lost] = _iterate(part, _best_price(part, part.c), paper_rule, None)
+            result[lost] = _iterate(part, _best_price(part, part.c), paper_rule, extrapolate, None)
     return result
 
 
-def _iterate(items: Items, price: np.ndarray, paper_rule: bool, trace: list[Iterate] | None) -> Iterate:
+def _iterate(
+    items: Items, price: np.ndarray, paper_rule: bool, extrapolate: bool, trace: list[Iterate] | None
+) -> Iterate:
     result, rows = Iterate.empty(len(items)), np.arange(len(items))
-    tau = np.full(len(items), np.nan)
+    tau, step = np.full((2, len(items)), np.nan)
     for update in range(1, _MOST_UPDATES + 1):
         now = _update(items, price, tau, update)
         if trace is not None:
             trace.append(Iterate.empty(len(result.price)))
             trace[-1][rows] = now
         tolerance = PAPER_STEP if paper_rule else _TIGHT_STEP * (now.price - items.c)
-        moving = np.abs(now.price - price) > tolerance + 1e-15 * now.price
+        ratio, step = (now.price - price) / step, now.price - price
+        moving = np.abs(step) > tolerance + 1e-15 * now.price
         price, tau = now.price, now.shortage
+        if extrapolate and update > 1 and update % 2:
+            # Aitken's method: the sum of the remaining steps, if each shrinks as the last one did.
+            price = price + np.where(np.abs(ratio) < 0.98, step * ratio / (1 - ratio), 0)
         if not moving.all():
             result[rows[~moving]] = now[~moving]
             if not moving.any():
                 break
-            items, rows, price, tau = items[moving], rows[moving], price[moving], tau[moving]
+            items, rows = items[moving], rows[moving]
+            price, tau, step = price[moving], tau[moving], step[moving]
     return result
 
 
@@ -138,9 +147,12 @@ def _f_balance(
 
 def _log_tail(u: Any) -> Any:
     """(u − ln(1 + u))/u², by the series of artanh where the subtraction would lose digits."""
+    closed, small = (1 - np.log1p(u) / u) / u, u < 0.02
+    if not small.any():
+        return closed
     r = 1 / (2 + u)
     v = (u * r) ** 2
-    return np.where(u < 0.02, r - 2 * u * r**3 * (1 / 3 + v * (1 / 5 + v / 7)), (1 - np.log1p(u) / u) / u)
+    return np.where(small, r - 2 * u * r * r * r * (1 / 3 + v * (1 / 5 + v / 7)), closed)
 
 
 def _best_price(items: Items, cost: np.ndarray, near: np.ndarray | float = np.nan) -> np.ndarray:
@@ -151,7 +163,12 @@ def _best_price(items: Items, cost: np.ndarray, near: np.ndarray | float = np.na
         p = cost + markup
         slope = curve.slope(p, a, b)
         bend = (curve.slope(p + 1e-5 * markup, a, b) - slope) * 1e5
-        return 1 - (curve.demand(p, a, b) + mu + slope * markup) / most, -(2 * slope + bend) / most
+        d = curve.demand(p, a, b) + mu
+        if curve.concave:
+            return 1 - (d + slope * markup) / most, -(2 * slope + bend) / most
+        # Demand at the root may be a tiny share of `most`, which would leave that form flat there.
+        height = np.where(d > 0, -slope * markup / d, np.inf)
+        return height, -(slope + bend + height * slope) / d
 
     most = items.demand_rate(cost)
     first = most / -curve.slope(cost, items.a, items.b) / 2

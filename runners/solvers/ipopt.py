@@ -37,6 +37,8 @@ _ROOMIER = {
     "barrier_tol_factor": 100.0,
     "alpha_for_y": "full",
 }
+#: One item alone cannot hold up any other, and a tight solve saves the polish a step.
+_ALONE = {"tol": 1e-7, "mu_init": 1e-9, "bound_push": 1e-8}
 _WARM = {
     "warm_start_init_point": "yes",
     "warm_start_bound_push": 1e-5,
@@ -94,7 +96,10 @@ class Ipopt(Solver):
             return stack.points(stack.start)
         duals: Sequence[np.ndarray] = ()
         if forces is None:
-            settings = self._stack_settings or (QUICK | _ROOMIER if stack.floor.size else QUICK)
+            alone = all(len(block) == 1 for block in blocks)
+            settings = self._stack_settings or QUICK | (
+                _ROOMIER if stack.floor.size else _ALONE if alone else {}
+            )
         else:
             on_bounds, on_constraints = np.split(forces, [len(blocks[0].start)])
             settings = QUICK | _WARM
