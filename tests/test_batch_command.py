@@ -305,3 +305,11 @@ def test_a_bad_row_stops_a_shared_plan(batch, tmp_path):
     )
     unbounded = save(tmp_path, with_cells(1, demand_curve="isoelastic", b="0.5", mu="2"))
     assert "items.csv, line 3: " in batch(unbounded, "--shared-space", 99, status=2)[1]
+
+
+def test_a_row_that_mentions_an_input_is_not_the_header(tmp_path, capsys):
+    notes = tmp_path / "notes.csv"
+    notes.write_text("studied,low,high\ntheta,0.04,0.12\nt_d,0,0.24\n")
+    assert run(["batch", str(notes), "--example"]) == 0
+    lines = capsys.readouterr().out.splitlines()
+    assert [line.split(",")[0] for line in lines] == ["studied", "theta", "t_d"]

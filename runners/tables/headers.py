@@ -16,6 +16,7 @@ SHARED_SHADOWS = (SHADOW_PREFIX + "shared_space", SHADOW_PREFIX + "shared_budget
 RESULT_NAMES = frozenset([*result_columns(LIMITS), *SHARED_SHADOWS])
 
 _UNIT = re.compile(r"\([^()]*\)|\[[^\[\]]*\]|[*:\u200b\ufeff]")
+_NUMBER = re.compile(r"[-+]?[\d.,]+")
 _LONGEST_INPUT_HEADER = 200
 
 
@@ -34,7 +35,14 @@ def header_score(row: Sequence[Any]) -> int:
     """How much a row looks like a header. A lone letter counts for less, since data has those too."""
     named = {input_of(cell): cell for cell in row if isinstance(cell, str)}
     score = sum(1 if len(cell.strip()) == 1 else 2 for name, cell in named.items() if name)
+    # One name among many numbers is a row that mentions an input, such as "theta,0.04,0.08".
+    if score == 2 and 2 * sum(map(_is_number, row)) >= sum(not is_blank(cell) for cell in row):
+        return 0
     return score if score > 1 else 0
+
+
+def _is_number(cell: Any) -> bool:
+    return isinstance(cell, int | float) or (isinstance(cell, str) and bool(_NUMBER.fullmatch(cell.strip())))
 
 
 def find_header(rows: Sequence[Sequence[Any]]) -> int | None:
