@@ -93,3 +93,9 @@ def test_skipping_ahead_reaches_the_same_point_sooner():
     item = Items.from_item(Item.example().replace(k=1500))
     plain, quick = fixed_point(item), fixed_point(item, extrapolate=True)
     assert quick.price == pytest.approx(plain.price, rel=1e-9) and quick.updates < plain.updates
+
+
+def test_the_fixed_point_shows_the_scenario_that_it_picked():
+    picked, other = solve(EXAMPLE, solver="fixed-point").scenarios
+    assert (picked.stockout_time, picked.profit) == pytest.approx((1.136024169, 643.91069), rel=1e-8)
+    assert other.profit is None

@@ -91,5 +91,8 @@ def _by_fixed_point(region: Region, solver: FixedPoint) -> Answers:
     good &= _within_limits(items, answers) & ~region.prices.endless
     answers.decide(good, "optimal")
     answers.drop_policy(~good)
+    answers.by_scenario[good, answers.scenario[good] - 1] = np.column_stack([answers.point, answers.profit])[
+        good
+    ]
     record_proof(answers, region, bound, good)
     return answers
