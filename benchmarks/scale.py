@@ -1,10 +1,11 @@
-"""How time and memory grow with the rows, and what a second process gains: python benchmarks/scale.py"""
+"""How time and memory grow with the rows, and what a second process gains: python -m benchmarks.scale"""
 
 import argparse
 import filecmp
 import multiprocessing
 import os
 import platform
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -12,7 +13,6 @@ import time
 from dataclasses import dataclass
 from pathlib import Path
 
-SEED = 1
 FORMATS = ("csv", "parquet")
 COMMAND = [sys.executable, "-c", "from runners.cli.main import main; main()", "batch"]
 
@@ -26,18 +26,12 @@ class Measure:
 
 
 def write_items(folder: Path, rows: int) -> None:
-    """Synthetic items within 20% of the example, in each format."""
-    import numpy as np
     import pyarrow as pa
     from pyarrow import csv, parquet
 
-    from formulations import Item
-    from formulations.inputs import PARAMETERS
+    from benchmarks import samples
 
-    random = np.random.default_rng(SEED)
-    example = Item.example().to_dict()
-    names = [name for name, entry in PARAMETERS.items() if entry.symbol]
-    table = pa.table({name: example[name] * random.uniform(0.8, 1.2, rows) for name in names})
+    table = pa.Table.from_pandas(samples.typical(rows))
     csv.write_csv(table, folder / f"{rows}.csv")
     parquet.write_table(table, folder / f"{rows}.parquet")
 
@@ -58,9 +52,20 @@ def measure(items: Path, jobs: int, solver: str) -> Measure:
     return Measure(seconds, peak_mib, output)
 
 
+def one_round(folder: Path, kind: str, small: int, large: int, solver: str) -> tuple[float, float, float]:
+    few, many, parallel = (
+        measure(folder / f"{rows}.{kind}", jobs, solver)
+        for rows, jobs in ((small, 1), (large, 1), (large, 2))
+    )
+    if not filecmp.cmp(many.output, parallel.output, shallow=False):
+        sys.exit(f"{kind}: one job and two jobs wrote different files")
+    return many.seconds / few.seconds, many.peak_mib / few.peak_mib, many.seconds / parallel.seconds
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rows", type=int, default=1_000_000, help="the larger size; the other is a tenth")
+    parser.add_argument("--rounds", type=int, default=3, help="the ratios are medians over these")
     parser.add_argument("--solver", default="ipopt")
     arguments = parser.parse_args()
     large, small = arguments.rows, arguments.rows // 10
@@ -74,16 +79,13 @@ def main() -> None:
         with multiprocessing.get_context("spawn").Pool(1) as pool:
             pool.starmap(write_items, [(folder, small), (folder, large)])
         for kind in FORMATS:
-            few, many, parallel = (
-                measure(folder / f"{rows}.{kind}", jobs, arguments.solver)
-                for rows, jobs in ((small, 1), (large, 1), (large, 2))
-            )
-            if not filecmp.cmp(many.output, parallel.output, shallow=False):
-                sys.exit(f"{kind}: one job and two jobs wrote different files")
+            rounds = [
+                one_round(folder, kind, small, large, arguments.solver) for _ in range(arguments.rounds)
+            ]
+            time_ratio, memory_ratio, gain = map(statistics.median, zip(*rounds, strict=True))
             ratios.append(
-                f"{kind}: ten times the rows take {many.seconds / few.seconds:.1f} times the time and "
-                f"{many.peak_mib / few.peak_mib:.2f} times the memory; "
-                f"two jobs are {many.seconds / parallel.seconds:.2f} times as fast as one"
+                f"{kind}: ten times the rows take {time_ratio:.1f} times the time and "
+                f"{memory_ratio:.2f} times the memory; two jobs are {gain:.2f} times as fast as one"
             )
     print("", *ratios, sep="\n")
 

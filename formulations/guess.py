@@ -30,15 +30,13 @@ def first_guess(items: Items, prices: PriceRange, scenario: int) -> Point:
     """Alternate an EOQ cycle, whose holding cost steps up at t_d, with a markup on the costs it implies."""
     cost = items.c
     for _ in range(3):
-        price = np.clip(
-            items.curve.markup_price(cost, items.a, items.b, items.mu), prices.floor, prices.ceiling
-        )
-        price = np.where(np.isnan(price), prices.ceiling, price)
+        price = items.curve.markup_price(cost, items.a, items.b, items.mu)
+        price = np.fmin(np.maximum(price, prices.floor), prices.ceiling)
         # An item too dear to sell still needs a point with customers to start from.
         dead = ~prices.capped & (price >= prices.ceiling) & ~prices.endless
         price = np.where(dead, prices.floor + 0.9 * (prices.ceiling - prices.floor), price)
         stocked, shortage, running_cost = _eoq_cycle(items, price, scenario)
-        cost = items.c + np.nan_to_num(running_cost / 2, posinf=0)
+        cost = items.c + np.where(np.isfinite(running_cost), running_cost / 2, 0)
     # A zero cost leaves the formula without a time scale; any will do, as limits or nothing decide it.
     spare = np.where((items.t_d > 0) & (items.t_d < 1), items.t_d / 2, 0.5)
     usable = np.isfinite(stocked + shortage) & (items.k > 0)

@@ -40,7 +40,9 @@ def solve_rising(
     x, low, high = np.log(start), np.full(start.shape, -700.0), np.full(start.shape, 700.0)
     for attempt in range(150 if rows.size else 0):
         point = np.exp(x)
-        height, slope = function(point, *data)
+        # Arithmetic on scalars is several times quicker than on arrays of one.
+        arguments = (point, *data) if rows.size > 1 else [array[0] for array in (point, *data)]
+        height, slope = function(*arguments)
         step = -np.log(height) * height / (slope * point)
         short = height < 1
         low, high = np.where(short, x, low), np.where(short, high, x)

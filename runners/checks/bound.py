@@ -39,7 +39,9 @@ def pays(profit: np.ndarray, price: np.ndarray, demand: np.ndarray) -> np.ndarra
 def bound_profit(items: Items, prices: PriceRange, hint: np.ndarray) -> Bound:
     """Branch and bound on price. `hint` is a price to look closely at, or NaN; it cannot make the bound wrong."""
     size = len(items)
-    bound = Bound(np.full(size, -np.inf), np.where(prices.capped, -np.inf, 0.0), *np.full((2, size), np.nan))
+    bound = Bound(
+        np.full(size, -np.inf), np.where(prices.capped, -np.inf, 0.0), np.full(size, np.nan), np.zeros(size)
+    )
     rows, knots = np.arange(size), _first_knots(items, prices, hint)
     for round_number in range(60):
         part = items[rows[:, None]]
@@ -53,7 +55,7 @@ def bound_profit(items: Items, prices: PriceRange, hint: np.ndarray) -> Bound:
         _keep_best(bound, rows, knots, demand, at_knots)
 
         within = np.maximum(np.maximum(at_knots[:, :-1], at_knots[:, 1:]), at_corners)
-        enough = bound.best + TARGET_GAP * np.abs(bound.best) + np.nan_to_num(bound.rounding)
+        enough = bound.best + TARGET_GAP * np.abs(bound.best) + bound.rounding
         loose = (within > enough[rows, None]) & (knots[:, 1:] > knots[:, :-1] * (1 + 1e-14))
         crowded = np.bincount(rows, loose.sum(axis=1), size) > _MOST_INTERVALS
         loose &= ~crowded[rows, None] & (round_number < 59)
@@ -62,7 +64,6 @@ def bound_profit(items: Items, prices: PriceRange, hint: np.ndarray) -> Bound:
             break
         rows = rows[np.nonzero(loose)[0]]
         knots = _between(knots[:, :-1][loose], knots[:, 1:][loose], _QUARTERS)
-    bound.rounding = np.nan_to_num(bound.rounding)
     return bound
 
 

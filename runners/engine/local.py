@@ -89,7 +89,7 @@ def improve(answers: Answers, region: Region, starts: Sequence[Start], solver: S
 
 def keep_better(answers: Answers, region: Region, start: Start, found: Optima) -> None:
     rows, profit, items = start.rows, found.objective, region.items
-    own = profit > np.nan_to_num(answers.by_scenario[rows, start.scenario - 1, 3], nan=-np.inf)
+    own = profit > np.fmax(answers.by_scenario[rows, start.scenario - 1, 3], -np.inf)
     answers.by_scenario[rows[own], start.scenario - 1] = np.vstack([found.x[:3], profit]).T[own]
 
     # Within rounding, a policy that presses against t1 = t_d loses to one that is free of it.
@@ -98,7 +98,7 @@ def keep_better(answers: Answers, region: Region, start: Start, found: Optima) -
     if start.scenario == 2:
         lead = np.where(found.x[1] == items.t_d[rows], 1e-14, lead)
     demand = items.curve.demand(found.x[0], items.a[rows], items.b[rows]) + items.mu[rows]
-    better = profit > np.nan_to_num(answers.profit[rows], nan=-np.inf) + lead * found.x[0] * demand
+    better = profit > np.fmax(answers.profit[rows], -np.inf) + lead * found.x[0] * demand
     won = rows[better]
     answers.scenario[won], answers.profit[won] = start.scenario, profit[better]
     answers.point[won, : len(found.x)] = found.x.T[better]

@@ -38,7 +38,7 @@ _ROOMIER = {
     "alpha_for_y": "full",
 }
 #: One item alone cannot hold up any other, and a tight solve saves the polish a step.
-_ALONE = {"tol": 1e-7, "mu_init": 1e-9, "bound_push": 1e-8}
+_ALONE = {"tol": 1e-7, "mu_init": 1e-9, "bound_push": 1e-9}
 _WARM = {
     "warm_start_init_point": "yes",
     "warm_start_bound_push": 1e-5,
