@@ -77,13 +77,25 @@ def one_round(items: pd.DataFrame, harder: dict[str, pd.DataFrame], folder: Path
     np.testing.assert_allclose(others.profit, results.profit, rtol=1e-7)
     # The baselines cannot tell that an item does not pay, and are spared the thinnest margins.
     sample = items[results.profit > 100]
-    return {
-        PYOMO: per_item(baselines.fresh_pyomo_models, sample[:100], results.profit),
-        "one more solve()": per_item(one_more_solve, sample[:300], results.profit),
-        SLSQP: per_item(baselines.slsqp_loop, sample[:500], results.profit),
-        BATCH: default,
-        "batch --solver fixed-point": fixed_point,
-    } | {label: whole_process(table, folder)[0] for label, table in harder.items()}
+    methods = {
+        PYOMO: baselines.fresh_pyomo_models,
+        SLSQP: baselines.slsqp_loop,
+        "one more solve()": one_more_solve,
+    }
+    # In turns, so that a change in the machine's speed meets all three alike.
+    turns = pd.DataFrame(
+        {
+            label: per_item(method, sample[first : first + 20], results.profit)
+            for label, method in methods.items()
+        }
+        for first in range(0, min(300, len(sample)), 20)
+    )
+    whole = {BATCH: default, "batch --solver fixed-point": fixed_point}
+    return (
+        turns.mean().to_dict()
+        | whole
+        | {label: whole_process(table, folder)[0] for label, table in harder.items()}
+    )
 
 
 def main() -> None:

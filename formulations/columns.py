@@ -101,3 +101,8 @@ class Rows:
 
     def replace(self, **changes: Any) -> Self:
         return dataclasses.replace(self, **changes)  # type: ignore[type-var]
+
+
+def where(condition: Any, then: Any, otherwise: Any) -> Any:
+    """As `numpy.where`, but scalars stay scalars, on which arithmetic is several times quicker."""
+    return np.where(condition, then, otherwise) if condition.ndim else then if condition else otherwise

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from formulations.columns import Items, Rows
+from formulations.columns import Items, Rows, where
 from formulations.prices import PriceRange
 from formulations.remainders import log_ratio
 
@@ -28,15 +28,10 @@ class Point(Rows):
 
 def first_guess(items: Items, prices: PriceRange, scenario: int) -> Point:
     """Alternate an EOQ cycle, whose holding cost steps up at t_d, with a markup on the costs it implies."""
-    cost = items.c
-    for _ in range(3):
-        price = items.curve.markup_price(cost, items.a, items.b, items.mu)
-        price = np.fmin(np.maximum(price, prices.floor), prices.ceiling)
-        # An item too dear to sell still needs a point with customers to start from.
-        dead = ~prices.capped & (price >= prices.ceiling) & ~prices.endless
-        price = np.where(dead, prices.floor + 0.9 * (prices.ceiling - prices.floor), price)
-        stocked, shortage, running_cost = _eoq_cycle(items, price, scenario)
-        cost = items.c + np.where(np.isfinite(running_cost), running_cost / 2, 0)
+    if len(items) == 1:
+        price, stocked, shortage = np.array(_alternate(items[0], prices[0], scenario))[:, None]
+    else:
+        price, stocked, shortage = _alternate(items, prices, scenario)
     # A zero cost leaves the formula without a time scale; any will do, as limits or nothing decide it.
     spare = np.where((items.t_d > 0) & (items.t_d < 1), items.t_d / 2, 0.5)
     usable = np.isfinite(stocked + shortage) & (items.k > 0)
@@ -46,6 +41,19 @@ def first_guess(items: Items, prices: PriceRange, scenario: int) -> Point:
     keeps_free = (items.k == 0) & (items.h == 0) & ~waits_free
     point.stocked[waits_free], point.shortage[keeps_free] = 0, 0
     return point
+
+
+def _alternate(items: Items, prices: PriceRange, scenario: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    cost = items.c
+    for _ in range(3):
+        price = items.curve.markup_price(cost, items.a, items.b, items.mu)
+        price = np.fmin(np.maximum(price, prices.floor), prices.ceiling)
+        # An item too dear to sell still needs a point with customers to start from.
+        dead = ~prices.capped & (price >= prices.ceiling) & ~prices.endless
+        price = where(dead, prices.floor + 0.9 * (prices.ceiling - prices.floor), price)
+        stocked, shortage, running_cost = _eoq_cycle(items, price, scenario)
+        cost = items.c + where(np.isfinite(running_cost), running_cost / 2, 0)
+    return price, stocked, shortage
 
 
 def _eoq_cycle(items: Items, price: np.ndarray, scenario: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -60,14 +68,14 @@ def _eoq_cycle(items: Items, price: np.ndarray, scenario: int) -> tuple[np.ndarr
         half = t_d * (1 + h / waiting)
         excess = spare / (half + np.sqrt(half**2 + spare * (1 / ageing + 1 / waiting)))
         stocked = excess / ageing * log_ratio(items.theta * excess / ageing)
-        stocked = np.where(ageing > 0, stocked, np.inf)
+        stocked = where(ageing > 0, stocked, np.inf)
         cost, at_split = h * t_d + excess, spare == 0
     else:
         cost = np.sqrt(setup / (1 / h + 1 / waiting))
         stocked = np.fmin(cost / h, t_d)
         at_split = stocked == t_d
     total = setup + h * t_d**2
-    cost = np.where(at_split, total / (t_d + np.sqrt(t_d**2 + total / waiting)), cost)
+    cost = where(at_split, total / (t_d + np.sqrt(t_d**2 + total / waiting)), cost)
     # Impatient customers make the cost of a long shortage level off, which lengthens it.
     shortage = cost / waiting / np.maximum(1 - 0.7 * items.delta * cost / waiting, 0.3)
     return stocked, shortage, cost

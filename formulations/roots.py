@@ -3,10 +3,14 @@
 SciPy's elementwise root finders need a bracket and no derivative, and cost many times more per call.
 """
 
+import math
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+
+#: Newton's method converges quadratically, so a relative step this small leaves only rounding error.
+_LAST_STEP = 1e-8
 
 
 def last_true(holds: Callable[[Any], Any], low: np.ndarray, high: np.ndarray) -> np.ndarray:
@@ -35,19 +39,18 @@ def solve_rising(
     `function(x, *data)` gives the value and the slope. Newton's method runs on logarithms, where a power
     law takes one step, and falls back on bisection when it leaves what is known of the bracket.
     """
+    if start.size == 1 and (near := _nearby_root(function, start[0], [array[0] for array in data])):
+        return np.array([near])
     root = np.full(start.shape, np.nan)
     rows = np.arange(start.size)
     x, low, high = np.log(start), np.full(start.shape, -700.0), np.full(start.shape, 700.0)
     for attempt in range(150 if rows.size else 0):
         point = np.exp(x)
-        # Arithmetic on scalars is several times quicker than on arrays of one.
-        arguments = (point, *data) if rows.size > 1 else [array[0] for array in (point, *data)]
-        height, slope = function(*arguments)
+        height, slope = function(point, *data)
         step = -np.log(height) * height / (slope * point)
         short = height < 1
         low, high = np.where(short, x, low), np.where(short, high, x)
-        # Convergence is quadratic, so a step of 1e-8 leaves only rounding error.
-        done = np.abs(step) < 1e-8
+        done = np.abs(step) < _LAST_STEP
         guess = x + np.minimum(np.maximum(step, -30), 30)
         trusted = done | ((guess > low) & (guess < high) & (attempt < 12 or attempt % 2 == 0))
         x = np.where(trusted, guess, (low + high) / 2)
@@ -62,3 +65,16 @@ def solve_rising(
             rows, x, low, high, *rest = (array[~done] for array in (rows, x, low, high, *data))
             data = tuple(rest)
     return root
+
+
+def _nearby_root(function: Callable[..., tuple[Any, Any]], x: float, numbers: list[Any]) -> float | None:
+    """Plain Newton steps on scalars, which cost a fraction of arrays of one; None if the root is not near."""
+    for _ in range(6):
+        height, slope = function(x, *numbers)
+        step = -np.log(height) * height / (slope * x)
+        if not abs(step) < 1:
+            break
+        x *= math.exp(step)
+        if abs(step) < _LAST_STEP:
+            return x
+    return None

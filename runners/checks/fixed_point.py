@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from formulations.columns import Items, Rows
+from formulations.columns import Items, Rows, where
 from formulations.roots import solve_rising
 
 #: The paper stops once the price moves by no more than this amount of money.
@@ -56,7 +56,7 @@ def fixed_point(
     It starts from `start`, by default the unit cost. `trace` receives every iterate, with NaN for the items
     that have stopped. Where shortages are nearly free, the cycle at the unit cost is so long that the next
     price has no customers; the default then starts again from the price that ignores all running costs.
-    With `extrapolate`, every other price skips ahead along the series, and reaches the same limit sooner.
+    With `extrapolate`, the price skips ahead by the secant method, and reaches the same limit sooner.
     """
     with np.errstate(all="ignore"):
         first = items.c if start is None else np.full(len(items), 1.0) * start
@@ -72,25 +72,29 @@ def _iterate(
     items: Items, price: np.ndarray, paper_rule: bool, extrapolate: bool, trace: list[Iterate] | None
 ) -> Iterate:
     result, rows = Iterate.empty(len(items)), np.arange(len(items))
-    tau, step = np.full((2, len(items)), np.nan)
+    tau, last_price, last_step = np.full((3, len(items)), np.nan)
     for update in range(1, _MOST_UPDATES + 1):
-        now = _update(items, price, tau, update)
+        if rows.size == 1:
+            now = Iterate(*np.array([*vars(_update(items[0], price[0], tau[0], update)).values()])[:, None])
+        else:
+            now = _update(items, price, tau, update)
         if trace is not None:
             trace.append(Iterate.empty(len(result.price)))
             trace[-1][rows] = now
         tolerance = PAPER_STEP if paper_rule else _TIGHT_STEP * (now.price - items.c)
-        ratio, step = (now.price - price) / step, now.price - price
+        step, following = now.price - price, now.price
         moving = np.abs(step) > tolerance + 1e-15 * now.price
-        price, tau = now.price, now.shortage
-        if extrapolate and update > 1 and update % 2:
-            # Aitken's method: the sum of the remaining steps, if each shrinks as the last one did.
-            price = price + np.where(np.abs(ratio) < 0.98, step * ratio / (1 - ratio), 0)
+        if extrapolate and update > 2:
+            # Add the remaining steps at once, as if each shrank as the last one did.
+            ratio = 1 + (step - last_step) / (price - last_price)
+            following = following + np.where(np.abs(ratio) < 0.98, step * ratio / (1 - ratio), 0)
+        price, tau, last_price, last_step = following, now.shortage, price, step
         if not moving.all():
             result[rows[~moving]] = now[~moving]
             if not moving.any():
                 break
             items, rows = items[moving], rows[moving]
-            price, tau, step = price[moving], tau[moving], step[moving]
+            price, tau, last_price, last_step = (each[moving] for each in (price, tau, last_price, last_step))
     return result
 
 
@@ -104,13 +108,13 @@ def _update(items: Items, p: np.ndarray, tau: np.ndarray, update: int) -> Iterat
 
     data = (k_over_d, delta_P, theta_M, h, t_d, theta, delta)
     solvable = (k_over_d > 0) & (k_over_d < np.inf) & (delta_P > 0) & (theta_M > 0)
-    first = np.where(np.isnan(tau), np.sqrt(k_over_d / delta_P), tau)
+    first = where(np.isnan(tau), np.sqrt(k_over_d / delta_P), tau)
     tau = np.full(p.shape, np.nan)
     tau[solvable] = solve_rising(_f_balance, first[solvable], *(array[solvable] for array in data))
 
     f, y, C, stock = _stock_phase(delta_P * tau / (1 + delta * tau), theta_M, h, t_d, theta)
     backlog_time = tau**2 * _log_tail(delta * tau)
-    backlog = np.where(delta > 0, np.log1p(delta * tau) / delta, tau)
+    backlog = where(delta > 0, np.log1p(delta * tau) / delta, tau)
     sold, T = f + y + backlog, f + y + tau
     cost_per_sale = c + (C + delta_N * backlog_time) / sold
     price = _best_price(items, cost_per_sale, p if update > 1 else np.nan)
@@ -127,7 +131,7 @@ def _stock_phase(A: Any, theta_M: Any, h: Any, t_d: Any, theta: Any) -> tuple[An
     E = np.maximum(A - h * t_d, 0) / theta_M
     W = E**2 * _log_tail(theta * E)
     f = np.minimum(A / h, t_d)
-    y = np.where(theta > 0, np.log1p(theta * E) / theta, E)
+    y = where(theta > 0, np.log1p(theta * E) / theta, E)
     return f, y, h * f * (f / 2 + y) + theta_M * W, f + E
 
 
@@ -139,7 +143,7 @@ def _f_balance(
     A = delta_P * tau / (1 + u)
     f, y, C, _ = _stock_phase(A, theta_M, h, t_d, theta)
     # (P/δ)·ln(P/(P − A)) − A/δ
-    waiting = delta_P * np.where(
+    waiting = delta_P * where(
         u < 1, tau**2 * (1 / (1 + u) - _log_tail(u)), (np.log1p(u) - u / (1 + u)) / delta**2
     )
     return (A * (f + y) - C + waiting) / k_over_d, (f + y + tau) / (1 + u) * delta_P / (1 + u) / k_over_d
@@ -147,12 +151,9 @@ def _f_balance(
 
 def _log_tail(u: Any) -> Any:
     """(u − ln(1 + u))/u², by the series of artanh where the subtraction would lose digits."""
-    closed, small = (1 - np.log1p(u) / u) / u, u < 0.02
-    if not small.any():
-        return closed
     r = 1 / (2 + u)
     v = (u * r) ** 2
-    return np.where(small, r - 2 * u * r * r * r * (1 / 3 + v * (1 / 5 + v / 7)), closed)
+    return where(u < 0.02, r - 2 * u * r * r * r * (1 / 3 + v * (1 / 5 + v / 7)), (1 - np.log1p(u) / u) / u)
 
 
 def _best_price(items: Items, cost: np.ndarray, near: np.ndarray | float = np.nan) -> np.ndarray:
@@ -167,12 +168,12 @@ def _best_price(items: Items, cost: np.ndarray, near: np.ndarray | float = np.na
         if curve.concave:
             return 1 - (d + slope * markup) / most, -(2 * slope + bend) / most
         # Demand at the root may be a tiny share of `most`, which would leave that form flat there.
-        height = np.where(d > 0, -slope * markup / d, np.inf)
+        height = where(d > 0, -slope * markup / d, np.inf)
         return height, -(slope + bend + height * slope) / d
 
     most = items.demand_rate(cost)
     first = most / -curve.slope(cost, items.a, items.b) / 2
-    first = np.where(near - cost > first, near - cost, np.where(np.isfinite(first), first, 1.0))
+    first = where(near - cost > first, near - cost, where(np.isfinite(first), first, np.float64(1)))
     sells = (most > 0) & (first > 0)
     markup = np.full(cost.shape, np.nan)
     data = (cost, most, items.a, items.b, items.mu)

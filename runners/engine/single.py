@@ -77,7 +77,7 @@ def _with_prefix(row: dict[str, Any], prefix: str) -> dict[str, Any]:
 
 def _scenario(item: Item, answers: Answers, scenario: int) -> Scenario:
     price, stocked, shortage, profit = answers.by_scenario[0, scenario - 1].tolist()
-    if item.to_dict().get("case_size") and answers.scenario[0] not in (0, scenario):
+    if item.case_size and answers.scenario[0] not in (0, scenario):
         return Scenario(scenario, note="earns no more in any whole number of cases")
     if math.isnan(profit) or not answers.scenario[0]:
         solved_apart = answers.solver[0] != "fixed-point"
