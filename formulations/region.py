@@ -17,7 +17,7 @@ from formulations.roots import last_true
 
 #: Limits that touch, such as 0.1 + 0.2 against 0.3, do not conflict.
 SLACK = 1 + 1e-12
-_LONGEST = 1e100
+_INSTANT, _LONGEST = 1e-150, 1e100
 #: e to this power dwarfs any time, yet does not overflow.
 _DECAY_CAP = 300
 
@@ -65,8 +65,11 @@ class Region(Rows):
             shelf_life, np.maximum(min_cycle, 0), max_cycle, min_fill_rate, max_wait, max_waste,
         )  # fmt: skip
 
-    def stockout_range(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The least and greatest t1 of any allowed policy, and whether there is one."""
+    def stockout_range(self, *, exact: bool = True) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The least and greatest t1 of any allowed policy, and whether there is one.
+
+        Unless `exact`, the greatest may be overstated, which saves a search and leaves the verdict as it is.
+        """
         shortest = np.zeros(len(self.items))
         longest = np.minimum(np.minimum(self.shelf_life, self.max_cycle), _LONGEST)
         rows = np.flatnonzero(self._too_short(shortest))
@@ -78,14 +81,17 @@ class Region(Rows):
         rows = np.flatnonzero(counts_units & self._too_long(longest))
         if rows.size:
             part = self[rows]
-            longest[rows] = last_true(lambda t1: ~part._too_long(t1), np.zeros(rows.size), longest[rows])
+            if exact:
+                longest[rows] = last_true(lambda t1: ~part._too_long(t1), np.zeros(rows.size), longest[rows])
+            else:
+                longest[rows[part._too_long(np.full(rows.size, _INSTANT))]] = 0
         high = self.shortage_range(*self._split(longest))[1]
         possible = (
             ~self._too_short(longest)
             & ~(counts_units & self._too_long(shortest))
             & (self.min_order <= self.max_order * SLACK)
             & (self.min_cycle <= self.max_cycle * SLACK)
-            & (longest + high > 1e-150)
+            & (longest + high > _INSTANT)
         )
         return np.minimum(shortest, longest), longest, possible
 

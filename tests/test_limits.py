@@ -7,7 +7,12 @@ import pytest
 
 from benchmarks import oracle, samples
 from formulations import InputError, Item
+from formulations.columns import Items
+from formulations.curves import CURVES
+from formulations.inputs import input_named
 from formulations.limits import LIMITS
+from formulations.prices import price_range
+from formulations.region import Region
 from runners import solve, solve_table
 
 EXAMPLE = Item.example()
@@ -263,3 +268,17 @@ def test_no_scenario_is_shown_with_a_broken_case():
     shown = solve(Item.example(), case_size=12).scenarios
     assert shown[0].profit == pytest.approx(643.8292, abs=1e-4)
     assert shown[1].profit is None and "whole number of cases" in shown[1].note
+
+
+def test_the_quick_verdict_on_conflicts_is_the_exact_one():
+    plain = samples.typical(3000)
+    table = samples.with_limits(plain, solve_table(plain).ffill().bfill(), each=3)
+    table.loc[::7, "max_stock"] = 0.0
+    table.loc[::2, "max_price"] = 40.0
+    items = Items.from_columns(
+        CURVES["linear"], {input_named(name): table[name].to_numpy() for name in table}
+    )
+    with np.errstate(all="ignore"):
+        region = Region.of(items, price_range(items))
+        quick, exact = (region.stockout_range(exact=each)[2] for each in (False, True))
+    assert (quick == exact).all() and 0.2 < exact.mean() < 0.8

@@ -78,7 +78,7 @@ def feasible(items: Items) -> np.ndarray:
     if rows.size:
         part = items[rows]
         prices = price_range(part)
-        possible[rows] = ~prices.sells | Region.of(part, prices).stockout_range()[2]
+        possible[rows] = ~prices.sells | Region.of(part, prices).stockout_range(exact=False)[2]
     return possible
 
 
