@@ -77,7 +77,9 @@ def test_help_imports_no_numerical_library():
     script = (
         "import sys; from runners.cli.main import app, run\n"
         "for command in [[], *([entry.name] for entry in app.registered_commands)]: run([*command, '--help'])\n"
-        "sys.exit(' '.join({'numpy', 'pandas', 'pyomo', 'scipy', 'casadi', 'cyipopt'} & set(sys.modules)) or 0)"
+        "heavy = {'numpy', 'pandas', 'pyomo', 'scipy', 'casadi', 'cyipopt', 'pyarrow'}\n"
+        "sys.exit(' '.join(heavy & set(sys.modules)) or 0)"
     )
-    finished = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    finished = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, timeout=60)
     assert (finished.returncode, finished.stderr) == (0, "")
+    assert "--vary" in finished.stdout and "starter" in finished.stdout
