@@ -1,7 +1,6 @@
 """`perishopt simulate`."""
 
 import json
-import warnings
 from enum import StrEnum
 from typing import Annotated, Any
 
@@ -49,7 +48,7 @@ def simulate(
         raise InputError("--column, --decimal, --encoding and --sheet describe the file given to --samples")
 
     from runners.studies.samples import read_samples
-    from runners.studies.simulation import simulate as simulate_item
+    from runners.studies.simulation import simulate_quietly
     from runners.studies.wording import as_text, describe_agreement, describe_simulation
     from runners.tables.cells import ReadOptions
     from runners.tables.output import refuse_same_file
@@ -60,9 +59,7 @@ def simulate(
         refuse_same_file(samples, None)
         options = ReadOptions(encoding=encoding, decimal=decimal, sheet=sheet)
         source = read_samples(samples, column, options, print_warning)
-    policy = {"price": price, "stockout_time": stockout_time, "cycle_length": cycle_length}
-    with warnings.catch_warnings(action="ignore"):
-        run = simulate_item(item, noise=source, cycles=cycles, seed=seed, **policy)
+    run = simulate_quietly(item, (price, stockout_time, cycle_length), source, cycles, seed)
     for warning in run.warnings:
         print_warning(warning)
     if as_json:

@@ -1,6 +1,5 @@
 """All that a page and its figures say about one item, computed once."""
 
-import warnings
 from dataclasses import dataclass
 from typing import Self
 
@@ -9,7 +8,7 @@ from runners.results import Result
 from runners.studies.policy import Policy
 from runners.studies.price_curve import PriceCurve, price_curve
 from runners.studies.sensitivity import Sensitivity, sensitivity
-from runners.studies.simulation import Simulation, simulate
+from runners.studies.simulation import Simulation, simulate_quietly
 
 STEP_PERCENT = 25
 
@@ -26,6 +25,5 @@ class ItemStudy:
     def of(cls, item: Item) -> Self:
         changes = sensitivity(item, steps=(-STEP_PERCENT, STEP_PERCENT))
         # The page shows the warnings, which the simulation keeps.
-        with warnings.catch_warnings(action="ignore"):
-            run = simulate(item) if Policy.of(changes.base) else None
+        run = simulate_quietly(item) if Policy.of(changes.base) else None
         return cls(changes.base, price_curve(changes.base), changes, run)

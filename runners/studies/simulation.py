@@ -93,10 +93,24 @@ def simulate(
     >>> run.agrees, round(run.matched.mean), round(run.planned.mean)
     (True, 644, 644)
     """
+    run = simulate_quietly(item, (price, stockout_time, cycle_length), noise, cycles, seed)
+    for note in run.warnings:
+        warnings.warn(note, stacklevel=2)
+    return run
+
+
+def simulate_quietly(
+    item: Item,
+    given: tuple[float | None, float | None, float | None] = (None, None, None),
+    noise: str | Iterable[float] = "normal",
+    cycles: int = DEFAULT_CYCLES,
+    seed: int = 0,
+) -> Simulation:
+    """As `simulate`, for callers that show the result's warnings themselves. `given` is (p, t1, T)."""
     require_item(item, "simulate")
     cycles, seed = _whole_number("cycles", cycles, 2, MAX_CYCLES), _whole_number("seed", seed, 0, 2**64 - 1)
     draws, noise_mean = _draw(item, noise, cycles, seed)
-    policy, notes = _choose_policy(item, (price, stockout_time, cycle_length))
+    policy, notes = _choose_policy(item, given)
     plan = item_quantities(item, policy)
     notes += broken_limits(item, plan, policy).values()
     try:
@@ -115,8 +129,6 @@ def simulate(
     if not np.isfinite([*matched.interval, *planned.interval]).all():
         raise InputError("the simulated profits are too large to compute; check noise_sd, or the samples")
 
-    for note in notes:
-        warnings.warn(note, stacklevel=2)
     rounding = 1e-10 * (plan["revenue"] + abs(plan["profit"]))
     return Simulation(
         **vars(policy),
