@@ -8,7 +8,7 @@ from formulations.region import SLACK, Region
 from runners.checks.bound import pays
 from runners.engine import verdicts
 from runners.engine.answers import Answers
-from runners.engine.local import Optima, Start, improve, keep_better
+from runners.engine.local import Optima, Start, improve, keep_better, on_split
 from runners.engine.scan import COARSE, FINE, Scanned, scan
 from runners.engine.unlimited import LONGEST_WAIT
 from runners.solvers.base import Solver
@@ -75,16 +75,10 @@ def _improve_sparingly(
     A start on t1 = t_d belongs to both. It is solved only if the other scenario's optimum comes back to
     there, or falls short of the `known` profit.
     """
-
-    def on_split(rows: np.ndarray, scenario: int | np.ndarray, stocked: np.ndarray) -> np.ndarray:
-        return stocked == np.where(scenario == 1, 0.0, region.items.t_d[rows])
-
-    in_cases = region.items.has_any(("case_size",))
-    waits = [in_cases[s.rows] & on_split(s.rows, s.scenario, s.point.stocked) for s in starts]
+    in_cases, t_d = region.items.has_any(("case_size",)), region.items.t_d
+    waits = [in_cases[s.rows] & on_split(s.scenario, s.point.stocked, t_d[s.rows]) for s in starts]
     improve(answers, region, [s.only(~wait) for s, wait in zip(starts, waits, strict=True)], solver)
-    open_rows = ~(answers.profit >= known) | on_split(
-        np.arange(len(in_cases)), answers.scenario, answers.point[:, 1]
-    )
+    open_rows = ~(answers.profit >= known) | on_split(answers.scenario, answers.point[:, 1], t_d)
     later = [s.only(wait & open_rows[s.rows]) for s, wait in zip(starts, waits, strict=True)]
     improve(answers, region, later, solver)
 

@@ -87,14 +87,18 @@ def improve(answers: Answers, region: Region, starts: Sequence[Start], solver: S
         keep_better(answers, region, start, found)
 
 
+def on_split(scenario: int | np.ndarray, stocked: np.ndarray, t_d: np.ndarray) -> np.ndarray:
+    """Which policies have t1 = t_d, and so belong to both scenarios."""
+    return stocked == np.where(scenario == 1, 0.0, t_d)
+
+
 def keep_better(answers: Answers, region: Region, start: Start, found: Optima) -> None:
     rows, profit, items = start.rows, found.objective, region.items
     own = profit > np.fmax(answers.by_scenario[rows, start.scenario - 1, 3], -np.inf)
     answers.by_scenario[rows[own], start.scenario - 1] = np.vstack([found.x[:3], profit]).T[own]
 
     # Within rounding, a policy that presses against t1 = t_d loses to one that is free of it.
-    split = np.where(answers.scenario[rows] == 1, 0.0, items.t_d[rows])
-    lead = np.where(answers.point[rows, 1] == split, -1e-14, 1e-14)
+    lead = np.where(on_split(answers.scenario[rows], answers.point[rows, 1], items.t_d[rows]), -1e-14, 1e-14)
     if start.scenario == 2:
         lead = np.where(found.x[1] == items.t_d[rows], 1e-14, lead)
     demand = items.curve.demand(found.x[0], items.a[rows], items.b[rows]) + items.mu[rows]

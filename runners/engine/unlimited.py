@@ -99,5 +99,5 @@ def starts_at(region: Region, rows: np.ndarray, price: np.ndarray) -> list[Start
         if free.any():
             guess = first_guess(items[rows], region.prices[rows], scenario).replace(price=price)
             point = Point(*np.where(free, guess.as_array(), point.as_array()))
-        starts.append(Start(rows[chosen | free], scenario, point[chosen | free]))
+        starts.append(Start(rows, scenario, point).only(chosen | free))
     return starts

@@ -96,15 +96,18 @@ class Ipopt(Solver):
             return stack.points(stack.start)
         duals: Sequence[np.ndarray] = ()
         if forces is None:
-            alone = all(len(block) == 1 for block in blocks)
-            settings = self._stack_settings or QUICK | (
-                _ROOMIER if stack.floor.size else _ALONE if alone else {}
-            )
+            settings = self._stack_settings or _cold_settings(stack)
         else:
             on_bounds, on_constraints = np.split(forces, [len(blocks[0].start)])
             settings = QUICK | _WARM
             duals = on_constraints[blocks[0].constrained], np.maximum(-on_bounds, 0), np.maximum(on_bounds, 0)
         return stack.points(run_ipopt(stack, {**settings, **self.options}, duals).x)
+
+
+def _cold_settings(stack: Stack) -> dict[str, Any]:
+    if stack.floor.size:
+        return QUICK | _ROOMIER
+    return QUICK | _ALONE if all(len(block) == 1 for block in stack.blocks) else QUICK
 
 
 def _forecast(block: Block) -> tuple[np.ndarray, np.ndarray]:
