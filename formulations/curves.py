@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from formulations.elementary import apply
+from formulations.units import GOODS, NUMBER, PRICE, TIME
 
 DemandFunction = Callable[[Any, Any, Any], Any]
 
@@ -20,6 +21,8 @@ class DemandCurve:
     """A falling curve with scale `a` and price sensitivity `b`. Subclass it and list it in CURVES."""
 
     name: str
+    #: The dimension of `b`.
+    sensitivity_unit = GOODS / TIME / PRICE
     #: The paper's algorithm assumes a concave D.
     concave = False
     #: Whether revenue, against the demand rate, is known to change curvature only at `inflection`.
@@ -68,6 +71,7 @@ class Linear(DemandCurve):
 
 class Quadratic(DemandCurve):
     name = "quadratic"
+    sensitivity_unit = GOODS / TIME / PRICE**2
     concave = True
 
     def demand(self, p: Any, a: Any, b: Any) -> Any:
@@ -85,6 +89,7 @@ class Quadratic(DemandCurve):
 
 class Exponential(DemandCurve):
     name = "exponential"
+    sensitivity_unit = 1 / PRICE
 
     def demand(self, p: Any, a: Any, b: Any) -> Any:
         return a * apply("exp", -b * p)
@@ -111,6 +116,7 @@ class Exponential(DemandCurve):
 
 class Isoelastic(DemandCurve):
     name = "isoelastic"
+    sensitivity_unit = NUMBER
 
     def demand(self, p: Any, a: Any, b: Any) -> Any:
         return a * p ** (-b)

@@ -3,10 +3,11 @@
 import math
 import re
 import unicodedata
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
-from formulations.limits import LIMITS
+from formulations.limits import LIMITS, QUANTITY_UNITS
+from formulations.units import GOODS, MONEY, NUMBER, PRICE, SPACE, TIME, Unit
 
 CURVE_INPUT = "demand_curve"
 DEFAULT_CURVE = "linear"
@@ -14,15 +15,21 @@ DEFAULT_CURVE = "linear"
 
 @dataclass(frozen=True)
 class Input:
-    """One number that describes an item. It is required unless it has a default or is a limit."""
+    """One value that describes an item: a column, a flag and a keyword.
+
+    It is a number from `lower` (or strictly `above`) to `upper`, or one of the words in `choices`.
+    """
 
     name: str
-    symbol: str | None
-    meaning: str
-    default: float | None = None
-    lowest: float = 0.0
-    highest: float = math.inf
-    zero_allowed: bool = True
+    symbol: str | None = None
+    meaning: str = ""
+    _: KW_ONLY
+    unit: Unit = NUMBER
+    default: float | str | None = None
+    lower: float = 0.0
+    above: float | None = None
+    upper: float = math.inf
+    choices: tuple[str, ...] = ()
 
     @property
     def required(self) -> bool:
@@ -31,45 +38,51 @@ class Input:
     @property
     def requirement(self) -> str:
         """What a value must be, to follow "must be" in a message."""
-        if self.highest < math.inf:
-            return f"a number from {self.lowest:g} to {self.highest:g}"
-        if self.lowest < 0:
-            return "a finite number"
-        return "a finite number, 0 or more" if self.zero_allowed else "a finite number above 0"
+        if self.choices:
+            return f"one of {', '.join(self.choices)}"
+        if self.above is not None:
+            most = f" and at most {self.upper:g}" if self.upper < math.inf else ""
+            return f"a finite number above {self.above:g}{most}"
+        if self.upper < math.inf:
+            return f"a number from {self.lower:g} to {self.upper:g}"
+        return "a finite number" if self.lower == -math.inf else f"a finite number, {self.lower:g} or more"
 
     def allows(self, value: Any) -> Any:
         """Whether a number is allowed; for an array, element by element."""
-        in_range = (value >= self.lowest) & (value <= self.highest) & (abs(value) < math.inf)
-        return in_range & ((value != 0) | self.zero_allowed)
+        high_enough = value >= self.lower if self.above is None else value > self.above
+        return high_enough & (value <= self.upper) & (abs(value) < math.inf)
 
 
+_FLOW = GOODS / TIME
 PARAMETERS = {
     parameter.name: parameter
     for parameter in (
-        Input("demand_scale", "a", "scale of the demand curve"),
-        Input("price_sensitivity", "b", "how fast demand falls with price"),
-        Input("noise_mean", "mu", "mean of the random part of demand", default=0.0, lowest=-math.inf),
-        Input("noise_sd", "sigma", "standard deviation of the random part of demand", default=0.0),
-        Input("order_cost", "k", "cost of placing one order"),
-        Input("unit_cost", "c", "purchase cost of one unit"),
-        Input("holding_cost", "h", "cost of holding one unit for one unit of time"),
-        Input("backlog_cost", "s", "cost of one unit backlogged for one unit of time"),
-        Input("lost_sale_cost", "o", "cost of one lost sale, on top of its margin"),
-        Input("spoilage_cost", "m", "cost of one spoiled unit, on top of its purchase"),
-        Input("decay_rate", "theta", "rate at which stock decays once it is no longer fresh"),
-        Input("impatience", "delta", "a customer facing a wait x stays with probability 1/(1 + delta*x)"),
-        Input("fresh_time", "t_d", "time for which a delivery keeps before it decays"),
-        Input("unit_volume", None, "space taken by one unit", default=1.0),
+        Input("demand_scale", "a", "scale of the demand curve", unit=_FLOW),
+        # This is the linear curve's unit; each curve gives its own, as `sensitivity_unit`.
+        Input("price_sensitivity", "b", "how fast demand falls with price", unit=_FLOW / PRICE),
+        Input("noise_mean", "mu", "mean of the random part of demand", unit=_FLOW, default=0.0, lower=-math.inf),
+        Input("noise_sd", "sigma", "standard deviation of the random part of demand", unit=_FLOW, default=0.0),
+        Input("order_cost", "k", "cost of placing one order", unit=MONEY),
+        Input("unit_cost", "c", "purchase cost of one unit", unit=PRICE),
+        Input("holding_cost", "h", "cost of holding one unit for one unit of time", unit=PRICE / TIME),
+        Input("backlog_cost", "s", "cost of one unit backlogged for one unit of time", unit=PRICE / TIME),
+        Input("lost_sale_cost", "o", "cost of one lost sale, on top of its margin", unit=PRICE),
+        Input("spoilage_cost", "m", "cost of one spoiled unit, on top of its purchase", unit=PRICE),
+        Input("decay_rate", "theta", "rate at which stock decays once it is no longer fresh", unit=1 / TIME),
+        Input("impatience", "delta", "a customer facing a wait x stays with chance 1/(1 + delta*x)", unit=1 / TIME),
+        Input("fresh_time", "t_d", "time for which a delivery keeps before it decays", unit=TIME),
+        Input("unit_volume", None, "space taken by one unit", unit=SPACE / GOODS, default=1.0),
     )
-}
+}  # fmt: skip
 
 INPUTS = PARAMETERS | {
     name: Input(
         name,
         None,
         limit.meaning,
-        highest=1.0 if limit.is_share else math.inf,
-        zero_allowed=limit.zero_allowed,
+        unit=QUANTITY_UNITS[limit.quantity],
+        above=None if limit.zero_allowed else 0.0,
+        upper=1.0 if limit.is_share else math.inf,
     )
     for name, limit in LIMITS.items()
 }

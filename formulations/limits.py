@@ -3,6 +3,13 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from formulations.units import GOODS, MONEY, NUMBER, PRICE, TIME
+
+QUANTITY_UNITS = {
+    "price": PRICE, "peak_stock": GOODS, "order_quantity": GOODS, "spend": MONEY, "stockout_time": TIME,
+    "cycle_length": TIME, "shortage_time": TIME, "fill_rate": NUMBER, "waste_share": NUMBER,
+}  # fmt: skip
+
 
 @dataclass(frozen=True)
 class Limit:

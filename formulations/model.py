@@ -19,12 +19,12 @@ from pyomo.core.expr import Expr_if
 from formulations.columns import Items
 from formulations.curves import DemandCurve
 from formulations.errors import InputError
-from formulations.guess import first_guess
 from formulations.inputs import PARAMETERS
 from formulations.item import Item
 from formulations.limits import LIMITS
-from formulations.prices import price_range
-from formulations.remainders import SERIES_BELOW, Choice, decay_integral, waiting_integrals
+from formulations.paper.guess import first_guess
+from formulations.paper.integrals import SERIES_BELOW, Choice, decay_integral, waiting_integrals
+from formulations.paper.prices import price_range
 
 SCENARIOS = (1, 2)
 #: Where the money goes, per unit of time. Profit is the first less the others.

@@ -4,17 +4,17 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from runners.bridge.pyomo_solver import register_solver
+    from runners.batch.frames import solve_table
     from runners.comparison.study import compare
-    from runners.engine.single import solve
+    from runners.nlp.pyomo_solver import register_solver
     from runners.results import Result
     from runners.solvers.base import Outcome, Problem, Solver
+    from runners.solving import solve
     from runners.studies.evaluation import evaluate
     from runners.studies.item_figures import figures
     from runners.studies.report import report
     from runners.studies.sensitivity import sensitivity
     from runners.studies.simulation import simulate
-    from runners.tables.frames import solve_table
 
 __all__ = [
     "Outcome", "Problem", "Result", "Solver", "compare", "evaluate", "figures", "register_solver", "report",
@@ -30,12 +30,12 @@ _HOMES = {
     "compare": "comparison.study",
     "evaluate": "studies.evaluation",
     "figures": "studies.item_figures",
-    "register_solver": "bridge.pyomo_solver",
+    "register_solver": "nlp.pyomo_solver",
     "report": "studies.report",
     "sensitivity": "studies.sensitivity",
     "simulate": "studies.simulation",
-    "solve": "engine.single",
-    "solve_table": "tables.frames",
+    "solve": "solving",
+    "solve_table": "batch.frames",
 }
 
 

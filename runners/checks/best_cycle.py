@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from formulations.columns import Items, Rows
-from formulations.remainders import decay_integral, exp_ratio, log_ratio
+from formulations.paper.integrals import decay_integral, exp_ratio, log_ratio
 from formulations.roots import solve_rising
 
 

@@ -8,19 +8,11 @@ from typing import Annotated
 import typer
 
 from formulations import InputError
-from runners.cli import batch, compare, evaluate, report, reproduce, sensitivity, simulate, solve, template
+from runners.cli.commands import COMMANDS
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
-app.command("solve")(solve.solve)
-app.command("batch")(batch.batch)
-app.command("reproduce")(reproduce.reproduce)
-app.command("template")(template.template)
-app.command("compare")(compare.compare)
-app.command("solvers")(compare.solvers)
-app.command("sensitivity")(sensitivity.sensitivity)
-app.command("simulate")(simulate.simulate)
-app.command("evaluate")(evaluate.evaluate)
-app.command("report")(report.report)
+for _name, _command in COMMANDS.items():
+    app.command(_name)(_command)
 
 
 def _show_version(wanted: bool) -> None:

@@ -28,8 +28,8 @@ def solve(
     """Find the best price and order cycle for one item."""
     item = item_flags.item()
 
-    from runners.engine.single import solve as solve_item
     from runners.results import UNANSWERED
+    from runners.solving import solve as solve_item
     from runners.studies.answer import describe
 
     options = parse_solver_options(solver_option)

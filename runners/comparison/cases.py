@@ -10,14 +10,14 @@ from numpy.random import Generator
 
 from formulations import Item
 from formulations.columns import Items
-from formulations.guess import Point, first_guess
-from formulations.prices import price_range
-from formulations.region import Region
-from runners.bridge.block import Block
+from formulations.paper.guess import Point, first_guess
+from formulations.paper.prices import price_range
+from formulations.paper.region import Region
 from runners.comparison.design import SCALINGS, SUITE_NAMES, Design
 from runners.comparison.suites import generator
 from runners.engine.problems import scenario_block
 from runners.engine.route import answer
+from runners.nlp.block import Block
 from runners.solvers.ipopt import Ipopt
 
 DEFAULT_START = "default"

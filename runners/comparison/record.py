@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from runners.batch.workers import usable_cores
-from runners.bridge.ipopt import load_cyipopt
 from runners.comparison.cases import Case
 from runners.comparison.design import Design
+from runners.nlp.ipopt import load_cyipopt
 from runners.solvers.base import Solver
 from runners.solvers.by_pyomo import PyomoSolver
 from runners.solvers.registry import SOLVERS, library_versions

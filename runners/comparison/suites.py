@@ -14,7 +14,7 @@ from numpy.random import Generator
 
 from formulations import InputError, Item
 from runners.comparison.design import SUITE_NAMES
-from runners.engine.single import solve
+from runners.solving import solve
 
 _COSTS_AND_RATES = ("k", "c", "h", "s", "o", "m", "theta", "delta", "t_d")
 

@@ -5,11 +5,11 @@ from collections.abc import Callable
 import numpy as np
 
 from formulations.columns import Items
-from formulations.guess import first_guess
 from formulations.limits import CYCLE_LIMITS
 from formulations.model import SCENARIOS
-from formulations.prices import price_range
-from formulations.region import Region
+from formulations.paper.guess import first_guess
+from formulations.paper.prices import price_range
+from formulations.paper.region import Region
 from runners.engine import verdicts
 from runners.engine.answers import Answers
 from runners.engine.shapes import evaluate

@@ -12,9 +12,8 @@ import numpy as np
 
 from formulations.columns import Items
 from formulations.model import MONEY, SCENARIOS
-from formulations.prices import price_range
-from formulations.region import Region
-from runners.bridge.block import Block
+from formulations.paper.prices import price_range
+from formulations.paper.region import Region
 from runners.checks.bound import pays
 from runners.engine import verdicts
 from runners.engine.answers import Answers
@@ -26,6 +25,7 @@ from runners.engine.route import answer, name_fallbacks
 from runners.engine.scan import COARSE
 from runners.engine.shapes import evaluate
 from runners.engine.table import Columns, tabulate, write_policies, write_shadows
+from runners.nlp.block import Block
 from runners.options import Options
 from runners.results import POLICY_COLUMNS, SHADOW_PREFIX, VALUE_PREFIX, blank_columns
 from runners.solvers.base import Solver

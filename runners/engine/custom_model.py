@@ -12,15 +12,15 @@ from formulations.columns import Items
 from formulations.inputs import PARAMETERS
 from formulations.limits import LIMITS
 from formulations.model import MONEY, scenario_model
-from formulations.region import Region
+from formulations.paper.region import Region
 from formulations.tape import record
-from runners.bridge.block import Block
-from runners.bridge.functions import COMPILING
-from runners.bridge.program import compiled
-from runners.bridge.pyomo_solver import bounds_of, problem_parts
 from runners.engine.problems import constrained_quantities, constraint_bounds, scaled, variable_bounds
 from runners.engine.shadows import TOUCHING, Edge, Shadows, limit_edges, price_edges
 from runners.engine.shapes import record_in_phases
+from runners.nlp.block import Block
+from runners.nlp.functions import COMPILING
+from runners.nlp.program import compiled
+from runners.nlp.pyomo_solver import bounds_of, problem_parts
 from runners.results import POLICY_COLUMNS
 
 _REPORTED = (*POLICY_COLUMNS, *MONEY)

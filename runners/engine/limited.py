@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from formulations.guess import first_guess
 from formulations.model import SCENARIOS
-from formulations.region import SLACK, Region
+from formulations.paper.guess import first_guess
+from formulations.paper.region import SLACK, Region
 from runners.checks.bound import pays
 from runners.engine import verdicts
 from runners.engine.answers import Answers

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from formulations.guess import Point
-from formulations.region import Region
-from runners.bridge.block import Block
+from formulations.paper.guess import Point
+from formulations.paper.region import Region
 from runners.engine.answers import Answers
 from runners.engine.polish import polish
 from runners.engine.problems import scenario_block
+from runners.nlp.block import Block
 from runners.solvers.base import Solver
 from runners.solvers.ipopt import CAREFUL, Ipopt
 

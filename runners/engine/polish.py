@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from runners.bridge.block import Block
-from runners.bridge.newton import newton_step
+from runners.nlp.block import Block
+from runners.nlp.newton import newton_step
 
 #: All in scaled units. A solver's point counts only if the optimum is within `_FURTHEST` of it.
 _FURTHEST = 0.02

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from formulations.columns import Items
-from formulations.guess import Point
 from formulations.limits import LIMITS
-from formulations.region import Region
-from runners.bridge.block import Block
+from formulations.paper.guess import Point
+from formulations.paper.region import Region
 from runners.engine.shapes import evaluate, shape_of
+from runners.nlp.block import Block
 
 #: Limits on these are bounds on a solver's variables; those on any other quantity are constraints.
 BOUNDED_QUANTITIES = ("price", "stockout_time", "shortage_time")

@@ -6,8 +6,8 @@ import numpy as np
 
 from formulations.columns import Items
 from formulations.limits import CYCLE_LIMITS, LIMITS
-from formulations.prices import price_range
-from formulations.region import Region
+from formulations.paper.prices import price_range
+from formulations.paper.region import Region
 from runners.checks.best_cycle import best_cycle
 from runners.checks.bound import bound_profit, pays
 from runners.checks.cross_check import AGREEMENT

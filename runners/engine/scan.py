@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from formulations.columns import Rows
-from formulations.guess import Point
-from formulations.region import Region
+from formulations.paper.guess import Point
+from formulations.paper.region import Region
 from runners.checks.bound import pays
 from runners.engine.shapes import shape_of
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from formulations.guess import Point
 from formulations.limits import LIMITS
-from formulations.region import Region
-from runners.bridge.block import Block
+from formulations.paper.guess import Point
+from formulations.paper.region import Region
 from runners.engine.problems import BOUNDED_QUANTITIES, constrained_quantities, scenario_block
+from runners.nlp.block import Block
 
 TOUCHING = 1e-9
 _SIGNS = {"min": -1, "max": 1, "fixed": 0, "multiple": 0}

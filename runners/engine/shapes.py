@@ -15,8 +15,8 @@ from formulations.inputs import PARAMETERS
 from formulations.model import scenario_model
 from formulations.sharing import RESOURCES, add_rents, rent_name
 from formulations.tape import Recording, record
-from runners.bridge.functions import COMPILING, VectorFunction
-from runners.bridge.program import Program, compiled
+from runners.nlp.functions import COMPILING, VectorFunction
+from runners.nlp.program import Program, compiled
 
 
 def record_in_phases(

@@ -3,11 +3,11 @@
 import numpy as np
 
 from formulations.columns import Items
-from formulations.guess import Point
 from formulations.limits import LIMITS
 from formulations.model import SCENARIOS
-from formulations.prices import price_range
-from formulations.region import Region
+from formulations.paper.guess import Point
+from formulations.paper.prices import price_range
+from formulations.paper.region import Region
 from runners.checks.cross_check import cross_check
 from runners.engine.answers import Answers
 from runners.engine.shadows import Shadows, limit_shadows, touches

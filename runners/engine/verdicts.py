@@ -4,8 +4,8 @@ import numpy as np
 
 from formulations.columns import Items
 from formulations.limits import CYCLE_LIMITS
-from formulations.prices import price_range
-from formulations.region import Region
+from formulations.paper.prices import price_range
+from formulations.paper.region import Region
 from runners.engine.answers import Answers
 
 NO_PROFIT = "no allowed price and cycle earn a profit; lower order_cost, unit_cost or the running costs"

@@ -11,7 +11,7 @@ from pyomo.core import ConcreteModel, ConstraintList, Objective, Var
 
 from formulations.model import SERIES_HEADROOM
 from formulations.tape import ARITHMETIC, FUNCTIONS, ON_ARRAYS, ON_PYOMO
-from runners.bridge.block import Block
+from runners.nlp.block import Block
 
 #: A global search covers prices and times up to this many times the start's, and cycles down to its inverse.
 BOX_FACTOR = 10

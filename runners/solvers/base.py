@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from formulations.tape import Tape
-from runners.bridge.block import Block
-from runners.bridge.program import compiled
-from runners.bridge.stack import Stack
+from runners.nlp.block import Block
+from runners.nlp.program import compiled
+from runners.nlp.stack import Stack
 from runners.solvers.algebra import Algebra, to_pyomo
 
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from formulations import InputError
-from runners.bridge.pyomo_solver import register_solver
+from runners.nlp.pyomo_solver import register_solver
 from runners.solvers.base import Outcome, Problem, Solver
 
 PREFIX = "pyomo:"

@@ -13,12 +13,12 @@ import numpy as np
 
 from formulations import InputError, Item
 from formulations.columns import Items
-from formulations.guess import first_guess
-from formulations.prices import price_range
-from formulations.region import Region
-from runners.bridge.block import Block
-from runners.bridge.ipopt import load_cyipopt
+from formulations.paper.guess import first_guess
+from formulations.paper.prices import price_range
+from formulations.paper.region import Region
 from runners.engine.problems import scenario_block
+from runners.nlp.block import Block
+from runners.nlp.ipopt import load_cyipopt
 from runners.solvers.base import Outcome, Problem, Solver
 from runners.solvers.fixed_point import FixedPoint
 from runners.solvers.ipopt import Ipopt

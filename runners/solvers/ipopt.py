@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from runners.bridge.block import Block
-from runners.bridge.ipopt import SOLVED, check_option, run_ipopt
-from runners.bridge.newton import newton_step
-from runners.bridge.stack import Stack
+from runners.nlp.block import Block
+from runners.nlp.ipopt import SOLVED, check_option, run_ipopt
+from runners.nlp.newton import newton_step
+from runners.nlp.stack import Stack
 from runners.solvers.base import Outcome, Problem, Solver
 
 #: The problems come scaled, and a negative time or demand has no meaning.

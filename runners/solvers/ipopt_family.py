@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import Any
 
-from runners.bridge.ipopt import SOLVED, WALL_TIME_LIMIT, load_cyipopt, run_ipopt
+from runners.nlp.ipopt import SOLVED, WALL_TIME_LIMIT, load_cyipopt, run_ipopt
 from runners.solvers.base import Outcome, Problem, Solver
 from runners.solvers.ipopt import PLAIN
 

@@ -110,7 +110,7 @@ def _named(name: str, options: dict[str, Any]) -> "Solver":
     if name in SOLVERS:
         entry = SOLVERS[name]
         if entry.library == "cyipopt":
-            from runners.bridge.ipopt import load_cyipopt
+            from runners.nlp.ipopt import load_cyipopt
 
             load_cyipopt()
         elif not entry.installed:

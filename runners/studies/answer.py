@@ -3,8 +3,8 @@
 import math
 
 from formulations.limits import LIMITS
-from runners.engine.single import solve
 from runners.results import Result, Scenario
+from runners.solving import solve
 
 MONEY_NAMES = {
     "revenue": "revenue", "purchasing": "purchasing", "ordering": "ordering", "holding": "holding",

@@ -5,8 +5,8 @@ from typing import Any
 
 from formulations import Item
 from formulations.model import MONEY
-from runners.engine.single import solve
 from runners.results import POLICY_COLUMNS, Result
+from runners.solving import solve
 from runners.studies.policy import Policy, broken_limits, item_quantities, require_item
 
 

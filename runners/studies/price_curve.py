@@ -7,9 +7,9 @@ import numpy as np
 from formulations import Item
 from formulations.columns import Items
 from formulations.limits import LIMITS, PRICE_LIMITS
-from formulations.prices import price_range
-from runners.engine.single import solve
+from formulations.paper.prices import price_range
 from runners.results import Result
+from runners.solving import solve
 from runners.studies.variants import copies, solve_variants
 
 _POINTS = 80

@@ -12,7 +12,7 @@ from scipy.special import stdtrit
 
 from formulations import InputError, Item
 from formulations.limits import LIMITS
-from runners.engine.single import solve
+from runners.solving import solve
 from runners.studies.paths import run_cycles, stock_needed
 from runners.studies.policy import Policy, breaks, broken_limits, item_quantities, require_item
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from formulations.columns import Items, Rows
-from formulations.prices import price_range
-from formulations.region import Region
+from formulations.paper.prices import price_range
+from formulations.paper.region import Region
 from formulations.sharing import RESOURCES, rent_name
 from runners.engine.answers import Answers
 from runners.engine.cases import in_whole_cases

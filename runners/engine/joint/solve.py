@@ -86,7 +86,7 @@ def _capacities(space: float | None, budget: float | None) -> dict[str, float]:
         name: amount for name, amount in zip(RESOURCES, (space, budget), strict=True) if amount is not None
     }
     for name, amount in given.items():
-        rule = Input(name, None, "", zero_allowed=False)
+        rule = Input(name, above=0)
         if not isinstance(amount, int | float | np.number) or not rule.allows(amount):
             raise InputError(f"{name} must be {rule.requirement}, not {amount!r}")
     return {name: float(amount) for name, amount in given.items()}

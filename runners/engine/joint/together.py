@@ -4,18 +4,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from formulations.guess import Point
 from formulations.model import SCENARIOS
-from formulations.prices import price_range
-from formulations.region import Region
+from formulations.paper.guess import Point
+from formulations.paper.prices import price_range
+from formulations.paper.region import Region
 from formulations.sharing import RESOURCES
-from runners.bridge.block import Block
-from runners.bridge.ipopt import ACCEPTABLE, SOLVED, run_ipopt
-from runners.bridge.stack import Stack
 from runners.engine.joint.market import Market, Plan
 from runners.engine.polish import polish
 from runners.engine.problems import scenario_block
 from runners.engine.shadows import limit_shadows
+from runners.nlp.block import Block
+from runners.nlp.ipopt import ACCEPTABLE, SOLVED, run_ipopt
+from runners.nlp.stack import Stack
 from runners.solvers.ipopt import PLAIN
 
 # QAMD is the ordering in MUMPS that copes with the dense rows of the shared constraints.

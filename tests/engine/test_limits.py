@@ -11,8 +11,8 @@ from formulations.columns import Items
 from formulations.curves import CURVES
 from formulations.inputs import input_named
 from formulations.limits import LIMITS
-from formulations.prices import price_range
-from formulations.region import Region
+from formulations.paper.prices import price_range
+from formulations.paper.region import Region
 from runners import solve, solve_table
 
 EXAMPLE = Item.example()

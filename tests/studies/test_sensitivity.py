@@ -22,7 +22,7 @@ def study():
 
 
 def test_table_has_the_true_optima_of_the_papers_study(study):
-    paper = pd.read_csv(Path(__file__).parent / "reference" / "paper_tables.csv").query("table == 2")
+    paper = pd.read_csv(Path(__file__).parents[1] / "reference" / "paper_tables.csv").query("table == 2")
     both = paper.assign(parameter=paper.parameter.map(input_named)).merge(
         study.table, on=["parameter", "change_percent"]
     )

@@ -14,8 +14,6 @@ from pathlib import Path
 import pandas as pd
 import psutil
 import pytest
-from crashing_work import CrashingWork
-from table_samples import numbered_items, parse_csv, save
 
 from runners import solve_table
 from runners.batch import workers
@@ -23,6 +21,8 @@ from runners.batch.chunks import Work
 from runners.cli.main import run
 from runners.tables import sizes
 from runners.tables.sources import read_items, read_results
+from tests.crashing_work import CrashingWork
+from tests.table_samples import numbered_items, parse_csv, save
 
 COUNT = 22
 
@@ -83,7 +83,7 @@ def test_a_broken_executor_loses_no_row(clean, tmp_path, monkeypatch):
     frame = read_items("items.csv")
     expected = solve_table(frame)
     monkeypatch.setattr(
-        "runners.tables.frames.Work", partial(CrashingWork, lines=(5,), marker=tmp_path / "crashed")
+        "runners.batch.frames.Work", partial(CrashingWork, lines=(5,), marker=tmp_path / "crashed")
     )
     with ProcessPoolExecutor(1) as pool, pytest.warns(UserWarning, match="crash"):
         pd.testing.assert_frame_equal(solve_table(frame, executor=pool), expected, check_exact=True)

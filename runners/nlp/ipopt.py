@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from formulations import InputError
-from runners.bridge.stack import Stack
+from runners.nlp.stack import Stack
 
 # IPOPT's ApplicationReturnStatus.
 SOLVED, ACCEPTABLE, INFEASIBLE, DIVERGING = 0, 1, 2, 4

@@ -5,8 +5,8 @@ import pytest
 
 from formulations import Item
 from formulations.columns import Items
-from formulations.guess import Point
-from formulations.prices import price_range
+from formulations.paper.guess import Point
+from formulations.paper.prices import price_range
 from runners import Outcome, Solver, evaluate, solve
 from runners.checks import cross_check as checking
 from runners.checks.bound import bound_profit

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 import pytest
-from table_samples import EXAMPLE_PRICE
 
 from formulations import InputError, Item
 from runners import solve_table
 from runners.results import result_columns
 from runners.tables import sizes
+from tests.table_samples import EXAMPLE_PRICE
 
 
 def items(count=3, **columns):
@@ -98,7 +98,7 @@ def test_an_executor_gives_the_same_frame_and_stays_open(monkeypatch):
 
 
 def test_a_shared_limit_comes_with_a_summary_and_refuses_a_bad_row():
-    frame = pd.read_csv(Path(__file__).parent / "reference/shared_room.csv", index_col="case")
+    frame = pd.read_csv(Path(__file__).parents[1] / "reference/shared_room.csv", index_col="case")
     results = solve_table(frame, shared_space=frame.room.iloc[0])
     assert results.attrs["shared"]["total_profit"] == pytest.approx(frame.expected_profit.sum(), rel=1e-7)
     assert results.shadow_shared_space.iloc[0] == results.attrs["shared"]["shadow_prices"]["shared_space"]

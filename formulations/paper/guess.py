@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from formulations.columns import Items, Rows, where
-from formulations.prices import PriceRange
-from formulations.remainders import log_ratio
+from formulations.paper.integrals import log_ratio
+from formulations.paper.prices import PriceRange
 
 
 @dataclass

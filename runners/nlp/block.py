@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from runners.bridge.program import Program
+from runners.nlp.program import Program
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from runners.bridge.block import Block
+from runners.nlp.block import Block
 
 NOISE = 1e-11
 

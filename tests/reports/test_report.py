@@ -17,7 +17,7 @@ from runners.studies.results_summary import summarise
 from runners.studies.trend import Trend
 
 EXAMPLE = Item.example()
-GROCERIES = Path(__file__).parents[1] / "data" / "groceries.csv"
+GROCERIES = Path(__file__).parents[2] / "data" / "groceries.csv"
 NAMES = ["<script>x</script>", r"$\frac$ and $5", "</text></svg><img>", "牛奶 & {{ 7 }}"]
 
 

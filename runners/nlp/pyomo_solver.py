@@ -10,10 +10,10 @@ from pyomo.opt import SolverFactory, SolverResults, SolverStatus, TerminationCon
 
 from formulations import InputError
 from formulations.tape import record
-from runners.bridge import ipopt
-from runners.bridge.block import Block
-from runners.bridge.program import compiled
-from runners.bridge.stack import Stack
+from runners.nlp import ipopt
+from runners.nlp.block import Block
+from runners.nlp.program import compiled
+from runners.nlp.stack import Stack
 
 SOLVER_NAME = "perishopt.ipopt"
 _ENDINGS = {

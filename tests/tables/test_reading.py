@@ -7,13 +7,13 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from table_samples import HEADER, ROWS, as_csv, save, with_cells
 
 from formulations import InputError
 from formulations.inputs import input_named
 from runners.tables import sizes
 from runners.tables.cells import ReadOptions
 from runners.tables.sources import open_table, read_items
+from tests.table_samples import HEADER, ROWS, as_csv, save, with_cells
 
 TABLE = [HEADER, *ROWS]
 CLEAN = as_csv(TABLE)

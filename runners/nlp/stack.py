@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from runners.bridge.block import Block
+from runners.nlp.block import Block
 
 
 class Stack:

@@ -9,7 +9,7 @@ from formulations.inputs import input_named
 from runners import solve, solve_table
 from runners.cli.main import run
 
-REFERENCE = Path(__file__).parent / "reference"
+REFERENCE = Path(__file__).parents[1] / "reference"
 
 
 def assert_agrees(results):

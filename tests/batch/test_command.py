@@ -14,7 +14,6 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
-from table_samples import EXAMPLE_PRICE, HEADER, ROWS, as_csv, numbered_items, parse_csv, save, with_cells
 
 from runners import solve_table
 from runners.cli.main import run
@@ -22,8 +21,18 @@ from runners.results import result_columns
 from runners.tables import sizes
 from runners.tables.sources import read_items, read_results
 from runners.tables.writers import Format
+from tests.table_samples import (
+    EXAMPLE_PRICE,
+    HEADER,
+    ROWS,
+    as_csv,
+    numbered_items,
+    parse_csv,
+    save,
+    with_cells,
+)
 
-REFERENCE = Path(__file__).parent / "reference"
+REFERENCE = Path(__file__).parents[1] / "reference"
 FORMATS = ["csv", "tsv", "xlsx", "parquet", "jsonl"]
 TEXTS = [
     "=1+1",

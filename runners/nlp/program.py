@@ -7,7 +7,7 @@ import casadi
 import numpy as np
 
 from formulations.tape import ARITHMETIC, FUNCTIONS, Tape
-from runners.bridge.functions import COMPILING, VectorFunction
+from runners.nlp.functions import COMPILING, VectorFunction
 
 _ON_SYMBOLS = ARITHMETIC | {name: getattr(casadi, name) for name in FUNCTIONS} | {"if": casadi.if_else}
 

@@ -8,7 +8,6 @@ from unittest.mock import patch
 import numpy as np
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
-from table_samples import HEADER, ROWS, as_csv, save
 
 from formulations import InputError
 from formulations.inputs import INPUTS
@@ -19,6 +18,7 @@ from runners.tables.grid import parse_vary
 from runners.tables.number_text import format_floats, parse_numbers
 from runners.tables.sources import open_table, read_items
 from runners.tables.writers import Format
+from tests.table_samples import HEADER, ROWS, as_csv, save
 
 seeded = settings(derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck))
 CLEAN = as_csv([HEADER, *ROWS]).encode()

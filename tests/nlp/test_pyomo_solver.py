@@ -7,8 +7,8 @@ import pytest
 from formulations import InputError, Item
 from formulations.columns import Items
 from runners import register_solver, solve
-from runners.bridge.program import compiled
 from runners.engine.shapes import shape_of
+from runners.nlp.program import compiled
 
 
 def solved(model, **how):

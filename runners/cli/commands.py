@@ -1,0 +1,18 @@
+"""The subcommands, in the order in which `--help` lists them."""
+
+from collections.abc import Callable
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Any
+
+_HOMES = {
+    "solve": "solve", "batch": "batch", "template": "template", "fit": "fit", "report": "report",
+    "sensitivity": "sensitivity", "simulate": "simulate", "evaluate": "evaluate", "reproduce": "reproduce",
+    "compare": "compare", "solvers": "compare", "export": "export",
+}  # fmt: skip
+
+COMMANDS: dict[str, Callable[..., Any]] = {
+    name: getattr(import_module(f"runners.cli.{home}"), name)
+    for name, home in _HOMES.items()
+    if find_spec(f"runners.cli.{home}")
+}
