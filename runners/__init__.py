@@ -7,12 +7,12 @@ if TYPE_CHECKING:
     from runners.batch.frames import solve_table
     from runners.comparison.study import compare
     from runners.nlp.pyomo_solver import register_solver
+    from runners.reports.item_figures import figures
+    from runners.reports.report import report
     from runners.results import Result
     from runners.solvers.base import Outcome, Problem, Solver
     from runners.solving import solve
     from runners.studies.evaluation import evaluate
-    from runners.studies.item_figures import figures
-    from runners.studies.report import report
     from runners.studies.sensitivity import sensitivity
     from runners.studies.simulation import simulate
 
@@ -29,9 +29,9 @@ _HOMES = {
     "Solver": "solvers.base",
     "compare": "comparison.study",
     "evaluate": "studies.evaluation",
-    "figures": "studies.item_figures",
+    "figures": "reports.item_figures",
     "register_solver": "nlp.pyomo_solver",
-    "report": "studies.report",
+    "report": "reports.report",
     "sensitivity": "studies.sensitivity",
     "simulate": "studies.simulation",
     "solve": "solving",

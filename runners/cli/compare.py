@@ -50,7 +50,7 @@ def compare(
     """Run the same items through many solvers, and say which is right and at what cost."""
     from runners.comparison import study, summary
     from runners.comparison.report import BOX
-    from runners.studies.wording import as_text
+    from runners.reports.wording import as_text
     from runners.tables.cells import ReadOptions
     from runners.tables.sources import print_warning
 
@@ -82,8 +82,8 @@ def compare(
 
 def solvers() -> None:
     """List the solvers: which are installed, what each can do, and how to get the rest."""
-    from runners.studies.page import Table
-    from runners.studies.wording import as_text
+    from runners.reports.page import Table
+    from runners.reports.wording import as_text
 
     entries = SOLVERS.values()
     versions = library_versions([entry.library for entry in entries])

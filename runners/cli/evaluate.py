@@ -29,9 +29,9 @@ def evaluate(
     """Value the policy that you run today against the best one, cost by cost."""
     item = item_flags.item()
 
+    from runners.reports.wording import as_text, describe_evaluation
     from runners.results import UNANSWERED
     from runners.studies.evaluation import evaluate as evaluate_policy
-    from runners.studies.wording import as_text, describe_evaluation
 
     mine = evaluate_policy(item, price=price, stockout_time=stockout_time, cycle_length=cycle_length)
     print(json.dumps(mine.to_dict(), indent=2) if as_json else as_text(describe_evaluation(mine)))

@@ -34,7 +34,7 @@ def report(
     if (results is not None) == (item_flags.example or bool(item_flags.values)):
         raise InputError("give either a results file or an item, such as --example")
 
-    from runners.studies.report import report as write_report
+    from runners.reports.report import report as write_report
     from runners.studies.results_summary import ResultsFile
     from runners.tables.cells import ReadOptions
     from runners.tables.output import is_stream, open_output, refuse_same_file

@@ -34,9 +34,9 @@ def sensitivity(
     """Show how the best policy moves with each parameter, and what misjudging one costs."""
     item, percents = item_flags.item(), _parse_steps(steps)
 
+    from runners.reports.wording import as_text, describe_changes, describe_elasticities, verdict
     from runners.results import UNANSWERED
     from runners.studies.sensitivity import sensitivity as study_item
-    from runners.studies.wording import as_text, describe_changes, describe_elasticities, verdict
     from runners.tables.sources import print_warning
 
     study = study_item(item, steps=percents, parameters=None if parameters is None else parameters.split(","))

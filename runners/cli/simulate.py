@@ -47,9 +47,9 @@ def simulate(
     if samples is None and (column or decimal or encoding or sheet):
         raise InputError("--column, --decimal, --encoding and --sheet describe the file given to --samples")
 
+    from runners.reports.wording import as_text, describe_agreement, describe_simulation
     from runners.studies.samples import read_samples
     from runners.studies.simulation import simulate_quietly
-    from runners.studies.wording import as_text, describe_agreement, describe_simulation
     from runners.tables.cells import ReadOptions
     from runners.tables.output import refuse_same_file
     from runners.tables.sources import print_warning

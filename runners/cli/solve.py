@@ -28,9 +28,9 @@ def solve(
     """Find the best price and order cycle for one item."""
     item = item_flags.item()
 
+    from runners.reports.answer import describe
     from runners.results import UNANSWERED
     from runners.solving import solve as solve_item
-    from runners.studies.answer import describe
 
     options = parse_solver_options(solver_option)
     result = solve_item(item, solver=solver, solver_options=options, cross_check=cross_check)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from runners.comparison.judge import UNSUPPORTED
 from runners.comparison.summary import out_of, performance_ratios, success_counts, with_start_kind
-from runners.studies.figures import GREY, empty_figure, new_figure, plain, series_style
+from runners.reports.figures import GREY, empty_figure, new_figure, plain, series_style
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -8,9 +8,9 @@ import pandas as pd
 from runners.comparison.judge import SOLVED
 from runners.comparison.plots import ACCURACY, PROFILES, SUCCESS, Drawing
 from runners.comparison.summary import LEGEND, proof_checks, ranking_tables
+from runners.reports.figures import shorten
+from runners.reports.page import Block, Notice, Plot, Section, Table, render_page
 from runners.solvers.algebra import BOX_FACTOR
-from runners.studies.figures import shorten
-from runners.studies.page import Block, Notice, Plot, Section, Table, render_page
 
 _LATEX = str.maketrans(
     {character: "\\" + character for character in "#$%&_{}"}

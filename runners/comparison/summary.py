@@ -7,8 +7,8 @@ import pandas as pd
 
 from runners.comparison.cases import DEFAULT_START
 from runners.comparison.judge import CRASHED, FALSE_CLAIM, PROVEN, SOLVED, TIMEOUT, UNSOLVED, UNSUPPORTED
-from runners.studies.figures import shorten
-from runners.studies.page import Table
+from runners.reports.figures import shorten
+from runners.reports.page import Table
 
 LEGEND = (
     "Solved: feasible and within tolerance, by our check. False: not solved, though the solver claimed success. "

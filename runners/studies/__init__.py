@@ -1,1 +1,1 @@
-"""Studies built on solving: the paper's tables, comparisons, sensitivity, risk and reports."""
+"""Studies built on solving: the paper's tables, sensitivity, risk, and sums over results. They only compute."""

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from formulations.inputs import label
+from runners.reports.answer import MONEY_NAMES, figure
+from runners.reports.page import Table
 from runners.results import Result
-from runners.studies.answer import MONEY_NAMES, figure
-from runners.studies.page import Table
 
 if TYPE_CHECKING:
     from runners.studies.evaluation import Evaluation

@@ -7,11 +7,11 @@ import pandas as pd
 
 from formulations.curves import CURVES
 from formulations.inputs import CURVE_INPUT, label
+from runners.reports.figures import BLUE, ORANGE, SKY, as_bar_chart, legend_above, new_figure, plain, shorten
+from runners.reports.wording import PROFIT_AXIS, brief
 from runners.results import STATUSES
-from runners.studies.figures import BLUE, ORANGE, SKY, as_bar_chart, legend_above, new_figure, plain, shorten
 from runners.studies.results_summary import MOST_RANKED, OTHER_STATUS, ResultsSummary
 from runners.studies.trend import Trend
-from runners.studies.wording import PROFIT_AXIS, brief
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -6,7 +6,7 @@ from importlib.resources import files
 from typing import TYPE_CHECKING, Any
 
 from runners.extras import require
-from runners.studies.figures import to_svg
+from runners.reports.figures import to_svg
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -54,7 +54,7 @@ def render_page(title: str, sections: Sequence[Section]) -> str:
     )
     environment.filters.update(svg=to_svg, kind=lambda block: type(block).__name__)
     template, style = (
-        files("runners.studies").joinpath(name).read_text(encoding="utf-8")
+        files("runners.reports").joinpath(name).read_text(encoding="utf-8")
         for name in ("page.html", "page.css")
     )
     return environment.from_string(template).render(title=title, sections=sections, style=style)

@@ -7,8 +7,7 @@ import numpy as np
 
 from formulations import Item
 from formulations.limits import PRICE_LIMITS
-from runners.results import Result
-from runners.studies.figures import (
+from runners.reports.figures import (
     BLACK,
     BLUE,
     GREEN,
@@ -20,15 +19,16 @@ from runners.studies.figures import (
     legend_above,
     new_figure,
 )
+from runners.reports.results_figures import results_figures
+from runners.reports.wording import MONEY_NAMES, PROFIT_AXIS, brief
+from runners.results import Result
 from runners.studies.item_study import STEP_PERCENT, ItemStudy
 from runners.studies.paths import backlog_gathered, stock_needed
 from runners.studies.policy import Policy
 from runners.studies.price_curve import PriceCurve
-from runners.studies.results_figures import results_figures
 from runners.studies.results_summary import ResultsSource, summarise
 from runners.studies.sensitivity import Sensitivity
 from runners.studies.simulation import Simulation
-from runners.studies.wording import MONEY_NAMES, PROFIT_AXIS, brief
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -7,11 +7,11 @@ from pathlib import Path
 
 from formulations import InputError, Item
 from runners.extras import require
-from runners.studies.figures import shorten
-from runners.studies.item_page import item_sections
+from runners.reports.figures import shorten
+from runners.reports.item_page import item_sections
+from runners.reports.page import render_page
+from runners.reports.results_page import results_sections
 from runners.studies.item_study import ItemStudy
-from runners.studies.page import render_page
-from runners.studies.results_page import results_sections
 from runners.studies.results_summary import ResultsSource, summarise
 from runners.tables.output import open_output, refuse_same_file
 

@@ -5,11 +5,11 @@ from typing import Any
 import pandas as pd
 
 from formulations.inputs import label
-from runners.studies.figures import shorten
-from runners.studies.page import Block, Notice, Plot, Section, Table
-from runners.studies.results_figures import AGAINST, item_name, results_figures
+from runners.reports.figures import shorten
+from runners.reports.page import Block, Notice, Plot, Section, Table
+from runners.reports.results_figures import AGAINST, item_name, results_figures
+from runners.reports.wording import number
 from runners.studies.results_summary import CONCERNS, ResultsSummary
-from runners.studies.wording import number
 
 
 def results_sections(summary: ResultsSummary) -> list[Section]:

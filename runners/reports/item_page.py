@@ -4,12 +4,10 @@ import numpy as np
 
 from formulations import Item
 from formulations.inputs import CURVE_INPUT, INPUTS, label
-from runners.results import Result
-from runners.studies.answer import checks_lines, limits_lines, policy_lines
-from runners.studies.item_figures import item_figures
-from runners.studies.item_study import STEP_PERCENT, ItemStudy
-from runners.studies.page import Block, Notice, Plot, Section, Table
-from runners.studies.wording import (
+from runners.reports.answer import checks_lines, limits_lines, policy_lines
+from runners.reports.item_figures import item_figures
+from runners.reports.page import Block, Notice, Plot, Section, Table
+from runners.reports.wording import (
     MONEY_NAMES,
     describe_agreement,
     describe_changes,
@@ -18,6 +16,8 @@ from runners.studies.wording import (
     number,
     verdict,
 )
+from runners.results import Result
+from runners.studies.item_study import STEP_PERCENT, ItemStudy
 
 _CAPTIONS = {
     "stock": "Two cycles at mean demand. Each delivery serves the backlog and refills the shelf.",

@@ -1,0 +1,1 @@
+"""Wording, figures and pages. They show what the studies compute."""
