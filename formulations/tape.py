@@ -3,29 +3,22 @@
 import functools
 import math
 import operator
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from pyomo.core import expr, value
+from pyomo.core import expr
 
-from formulations.elementary import apply, is_pyomo
+from formulations.elementary import apply
 from formulations.errors import InputError
 
 FUNCTIONS = (
     "exp", "log", "log10", "sqrt", "sin", "cos", "tan", "asin", "acos", "atan",
     "sinh", "cosh", "tanh", "asinh", "acosh", "atanh",
 )  # fmt: skip
-_OPERATIONS = {
-    expr.SumExpression: "sum",
-    expr.ProductExpression: "product",
-    expr.DivisionExpression: "quotient",
-    expr.PowExpression: "power",
-    expr.NegationExpression: "negation",
-    expr.Expr_ifExpression: "if",
-    expr.EqualityExpression: "equal",
-}
+#: Recorded only on request, since IPOPT's theory does not cover them.
+NONSMOOTH = ("abs", "floor", "ceil")
 ARITHMETIC: dict[str, Callable[..., Any]] = {
     "sum": lambda *terms: functools.reduce(operator.add, terms),
     "product": operator.mul,
@@ -50,6 +43,24 @@ class Tape:
     variable_count: int
     parameter_count: int
 
+    def __hash__(self) -> int:
+        return self._hash
+
+    @functools.cached_property
+    def _hash(self) -> int:
+        return hash((self.steps, self.outputs, self.variable_count, self.parameter_count))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Without the hash, which differs from one process to the next.
+        return Tape, (self.steps, self.outputs, self.variable_count, self.parameter_count)
+
+    def select(self, outputs: Iterable[int]) -> tuple["Tape", np.ndarray]:
+        """The tape of some outputs, given by position, and the indices of the parameters that it keeps.
+
+        All variables stay. Equal formulas give equal tapes, whatever was recorded beside them.
+        """
+        return _selected(self, tuple(outputs))
+
     def replay(
         self,
         operations: Mapping[str, Callable[..., Any]],
@@ -69,6 +80,34 @@ class Tape:
         return [results[index] for index in self.outputs]
 
 
+@functools.lru_cache(maxsize=1024)
+def _selected(tape: Tape, outputs: tuple[int, ...]) -> tuple[Tape, np.ndarray]:
+    numbered: dict[tuple[str, Any], int] = {
+        ("variable", index): index for index in range(tape.variable_count)
+    }
+    renumbered: dict[int, int] = {}
+    kept: list[int] = []
+    pending = [tape.outputs[position] for position in reversed(outputs)]
+    while pending:
+        old = pending.pop()
+        if old in renumbered:
+            continue
+        name, operands = tape.steps[old]
+        if name == "parameter":
+            kept.append(operands)
+            operands = len(kept) - 1
+        elif name not in ("variable", "constant"):
+            if missing := [operand for operand in reversed(operands) if operand not in renumbered]:
+                pending += [old, *missing]
+                continue
+            operands = tuple(renumbered[operand] for operand in operands)
+        renumbered[old] = numbered.setdefault((name, operands), len(numbered))
+    indices = np.array(kept, dtype=int)
+    indices.flags.writeable = False
+    chosen = tuple(renumbered[tape.outputs[position]] for position in outputs)
+    return Tape(tuple(numbered), chosen, tape.variable_count, len(kept)), indices
+
+
 @dataclass(frozen=True)
 class Recording:
     """A tape, and the Pyomo components or plain numbers at its leaves."""
@@ -76,12 +115,14 @@ class Recording:
     tape: Tape
     variables: list[Any]
     parameters: list[Any]
+    #: The `Expr_if` behind each "if" step, by the step's index.
+    nodes: dict[int, Any] = field(default_factory=dict)
 
     def parameter_values(self) -> np.ndarray:
-        for leaf in self.parameters:
-            if value(leaf, exception=False) is None:
-                raise InputError(f"{leaf.name} has no value")
-        return np.array([value(leaf) for leaf in self.parameters], dtype=float)
+        numbers = [leaf if type(leaf) is float else leaf(exception=False) for leaf in self.parameters]
+        if None in numbers:
+            raise InputError(f"{self.parameters[numbers.index(None)]} has no value")
+        return np.array(numbers, dtype=float)
 
 
 def record(
@@ -90,92 +131,170 @@ def record(
     substitutions: Iterable[tuple[Any, Any]] = (),
     *,
     numbers_vary: bool = False,
+    baked: Container[float] = (),
+    integers: bool = False,
+    nonsmooth: bool = False,
 ) -> Recording:
     """Walk Pyomo expressions into a tape. `variables` come first, then any others in the order met.
 
-    `substitutions` replace variables or named expressions. With `numbers_vary`, plain numbers other than
-    exponents become parameters too, so that a model rebuilt with new numbers has the same tape.
+    `substitutions` replace variables or named expressions. With `numbers_vary`, plain numbers become
+    parameters too, so that a model rebuilt with new numbers has the same tape; exponents and the numbers in
+    `baked` stay constants. Integer variables are refused without `integers`, and NONSMOOTH without `nonsmooth`.
     """
-    recorder = _Recorder(variables, substitutions, numbers_vary)
-    outputs = tuple(recorder.walk(expression) for expression in expressions)
-    tape = Tape(tuple(recorder.steps), outputs, len(recorder.variables), len(recorder.parameters))
-    return Recording(tape, recorder.variables, recorder.parameters)
+    recorder = _Recorder(variables, substitutions, baked if numbers_vary else None, integers, nonsmooth)
+    outputs = recorder.walk(list(expressions))
+    tape = Tape(tuple(recorder.steps), tuple(outputs), len(recorder.variables), len(recorder.parameters))
+    return Recording(tape, recorder.variables, recorder.parameters, recorder.nodes)
+
+
+_PLAIN = {
+    expr.SumExpression: "sum",
+    expr.ProductExpression: "product",
+    expr.DivisionExpression: "quotient",
+    expr.NegationExpression: "negation",
+    expr.EqualityExpression: "equal",
+}
+_PLAIN_NAMES = frozenset(_PLAIN.values())
+_SPECIAL = {
+    expr.PowExpression: "power",
+    expr.Expr_ifExpression: "if",
+    expr.InequalityExpression: "inequality",
+    expr.UnaryFunctionExpression: "function",
+}
+#: What each class of node is, so that Pyomo is asked once.
+_KINDS: dict[type, str] = {}
+
+
+def _kind(node: Any) -> str:
+    if not hasattr(node, "is_expression_type"):
+        return "number"
+    if node.is_named_expression_type():
+        return "named"
+    if not node.is_expression_type():
+        return "variable" if node.is_variable_type() else "parameter"
+    return next((name for base, name in (_PLAIN | _SPECIAL).items() if isinstance(node, base)), "other")
 
 
 class _Recorder:
     def __init__(
-        self, variables: Sequence[Any], substitutions: Iterable[tuple[Any, Any]], numbers_vary: bool
+        self,
+        variables: Sequence[Any],
+        substitutions: Iterable[tuple[Any, Any]],
+        baked: Container[float] | None,
+        integers: bool,
+        nonsmooth: bool,
     ):
-        self.steps: list[tuple[str, Any]] = []
-        self.variables: list[Any] = []
+        self.variables = list(variables)
+        self.steps: list[tuple[str, Any]] = [("variable", index) for index in range(len(variables))]
         self.parameters: list[Any] = []
-        self._numbers_vary = numbers_vary
-        self._substitutes = {id(old): new for old, new in substitutions}
-        # Each node is kept beside its step, so that its id cannot pass to another object.
-        self._seen: dict[int, tuple[int, Any]] = {}
-        for variable in variables:
-            self._seen[id(variable)] = (self._leaf("variable", self.variables, variable), variable)
+        self.nodes: dict[int, Any] = {}
+        self._baked, self._integers = baked, integers
+        self._functions = FUNCTIONS + NONSMOOTH if nonsmooth else FUNCTIONS
+        # The pairs and the roots hold every node, so no id passes to another object during the walk.
+        self._substitutes = {id(pair[0]): pair for pair in substitutions}
+        self._seen = {id(variable): index for index, variable in enumerate(variables)}
+        self._constants: dict[float, int] = {}
 
-    def walk(self, root: Any) -> int:
-        """The step of `root`. A loop, since a long chain of products would overflow recursion."""
-        pending = [root] if is_pyomo(root) else []
-        while pending:
-            node = pending[-1]
-            if id(node) in self._seen:
-                pending.pop()
-                continue
-            children = self._children(node)
-            unseen = [child for child in children if is_pyomo(child) and id(child) not in self._seen]
-            if unseen:
-                pending.extend(reversed(unseen))
+    def walk(self, roots: list[Any]) -> list[int]:
+        """The step of each root. One loop, for speed and since a long chain would overflow recursion."""
+        steps, seen, substitutes, kinds = self.steps, self._seen, self._substitutes, _KINDS
+        outer: list[tuple[Any, ...]] = []
+        entered: set[int] = set()
+        parent: Any = None
+        name, children = "", iter(roots)
+        operands: list[int] = []
+        while True:
+            for node in children:
+                key = id(node)
+                if key in seen:
+                    operands.append(seen[key])
+                    continue
+                kind = kinds.get(type(node)) or kinds.setdefault(type(node), _kind(node))
+                if kind in _PLAIN_NAMES and key not in substitutes:
+                    below = node.args
+                elif kind == "number":
+                    operands.append(self._number(float(node)))
+                    continue
+                elif kind == "named" or key in substitutes:
+                    if key in entered:
+                        raise InputError(f"the expression {node.name} is defined in terms of itself")
+                    entered.add(key)
+                    kind, below = "named", substitutes[key][1:] if key in substitutes else node.args
+                    if not below or below[0] is None:
+                        raise InputError(f"the expression {node.name} is empty")
+                else:
+                    kind, below = self._open(node, kind)
+                    if not below:
+                        seen[key] = step = self._leaf(node, kind)
+                        operands.append(step)
+                        continue
+                outer.append((parent, name, children, operands))
+                parent, name, children, operands = node, kind, iter(below), []
+                break
             else:
-                self._seen[id(node)] = (self._finish(node, children), node)
-        return self._operand(root)
+                if not outer:
+                    return operands
+                if name == "named":
+                    step = operands[0]
+                elif name in _PLAIN_NAMES:
+                    step = len(steps)
+                    steps.append((name, tuple(operands)))
+                else:
+                    step = self._close(parent, name, operands)
+                seen[id(parent)] = step
+                parent, name, children, operands = outer.pop()
+                operands.append(step)
 
-    def _children(self, node: Any) -> Sequence[Any]:
-        if id(node) in self._substitutes:
-            return [self._substitutes[id(node)]]
-        if node.is_named_expression_type() and node.expr is None:
-            raise InputError(f"the expression {node.name} is empty")
-        return node.args if node.is_expression_type() else ()
+    def _open(self, node: Any, kind: str) -> tuple[str, Sequence[Any]]:
+        """The operation at a node, and its operands; a leaf has none."""
+        if kind == "parameter" or kind == "variable":
+            return ("variable" if kind == "variable" and not node.fixed else "parameter"), ()
+        if kind == "power":
+            return kind, node.args if hasattr(node.args[1], "is_expression_type") else node.args[:1]
+        if kind == "inequality":
+            return "below" if node.strict else "at_most", node.args
+        if kind == "if":
+            condition, then, otherwise = node.args
+            if isinstance(condition, expr.RangedExpression):
+                return kind, (*condition.args, then, otherwise)
+            return kind, node.args
+        if kind == "function" and node.getname() in self._functions:
+            return node.getname(), node.args
+        if not node.is_fixed():
+            raise InputError(f"{node.getname()}() is not supported: the model must be smooth algebra")
+        return "parameter", ()
 
-    def _finish(self, node: Any, children: Sequence[Any]) -> int:
-        if id(node) in self._substitutes or node.is_named_expression_type():
-            return self._operand(children[0])
-        if node.is_variable_type() and not node.fixed:
-            if not node.is_continuous():
-                raise InputError(f"the variable {node.name} is not continuous, and IPOPT takes no integers")
-            return self._leaf("variable", self.variables, node)
-        name = _operation(node) if children else None
-        if name is None:
-            if children and not node.is_fixed():
-                raise InputError(f"{node.getname()}() is not supported: the model must be smooth algebra")
-            return self._leaf("parameter", self.parameters, node)
-        if name == "power" and not is_pyomo(children[1]):
-            return self._step(name, (self._operand(children[0]), self._step("constant", float(children[1]))))
-        return self._step(name, tuple(self._operand(child) for child in children))
+    def _close(self, node: Any, name: str, operands: list[int]) -> int:
+        if name == "power" and len(operands) == 1:
+            operands.append(self._constant(float(node.args[1])))
+        elif name == "if":
+            if len(operands) == 5:  # low ≤ x ≤ high, as one choice within another
+                low, x, high, then, otherwise = operands
+                first, second = ("below" if strict else "at_most" for strict in node.args[0].strict)
+                inner = self._close(node, name, [self._step(second, (x, high)), then, otherwise])
+                operands = [self._step(first, (low, x)), inner, otherwise]
+            self.nodes[len(self.steps)] = node
+        return self._step(name, tuple(operands))
 
-    def _operand(self, child: Any) -> int:
-        if is_pyomo(child):
-            return self._seen[id(child)][0]
-        if math.isnan(child):
+    def _number(self, number: float) -> int:
+        if math.isnan(number):
             raise InputError("an expression holds NaN")
-        if self._numbers_vary:
-            return self._leaf("parameter", self.parameters, float(child))
-        return self._step("constant", float(child))
+        if self._baked is None or number in self._baked:
+            return self._constant(number)
+        return self._leaf(number, "parameter")
 
-    def _leaf(self, kind: str, leaves: list[Any], leaf: Any) -> int:
+    def _constant(self, number: float) -> int:
+        if number not in self._constants:
+            self._constants[number] = self._step("constant", number)
+        return self._constants[number]
+
+    def _leaf(self, leaf: Any, kind: str) -> int:
+        if kind == "variable" and not (self._integers or leaf.is_continuous()):
+            raise InputError(f"the variable {leaf.name} is not continuous, and IPOPT takes no integers")
+        leaves = self.variables if kind == "variable" else self.parameters
         leaves.append(leaf)
         return self._step(kind, len(leaves) - 1)
 
     def _step(self, name: str, operands: Any) -> int:
         self.steps.append((name, operands))
         return len(self.steps) - 1
-
-
-def _operation(node: Any) -> str | None:
-    if isinstance(node, expr.UnaryFunctionExpression):
-        return node.getname() if node.getname() in FUNCTIONS else None
-    if isinstance(node, expr.InequalityExpression):
-        return "below" if node.strict else "at_most"
-    return next((name for kind, name in _OPERATIONS.items() if isinstance(node, kind)), None)
