@@ -7,7 +7,6 @@ from concurrent.futures import Executor, ProcessPoolExecutor
 from dataclasses import asdict, replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from formulations import InputError
@@ -17,10 +16,12 @@ from runners.batch.dispatch import solve_in_order
 from runners.batch.shared import Shared, solve_together
 from runners.batch.workers import Borrowed, Workers
 from runners.options import DEFAULT_SOLVER, Options
-from runners.tables import headers, sizes
-from runners.tables.cells import Cells, Column, ReadOptions, Table
+from runners.tables import headers
+from runners.tables.cells import Cells, Table
+from runners.tables.data_frames import frame_table
 from runners.tables.layout import Layout, lay_out
 from runners.tables.rows import Rows, check_rows
+from runners.tables.sources import read_options
 from runners.tables.survey import AmbiguityError
 
 _NAME = "the table"
@@ -36,10 +37,13 @@ def solve_table(
     executor: Executor | None = None,
     shared_space: float | None = None,
     shared_budget: float | None = None,
+    rename: Mapping[str, str] | None = None,
+    time_unit: str | None = None,
 ) -> pd.DataFrame:
     """Solve every row. Returns a new frame with the index and columns of `frame`, then the result columns.
 
     Columns are named as in a file (docs/files.md), and a row with a bad value gets the status `invalid`.
+    `rename` maps the frame's headings to our names, and `time_unit` is that of the results, such as "day".
     `customize` is called with each scenario's Pyomo model, whose `row` is the frame's row as a dict.
     `executor` is any `concurrent.futures` executor; it is left open (docs/scale.md).
     `shared_space` and `shared_budget` bound all rows together; the plan's totals are in `attrs["shared"]`.
@@ -57,9 +61,10 @@ def solve_table(
         raise InputError(f"solve_table takes a pandas DataFrame, not a {type(frame).__name__}")
     options = Options(solver, dict(solver_options or {}), cross_check, customize)
     solver_for(options)
-    table = _as_table(frame)
+    reading = read_options(rename, time_unit)
+    table = frame_table(frame, _NAME, reading)
     try:
-        layout = replace(lay_out(table, ReadOptions(), _warn), kept={})
+        layout = replace(lay_out(table, reading, _warn), kept={})
     except AmbiguityError as error:
         raise InputError(f"{error.problem}; turn that column into plain numbers under a plain name") from None
 
@@ -77,26 +82,12 @@ def _warn(message: str) -> None:
     warnings.warn(message, stacklevel=2)
 
 
-def _as_table(frame: pd.DataFrame) -> Table:
-    """Only the inputs get cells, so that the user's own objects never travel to a worker."""
-    header = [str(label) for label in frame.columns]
-    inputs = {at: _cells(frame.iloc[:, at]) for at in headers.locate_inputs(header, _NAME).values()}
-
-    def blocks() -> Iterator[Cells]:
-        for start in range(0, max(len(frame), 1), sizes.CHUNK_ROWS):
-            rows = slice(start, start + sizes.CHUNK_ROWS)
-            places = frame.index[rows].tolist()
-            nothing = [None] * len(places)
-            yield Cells(places, [inputs[at][rows] if at in inputs else nothing for at in range(len(header))])
-
-    return Table(_NAME, header, blocks, place="row")
-
-
-def _cells(series: pd.Series) -> Column:
-    if series.dtype.kind in "iuf":
-        is_single = series.dtype.kind == "f" and getattr(series.dtype, "itemsize", 8) == 4
-        return series.to_numpy(dtype=np.float32 if is_single else float, na_value=np.nan)
-    return [None if is_missing else cell for cell, is_missing in zip(series, series.isna(), strict=True)]
+def _inputs_only(cells: Cells, layout: Layout) -> Cells:
+    """So that the user's own objects never travel to a worker."""
+    nothing, inputs = [None] * cells.size, set(layout.inputs.values())
+    return replace(
+        cells, columns=[column if at in inputs else nothing for at, column in enumerate(cells.columns)]
+    )
 
 
 def _solve_apart(
@@ -104,7 +95,8 @@ def _solve_apart(
 ) -> list[Results]:
     def chunks() -> Iterator[Chunk]:
         start = 0
-        for block in table.blocks():
+        for whole in table.blocks():
+            block = _inputs_only(whole.cells(), layout)
             records = _records(frame.iloc[start : start + block.size]) if options.customize else None
             if isinstance(executor, ProcessPoolExecutor):
                 curves = (

@@ -17,7 +17,6 @@ from formulations.inputs import CURVE_INPUT, INPUTS, label
 from runners.batch.chunks import Part, Work, cut, encode_part
 from runners.batch.dispatch import solve_in_order
 from runners.batch.journal import Journal
-from runners.batch.progress import progress_bar
 from runners.batch.shared import Shared, describe_plan, solve_together
 from runners.batch.summary import Tally
 from runners.batch.workers import Cluster, Workers, local_workers
@@ -29,6 +28,7 @@ from runners.tables.grid import Axis, flag_axes, parse_vary
 from runners.tables.layout import Layout, lay_out
 from runners.tables.output import is_stream, open_output, refuse_same_file
 from runners.tables.parquet import inputs_with_text
+from runners.tables.progress import progress_bar
 from runners.tables.sources import no_rows_error, open_table, print_warning, rereadable
 from runners.tables.workbook_writer import MAX_SHEET_ROWS
 from runners.tables.writers import Format, format_of

@@ -1,7 +1,7 @@
 """`perishopt batch`."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -13,8 +13,11 @@ from runners.cli.flags import (
     parse_solver_options,
     with_item_flags,
 )
-from runners.cli.reading import DecimalFlag, DelimiterFlag, EncodingFlag, PercentFlag, SheetFlag
+from runners.cli.reading import with_reading_flags
 from runners.options import DEFAULT_SOLVER, Options
+
+if TYPE_CHECKING:
+    from runners.tables.cells import ReadOptions
 
 
 def _running(*names: str, **settings: Any) -> Any:
@@ -36,8 +39,10 @@ _RESUME = _running("--resume", help="Continue an interrupted run with the same i
 
 
 @with_item_flags
+@with_reading_flags
 def batch(
     item_flags: ItemFlags,
+    reading: "ReadOptions",
     items: Annotated[str | None, _ITEMS] = None,
     output: Annotated[str | None, _OUTPUT] = None,
     vary: Annotated[list[str] | None, _VARY] = None,
@@ -49,21 +54,15 @@ def batch(
     jobs: Annotated[int | None, _JOBS] = None,
     scheduler: Annotated[str | None, _SCHEDULER] = None,
     resume: Annotated[bool, _RESUME] = False,
-    decimal: DecimalFlag = None,
-    percent: PercentFlag = None,
-    delimiter: DelimiterFlag = None,
-    encoding: EncodingFlag = None,
-    sheet: SheetFlag = None,
 ) -> None:
     """Solve every row of a file. An item flag fills a column that the file lacks."""
     from runners.batch.run import Request, run_batch
     from runners.batch.shared import Shared
-    from runners.tables.cells import ReadOptions
 
     request = Request(
         source=items,
         output=None if output in (None, "-") else Path(output),
-        reading=ReadOptions(encoding, delimiter, decimal, percent, sheet),
+        reading=reading,
         example=item_flags.example,
         flags=item_flags.values,
         vary=vary or (),

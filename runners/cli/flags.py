@@ -72,8 +72,15 @@ def with_item_flags(command: Callable[..., Any]) -> Callable[..., Any]:
         values = {name: _only_value(name, texts) for name, texts in typed.items() if texts}
         return command(item_flags=ItemFlags(example, values), **arguments)
 
-    own = [entry for entry in inspect.signature(command).parameters.values() if entry.name != "item_flags"]
-    parameters = [entry.replace(kind=entry.KEYWORD_ONLY) for entry in own] + _item_parameters()
+    return with_parameters(wrapper, "item_flags", _item_parameters())
+
+
+def with_parameters(
+    wrapper: Callable[..., Any], replaced: str, added: list[inspect.Parameter]
+) -> Callable[..., Any]:
+    """Show Typer the flags that a wrapper takes in place of one parameter of the command that it wraps."""
+    own = [entry for entry in inspect.signature(wrapper).parameters.values() if entry.name != replaced]
+    parameters = [entry.replace(kind=entry.KEYWORD_ONLY) for entry in own] + added
     wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     wrapper.__annotations__ = {entry.name: entry.annotation for entry in parameters}
     return wrapper

@@ -1,9 +1,14 @@
 """The flags that settle how a file is read."""
 
+import functools
+import inspect
+from collections.abc import Callable
 from enum import StrEnum
 from typing import Annotated, Any
 
 import typer
+
+from runners.cli.flags import with_parameters
 
 
 class DecimalMark(StrEnum):
@@ -25,3 +30,31 @@ PercentFlag = Annotated[PercentReading | None, _option("Whether 8 under a headin
 DelimiterFlag = Annotated[str | None, _option("What separates the cells: a character, or tab.", "CHAR")]
 EncodingFlag = Annotated[str | None, _option("The text encoding, such as cp1250.", "NAME")]
 SheetFlag = Annotated[str | None, _option("The sheet of a workbook.", "NAME")]
+_RENAME = _option("Read their column as our input; may be repeated.", "THEIRS=OURS")
+_TIME_UNIT = _option("The unit of the results and of columns that state none, such as day.", "UNIT")
+_FLAGS = {
+    "rename": Annotated[list[str] | None, _RENAME],
+    "time_unit": Annotated[str | None, _TIME_UNIT],
+    "decimal": DecimalFlag,
+    "percent": PercentFlag,
+    "delimiter": DelimiterFlag,
+    "encoding": EncodingFlag,
+    "sheet": SheetFlag,
+}
+
+
+def with_reading_flags(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Give a command every flag for reading a file, which reach it as `reading: ReadOptions`."""
+
+    @functools.wraps(command)
+    def wrapper(**arguments: Any) -> Any:
+        from runners.tables.sources import read_options
+
+        reading = read_options(**{name: arguments.pop(name) for name in _FLAGS})
+        return command(reading=reading, **arguments)
+
+    added = [
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
+        for name, annotation in _FLAGS.items()
+    ]
+    return with_parameters(wrapper, "reading", added)

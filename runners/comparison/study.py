@@ -12,7 +12,6 @@ import pandas as pd
 
 from formulations import InputError, Item
 from formulations.inputs import CURVE_INPUT, input_named
-from runners.batch.progress import progress_bar
 from runners.comparison import folder
 from runners.comparison.cases import Case, tasks_for
 from runners.comparison.design import SUITE_NAMES, Design
@@ -25,6 +24,7 @@ from runners.comparison.summary import rank
 from runners.solvers.guard import Guard
 from runners.solvers.registry import SOLVERS, make_solver
 from runners.tables.cells import ReadOptions, Warn
+from runners.tables.progress import progress_bar
 from runners.tables.sources import read_items
 
 

@@ -9,6 +9,8 @@ import numpy as np
 #: A list of Python values, a NumPy array or an Arrow array.
 Column = Any
 Warn = Callable[[str], None]
+#: Pairs of their heading and our name.
+Renames = tuple[tuple[str, str], ...]
 
 
 class Percentage(float):
@@ -26,6 +28,11 @@ class ReadOptions:
     #: What a bare number means under a header with a % in it: "hundredths" or "as-is".
     percent: str | None = None
     sheet: str | None = None
+    rename: Renames = ()
+    #: The unit of the results, and of the columns that state none.
+    time_unit: str | None = None
+    #: The headings, besides the built-in inputs, by which to tell the header from a title.
+    headings: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -74,6 +81,12 @@ class Table:
     is_delimited: bool = False
     #: Each column's Arrow type, for a Parquet file.
     types: list[Any] | None = None
+    #: By position: the heading in the file, where `header` differs from it.
+    typed: dict[int, str] = field(default_factory=dict)
+
+    def heading(self, position: int) -> str:
+        """A heading as the user knows it."""
+        return self.typed.get(position, self.header[position])
 
 
 def is_floats(column: Column) -> bool:

@@ -15,7 +15,7 @@ from formulations.inputs import INPUTS
 from runners.tables import sizes
 from runners.tables.cells import Cells, ReadOptions, Table, Warn, quoted
 from runners.tables.encoding import detect_encoding
-from runners.tables.headers import find_header, header_score, input_of
+from runners.tables.headers import find_header, header_score, input_of, sought_headings
 
 _DELIMITERS = ",;\t|"
 _SEP_LINE = re.compile(r'"?sep=(.)"?[,;\t ]*\s*', re.IGNORECASE)
@@ -100,10 +100,13 @@ def read_delimited(path: Path, name: str, options: ReadOptions, warn: Warn) -> T
     if declared:
         top[0] = "\n"
     delimiters = _checked_delimiter(options.delimiter or (declared[1] if declared else None)) or _DELIMITERS
-    candidates = [found for delimiter in delimiters if (found := _read_top(top, delimiter, name))]
+    sought = sought_headings(options)
+    candidates = [found for delimiter in delimiters if (found := _read_top(top, delimiter, name, sought))]
     if not candidates:
         raise InputError(f"{name} is empty")
-    header, skipped, dialect = max(candidates, key=lambda found: (header_score(found[0]), len(found[0])))
+    header, skipped, dialect = max(
+        candidates, key=lambda found: (header_score(found[0], sought), len(found[0]))
+    )
     sizes.check_width(len(header), name)
 
     def blocks() -> Iterator[TextBlock]:
@@ -120,7 +123,9 @@ def _checked_delimiter(delimiter: str | None) -> str | None:
     return delimiter
 
 
-def _read_top(top: list[str], delimiter: str, name: str) -> tuple[list[str], int, Dialect] | None:
+def _read_top(
+    top: list[str], delimiter: str, name: str, sought: frozenset[str]
+) -> tuple[list[str], int, Dialect] | None:
     """The header that this delimiter gives, the number of lines up to its end, and the dialect."""
     dialect = Dialect(delimiter, spaced=True)
     reader = dialect.reader(top)
@@ -133,7 +138,9 @@ def _read_top(top: list[str], delimiter: str, name: str) -> tuple[list[str], int
     except csv.Error as error:
         if not rows and delimiter in top[0]:
             raise _broken_cell(name, 1) from error
-    position = find_header([row[: sizes.MAX_COLUMNS] for row in rows[: sizes.MAX_ROWS_ABOVE_HEADER + 1]])
+    position = find_header(
+        [row[: sizes.MAX_COLUMNS] for row in rows[: sizes.MAX_ROWS_ABOVE_HEADER + 1]], sought
+    )
     if position is None:
         return None
     header = rows[position]

@@ -9,13 +9,13 @@ from formulations import InputError
 from formulations.inputs import CURVE_INPUT, INPUTS, SPELLINGS, input_named, label, plain_spelling
 from formulations.limits import LIMITS
 from runners.results import SHADOW_PREFIX, result_columns
-from runners.tables.cells import Warn, is_blank, quoted
+from runners.tables.cells import ReadOptions, Warn, is_blank, quoted
+from runners.tables.unit_text import bare_spelling
 
 INPUT_PREFIX = "input_"
 SHARED_SHADOWS = (SHADOW_PREFIX + "shared_space", SHADOW_PREFIX + "shared_budget")
 RESULT_NAMES = frozenset([*result_columns(LIMITS), *SHARED_SHADOWS])
 
-_UNIT = re.compile(r"\([^()]*\)|\[[^\[\]]*\]|[*:\u200b\ufeff]")
 _NUMBER = re.compile(r"[-+]?[\d.,]+")
 _LONGEST_INPUT_HEADER = 200
 
@@ -24,16 +24,31 @@ def input_of(heading: Any) -> str | None:
     """The input that a heading names, with or without a unit in brackets."""
     if not isinstance(heading, str) or len(heading) > _LONGEST_INPUT_HEADER:
         return None
-    return input_named(_UNIT.sub("", heading))
+    return input_named(bare_spelling(heading))
 
 
 def is_in_percent(heading: str) -> bool:
     return bool(re.search(r"%|per ?cent|\bpct\b", heading, re.IGNORECASE))
 
 
-def header_score(row: Sequence[Any]) -> int:
+def sought_headings(options: ReadOptions) -> frozenset[str]:
+    """What marks a header, besides the built-in inputs."""
+    return frozenset(map(bare_spelling, [*options.headings, *(theirs for theirs, _ in options.rename)])) - {
+        ""
+    }
+
+
+def known_name(cell: Any, sought: Collection[str]) -> str | None:
+    """The input or the sought heading that a cell names."""
+    if not isinstance(cell, str) or len(cell) > _LONGEST_INPUT_HEADER:
+        return None
+    spelling = bare_spelling(cell)
+    return input_named(spelling) or (spelling if spelling in sought else None)
+
+
+def header_score(row: Sequence[Any], sought: Collection[str] = ()) -> int:
     """How much a row looks like a header. A lone letter counts for less, since data has those too."""
-    named = {input_of(cell): cell for cell in row if isinstance(cell, str)}
+    named = {known_name(cell, sought): cell for cell in row if isinstance(cell, str)}
     score = sum(1 if len(cell.strip()) == 1 else 2 for name, cell in named.items() if name)
     # One name among many numbers is a row that mentions an input, such as "theta,0.04,0.08".
     if score == 2 and 2 * sum(map(_is_number, row)) >= sum(not is_blank(cell) for cell in row):
@@ -45,12 +60,14 @@ def _is_number(cell: Any) -> bool:
     return isinstance(cell, int | float) or (isinstance(cell, str) and bool(_NUMBER.fullmatch(cell.strip())))
 
 
-def find_header(rows: Sequence[Sequence[Any]]) -> int | None:
+def find_header(rows: Sequence[Sequence[Any]], sought: Collection[str]) -> int | None:
     """The position of the row that names most inputs or, if none does, of the first that is no title."""
     filled = [min(sum(not is_blank(cell) for cell in row), 2) for row in rows]
     if not any(filled):
         return None
-    return max(range(len(rows)), key=lambda position: (header_score(rows[position]), filled[position]))
+    return max(
+        range(len(rows)), key=lambda position: (header_score(rows[position], sought), filled[position])
+    )
 
 
 def locate_inputs(header: Sequence[str], table_name: str) -> dict[str, int]:
@@ -90,7 +107,7 @@ def _may_be_misspelt(heading: str) -> bool:
 
 
 def _loose_spelling(heading: str) -> str:
-    return plain_spelling(_UNIT.sub("", heading)).replace("maximum", "max").replace("minimum", "min")
+    return bare_spelling(heading).replace("maximum", "max").replace("minimum", "min")
 
 
 def _suggestion(name: str, missing: list[str], others: dict[str, str]) -> str:

@@ -23,11 +23,11 @@ _TIDY |= {ord(character) + 0xFEE0: ord(character) for character in "0123456789.,
 _CODES = (
     "USD|EUR|GBP|JPY|CNY|CHF|CAD|AUD|NZD|INR|IDR|IRR|BRL|MXN|SEK|NOK|DKK|PLN|CZK|HUF|RUB|TRY|ZAR|KRW|SGD|HKD"
 )
-_CURRENCY = rf"(?:[A-Z]{{0,2}}\$|[£¤¥￥\u20a0-\u20c0]|{_CODES}|(?:kr|Rp|Rs|Fr|руб)\.?|zł|Kč|Ft)"
+CURRENCY = rf"(?:[A-Z]{{0,2}}\$|[£¤¥￥\u20a0-\u20c0]|{_CODES}|(?:kr|Rp|Rs|Fr|руб)\.?|zł|Kč|Ft)"
 _TYPED = re.compile(
-    rf"(?P<sign>[-+]?) ?(?:{_CURRENCY} *(?P<late_sign>[-+]?))?"
+    rf"(?P<sign>[-+]?) ?(?:{CURRENCY} *(?P<late_sign>[-+]?))?"
     r"(?P<digits>[.,]?[0-9](?:[0-9.,' ]*[0-9])?[.,]?)(?P<exponent>[eE][-+]?[0-9]{1,4})?"
-    rf" *(?:(?P<percent>%)|{_CURRENCY})?"
+    rf" *(?:(?P<percent>%)|{CURRENCY})?"
 )
 _LONGEST_NUMBER = 400
 _TO_COMMAS = bytes.maketrans(b";", b",")

@@ -9,6 +9,7 @@ MAX_ROWS_ABOVE_HEADER = 100
 MAX_GRID_POINTS = 1_000_000
 MAX_CROSSED_ROWS = 100_000_000
 MAX_WORKBOOK_BYTES = 512 * 2**20
+MAX_UNPACKED_BYTES = 16 * 2**30
 
 CHUNK_ROWS = 4_096
 #: Very wide rows are read in shorter blocks, so that memory stays flat for them too.

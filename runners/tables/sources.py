@@ -1,10 +1,7 @@
 """Opening a table in any format that we read. The format is told from the content, not from the name."""
 
-import shutil
 import sys
-import tempfile
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -17,24 +14,25 @@ from runners.results import TEXT_COLUMNS
 from runners.tables import headers
 from runners.tables.cells import Column, ReadOptions, Table, Warn, as_texts
 from runners.tables.delimited import read_delimited
+from runners.tables.files import rereadable
 from runners.tables.formulas import unescape
 from runners.tables.grid import flag_axes
 from runners.tables.json_lines import read_json_lines
 from runners.tables.layout import lay_out
 from runners.tables.number_text import parse_numbers
 from runners.tables.parquet import read_parquet
+from runners.tables.renaming import renamed, renames
 from runners.tables.rows import check_rows
 from runners.tables.survey import survey
+from runners.tables.unit_text import period_named
 from runners.tables.workbook import read_workbook
 
 if TYPE_CHECKING:
     import pandas as pd
 
-STANDARD_STREAM = "-"
 _DETECT = ReadOptions()
 _UNREADABLE = {
     b"\xd0\xcf\x11\xe0": "is an old or password-protected workbook; save it as .xlsx or CSV",
-    b"\x1f\x8b": "is compressed; unpack it, or pipe it in: gunzip -c FILE | perishopt batch -",
     b"%PDF": "is a PDF; save the table as .xlsx or CSV",
 }
 
@@ -43,35 +41,28 @@ def print_warning(message: str) -> None:
     print(f"perishopt: warning: {message}", file=sys.stderr)
 
 
-@contextmanager
-def rereadable(source: str | Path) -> Iterator[tuple[Path, str]]:
-    """A file that can be read more than once, and its name for messages. A pipe is copied to one."""
-    path = Path(source)
-    is_standard = str(source) == STANDARD_STREAM
-    if not is_standard and (not path.exists() or path.is_dir()):
-        raise InputError(f"{source} is a folder, not a file" if path.is_dir() else f"{source}: no such file")
-    if not is_standard and path.is_file():
-        yield path, str(source)
-        return
-    with tempfile.TemporaryDirectory(prefix="perishopt-") as folder:
-        copy = Path(folder, "input")
-        with copy.open("wb") as file:
-            if is_standard:
-                shutil.copyfileobj(sys.stdin.buffer, file)
-            else:
-                with path.open("rb") as pipe:
-                    shutil.copyfileobj(pipe, file)
-        yield copy, "standard input" if is_standard else str(source)
+def read_options(
+    rename: Mapping[str, str] | Iterable[str] | None = None, time_unit: str | None = None, **others: Any
+) -> ReadOptions:
+    """Checked options, from a user's keywords or flags."""
+    if time_unit is not None:
+        period_named(time_unit)
+    return ReadOptions(rename=renames(rename), time_unit=time_unit, **others)
 
 
-def open_table(path: Path, name: str, options: ReadOptions, warn: Warn) -> Table:
+def open_table(path: Path, name: str, options: ReadOptions, warn: Warn, every_rename: bool = True) -> Table:
+    """The table under its new headings. Without `every_rename`, one that it lacks is no error."""
+    return renamed(_as_saved(path, name, options, warn), options.rename, every_rename)
+
+
+def _as_saved(path: Path, name: str, options: ReadOptions, warn: Warn) -> Table:
     with path.open("rb") as file:
         head = file.read(64)
     for start, problem in _UNREADABLE.items():
         if head.startswith(start):
             raise InputError(f"{name} {problem}")
     if head.startswith(b"PK\x03\x04"):
-        return read_workbook(path, name, options.sheet, warn)
+        return read_workbook(path, name, options, warn)
     if options.sheet is not None:
         raise InputError(f"--sheet is for .xlsx workbooks, and {name} is not one")
     if head.startswith(b"PAR1"):

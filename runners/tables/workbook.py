@@ -15,8 +15,8 @@ from typing import Any
 from formulations import InputError
 from runners.extras import require
 from runners.tables import sizes
-from runners.tables.cells import Cells, Percentage, Table, Warn, as_text, is_blank, quoted
-from runners.tables.headers import find_header, header_score
+from runners.tables.cells import Cells, Percentage, ReadOptions, Table, Warn, as_text, is_blank, quoted
+from runners.tables.headers import find_header, header_score, sought_headings
 
 _LITERALS = re.compile(r'"[^"]*"|\\.')
 _CONTROL_CODE = re.compile(r"_x(00[01][0-9A-F]|FFF[EF])_")
@@ -27,9 +27,10 @@ def excel() -> ModuleType:
     return require("openpyxl", "excel", "An .xlsx workbook")
 
 
-def read_workbook(path: Path, name: str, sheet: str | None, warn: Warn) -> Table:
+def read_workbook(path: Path, name: str, options: ReadOptions, warn: Warn) -> Table:
     """One sheet, held in memory: parsing its XML costs too much to do twice."""
     openpyxl = excel()
+    sought = sought_headings(options)
     try:
         with ExitStack() as stack, warnings.catch_warnings():
             warnings.simplefilter("ignore")  # openpyxl remarks on every style and extension that it skips
@@ -40,7 +41,7 @@ def read_workbook(path: Path, name: str, sheet: str | None, warn: Warn) -> Table
                 file = stack.enter_context(path.open("rb"))
                 return openpyxl.load_workbook(file, read_only=True, data_only=computed, keep_links=False)
 
-            title = _choose_sheet(book, name, sheet, warn)
+            title = _choose_sheet(book, name, options.sheet, sought, warn)
             rows = {number: row for number, row in enumerate(_rows(book, title, name), 1) if row}
     except (InputError, PermissionError, MemoryError):
         raise
@@ -48,7 +49,7 @@ def read_workbook(path: Path, name: str, sheet: str | None, warn: Warn) -> Table
         # A damaged workbook can fail in the zip, XML or any openpyxl layer, with no common base class.
         raise InputError(f"{name} is not a readable .xlsx workbook ({quoted(error)})") from error
 
-    position = find_header(list(islice(rows.values(), sizes.MAX_ROWS_ABOVE_HEADER + 1)))
+    position = find_header(list(islice(rows.values(), sizes.MAX_ROWS_ABOVE_HEADER + 1)), sought)
     if position is None:
         raise InputError(f"{name}: sheet {quoted(title)} is empty")
     header_number, *numbers = list(rows)[position:]
@@ -76,7 +77,9 @@ def _check_archive(path: Path, name: str) -> None:
         raise InputError(f"{name} unpacks to {size:,} MiB; the limit is {limit} MiB, so save it as CSV")
 
 
-def _choose_sheet(book: Callable[[bool], Any], name: str, wanted: str | None, warn: Warn) -> str:
+def _choose_sheet(
+    book: Callable[[bool], Any], name: str, wanted: str | None, sought: frozenset[str], warn: Warn
+) -> str:
     sheets = book(False).worksheets
     if wanted is not None:
         for sheet in sheets:
@@ -87,7 +90,7 @@ def _choose_sheet(book: Callable[[bool], Any], name: str, wanted: str | None, wa
     scores = {}
     for sheet in [sheet for sheet in sheets if sheet.sheet_state == "visible"] or sheets:
         top = [row for row in islice(_rows(book, sheet.title, name), sizes.MAX_ROWS_ABOVE_HEADER + 1) if row]
-        scores[sheet.title] = max(map(header_score, top), default=-1)
+        scores[sheet.title] = max((header_score(row, sought) for row in top), default=-1)
     best = max(scores, key=scores.__getitem__)
     others = [quoted(title) for title, score in scores.items() if title != best and score > 0]
     if others:

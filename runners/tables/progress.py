@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 
 @contextmanager
-def progress_bar(total: int, wanted: bool) -> Iterator[Callable[[int], None]]:
+def progress_bar(total: int, wanted: bool, doing: str = "Solving") -> Iterator[Callable[[int], None]]:
     """Gives a function to call with each number of rows done."""
     if not (wanted and sys.stderr.isatty()):
         yield lambda rows: None
@@ -23,5 +23,5 @@ def progress_bar(total: int, wanted: bool) -> Iterator[Callable[[int], None]]:
         redirect_stdout=False,
         auto_refresh=False,  # its thread would stop the workers from being forked
     ) as bar:
-        task = bar.add_task("Solving", total=total)
+        task = bar.add_task(doing, total=total)
         yield lambda rows: bar.update(task, advance=rows, refresh=True)

@@ -1,0 +1,38 @@
+"""A pandas DataFrame as a table."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from runners.tables import sizes
+from runners.tables.cells import Cells, Column, ReadOptions, Table
+from runners.tables.renaming import renamed
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def frame_table(frame: "pd.DataFrame", name: str, options: ReadOptions, every_rename: bool = True) -> Table:
+    """Its rows go by their index labels. An empty frame has one empty block."""
+    columns = [_cells(frame.iloc[:, position]) for position in range(frame.shape[1])]
+
+    def blocks() -> Iterator[Cells]:
+        for start in range(0, max(len(frame), 1), sizes.CHUNK_ROWS):
+            rows = slice(start, start + sizes.CHUNK_ROWS)
+            yield Cells(frame.index[rows].tolist(), [column[rows] for column in columns])
+
+    table = Table(name, [str(label) for label in frame.columns], blocks, place="row")
+    return renamed(table, options.rename, every_rename)
+
+
+def _cells(series: "pd.Series") -> Column:
+    if series.dtype.kind in "iu" and not series.hasnans:
+        return series.to_numpy(dtype=getattr(series.dtype, "numpy_dtype", series.dtype))
+    if series.dtype.kind in "iuf":
+        is_single = series.dtype.kind == "f" and getattr(series.dtype, "itemsize", 8) == 4
+        return series.to_numpy(dtype=np.float32 if is_single else float, na_value=np.nan)
+    cells = series.tolist()
+    for position in np.flatnonzero(series.isna()).tolist():
+        cells[position] = None
+    return cells
