@@ -6,6 +6,9 @@ import pandas as pd
 from formulations import Item
 
 SYMBOLS = ["a", "b", "mu", "k", "c", "h", "s", "o", "m", "theta", "delta", "t_d"]
+VARIATIONS = [
+    "waiting", "weibull", "fade", "display", "credit", "promotion", "preservation", "discounts", "cost_only",
+]  # fmt: skip
 
 
 def typical(count: int, seed: int = 0) -> pd.DataFrame:
@@ -31,7 +34,10 @@ def in_other_units(
         "theta": 1 / time, "delta": 1 / time, "t_d": time, "min_price": price, "max_price": price,
         "fixed_price": price, "max_stock": amount, "min_order": amount, "max_order": amount, "case_size": amount,
         "max_spend": money, "shelf_life": time, "min_cycle": time, "max_cycle": time, "fixed_cycle": time,
-        "max_wait": time,
+        "max_wait": time, "demand_fade": 1 / time, "display_effect": 1 / time, "credit_period": time,
+        "interest_earned": 1 / time, "interest_charged": 1 / time, "promotion_cost": money / time,
+        "preservation_effect": time / money, "discount_1_from": amount, "discount_1_cost": price,
+        "discount_2_from": amount, "discount_2_cost": price,
     }  # fmt: skip
     return items.assign(**{name: items[name] * factor for name, factor in factors.items() if name in items})
 
@@ -42,7 +48,13 @@ def wide(count: int, seed: int = 0, decades: float = 6, curves: bool = True) -> 
     With `curves`, all four demand curves, some with price limits, and some costs and rates of exactly 0.
     """
     rng = np.random.default_rng(seed)
+    items = _spread_out(count, seed, rng, decades, curves)
+    return in_other_units(items, *10 ** rng.uniform(-decades / 2, decades / 2, (3, count)))
 
+
+def _spread_out(
+    count: int, seed: int, rng: np.random.Generator, decades: float, curves: bool
+) -> pd.DataFrame:
     def spread() -> np.ndarray:
         return 10 ** rng.uniform(-decades / 2, decades / 2, count)
 
@@ -69,7 +81,89 @@ def wide(count: int, seed: int = 0, decades: float = 6, curves: bool = True) -> 
         items["max_price"] = np.where(kind < 0.3, items.c * 10 ** rng.uniform(0, 3, count), np.nan)
         items["min_price"] = np.where(abs(kind - 0.3) < 0.05, items.c * rng.uniform(0.5, 3, count), np.nan)
         items["fixed_price"] = np.where(kind > 0.95, items.c * rng.uniform(0.8, 4, count), np.nan)
-    return in_other_units(items, spread(), spread(), spread())
+    return items
+
+
+def with_variations(
+    items: pd.DataFrame, chosen: np.ndarray, seed: int = 0, decades: float = 0.5
+) -> pd.DataFrame:
+    """Items in the example's units, with the VARIATIONS that `chosen` marks: a row of it for each item."""
+    rng, count = np.random.default_rng([seed, 1]), len(items)
+
+    def spread() -> np.ndarray:
+        return 10 ** rng.uniform(-decades / 2, decades / 2, count)
+
+    first, second = 150 * spread(), np.where(rng.random(count) < 0.6, rng.uniform(1.2, 4, count), np.nan)
+    cheaper = items.c * (1 - 0.03 * spread() ** 0.6)
+    # Above about this display_effect, more stock always pays.
+    top = np.fmin(items.get("max_price", np.nan), items.get("fixed_price", np.nan))
+    runaway = (items.h + items.theta * (items.c + items.m) + 0.01) / np.maximum(
+        np.nan_to_num(top, nan=50) - items.c, 5
+    )
+    values = {
+        "waiting": {"waiting_curve": rng.choice(["exponential", "none"], count, p=[0.6, 0.4])},
+        "weibull": {"decay_shape": 1 + rng.uniform(0.1, 2, count) * spread() ** 0.3},
+        "fade": {"demand_fade": 0.15 * spread()},
+        "display": {"display_effect": 0.15 * runaway * spread()},
+        "credit": {
+            "credit_period": 0.5 * spread(),
+            "interest_earned": 0.03 * spread(),
+            "interest_charged": 0.1 * spread(),
+        },
+        "promotion": {"promotion_cost": 2000 * spread()},
+        "preservation": {"preservation_effect": 0.05 * spread()},
+        "discounts": {
+            "discount_1_from": first,
+            "discount_1_cost": cheaper,
+            "discount_2_from": first * second,
+            "discount_2_cost": cheaper * (1 - 0.015 * second),
+        },
+        "cost_only": {"cost_only": np.full(count, "yes")},
+    }
+    on = pd.DataFrame(chosen, items.index, VARIATIONS)
+    columns = {
+        name: pd.Series(cells, items.index).where(on[variation])
+        for variation in VARIATIONS
+        for name, cells in values[variation].items()
+    }
+    # Without a price, demand is `a` itself.
+    unpriced = {
+        name: items[name].mask(on.cost_only)
+        for name in items
+        if name in ("b", "demand_curve") or "price" in name
+    }
+    scale = items.a.mask(on.cost_only, 60 * rng.uniform(0.8, 1.2, count))
+    return items.assign(**columns, **unpriced, a=scale)
+
+
+def one_variation_each(count: int, seed: int = 0) -> pd.DataFrame:
+    """Typical items, which take the nine variations in turn."""
+    chosen = np.arange(count)[:, None] % len(VARIATIONS) == np.arange(len(VARIATIONS))
+    return with_variations(typical(count, seed), chosen, seed)
+
+
+def combinations(count: int, seed: int = 0, decades: float = 3) -> pd.DataFrame:
+    """Like `wide`, with mostly one to three variations an item, and one in twelve with eight or all nine."""
+    rng = np.random.default_rng([seed, 2])
+    items = _spread_out(count, seed, rng, decades, curves=True)
+    sizes = rng.choice([1, 2, 3, 5, 9], count, p=[0.3, 0.3, 0.25, 0.07, 0.08])
+    chosen = rng.random((count, len(VARIATIONS))).argsort(axis=1) < sizes[:, None]
+    chosen[:, VARIATIONS.index("cost_only")] &= rng.random(count) < np.where(sizes < 5, 0.7, 0.2)
+    # Most items whose profit would grow with the price for ever get a cap on it.
+    endless = (
+        items.demand_curve.isin(["exponential", "isoelastic"])
+        & items.max_price.isna()
+        & items.fixed_price.isna()
+    )
+    endless &= (
+        (items.mu > 0)
+        | (items.b <= 1) & (items.demand_curve == "isoelastic")
+        | chosen[:, VARIATIONS.index("display")]
+    )
+    cap = np.fmax(items.c, items.min_price) * 10 ** rng.uniform(0.2, 2, count)
+    items["max_price"] = items.max_price.mask(endless & (rng.random(count) < 0.85), cap)
+    items = with_variations(items, chosen, seed, decades)
+    return in_other_units(items, *10 ** rng.uniform(-decades / 2, decades / 2, (3, count)))
 
 
 def with_limits(

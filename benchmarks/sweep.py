@@ -79,7 +79,7 @@ def main() -> None:
     free = solve_table(items)
     rows = free.index[free.status == "optimal"][: arguments.limited]
     items = samples.with_limits(items.loc[rows], free.loc[rows], arguments.seed, each=2.5)
-    best = np.array([oracle.best_with_limits(items.loc[row], free.cycle_length[row]) for row in rows])
+    best = np.array([oracle.best_policy(items.loc[row]).profit for row in rows])
     faults += report("With limits", items, solve_table(items), best)
     sys.exit(1 if faults else 0)
 

@@ -116,7 +116,7 @@ def test_a_limit_can_give_an_unbounded_item_an_optimum(changes):
         }
         | item.limits
     )
-    assert solve(item).profit == pytest.approx(oracle.best_with_limits(row, 1.0), rel=1e-7)
+    assert solve(item).profit == pytest.approx(oracle.best_policy(row).profit, rel=1e-7)
 
 
 @pytest.mark.parametrize(

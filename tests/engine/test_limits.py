@@ -130,7 +130,7 @@ def test_an_independent_global_search_agrees():
     results = solve_table(items)
     assert (results.status == "optimal").sum() >= 7
     for index, row in results.iterrows():
-        best = oracle.best_with_limits(items.loc[index], free.cycle_length[index])
+        best = oracle.best_policy(items.loc[index]).profit
         if row.status == "optimal":
             # The policy is allowed and earns what it says, and the search finds none better.
             x = oracle.one_item(items.loc[index])

@@ -1,0 +1,149 @@
+"""Random combinations of variations, judged by an independent search: python -m benchmarks.sweep_variations"""
+
+import argparse
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from benchmarks import oracle, samples
+from runners import solve_table
+
+#: Of the profit; and of the revenue, which is all that can be asked of an item that just breaks even.
+TOLERANCE, ROUNDING = 1e-6, 1e-9
+#: By how much of its size a limit may be missed.
+LEEWAY = 1e-7
+MOST_FAILED = 0.002
+WRONG = ("breaks a limit", "misstated", "beaten", "pays", "feasible", "invalid")
+
+
+def searched_items(count: int, seed: int) -> pd.DataFrame:
+    """Items, half of them with limits and some moved next to break-even, with the search's policy in `best_*`."""
+    items, rng = samples.combinations(count, seed), np.random.default_rng([seed, 3])
+    limited = items[rng.random(count) < 0.5]
+    free = pd.DataFrame([_ordinary_policy(item) for _, item in limited.iterrows()], limited.index)
+    items = pd.concat([items.drop(limited.index), samples.with_limits(limited, free, seed)]).sort_index()
+    for row in items.index[(rng.random(count) < 0.2) & items.cost_only.isna()]:
+        best = oracle.best_policy(items.loc[row], per_cycle=True)
+        if best.profit + items.k[row] > 0 and not best.runs_away:
+            items.loc[row, "k"] = (best.profit + items.k[row]) * (
+                1 + rng.choice([-1, 1]) * 10 ** rng.uniform(-3.5, -0.5)
+            )
+    best = pd.DataFrame([oracle.best_policy(item) for _, item in items.iterrows()])
+    return items.join(best.add_prefix("best_")).rename_axis("draw").reset_index()
+
+
+def _ordinary_policy(item: pd.Series) -> dict[str, float]:
+    """What limits are set around: the best policy, or without a finite one, a moderate cycle."""
+    x, best = oracle.one_item(item), oracle.best_policy(item)
+    with np.errstate(all="ignore"):
+        policy = best[1:6]
+        if best.runs_away or not np.isfinite(best.profit):
+            price = float(oracle.price_span(x)[0])
+            time = min(3 * x.k / x.c / abs(oracle.demand(x, price)), 1 / (x.theta + x.display_effect))
+            policy = price, time, time / 3
+        at = oracle.cycle(x, *policy)
+    names = {
+        "order_quantity": "order",
+        "cycle_length": "T",
+        "peak_stock": "stock",
+        "stockout_time": "t1",
+        "waste_share": "waste",
+    }
+    return {name: float(at[term]) if at["order"] > 0 else np.nan for name, term in names.items()}
+
+
+def verdict(item: pd.Series, result: pd.Series) -> str:
+    """What is wrong with a result (one of WRONG), what is doubtful about it, or nothing. `item` has `best_*`."""
+    x, best = oracle.one_item(item), item.best_profit
+    if result.status in ("failed", "invalid"):
+        return result.status
+    if result.status == "infeasible":
+        return "feasible" if best > -np.inf else ""
+    if result.status == "unbounded":
+        return "" if item.best_runs_away else "the search did not run away"
+    with np.errstate(all="ignore"):
+        if result.status == "unprofitable":
+            if best > -np.inf and (
+                x.cost_only or best > ROUNDING * x.k / (item.best_stockout_time + item.best_shortage_time)
+            ):
+                return "pays"
+            if pd.isna(result.cycle_length):
+                return ""
+        lift, care = (
+            np.nan_to_num(result.get(name, 0.0)) for name in ("promotion_lift", "preservation_spend")
+        )
+        price, stated = (x.c, -result.running_cost) if x.cost_only else (result.price, result.profit)
+        at = oracle.cycle(
+            x, price, result.stockout_time, result.cycle_length - result.stockout_time, lift, care
+        )
+        if (
+            min(oracle.slacks(x, at, whole_cases=True).min(), lift, care, at["fill"], 1 - at["fill"])
+            < -LEEWAY
+        ):
+            return "breaks a limit"
+    allowed = TOLERANCE * abs(stated) + ROUNDING * at["revenue"]
+    same_order = np.isclose(result.order_quantity, float(at["order"]), rtol=TOLERANCE, atol=0)
+    if not (abs(at["profit"] - stated) <= allowed and same_order):
+        return "misstated"
+    if result.status == "unprofitable":
+        return "pays" if stated > allowed else "a smaller loss exists" if best > stated + allowed else ""
+    if best > stated + allowed:
+        return "beaten"
+    if stated < -allowed and not x.cost_only:
+        return "misstated"
+    return "the search earned less" if best < stated - allowed else ""
+
+
+def judged(items: pd.DataFrame) -> pd.DataFrame:
+    results = solve_table(items)
+    return results.assign(verdict=[verdict(items.loc[row], result) for row, result in results.iterrows()])
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--rows", type=int, default=2000)
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument(
+        "--cache", type=Path, help="a CSV of the searched items: read if it exists, else written"
+    )
+    parser.add_argument(
+        "--only", help="a pandas query that picks rows, such as 'draw < 200' or 'demand_fade > 0'"
+    )
+    parser.add_argument("--faults", type=Path, help="write the rows that got a verdict to this CSV")
+    arguments = parser.parse_args()
+
+    if arguments.cache and arguments.cache.exists():
+        items = pd.read_csv(arguments.cache, float_precision="round_trip")
+    else:
+        items = searched_items(arguments.rows, arguments.seed)
+        if arguments.cache:
+            items.to_csv(arguments.cache, index=False)
+    items = items.query(arguments.only) if arguments.only else items
+    results = judged(items)
+    faults = results[results.verdict != ""]
+    print(f"{len(results):,} items: {results.status.value_counts().to_dict()}")
+    for (kind, status), rows in faults.groupby(["verdict", "status"]):
+        print(
+            f"  {'WRONG, ' * (kind in WRONG)}{status}, {kind}: {len(rows)}, such as draws {rows.draw[:12].tolist()}"
+        )
+    if arguments.faults:
+        shown = faults.filter(
+            [
+                "verdict",
+                "status",
+                "profit",
+                "running_cost",
+                "price",
+                "stockout_time",
+                "cycle_length",
+                "message",
+            ]
+        )
+        items.join(shown.add_prefix("got_"), how="inner").to_csv(arguments.faults, index=False)
+    sys.exit(int(faults.verdict.isin(WRONG).any() or (results.status == "failed").mean() > MOST_FAILED))
+
+
+if __name__ == "__main__":
+    main()
