@@ -17,8 +17,6 @@ FUNCTIONS = (
     "exp", "log", "log10", "sqrt", "sin", "cos", "tan", "asin", "acos", "atan",
     "sinh", "cosh", "tanh", "asinh", "acosh", "atanh",
 )  # fmt: skip
-#: Recorded only on request, since IPOPT's theory does not cover them.
-NONSMOOTH = ("abs", "floor", "ceil")
 ARITHMETIC: dict[str, Callable[..., Any]] = {
     "sum": lambda *terms: functools.reduce(operator.add, terms),
     "product": operator.mul,
@@ -29,7 +27,8 @@ ARITHMETIC: dict[str, Callable[..., Any]] = {
     "at_most": operator.le,
     "equal": operator.eq,
 }
-ON_ARRAYS = ARITHMETIC | {name: functools.partial(apply, name) for name in FUNCTIONS} | {"if": np.where}
+ON_ARRAYS = ARITHMETIC | {name: functools.partial(apply, name) for name in FUNCTIONS}
+ON_ARRAYS |= {"abs": abs, "if": np.where}
 ON_PYOMO = ON_ARRAYS | {"if": expr.Expr_if}
 
 
@@ -139,7 +138,7 @@ def record(
 
     `substitutions` replace variables or named expressions. With `numbers_vary`, plain numbers become
     parameters too, so that a model rebuilt with new numbers has the same tape; exponents and the numbers in
-    `baked` stay constants. Integer variables are refused without `integers`, and NONSMOOTH without `nonsmooth`.
+    `baked` stay constants. Integer variables are refused without `integers`, and abs without `nonsmooth`.
     """
     recorder = _Recorder(variables, substitutions, baked if numbers_vary else None, integers, nonsmooth)
     outputs = recorder.walk(list(expressions))
@@ -189,7 +188,7 @@ class _Recorder:
         self.parameters: list[Any] = []
         self.nodes: dict[int, Any] = {}
         self._baked, self._integers = baked, integers
-        self._functions = FUNCTIONS + NONSMOOTH if nonsmooth else FUNCTIONS
+        self._functions = (*FUNCTIONS, "abs") if nonsmooth else FUNCTIONS
         # The pairs and the roots hold every node, so no id passes to another object during the walk.
         self._substitutes = {id(pair[0]): pair for pair in substitutions}
         self._seen = {id(variable): index for index, variable in enumerate(variables)}

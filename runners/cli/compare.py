@@ -3,15 +3,18 @@
 import sys
 import textwrap
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from formulations import InputError
 from runners.cli.flags import parse_solver_options
-from runners.cli.reading import DecimalFlag, DelimiterFlag, EncodingFlag, PercentFlag, SheetFlag
+from runners.cli.reading import with_reading_flags
 from runners.comparison.design import SUITE_NAMES, Design
-from runners.solvers.registry import SOLVERS, library_versions
+from runners.solvers.registry import SOLVERS, make_solver, version_of
+
+if TYPE_CHECKING:
+    from runners.tables.cells import ReadOptions
 
 
 def _method(metavar: str, help: str) -> Any:
@@ -27,7 +30,9 @@ _OUTPUT = typer.Option("--output", "-o", metavar="FOLDER", help="For runs.csv, r
 _OPTION = typer.Option(metavar="SOLVER.NAME=VALUE", help="An option for one solver; may be repeated.")
 
 
+@with_reading_flags
 def compare(
+    reading: "ReadOptions",
     items: Annotated[str | None, _ITEMS] = None,
     names: Annotated[str | None, _SOLVERS] = None,
     suites: Annotated[str | None, _SUITES] = None,
@@ -41,17 +46,11 @@ def compare(
     time_limit: Annotated[float, _method("SECONDS", "For one scenario of one item.")] = Design.time_limit,
     tolerance: Annotated[float, _method("X", "On profit and limits, relative.")] = Design.tolerance,
     jobs: Annotated[int, _method("N", "Solvers at a time; 1 gives the steadiest times.")] = Design.jobs,
-    decimal: DecimalFlag = None,
-    percent: PercentFlag = None,
-    delimiter: DelimiterFlag = None,
-    encoding: EncodingFlag = None,
-    sheet: SheetFlag = None,
 ) -> None:
     """Run the same items through many solvers, and say which is right and at what cost."""
     from runners.comparison import study, summary
     from runners.comparison.report import BOX
     from runners.reports.wording import as_text
-    from runners.tables.cells import ReadOptions
     from runners.tables.sources import print_warning
 
     design = Design(
@@ -65,7 +64,6 @@ def compare(
         jobs=jobs,
     )
     options = _options_by_solver(solver_option, names)
-    reading = ReadOptions(encoding, delimiter, decimal, percent, sheet)
     runs = study.run_study(
         items, suites, names, options, output, design, reading, progress=True, warn=print_warning
     ).runs
@@ -86,10 +84,9 @@ def solvers() -> None:
     from runners.reports.wording import as_text
 
     entries = SOLVERS.values()
-    versions = library_versions([entry.library for entry in entries])
     rows = [
         [entry.name, entry.method, entry.finds, entry.uses, "yes" if entry.takes_limits else "no"]
-        + [versions.get(entry.library, "yes").split()[-1] if entry.installed else "no"]
+        + [version_of(make_solver(entry.name)) if entry.installed else "no"]
         for entry in entries
     ]
     header = ["Name", "Method", "Optimum", "Uses", "Limits", "Installed"]

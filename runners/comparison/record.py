@@ -12,21 +12,11 @@ from typing import Any
 from runners.batch.workers import usable_cores
 from runners.comparison.cases import Case
 from runners.comparison.design import Design
-from runners.nlp.ipopt import load_cyipopt
 from runners.solvers.base import Solver
-from runners.solvers.by_pyomo import PyomoSolver
-from runners.solvers.registry import SOLVERS, library_versions
+from runners.solvers.registry import version_of
 
 
 def describe(design: Design, solvers: Sequence[Solver], cases: Sequence[Case]) -> dict[str, Any]:
-    libraries = library_versions([entry.library for entry in SOLVERS.values()])
-
-    def version(solver: Solver) -> str:
-        if isinstance(solver, PyomoSolver):
-            return solver.version()
-        library = SOLVERS[solver.name].library if solver.name in SOLVERS else ""
-        return libraries.get(library, "unknown") + _inside(library)
-
     suites = [case.suite for case in cases if case.may_have_optimum]
     return {
         "date": datetime.now(UTC).isoformat(timespec="seconds"),
@@ -38,24 +28,12 @@ def describe(design: Design, solvers: Sequence[Solver], cases: Sequence[Case]) -
             if not case.may_have_optimum
         ],
         "solvers": {
-            solver.name: {"version": version(solver), "options": solver.options} for solver in solvers
+            solver.name: {"version": version_of(solver), "options": solver.options} for solver in solvers
         },
         "versions": {"python": platform.python_version()}
         | {name: metadata.version(name) for name in ("perishopt", "pyomo", "casadi", "numpy")},
         "machine": {"system": platform.platform(), "processor": _processor(), "cores": usable_cores()},
     }
-
-
-def _inside(library: str) -> str:
-    """The version of a solver that is numbered apart from its Python package."""
-    if library == "cyipopt":
-        return f" (IPOPT {'.'.join(map(str, load_cyipopt().IPOPT_VERSION))})"
-    if library == "pyscipopt":
-        with suppress(ImportError):
-            import pyscipopt
-
-            return f" (SCIP {pyscipopt.Model().version()})"
-    return ""
 
 
 def _processor() -> str:

@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
+from formulations import InputError
 from formulations.columns import Items
 from runners.comparison.cases import DEFAULT_START, Task
 from runners.comparison.design import Design
 from runners.solvers.algebra import Algebra
 from runners.solvers.base import Problem, Solver
-from runners.solvers.fixed_point import FixedPoint
 from runners.solvers.guard import Attempt, Guard, attempt
 from runners.solvers.worker import Stopped
 
@@ -74,7 +74,7 @@ def _run(guard: Guard, task: Task, repeats: int) -> Run:
     solver = guard.solver
     try:
         _require_support(solver, task)
-        if isinstance(solver, FixedPoint):
+        if solver.on_items:
             price = float(next(iter(task.blocks.values())).start[0, 0])
             found = _timed(guard, repeats, _by_fixed_point, task.case.region.items, price)
             return Run(solver.name, task, _in_its_scenario(found))
@@ -86,13 +86,15 @@ def _run(guard: Guard, task: Task, repeats: int) -> Run:
         return Run(solver.name, task, stopped=Stopped("unsupported", str(reason)))
     except Stopped as stop:
         return Run(solver.name, task, stopped=stop)
+    except InputError as error:  # the options were tried before the study, so this is the solver's own fault
+        return Run(solver.name, task, stopped=Stopped("error", str(error)))
 
 
 def _require_support(solver: Solver, task: Task) -> None:
     case = task.case
     if "case_size" in case.item.limits:
         raise NotImplementedError("whole cases need our branch and bound, which no solver gets in a study")
-    if isinstance(solver, FixedPoint) and case.item.limits:
+    if solver.on_items and case.item.limits:
         raise NotImplementedError("the paper's algorithm takes no limits")
     searched = task.blocks.get(case.scenario) if solver.is_global else None
     if searched and not Algebra.for_global_search(searched).holds(case.point):
@@ -121,7 +123,7 @@ def _timed(guard: Guard, repeats: int, function: Callable[..., Attempt], *argume
     )
 
 
-def _by_fixed_point(solver: FixedPoint, items: Items, price: float) -> Attempt:
+def _by_fixed_point(solver: Solver, items: Items, price: float) -> Attempt:
     """Its point has both times in stock: price, fresh, decaying, shortage."""
     # Given a start, the algorithm does not try a second one.
     solver.options.setdefault("start", price)

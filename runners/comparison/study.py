@@ -25,7 +25,7 @@ from runners.solvers.guard import Guard
 from runners.solvers.registry import SOLVERS, make_solver
 from runners.tables.cells import ReadOptions, Warn
 from runners.tables.progress import progress_bar
-from runners.tables.sources import read_items
+from runners.tables.sources import read_items, read_options
 
 
 @dataclass(frozen=True)
@@ -53,6 +53,8 @@ def compare(
     solvers: Any = None,
     solver_options: Mapping[str, Mapping[str, Any]] | None = None,
     output: str | Path | None = None,
+    rename: Mapping[str, str] | None = None,
+    time_unit: str | None = None,
     **choices: Any,
 ) -> Study:
     """Run the same items through many solvers, and judge each by the policies that it returns.
@@ -68,7 +70,8 @@ def compare(
     """
     for name in choices.keys() - {entry.name for entry in fields(Design)}:
         raise InputError(f"compare has no option {name!r}")
-    return run_study(items, suites, solvers, solver_options or {}, output, Design(**choices), ReadOptions())
+    reading = read_options(rename, time_unit)
+    return run_study(items, suites, solvers, solver_options or {}, output, Design(**choices), reading)
 
 
 def run_study(
@@ -134,13 +137,16 @@ def _guards(solvers: Any, options: Mapping[str, Mapping[str, Any]], design: Desi
         if "time_limit" in given:
             raise InputError(f"{name} cannot have a time limit of its own: a study has one for all solvers")
     guards: dict[str, Guard] = {}
+    unused = set(options)
     for choice in chosen:
         solver = make_solver(choice)
-        guard = Guard(make_solver(choice, options[solver.name]) if solver.name in options else solver)
+        key = choice if isinstance(choice, str) and choice in options else solver.name
+        guard = Guard(make_solver(choice, options[key]) if key in options else solver)
+        unused.discard(key)
         if guards.setdefault(solver.name, guard) is not guard:
             raise InputError(f"two solvers are named {solver.name}; give each its own `name`")
         guard.solver.time_limit = design.time_limit
-    for name in options.keys() - guards.keys():
+    for name in unused:
         raise InputError(
             f"there are options for {name!r}, which is not among the solvers: {', '.join(guards)}"
         )

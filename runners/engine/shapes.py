@@ -20,7 +20,7 @@ from runners.nlp.program import Program, compiled
 
 
 def record_in_phases(
-    model: Any, outputs: Sequence[Any], *, free_demand: bool = False, **how: bool
+    model: Any, outputs: Sequence[Any], *, free_demand: bool = False, **how: Any
 ) -> Recording:
     """Record a scenario model with the fields of `Point` as its first variables.
 

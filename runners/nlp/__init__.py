@@ -1,1 +1,1 @@
-"""Pyomo expressions, compiled by CasADi and handed to cyipopt."""
+"""Pyomo expressions, compiled by CasADi and handed to IPOPT."""

@@ -1,95 +1,105 @@
-"""One call of IPOPT, through cyipopt."""
+"""One call of IPOPT: through cyipopt, or where that is missing, the one that CasADi carries."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import replace
 from functools import lru_cache
-from types import ModuleType, SimpleNamespace
+from importlib import import_module
+from types import ModuleType
 from typing import Any
 
 import numpy as np
 
 from formulations import InputError
+from runners.nlp import with_casadi, with_cyipopt
+from runners.nlp.ipopt_run import ACCEPTABLE, INFEASIBLE, INVALID_OPTION, SOLVED, IpoptRun
 from runners.nlp.stack import Stack
 
-# IPOPT's ApplicationReturnStatus.
-SOLVED, ACCEPTABLE, INFEASIBLE, DIVERGING = 0, 1, 2, 4
-ITERATION_LIMIT, CPU_TIME_LIMIT, WALL_TIME_LIMIT, INVALID_OPTION = -1, -4, -5, -12
+__all__ = ["ACCEPTABLE", "SOLVED", "binding", "run_ipopt", "typed_options"]
 
 # A stray ipopt.opt in the working folder must not change answers, and MUMPS crashes on a NaN.
 _ALWAYS = {"print_level": 0, "sb": "yes", "option_file_name": "", "check_derivatives_for_naninf": "yes"}
-_CALLBACKS = (
-    "objective", "gradient", "constraints", "jacobian", "jacobianstructure", "hessian", "hessianstructure",
-)  # fmt: skip
 
 
-@dataclass(frozen=True)
-class IpoptRun:
-    """Where IPOPT ended. The multipliers are IPOPT's: ∇f + Jᵀ·multipliers − at_lower + at_upper = 0."""
-
-    x: np.ndarray
-    status: int
-    message: str
-    iterations: int
-    multipliers: np.ndarray
-    at_lower: np.ndarray
-    at_upper: np.ndarray
-
-
-def load_cyipopt() -> ModuleType:
+def binding() -> ModuleType:
+    """The module that calls IPOPT here. It has `SUFFIX`, `solve`, `accepts` and `version`."""
     try:
-        import cyipopt
-    except (ImportError, OSError) as error:
-        raise InputError(
-            f"IPOPT could not be loaded ({error}); install it with "
-            "`pip install cyipopt-wheels==1.7.0.dev0` or `conda install -c conda-forge cyipopt`"
-        ) from error
-    return cyipopt
+        import_module("cyipopt")
+    except (ImportError, OSError):
+        return with_casadi
+    return with_cyipopt
 
 
 def run_ipopt(stack: Stack, options: Mapping[str, Any], duals: Sequence[np.ndarray] = ()) -> IpoptRun:
-    """`duals`, for a warm start, are the multipliers of the constraints, the lower and the upper bounds."""
-    iterations = 0
+    """`duals`, for a warm start, are the multipliers of the constraints, the lower and the upper bounds.
 
-    def count(_mode: int, iteration: int, *_progress: float) -> bool:
-        nonlocal iterations
-        iterations = iteration
-        return True
-
-    callbacks = SimpleNamespace(intermediate=count, **{name: getattr(stack, name) for name in _CALLBACKS})
-    problem = load_cyipopt().Problem(
-        stack.start.size, stack.floor.size, callbacks, stack.lower, stack.upper, stack.floor, stack.ceiling
-    )
-    try:
-        for name, setting in (_ALWAYS | dict(options)).items():
-            _set_option(problem, name, setting)
-        with np.errstate(all="ignore"):
-            x, info = problem.solve(stack.start, *(estimates.ravel().tolist() for estimates in duals))
-    finally:
-        problem.close()
-    if info["status"] == INVALID_OPTION:
+    IPOPT goes by each option's Python type, so a user's options pass through `typed_options` first.
+    """
+    count, duals = stack.start.size, [estimates.ravel() for estimates in duals]
+    spare = int((stack.floor == stack.ceiling).sum() - (stack.lower < stack.upper).sum()) + 1
+    if spare > 0:
+        duals[1:] = [np.pad(estimates, (0, spare)) for estimates in duals[1:]]
+    with np.errstate(all="ignore"):
+        run = binding().solve(_Padded(stack, spare) if spare > 0 else stack, _ALWAYS | dict(options), duals)
+    if run.status == INVALID_OPTION:
         raise InputError("IPOPT cannot run with these options; a linear solver that it names may be missing")
-    message = info["status_msg"].decode()
-    return IpoptRun(
-        x, info["status"], message, iterations, info["mult_g"], info["mult_x_L"], info["mult_x_U"]
-    )
+    run = replace(run, x=run.x[:count], at_lower=run.at_lower[:count], at_upper=run.at_upper[:count])
+    if stack.infeasible.any():
+        return replace(run, status=INFEASIBLE, message="Bounds cross, or a constant constraint is false.")
+    return run
+
+
+class _Padded:
+    """A stack with spare variables, each best at 0, so that there are more variables than equalities.
+
+    Equalities may repeat each other, but IPOPT only counts them. With more than variables it refuses the
+    problem, and before version 3.14.12, with as many it ignores the objective.
+    """
+
+    def __init__(self, stack: Stack, spare: int) -> None:
+        self._stack, self._count = stack, stack.start.size
+        self._spare = np.arange(self._count, self._count + spare)
+        self.start = np.pad(stack.start, (0, spare))
+        self.lower = np.pad(stack.lower, (0, spare), constant_values=-np.inf)
+        self.upper = np.pad(stack.upper, (0, spare), constant_values=np.inf)
+        self.floor, self.ceiling, self.jacobianstructure = stack.floor, stack.ceiling, stack.jacobianstructure
+
+    def objective(self, x: np.ndarray) -> float:
+        return self._stack.objective(x[: self._count]) + float(np.square(x[self._count :]).sum()) / 2
+
+    def gradient(self, x: np.ndarray) -> np.ndarray:
+        return np.concatenate([self._stack.gradient(x[: self._count]), x[self._count :]])
+
+    def constraints(self, x: np.ndarray) -> np.ndarray:
+        return self._stack.constraints(x[: self._count])
+
+    def jacobian(self, x: np.ndarray) -> np.ndarray:
+        return self._stack.jacobian(x[: self._count])
+
+    def hessian(self, x: np.ndarray, multipliers: np.ndarray, objective_factor: float) -> np.ndarray:
+        entries = self._stack.hessian(x[: self._count], multipliers, objective_factor)
+        return np.pad(entries, (0, self._spare.size), constant_values=objective_factor)
+
+    def hessianstructure(self) -> tuple[np.ndarray, ...]:
+        return tuple(np.concatenate([indices, self._spare]) for indices in self._stack.hessianstructure())
+
+
+def typed_options(options: Mapping[str, Any]) -> dict[str, Any]:
+    """Each option in the type that IPOPT wants of it, as its executable reads them: 1e4 or "10000" for 10000."""
+    return {name: _typed(binding(), name, str(setting)) for name, setting in options.items()}
 
 
 @lru_cache
-def check_option(name: str, setting: Any) -> None:
-    """Refuse a user's bad option in one line, without IPOPT's own complaint on standard output."""
+def _typed(calls: ModuleType, name: str, text: str) -> Any:
     from pyomo.common.tee import capture_output
 
-    nothing = SimpleNamespace(objective=sum, gradient=np.ones_like)
+    readings: list[Any] = [{"True": "yes", "False": "no"}.get(text, text)]
+    with suppress(ValueError):
+        number = float(text)
+        readings = [number, *([int(number)] if number.is_integer() and abs(number) < 2**31 else []), text]
+    # IPOPT complains of each wrong type on standard output.
     with capture_output(capture_fd=True):
-        _set_option(load_cyipopt().Problem(1, 0, nothing), name, setting)
-
-
-def _set_option(problem: Any, name: str, setting: Any) -> None:
-    setting = setting.item() if isinstance(setting, np.generic) else setting
-    # cyipopt goes by the Python type, and users write max_wall_time=10 for 10.0.
-    if type(setting) is int and name.endswith(("_time", "tol", "_init", "_factor", "_push", "_frac")):
-        setting = float(setting)
-    try:
-        problem.add_option(name, setting)
-    except TypeError as error:
-        raise InputError(f"IPOPT does not accept the option {name}={setting!r}") from error
+        for reading in readings:
+            if calls.accepts(name, reading):
+                return reading
+    raise InputError(f"IPOPT does not accept the option {name}={text}")

@@ -34,7 +34,7 @@ class NewtonStep:
         slack = np.where(np.arange(len(moves)) < self.variable_count, 0.0, NOISE)[:, None]
         under = moves < below - slack
         crossed = (side == 0) & (under | (moves > above + slack)) & ~release.any(axis=0)
-        reached = np.where(crossed, np.where(under, below, above) / moves, np.inf)
+        reached = np.divide(np.where(under, below, above), moves, np.full(moves.shape, np.inf), where=crossed)
         first = crossed & ~(reached > reached.min(axis=0))
         return np.where(release, 0, np.where(first, np.where(under, -1, 1), side))
 

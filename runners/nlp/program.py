@@ -9,7 +9,8 @@ import numpy as np
 from formulations.tape import ARITHMETIC, FUNCTIONS, Tape
 from runners.nlp.functions import COMPILING, VectorFunction
 
-_ON_SYMBOLS = ARITHMETIC | {name: getattr(casadi, name) for name in FUNCTIONS} | {"if": casadi.if_else}
+_ON_SYMBOLS = ARITHMETIC | {name: getattr(casadi, name) for name in FUNCTIONS}
+_ON_SYMBOLS |= {"abs": casadi.fabs, "if": casadi.if_else}
 
 
 class Program:

@@ -1,10 +1,11 @@
-"""Blocks joined into one scaled problem, with the callbacks that cyipopt asks for."""
+"""Blocks joined into one scaled problem, with the callbacks that IPOPT asks for."""
 
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from runners.nlp.block import Block
+from runners.nlp.presolve import NO_WIDTH, presolve
 
 
 class Stack:
@@ -12,6 +13,7 @@ class Stack:
 
     The problems are independent, unless `shared` gives ceilings: then each block's last constraints are
     summed over all problems, and those sums are bounded. A shared constraint has one weight throughout.
+    A problem that is plainly infeasible is held still, so that it cannot spoil the others, and has no point.
     """
 
     def __init__(self, blocks: Sequence[Block], shared: Sequence[float] = ()) -> None:
@@ -23,33 +25,41 @@ class Stack:
         self.upper = (
             _flat(np.minimum(block.upper, block.reach) for block in blocks) - self._origin
         ) / self._scale
-        # A barrier between bounds this close overflows, and MUMPS crashes on an infinite entry.
-        self.upper = np.where(self.upper - self.lower < 1e-12, self.lower, self.upper)
+        presolved = [presolve(block) for block in blocks]
+        #: By variable: whether its problem is plainly infeasible.
+        self.infeasible = _flat(
+            np.tile(each.infeasible, len(b.start)) for b, each in zip(blocks, presolved, strict=True)
+        )
+        self.lower = np.where(self.infeasible & np.isinf(self.lower), 0.0, self.lower)
+        self.upper = np.where(self.infeasible | (self.upper - self.lower < NO_WIDTH), self.lower, self.upper)
         self._ends = np.cumsum([0] + [block.start.size for block in blocks]).tolist()
-        self._number_rows(shared)
+        self._number_rows(shared, [each.idle | each.infeasible for each in presolved])
         self._index_derivatives()
         self._evaluated_at = b""
 
-    def _number_rows(self, shared: Sequence[float]) -> None:
-        """Give each output a row: 0 for objectives, then the constraints in use; the rest share a spare one."""
+    def _number_rows(self, shared: Sequence[float], lifted: Sequence[np.ndarray]) -> None:
+        """Give each output a row: 0 for objectives, then the constraints in use; the rest share a spare one.
+
+        A lifted constraint keeps its row, and so its place among the multipliers, but loses its bounds.
+        """
         count = 1 + len(shared)
         weights = self.blocks[0].weights[len(self.blocks[0].weights) - len(shared) :, 0]
         floors, ceilings = [np.full(len(shared), -np.inf)], [np.array(shared) * weights]
         self._rows = []
-        for block in self.blocks:
+        for block, free in zip(self.blocks, lifted, strict=True):
             rows = np.full(block.weights.shape, -1)
             used = block.constrained
             rows[0] = 0
             rows[1:][used] = np.arange(count, count + used.sum())
             rows[len(rows) - len(shared) :] = np.arange(1, 1 + len(shared))[:, None]
             count += int(used.sum())
-            floors.append((block.floor * block.weights[1:])[used])
-            ceilings.append((block.ceiling * block.weights[1:])[used])
+            floors.append(np.where(free, -np.inf, block.floor * block.weights[1:])[used])
+            ceilings.append(np.where(free, np.inf, block.ceiling * block.weights[1:])[used])
             self._rows.append(rows)
         for rows in self._rows:
             rows[rows < 0] = count
         self.floor, self.ceiling = np.concatenate(floors), np.concatenate(ceilings)
-        self.floor = np.where(np.abs(self.ceiling - self.floor) < 1e-12, self.ceiling, self.floor)
+        self.floor = np.where(self.ceiling - self.floor < NO_WIDTH, self.ceiling, self.floor)
         self._output_rows = _flat(self._rows)
         self._output_weights = _flat(block.weights for block in self.blocks)
 
@@ -86,6 +96,9 @@ class Stack:
 
     def points(self, x: np.ndarray) -> list[np.ndarray]:
         """The solver's variables in the user's units, as an array per block."""
+        return self._unscaled(np.where(self.infeasible, np.nan, x))
+
+    def _unscaled(self, x: np.ndarray) -> list[np.ndarray]:
         return self.split(self._origin + self._scale * x)
 
     def _evaluate(self, x: np.ndarray) -> None:
@@ -93,7 +106,7 @@ class Stack:
         if x.tobytes() == self._evaluated_at:
             return
         values, slopes = [], []
-        for block, point in zip(self.blocks, self.points(x), strict=True):
+        for block, point in zip(self.blocks, self._unscaled(x), strict=True):
             result = block.program.first_order[0](point, block.parameters)
             values.append(result[: len(block.weights)])
             slopes.append(result[len(block.weights) :])
@@ -126,7 +139,7 @@ class Stack:
         factors = np.concatenate([[objective_factor], multipliers, [0.0]])
         parts = (
             block.program.second_order[0](point, block.parameters, factors[rows] * block.weights)
-            for block, point, rows in zip(self.blocks, self.points(x), self._rows, strict=True)
+            for block, point, rows in zip(self.blocks, self._unscaled(x), self._rows, strict=True)
         )
         return _flat(parts) * self._second_factors
 

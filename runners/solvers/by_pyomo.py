@@ -2,13 +2,16 @@
 
 import logging
 import re
+import subprocess
 import time
 from collections.abc import Mapping
 from functools import cache
-from importlib import import_module
+from importlib import import_module, metadata
 from typing import Any
 
 import numpy as np
+from pyomo.common.log import LoggingIntercept
+from pyomo.opt import SolverStatus, check_optimal_termination
 
 from formulations import InputError
 from runners.nlp.pyomo_solver import register_solver
@@ -17,6 +20,8 @@ from runners.solvers.base import Outcome, Problem, Solver
 PREFIX = "pyomo:"
 # Pyomo has no way to ask whether a solver takes nonlinear models; its writers refuse them in these words.
 _ONLY_LINEAR = re.compile("non-?linear|degree", re.IGNORECASE)
+# Pyomo does not pass `timelimit` on to these executables.
+_WITH_IPOPTS_OPTIONS = ("ipopt", "pounce")
 
 
 class PyomoSolver(Solver):
@@ -33,18 +38,27 @@ class PyomoSolver(Solver):
         return ".".join(map(str, _interface(self.name).version() or ["unknown"]))
 
     def solve(self, problem: Problem) -> Outcome:
-        from pyomo.opt import check_optimal_termination
-
         began = time.perf_counter()
         model, solver = problem.pyomo_model(), _interface(self.name)
         setup = time.perf_counter() - began
+        options = dict(self.options)
+        if self.name.removeprefix(PREFIX) in _WITH_IPOPTS_OPTIONS:
+            options.setdefault("max_cpu_time", self.own_time_limit)
         try:
-            results = solver.solve(model, options=self.options)
+            results = solver.solve(
+                model, options=options, timelimit=self.own_time_limit, load_solutions=False
+            )
+        except subprocess.TimeoutExpired:
+            return Outcome(None, message="maxTimeLimit", setup_seconds=setup)
         except Exception as error:
             if _ONLY_LINEAR.search(str(error)):
                 raise NotImplementedError(f"{self.name} does not take nonlinear models") from error
             raise
-        x = np.array([variable.value for variable in model.x.values()], dtype=float)
+        x = None
+        if len(results.solution) and results.solver.status != SolverStatus.error:
+            with LoggingIntercept(module="pyomo"):  # it warns of each ending but the optimal one
+                model.solutions.load_from(results)
+            x = np.array([variable.value for variable in model.x.values()], dtype=float)
         ending = str(results.solver.termination_condition)
         return Outcome(x, check_optimal_termination(results), message=ending, setup_seconds=setup)
 
@@ -56,7 +70,7 @@ def _interface(name: str) -> Any:
     level = logger.level
     logger.setLevel(logging.CRITICAL)
     try:
-        solver = _factory()(name.removeprefix(PREFIX))
+        solver = _factory(name)(name.removeprefix(PREFIX))
         available = solver.available(exception_flag=False)
     except Exception:
         available = False
@@ -68,10 +82,13 @@ def _interface(name: str) -> Any:
 
 
 def known_to_pyomo(name: str) -> bool:
-    return name in _factory()
+    return name in _factory(name)
 
 
-def _factory() -> Any:
+def _factory(name: str) -> Any:
     environ = import_module("pyomo.environ")
     register_solver()
+    # A package may bring its solver's interface and executable, which Pyomo finds only once it is imported.
+    for plugin in metadata.entry_points(group="pyomo.solvers", name=name.removeprefix(PREFIX)):
+        import_module(plugin.module)
     return environ.SolverFactory

@@ -6,22 +6,16 @@ import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, Protocol, TypeVar
 
 import cloudpickle
 import numpy as np
 
-from formulations import InputError, Item
-from formulations.columns import Items
-from formulations.paper.guess import first_guess
-from formulations.paper.prices import price_range
-from formulations.paper.region import Region
-from runners.engine.problems import scenario_block
+from formulations import InputError
+from formulations.tape import Tape
 from runners.nlp.block import Block
-from runners.nlp.ipopt import load_cyipopt
-from runners.solvers.base import Outcome, Problem, Solver
-from runners.solvers.fixed_point import FixedPoint
-from runners.solvers.ipopt import Ipopt
+from runners.nlp.program import compiled
+from runners.solvers.problem import Outcome, Problem
 from runners.solvers.worker import Stopped, Worker
 
 T = TypeVar("T")
@@ -32,6 +26,19 @@ _LOAD_SECONDS = 120
 _GRACE_SECONDS = 1.0
 #: After this many crashes or hangs in a row, the remaining problems go straight to the fallback.
 _MOST_LOSSES = 3
+
+
+class Guarded(Protocol):
+    """What the guard needs of a solver."""
+
+    name: str
+    options: dict[str, Any]
+    time_limit: float
+    isolated: bool
+
+    def load(self) -> None: ...
+
+    def solve(self, problem: Problem) -> Outcome: ...
 
 
 @dataclass(frozen=True)
@@ -49,7 +56,7 @@ class Attempt:
     seconds: float
 
 
-def attempt(solver: Solver, given: Problem) -> Attempt:
+def attempt(solver: Guarded, given: Problem) -> Attempt:
     began = time.perf_counter()
     problem = Problem(given.block)  # a fresh one, with no value cached and no call counted
     ready = time.perf_counter()
@@ -76,14 +83,14 @@ def attempt(solver: Solver, given: Problem) -> Attempt:
 class Guard:
     """Runs one solver's calls in a worker, and starts another when that one is lost."""
 
-    def __init__(self, solver: Solver) -> None:
+    def __init__(self, solver: Guarded) -> None:
         try:
             self.identity = cloudpickle.dumps(solver)
         except Exception as error:
             raise InputError(
                 f"{solver.name} cannot be copied to its own process ({error}); make that object inside `solve`"
             ) from error
-        self.solver = copy.copy(solver)
+        self.solver: Any = copy.copy(solver)
         self._worker: Worker | None = None
         self._cannot_load: Stopped | None = None
         #: Calls made of the present worker. The first pays for whatever is loaded on use.
@@ -108,18 +115,18 @@ class Guard:
         return self._call(self.solver, function, *arguments)
 
     def check_options(self) -> None:
-        """Options are bad if the paper's example raises an error with them, and none without."""
-        if not self.solver.options:
+        """Options are bad if an easy problem raises an error with them, and none without."""
+        if self.solver.on_items or not self.solver.options:
             return
         try:
-            self.call(_try_example)
+            self.call(attempt, _easy_problem())
         except Stopped as stop:
             if stop.status not in ("error", "crashed"):
                 return
             plain = copy.copy(self.solver)
             plain.options = {}
             with suppress(Stopped):
-                self._call(plain, _try_example)
+                self._call(plain, attempt, _easy_problem())
                 given = ", ".join(f"{name}={value}" for name, value in self.solver.options.items())
                 raise InputError(f"{plain.name} does not accept {given} ({stop.message})") from None
 
@@ -127,7 +134,7 @@ class Guard:
         if self._worker:
             self._worker.close()
 
-    def _call(self, solver: Solver, function: Callable[..., T], *arguments: Any) -> T:
+    def _call(self, solver: Guarded, function: Callable[..., T], *arguments: Any) -> T:
         worker = self.start()
         self.calls += 1
         return worker.call(solver.time_limit + _GRACE_SECONDS, function, solver, *arguments)
@@ -136,7 +143,7 @@ class Guard:
 _kept = threading.local()
 
 
-def end_points(solver: Solver, blocks: Sequence[Block]) -> list[np.ndarray]:
+def end_points(solver: Guarded, blocks: Sequence[Block]) -> list[np.ndarray]:
     """What `Solver.solve_blocks` returns. The engine gives each problem left as NaN to IPOPT, and says so."""
     guard = _guard_for(solver) if solver.isolated else None
     points, losses = [np.full(block.start.shape, np.nan) for block in blocks], 0
@@ -161,7 +168,7 @@ def end_points(solver: Solver, blocks: Sequence[Block]) -> list[np.ndarray]:
     return points
 
 
-def _guard_for(solver: Solver) -> Guard:
+def _guard_for(solver: Guarded) -> Guard:
     """Each thread keeps its last solver's worker, since starting one takes seconds."""
     guard, kept = Guard(solver), getattr(_kept, "guard", None)
     if kept and kept.identity == guard.identity:
@@ -175,22 +182,15 @@ def _guard_for(solver: Solver) -> Guard:
     return guard
 
 
-def _load(solver: Solver) -> None:
+def _load(solver: Guarded) -> None:
     solver.load()
-    if isinstance(solver, Ipopt):
-        load_cyipopt()
-    _example()
+    _easy_problem()
 
 
-def _try_example(solver: Solver) -> None:
-    if isinstance(solver, FixedPoint):
-        solver.solve_items(Items.from_item(Item.example()))
-    else:
-        attempt(solver, _example())
-
-
-def _example() -> Problem:
-    items = Items.from_item(Item.example())
-    with np.errstate(all="ignore"):
-        prices = price_range(items)
-        return Problem(scenario_block(Region.of(items, prices), 1, first_guess(items, prices, 1)))
+def _easy_problem() -> Problem:
+    """The least sum of three squares, in a box."""
+    steps: list[tuple[str, Any]] = [("variable", index) for index in range(3)]
+    steps += [("product", (index, index)) for index in range(3)] + [("sum", (3, 4, 5))]
+    ones, none = np.ones((3, 1)), np.ones((0, 1))
+    program = compiled(Tape(tuple(steps), (6,), 3, 0))
+    return Problem(Block(program, none, ones, ones / 2, 2 * ones, 2 * ones, ones, ones[:1], none, none))

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from runners.nlp.block import Block
-from runners.nlp.ipopt import SOLVED, check_option, run_ipopt
+from runners.nlp.ipopt import SOLVED, binding, run_ipopt, typed_options
 from runners.nlp.newton import newton_step
 from runners.nlp.stack import Stack
 from runners.solvers.base import Outcome, Problem, Solver
@@ -56,8 +56,19 @@ CAREFUL = PLAIN | {
 }
 
 
+class IpoptName:
+    """A solver's name that says whose IPOPT runs: `ipopt`, or `ipopt-casadi` where cyipopt is missing."""
+
+    def __init__(self, plain: str) -> None:
+        self._plain = plain
+
+    def __get__(self, _solver: object, _owner: type) -> str:
+        return self._plain + binding().SUFFIX
+
+
 class Ipopt(Solver):
-    name = "ipopt"
+    name: Any = IpoptName("ipopt")
+    in_stacks = True
 
     def __init__(
         self,
@@ -67,13 +78,15 @@ class Ipopt(Solver):
         stack_size: int = 2500,
     ) -> None:
         super().__init__(options)
-        for name, setting in self.options.items():
-            check_option(name, setting)
+        typed_options(self.options)
         self._stack_settings = stack_settings
         self._stack_size = stack_size
 
+    def load(self) -> None:
+        binding()
+
     def solve(self, problem: Problem) -> Outcome:
-        run = run_ipopt(problem, PLAIN | self.options)
+        run = run_ipopt(problem, PLAIN | typed_options(self.options))
         return Outcome(run.x, run.status == SOLVED, run.iterations, run.message)
 
     def solve_blocks(self, blocks: Sequence[Block]) -> list[np.ndarray]:
@@ -101,7 +114,7 @@ class Ipopt(Solver):
             on_bounds, on_constraints = np.split(forces, [len(blocks[0].start)])
             settings = QUICK | _WARM
             duals = on_constraints[blocks[0].constrained], np.maximum(-on_bounds, 0), np.maximum(on_bounds, 0)
-        return stack.points(run_ipopt(stack, {**settings, **self.options}, duals).x)
+        return stack.points(run_ipopt(stack, {**settings, **typed_options(self.options)}, duals).x)
 
 
 def _cold_settings(stack: Stack) -> dict[str, Any]:

@@ -3,26 +3,23 @@
 from importlib import import_module
 from typing import Any
 
-from runners.nlp.ipopt import SOLVED, WALL_TIME_LIMIT, load_cyipopt, run_ipopt
+from runners.nlp.ipopt import SOLVED, binding, run_ipopt, typed_options
 from runners.solvers.base import Outcome, Problem, Solver
-from runners.solvers.ipopt import PLAIN
+from runners.solvers.ipopt import PLAIN, IpoptName
 
 
 class LimitedMemoryIpopt(Solver):
     """One problem at a time: in a stack, the problems would share one estimate of curvature."""
 
-    name = "ipopt-lbfgs"
+    name: Any = IpoptName("ipopt-lbfgs")
 
     def load(self) -> None:
-        load_cyipopt()
+        binding()
 
     def solve(self, problem: Problem) -> Outcome:
         settings = {"hessian_approximation": "limited-memory", "max_wall_time": self.own_time_limit}
-        run = run_ipopt(problem, PLAIN | settings | self.options)
-        message = (
-            "Time limit reached" if run.status == WALL_TIME_LIMIT else run.message
-        )  # cyipopt has no text
-        return Outcome(run.x, run.status == SOLVED, run.iterations, message)
+        run = run_ipopt(problem, PLAIN | settings | typed_options(self.options))
+        return Outcome(run.x, run.status == SOLVED, run.iterations, run.message)
 
 
 class Pounce(Solver):

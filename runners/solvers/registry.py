@@ -5,13 +5,14 @@ import pkgutil
 import runpy
 from collections.abc import Mapping
 from dataclasses import dataclass
-from importlib import metadata
+from functools import cache
+from importlib import import_module, metadata
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
 from formulations import InputError
 from runners.extras import install_hint
-from runners.options import DEFAULT_SOLVER, Options
+from runners.options import Options
 
 if TYPE_CHECKING:
     from runners.solvers.base import Solver
@@ -21,7 +22,7 @@ LONGEST_TIME_LIMIT = 86_400
 
 
 @dataclass(frozen=True)
-class Entry:
+class Listing:
     name: str
     #: Its class, as module:Class within this package.
     home: str
@@ -35,7 +36,9 @@ class Entry:
 
     @property
     def installed(self) -> bool:
-        return find_spec(self.library) is not None
+        return (
+            self.library == "cyipopt" or find_spec(self.library) is not None
+        )  # CasADi stands in for cyipopt
 
     @property
     def how_to_get(self) -> str:
@@ -45,15 +48,15 @@ class Entry:
 SOLVERS = {
     entry.name: entry
     for entry in (
-        Entry("ipopt", "ipopt:Ipopt", "interior point", "cyipopt", "Hessian"),
-        Entry("ipopt-lbfgs", "ipopt_family:LimitedMemoryIpopt", "interior point, L-BFGS", "cyipopt", "gradient"),
-        Entry("fixed-point", "fixed_point:FixedPoint", "the paper's algorithm", "runners", "item", "local", False),
-        Entry("slsqp", "scipy_methods:Slsqp", "SQP, BFGS", "scipy", "gradient"),
-        Entry("trust-constr", "scipy_methods:TrustConstr", "trust-region barrier", "scipy", "Hessian"),
-        Entry("pounce", "ipopt_family:Pounce", "interior point", "pounce", "Hessian"),
-        Entry("uno", "uno:Uno", "filter SQP", "unopy", "Hessian"),
-        Entry("scip", "scip:Scip", "branch and bound", "pyscipopt", "formulas", "global"),
-        Entry("maingo", "maingo:Maingo", "branch and bound", "maingopy", "formulas", "global"),
+        Listing("ipopt", "ipopt:Ipopt", "interior point", "cyipopt", "Hessian"),
+        Listing("ipopt-lbfgs", "ipopt_family:LimitedMemoryIpopt", "interior point, L-BFGS", "cyipopt", "gradient"),
+        Listing("fixed-point", "fixed_point:FixedPoint", "the paper's algorithm", "runners", "item", "local", False),
+        Listing("slsqp", "scipy_methods:Slsqp", "SQP, BFGS", "scipy", "gradient"),
+        Listing("trust-constr", "scipy_methods:TrustConstr", "trust-region barrier", "scipy", "Hessian"),
+        Listing("pounce", "ipopt_family:Pounce", "interior point", "pounce", "Hessian"),
+        Listing("uno", "uno:Uno", "filter SQP", "unopy", "Hessian"),
+        Listing("scip", "scip:Scip", "branch and bound", "pyscipopt", "formulas", "global"),
+        Listing("maingo", "maingo:Maingo", "branch and bound", "maingopy", "formulas", "global"),
     )
 }  # fmt: skip
 
@@ -82,7 +85,7 @@ def make_solver(choice: Any, options: Mapping[str, Any] | None = None) -> "Solve
     if not hasattr(solver, "options"):
         raise InputError(f"the __init__ of {type(solver).__name__} must call super().__init__(options)")
     # IPOPT's stacks and the fixed point run in this process, and have no use for this option.
-    if "time_limit" in solver.options and solver.name not in (DEFAULT_SOLVER, "fixed-point"):
+    if "time_limit" in solver.options and not (solver.in_stacks or solver.on_items):
         solver.time_limit = checked_time_limit(solver.options.pop("time_limit"))
     return solver
 
@@ -96,24 +99,38 @@ def checked_time_limit(seconds: Any) -> float:
     return float(number)
 
 
-def library_versions(libraries: list[str]) -> dict[str, str]:
-    """For each installed module, its distribution and version."""
-    owners = {**metadata.packages_distributions(), "runners": ["perishopt"]}
-    return {
-        library: f"{owners[library][0]} {metadata.version(owners[library][0])}"
-        for library in libraries
-        if library in owners
-    }
+def version_of(solver: "Solver") -> str:
+    """The solver's own version, and that of the package which carries it."""
+    from runners.nlp.ipopt import binding
+    from runners.solvers.by_pyomo import PyomoSolver
+
+    if isinstance(solver, PyomoSolver):
+        return solver.version()
+    home = f"{type(solver).__module__}:{type(solver).__name__}"
+    listed = (entry.library for entry in SOLVERS.values() if home == f"{__package__}.{entry.home}")
+    library, inside = next(listed, None), ""
+    if library == "cyipopt":
+        library = "casadi" if binding().SUFFIX else library
+        inside = "IPOPT " + ".".join(map(str, binding().version()))
+    elif library == "pyscipopt":
+        scip = import_module(library).Model()
+        inside = f"SCIP {scip.getMajorVersion()}.{scip.getMinorVersion()}.{scip.getTechVersion()}"
+    elif library == "unopy":
+        inside = f"Uno {import_module(library).current_uno_version()}"
+    owner = _distributions().get(library or "")
+    package = f"{owner[0]} {metadata.version(owner[0])}" if owner else "unknown"
+    return f"{inside} in {package}" if inside else package
+
+
+@cache
+def _distributions() -> dict[str, list[str]]:
+    return {**metadata.packages_distributions(), "runners": ["perishopt"]}
 
 
 def _named(name: str, options: dict[str, Any]) -> "Solver":
     if name in SOLVERS:
         entry = SOLVERS[name]
-        if entry.library == "cyipopt":
-            from runners.nlp.ipopt import load_cyipopt
-
-            load_cyipopt()
-        elif not entry.installed:
+        if not entry.installed:
             raise InputError(f"the solver {name} is not installed; {entry.how_to_get}")
         return pkgutil.resolve_name(f"{__package__}.{entry.home}")(options)
 

@@ -250,3 +250,14 @@ def test_a_plain_script_with_its_own_solver_runs_once(tmp_path):
         [sys.executable, "script.py"], cwd=tmp_path, capture_output=True, text=True, timeout=300
     )
     assert (done.stdout, done.stderr) == ("began\nsolved solved\n", "")
+
+
+def test_a_solver_that_returns_an_array_loses_only_its_own_runs():
+    class Bare(Solver):
+        name = "bare"
+
+        def solve(self, problem):
+            return problem.start
+
+    runs = compare(Item.example(), solvers=[Bare, "slsqp"], random_starts=0, repeats=1).runs
+    assert list(runs.status) == ["crashed", "solved"] and "must return an Outcome" in runs.message[0]

@@ -1,14 +1,15 @@
-import sys
+from dataclasses import replace
 
 import numpy as np
 import pyomo.environ as pyo
 import pytest
 
-from formulations import InputError, Item
-from formulations.columns import Items
-from runners import register_solver, solve
-from runners.engine.shapes import shape_of
+from formulations import InputError
+from runners import register_solver
+from runners.nlp import pyomo_solver
 from runners.nlp.program import compiled
+
+pytestmark = pytest.mark.usefixtures("either_ipopt")
 
 
 def solved(model, **how):
@@ -94,8 +95,7 @@ def test_an_infeasible_problem_and_an_iteration_limit_are_reported():
     [
         (lambda m: setattr(m.x[1], "domain", pyo.Integers), r"x\[1\] is not continuous"),
         (lambda m: m.cost.set_value(pyo.floor(m.x[0])), "floor"),
-        (lambda m: m.cost.set_value(abs(m.x[0])), "abs"),
-        (lambda m: m.cost.deactivate(), "one active objective"),
+        (lambda m: m.add_component("other", pyo.Objective(expr=m.x[0])), "one active objective"),
         (lambda m: m.add_component("either", pyo.SOSConstraint(var=m.x, sos=1)), "SOSConstraint"),
     ],
 )
@@ -106,19 +106,186 @@ def test_what_ipopt_cannot_take_is_named(spoil, named):
         solved(model)
 
 
-def test_a_missing_ipopt_says_how_to_install_it(monkeypatch):
-    monkeypatch.setitem(sys.modules, "cyipopt", None)
-    with pytest.raises(InputError, match="pip install cyipopt-wheels"):
-        solve(Item.example())
+def bowl(**declared):
+    m = pyo.ConcreteModel()
+    m.x, m.y = pyo.Var(**{"initialize": 0} | declared), pyo.Var(initialize=0)
+    m.p, m.w = pyo.Param(initialize=1, mutable=True), pyo.Param(initialize=0, mutable=True)
+    m.a, m.z = pyo.Var(), pyo.Var()
+    m.a.fix(1)
+    m.z.fix(0)
+    m.cost, m.rows = pyo.Objective(expr=(m.x - 3) ** 2), pyo.ConstraintList()
+    return m
 
 
-@pytest.mark.parametrize("curve", ["linear", "quadratic", "exponential", "isoelastic"])
-def test_numpy_and_casadi_evaluate_the_same_derivatives(curve):
-    items = Items.from_item(Item.example().replace(demand_curve=curve, b=0.05))[np.zeros(600, dtype=int)]
-    shape, rng = shape_of(items, 1, ("profit", "waste_share")), np.random.default_rng(0)
-    arguments = rng.uniform(0.01, 3, (3, 600)), shape.parameters(items), rng.normal(size=(2, 600))
-    function = shape.program.second_order[0]
-    assert function._on_arrays is not None
-    np.testing.assert_allclose(
-        function(*arguments)[:, :50], function(*(a[:, :50] for a in arguments)), rtol=1e-8
+@pytest.mark.parametrize(
+    "spoil",
+    [
+        lambda m: m.x.setlb(5) or m.x.setub(3),
+        lambda m: m.rows.add(m.a == 2),
+        lambda m: m.rows.add((2 * m.p, m.x, m.p)),
+        lambda m: [m.rows.add(m.x == level) for level in (1, 2)],
+        lambda m: m.y.setlb(1) or m.y.setub(1) or m.rows.add(m.y >= 2),
+    ],
+)
+def test_what_cannot_be_met_is_infeasible(spoil):
+    model = bowl()
+    spoil(model)
+    assert solved(model).solver.termination_condition == "infeasible"
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        lambda m: [m.a == 1],
+        lambda m: [m.a == 1] * 4,
+        lambda m: [m.x == m.y] * 2,
+        lambda m: [m.x == m.y, 2 * m.x == 2 * m.y, m.y == m.x],
+        lambda m: [m.z * m.x == 0, m.x - m.x == 0],
+        lambda m: [m.x == 3, (m.x + 1) ** 3 == 64],
+    ],
+)
+def test_equalities_that_say_nothing_new_do_not_hide_the_objective(rows):
+    model = bowl()
+    for row in rows(model):
+        model.rows.add(row)
+    pyo.assert_optimal_termination(solved(model))
+    assert model.x.value == pytest.approx(3, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("cost", "best"),
+    [
+        (lambda m: m.x**2 - 4 * m.x**m.p, 2),
+        (lambda m: m.x**2 - 4 * m.x ** (2 * m.a - m.p) + m.x**m.w, 2),
+        (lambda m: (m.x - 3) ** 2 + pyo.sqrt(m.z * m.x), 3),
+        (lambda m: (m.x - 3) ** 2 + m.w * pyo.log(m.y) + (m.p - 1) / m.y, 3),
+        (lambda m: pyo.Expr_if(pyo.inequality(-1, m.x, 5), (m.x - 2) ** 2, m.x**2), 2),
+        (lambda m: pyo.Expr_if(m.p >= 2, pyo.log(m.x), (m.x - 1) ** 2), 1),
+        (lambda m: pyo.Expr_if(m.x >= 9, m.x * pyo.sqrt(m.x - 8), (m.x - 1) ** 2), 1),
+        (lambda m: (m.x - 3) ** 2 + abs(m.x + 1), 2.5),
+    ],
+)
+def test_terms_that_vanish_or_are_not_chosen_do_no_harm(cost, best):
+    model = bowl()
+    model.y.value = None
+    model.cost.expr = cost(model)
+    pyo.assert_optimal_termination(solved(model))
+    assert (model.x.value, model.y.value) == (pytest.approx(best, abs=1e-6), None)
+
+
+def test_without_an_objective_a_feasible_point_is_found():
+    model = hock_schittkowski_71()
+    model.cost.deactivate()
+    pyo.assert_optimal_termination(solved(model))
+    assert pyo.value(model.squares.body) == pytest.approx(40) and pyo.value(model.product.body) > 25
+
+
+def test_a_linear_program_in_a_block_is_solved():
+    model = pyo.ConcreteModel()
+    part = model.part = pyo.Block()
+    part.x = pyo.Var(bounds=(1, 2))
+    part.gain = pyo.Objective(expr=part.x, sense=pyo.maximize)
+    pyo.assert_optimal_termination(solved(part))
+    assert 2 - 1e-7 < part.x.value <= 2
+
+
+def test_a_solution_can_be_loaded_later():
+    model = hock_schittkowski_71()
+    results = solved(model, load_solutions=False)
+    assert (model.x[1].value, len(model.dual)) == (5, 0)
+    model.solutions.load_from(results)
+    assert (model.x[1].value, model.dual[model.product]) == pytest.approx((4.7429996, 0.5522937))
+
+
+def test_a_stop_at_the_acceptable_level_is_optimal():
+    results = solved(hock_schittkowski_71(), options={"tol": 1e-30, "acceptable_iter": 1})
+    assert pyo.check_optimal_termination(results) and "Acceptable" in results.solver.message
+
+
+def test_a_failure_raises_unless_nothing_is_to_be_loaded():
+    model = bowl()
+    model.cost.expr = pyo.log(model.x - 1)
+    assert solved(model, load_solutions=False).solver.status == "error"
+    with pytest.raises(ValueError, match="bad status"):
+        solved(model)
+
+
+@pytest.mark.parametrize(
+    ("lie", "words"),
+    [
+        (lambda run: {"x": run.x - [0.01, 0, 0, 0]}, "outside its bounds"),
+        (lambda run: {"x": run.x + 0.01}, "violated"),
+        (lambda run: {"x": run.x * np.nan}, "no value"),
+        (lambda run: {"multipliers": 0 * run.multipliers}, "not stationary"),
+        (
+            lambda run: {"multipliers": run.multipliers + [0, 1], "at_lower": run.at_lower + 2 * run.x},
+            "has a multiplier",
+        ),
+    ],
+)
+def test_a_false_optimum_is_caught(monkeypatch, lie, words):
+    honest = pyomo_solver.run_ipopt
+    monkeypatch.setattr(pyomo_solver, "run_ipopt", lambda *given: replace(run := honest(*given), **lie(run)))
+    results = solved(hock_schittkowski_71(), load_solutions=False)
+    assert not pyo.check_optimal_termination(results) and words in results.solver.message
+
+
+@pytest.mark.parametrize("sense", [pyo.minimize, pyo.maximize])
+@pytest.mark.parametrize("factor", [None, 10])
+def test_a_warm_start_uses_the_suffixes(sense, factor):
+    model = hock_schittkowski_71(sense)
+    model.dual.direction = pyo.Suffix.IMPORT_EXPORT
+    model.ipopt_zU_out = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    model.ipopt_zL_in, model.ipopt_zU_in, model.scaling_factor = (
+        pyo.Suffix(direction=pyo.Suffix.EXPORT) for _ in range(3)
     )
+    solved(model)
+    model.ipopt_zL_in.update(model.ipopt_zL_out)
+    model.ipopt_zU_in.update(model.ipopt_zU_out)
+    options = {"warm_start_init_point": "yes", "mu_init": 1e-9, "tol": 1e-6}
+    options |= {f"warm_start_{name}_push": 1e-9 for name in ("bound", "mult_bound", "slack_bound")}
+    if factor:
+        model.scaling_factor.update([(model.cost, 2), (model.x[0], factor), (model.product, 1 / factor)])
+        options["nlp_scaling_method"] = "user-scaling"
+    assert solved(model, options=options).solver.iterations == 0
+    assert model.dual[model.product] == pytest.approx(int(sense) * 0.5522937)
+    model.dual.clear()
+    assert solved(model, options=options).solver.iterations > 0
+
+
+def test_scaling_factors_are_used_or_said_not_to_be(caplog):
+    model = bowl()
+    model.cost.expr = 1e-12 * (model.x - 3) ** 2
+    model.scaling_factor = pyo.Suffix(direction=pyo.Suffix.EXPORT)
+    model.scaling_factor[model.cost] = 1e12
+    solved(model)
+    assert model.x.value == 0 and "user-scaling" in caplog.text
+    solved(model, options={"nlp_scaling_method": "user-scaling"})
+    assert model.x.value == pytest.approx(3)
+
+
+def test_the_usual_keywords_and_logs(tmp_path, monkeypatch, capfd):
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    solver = pyo.SolverFactory(register_solver(), solver_io="nl")
+    solver.options["output_file"] = str(tmp_path / "out")
+    results = solver.solve(
+        bowl(), logfile=str(tmp_path / "log"), suffixes=["dual"], options_string="tol=1e-6"
+    )
+    assert results.solver.time > 0 and capfd.readouterr() == ("", "")
+    assert all("Optimal Solution Found" in (tmp_path / name).read_text() for name in ("out", "log"))
+    solver.solve(bowl(), tee=True, keepfiles=True, symbolic_solver_labels=True)
+    assert "Optimal Solution Found" in capfd.readouterr().out
+    assert {"ipopt.log", "model.nl", "model.col"} <= {path.name for path in tmp_path.glob("perishopt-*/*")}
+
+
+def test_options_are_read_as_the_executable_reads_them(tmp_path, monkeypatch, capfd):
+    options = {"max_iter": 1e4, "tol": "1e-6", "nlp_scaling_max_gradient": 100, "mu_target": 0}
+    options |= {"halt_on_ampl_error": "yes", "OF_mu_init": np.float64(0.01), "print_level": 5}
+    pyo.assert_optimal_termination(solved(hock_schittkowski_71(), options=options))
+    for bad in ({"nope": 1}, {"tol": -1}, {"mu_strategy": "fast"}):
+        with pytest.raises(InputError, match=next(iter(bad))):
+            solved(bowl(), options=bad)
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "ipopt.opt").write_text("# short of patience\nmax_iter 1\n")
+    assert solved(hock_schittkowski_71(), load_solutions=False).solver.iterations == 1
+    assert capfd.readouterr() == ("", "")

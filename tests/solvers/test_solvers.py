@@ -1,6 +1,7 @@
 """Each solver finds the optimum, and a solver that misbehaves costs one row a named fallback."""
 
 import os
+import re
 import subprocess
 import sys
 import time
@@ -31,12 +32,15 @@ def posed(item, scenario=None):
 
 
 def installed(name, options=None):
-    if name in SOLVERS and not SOLVERS[name].installed:
+    listed = SOLVERS.get(name.removeprefix("pyomo:"))
+    if listed and not listed.installed:
         pytest.skip(f"{name} is not installed")
     return make_solver(name, options)
 
 
-@pytest.mark.parametrize("name", [*(name for name in SOLVERS if name != "fixed-point"), "perishopt.ipopt"])
+@pytest.mark.parametrize(
+    "name", [*(name for name in SOLVERS if name != "fixed-point"), "perishopt.ipopt", "pyomo:pounce"]
+)
 def test_each_solver_finds_a_constrained_optimum_unaided(name):
     case, problem = posed(EXAMPLE.replace(t_d=3, max_stock=40, fixed_cycle=1.2))
     solver = installed(name)
@@ -173,6 +177,25 @@ def test_a_missing_solver_says_how_to_get_it(monkeypatch, capsys):
         make_solver("scip")
     solvers()
     assert "To get scip, " in capsys.readouterr().out
+
+
+def test_the_list_gives_each_solvers_own_version(capsys):
+    assert run(["solvers"]) == 0
+    listed = capsys.readouterr().out
+    for name, words in {"ipopt": "IPOPT", "scip": "SCIP", "uno": "Uno"}.items():
+        assert not SOLVERS[name].installed or re.search(rf"{words} \d+\.\d+\.\d+ in \S+ \d", listed)
+
+
+def test_pyomos_solvers_are_told_the_time_limit():
+    pytest.importorskip("pyscipopt")
+    solver = make_solver("pyomo:scip_direct", {"time_limit": 0.2})
+    assert attempt(solver, posed(EXAMPLE)[1]).message == "maxTimeLimit"
+
+
+def test_pounce_is_found_off_the_path():
+    pytest.importorskip("pyomo_pounce")
+    code = "from runners.solvers.registry import make_solver; make_solver('pyomo:pounce')"
+    assert subprocess.run([sys.executable, "-c", code], env=os.environ | {"PATH": ""}).returncode == 0
 
 
 def test_the_default_solver_and_the_help_load_little():

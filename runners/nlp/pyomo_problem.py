@@ -1,0 +1,113 @@
+"""Any Pyomo model as a block of one problem, with what its suffixes say."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from pyomo import core
+from pyomo.core.base.suffix import SuffixFinder
+
+from formulations import InputError
+from formulations.tape import record
+from runners.nlp.block import Block
+from runners.nlp.program import compiled
+from runners.nlp.specialise import specialised
+
+_ALGEBRAIC = (
+    core.Block, core.Constraint, core.Expression, core.Objective, core.Param, core.RangeSet, core.Set,
+    core.SetOf, core.Suffix, core.Var, core.BuildAction, core.BuildCheck, core.ExternalFunction,
+)  # fmt: skip
+
+
+def problem_parts(model: Any, *, needs_objective: bool = True) -> tuple[Any, list[Any]]:
+    """The one active objective and the active constraints. Anything else that binds is refused, not dropped."""
+    if not isinstance(model, core.base.block.BlockData):
+        raise InputError(f"IPOPT takes a model or block of pyomo.environ, not a {type(model).__name__}")
+    for component in model.component_objects(active=True):
+        if component.ctype not in _ALGEBRAIC and hasattr(component, "deactivate") and len(component):
+            raise InputError(f"{component.name} is a {component.ctype.__name__}, which IPOPT cannot take")
+    objectives = list(model.component_data_objects(core.Objective, active=True))
+    if len(objectives) > 1 or (needs_objective and not objectives):
+        raise InputError(f"the model needs exactly one active objective, and has {len(objectives)}")
+    return next(iter(objectives), None), list(model.component_data_objects(core.Constraint, active=True))
+
+
+def bounds_of(components: list[Any]) -> tuple[np.ndarray, np.ndarray]:
+    """The lower and upper bounds of variables or constraints, as columns; infinite where there is none."""
+    lower = [-np.inf if component.lb is None else component.lb for component in components]
+    upper = [np.inf if component.ub is None else component.ub for component in components]
+    return np.array(lower, dtype=float).reshape(-1, 1), np.array(upper, dtype=float).reshape(-1, 1)
+
+
+def suffix_values(model: Any, name: str, components: list[Any]) -> np.ndarray:
+    """What the model's export suffixes of this name give each component, or NaN."""
+    found = np.full(len(components), np.nan)
+    if any(suffix.local_name == name for suffix in _exported(model)):
+        finder = SuffixFinder(name, np.nan, model)
+        found[:] = [np.nan if component is None else finder.find(component) for component in components]
+    return found
+
+
+def _exported(model: Any) -> list[Any]:
+    return [suffix for suffix in model.component_objects(core.Suffix, active=True) if suffix.export_enabled()]
+
+
+@dataclass(frozen=True)
+class PyomoProblem:
+    """The block is unshifted, and scaled only by the user's own factors, so IPOPT's options keep their meaning."""
+
+    block: Block
+    objective: Any
+    constraints: list[Any]
+    variables: list[Any]
+    start: np.ndarray
+    #: Which variables matter. One that only a zero multiplies is held, and keeps the value that it had.
+    used: np.ndarray
+
+    @classmethod
+    def of(cls, model: Any, *, user_scaling: bool) -> Self:
+        objective, constraints = problem_parts(model, needs_objective=False)
+        constraints = [row for row in constraints if row.lb is not None or row.ub is not None]
+        outputs = [0.0 if objective is None else objective.expr, *(row.body for row in constraints)]
+        recording = record(outputs, numbers_vary=True, nonsmooth=True)
+        variables = recording.variables
+        if not variables:
+            raise InputError("the model has no free variable")
+        tape, parameters = specialised(recording.tape, recording.parameter_values())
+        program = compiled(tape)
+        used = np.isin(np.arange(len(variables)), program.first_order[2])
+        start = np.array([variable.value or 0.0 for variable in variables], dtype=float)
+        lower, upper = bounds_of(variables)
+        held = ~used[:, None] & (lower <= upper)
+        lower, upper = (
+            np.where(held, np.clip(start[:, None], lower, upper), side) for side in (lower, upper)
+        )
+        scaled = [*variables, objective, *constraints]
+        factors = _scaling_factors(model, scaled) if user_scaling else np.ones(len(scaled))
+        scale, weights = 1 / factors[: len(variables), None], factors[len(variables) :, None]
+        weights[0] *= 1 if objective is None else int(objective.sense)
+        block = Block(
+            program,
+            parameters[:, None],
+            0 * scale,
+            lower,
+            upper,
+            upper,
+            scale,
+            weights,
+            *bounds_of(constraints),
+        )
+        return cls(block, objective, constraints, variables, start, used)
+
+    @property
+    def dual_factors(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """From IPOPT's multipliers to the objective's change per unit of a constraint's, lower or upper bound."""
+        weights, scale = self.block.weights[:, 0], self.block.scale[:, 0]
+        return -weights[1:] / weights[0], 1 / (weights[0] * scale), -1 / (weights[0] * scale)
+
+
+def _scaling_factors(model: Any, components: list[Any]) -> np.ndarray:
+    factors = np.nan_to_num(suffix_values(model, "scaling_factor", components), nan=1.0, posinf=-1.0)
+    for index in np.flatnonzero(factors < 0)[:1]:
+        raise InputError(f"the scaling_factor of {components[index].name} must be positive and finite")
+    return np.where(factors == 0, 1.0, factors)  # to AMPL's solvers, 0 means that none is given

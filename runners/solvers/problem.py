@@ -1,0 +1,80 @@
+"""What a solver is given, and what it gives back."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from formulations.tape import Tape
+from runners.nlp.block import Block
+from runners.nlp.presolve import presolve
+from runners.nlp.program import compiled
+from runners.nlp.stack import Stack
+from runners.solvers.algebra import Algebra, to_pyomo
+
+
+class Problem(Stack):
+    """One item in one regime, scaled: minimise `objective(x)` from `start`.
+
+    The bounds are `lower ≤ x ≤ upper` and `floor ≤ constraints(x) ≤ ceiling`. The derivatives are exact.
+    """
+
+    def __init__(self, block: Block) -> None:
+        self.block = _without_idle_constraints(block)
+        super().__init__([self.block])
+        #: Calls of `objective` so far.
+        self.evaluations = 0
+
+    def objective(self, x: np.ndarray) -> float:
+        self.evaluations += 1
+        return super().objective(x)
+
+    def dense_jacobian(self, x: np.ndarray) -> np.ndarray:
+        """The constraints' derivatives, as [constraint, variable]."""
+        matrix = np.zeros((self.floor.size, x.size))
+        matrix[self.jacobianstructure()] = self.jacobian(x)
+        return matrix
+
+    def dense_hessian(
+        self, x: np.ndarray, multipliers: np.ndarray | None = None, objective_factor: float = 1.0
+    ) -> np.ndarray:
+        """The Hessian of objective_factor·objective + multipliers·constraints."""
+        multipliers = np.zeros(self.floor.size) if multipliers is None else multipliers
+        (rows, columns), matrix = self.hessianstructure(), np.zeros((x.size, x.size))
+        matrix[rows, columns] = matrix[columns, rows] = self.hessian(x, multipliers, objective_factor)
+        return matrix
+
+    def pyomo_model(self) -> Any:
+        """The same problem in plain algebra, with the variables `x[i]`, `objective` and `constraints`."""
+        return to_pyomo(Algebra.for_local_search(self.block))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Compiled code cannot travel to another process, but the tape that it came from can.
+        arrays = {name: field for name, field in vars(self.block).items() if name != "program"}
+        return _rebuilt, (self.block.program.tape, arrays)
+
+
+def _without_idle_constraints(block: Block) -> Block:
+    """Drop each constraint that holds whatever the variables, as waste does in scenario 2."""
+    found = presolve(block)
+    idle = found.idle & ~found.infeasible
+    floor, ceiling = np.where(idle, -np.inf, block.floor), np.where(idle, np.inf, block.ceiling)
+    return replace(block, floor=floor, ceiling=ceiling)
+
+
+def _rebuilt(tape: Tape, arrays: dict[str, np.ndarray]) -> Problem:
+    return Problem(Block(compiled(tape), **arrays))
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Where a solver ended, and what it says of that point. Its word is checked, never trusted."""
+
+    x: np.ndarray | None
+    claims_success: bool = False
+    iterations: int | None = None
+    message: str = ""
+    #: A global solver's proof: no point in its box has a lower objective.
+    bound: float | None = None
+    #: The part of the call that went on writing the problem in the solver's own form.
+    setup_seconds: float = 0.0
