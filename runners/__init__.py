@@ -7,8 +7,7 @@ if TYPE_CHECKING:
     from runners.batch.frames import solve_table
     from runners.comparison.study import compare
     from runners.nlp.pyomo_solver import register_solver
-    from runners.reports.item_figures import figures
-    from runners.reports.report import report
+    from runners.reports.report import figures, report
     from runners.results import Result
     from runners.solvers.base import Outcome, Problem, Solver
     from runners.solving import solve
@@ -29,7 +28,7 @@ _HOMES = {
     "Solver": "solvers.base",
     "compare": "comparison.study",
     "evaluate": "studies.evaluation",
-    "figures": "reports.item_figures",
+    "figures": "reports.report",
     "register_solver": "nlp.pyomo_solver",
     "report": "reports.report",
     "sensitivity": "studies.sensitivity",

@@ -1,13 +1,16 @@
 """`perishopt report`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from formulations import InputError
 from runners.cli.flags import ItemFlags, with_item_flags
-from runners.cli.reading import DecimalFlag, DelimiterFlag, EncodingFlag, SheetFlag
+from runners.cli.reading import with_reading_flags
+
+if TYPE_CHECKING:
+    from runners.tables.cells import ReadOptions
 
 _RESULTS = typer.Argument(
     metavar="[RESULTS]", help="A file that `perishopt batch` wrote; - for standard input."
@@ -19,35 +22,30 @@ _AGAINST = typer.Option(metavar="NAME", help="Plot the results' profit against t
 
 
 @with_item_flags
+@with_reading_flags
 def report(
     item_flags: ItemFlags,
+    reading: "ReadOptions",
     output: Annotated[str, _OUTPUT],
     results: Annotated[str | None, _RESULTS] = None,
     title: Annotated[str | None, typer.Option(metavar="TEXT", help="The page's heading.")] = None,
     against: Annotated[list[str] | None, _AGAINST] = None,
-    decimal: DecimalFlag = None,
-    delimiter: DelimiterFlag = None,
-    encoding: EncodingFlag = None,
-    sheet: SheetFlag = None,
 ) -> None:
     """Write one self-contained HTML page about an item, or about a results file."""
     if (results is not None) == (item_flags.example or bool(item_flags.values)):
         raise InputError("give either a results file or an item, such as --example")
 
-    from runners.reports.report import report as write_report
-    from runners.studies.results_summary import ResultsFile
-    from runners.tables.cells import ReadOptions
+    from runners.reports.report import write_report
     from runners.tables.output import is_stream, open_output, refuse_same_file
 
-    reading = ReadOptions(encoding, delimiter, decimal, sheet=sheet)
-    source = item_flags.item() if results is None else ResultsFile(results, reading)
+    source = item_flags.item() if results is None else results
     path = None if output == "-" else Path(output)
     if results is not None:
         refuse_same_file(results, path)
     # A slip such as `-o items.csv` must not turn someone's data into a web page.
     if path and not is_stream(path) and path.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"a report is a web page, so end its name in .html, not as in {output!r}")
-    page = write_report(source, path, title=title, against=against or ())
+    page = write_report(source, path, title, against or (), reading)
     if path is None:
         with open_output(None) as file:
             file.write(page.encode(errors="replace"))

@@ -3,13 +3,10 @@
 import math
 
 from formulations.limits import LIMITS
+from runners.reports.wording import MONEY_NAMES, number
 from runners.results import Result, Scenario
 from runners.solving import solve
 
-MONEY_NAMES = {
-    "revenue": "revenue", "purchasing": "purchasing", "ordering": "ordering", "holding": "holding",
-    "backlogging": "backlog", "lost_sales": "lost sales", "spoilage": "spoilage",
-}  # fmt: skip
 _SCENARIO_LABELS = {1: "1, some stock decays (t1 >= t_d)", 2: "2, all is sold fresh (t1 <= t_d)"}
 _UNITS = {
     "peak_stock": "unit of room",
@@ -34,26 +31,17 @@ def describe(result: Result) -> str:
     return "\n\n".join("\n".join(lines) for lines in sections if lines)
 
 
-def figure(number: float | None) -> str:
-    """Four decimals at everyday sizes, and enough digits at any other."""
-    if number is None:
-        return "-"
-    if number == 0 or 0.01 <= abs(number) < 1e5:
-        return f"{number:.4f}"
-    return f"{number:,.0f}" if 1e5 <= abs(number) < 1e15 else f"{number:.4g}"
-
-
 def policy_lines(result: Result) -> list[str]:
     if result.max_backlog:
         shelf = (
-            f"The shelf empties at {figure(result.stockout_time)}; "
-            f"{figure(result.max_backlog)} units then wait for the next delivery."
+            f"The shelf empties at {number(result.stockout_time)}; "
+            f"{number(result.max_backlog)} units then wait for the next delivery."
         )
     else:
         shelf = "The shelf empties just as the next delivery arrives."
     return [
-        f"Charge {figure(result.price)}. Order {figure(result.order_quantity)} units "
-        f"every {figure(result.cycle_length)} units of time.",
+        f"Charge {number(result.price)}. Order {number(result.order_quantity)} units "
+        f"every {number(result.cycle_length)} units of time.",
         shelf,
         f"{result.fill_rate:.1%} of demand is met from the shelf, and {result.waste_share:.1%} of each order spoils.",
     ]
@@ -61,11 +49,11 @@ def policy_lines(result: Result) -> list[str]:
 
 def _money(result: Result) -> list[str]:
     amounts = {
-        MONEY_NAMES[name]: figure(amount if name == "revenue" else 0.0 - amount)
+        MONEY_NAMES[name]: number(amount if name == "revenue" else 0.0 - amount)
         for name, amount in result.money.items()
         if name in MONEY_NAMES
     }
-    amounts["expected profit"] = figure(result.profit)
+    amounts["expected profit"] = number(result.profit)
     width = max(map(len, amounts.values()))
     return ["Per unit of time", *(f"  {name:<17}{amount:>{width}}" for name, amount in amounts.items())]
 
@@ -79,7 +67,7 @@ def limits_lines(result: Result) -> list[str]:
         without = solve(result.item.replace(**{name: None}), cross_check=False)
         cost = "binds"
         if without.profit is not None and result.profit is not None:
-            cost = f"binds, and costs {figure(max(without.profit - result.profit, 0))} per unit of time"
+            cost = f"binds, and costs {number(max(without.profit - result.profit, 0))} per unit of time"
         lines += [f"  {name} = {bound:.10g} {cost}.", f"    {_worth(name, result.shadow_prices[name])}"]
     return ["Limits", *lines] if lines else []
 
@@ -90,13 +78,13 @@ def _worth(name: str, shadow: float | None) -> str:
     limit = LIMITS[name]
     step = "percentage point" if limit.is_share else _UNITS.get(limit.quantity, "unit of time")
     amount = shadow / 100 if limit.is_share else shadow
-    return f"At the margin, one more {step} {'is worth' if amount >= 0 else 'loses'} {figure(abs(amount))}."
+    return f"At the margin, one more {step} {'is worth' if amount >= 0 else 'loses'} {number(abs(amount))}."
 
 
 def _scenarios(result: Result) -> list[str]:
     def cells(scenario: Scenario) -> list[str]:
         numbers = (scenario.price, scenario.stockout_time, scenario.cycle_length, scenario.profit)
-        return [figure(number) for number in numbers]
+        return list(map(number, numbers))
 
     width = 2 + max(len(cell) for scenario in result.scenarios for cell in [*cells(scenario), "profit"])
     lines = [f"{'Scenario':<34}" + "".join(f"{title:>{width}}" for title in ("p", "t1", "T", "profit"))]

@@ -1,6 +1,5 @@
 """The figures of one item."""
 
-from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -19,31 +18,18 @@ from runners.reports.figures import (
     legend_above,
     new_figure,
 )
-from runners.reports.results_figures import results_figures
 from runners.reports.wording import MONEY_NAMES, PROFIT_AXIS, brief
 from runners.results import Result
 from runners.studies.item_study import STEP_PERCENT, ItemStudy
 from runners.studies.paths import backlog_gathered, stock_needed
 from runners.studies.policy import Policy
 from runners.studies.price_curve import PriceCurve
-from runners.studies.results_summary import ResultsSource, summarise
 from runners.studies.sensitivity import Sensitivity
 from runners.studies.simulation import Simulation
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
-
-
-def figures(source: Item | ResultsSource, *, against: Sequence[str] = ()) -> dict[str, "Figure"]:
-    """The plots of `report`, by name, as Matplotlib figures. One with nothing to show is left out.
-
-    >>> list(figures(Item.example()))
-    ['stock', 'price', 'money', 'tornado', 'spread']
-    """
-    if isinstance(source, Item):
-        return item_figures(ItemStudy.of(source))
-    return results_figures(summarise(source, against))
 
 
 def item_figures(study: ItemStudy) -> dict[str, "Figure"]:

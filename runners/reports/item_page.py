@@ -13,6 +13,7 @@ from runners.reports.wording import (
     describe_changes,
     describe_elasticities,
     describe_simulation,
+    name_time_unit,
     number,
     verdict,
 )
@@ -28,7 +29,7 @@ _CAPTIONS = {
 }
 
 
-def item_sections(study: ItemStudy) -> list[Section]:
+def item_sections(study: ItemStudy, time_unit: str | None) -> list[Section]:
     result, run = study.result, study.run
     captions = dict(_CAPTIONS)
     if result.item.limits.keys() & {"min_price", "max_price"}:
@@ -46,7 +47,7 @@ def item_sections(study: ItemStudy) -> list[Section]:
         spread += [*plots["spread"], *describe_simulation(run)]
     checks = [*checks_lines(result), describe_agreement(run)] if run else []
     sections = [
-        Section("The decision", _decision(result)),
+        Section("The decision", [*_decision(result), *name_time_unit(time_unit)]),
         Section("Stock over time", plots.get("stock", [])),
         Section("Profit against price", plots.get("price", [])),
         Section("Where the money goes", [*plots["money"], _money(result)] if "money" in plots else []),

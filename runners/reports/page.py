@@ -21,6 +21,11 @@ class Table:
     caption: str = ""
     #: The positions of the columns of words. The others hold numbers, and are set to the right.
     text_columns: Collection[int] = (0,)
+    #: A last row, of totals.
+    footer: Sequence[Any] | None = None
+    #: Whether each row is a name and its numbers. On a phone the name then has a line of its own.
+    #: The last cell of a short row is a remark, which runs to the table's edge.
+    is_listing: bool = False
 
 
 @dataclass(frozen=True)

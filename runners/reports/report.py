@@ -1,19 +1,25 @@
-"""One self-contained HTML page, about an item or about a table of results."""
+"""One self-contained HTML page, or its figures, about an item or about a table of results."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from formulations import InputError, Item
 from runners.extras import require
 from runners.reports.figures import shorten
-from runners.reports.item_page import item_sections
-from runners.reports.page import render_page
+from runners.reports.page import Section, render_page
+from runners.reports.results_figures import results_figures
 from runners.reports.results_page import results_sections
-from runners.studies.item_study import ItemStudy
-from runners.studies.results_summary import ResultsSource, summarise
+from runners.studies.results_summary import summarise
+from runners.tables.cells import ReadOptions
 from runners.tables.output import open_output, refuse_same_file
+from runners.tables.results_reader import ResultsSource
+from runners.tables.sources import read_options
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 def report(
@@ -22,31 +28,71 @@ def report(
     *,
     title: str | None = None,
     against: Sequence[str] = (),
+    rename: Mapping[str, str] | None = None,
+    time_unit: str | None = None,
 ) -> str:
     """The page's HTML, which is also written to `path` if one is given.
 
     `source` is an Item, a file that `perishopt batch` wrote, or a frame from `solve_table`.
-    For results, `against` names the inputs to plot profit against, in place of the automatic choice.
+    For results, `against` names the inputs to plot profit against, in place of those that were swept.
 
     >>> "Charge 36.3812" in report(Item.example())
     True
     """
+    return write_report(source, path, title, against, read_options(rename, time_unit))
+
+
+def figures(
+    source: Item | ResultsSource, *, against: Sequence[str] = (), rename: Mapping[str, str] | None = None
+) -> dict[str, "Figure"]:
+    """The plots of `report`, by name, as Matplotlib figures. One with nothing to show is left out.
+
+    >>> list(figures(Item.example()))
+    ['stock', 'price', 'money', 'tornado', 'spread']
+    """
+    if isinstance(source, Item):
+        from runners.reports.item_figures import item_figures
+        from runners.studies.item_study import ItemStudy
+
+        return item_figures(ItemStudy.of(source))
+    return results_figures(summarise(source, against, read_options(rename)))
+
+
+def write_report(
+    source: Item | ResultsSource,
+    path: str | os.PathLike[str] | None,
+    title: str | None,
+    against: Sequence[str],
+    reading: ReadOptions,
+) -> str:
     # Whatever can be refused is refused before a long file is read.
     for module in ("matplotlib", "jinja2"):
         require(module, "plots", "a report")
     if isinstance(source, Item) and against:
         raise InputError("against is for a table of results; for one item, see its sensitivity")
+    if isinstance(source, Item) and reading != ReadOptions(time_unit=reading.time_unit):
+        raise InputError(
+            "rename and the other options for reading are for a table of results, not for an item"
+        )
     file_name = os.fspath(source) if isinstance(source, str | os.PathLike) else None
     if file_name is not None and path is not None:
         refuse_same_file(file_name, Path(path))
 
     with nullcontext() if path is None else open_output(Path(path)) as file:
         if isinstance(source, Item):
-            heading, sections = "Price and restocking plan", item_sections(ItemStudy.of(source))
+            heading, sections = "Price and restocking plan", _item_sections(source, reading.time_unit)
         else:
             heading = "Results" if file_name in (None, "-") else f"Results: {Path(str(file_name)).name}"
-            sections = results_sections(summarise(source, against))
+            sections = results_sections(summarise(source, against, reading))
         page = render_page(shorten(title or heading, 200), sections)
         if file:
             file.write(page.encode(errors="replace"))
     return page
+
+
+def _item_sections(item: Item, time_unit: str | None) -> list[Section]:
+    # A page of results solves nothing, and should not wait for the solver to load.
+    from runners.reports.item_page import item_sections
+    from runners.studies.item_study import ItemStudy
+
+    return item_sections(ItemStudy.of(item), time_unit)

@@ -1,14 +1,16 @@
 """The figures of a results file."""
 
-from typing import TYPE_CHECKING, Any
+from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from formulations.curves import CURVES
 from formulations.inputs import CURVE_INPUT, label
-from runners.reports.figures import BLUE, ORANGE, SKY, as_bar_chart, legend_above, new_figure, plain, shorten
-from runners.reports.wording import PROFIT_AXIS, brief
+from runners.reports.figures import BLUE, ORANGE, SKY, as_bar_chart, legend_above, new_figure, plain
+from runners.reports.plan_table import item_name
+from runners.reports.wording import COST_AXIS, PROFIT_AXIS, brief
 from runners.results import STATUSES
 from runners.studies.results_summary import MOST_RANKED, OTHER_STATUS, ResultsSummary
 from runners.studies.trend import Trend
@@ -21,17 +23,17 @@ AGAINST = "profit_against_"
 
 def results_figures(summary: ResultsSummary) -> dict[str, "Figure"]:
     drawn = {"status": _statuses(summary)}
-    if summary.with_profit:
+    if summary.totals.with_profit:
         drawn["best"] = _ranking(summary.best)
-    if summary.with_profit > MOST_RANKED:
+    if summary.totals.with_profit > MOST_RANKED:
         drawn["worst"] = _ranking(summary.worst)
-    for name in summary.plotted:
-        drawn[AGAINST + name] = _against(name, summary.trends[name], name in summary.swept)
+    for name, trend in summary.trends.items():
+        drawn[AGAINST + name] = _against(name, trend, name in summary.swept, is_all_cost(summary))
     return drawn
 
 
-def item_name(row: Any) -> str:
-    return shorten(f"{row.item} {row.detail}".strip(), 80)
+def is_all_cost(summary: ResultsSummary) -> bool:
+    return bool(summary.totals.with_running_cost and not summary.totals.with_profit)
 
 
 def _bars(
@@ -70,8 +72,10 @@ def _ranking(rows: pd.DataFrame) -> "Figure":
     )
 
 
-def _against(name: str, trend: Trend, is_swept: bool) -> "Figure":
-    figure, axes = new_figure(label(name), PROFIT_AXIS)
+def _against(name: str, trend: Trend, is_swept: bool, is_cost: bool) -> "Figure":
+    figure, axes = new_figure(label(name), COST_AXIS if is_cost else PROFIT_AXIS)
+    if is_cost:
+        trend = replace(trend, mean=-trend.mean, lowest=-trend.highest, highest=-trend.lowest)
     is_joined = is_swept and name != CURVE_INPUT
     axes.plot(
         trend.value,

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from formulations.inputs import label
-from runners.reports.answer import MONEY_NAMES, figure
 from runners.reports.page import Table
 from runners.results import Result
 
@@ -16,7 +15,11 @@ if TYPE_CHECKING:
 
 Words = list[str | Table]
 
-PROFIT_AXIS = "Profit per unit of time"
+PROFIT_AXIS, COST_AXIS = "Profit per unit of time", "Running cost per unit of time"
+MONEY_NAMES = {
+    "revenue": "revenue", "purchasing": "purchasing", "ordering": "ordering", "holding": "holding",
+    "backlogging": "backlog", "lost_sales": "lost sales", "spoilage": "spoilage",
+}  # fmt: skip
 _POLICY_NAMES = {
     "price": "price", "stockout_time": "stock-out time", "cycle_length": "cycle length",
     "order_quantity": "order quantity", "demand_rate": "demand rate", "peak_stock": "peak stock",
@@ -25,7 +28,12 @@ _POLICY_NAMES = {
 
 
 def number(value: float | None) -> str:
-    return figure(None if value is None or math.isnan(value) else value + 0.0)
+    """Four decimals at everyday sizes, and enough digits at any other."""
+    if value is None or math.isnan(value):
+        return "-"
+    if value == 0 or 0.01 <= abs(value) < 1e5:
+        return f"{value + 0.0:.4f}"
+    return f"{value:,.0f}" if 1e5 <= abs(value) < 1e15 else f"{value:.4g}"
 
 
 def brief(value: float) -> str:
@@ -33,10 +41,50 @@ def brief(value: float) -> str:
     return f"{value:,.0f}" if 1e3 <= abs(value) < 1e7 else f"{value + 0.0:.4g}"
 
 
+def _rounded(value: float, decimals: int, digits: int) -> str:
+    """With this many decimals, or more where that would leave fewer than `digits` significant ones."""
+    if math.isnan(value):
+        return "-"
+    if value and not 1e-6 <= abs(value) < 1e15:
+        return f"{value:.3g}"
+    leading = math.floor(math.log10(abs(value))) + 1 if value else digits
+    return f"{value + 0.0:,.{max(decimals, digits - leading)}f}"
+
+
+def money(value: float) -> str:
+    return _rounded(value, 2 * (abs(value) < 1000), 2)
+
+
+def price(value: float) -> str:
+    """In cents, unless it is tiny, large and whole, or set in tenths of a cent."""
+    if abs(value) >= 1000 and (abs(value) >= 1e5 or math.isclose(value, round(value), rel_tol=1e-9)):
+        return _rounded(value, 0, 1)
+    exact = [decimals for decimals in (2, 3) if math.isclose(value, round(value, decimals), rel_tol=1e-9)]
+    return _rounded(value, exact[0], 1) if exact else _rounded(value, 2, 2)
+
+
+def amount(value: float) -> str:
+    """Of goods: whole units, unless they are few."""
+    return _trimmed(_rounded(value, 0, 2))
+
+
+def span(value: float) -> str:
+    """Of time."""
+    return _trimmed(_rounded(value, 0, 3))
+
+
+def _trimmed(text: str) -> str:
+    return text.rstrip("0").rstrip(".") if "." in text and "e" not in text else text
+
+
 def percent(share: float | None) -> str:
     if share is None:
         return "-"
-    return f"{100 * share:.2g}%" if 0 < share < 1e-3 else f"{share:.1%}"
+    return "<0.1%" if 1e-12 < share < 5e-4 else f"{abs(share):.1%}"
+
+
+def name_time_unit(time_unit: str | None) -> list[str]:
+    return [f"One unit of time is {'one ' * time_unit.isalpha()}{time_unit}."] if time_unit else []
 
 
 def verdict(result: Result) -> str:

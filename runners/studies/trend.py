@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 import numpy as np
+import pandas as pd
 
 #: Up to this many values of an input are kept apart. Beyond it, neighbours are pooled.
 _MOST_KEPT = 2000
@@ -28,9 +29,14 @@ class Trend:
         known = np.isfinite(values) & np.isfinite(profits)
         if not known.any():
             return
-        values, profits = values[known], profits[known]
+        groups, distinct = pd.factorize(values[known])
+        profits, count = profits[known], np.bincount(groups)
+        lowest, highest = np.full(len(count), np.inf), np.full(len(count), -np.inf)
+        np.minimum.at(lowest, groups, profits)
+        np.maximum.at(highest, groups, profits)
+        new = (distinct, count, np.bincount(groups, profits) / count, lowest, highest)
         old = (self.value, self.count, self.mean, self.lowest, self.highest)
-        rows = np.concatenate([old, (values, np.ones(len(values)), profits, profits, profits)], axis=1)
+        rows = np.concatenate([old, new], axis=1)
         self.value, self.count, self.mean, self.lowest, self.highest = rows[:, np.argsort(rows[0])]
         self._merge(self.value)
         self.pool(_MOST_KEPT)
@@ -40,11 +46,6 @@ class Trend:
         if len(self.value) > most:
             self._merge((np.cumsum(self.count) - self.count) * most // self.count.sum())
             self.is_pooled = True
-
-    def strength(self) -> float:
-        """The size of the correlation between the groups' ranks and their mean profit."""
-        with np.errstate(all="ignore"):
-            return float(np.nan_to_num(abs(np.corrcoef(np.arange(len(self.mean)), self.mean)[0, 1])))
 
     def _merge(self, keys: np.ndarray) -> None:
         starts = np.flatnonzero(np.r_[True, keys[1:] != keys[:-1]])

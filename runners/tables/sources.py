@@ -1,29 +1,20 @@
 """Opening a table in any format that we read. The format is told from the content, not from the name."""
 
 import sys
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import replace
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from formulations import InputError
-from formulations.inputs import CURVE_INPUT, DEFAULT_CURVE
-from runners.results import TEXT_COLUMNS
-from runners.tables import headers
-from runners.tables.cells import Column, ReadOptions, Table, Warn, as_texts
+from runners.tables.cells import ReadOptions, Table, Warn
 from runners.tables.delimited import read_delimited
 from runners.tables.files import rereadable
-from runners.tables.formulas import unescape
 from runners.tables.grid import flag_axes
 from runners.tables.json_lines import read_json_lines
 from runners.tables.layout import lay_out
-from runners.tables.number_text import parse_numbers
 from runners.tables.parquet import read_parquet
 from runners.tables.renaming import renamed, renames
 from runners.tables.rows import check_rows
-from runners.tables.survey import survey
 from runners.tables.unit_text import period_named
 from runners.tables.workbook import read_workbook
 
@@ -100,48 +91,3 @@ def read_items(
 
 def no_rows_error(name: str) -> InputError:
     return InputError(f"{name} has no rows below its header")
-
-
-def read_results(path: str | Path, options: ReadOptions = _DETECT) -> Iterator["pd.DataFrame"]:
-    """A results file in chunks, whose index counts its rows from 0.
-
-    Inputs come under their full names. They and the numeric results are floats, NaN where a cell is empty
-    or no number. Every other column is text, "" where empty.
-    """
-    import pandas as pd
-
-    with rereadable(path) as (file, name):
-        table = open_table(file, name, options, print_warning)
-        header = headers.with_result_names(table.header)
-        if not headers.is_results_header(header):
-            raise InputError(f"{name} is not a results file; `perishopt batch ITEMS -o FILE` writes one")
-        inputs = {position: input for input, position in headers.locate_inputs(table.header, name).items()}
-        results = {at: heading for at, heading in enumerate(header) if heading in headers.RESULT_NAMES}
-        known = inputs | results
-        numeric = [at for at, column in known.items() if column not in (CURVE_INPUT, *TEXT_COLUMNS)]
-        # A spreadsheet may have saved the file again, in its own number style.
-        style = survey(table, numeric, replace(options, percent="as-is")).style
-        restore = unescape if table.is_delimited else str
-        names = [known.get(position) or restore(heading) for position, heading in enumerate(table.header)]
-        start = 0
-        for block in table.blocks():
-            cells = block.cells()
-            columns: dict[str, Any] = {
-                column: _floats(values, style) if at in numeric else list(map(restore, as_texts(values)))
-                for at, (column, values) in enumerate(zip(names, cells.columns, strict=True))
-            }
-            if CURVE_INPUT in columns:
-                columns[CURVE_INPUT] = [
-                    text.strip().lower() or DEFAULT_CURVE for text in columns[CURVE_INPUT]
-                ]
-            if cells.size:
-                yield pd.DataFrame(columns, index=pd.RangeIndex(start, start + cells.size))
-            start += cells.size
-
-
-def _floats(column: Column, style: str) -> np.ndarray:
-    numbers = parse_numbers(column, style)
-    for position, text in numbers.unreadable.items():
-        if text in ("inf", "-inf"):
-            numbers.values[position] = float(text)
-    return numbers.values

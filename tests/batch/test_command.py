@@ -19,8 +19,9 @@ from runners import solve_table
 from runners.cli.main import run
 from runners.results import result_columns
 from runners.tables import sizes
-from runners.tables.sources import read_items, read_results
+from runners.tables.sources import read_items
 from runners.tables.writers import Format
+from tests.read_back import read_back
 from tests.table_samples import (
     EXAMPLE_PRICE,
     HEADER,
@@ -222,7 +223,7 @@ def test_every_format_holds_the_same_results_to_the_last_digit(batch, tmp_path, 
     names = [text for text in TEXTS if text != "-1.50"]
     path = save(tmp_path, with_names(names))
     batch(path, "-o", f"out.{kind}")
-    (written,) = read_results(f"out.{kind}")
+    written = read_back(f"out.{kind}")
     expected = solve_table(read_items(path)).astype({"regime": float})
     pd.testing.assert_frame_equal(written[expected.columns], expected, check_exact=True, check_dtype=False)
     assert written["name"].tolist() == names and set(written.sku) == {"00123"}
@@ -237,7 +238,7 @@ def test_results_can_be_fed_in_again_and_again(batch, tmp_path, kind):
     for generation in range(3):
         _, messages = batch(source, "-o", f"{generation}.{kind}", *flags, status=1)
         source, flags = f"{generation}.{kind}", []
-        (results,) = read_results(source)
+        results = read_back(source)
         assert "warning" not in messages
         assert results.columns.is_unique and results.status.tolist() == ["optimal", "invalid"]
         assert results.loc[0, ["name", "input_price", "order_cost", "max_waste"]].tolist() == [
@@ -256,7 +257,7 @@ def test_infinite_and_empty_results_survive_every_format(tmp_path):
     for kind in FORMATS:
         with open(tmp_path / kind, "wb") as file:
             Format(kind).write(file, list(columns), [Format(kind).encode(columns)])
-        np.testing.assert_array_equal(next(read_results(tmp_path / kind)).price, [np.inf, np.nan])
+        np.testing.assert_array_equal(read_back(tmp_path / kind).price, [np.inf, np.nan])
 
 
 def test_columns_without_a_name_of_their_own_get_one(batch, tmp_path):

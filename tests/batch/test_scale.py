@@ -20,8 +20,9 @@ from runners.batch import workers
 from runners.batch.chunks import Work
 from runners.cli.main import run
 from runners.tables import sizes
-from runners.tables.sources import read_items, read_results
+from runners.tables.sources import read_items
 from tests.crashing_work import CrashingWork
+from tests.read_back import read_back
 from tests.table_samples import numbered_items, parse_csv, save
 
 COUNT = 22
@@ -135,9 +136,7 @@ def test_resume_solves_each_row_once(clean, solved, capsys, output):
     assert batch("--resume", output=output) == 0
     assert solved == list(range(2, COUNT + 2))
     assert f"{COUNT} optimal" in capsys.readouterr().err
-    pd.testing.assert_frame_equal(
-        *(pd.concat(read_results(name)) for name in (output, "clean.csv")), check_exact=True
-    )
+    pd.testing.assert_frame_equal(*(read_back(name) for name in (output, "clean.csv")), check_exact=True)
     assert sorted(os.listdir()) == ["clean.csv", "items.csv", output]
 
 

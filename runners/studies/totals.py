@@ -1,0 +1,48 @@
+"""The totals of a plan, over the rows that have a policy."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+
+@dataclass
+class Mean:
+    """A weighted mean, gathered in parts."""
+
+    weight: float = 0.0
+    weighted: float = 0.0
+
+    def add(self, values: pd.Series, weights: pd.Series) -> None:
+        known = np.isfinite(values) & np.isfinite(weights)
+        self.weight += float(weights[known].sum())
+        self.weighted += float((values * weights)[known].sum())
+
+    @property
+    def value(self) -> float:
+        return self.weighted / self.weight if self.weight > 0 else np.nan
+
+
+@dataclass
+class Totals:
+    with_profit: int = 0
+    with_running_cost: int = 0
+    profit: float = 0.0
+    running_cost: float = 0.0
+    #: What the new prices add to the best profit at today's, over the rows that give both.
+    gain: float = 0.0
+    with_gain: int = 0
+    #: The share of all demand that is met from the shelf, and of all units bought that is wasted.
+    fill_rate: Mean = field(default_factory=Mean)
+    waste_share: Mean = field(default_factory=Mean)
+
+    def add(self, rows: pd.DataFrame) -> None:
+        gain = rows.profit - rows.profit_at_current_price
+        self.with_profit += int(rows.profit.count())
+        self.with_running_cost += int(rows.running_cost.count())
+        self.with_gain += int(gain.count())
+        self.profit += float(rows.profit.sum())
+        self.running_cost += float(rows.running_cost.sum())
+        self.gain += float(gain.sum())
+        self.fill_rate.add(rows.fill_rate, rows.demand_rate)
+        self.waste_share.add(rows.waste_share, rows.order_quantity / rows.cycle_length)

@@ -1,0 +1,34 @@
+"""Every cell of a results file, for the tests of what was written."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from runners.results import TEXT_COLUMNS
+from runners.tables.cells import ReadOptions, as_texts
+from runners.tables.formulas import unescape
+from runners.tables.headers import RESULT_NAMES, locate_inputs
+from runners.tables.sources import open_table
+
+
+def read_back(path):
+    """Inputs under their full names. They and the numeric results are floats, and the rest is text."""
+    table = open_table(Path(path), str(path), ReadOptions(), print)
+    inputs = {at: name for name, at in locate_inputs(table.header, table.name).items()}
+    blocks = [block.cells() for block in table.blocks()]
+    columns = {}
+    for at, heading in enumerate(table.header):
+        name = inputs.get(at, heading)
+        texts = [text for block in blocks for text in as_texts(block.columns[at])]
+        if (at in inputs or name in RESULT_NAMES) and name not in ("demand_curve", *TEXT_COLUMNS):
+            columns[name] = list(map(_number, texts))
+        else:
+            columns[name] = list(map(unescape, texts)) if table.is_delimited else texts
+    return pd.DataFrame(columns)
+
+
+def _number(text):
+    try:
+        return float(text)
+    except ValueError:
+        return float("nan")

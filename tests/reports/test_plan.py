@@ -1,0 +1,107 @@
+"""The plan that opens a page of results."""
+
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from formulations import InputError
+from runners.cli.main import run
+from runners.reports.plan_table import plan_blocks
+from runners.reports.wording import amount, money, price, span
+from runners.studies.results_summary import summarise
+from runners.tables import results_reader
+from runners.tables.sources import read_options
+
+SHOP = pd.DataFrame(
+    {
+        "name": ["Milk", "Brie", "Gloves", "Caviar"],
+        "status": ["optimal", "optimal", "optimal", "unprofitable"],
+        "price": [1.39, 4.49, None, None],
+        "cycle_length": [2, 6.8612, 30, None],
+        "order_quantity": [300.4, 19.04, 60, None],
+        "profit": [90.126, 4.2, None, None],
+        "demand_rate": [150, 3, 2, None],
+        "fill_rate": [0.99, 0.9, 1, None],
+        "waste_share": [0.02, 0.1, 0, None],
+        "profit_at_current_price": [80, None, None, None],
+        "running_cost": [None, None, 1.5, None],
+        "message": ["", "", "", "it cannot pay"],
+    }
+)
+
+
+def test_the_plan_has_every_row_and_the_totals():
+    headline, table, _ = plan_blocks(summarise(SHOP, reading=read_options(time_unit="day")))
+    assert headline.startswith("Expect a profit of 94.33 per day, of which 10.13 comes from the new prices.")
+    assert table.rows == [
+        ["Milk", "1.39", "2", "300", "90.13", "+10.13", "-", "99.0%", "2.0%"],
+        ["Brie", "4.49", "6.86", "19", "4.20", "-", "-", "90.0%", "10.0%"],
+        ["Gloves", "-", "30", "60", "-", "-", "1.50", "100.0%", "0.0%"],
+        ["Caviar", "unprofitable: do not stock it"],
+    ]
+    # 153.2 of 155 units are sold from the shelf, and 3.28 of the 154.98 bought in a day are wasted.
+    assert table.footer == ["Total", "", "", "", "94.33", "+10.13", "1.50", "98.8%", "2.1%"]
+
+
+def test_a_users_column_is_not_taken_for_a_result():
+    rows = SHOP.drop(columns="running_cost").head(2)
+    rows.insert(1, "running_cost", 7.0)
+    assert "running cost" not in plan_blocks(summarise(rows))[1].header
+
+
+@pytest.mark.parametrize(
+    ("show", "texts"),
+    [
+        (price, {1.50904: "1.51", 1.299: "1.299", 0.004271: "0.0043", 1299.99: "1,299.99", 15000: "15,000"}),
+        (money, {643.9107: "643.91", -0.03: "-0.030", 1234567.8: "1,234,568", 0: "0.00", np.nan: "-"}),
+        (amount, {98.39: "98", 2.54: "2.5", 3: "3", 1200: "1,200"}),
+        (span, {7: "7", 6.8612: "6.86", 0.019231: "0.0192", 120.4: "120"}),
+    ],
+)
+def test_digits(show, texts):
+    assert {value: show(value) for value in texts} == texts
+
+
+def results(**columns):
+    return pd.DataFrame(columns).assign(status="optimal", price=1.0, profit=1.0, message="")
+
+
+@pytest.mark.parametrize(
+    ("columns", "swept", "has_total"),
+    [
+        ({"sku": list("abc"), "k": [1, 2, 3], "c": [1, 1, 2]}, [], True),
+        ({"demand_curve": ["linear"] * 2 + ["quadratic"] * 2, "k": range(4), "c": range(4)}, [], True),
+        ({"sku": list("aabb"), "k": [1, 1, 3, 3], "h": [1, 1, 2, 2], "c": [1, 2, 1, 2]}, ["unit_cost"], False),
+        ({"k": [1, 2, 1, 2, 1, 2], "c": [1, 1, 2, 2, 3, 3]}, ["order_cost", "unit_cost"], False),
+        ({"sku": list("abc"), "k": [1, 2, 3], "max_stock": np.nan}, ["order_cost"], True),
+    ],
+)  # fmt: skip
+def test_only_a_swept_input_is_plotted_and_alternatives_have_no_total(columns, swept, has_total):
+    summary = summarise(results(**columns))
+    assert list(summary.trends) == swept
+    assert (plan_blocks(summary)[1].footer is not None) == has_total
+
+
+def test_a_file_edited_far_down_is_read_whole(tmp_path, monkeypatch):
+    monkeypatch.setattr(results_reader, "_CHUNK_ROWS", 4)
+    rows = results(k=[1, 2, 3] * 4, c=np.repeat([1, 2, 3, 4], 3)).assign(profit=np.arange(12) + 0.5)
+    text = rows.to_csv(index=False)
+    (tmp_path / "clean.csv").write_text(text)
+    (tmp_path / "edited.csv").write_text(
+        text.replace(",9.5,", ",$9.50,").replace("optimal,1.0,10", "Optimal,1,10")
+    )
+    for name in ("clean.csv", "edited.csv"):
+        summary = summarise(tmp_path / name)
+        assert summary.plan.profit.to_dict() == rows.profit.to_dict()
+        assert (summary.totals.profit, summary.swept) == (72, ["order_cost", "unit_cost"])
+
+
+def test_headings_are_renamed_and_name_the_unit_of_time(tmp_path, capsys):
+    rows = results(**{"Delivery fee": [1, 2], "shelf_life (days)": 4})
+    rows.to_csv(tmp_path / "r.csv", index=False)
+    assert run(["report", str(tmp_path / "r.csv"), "-o", "-", "--rename", "Delivery fee=k"]) == 0
+    assert re.search(r"Times are in days.*Profit against order_cost", capsys.readouterr().out, re.S)
+    with pytest.raises(InputError, match="by the day, not by the week"):
+        summarise(rows, reading=read_options(time_unit="week"))
