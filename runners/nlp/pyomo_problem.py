@@ -5,7 +5,8 @@ from typing import Any, Self
 
 import numpy as np
 from pyomo import core
-from pyomo.core.base.suffix import SuffixFinder
+from pyomo.core.base.block import BlockData
+from pyomo.core.kernel.block import IBlock
 
 from formulations import InputError
 from formulations.tape import record
@@ -21,11 +22,18 @@ _ALGEBRAIC = (
 
 def problem_parts(model: Any, *, needs_objective: bool = True) -> tuple[Any, list[Any]]:
     """The one active objective and the active constraints. Anything else that binds is refused, not dropped."""
-    if not isinstance(model, core.base.block.BlockData):
-        raise InputError(f"IPOPT takes a model or block of pyomo.environ, not a {type(model).__name__}")
-    for component in model.component_objects(active=True):
-        if component.ctype not in _ALGEBRAIC and hasattr(component, "deactivate") and len(component):
-            raise InputError(f"{component.name} is a {component.ctype.__name__}, which IPOPT cannot take")
+    if isinstance(model, IBlock):
+        others = [part for part in model.components(active=True) if part.ctype.__name__ == "ISOS"]
+    elif isinstance(model, BlockData):
+        others = [
+            part
+            for part in model.component_objects(active=True)
+            if part.ctype not in _ALGEBRAIC and hasattr(part, "deactivate") and len(part)
+        ]
+    else:
+        raise InputError(f"IPOPT takes a Pyomo model or block, not a {type(model).__name__}")
+    for part in others:
+        raise InputError(f"{part.name} is a {part.ctype.__name__}, which IPOPT cannot take")
     objectives = list(model.component_data_objects(core.Objective, active=True))
     if len(objectives) > 1 or (needs_objective and not objectives):
         raise InputError(f"the model needs exactly one active objective, and has {len(objectives)}")
@@ -41,15 +49,15 @@ def bounds_of(components: list[Any]) -> tuple[np.ndarray, np.ndarray]:
 
 def suffix_values(model: Any, name: str, components: list[Any]) -> np.ndarray:
     """What the model's export suffixes of this name give each component, or NaN."""
-    found = np.full(len(components), np.nan)
-    if any(suffix.local_name == name for suffix in _exported(model)):
-        finder = SuffixFinder(name, np.nan, model)
-        found[:] = [np.nan if component is None else finder.find(component) for component in components]
-    return found
-
-
-def _exported(model: Any) -> list[Any]:
-    return [suffix for suffix in model.component_objects(core.Suffix, active=True) if suffix.export_enabled()]
+    given: dict[int, Any] = {}
+    for suffix in model.component_objects(core.Suffix, active=True):
+        if suffix.local_name == name and suffix.direction & core.Suffix.EXPORT:
+            # An outer block comes first, and has the last word.
+            given = {id(component): number for component, number in suffix.items()} | given
+    if not given:
+        return np.full(len(components), np.nan)
+    keys = ((id(each), id(getattr(each, "parent_component", lambda: None)())) for each in components)
+    return np.array([given.get(own, given.get(family, np.nan)) for own, family in keys], dtype=float)
 
 
 @dataclass(frozen=True)

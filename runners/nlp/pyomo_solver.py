@@ -9,8 +9,10 @@ from typing import Any
 
 import numpy as np
 from pyomo.common.collections import Bunch
+from pyomo.core.base.PyomoModel import ModelSolutions
 from pyomo.core.expr.symbol_map import SymbolMap
-from pyomo.opt import OptSolver, SolutionStatus, SolverFactory, SolverResults, SolverStatus
+from pyomo.core.kernel.block import IBlock
+from pyomo.opt import OptSolver, ResultsFormat, SolutionStatus, SolverFactory, SolverResults, SolverStatus
 from pyomo.opt import TerminationCondition as Ending
 
 from formulations import InputError
@@ -82,8 +84,6 @@ class PyomoIpopt(OptSolver):
         super()._presolve(model, **keywords)
 
     def _default_results_format(self, _problem_format: Any) -> Any:
-        from pyomo.opt import ResultsFormat
-
         return ResultsFormat.soln  # there is no file to read
 
     def _apply_solver(self) -> Any:
@@ -121,12 +121,13 @@ class PyomoIpopt(OptSolver):
         symbols = SymbolMap()
         if self.results.solver.termination_condition in _POINTS and not stack.infeasible.any():
             _add_solution(self.results, symbols, problem, stack, run)
-        if not hasattr(model, "solutions"):  # a block within a model
-            from pyomo.core.base.PyomoModel import ModelSolutions
-
-            model.solutions = ModelSolutions(model)
-        model.solutions.add_symbol_map(symbols)
         self._smap_id = id(symbols)
+        if isinstance(model, IBlock):
+            setattr(model, "._symbol_maps", {self._smap_id: symbols})  # where the base class looks
+        else:
+            if not hasattr(model, "solutions"):  # a block within a model
+                model.solutions = ModelSolutions(model)
+            model.solutions.add_symbol_map(symbols)
         return Bunch(rc=0)
 
     def _keep_files(self, model: Any) -> None:

@@ -189,6 +189,19 @@ def test_a_linear_program_in_a_block_is_solved():
     assert 2 - 1e-7 < part.x.value <= 2
 
 
+def test_a_kernel_model_is_solved():
+    from pyomo import kernel
+
+    model = kernel.block()
+    model.x, model.target = kernel.variable(lb=0), kernel.parameter(3)
+    model.cost = kernel.objective((model.x - model.target) ** 2)
+    model.cap = kernel.constraint(model.x <= 2)
+    model.dual = kernel.suffix(direction=kernel.suffix.IMPORT_EXPORT)
+    for options in ({}, {"warm_start_init_point": "yes"}):
+        pyo.assert_optimal_termination(solved(model, options=options))
+        assert (model.x.value, model.dual[model.cap]) == pytest.approx((2, -2))
+
+
 def test_a_solution_can_be_loaded_later():
     model = hock_schittkowski_71()
     results = solved(model, load_solutions=False)
