@@ -3,12 +3,17 @@
 from typing import TYPE_CHECKING, Any
 
 from formulations.errors import InputError
+from formulations.inputs import Input
 from formulations.item import Item
+from formulations.units import GOODS, MONEY, TIME
+from formulations.variation import Decision, Split, Variation
 
 if TYPE_CHECKING:
     from formulations.model import build_model
 
-__all__ = ["InputError", "Item", "build_model"]
+__all__ = [
+    "GOODS", "MONEY", "TIME", "Decision", "Input", "InputError", "Item", "Split", "Variation", "build_model",
+]  # fmt: skip
 
 
 def __getattr__(name: str) -> Any:

@@ -39,6 +39,14 @@ class DemandCurve:
         """The price at which D equals `demand`; infinite where D stays above it at every price."""
         raise NotImplementedError
 
+    def sensitivity_for(self, p: Any, demand: Any, fall: Any) -> Any:
+        """The `b` at which D passes through `demand` at `p`, and falls by `fall` per unit of price there."""
+        raise NotImplementedError
+
+    def scale_for(self, p: Any, demand: Any, b: Any) -> Any:
+        """The `a` at which D passes through `demand` at `p`."""
+        return demand / self.demand(p, 1.0, b)
+
     def markup_price(self, cost: Any, a: Any, b: Any, mu: Any) -> Any:
         """The first peak of (p - cost)(D + mu), or a price near it. It only seeds searches."""
         raise NotImplementedError
@@ -65,6 +73,12 @@ class Linear(DemandCurve):
     def price_at(self, demand: Any, a: Any, b: Any) -> Any:
         return (a - demand) / b
 
+    def sensitivity_for(self, p: Any, demand: Any, fall: Any) -> Any:
+        return fall
+
+    def scale_for(self, p: Any, demand: Any, b: Any) -> Any:
+        return demand + b * p
+
     def markup_price(self, cost: Any, a: Any, b: Any, mu: Any) -> Any:
         return ((a + mu) / b + cost) / 2
 
@@ -83,6 +97,12 @@ class Quadratic(DemandCurve):
     def price_at(self, demand: Any, a: Any, b: Any) -> Any:
         return _numpy().maximum((a - demand) / b, 0) ** 0.5
 
+    def sensitivity_for(self, p: Any, demand: Any, fall: Any) -> Any:
+        return fall / (2 * p)
+
+    def scale_for(self, p: Any, demand: Any, b: Any) -> Any:
+        return demand + b * p**2
+
     def markup_price(self, cost: Any, a: Any, b: Any, mu: Any) -> Any:
         return (cost + (cost**2 + 3 * (a + mu) / b) ** 0.5) / 3
 
@@ -100,6 +120,9 @@ class Exponential(DemandCurve):
     def price_at(self, demand: Any, a: Any, b: Any) -> Any:
         np = _numpy()
         return np.where(demand > 0, np.log(a / demand) / b, np.inf)
+
+    def sensitivity_for(self, p: Any, demand: Any, fall: Any) -> Any:
+        return fall / demand
 
     def markup_price(self, cost: Any, a: Any, b: Any, mu: Any) -> Any:
         # The peak solves x = 1 + r·e^x for x = b(p - cost). It lies below 2, and is gone once r > e^-2.
@@ -127,6 +150,9 @@ class Isoelastic(DemandCurve):
     def price_at(self, demand: Any, a: Any, b: Any) -> Any:
         np = _numpy()
         return np.where(demand > 0, (a / demand) ** (1 / b), np.inf)
+
+    def sensitivity_for(self, p: Any, demand: Any, fall: Any) -> Any:
+        return fall * p / demand
 
     def markup_price(self, cost: Any, a: Any, b: Any, mu: Any) -> Any:
         # The peak solves b·cost/p + 1 - b + mu/D = 0; Newton's method in ln p, from the side it is safe on.

@@ -6,11 +6,13 @@ import unicodedata
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
+from formulations.curves import CURVES
 from formulations.limits import LIMITS, QUANTITY_UNITS
 from formulations.units import GOODS, MONEY, NUMBER, PRICE, SPACE, TIME, Unit
 
 CURVE_INPUT = "demand_curve"
 DEFAULT_CURVE = "linear"
+_ALSO_SPELLED = {"yes": ("y", "true", "1", "1.0"), "no": ("n", "false", "0", "0.0")}
 
 
 @dataclass(frozen=True)
@@ -30,10 +32,12 @@ class Input:
     above: float | None = None
     upper: float = math.inf
     choices: tuple[str, ...] = ()
+    #: A row may leave it out although it has no default. It is then not on the model.
+    optional: bool = False
 
     @property
     def required(self) -> bool:
-        return self.default is None and self.name not in LIMITS
+        return self.default is None and not self.optional
 
     @property
     def requirement(self) -> str:
@@ -46,6 +50,14 @@ class Input:
         if self.upper < math.inf:
             return f"a number from {self.lower:g} to {self.upper:g}"
         return "a finite number" if self.lower == -math.inf else f"a finite number, {self.lower:g} or more"
+
+    def word(self, cell: Any) -> str | None:
+        """The choice that a cell spells, or None. Yes and no have their usual other spellings."""
+        text = str(cell).strip().lower()
+        for choice in self.choices:
+            if text == choice.lower() or text in _ALSO_SPELLED.get(choice, ()):
+                return choice
+        return None
 
     def allows(self, value: Any) -> Any:
         """Whether a number is allowed; for an array, element by element."""
@@ -83,9 +95,25 @@ INPUTS = PARAMETERS | {
         unit=QUANTITY_UNITS[limit.quantity],
         above=None if limit.zero_allowed else 0.0,
         upper=1.0 if limit.is_share else math.inf,
+        optional=True,
     )
     for name, limit in LIMITS.items()
 }
+#: The grids on which the price and the cycle must lie.
+STEPS = {
+    entry.name: entry
+    for entry in (
+        Input("price_step", meaning="the price moves in steps of this", unit=PRICE, above=0, optional=True),
+        Input("price_ending", meaning="the price is this plus whole steps", unit=PRICE, optional=True),
+        Input(
+            "cycle_step", meaning="the cycle is a whole number of these", unit=TIME, above=0, optional=True
+        ),
+    )
+}
+INPUTS |= STEPS
+CURVE = Input(
+    CURVE_INPUT, meaning="how demand falls with price", default=DEFAULT_CURVE, choices=tuple(CURVES)
+)
 
 _GREEK = str.maketrans({"μ": "mu", "σ": "sigma", "ς": "sigma", "θ": "theta", "δ": "delta", "∆": "delta"})
 

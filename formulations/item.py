@@ -2,17 +2,24 @@
 
 import difflib
 import math
+from collections.abc import Iterable, Mapping
 from typing import Any, Self
 
-from formulations.curves import CURVES, DemandFunction
+from formulations.curves import DemandFunction
 from formulations.errors import InputError
-from formulations.inputs import CURVE_INPUT, DEFAULT_CURVE, INPUTS, input_named, label
+from formulations.inputs import CURVE, CURVE_INPUT, PARAMETERS, Input, label
 from formulations.limits import LIMITS
+from formulations.schema import Schema, schema_for
+from formulations.variation import Variation
 
 _EXAMPLE = {
     "a": 200, "b": 4, "mu": 2, "sigma": 1, "k": 250, "c": 20, "h": 1, "s": 5, "o": 25, "m": 23,
     "theta": 0.08, "delta": 0.1, "t_d": 0.08,
 }  # fmt: skip
+_DEFAULTED = {CURVE_INPUT: CURVE} | {name: entry for name, entry in PARAMETERS.items() if not entry.required}
+_REQUIRED = PARAMETERS.keys() - _DEFAULTED.keys()
+#: These inputs go together in any way.
+_PLAIN = {CURVE_INPUT, *PARAMETERS, *LIMITS}
 
 
 class Item:
@@ -20,6 +27,7 @@ class Item:
 
     Every input is a keyword and an attribute, under its name or its symbol (see docs/reference.md).
     `demand_curve` is a curve's name, or a falling function `f(price, a, b)` written in Pyomo terms.
+    `variations` are the user's own, whose inputs are then keywords too.
     A missing, unknown or impossible value raises InputError.
 
     >>> item = Item.example().replace(t_d=0.25, max_stock=40)
@@ -27,69 +35,99 @@ class Item:
     (0.25, 250.0, {'max_stock': 40.0})
     """
 
-    __slots__ = ("_values",)
+    __slots__ = ("_schema", "_values")
+    _schema: Schema
     _values: dict[str, Any]
 
-    def __init__(self, **inputs: Any) -> None:
-        given = {name: value for name, value in _by_name(inputs).items() if value is not None}
-        missing = [label(name) for name, entry in INPUTS.items() if entry.required and name not in given]
-        if missing:
-            raise InputError(f"missing {', '.join(missing)}")
-        values: dict[str, Any] = {CURVE_INPUT: checked_curve(given.get(CURVE_INPUT, DEFAULT_CURVE))}
-        for name, entry in INPUTS.items():
-            values[name] = _checked_number(name, given[name]) if name in given else entry.default
-        self._values = values
+    def __init__(self, *, variations: Iterable[Any] | None = None, **inputs: Any) -> None:
+        self._schema = schema = schema_for(variations)
+        given = {name: value for name, value in _by_name(inputs, schema).items() if value is not None}
+        given = {name: entry.default for name, entry in _DEFAULTED.items()} | given
+        self._values = {
+            name: _checked(entry, given[name]) for name, entry in schema.inputs.items() if name in given
+        }
+        if schema.own or not _REQUIRED <= given.keys() <= _PLAIN:
+            _check_together(schema, self._values)
 
     @classmethod
     def example(cls) -> Self:
         """The numerical example of Najafi Ghobadi, Nakhai Kamalabadi and Aghdasi."""
         return cls(**_EXAMPLE)
 
-    def replace(self, **changes: Any) -> Self:
-        """A copy with some inputs changed. None removes a limit."""
-        return type(self)(**(self._values | _by_name(changes)))
+    def replace(self, *, variations: Iterable[Any] | None = None, **changes: Any) -> Self:
+        """A copy with some inputs changed. None removes a limit, or any other input that may be left out."""
+        schema = self._schema if variations is None else schema_for(variations)
+        return type(self)(variations=schema.own, **(self._values | _by_name(changes, schema)))
 
     def to_dict(self) -> dict[str, Any]:
         """Every input that has a value, by name."""
-        return {name: value for name, value in self._values.items() if value is not None}
+        return dict(self._values)
 
     @property
     def limits(self) -> dict[str, float]:
         """The limits that this item carries."""
-        return {name: value for name, value in self.to_dict().items() if name in LIMITS}
+        return {name: value for name, value in self._values.items() if name in LIMITS}
+
+    @property
+    def variations(self) -> tuple[Variation, ...]:
+        """The user's own. The built-in ones are switched on by their inputs."""
+        return self._schema.own
 
     def __getattr__(self, name: str) -> Any:
-        known = None if name.startswith("_") else input_named(name)
+        known = None if name.startswith("_") else self._schema.named(name)
         if known is None:
             raise AttributeError(f"an Item has no input {name!r}")
-        return self._values[known]
+        return self._values.get(known)
+
+    def __setstate__(self, state: tuple[None, dict[str, Any]]) -> None:
+        # An item that was pickled before there were variations has no schema, and None for absent limits.
+        self._schema = state[1].get("_schema", schema_for())
+        self._values = {name: value for name, value in state[1]["_values"].items() if value is not None}
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Item) and self._values == other._values
+        return isinstance(other, Item) and (self._values, self.variations) == (
+            other._values,
+            other.variations,
+        )
 
     def __hash__(self) -> int:
         return hash(tuple(self._values.values()))
 
     def __repr__(self) -> str:
-        return f"Item({', '.join(f'{name}={value!r}' for name, value in self.to_dict().items())})"
+        return f"Item({', '.join(f'{name}={value!r}' for name, value in self._values.items())})"
+
+
+def as_columns(inputs: Mapping[str, Any], count: int = 1) -> dict[str, Any]:
+    """One item's inputs, as the columns of so many equal rows."""
+    import numpy as np
+
+    return {
+        name: np.full(count, value, dtype=float if isinstance(value, float) else object)
+        for name, value in inputs.items()
+    }
 
 
 def checked_curve(curve: Any) -> str | DemandFunction:
     """A built-in curve's name in its own spelling, or the user's function."""
-    if callable(curve):
-        return curve
-    name = str(curve).strip().lower()
-    if name not in CURVES:
-        raise InputError(f"{CURVE_INPUT} must be one of {', '.join(CURVES)}, not {curve!r}")
-    return name
+    return _checked(CURVE, curve)
 
 
-def _by_name(inputs: dict[str, Any]) -> dict[str, Any]:
+def _check_together(schema: Schema, inputs: dict[str, Any]) -> None:
+    columns = as_columns(inputs)
+    problems = [*schema.conflicts(columns).get(0, []), *schema.unused(inputs)]
+    if problems:
+        raise InputError("; ".join(problems))
+    missing = [label(name) for name in schema.lacking(columns)]
+    if missing:
+        raise InputError(f"missing {', '.join(missing)}")
+
+
+def _by_name(inputs: dict[str, Any], schema: Schema) -> dict[str, Any]:
     named: dict[str, Any] = {}
     for spelling, value in inputs.items():
-        name = input_named(spelling)
+        name = spelling if spelling in schema.inputs else schema.named(spelling)
         if name is None:
-            nearest = difflib.get_close_matches(spelling, [CURVE_INPUT, *INPUTS], n=1)
+            nearest = difflib.get_close_matches(spelling, schema.inputs, n=1)
             raise InputError(
                 f"unknown input {spelling!r}" + (f"; did you mean {nearest[0]}?" if nearest else "")
             )
@@ -99,11 +137,17 @@ def _by_name(inputs: dict[str, Any]) -> dict[str, Any]:
     return named
 
 
-def _checked_number(name: str, value: Any) -> float:
-    try:
-        number = math.nan if isinstance(value, bool) else float(value)
-    except (TypeError, ValueError, OverflowError):
-        number = math.nan
-    if not INPUTS[name].allows(number):
-        raise InputError(f"{label(name)} must be {INPUTS[name].requirement}, not {value!r}")
-    return number + 0.0  # -0.0 would flip the sign of a division
+def _checked(entry: Input, value: Any) -> Any:
+    if entry is CURVE and callable(value):
+        return value
+    if entry.choices:
+        checked: Any = entry.word(value)
+    else:
+        try:
+            number = math.nan if isinstance(value, bool) else float(value)
+        except (TypeError, ValueError, OverflowError):
+            number = math.nan
+        checked = number + 0.0 if entry.allows(number) else None  # -0.0 would flip the sign of a division
+    if checked is None:
+        raise InputError(f"{label(entry.name)} must be {entry.requirement}, not {value!r}")
+    return checked

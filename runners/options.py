@@ -4,6 +4,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from formulations.variation import Variation
+
 DEFAULT_SOLVER = "ipopt"
 
 
@@ -15,3 +17,7 @@ class Options:
     cross_check: bool = True
     #: Called with each scenario's Pyomo model, to add constraints, variables or costs.
     customize: Callable[[Any], object] | None = None
+    #: The user's own, as `Schema.own` holds them.
+    variations: tuple[Variation, ...] = ()
+    #: Hand each optimum that has no proof to a global solver.
+    prove: bool = False

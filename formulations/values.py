@@ -1,0 +1,47 @@
+"""The inputs of many rows, as variations see them."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from formulations.inputs import Input
+
+
+class Values(dict[str, np.ndarray]):
+    """An array by name. An empty number is NaN and an empty word "", and so is all of an absent column."""
+
+    def __init__(self, columns: Mapping[str, np.ndarray], inputs: Mapping[str, Input]) -> None:
+        super().__init__(columns)
+        self.inputs = inputs
+        self._typed = columns
+        self.size = len(next(iter(columns.values()))) if columns else 0
+
+    def __missing__(self, name: str) -> np.ndarray:
+        is_word = name in self.inputs and self.inputs[name].choices
+        return np.full(self.size, "", dtype=object) if is_word else np.full(self.size, np.nan)
+
+    @property
+    def typed(self) -> "Values":
+        """The columns as the user gave them, before anything was filled in."""
+        return Values(self._typed, self.inputs)
+
+    @property
+    def everywhere(self) -> np.ndarray:
+        return np.ones(self.size, dtype=bool)
+
+    def given(self, *names: str) -> np.ndarray:
+        """Which rows have any of these."""
+        found = np.zeros(self.size, dtype=bool)
+        for name in self.keys() & names:
+            found |= self[name] != "" if self[name].dtype == object else ~np.isnan(self[name])
+        return found
+
+    def otherwise(self, name: str, default: Any) -> np.ndarray:
+        """A column, with `default` where it is empty."""
+        return np.where(self.given(name), self[name], default)
+
+    def put(self, rows: np.ndarray, columns: Mapping[str, Any]) -> None:
+        """Replace these columns on the masked rows, leaving the caller's arrays as they were."""
+        if rows.any():
+            self.update({name: np.where(rows, column, self[name]) for name, column in columns.items()})

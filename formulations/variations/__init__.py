@@ -1,0 +1,18 @@
+"""The built-in variations, in the order in which they take their turn. None loads Pyomo or NumPy until used."""
+
+from formulations.variations.cost_only import CostOnly
+from formulations.variations.credit import Credit
+from formulations.variations.discounts import Discounts
+from formulations.variations.display import Display
+from formulations.variations.fade import Fade
+from formulations.variations.preservation import Preservation
+from formulations.variations.promotion import Promotion
+from formulations.variations.random_demand import RandomDemand
+from formulations.variations.shop_row import ShopRow
+from formulations.variations.waiting import Waiting
+from formulations.variations.weibull import Weibull
+
+BUILT_IN = (
+    ShopRow(), CostOnly(), Waiting(), Weibull(), Fade(), Display(), Credit(), Promotion(), Preservation(),
+    Discounts(), RandomDemand(),
+)  # fmt: skip

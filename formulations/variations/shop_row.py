@@ -1,0 +1,114 @@
+"""A demand curve from today's price and sales, and the rest from what a shop may leave out."""
+
+import math
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from typing import Any
+
+from formulations.curves import CURVES
+from formulations.inputs import CURVE_INPUT, DEFAULT_CURVE, Input
+from formulations.units import GOODS, PRICE, TIME
+from formulations.variation import Finding, Variation
+
+#: What is 0 on a shop's row that leaves it out.
+ASSUMED_ZERO = (
+    "order_cost", "holding_cost", "backlog_cost", "lost_sale_cost", "spoilage_cost", "decay_rate",
+    "impatience", "fresh_time",
+)  # fmt: skip
+AT_CURRENT_PRICE = "profit_at_current_price"
+
+
+def is_shop_row(values: Any) -> Any:
+    return values.typed.given("current_demand") & ~values.typed.given("demand_scale")
+
+
+def keeps_price(values: Any) -> Any:
+    """The rows that do not say what another price would sell."""
+    return is_shop_row(values) & ~values.typed.given("elasticity", "price_sensitivity")
+
+
+class ShopRow(Variation):
+    """The row's curve passes through `current_demand` at `current_price`, with this `elasticity` there.
+
+    Without an elasticity the price stays. Where `a` is left out, so are the rest, and then they are 0,
+    nobody waits, and demand varies as a count does: `demand_sd` is √current_demand.
+
+    >>> from formulations import Item
+    >>> from runners import solve
+    >>> milk = Item(current_price=1.3, current_demand=170, c=0.8, k=12, h=0.01, demand_sd=0)
+    >>> solve(milk).price, round(solve(milk, elasticity=2).price, 2)
+    (1.3, 0)
+    """
+
+    inputs = [
+        Input("current_price", meaning="today's price", unit=PRICE, above=0, optional=True),
+        Input("current_demand", meaning="mean demand at today's price", unit=GOODS / TIME, above=0, optional=True),
+        Input("elasticity", meaning="per cent of demand lost for 1% on today's price", lower=-math.inf, optional=True),
+    ]  # fmt: skip
+
+    def applies(self, values: Any) -> Any:
+        return values.given("current_demand")
+
+    def columns(self, given: Collection[str]) -> Sequence[str]:
+        can_move = "current_price" in given and ("elasticity" in given or "price_sensitivity" in given)
+        return [AT_CURRENT_PRICE] if can_move else []
+
+    def fill(self, values: Any) -> Mapping[str, Any]:
+        import numpy as np
+
+        shop, kept = is_shop_row(values), keeps_price(values)
+        price, demand = values.otherwise("current_price", 1.0), values["current_demand"]
+        on_curve = demand - values.otherwise("noise_mean", 0.0)
+        slope = np.where(
+            kept | (values["cost_only"] == "yes"), 0.0, abs(values["elasticity"]) * demand / price
+        )
+        a, b = values["demand_scale"].copy(), values["price_sensitivity"].copy()
+        for name, curve in CURVES.items():
+            rows = values.otherwise(CURVE_INPUT, DEFAULT_CURVE) == name
+            b = np.where(rows & np.isnan(b), curve.sensitivity_for(price, on_curve, slope), b)
+            a = np.where(rows & shop, curve.scale_for(price, on_curve, b), a)
+        zero, waiting = np.where(shop, 0.0, np.nan), np.where(shop & ~values.given("impatience"), "none", "")
+        return {name: values.otherwise(name, zero) for name in ASSUMED_ZERO} | {
+            "demand_scale": a,
+            "price_sensitivity": b,
+            "waiting_curve": values.otherwise("waiting_curve", waiting),
+            "demand_sd": values.otherwise("demand_sd", np.where(shop, np.sqrt(demand), np.nan)),
+            "fixed_price": values.otherwise("fixed_price", np.where(kept, price, np.nan)),
+            **{name: np.where(kept, np.nan, values[name]) for name in values.keys() & {"price_step", "price_ending"}},
+        }  # fmt: skip
+
+    def check(self, values: Any) -> Iterable[Finding]:
+        values = values.typed
+        priced = values["cost_only"] != "yes"
+        yield (
+            priced & is_shop_row(values) & ~values.given("current_price"),
+            "current_demand needs current_price",
+        )
+        yield (
+            values.given("elasticity")
+            & ~values.given("price_sensitivity")
+            & ~(values.given("current_price") & values.given("current_demand")),
+            "elasticity needs current_price and current_demand",
+        )
+        yield (
+            priced & keeps_price(values) & (abs(values["fixed_price"] / values["current_price"] - 1) > 1e-12),
+            "fixed_price differs from current_price, so it needs an elasticity to tell what it would sell",
+        )
+        yield (
+            is_shop_row(values) & (values["noise_mean"] >= values["current_demand"]),
+            "noise_mean must be below current_demand",
+        )
+
+    def remarks(self, values: Any) -> Iterable[Finding]:
+        values = values.typed
+        yield (
+            values.given("elasticity") & values.given("price_sensitivity"),
+            "elasticity is not used, as price_sensitivity is given",
+        )
+        yield (
+            values.given("current_demand") & values.given("demand_scale") & values.given("price_sensitivity"),
+            "current_demand is not used, as demand_scale is given",
+        )
+        yield (
+            keeps_price(values) & values.given("price_step"),
+            "price_step is not used, as the price stays without an elasticity",
+        )
