@@ -1,10 +1,11 @@
-"""perishopt beside two baselines, on one core and in one run: python -m benchmarks.speed"""
+"""Time beside two baselines, with variations, and beside another checkout: python -m benchmarks.speed
+
+All runs on one core, and what is compared is timed in turns.
+"""
 
 import argparse
 import os
 import platform
-import subprocess
-import sys
 import tempfile
 import time
 from collections.abc import Callable
@@ -14,12 +15,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from benchmarks import baselines, samples
+from benchmarks import baselines, processes, samples
 from formulations import Item
 from runners import solve, solve_table
 
-COMMAND = [sys.executable, "-c", "from runners.cli.main import main; main()"]
 PYOMO, SLSQP, BATCH = "(a) fresh Pyomo models", "(b) SLSQP loop", "batch"
+PAPER = "the paper's model"
 
 
 def per_item(method: Callable[[Any], float | None], items: pd.DataFrame, expected: pd.Series) -> float:
@@ -37,16 +38,8 @@ def per_item(method: Callable[[Any], float | None], items: pd.DataFrame, expecte
 
 def whole_process(items: pd.DataFrame, folder: Path, *flags: str) -> tuple[float, pd.DataFrame]:
     """Seconds per row from CSV to CSV, start-up included; and the results."""
-    items.to_csv(folder / "items.csv", index=False)
-    arguments = ["batch", str(folder / "items.csv"), "-o", str(folder / "results.csv"), "--jobs", "1", *flags]
-    started = time.perf_counter()
-    finished = subprocess.run(COMMAND + arguments, stderr=subprocess.PIPE, text=True)
-    seconds = time.perf_counter() - started
-    if finished.returncode not in (0, 1) or "Traceback" in finished.stderr:
-        sys.exit(finished.stderr)
-    if finished.returncode:
-        print(f"Some rows got no answer: {finished.stderr}", end="", flush=True)
-    return seconds / len(items), pd.read_csv(folder / "results.csv", usecols=["status", "profit"])
+    run = processes.batch(items, folder, *flags)
+    return run.seconds / len(items), run.results
 
 
 def one_more_solve(row: Any) -> float | None:
@@ -98,20 +91,10 @@ def one_round(items: pd.DataFrame, harder: dict[str, pd.DataFrame], folder: Path
     )
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rows", type=int, default=100_000)
-    parser.add_argument("--rounds", type=int, default=3, help="each times everything once; medians are shown")
-    parser.add_argument("--typical-only", action="store_true", help="skip the harder tables")
-    arguments = parser.parse_args()
-    if hasattr(os, "sched_setaffinity"):
-        os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
-    print(f"{platform.platform()}, Python {platform.python_version()}, {arguments.rows:,} rows", flush=True)
-
+def beside_baselines(arguments: argparse.Namespace, folder: Path) -> pd.DataFrame:
     items = samples.typical(arguments.rows)
     harder = {} if arguments.typical_only else harder_tables(items)
-    with tempfile.TemporaryDirectory() as name:
-        rounds = pd.DataFrame(one_round(items, harder, Path(name)) for _ in range(arguments.rounds))
+    rounds = pd.DataFrame(one_round(items, harder, folder) for _ in range(arguments.rounds))
     seconds = rounds.median()
     table = {
         "ms an item": (1e3 * seconds).round(3),
@@ -121,7 +104,82 @@ def main() -> None:
         "speed over (b)": (seconds[SLSQP] / seconds).round(1),
         "time over batch": (seconds / seconds[BATCH]).round(2),
     }
-    print(pd.DataFrame(table).to_string())
+    return pd.DataFrame(table)
+
+
+def with_variations(arguments: argparse.Namespace, folder: Path) -> pd.DataFrame:
+    """Each file is run whole and cut to a quarter: the difference is the time without start-up and compiling."""
+    rows, mixed = arguments.rows, samples.one_variation_each(arguments.rows)
+    files = {PAPER: samples.typical(rows), "one variation each": mixed}
+    for position, name in enumerate(samples.VARIATIONS if arguments.each else []):
+        files[name] = mixed[position :: len(samples.VARIATIONS)].dropna(axis=1, how="all")
+
+    def measures(items: pd.DataFrame) -> dict[str, float]:
+        part, whole = (processes.batch(table, folder) for table in (items[: len(items) // 4], items))
+        return {
+            "CPU ms a row": 1e3 * whole.cpu_seconds / len(items),
+            "ms a further row": 1e3 * (whole.cpu_seconds - part.cpu_seconds) / (len(items) - len(items) // 4),
+            "peak MiB": whole.peak_mib,
+            "over a quarter's": whole.peak_mib / part.peak_mib,
+            "failed": (whole.results.status == "failed").sum(),
+        }
+
+    rounds = [
+        pd.DataFrame({name: measures(items) for name, items in files.items()}).T
+        for _ in range(arguments.rounds)
+    ]
+    table = pd.concat(rounds).groupby(level=0, sort=False).median()
+    times = table[["CPU ms a row", "ms a further row"]]
+    return table.join(
+        (times / times.loc[PAPER]).set_axis(["over the paper's", "the same, further rows"], axis=1)
+    ).round(3)
+
+
+def beside_another_checkout(arguments: argparse.Namespace, folder: Path) -> pd.DataFrame:
+    """CPU time, here and there. Profits must agree, and the paper's rows must be proven."""
+    items, rounds = samples.typical(arguments.rows), []
+    for _ in range(arguments.rounds):
+        seconds, profits = {}, []
+        for name, checkout in {"here": processes.HERE, "there": arguments.against.resolve()}.items():
+            run = processes.batch(items, folder, checkout=checkout)
+            assert (run.results.optimality_gap[run.results.status == "optimal"] <= 1e-6).all()
+            warm = processes.warm_timings(items[:300], folder, checkout)
+            seconds[name] = {"batch, the paper's rows": run.cpu_seconds / len(items)} | warm["seconds"]
+            profits.append(np.r_[run.results.profit, warm["profits"]])
+        np.testing.assert_allclose(*profits, rtol=1e-6)
+        rounds.append(pd.DataFrame(seconds))
+    table = 1e3 * pd.concat(rounds).groupby(level=0, sort=False).median()
+    return table.add_prefix("ms an item ").assign(**{"speed over there": table.there / table.here}).round(3)
+
+
+def main() -> None:
+    parts = {
+        "baselines": beside_baselines,
+        "variations": with_variations,
+        "checkout": beside_another_checkout,
+    }
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--rows", type=int, default=100_000)
+    parser.add_argument("--rounds", type=int, default=3, help="each times everything once; medians are shown")
+    parser.add_argument("--only", choices=parts, help="run one part")
+    parser.add_argument("--typical-only", action="store_true", help="skip the harder tables")
+    parser.add_argument("--each", action="store_true", help="also time a file for each variation")
+    parser.add_argument(
+        "--against", type=Path, help="another checkout of perishopt, such as the last release"
+    )
+    arguments = parser.parse_args()
+    if arguments.against is None:
+        del parts["checkout"]
+        if arguments.only == "checkout":
+            parser.error("--only checkout needs --against")
+    elif not (arguments.against / "runners").is_dir():
+        parser.error(f"{arguments.against} is not a checkout of perishopt")
+    if hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
+    print(f"{platform.platform()}, Python {platform.python_version()}, {arguments.rows:,} rows", flush=True)
+    with tempfile.TemporaryDirectory() as folder:
+        for name in [arguments.only] if arguments.only else parts:
+            print(parts[name](arguments, Path(folder)).to_string(), end="\n\n", flush=True)
 
 
 if __name__ == "__main__":
