@@ -36,11 +36,11 @@ def solve_in_order(
             try:
                 outcomes = [workers.result(future)]
             except BrokenExecutor:
-                # Any chunk under way may be to blame. This one is tried alone, and the others queue again.
+                # Any chunk under way may be to blame. This one is tried alone.
                 warn("a worker crashed; its rows are solved again")
-                workers.abandon([future for _, future in under_way])
-                waiting.extendleft(other for other, _ in reversed(under_way))
-                under_way.clear()
+                if not workers.recover([future for _, future in under_way]):
+                    waiting.extendleft(other for other, _ in reversed(under_way))
+                    under_way.clear()
                 outcomes = retrier.solve_alone(chunk)
             yield outcomes
     finally:
@@ -58,7 +58,7 @@ class _Retrier:
         try:
             outcome = self._workers.result(self._workers.submit(self._work.solve, chunk))
         except BrokenExecutor:
-            self._workers.abandon([])
+            self._workers.recover([])
         else:
             self._crashes_in_a_row = 0
             return [outcome]

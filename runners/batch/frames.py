@@ -2,11 +2,14 @@
 
 import pickle
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections import ChainMap
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import Executor, ProcessPoolExecutor
 from dataclasses import asdict, replace
+from itertools import chain
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from formulations import InputError
@@ -16,10 +19,12 @@ from runners.batch.dispatch import solve_in_order
 from runners.batch.shared import Shared, solve_together
 from runners.batch.workers import Borrowed, Workers
 from runners.options import DEFAULT_SOLVER, Options
-from runners.tables import headers
+from runners.results import TEXT_COLUMNS
+from runners.tables import headers, sizes
+from runners.tables.asides import drop
 from runners.tables.cells import Cells, Table
 from runners.tables.data_frames import frame_table
-from runners.tables.layout import Layout, lay_out
+from runners.tables.layout import Layout, find_non_items, lay_out
 from runners.tables.rows import Rows, check_rows
 from runners.tables.sources import read_options
 from runners.tables.survey import AmbiguityError
@@ -63,6 +68,13 @@ def solve_table(
     solver_for(options)
     reading = read_options(rename, time_unit)
     table = frame_table(frame, _NAME, reading)
+    asides = find_non_items(table)
+    table = drop(table, asides, _warn)
+    skipped = {
+        block * sizes.CHUNK_ROWS + row: kind
+        for block, rows in asides.kinds.items()
+        for row, kind in rows.items()
+    }
     try:
         layout = replace(lay_out(table, reading, _warn), kept={})
     except AmbiguityError as error:
@@ -70,10 +82,12 @@ def solve_table(
 
     shared = Shared(shared_space, shared_budget)
     if not shared.limits:
-        return _join(frame, _solve_apart(frame, table, layout, options, executor))
+        items = frame.iloc[np.delete(np.arange(len(frame)), list(skipped))] if skipped else frame
+        return _join(frame, _solve_apart(items, table, layout, options, executor), skipped)
     pieces = [check_rows(block.cells(), layout) for block in table.blocks()]
+    _warn_once_each(rows.cautions for rows in pieces)
     results, summary = solve_together(pieces, _NAME, options, shared)
-    joined = _join(frame, results)
+    joined = _join(frame, results, skipped)
     joined.attrs["shared"] = asdict(summary)
     return joined
 
@@ -107,16 +121,23 @@ def _solve_apart(
             start += block.size
 
     workers = Workers() if executor is None else Borrowed(executor, _warn)
-    outcomes = solve_in_order(Work(layout, options, _results_only), chunks(), workers, _warn)
-    return [results for outcome in outcomes for results in outcome]
+    outcomes = solve_in_order(Work(layout, options, _results_and_cautions), chunks(), workers, _warn)
+    results, cautions = zip(*chain.from_iterable(outcomes), strict=True)
+    _warn_once_each(cautions)
+    return list(results)
+
+
+def _warn_once_each(cautions: Iterable[dict[str, str]]) -> None:
+    for caution in ChainMap(*cautions).values():
+        _warn(caution)
 
 
 def _records(frame: pd.DataFrame) -> list[dict[Any, Any]]:
     return [dict(zip(frame.columns, row, strict=True)) for row in frame.itertuples(index=False, name=None)]
 
 
-def _results_only(rows: Rows, results: Results) -> Results:
-    return results
+def _results_and_cautions(rows: Rows, results: Results) -> tuple[Results, dict[str, str]]:
+    return results, rows.cautions
 
 
 def _require_picklable(value: object) -> None:
@@ -129,8 +150,14 @@ def _require_picklable(value: object) -> None:
         ) from error
 
 
-def _join(frame: pd.DataFrame, pieces: list[Results]) -> pd.DataFrame:
+def _join(frame: pd.DataFrame, pieces: list[Results], skipped: dict[int, str]) -> pd.DataFrame:
+    """`skipped` has the kind of each row that is no item, by position. They keep their place in the index."""
     results = pd.concat(map(pd.DataFrame, pieces), ignore_index=True)
+    if skipped:
+        results = results.set_axis(np.delete(np.arange(len(frame)), list(skipped))).reindex(range(len(frame)))
+        results.loc[list(skipped), list(TEXT_COLUMNS)] = ""
+        results.loc[list(skipped), "status"] = "invalid"
+        results.loc[list(skipped), "message"] = [f"this is {kind}, not an item" for kind in skipped.values()]
     last = ["solver", "message"]
     results = results[[*results.columns.drop(last), *last]].astype({"regime": "Int64"})
     taken = {*headers.RESULT_NAMES, *results.columns}

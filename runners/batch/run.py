@@ -18,14 +18,14 @@ from runners.batch.chunks import Part, Work, cut, encode_part
 from runners.batch.dispatch import solve_in_order
 from runners.batch.journal import Journal
 from runners.batch.shared import Shared, describe_plan, solve_together
-from runners.batch.summary import Tally
+from runners.batch.summary import Tally, describe_columns
 from runners.batch.workers import Cluster, Workers, local_workers
 from runners.options import Options
 from runners.results import result_columns
 from runners.tables import sizes
 from runners.tables.cells import Cells, ReadOptions, Table
 from runners.tables.grid import Axis, flag_axes, parse_vary
-from runners.tables.layout import Layout, lay_out
+from runners.tables.layout import Layout, items_only, lay_out
 from runners.tables.output import is_stream, open_output, refuse_same_file
 from runners.tables.parquet import inputs_with_text
 from runners.tables.progress import progress_bar
@@ -33,6 +33,7 @@ from runners.tables.sources import no_rows_error, open_table, print_warning, rer
 from runners.tables.workbook_writer import MAX_SHEET_ROWS
 from runners.tables.writers import Format, format_of
 
+_EXAMPLE = "the example"
 #: Stands in for the file when the flags describe the whole item.
 _ONE_EMPTY_ROW = Table("the command line", [], lambda: iter([Cells([1], [])]), place="item")
 
@@ -68,7 +69,7 @@ def run_batch(request: Request) -> Tally:
         path, table = None, _ONE_EMPTY_ROW
         if request.source is not None:
             path, name = stack.enter_context(rereadable(request.source))
-            table = open_table(path, name, request.reading, print_warning)
+            table = items_only(open_table(path, name, request.reading, print_warning), print_warning)
         layout = _lay_out(table, request, fill, vary)
         output_format = _fit(output_format, table, layout)
 
@@ -108,7 +109,15 @@ def run_batch(request: Request) -> Tally:
             raise
     if journal:
         journal.path.unlink(missing_ok=True)
-    print(*tally.lines(time.perf_counter() - started), *notes, sep="\n", file=sys.stderr)
+    for caution in tally.cautions.values():
+        print_warning(f"{table.name}, {caution}")
+    print(
+        *tally.lines(time.perf_counter() - started),
+        *notes,
+        *describe_columns(layout),
+        sep="\n",
+        file=sys.stderr,
+    )
     return tally
 
 
@@ -142,7 +151,8 @@ def _command_line_axes(request: Request) -> tuple[list[Axis], list[Axis]]:
         for name, value in example.items()
         if name != CURVE_INPUT and value != INPUTS[name].default
     }
-    return flag_axes(stated | dict(request.flags)), vary
+    axes = [*flag_axes(stated, _EXAMPLE), *flag_axes(request.flags)]
+    return list({axis.name: axis for axis in axes}.values()), vary
 
 
 def _lay_out(table: Table, request: Request, fill: list[Axis], vary: list[Axis]) -> Layout:
@@ -153,6 +163,11 @@ def _lay_out(table: Table, request: Request, fill: list[Axis], vary: list[Axis])
                 f"the flag for {label(name)} is ignored, as {table.name} has that column; "
                 f"--vary {name}={request.flags[name]} overrides a column"
             )
+    borrowed = [axis.name for axis in layout.axes if axis.origin == _EXAMPLE]
+    if borrowed and request.source is not None:
+        print_warning(
+            f"these come from the paper's example, and say nothing of your items: {', '.join(borrowed)}"
+        )
     return layout
 
 

@@ -7,9 +7,13 @@ from typing import Self
 import numpy as np
 
 from runners.results import STATUSES, UNANSWERED
+from runners.tables.cells import quoted
+from runners.tables.headers import input_of
+from runners.tables.layout import Layout
 from runners.tables.rows import Rows
 
 _MESSAGES_SHOWN = 3
+_COLUMNS_SHOWN = 40
 
 
 @dataclass
@@ -19,6 +23,7 @@ class Tally:
     worst_gap: float = 0.0
     #: Why the first few rows without an answer have none.
     messages: list[str] = field(default_factory=list)
+    cautions: dict[str, str] = field(default_factory=dict)
 
     @classmethod
     def of(cls, rows: Rows, results: dict[str, np.ndarray]) -> Self:
@@ -30,7 +35,11 @@ class Tally:
         ]
         worst_gap = float(np.fmax.reduce(np.abs(results["cross_check_gap"]), initial=0.0))
         return cls(
-            dict(Counter(statuses)), dict(Counter(results["cross_check"].tolist())), worst_gap, messages
+            dict(Counter(statuses)),
+            dict(Counter(results["cross_check"].tolist())),
+            worst_gap,
+            messages,
+            rows.cautions,
         )
 
     def add(self, other: "Tally") -> None:
@@ -38,6 +47,7 @@ class Tally:
         self.checks = dict(Counter(self.checks) + Counter(other.checks))
         self.worst_gap = max(self.worst_gap, other.worst_gap)
         self.messages = (self.messages + other.messages)[:_MESSAGES_SHOWN]
+        self.cautions = other.cautions | self.cautions
 
     @property
     def rows(self) -> int:
@@ -63,3 +73,27 @@ class Tally:
         if self.unanswered > len(self.messages):
             lines.append(f"and {self.unanswered - len(self.messages):,} more; see the message column")
         return lines
+
+
+def describe_columns(layout: Layout) -> list[str]:
+    """Where each input came from, and which columns had no effect."""
+
+    def named(position: int, name: str | None = None) -> str:
+        heading = layout.header[position] or layout.kept[position]
+        shown = heading if heading.isidentifier() and len(heading) < 60 else quoted(heading)
+        return shown if name in (None, input_of(heading)) else f"{shown} as {name}"
+
+    lists = {
+        "used": [named(position, name) for name, position in layout.inputs.items()],
+        "passed through, not used": [named(at) for at in layout.kept if at not in layout.inputs.values()],
+    }
+    for axis in layout.axes:
+        lists.setdefault(f"from {axis.origin}", []).append(axis.name)
+    lists["unit of time"] = [layout.units.period.name] if layout.units.period else []
+    lists["converted"] = [named(layout.inputs[name]) for name in layout.units.conversions]
+    return [
+        f"{title}: {', '.join(names[:_COLUMNS_SHOWN])}"
+        + (f" and {len(names) - _COLUMNS_SHOWN:,} more" if len(names) > _COLUMNS_SHOWN else "")
+        for title, names in lists.items()
+        if names
+    ]

@@ -22,6 +22,8 @@ from runners.tables.sizes import CHUNK_ROWS
 #: With fewer rows than this each, processes cost more to start than they save.
 ROWS_PER_JOB = 2 * CHUNK_ROWS
 _CONNECT_SECONDS = 10
+#: Windows cannot wait on more processes than this.
+_MOST_ON_WINDOWS = 61
 
 
 class Workers:
@@ -37,7 +39,7 @@ class Workers:
         return future
 
     def result(self, future: Any) -> Any:
-        """Wait for a chunk. Raises BrokenExecutor if a worker died, and `abandon` must follow."""
+        """Wait for a chunk. Raises BrokenExecutor if a worker died, and `recover` must follow."""
         try:
             return future.result()
         except Exception as error:
@@ -45,6 +47,11 @@ class Workers:
             if type(error).__name__ == "KilledWorker":
                 raise BrokenExecutor from error
             raise
+
+    def recover(self, futures: list[Any]) -> bool:
+        """After a crash, leave nothing running. Returns whether these futures still have their outcomes."""
+        self.abandon(futures)
+        return False
 
     def abandon(self, futures: list[Any]) -> None:
         """Drop the chunks under way, and be ready for new ones."""
@@ -63,7 +70,7 @@ class Processes(Workers):
     """
 
     def __init__(self, count: int, context: Any = None) -> None:
-        self._count = count
+        self._count = min(count, _MOST_ON_WINDOWS) if sys.platform == "win32" else count
         self._context = context
         self._pool: Executor | None = None
 
@@ -102,6 +109,7 @@ class Borrowed(Workers):
         self._executor = executor
         self._warn = warn
         self._successor: Processes | None = None
+        self._is_dask = type(executor).__module__.startswith("distributed.")
 
     def capacity(self) -> int:
         # The rows are in memory already, and an executor does not say how many workers it has.
@@ -110,7 +118,8 @@ class Borrowed(Workers):
     def submit(self, function: Callable[[Any], Any], chunk: Any) -> Any:
         if self._successor is None:
             try:
-                return self._executor.submit(function, chunk)
+                # Dask takes a task for pure, and would answer a second try with the first one's crash.
+                return self._executor.submit(function, chunk, **({"pure": False} if self._is_dask else {}))
             except BrokenExecutor:
                 self._warn("a crash has broken the executor; the other rows are solved in new processes")
                 self._successor = Processes(usable_cores(), getattr(self._executor, "_mp_context", None))
@@ -118,6 +127,12 @@ class Borrowed(Workers):
 
     def result(self, future: Any) -> Any:
         return self._successor.result(future) if self._successor else super().result(future)
+
+    def recover(self, futures: list[Any]) -> bool:
+        if not self._is_dask:
+            return super().recover(futures)
+        wait(futures)  # a cancelled task would run on, and could crash the worker under an innocent one
+        return True
 
     def abandon(self, futures: list[Any]) -> None:
         if self._successor:
@@ -161,6 +176,12 @@ class Cluster(Workers):
             raise InputError(
                 f"a Dask worker lacks {error.name}; install perishopt on every worker"
             ) from error
+
+    def recover(self, futures: list[Any]) -> bool:
+        for future in futures:
+            with suppress(BrokenExecutor):
+                self.result(future)
+        return True
 
     def abandon(self, futures: list[Any]) -> None:
         for future in futures:

@@ -10,6 +10,7 @@ from runners.cli.flags import (
     ItemFlags,
     SolverFlag,
     SolverOptionFlag,
+    number,
     parse_solver_options,
     with_item_flags,
 )
@@ -24,15 +25,15 @@ def _running(*names: str, **settings: Any) -> Any:
     return typer.Option(*names, **settings, rich_help_panel="Large runs")
 
 
-_ITEMS = typer.Argument(metavar="[ITEMS]", help="CSV, .xlsx, Parquet or JSON Lines; - for standard input.")
+_ITEMS = typer.Argument(metavar="ITEMS", help="CSV, a workbook, Parquet or JSON; - for standard input.")
 _OUTPUT = typer.Option(
     "--output", "-o", metavar="OUT", help="A .csv, .tsv, .xlsx, .parquet or .jsonl file; else CSV is printed."
 )
 _VARY = typer.Option(
     metavar="NAME=VALUES", help="Cross every row with A,B,C or START:STOP:COUNT; may be repeated."
 )
-_SPACE = typer.Option(metavar="X", help="Most space for all rows' peak stock together.")
-_BUDGET = typer.Option(metavar="X", help="Most money for one order of every row together.")
+_SPACE = typer.Option(metavar="X", parser=number, help="Most space for all rows' peak stock together.")
+_BUDGET = typer.Option(metavar="X", parser=number, help="Most money for one order of every row together.")
 _JOBS = _running("--jobs", "-j", metavar="N", min=1, help="Processes; by default as many as pay off.")
 _SCHEDULER = _running(metavar="ADDRESS", help="Solve on the Dask cluster with this scheduler.")
 _RESUME = _running("--resume", help="Continue an interrupted run with the same input, flags and -o.")

@@ -69,7 +69,7 @@ def with_item_flags(command: Callable[..., Any]) -> Callable[..., Any]:
     @functools.wraps(command)
     def wrapper(*, example: bool, **arguments: Any) -> Any:
         typed = {name: arguments.pop(name) for name in (CURVE_INPUT, *INPUTS)}
-        values = {name: _only_value(name, texts) for name, texts in typed.items() if texts}
+        values = {name: _as_in_a_file(_only_value(name, texts)) for name, texts in typed.items() if texts}
         return command(item_flags=ItemFlags(example, values), **arguments)
 
     return with_parameters(wrapper, "item_flags", _item_parameters())
@@ -84,6 +84,21 @@ def with_parameters(
     wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     wrapper.__annotations__ = {entry.name: entry.annotation for entry in parameters}
     return wrapper
+
+
+def _as_in_a_file(text: str) -> str:
+    """8% as 0.08, and $2 as 2. What is no number stays, for the input's own check to name."""
+    from runners.tables.number_text import typed_number
+
+    return typed_number(text) or text
+
+
+def number(text: str) -> float:
+    """The `parser` of a flag that takes a number, written as in a file."""
+    try:
+        return float(_as_in_a_file(str(text)))
+    except ValueError:
+        raise typer.BadParameter(f"{text!r} is not a number") from None
 
 
 def _only_value(name: str, texts: list[str]) -> str:

@@ -1,18 +1,30 @@
 """The `perishopt` command: its subcommands, and how errors reach the user."""
 
+import io
 import os
 import sys
+import traceback
 from collections.abc import Sequence
-from typing import Annotated
+from contextlib import suppress
+from typing import Annotated, TextIO
 
 import typer
 
 from formulations import InputError
 from runners.cli.commands import COMMANDS
+from runners.cli.help import PlainCommand
 
-app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
+#: What a shell reports for a program that SIGPIPE has ended, as in `perishopt batch ... | head`.
+_READER_LEFT = 141
+
+app = typer.Typer(
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"max_content_width": 110},
+)
 for _name, _command in COMMANDS.items():
-    app.command(_name)(_command)
+    app.command(_name, cls=PlainCommand)(_command)
 
 
 def _show_version(wanted: bool) -> None:
@@ -33,40 +45,69 @@ def _options(
 
 
 def run(arguments: Sequence[str]) -> int:
-    """Run a command and return its exit status. A command sets one by raising `typer.Exit`."""
+    """Run a command and return its exit status. A command sets one by raising `typer.Exit`.
+
+    0 and 1 promise a complete output, so no error may end in the interpreter's own status 1.
+    """
     try:
         status = app(list(arguments) or ["--help"], prog_name="perishopt", standalone_mode=False)
         sys.stdout.flush()
     except InputError as error:
         return _fail(str(error))
     except BrokenPipeError:
-        # The reader, such as `head`, has left; keep the interpreter's last flush quiet too.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 2
+        return _READER_LEFT
+    except SystemExit as error:
+        # Typer turns a broken pipe into an exit; so may the user's own code.
+        if isinstance(error.__context__, BrokenPipeError):
+            return _READER_LEFT
+        return _fail(f"the run was cut short by a call to exit({error.code!r})")
     except OSError as error:
-        return _fail(
-            f"{error.filename}: {error.strerror}" if error.filename else error.strerror or str(error)
-        )
+        cause = error.strerror or str(error)
+        return _fail(f"{error.filename}: {cause}" if error.filename else cause)
+    except MemoryError:
+        return _fail("out of memory")
     except (KeyboardInterrupt, typer.Abort):
         return 130
     except Exception as error:
         # Typer's usage errors have no public base class that holds across its versions.
-        if not hasattr(error, "format_message"):
-            raise
-        return _fail(error.format_message())
+        if hasattr(error, "format_message"):
+            return _fail(error.format_message())
+        with suppress(OSError):
+            traceback.print_exc()
+        return _fail("the run stopped on the unexpected error above")
     return status if isinstance(status, int) else 0
 
 
 def _fail(message: str) -> int:
-    print(f"perishopt: {' '.join(message.splitlines())}", file=sys.stderr)
+    with suppress(OSError):
+        print(f"perishopt: {' '.join(message.splitlines())}", file=sys.stderr)
     return 2
+
+
+def _checked_output() -> TextIO:
+    """Standard output, buffered: without a buffer, as under PYTHONUNBUFFERED, a short write goes unnoticed."""
+    stream = sys.stdout
+    if stream is None:  # closed, so every write must fail
+        return open(os.open(os.devnull, os.O_RDONLY), "w")
+    if isinstance(getattr(stream, "buffer", None), io.RawIOBase):
+        return open(stream.fileno(), "w", buffering=1, encoding=stream.encoding, closefd=False)
+    return stream
 
 
 def main() -> None:
     # The matrices are tiny, so BLAS threads only compete with our own processes.
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
-    for stream in (sys.stdout, sys.stderr):
+    # Without a standard error, `print` would put the warnings among the results.
+    sys.stdout, sys.stderr = _checked_output(), sys.stderr or io.StringIO()
+    streams = (sys.stdout, sys.stderr)
+    for stream in streams:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
-    sys.exit(run(sys.argv[1:]))
+    status = run(sys.argv[1:])
+    for stream in streams:
+        try:
+            stream.flush()
+        except OSError:  # or the interpreter's last flush would complain, and change the status
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+    sys.exit(status)

@@ -1,6 +1,7 @@
 """A table as it was saved, whatever its format: a header and blocks of cells."""
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, Protocol, Self
 
@@ -15,6 +16,17 @@ Renames = tuple[tuple[str, str], ...]
 
 class Percentage(float):
     """A number that its workbook shows with a percent sign: 0.08 for 8%."""
+
+
+class LabelledPercent(float):
+    """A number to which its workbook only adds a percent sign: 8 for 8%, or 0.08 for 0.08%."""
+
+    def __repr__(self) -> str:
+        return super().__repr__().removesuffix(".0")
+
+
+class Hundredths(LabelledPercent):
+    """A `LabelledPercent` that is known to mean what it shows."""
 
 
 @dataclass(frozen=True)
@@ -79,14 +91,27 @@ class Table:
     implies_point: bool = True
     #: Whether formulas were escaped with an apostrophe, if we wrote this file.
     is_delimited: bool = False
+    #: Whether cells may be a `LabelledPercent`.
+    has_formats: bool = False
     #: Each column's Arrow type, for a Parquet file.
     types: list[Any] | None = None
     #: By position: the heading in the file, where `header` differs from it.
     typed: dict[int, str] = field(default_factory=dict)
+    #: The row above the header, which may hold units.
+    above: Sequence[Any] = ()
+    #: By position: what a row of units says of a column.
+    units: dict[int, str] = field(default_factory=dict)
 
     def heading(self, position: int) -> str:
         """A heading as the user knows it."""
-        return self.typed.get(position, self.header[position])
+        return self._with_unit(self.typed.get(position, self.header[position]), position)
+
+    def full_heading(self, position: int) -> str:
+        """A heading under our name, with all that the table says of its unit."""
+        return self._with_unit(self.header[position], position)
+
+    def _with_unit(self, heading: str, position: int) -> str:
+        return f"{heading} ({self.units[position]})" if position in self.units else heading
 
 
 def is_floats(column: Column) -> bool:
@@ -94,13 +119,30 @@ def is_floats(column: Column) -> bool:
 
 
 def as_list(column: Column) -> list[Any]:
-    return column if isinstance(column, list) else column.tolist()
+    try:
+        return column if isinstance(column, list) else column.tolist()
+    except (OverflowError, ValueError):
+        return [_arrow_cell(column.slice(row, 1)) for row in range(len(column))]
+
+
+def _arrow_cell(alone: Any) -> Any:
+    """Text for what Arrow can hold and Python cannot, such as a date past the year 9999."""
+    with suppress(OverflowError, ValueError):
+        return alone.tolist()[0]
+    with suppress(NotImplementedError, ValueError):
+        return alone.cast("string").tolist()[0]
+    return " ".join(alone.to_string()[1:-1].split())
 
 
 def take(column: Column, positions: np.ndarray) -> Column:
     if isinstance(column, list):
         return [column[position] for position in positions.tolist()]
-    return column.take(positions)
+    try:
+        return column.take(positions)
+    except NotImplementedError:  # Arrow has no `take` for its view types
+        from pyarrow import concat_arrays
+
+        return concat_arrays([column.slice(0, 0), *(column.slice(row, 1) for row in positions.tolist())])
 
 
 def as_text(cell: Any) -> str:

@@ -5,6 +5,7 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import chain, islice, repeat
 from pathlib import Path
@@ -16,11 +17,13 @@ from runners.tables import sizes
 from runners.tables.cells import Cells, ReadOptions, Table, Warn, quoted
 from runners.tables.encoding import detect_encoding
 from runners.tables.headers import find_header, header_score, input_of, sought_headings
+from runners.tables.sheets import column_of_names, refuse_late_header, transposed, trimmed
 
 _DELIMITERS = ",;\t|"
 _SEP_LINE = re.compile(r'"?sep=(.)"?[,;\t ]*\s*', re.IGNORECASE)
 _COMMA = re.compile(r",\d")
 _QUOTED_COMMA = re.compile(r'"[^",\n]*\d,\d')
+_MARKUP = re.compile(r"\s*(?:<(?:!|\?xml|html|table|head|body|meta|div|style)|MIME-Version:)", re.IGNORECASE)
 _LINES_AT_ONCE = 128
 _PADDING = " \t\r\n\xa0\x1a"  # old Windows programs end a file with \x1a
 
@@ -49,6 +52,17 @@ class TextBlock:
     def may_hold_commas(self) -> bool:
         pattern = _QUOTED_COMMA if self.dialect.delimiter == "," else _COMMA
         return bool(pattern.search(self.text))
+
+    @property
+    def has_row_without_first_cell(self) -> bool:
+        return self.text.startswith(self.dialect.delimiter) or "\n" + self.dialect.delimiter in self.text
+
+    def has_numbers_at(self, position: int) -> bool:
+        """True only if every row has bare digits in this column. It is much quicker than splitting."""
+        mark = re.escape(self.dialect.delimiter)
+        cell = rf'(?:"[^"\n]*+"|[^{mark}\n]*+){mark}'
+        number = rf'"?[-+\d][\d.eE+-]*+(?:"|(?![^{mark}\r\n])|,\d)'
+        return not re.search(rf"\n(?!(?:{cell}){{{position}}}{number}|\Z)", "\n" + self.text)
 
     def cells(self) -> Cells:
         return self._split_plain() or self._parse()
@@ -96,24 +110,40 @@ def read_delimited(path: Path, name: str, options: ReadOptions, warn: Warn) -> T
     encoding = detect_encoding(path, name, options.encoding, warn)
     with path.open(encoding=encoding, newline="") as file:
         top = list(islice(file, 2 * sizes.MAX_ROWS_ABOVE_HEADER))
+    if _MARKUP.match("".join(top[:10])):
+        raise InputError(
+            f"{name} is an HTML or XML page, whatever its name; open it in a spreadsheet, and save it as .xlsx or CSV"
+        )
     declared = _SEP_LINE.fullmatch(top[0]) if top else None
     if declared:
         top[0] = "\n"
     delimiters = _checked_delimiter(options.delimiter or (declared[1] if declared else None)) or _DELIMITERS
     sought = sought_headings(options)
+    for delimiter in delimiters:
+        spaced = Dialect(delimiter, spaced=True)
+        with suppress(csv.Error):
+            if (column := column_of_names(list(spaced.reader(top)), sought)) is not None:
+                with path.open(encoding=encoding, newline="") as file:
+                    lines = islice(file, 1 if declared else 0, sizes.MAX_COLUMNS + 2)
+                    rows = [trimmed(row, name) for row in spaced.reader(lines)]
+                return transposed(name, rows, column, sought, implies_point=delimiter == ",")
     candidates = [found for delimiter in delimiters if (found := _read_top(top, delimiter, name, sought))]
     if not candidates:
         raise InputError(f"{name} is empty")
-    header, skipped, dialect = max(
+    header, skipped, dialect, above = max(
         candidates, key=lambda found: (header_score(found[0], sought), len(found[0]))
     )
     sizes.check_width(len(header), name)
+    if not header_score(header, sought):
+        with path.open(encoding=encoding, newline="") as file:
+            split = (re.split(f'[{re.escape(delimiters)}"]', line) for line in file)
+            refuse_late_header(name, "line", enumerate(split, 1), sought)
 
     def blocks() -> Iterator[TextBlock]:
         with path.open(encoding=encoding, newline="") as file:
             yield from _blocks(islice(file, skipped, None), skipped + 1, dialect, name)
 
-    return Table(name, header, blocks, implies_point=dialect.delimiter == ",", is_delimited=True)
+    return Table(name, header, blocks, implies_point=dialect.delimiter == ",", is_delimited=True, above=above)
 
 
 def _checked_delimiter(delimiter: str | None) -> str | None:
@@ -125,8 +155,8 @@ def _checked_delimiter(delimiter: str | None) -> str | None:
 
 def _read_top(
     top: list[str], delimiter: str, name: str, sought: frozenset[str]
-) -> tuple[list[str], int, Dialect] | None:
-    """The header that this delimiter gives, the number of lines up to its end, and the dialect."""
+) -> tuple[list[str], int, Dialect, list[str]] | None:
+    """The header that this delimiter gives, the number of lines up to its end, the dialect and the row above."""
     dialect = Dialect(delimiter, spaced=True)
     reader = dialect.reader(top)
     rows: list[list[str]] = []
@@ -153,7 +183,7 @@ def _read_top(
     typed = "".join(top[ends[position] : ends[position + 1]])
     spaced = typed.count(delimiter + " ") >= max(len(header) // 2, 1) or delimiter == " "
     dialect = replace(dialect, spaced=spaced, width=len(header), padded_width=padded_width)
-    return header, ends[position + 1], dialect
+    return header, ends[position + 1], dialect, rows[position - 1] if position else []
 
 
 def _blocks(lines: Iterator[str], first_line: int, dialect: Dialect, name: str) -> Iterator[TextBlock]:

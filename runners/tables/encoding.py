@@ -26,7 +26,9 @@ _NOT_WESTERN = re.compile(r"[À-ÿ]{4}|[^\W\d][^\0-\x7fÀ-ÿŒœŠšŽžŸ’´�
 _SAMPLE_BYTES = 65_536
 
 
-def detect_encoding(path: Path, name: str, chosen: str | None, warn: Warn) -> str:
+def detect_encoding(
+    path: Path, name: str, chosen: str | None, warn: Warn, longest_line: int = MAX_LINE_CHARACTERS
+) -> str:
     """An encoding in which the whole file can be read. A code page is a guess, so it comes with a warning."""
     with path.open("rb") as file:
         head = file.read(_SAMPLE_BYTES)
@@ -35,11 +37,11 @@ def detect_encoding(path: Path, name: str, chosen: str | None, warn: Warn) -> st
         line_number = head.count(b"\n", 0, head.index(b"\0")) + 1
         raise InputError(f"{name} is not a table, or is damaged: line {line_number} holds a NUL byte")
     encoding = declared or "utf-8"
-    line = _first_bad_line(path, name, encoding)
+    line = _first_bad_line(path, name, encoding, longest_line)
     if line and not declared:
         sample = _foreign_lines(path)
         encoding = _guess_code_page(sample)
-        line = _first_bad_line(path, name, encoding)
+        line = _first_bad_line(path, name, encoding, longest_line)
         word = re.search(r"\w{0,20}[^\0-\x7f]+\w{0,20}", sample.decode(encoding, "replace"))
         if word and not line:
             guess = f"it was read as {encoding}, which gives {quoted(word[0])}"
@@ -75,7 +77,7 @@ def _pieces(path: Path) -> Iterator[bytes]:
         yield from iter(partial(file.read, 2**20), b"")
 
 
-def _first_bad_line(path: Path, name: str, encoding: str) -> int | None:
+def _first_bad_line(path: Path, name: str, encoding: str, longest: int) -> int | None:
     """The first line that cannot be decoded. An endless line is refused here, before anything holds it."""
     decoder = codecs.getincrementaldecoder(encoding)()
     line, length = 1, 0
@@ -86,10 +88,8 @@ def _first_bad_line(path: Path, name: str, encoding: str) -> int | None:
                 return line + text.count("\n", 0, text.index("\0"))
             ends = [at for at in (text.find("\n"), text.find("\r")) if at >= 0]
             length += min(ends, default=len(text))
-            if length > MAX_LINE_CHARACTERS:
-                raise InputError(
-                    f"{name}, line {line}: a line may have at most {MAX_LINE_CHARACTERS:,} characters"
-                )
+            if length > longest:
+                raise InputError(f"{name}, line {line}: a line may have at most {longest:,} characters")
             if ends:
                 length = len(text) - 1 - max(text.rfind("\n"), text.rfind("\r"))
             line += text.count("\n")

@@ -11,7 +11,7 @@ from formulations import InputError
 from formulations.inputs import CURVE_INPUT, INPUTS, input_named, label
 from formulations.item import checked_curve
 from runners.tables.cells import quoted
-from runners.tables.number_text import plain_number
+from runners.tables.number_text import typed_number
 from runners.tables.sizes import MAX_GRID_POINTS
 
 
@@ -22,6 +22,8 @@ class Axis:
     name: str
     heading: str
     values: np.ndarray
+    #: As the summary names it.
+    origin: str = "--vary"
 
 
 def grid_size(axes: Sequence[Axis]) -> int:
@@ -36,8 +38,8 @@ def grid_columns(axes: Sequence[Axis], points: np.ndarray) -> list[np.ndarray]:
     ]
 
 
-def flag_axes(values: Mapping[str, object]) -> list[Axis]:
-    return [Axis(name, name, _checked(name, [str(value)])) for name, value in values.items()]
+def flag_axes(values: Mapping[str, object], origin: str = "flags") -> list[Axis]:
+    return [Axis(name, name, _checked(name, [str(value)]), origin) for name, value in values.items()]
 
 
 def parse_vary(specifications: Sequence[str]) -> list[Axis]:
@@ -80,8 +82,7 @@ def _range(name: str, text: str, points_so_far: int) -> np.ndarray:
 def _checked(name: str, texts: Sequence[str]) -> np.ndarray:
     if name == CURVE_INPUT:
         return np.array([checked_curve(text) for text in texts], dtype=object)
-    # A comma on the command line is never read as a thousands separator: 1,250 could as well be 1.25.
-    values = [float(("," not in text and plain_number(text, "point")) or "nan") + 0.0 for text in texts]
+    values = [float(typed_number(text) or "nan") + 0.0 for text in texts]
     for text, value in zip(texts, values, strict=True):
         if not INPUTS[name].allows(value):
             raise InputError(f"{label(name)} must be {INPUTS[name].requirement}, not {quoted(text)}")

@@ -1,15 +1,14 @@
 """Which row is the header, which input each column holds, and what the columns are called in the output."""
 
-import difflib
 import re
 from collections.abc import Collection, Iterable, Sequence
 from typing import Any
 
 from formulations import InputError
-from formulations.inputs import CURVE_INPUT, INPUTS, SPELLINGS, input_named, label, plain_spelling
+from formulations.inputs import CURVE_INPUT, input_named, label, plain_spelling
 from formulations.limits import LIMITS
 from runners.results import SHADOW_PREFIX, result_columns
-from runners.tables.cells import ReadOptions, Warn, is_blank, quoted
+from runners.tables.cells import ReadOptions, is_blank, quoted
 from runners.tables.unit_text import bare_spelling
 
 INPUT_PREFIX = "input_"
@@ -17,12 +16,12 @@ SHARED_SHADOWS = (SHADOW_PREFIX + "shared_space", SHADOW_PREFIX + "shared_budget
 RESULT_NAMES = frozenset([*result_columns(LIMITS), *SHARED_SHADOWS])
 
 _NUMBER = re.compile(r"[-+]?[\d.,]+")
-_LONGEST_INPUT_HEADER = 200
+LONGEST_INPUT_HEADER = 200
 
 
 def input_of(heading: Any) -> str | None:
     """The input that a heading names, with or without a unit in brackets."""
-    if not isinstance(heading, str) or len(heading) > _LONGEST_INPUT_HEADER:
+    if not isinstance(heading, str) or len(heading) > LONGEST_INPUT_HEADER:
         return None
     return input_named(bare_spelling(heading))
 
@@ -40,7 +39,7 @@ def sought_headings(options: ReadOptions) -> frozenset[str]:
 
 def known_name(cell: Any, sought: Collection[str]) -> str | None:
     """The input or the sought heading that a cell names."""
-    if not isinstance(cell, str) or len(cell) > _LONGEST_INPUT_HEADER:
+    if not isinstance(cell, str) or len(cell) > LONGEST_INPUT_HEADER:
         return None
     spelling = bare_spelling(cell)
     return input_named(spelling) or (spelling if spelling in sought else None)
@@ -81,45 +80,6 @@ def locate_inputs(header: Sequence[str], table_name: str) -> dict[str, int]:
         if name:
             positions[name] = position
     return positions
-
-
-def check_header(header: Sequence[str], given: Collection[str], table_name: str, warn: Warn) -> None:
-    """Stop if a required input is not `given`, and warn of a heading that nearly spells an optional one."""
-    others = {_loose_spelling(heading): heading for heading in header if _may_be_misspelt(heading)}
-    missing = [name for name, entry in INPUTS.items() if entry.required and name not in given]
-    if missing:
-        named = ", ".join(label(name) + _suggestion(name, missing, others) for name in missing)
-        raise InputError(f"{table_name} has no column for {named}")
-    optional = {
-        spelling: name for spelling, name in SPELLINGS.items() if name not in given and len(spelling) > 2
-    }
-    for spelling, heading in others.items():
-        nearest = difflib.get_close_matches(spelling, optional, n=1, cutoff=0.8)
-        nearest = nearest or [start for start in optional if len(start) > 5 and spelling.startswith(start)]
-        if nearest:
-            name = optional[nearest[0]]
-            warn(f"column {quoted(heading)} is not an input and has no effect; did you mean {name}?")
-
-
-def _may_be_misspelt(heading: str) -> bool:
-    is_ours = heading in RESULT_NAMES or heading.startswith(INPUT_PREFIX)
-    return len(heading) <= _LONGEST_INPUT_HEADER and not is_ours and not input_of(heading)
-
-
-def _loose_spelling(heading: str) -> str:
-    return bare_spelling(heading).replace("maximum", "max").replace("minimum", "min")
-
-
-def _suggestion(name: str, missing: list[str], others: dict[str, str]) -> str:
-    """The nearest heading, unless it is nearer to another missing input."""
-    spellings = {spelling: input for spelling, input in SPELLINGS.items() if input in missing}
-    own = [
-        spelling
-        for spelling in others
-        if any(spellings[match] == name for match in difflib.get_close_matches(spelling, spellings, n=1))
-    ]
-    nearest = difflib.get_close_matches(plain_spelling(name), own, n=1, cutoff=0)
-    return f" (is it {quoted(others[nearest[0]])}?)" if nearest else ""
 
 
 def prefixed(heading: str, taken: Collection[Any]) -> str:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import orjson
 
-from runners.tables.cells import Column, Percentage, as_list, as_text
+from runners.tables.cells import Column, Hundredths, Percentage, as_list, as_text
 
 MARKS = {"point": ".", "comma": ","}
 #: What programs write for an empty cell. Not "-", which is zero in accounts, nor the errors "#N/A" and "nan".
@@ -60,6 +60,12 @@ def plain_number(text: str, style: str) -> str | None:
     sign = "-" if "-" in (match["sign"], match["late_sign"]) else ""
     plain = sign + digits + (match["exponent"] or "")
     return _hundredth(plain) if match["percent"] else plain
+
+
+def typed_number(text: str) -> str | None:
+    """As `plain_number`, for a value that stands alone: 1,250 is none, as it could as well be 1.25."""
+    point, comma = (plain_number(text, style) for style in MARKS)
+    return None if point and comma and "," in text else point or comma
 
 
 def _hundredth(plain: str) -> str:
@@ -142,7 +148,7 @@ def _parse_each(cells: list[Any], style: str, hundredths: bool) -> Numbers:
         elif isinstance(cell, float | Real | Decimal) and not isinstance(cell, bool):
             plain = _digits_of(cell)
         if plain is not None:
-            if hundredths and not has_percent_sign(cell):
+            if isinstance(cell, Hundredths) or (hundredths and not has_percent_sign(cell)):
                 plain = _hundredth(plain)
             values[position] = float(plain) + 0.0
         elif not means_empty(cell):

@@ -40,19 +40,27 @@ def open_private(path: Path) -> BinaryIO:
 @contextmanager
 def open_output(path: Path | None) -> Iterator[BinaryIO]:
     """Write to a draft beside `path`, which takes its place only if the block ends without an error."""
-    if path is None:
-        sys.stdout.flush()
-        yield sys.stdout.buffer
-        sys.stdout.buffer.flush()
-        return
     try:
-        with path.open("ab") if is_stream(path) else _replacing(path) as file:
+        with (
+            _standard_output()
+            if path is None
+            else path.open("ab")
+            if is_stream(path)
+            else _replacing(path) as file
+        ):
             yield file
     except OSError as error:
-        is_ours = error.filename is None or path.name in str(error.filename)
+        is_ours = error.filename is None or (path and path.name in str(error.filename))
         if not (is_ours and error.strerror) or isinstance(error, BrokenPipeError):
             raise
-        raise InputError(f"cannot write {path}: {error.strerror}") from error
+        raise InputError(f"cannot write {path or 'standard output'}: {error.strerror}") from error
+
+
+@contextmanager
+def _standard_output() -> Iterator[BinaryIO]:
+    sys.stdout.flush()
+    yield sys.stdout.buffer
+    sys.stdout.buffer.flush()
 
 
 @contextmanager

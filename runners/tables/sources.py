@@ -1,5 +1,6 @@
 """Opening a table in any format that we read. The format is told from the content, not from the name."""
 
+import re
 import sys
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -10,8 +11,9 @@ from runners.tables.cells import ReadOptions, Table, Warn
 from runners.tables.delimited import read_delimited
 from runners.tables.files import rereadable
 from runners.tables.grid import flag_axes
-from runners.tables.json_lines import read_json_lines
-from runners.tables.layout import lay_out
+from runners.tables.json_rows import read_json
+from runners.tables.layout import items_only, lay_out
+from runners.tables.other_workbooks import read_other_workbook
 from runners.tables.parquet import read_parquet
 from runners.tables.renaming import renamed, renames
 from runners.tables.rows import check_rows
@@ -22,10 +24,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _DETECT = ReadOptions()
-_UNREADABLE = {
-    b"\xd0\xcf\x11\xe0": "is an old or password-protected workbook; save it as .xlsx or CSV",
-    b"%PDF": "is a PDF; save the table as .xlsx or CSV",
-}
+#: After any byte-order mark and white space, in any Unicode encoding.
+_JSON = re.compile(rb'\{"|\[[{\]]|\[\[')
 
 
 def print_warning(message: str) -> None:
@@ -48,18 +48,19 @@ def open_table(path: Path, name: str, options: ReadOptions, warn: Warn, every_re
 
 def _as_saved(path: Path, name: str, options: ReadOptions, warn: Warn) -> Table:
     with path.open("rb") as file:
-        head = file.read(64)
-    for start, problem in _UNREADABLE.items():
-        if head.startswith(start):
-            raise InputError(f"{name} {problem}")
+        head = file.read(256)
+    if head.startswith(b"%PDF"):
+        raise InputError(f"{name} is a PDF; save the table as .xlsx or CSV")
     if head.startswith(b"PK\x03\x04"):
         return read_workbook(path, name, options, warn)
+    if head.startswith(b"\xd0\xcf\x11\xe0"):
+        return read_other_workbook(path, name, options, warn)
     if options.sheet is not None:
-        raise InputError(f"--sheet is for .xlsx workbooks, and {name} is not one")
+        raise InputError(f"--sheet is for workbooks, and {name} is not one")
     if head.startswith(b"PAR1"):
         return read_parquet(path, name)
-    if b"".join(head.removeprefix(b"\xef\xbb\xbf").split()).startswith(b'{"'):
-        return read_json_lines(path, name, options, warn)
+    if _JSON.match(head.translate(None, b"\xef\xbb\xbf\xff\xfe\0 \t\r\n")):
+        return read_json(path, name, options, warn)
     return read_delimited(path, name, options, warn)
 
 
@@ -76,14 +77,18 @@ def read_items(
     import pandas as pd
 
     with rereadable(path) as (file, name):
-        table = open_table(file, name, options, warn)
+        table = items_only(open_table(file, name, options, warn), warn)
         layout = lay_out(table, options, warn, flag_axes(fill or {}))
         frames = []
+        cautions: dict[str, str] = {}
         for block in table.blocks():
             rows = check_rows(block.cells(), layout)
             rows.require_valid(name)
+            cautions = rows.cautions | cautions
             if rows.size:
                 frames.append(pd.DataFrame(rows.inputs))
+    for caution in cautions.values():
+        warn(f"{name}, {caution}")
     if not frames:
         raise no_rows_error(name)
     return pd.concat(frames, ignore_index=True)

@@ -5,13 +5,22 @@ from collections import Counter
 from dataclasses import dataclass, field
 
 from formulations import InputError
-from runners.tables.cells import Cells, ReadOptions, Table, as_list, as_texts, is_blank, quoted
+from runners.tables.cells import (
+    Cells,
+    LabelledPercent,
+    ReadOptions,
+    Table,
+    as_list,
+    as_texts,
+    is_blank,
+    quoted,
+)
 from runners.tables.headers import is_in_percent
 from runners.tables.number_text import MARKS, has_percent_sign, is_numeric, means_empty, plain_number
 
 _TWO_WAYS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _MAY_BE_THOUSANDS = {style: re.compile(rf"\{mark}\d\d\d(?![\d.,eE])") for style, mark in MARKS.items()}
-_TOTAL = re.compile(r"\s*(grand |sub-?)?(totals?|sum|summe|gesamt|average):?\s*", re.IGNORECASE)
+_GIVE_PERCENT = "give --percent hundredths if 8 means 8%, or --percent as-is if 0.08 does"
 OTHER_STYLE = {"point": "comma", "comma": "point"}
 
 
@@ -30,8 +39,6 @@ class Survey:
     style: str = "point"
     #: The positions of the columns with no heading and nothing in them.
     empty_columns: set[int] = field(default_factory=set)
-    #: The cell that labels the last row as a sum of the others, as a message names it.
-    total_label: str | None = None
 
 
 class _StyleEvidence:
@@ -96,37 +103,26 @@ def survey(table: Table, positions: list[int], options: ReadOptions) -> Survey:
     """Go through a table whose numbers are in the columns at `positions`."""
     found = Survey(empty_columns={position for position, name in enumerate(table.header) if is_blank(name)})
     evidence = _StyleEvidence(table)
-    in_percent = [] if options.percent else [at for at in positions if is_in_percent(table.header[at])]
-    block = None
+    in_percent = [] if options.percent else [at for at in positions if is_in_percent(table.full_heading(at))]
     for block in table.blocks():
         found.rows += block.size
         may_tell = block.may_hold_commas or evidence.saw_a_comma or not evidence.votes
         tells_style = may_tell and not options.decimal
-        if not (tells_style or in_percent or found.empty_columns):
+        has_formats = not options.percent and table.has_formats
+        if not (tells_style or in_percent or has_formats or found.empty_columns):
             continue
         cells = block.cells()
         found.empty_columns = {
             at for at in found.empty_columns if not "".join(as_texts(cells.columns[at])).strip()
         }
+        for position in positions if has_formats else []:
+            _refuse_percent_labels(table, cells, position)
         for position in in_percent:
             _refuse_bare_percentages(table, cells, position)
         for position in positions if tells_style else []:
             evidence.add(cells, position)
     found.style = options.decimal or evidence.style()
-    found.total_label = _total_label(table, block.cells()) if block else None
     return found
-
-
-def _total_label(table: Table, cells: Cells) -> str | None:
-    for position, column in enumerate(cells.columns):
-        if (
-            isinstance(column, list)
-            and column
-            and isinstance(column[-1], str)
-            and _TOTAL.fullmatch(column[-1])
-        ):
-            return _name_cell(table, cells, position, cells.size - 1)
-    return None
 
 
 def _styles_of(text: str) -> list[str]:
@@ -135,7 +131,7 @@ def _styles_of(text: str) -> list[str]:
 
 def _name_cell(table: Table, cells: Cells, position: int, row: int) -> str:
     cell = as_list(cells.columns[position])[row]
-    return f"{quoted(cell)} ({table.place} {cells.places[row]!r}, column {quoted(table.header[position])})"
+    return f"{quoted(cell)} ({table.place} {cells.places[row]!r}, column {quoted(table.heading(position))})"
 
 
 def _refuse_bare_percentages(table: Table, cells: Cells, position: int) -> None:
@@ -146,5 +142,14 @@ def _refuse_bare_percentages(table: Table, cells: Cells, position: int) -> None:
             named = _name_cell(table, cells, position, row)
             raise AmbiguityError(
                 f"{table.name}: {named} has no % sign, though its heading has",
-                "give --percent hundredths if 8 means 8%, or --percent as-is if 0.08 does",
+                _GIVE_PERCENT,
+            )
+
+
+def _refuse_percent_labels(table: Table, cells: Cells, position: int) -> None:
+    for row, cell in enumerate(cells.columns[position]):
+        if isinstance(cell, LabelledPercent) and cell:
+            named = _name_cell(table, cells, position, row)
+            raise AmbiguityError(
+                f"{table.name}: {named} is shown as {cell}%, but holds {cell}", _GIVE_PERCENT
             )

@@ -43,6 +43,7 @@ _MARKS = re.compile(r"[*:\u200b\ufeff]")
 _PER = r"(?:\b(?:per|in|a|pro|par|por)\s+|/\s*)"
 _PHRASE = re.compile(
     rf"{_ADJECTIVE}|{_PER}(?:\d+\s*)?{_NOUN}|{_PER}{_any(*BULK.values(), *_WEIGHTS.values())}"
+    rf"|^(?:days|hours|weeks)(?=\s)"
     rf"|(?<=\w\s){_any('hours days weeks months years cases pallets kg')}\s*$|%|\bper ?cent\b|\bpct\b|[$£€¥]",
     re.IGNORECASE,
 )

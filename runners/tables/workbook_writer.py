@@ -12,7 +12,8 @@ from typing import Any, BinaryIO
 import orjson
 
 from formulations import InputError
-from runners.tables.cells import Column, Percentage, as_text, quoted
+from runners.tables.cells import Column, LabelledPercent, Percentage, as_text, quoted
+from runners.tables.files import using_temporary_folder
 from runners.tables.values import python_values
 from runners.tables.workbook import excel
 
@@ -20,7 +21,8 @@ MAX_SHEET_ROWS = 1_048_575
 _MAX_CELL_CHARACTERS = 32_767
 #: Text that a spreadsheet can hold as a number and still show as typed. Longer digits are codes.
 _NUMBER = re.compile(r"(?!-0$)-?(?:0|[1-9][0-9]{0,10})(?:\.([0-9]{1,17}))?")
-_NOT_IN_XML = re.compile("[\0-\x08\x0b-\x1f\ufffe\uffff]")
+#: What XML cannot hold, and an underscore that would be taken for the start of such a character's code.
+_NOT_IN_XML = re.compile("[\0-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4})")
 _TIMES: dict[str, Any] = {"datetime": datetime.datetime, "date": datetime.date, "time": datetime.time}
 
 
@@ -35,6 +37,8 @@ def _encode(cell: Any, name: str) -> Any:
         return cell
     if isinstance(cell, Percentage):
         return ["number", repr(cell), "0.00%"]
+    if isinstance(cell, LabelledPercent):
+        return ["number", repr(cell), 'General"%"']
     if (isinstance(cell, float) and math.isfinite(cell)) or (isinstance(cell, int) and abs(cell) < 10**15):
         return cell
     for kind, time in _TIMES.items():
@@ -84,17 +88,21 @@ def write_workbook(file: BinaryIO, names: list[str], payloads: Iterable[bytes]) 
             return typed(text, "n", shown) if kind == "number" else _TIMES[kind].fromisoformat(text)
         return cell
 
+    packed = io.BytesIO()
     try:
-        sheet.append([typed(_storable(name), "s") for name in names])
+        # openpyxl gathers the sheet in a temporary file.
+        with using_temporary_folder():
+            sheet.append([typed(_storable(name), "s") for name in names])
         for payload in payloads:
-            for row in orjson.loads(payload):
-                sheet.append([decode(cell) for cell in row])
+            with using_temporary_folder():
+                for row in orjson.loads(payload):
+                    sheet.append([decode(cell) for cell in row])
     except BaseException:
         with suppress(Exception):
             sheet.close()
         raise
     # An XML stream or a zip file that a full disk leaves open prints a traceback when it is collected.
-    sheet.close()
-    packed = io.BytesIO()
-    book.save(packed)
+    with using_temporary_folder():
+        sheet.close()
+        book.save(packed)
     file.write(packed.getbuffer())

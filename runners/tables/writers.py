@@ -13,7 +13,7 @@ import orjson
 from formulations import InputError
 from runners.tables.cells import Column, as_texts, is_floats
 from runners.tables.formulas import escape_all
-from runners.tables.json_lines import encode_json_lines
+from runners.tables.json_rows import encode_json_lines
 from runners.tables.number_text import Numbers, format_floats
 from runners.tables.parquet import arrow, encode_parquet, write_parquet
 from runners.tables.workbook import excel

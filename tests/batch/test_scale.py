@@ -208,17 +208,32 @@ def test_a_stopped_run_leaves_no_worker_and_no_output(tmp_path, capsys, ending):
     assert len(children) >= 2 and "Traceback" not in messages and not output.exists()
 
 
-def test_a_cluster_loses_and_doubles_no_row_when_a_worker_is_killed(clean, tmp_path, monkeypatch):
+@pytest.fixture(scope="module")
+def cluster():
     distributed = pytest.importorskip("distributed")
+    scheduler = {"dashboard_address": "127.0.0.1:0", "allowed_failures": 0}
+    settings = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": scheduler}
+    with distributed.LocalCluster(n_workers=2, threads_per_worker=1, **settings) as started:
+        yield started
+
+
+def test_a_cluster_loses_and_doubles_no_row_when_a_worker_is_killed(clean, tmp_path, monkeypatch, cluster):
     crash_on(monkeypatch, 11, marker=tmp_path / "crashed")
-    settings = {
-        "host": "127.0.0.1",
-        "dashboard_address": None,
-        "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
-    }
-    with distributed.LocalCluster(n_workers=2, threads_per_worker=1, **settings) as cluster:
-        assert batch("--scheduler", cluster.scheduler_address) == 0
+    assert batch("--scheduler", cluster.scheduler_address) == 0
     assert (tmp_path / "crashed").exists() and Path("out.csv").read_bytes() == clean
+
+
+def test_on_dasks_executor_only_the_row_that_crashes_fails(clean, monkeypatch, cluster):
+    monkeypatch.setattr(sizes, "CHUNK_ROWS", 1)
+    monkeypatch.setattr("runners.batch.frames.Work", partial(CrashingWork, lines=(0,)))
+    with cluster.get_client() as client, pytest.warns(UserWarning, match="crash"):
+        results = solve_table(read_items("items.csv")[:4], executor=client.get_executor())
+    assert results.status.tolist() == ["failed", "optimal", "optimal", "optimal"]
+
+
+def test_a_pool_on_windows_has_no_more_processes_than_it_can_wait_on(monkeypatch):
+    monkeypatch.setattr(sys, "platform", "win32")
+    assert workers.local_workers(128, 10**7).capacity() == workers.Processes(61).capacity() == 2 * 61 + 1
 
 
 def test_an_absent_scheduler_is_reported(clean, monkeypatch, capsys):

@@ -1,4 +1,5 @@
 import json
+import re
 import subprocess
 import sys
 
@@ -83,3 +84,4 @@ def test_help_imports_no_numerical_library():
     finished = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, timeout=60)
     assert (finished.returncode, finished.stderr) == (0, "")
     assert "--vary" in finished.stdout and "starter" in finished.stdout
+    assert "batch [OPTIONS] [ITEMS]" in finished.stdout and not re.search(r"<\w+[>|]|\[\[", finished.stdout)

@@ -1,5 +1,9 @@
 """A file gives the clean file's items however it was saved, or a message where it is ambiguous."""
 
+import bz2
+import gzip
+import json
+import lzma
 import re
 import zipfile
 
@@ -7,6 +11,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+import xlwt
 
 from formulations import InputError
 from formulations.inputs import input_named
@@ -20,6 +25,7 @@ CLEAN = as_csv(TABLE)
 NAMES = [input_named(symbol) for symbol in HEADER[2:]]
 EXPECTED = pd.DataFrame([[float(cell) for cell in row[2:]] for row in ROWS], columns=NAMES)
 COMMAS = [HEADER, *([cell.replace(".", ",") for cell in row] for row in ROWS)]
+OBJECTS = [dict(zip(HEADER, row, strict=True)) for row in ROWS]
 GREEK = [*HEADER[:4], "μ", *HEADER[5:11], "θ", "δ", "T-D"]
 
 SAVED = {
@@ -49,6 +55,12 @@ SAVED = {
     "greek": as_csv([GREEK, *ROWS]),
     "greek code page": as_csv([row[2:] for row in (GREEK, *ROWS)]).encode("cp1253"),
     "line end in a cell": as_csv(with_cells(name='two\n"lines"')),
+    **{module.__name__: module.compress(CLEAN.encode()) for module in (gzip, bz2, lzma)},
+    "transposed": as_csv(zip(*TABLE, strict=True)),
+    "transposed under a title": "Spring plan\n\n" + as_csv(zip([""] * 14, *COMMAS, strict=True), ";"),
+    "json array": json.dumps(OBJECTS),
+    "indented json in utf-16": json.dumps(OBJECTS, indent=2).encode("utf-16"),
+    "wrapped json": json.dumps({"shop": "A", "items": OBJECTS}),
     "inch mark": CLEAN.replace("Crème fraîche", '12" pizza'),
 }
 
@@ -176,6 +188,13 @@ def test_a_bare_number_under_a_percent_heading_needs_the_flag(tmp_path):
         (b"PK\x03\x04rest", "not a readable .xlsx"),
         (b"PAR1rest", "not a readable Parquet"),
         ('{"a": 1}\n[2]\n', "line 2: JSON Lines"),
+        ('[{"a": 1},\n{"a": }]', "line 2: this is not JSON"),
+        ("[[1, 2]]", "an array of objects"),
+        ("<html><table><tr><td>a</td></tr></table></html>", "is an HTML or XML page"),
+        ("<table>\n<tr><td>a".encode("utf-16"), "is an HTML or XML page"),
+        ("Title\n" * 120 + CLEAN, "header is in line 121, but at most 100 rows"),
+        ("Title\n" * 320 + CLEAN, "header is in line 321"),
+        (gzip.compress(CLEAN.encode())[:-20], "compressed, but damaged"),
     ],
     ids=lambda value: value[:24] if isinstance(value, str) else "bytes",
 )
@@ -187,18 +206,18 @@ def test_a_bad_file_gets_a_message_that_names_the_cause(tmp_path, content, messa
 @pytest.mark.parametrize(
     ("heading", "meant"),
     [("max_stok", "max_stock"), ("Maximum Stock", "max_stock"), ("shelf_life_in_days", "shelf_life"),
-     ("peak_stock", None), ("fill_rate", None), ("list_price", None), ("shadow_max_stock", None)],
+     ("peak_stock", None), ("fill_rate", None), ("list_price", None), ("MOQ", "min_order"),
+     ("Pack size", "case_size"), ("Case pack", "case_size"), ("Units per case", "case_size"),
+     ("Units/case", "case_size"), ("Shelf capacity", "max_stock"), ("Service level", "min_fill_rate"),
+     ("Min. order qty (kg)", "min_order"), ("Days to expiry", "shelf_life"), ("Units", None), ("Price", None),
+     ("shadow_max_stock", None)],
 )  # fmt: skip
-def test_a_heading_that_nearly_spells_a_limit_gets_a_warning(tmp_path, heading, meant):
+def test_a_heading_that_may_mean_a_limit_is_offered_a_rename(tmp_path, heading, meant):
     warnings = []
     read_items(save(tmp_path, with_cells(**{heading: "40"})), warn=warnings.append)
-    assert [warning.split()[-1] for warning in warnings] == ([f"{meant}?"] if meant else [])
-
-
-def test_a_row_of_totals_gets_a_warning(tmp_path):
-    warnings = []
-    read_items(save(tmp_path, with_cells(1, sku="Total")), warn=warnings.append)
-    assert len(warnings) == 1 and "'Total' (line 3, column 'sku') looks like a row of totals" in warnings[0]
+    assert [warning.split("give ")[-1] for warning in warnings] == [f'--rename "{heading}={meant}"'] * bool(
+        meant
+    )
 
 
 def workbook():
@@ -254,3 +273,41 @@ def test_parquet_and_json_lines_are_read_whatever_their_column_types(tmp_path):
     EXPECTED.to_json(tmp_path / "items.jsonl", orient="records", lines=True)
     for name in ("items.parquet", "items.jsonl"):
         pd.testing.assert_frame_equal(read_items(tmp_path / name), EXPECTED, check_exact=True)
+
+
+def save_xls(path, rows):
+    book = xlwt.Workbook()
+    book.add_sheet("Notes").write(0, 0, "Read me")
+    sheet = book.add_sheet("Items")
+    for number, row in enumerate(rows):
+        for position, cell in enumerate(row):
+            sheet.write(number, position, cell)
+    book.save(path)
+
+
+def save_ods(path, rows):
+    pd.DataFrame(rows).to_excel(path, engine="odf", header=False, index=False)
+
+
+def save_xlsx(path, rows):
+    pd.DataFrame(rows).to_excel(path, engine="openpyxl", header=False, index=False)
+
+
+@pytest.mark.parametrize("is_transposed", [False, True])
+@pytest.mark.parametrize(("kind", "write"), [("xls", save_xls), ("ods", save_ods), ("xlsx", save_xlsx)])
+def test_every_kind_of_workbook_is_read_whatever_its_name(tmp_path, kind, write, is_transposed):
+    rows = [HEADER, *([*row[:2], *map(float, row[2:])] for row in ROWS)]
+    rows = list(zip(*rows, strict=True)) if is_transposed else rows
+    write(tmp_path / f"items.{kind}", [["Spring plan"] + [None] * (len(rows[0]) - 1), *rows])
+    path = (tmp_path / f"items.{kind}").rename(tmp_path / "items.csv")
+    pd.testing.assert_frame_equal(read_items(path), EXPECTED, check_exact=True)
+
+
+def test_a_percent_sign_that_is_only_a_label_needs_the_flag(tmp_path):
+    book, sheet = workbook()
+    sheet["M4"], sheet["M4"].number_format = 8, '0"%"'
+    book.save(path := tmp_path / "items.xlsx")
+    with pytest.raises(InputError, match="row 4, column 'theta'. is shown as 8%.*--percent"):
+        read_items(path)
+    assert read_items(path, ReadOptions(percent="hundredths")).decay_rate.tolist() == [0.08, 0.125]
+    assert read_items(path, ReadOptions(percent="as-is")).decay_rate.tolist() == [8, 0.125]

@@ -1,0 +1,145 @@
+"""What to say of a heading that is no input, but may have been meant as one."""
+
+import difflib
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+
+from formulations.inputs import plain_spelling
+from runners.tables.cells import Table, quoted
+from runners.tables.headers import INPUT_PREFIX, LONGEST_INPUT_HEADER, RESULT_NAMES
+from runners.tables.unit_text import bare_spelling, without_unit
+
+#: What shops and their software call our inputs.
+_EVERYDAY = {
+    "unit_cost": "cost, cost price, purchase price, purchase cost, buy price, buying price, wholesale price, "
+    "cost per unit, cost/unit, cost each, landed cost, supplier price, cogs",
+    "order_cost": "delivery fee, delivery cost, delivery charge, ordering cost, setup cost, cost per order",
+    "holding_cost": "carrying cost, storage cost",
+    "spoilage_cost": "disposal cost, waste cost",
+    "min_order": "moq, min qty, min quantity, min order qty, min order quantity, min buy",
+    "max_order": "max qty, max quantity, max order qty, max order quantity",
+    "case_size": "pack size, pack qty, case pack, case qty, case quantity, units, pcs, qty, pieces, "
+    "order multiple, lot size, carton size, outer size, pack",
+    "max_stock": "shelf capacity, capacity, storage capacity, max inventory, max on hand, shelf space",
+    "min_fill_rate": "service level, target service level, target fill rate, availability target",
+    "shelf_life": "life, expiry, days to expiry, best before, use by",
+    "fixed_cycle": "review period, order interval, order cycle, days between orders, days between deliveries",
+    "lead_time": "lead, delivery time, supplier lead time",
+    "current_price": "price, selling price, sale price, sales price, sell price, retail price, retail, "
+    "shelf price, unit price, rrp",
+    "current_demand": "sales, demand, units sold, qty sold, sold, avg sales, average sales, unit sales, "
+    "rate of sale, units",
+    "elasticity": "price elasticity",
+}
+#: Alone they count anything, and only "per case" makes them a case's size.
+_COUNTS = ("units", "pcs", "qty", "pieces")
+#: Today's figures, which a row with a demand curve has no need of.
+_TODAY = ("current_price", "current_demand")
+_ADVICE = {
+    "delivery days, delivery day, order days, delivery, delivery schedule, deliveries": (
+        "named weekdays cannot be planned for; give the time between deliveries as fixed_cycle"
+    ),
+    "waste, shrink, shrinkage, spoilage, wastage": (
+        "waste follows from the plan; shelf_life and decay_rate say how goods spoil, and max_waste caps it"
+    ),
+}
+#: Other commands write these beside the inputs.
+_OURS = (INPUT_PREFIX, "fit_", "elasticity_", "expected_")
+
+
+@dataclass(frozen=True)
+class Suggestion:
+    heading: str
+    #: The input that it may mean.
+    name: str | None = None
+    advice: str = ""
+
+    @property
+    def flag(self) -> str:
+        """Quoted so that a shell passes it on as it stands."""
+        pair = f"{' '.join(self.heading.split())}={self.name}"
+        is_plain = not set(pair) & set('"`!\\') and "$" not in pair.replace("$)", "")
+        return f'--rename "{pair}"' if is_plain else "--rename '" + pair.replace("'", "'\\''") + "'"
+
+    @property
+    def warning(self) -> str:
+        remedy = self.advice or f"did you mean {self.name}? Then give {self.flag}"
+        return f"column {quoted(self.heading)} is not an input and has no effect; {remedy}"
+
+
+def suggest(
+    table: Table,
+    unused: Collection[int],
+    spellings: Mapping[str, str],
+    located: Collection[str],
+    missing: Collection[str],
+) -> list[Suggestion]:
+    """For the columns at `unused`. `spellings` gives each input's name, and `located` those with a column."""
+    open_spellings = {
+        spelling: name for spelling, name in spellings.items() if name not in located and len(spelling) > 2
+    }
+    is_results = "status" in table.header
+    found: list[Suggestion] = []
+    guesses: list[Suggestion] = []
+    for position in unused:
+        heading = table.header[position]
+        if (
+            len(heading) > LONGEST_INPUT_HEADER
+            or heading.startswith(_OURS)
+            or (is_results and heading in RESULT_NAMES)
+        ):
+            continue
+        typed = table.typed.get(position, heading)
+        words = _shortened(without_unit(heading))
+        name = spellings.get(words) if len(words) > 2 else None
+        name = name or _everyday(heading, words)
+        advice = next((text for names, text in _ADVICE.items() if _is_among(heading, words, names)), "")
+        if name in _TODAY and "demand_scale" in located or name and name not in spellings.values():
+            continue
+        if name in located:
+            if name not in _TODAY:
+                found.append(
+                    Suggestion(typed, advice=f"{name} has a column already, which is the one that counts")
+                )
+        elif name or advice:
+            found.append(Suggestion(typed, name, "" if name else advice))
+        elif heading not in RESULT_NAMES and (
+            name := _nearest(_shortened(bare_spelling(heading)), open_spellings, missing)
+        ):
+            guesses.append(Suggestion(typed, name))
+    # Two columns renamed to one input would only be the next error.
+    offered: set[str | None] = set()
+    kept = []
+    for each in [*found, *guesses]:
+        is_second = each.name and each.name in offered
+        kept.append(Suggestion(each.heading, advice=f"it may be {each.name} too") if is_second else each)
+        offered.add(each.name)
+    return kept
+
+
+def _shortened(spelling: str) -> str:
+    return spelling.replace("maximum", "max").replace("minimum", "min").replace(".", "")
+
+
+def _is_among(heading: str, words: str, names: str) -> bool:
+    return bool({words, bare_spelling(heading)} & set(map(plain_spelling, names.split(","))))
+
+
+def _everyday(heading: str, words: str) -> str | None:
+    if words in _COUNTS:
+        whole = bare_spelling(heading)
+        if any(bulk in whole for bulk in ("case", "pack", "carton", "box", "crate", "tray")):
+            return "case_size"
+        return "current_demand" if whole != words else None
+    return next((name for name, names in _EVERYDAY.items() if _is_among(heading, words, names)), None)
+
+
+def _nearest(spelling: str, spellings: dict[str, str], missing: Collection[str]) -> str | None:
+    """A slip of the pen. For an input that the table cannot do without, a looser likeness will do."""
+    needed = [each for each, name in spellings.items() if name in missing]
+    nearest = (
+        difflib.get_close_matches(spelling, spellings, n=1, cutoff=0.8)
+        or [start for start in spellings if len(start) > 5 and spelling.startswith(start)]
+        or difflib.get_close_matches(spelling, needed, n=1, cutoff=0.7)
+    )
+    return spellings[nearest[0]] if nearest else None

@@ -1,0 +1,60 @@
+"""Exit status 0 or 1 means that the output is complete."""
+
+import os
+import subprocess
+import sys
+
+import pytest
+
+from runners.cli.main import run
+
+GRID = ["batch", "--example", "--vary=c=1:9:50"]
+
+
+def perishopt(arguments, folder, most_bytes=-1, **streams):
+    """The command in a process of its own, in which no file may grow past `most_bytes`."""
+    code = (
+        "import resource; from runners.cli.main import main;"
+        f"resource.setrlimit(resource.RLIMIT_FSIZE, ({most_bytes}, {most_bytes})); main()"
+    )
+    environment = os.environ | {"PYTHONUNBUFFERED": "1", "TMPDIR": str(folder)}
+    command = [sys.executable, "-B", "-c", code, *map(str, arguments)]
+    finished = subprocess.run(
+        command, env=environment, stderr=subprocess.PIPE, text=True, timeout=100, **streams
+    )
+    return finished.returncode, finished.stderr
+
+
+@pytest.mark.parametrize("arguments", [GRID, ["batch", "--help"]])
+def test_a_short_write_to_standard_output_is_an_error(tmp_path, arguments):
+    with (tmp_path / "out").open("w") as file:
+        status, message = perishopt(arguments, tmp_path, 2000, stdout=file)
+    assert status == 2 and message.endswith("File too large\n") and message.count("\n") == 1
+
+
+@pytest.mark.parametrize("arguments", [["template"], ["--help"]])
+def test_a_reader_that_leaves_ends_the_run_quietly(tmp_path, arguments):
+    reading, writing = os.pipe()
+    os.close(reading)
+    with open(writing, "w") as pipe:
+        assert perishopt(arguments, tmp_path, stdout=pipe) == (141, "")
+
+
+def test_a_full_temporary_folder_is_named_and_the_earlier_output_is_left(tmp_path):
+    earlier = tmp_path / "out.xlsx"
+    earlier.write_text("earlier")
+    for arguments in (GRID, ["batch", "-"]):
+        status, message = perishopt([*arguments, "-o", earlier], tmp_path, 1000, input="a,b\n" * 999)
+        assert status == 2 and f"the temporary folder {tmp_path}: File too large" in message
+        assert (
+            message.count("\n") == 1 and earlier.read_text() == "earlier" and len(os.listdir(tmp_path)) == 1
+        )
+
+
+@pytest.mark.parametrize("error", [ZeroDivisionError(), MemoryError(), SystemExit(0), SystemExit(1)])
+def test_no_error_ends_in_a_status_that_promises_output(monkeypatch, capsys, error):
+    def fail(request):
+        raise error
+
+    monkeypatch.setattr("runners.batch.run.run_batch", fail)
+    assert run(GRID) == 2 and "perishopt: " in capsys.readouterr().err
