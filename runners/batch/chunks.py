@@ -1,11 +1,14 @@
 """A chunk of rows, and what a worker does with it: check, solve and format."""
 
+import pickle
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 
+from formulations.variation import replaced_steps
 from runners.batch.summary import Tally
 from runners.options import Options
 from runners.results import blank_columns
@@ -17,6 +20,7 @@ from runners.tables.sizes import block_rows
 from runners.tables.writers import Format
 
 Results = dict[str, np.ndarray]
+_PROBES = 8
 CRASH_MESSAGE = "this row crashed its worker, also when solved alone; try it with another solver"
 
 
@@ -67,6 +71,16 @@ class Work:
     options: Options
     finish: Callable[[Rows, Results], Any]
 
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        # A worker cannot import a variation from a user's file or notebook, so its code goes along.
+        return (_unpacked, (self._packed,)) if self.options.variations else super().__reduce_ex__(protocol)
+
+    @cached_property
+    def _packed(self) -> bytes:
+        import cloudpickle
+
+        return cloudpickle.dumps((type(self), [getattr(self, each.name) for each in fields(self)]))
+
     def solve(self, chunk: Chunk) -> Any:
         from runners.engine.rows import solve_rows
 
@@ -90,6 +104,32 @@ class Work:
         return self.finish(rows, _unanswered(rows, "failed", messages))
 
 
+@lru_cache(maxsize=1)
+def _unpacked(packed: bytes) -> Work:
+    """Once in each worker, so that the models compiled for one chunk serve the next."""
+    kind, values = pickle.loads(packed)
+    return kind(*values)
+
+
+def result_names(layout: Layout, options: Options, chunks: Iterator[Chunk]) -> list[str]:
+    """The result columns of every chunk, known before any is solved."""
+    from runners.engine.rows import solve_rows
+
+    inputs = layout.schema.inputs
+    sample = {name: np.empty(0, object if inputs[name].choices else float) for name in layout.input_names}
+    # Only a model can tell what its constraints are called, so one row with each such variation is solved.
+    waiting = [each for each in options.variations if "constraints" in replaced_steps(each)]
+    while waiting and (chunk := next(chunks, None)):
+        rows = chunk.rows(layout)
+        values = layout.schema.completed(rows.inputs)
+        for variation in list(waiting):
+            found = np.setdiff1d(np.flatnonzero(variation.applies(values)), list(rows.problems))[:_PROBES]
+            if found.size:
+                sample = {name: np.append(sample[name], rows.inputs[name][found]) for name in sample}
+                waiting.remove(variation)
+    return [name for name in solve_rows(sample, options) if name not in layout.uncalled_results]
+
+
 def _unanswered(rows: Rows, status: str, messages: dict[int, str]) -> Results:
     results = blank_columns(rows.size, rows.inputs)
     results["status"][list(messages)] = status
@@ -97,7 +137,8 @@ def _unanswered(rows: Rows, status: str, messages: dict[int, str]) -> Results:
     return results
 
 
-def encode_part(output_format: Format, rows: Rows, results: Results) -> Part:
-    columns: dict[str, Column] = rows.shown | results
+def encode_part(output_format: Format, names: list[str], rows: Rows, results: Results) -> Part:
+    empty = np.full(rows.size, np.nan)
+    columns: dict[str, Column] = rows.shown | {name: results.get(name, empty) for name in names}
     columns["regime"] = [None if regime != regime else int(regime) for regime in results["regime"].tolist()]
     return Part(output_format.encode(columns), Tally.of(rows, results))

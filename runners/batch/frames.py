@@ -14,6 +14,7 @@ import pandas as pd
 
 from formulations import InputError
 from formulations.inputs import CURVE_INPUT
+from formulations.schema import schema_for
 from runners.batch.chunks import Chunk, Results, Work
 from runners.batch.dispatch import solve_in_order
 from runners.batch.shared import Shared, solve_together
@@ -24,7 +25,8 @@ from runners.tables import headers, sizes
 from runners.tables.asides import drop
 from runners.tables.cells import Cells, Table
 from runners.tables.data_frames import frame_table
-from runners.tables.layout import Layout, find_non_items, lay_out
+from runners.tables.inspection import find_non_items, lay_out
+from runners.tables.layout import Layout
 from runners.tables.rows import Rows, check_rows
 from runners.tables.sources import read_options
 from runners.tables.survey import AmbiguityError
@@ -44,12 +46,14 @@ def solve_table(
     shared_budget: float | None = None,
     rename: Mapping[str, str] | None = None,
     time_unit: str | None = None,
+    variations: Iterable[Any] | None = None,
 ) -> pd.DataFrame:
     """Solve every row. Returns a new frame with the index and columns of `frame`, then the result columns.
 
     Columns are named as in a file (docs/files.md), and a row with a bad value gets the status `invalid`.
     `rename` maps the frame's headings to our names, and `time_unit` is that of the results, such as "day".
     `customize` is called with each scenario's Pyomo model, whose `row` is the frame's row as a dict.
+    `variations` are the user's own subclasses of `Variation`, whose inputs are then columns too.
     `executor` is any `concurrent.futures` executor; it is left open (docs/scale.md).
     `shared_space` and `shared_budget` bound all rows together; the plan's totals are in `attrs["shared"]`.
 
@@ -64,11 +68,12 @@ def solve_table(
 
     if not isinstance(frame, pd.DataFrame):
         raise InputError(f"solve_table takes a pandas DataFrame, not a {type(frame).__name__}")
-    options = Options(solver, dict(solver_options or {}), cross_check, customize)
+    schema = schema_for(variations)
+    options = Options(solver, dict(solver_options or {}), cross_check, customize, schema.own)
     solver_for(options)
-    reading = read_options(rename, time_unit)
+    reading = read_options(rename, time_unit, schema=schema)
     table = frame_table(frame, _NAME, reading)
-    asides = find_non_items(table)
+    asides = find_non_items(table, schema)
     table = drop(table, asides, _warn)
     skipped = {
         block * sizes.CHUNK_ROWS + row: kind
@@ -83,11 +88,11 @@ def solve_table(
     shared = Shared(shared_space, shared_budget)
     if not shared.limits:
         items = frame.iloc[np.delete(np.arange(len(frame)), list(skipped))] if skipped else frame
-        return _join(frame, _solve_apart(items, table, layout, options, executor), skipped)
+        return _join(frame, _solve_apart(items, table, layout, options, executor), layout, skipped)
     pieces = [check_rows(block.cells(), layout) for block in table.blocks()]
     _warn_once_each(rows.cautions for rows in pieces)
     results, summary = solve_together(pieces, _NAME, options, shared)
-    joined = _join(frame, results, skipped)
+    joined = _join(frame, results, layout, skipped)
     joined.attrs["shared"] = asdict(summary)
     return joined
 
@@ -116,7 +121,7 @@ def _solve_apart(
                 curves = (
                     block.cells().columns[layout.inputs[CURVE_INPUT]] if CURVE_INPUT in layout.inputs else []
                 )
-                _require_picklable([options, curves, records])
+                _require_picklable([replace(options, variations=()), curves, records])
             yield Chunk(block, 0, block.size, records)
             start += block.size
 
@@ -150,9 +155,12 @@ def _require_picklable(value: object) -> None:
         ) from error
 
 
-def _join(frame: pd.DataFrame, pieces: list[Results], skipped: dict[int, str]) -> pd.DataFrame:
+def _join(
+    frame: pd.DataFrame, pieces: list[Results], layout: Layout, skipped: dict[int, str]
+) -> pd.DataFrame:
     """`skipped` has the kind of each row that is no item, by position. They keep their place in the index."""
     results = pd.concat(map(pd.DataFrame, pieces), ignore_index=True)
+    results = results.drop(columns=list(layout.uncalled_results), errors="ignore")
     if skipped:
         results = results.set_axis(np.delete(np.arange(len(frame)), list(skipped))).reindex(range(len(frame)))
         results.loc[list(skipped), list(TEXT_COLUMNS)] = ""

@@ -5,7 +5,7 @@ import sys
 import time
 from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from importlib.metadata import version
 from itertools import chain, islice
@@ -13,19 +13,19 @@ from pathlib import Path
 from typing import Any
 
 from formulations import InputError, Item
-from formulations.inputs import CURVE_INPUT, INPUTS, label
-from runners.batch.chunks import Part, Work, cut, encode_part
+from formulations.inputs import CURVE_INPUT, label
+from runners.batch.chunks import Part, Work, cut, encode_part, result_names
 from runners.batch.dispatch import solve_in_order
 from runners.batch.journal import Journal
 from runners.batch.shared import Shared, describe_plan, solve_together
 from runners.batch.summary import Tally, describe_columns
 from runners.batch.workers import Cluster, Workers, local_workers
 from runners.options import Options
-from runners.results import result_columns
 from runners.tables import sizes
 from runners.tables.cells import Cells, ReadOptions, Table
 from runners.tables.grid import Axis, flag_axes, parse_vary
-from runners.tables.layout import Layout, items_only, lay_out
+from runners.tables.inspection import MissingInputsError, items_only, lay_out
+from runners.tables.layout import Layout
 from runners.tables.output import is_stream, open_output, refuse_same_file
 from runners.tables.parquet import inputs_with_text
 from runners.tables.progress import progress_bar
@@ -69,13 +69,16 @@ def run_batch(request: Request) -> Tally:
         path, table = None, _ONE_EMPTY_ROW
         if request.source is not None:
             path, name = stack.enter_context(rereadable(request.source))
-            table = items_only(open_table(path, name, request.reading, print_warning), print_warning)
+            table = open_table(path, name, request.reading, print_warning)
+            table = items_only(table, request.reading.schema, print_warning)
         layout = _lay_out(table, request, fill, vary)
-        output_format = _fit(output_format, table, layout)
 
         from runners.solvers.registry import solver_for
 
         solver_for(request.options)
+        results = result_names(layout, request.options, cut(table, layout))
+        layout = layout.making_way(results)
+        output_format = _fit(output_format, table, layout)
         parts: Iterable[Part]
         if request.shared.limits:
             parts, notes, results = _solve_together(request, table, layout, output_format)
@@ -83,9 +86,8 @@ def run_batch(request: Request) -> Tally:
             if request.output and not is_stream(request.output):
                 journal = Journal(request.output, _identity(request, path))
                 stack.enter_context(closing(journal))
-            work = Work(layout, request.options, partial(encode_part, output_format))
+            work = Work(layout, request.options, partial(encode_part, output_format, results))
             parts = stack.enter_context(closing(_solve_apart(request, table, work, journal)))
-            results = result_columns(layout.input_names)
         # Rows that go to the same terminal would tear the bar.
         wants_bar = layout.rows > sizes.CHUNK_ROWS and not (request.output is None and sys.stdout.isatty())
         advance = stack.enter_context(progress_bar(layout.rows, wants_bar))
@@ -137,26 +139,29 @@ def _refuse_conflicts(request: Request) -> None:
 
 
 def _command_line_axes(request: Request) -> tuple[list[Axis], list[Axis]]:
-    vary = parse_vary(request.vary)
+    schema = request.reading.schema
+    vary = parse_vary(request.vary, schema)
     for axis in vary:
         if axis.name in request.flags:
             raise InputError(f"{label(axis.name)} is given both as a flag and in --vary")
-    given = {*request.flags, *(axis.name for axis in vary)}
-    missing = [label(name) for name, entry in INPUTS.items() if entry.required and name not in given]
-    if missing and request.source is None and not request.example:
-        raise InputError(f"missing {', '.join(missing)}; give a file of items, a flag for each, or --example")
     example = Item.example().to_dict() if request.example else {}
     stated = {
         name: value
         for name, value in example.items()
-        if name != CURVE_INPUT and value != INPUTS[name].default
+        if name != CURVE_INPUT and value != schema.inputs[name].default
     }
-    axes = [*flag_axes(stated, _EXAMPLE), *flag_axes(request.flags)]
+    axes = [*flag_axes(stated, schema, _EXAMPLE), *flag_axes(request.flags, schema)]
     return list({axis.name: axis for axis in axes}.values()), vary
 
 
 def _lay_out(table: Table, request: Request, fill: list[Axis], vary: list[Axis]) -> Layout:
-    layout = lay_out(table, request.reading, print_warning, fill, vary)
+    try:
+        layout = lay_out(table, request.reading, print_warning, fill, vary)
+    except MissingInputsError as error:
+        if request.source is not None:
+            raise
+        missing = ", ".join(map(label, error.names))
+        raise InputError(f"missing {missing}; give a file of items, a flag for each, or --example") from None
     for name in request.flags:
         if name in layout.inputs:
             print_warning(
@@ -187,10 +192,12 @@ def _identity(request: Request, path: Path | None) -> dict[str, Any]:
             digest = hashlib.file_digest(file, "sha256").hexdigest()
     return {
         "input": digest,
-        "reading flags": asdict(request.reading),
+        "reading flags": vars(request.reading) | {"schema": None},
         "item flags": [request.example, dict(request.flags)],
         "grid": list(request.vary),
-        "solver flags": asdict(request.options),
+        "solver flags": vars(request.options) | {"variations": None},
+        # The name of a variation's module holds a digest of its file.
+        "variations": [repr(type(each)) for each in request.options.variations],
         "version of perishopt": [version("perishopt"), sizes.CHUNK_ROWS],
     }
 
@@ -230,5 +237,6 @@ def _solve_together(
     if not pieces:
         raise no_rows_error(table.name)
     results, summary = solve_together(pieces, table.name, request.options, request.shared)
-    parts = map(partial(encode_part, output_format), pieces, results)
-    return parts, describe_plan(summary, request.shared, pieces), list(results[0])
+    names = [name for name in results[0] if name not in layout.uncalled_results]
+    parts = map(partial(encode_part, output_format, names), pieces, results)
+    return parts, describe_plan(summary, request.shared, pieces), names

@@ -6,10 +6,12 @@ from typing import Self
 
 import numpy as np
 
+from formulations.variations.shop_row import ASSUMED_ZERO
 from runners.results import STATUSES, UNANSWERED
 from runners.tables.cells import quoted
 from runners.tables.headers import input_of
 from runners.tables.layout import Layout
+from runners.tables.needs import SHOP_ROWS
 from runners.tables.rows import Rows
 
 _MESSAGES_SHOWN = 3
@@ -24,6 +26,7 @@ class Tally:
     #: Why the first few rows without an answer have none.
     messages: list[str] = field(default_factory=list)
     cautions: dict[str, str] = field(default_factory=dict)
+    assumed: dict[str, int] = field(default_factory=dict)
 
     @classmethod
     def of(cls, rows: Rows, results: dict[str, np.ndarray]) -> Self:
@@ -40,6 +43,7 @@ class Tally:
             worst_gap,
             messages,
             rows.cautions,
+            rows.assumed,
         )
 
     def add(self, other: "Tally") -> None:
@@ -48,6 +52,7 @@ class Tally:
         self.worst_gap = max(self.worst_gap, other.worst_gap)
         self.messages = (self.messages + other.messages)[:_MESSAGES_SHOWN]
         self.cautions = other.cautions | self.cautions
+        self.assumed = dict(Counter(self.assumed) + Counter(other.assumed))
 
     @property
     def rows(self) -> int:
@@ -72,7 +77,21 @@ class Tally:
         lines += self.messages
         if self.unanswered > len(self.messages):
             lines.append(f"and {self.unanswered - len(self.messages):,} more; see the message column")
-        return lines
+        return lines + self._assumptions()
+
+    def _assumptions(self) -> list[str]:
+        if not self.assumed:
+            return []
+        shop_rows = self.assumed[SHOP_ROWS]
+        counted = {
+            name: name if count == shop_rows else f"{name} ({count:,} of them)"
+            for name, count in self.assumed.items()
+            if name != SHOP_ROWS
+        }
+        zeros = ", ".join(text for name, text in counted.items() if name in ASSUMED_ZERO)
+        others = [text for name, text in counted.items() if name not in ASSUMED_ZERO]
+        assumed = "; ".join([f"0 for {zeros}"] * bool(zeros) + others) or "nothing"
+        return [f"assumed for {shop_rows:,} shop {'row' if shop_rows == 1 else 'rows'}: {assumed}"]
 
 
 def describe_columns(layout: Layout) -> list[str]:
@@ -81,7 +100,7 @@ def describe_columns(layout: Layout) -> list[str]:
     def named(position: int, name: str | None = None) -> str:
         heading = layout.header[position] or layout.kept[position]
         shown = heading if heading.isidentifier() and len(heading) < 60 else quoted(heading)
-        return shown if name in (None, input_of(heading)) else f"{shown} as {name}"
+        return shown if name in (None, input_of(heading, layout.schema)) else f"{shown} as {name}"
 
     lists = {
         "used": [named(position, name) for name, position in layout.inputs.items()],

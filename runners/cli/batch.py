@@ -1,5 +1,6 @@
 """`perishopt batch`."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -63,11 +64,13 @@ def batch(
     request = Request(
         source=items,
         output=None if output in (None, "-") else Path(output),
-        reading=reading,
+        reading=replace(reading, schema=item_flags.schema),
         example=item_flags.example,
         flags=item_flags.values,
         vary=vary or (),
-        options=Options(solver, parse_solver_options(solver_option), cross_check),
+        options=Options(
+            solver, parse_solver_options(solver_option), cross_check, variations=item_flags.schema.own
+        ),
         shared=Shared(shared_space, shared_budget),
         jobs=jobs,
         scheduler=scheduler,

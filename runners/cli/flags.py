@@ -9,9 +9,11 @@ from typing import Annotated, Any
 import typer
 
 from formulations import InputError, Item
-from formulations.curves import CURVES
-from formulations.inputs import CURVE_INPUT, INPUTS, label
+from formulations.inputs import CURVE_INPUT, PARAMETERS, STEPS, Input, label
 from formulations.limits import LIMITS
+from formulations.schema import BUILT_IN_SCHEMA, Schema
+from formulations.variations import Discounts, RandomDemand, ShopRow
+from runners.cli.variation_files import load_schema
 
 SolverFlag = Annotated[
     str, typer.Option("--solver", metavar="NAME", help="Who solves the models; see `perishopt solvers`.")
@@ -25,21 +27,49 @@ CrossCheckFlag = Annotated[
 ]
 
 
+VARIATION_FLAG = "--variation"
+VariationFlag = Annotated[
+    list[str] | None,
+    typer.Option(
+        VARIATION_FLAG,
+        metavar="FILE.py:Name",
+        help="Your own Variation, whose inputs are then columns and flags; may be repeated.",
+        rich_help_panel="Variations",
+    ),
+]
+#: Keeps the inputs apart from a command's own parameters.
+_PREFIX = "input_"
+_PANELS = (
+    dict.fromkeys([CURVE_INPUT, *PARAMETERS], "Item")
+    | dict.fromkeys([*LIMITS, *STEPS], "Limits")
+    | {entry.name: "A shop's numbers" for entry in (*ShopRow.inputs, *RandomDemand.inputs)}
+)
+#: Later discounts are flags like the first two, and would only lengthen the help.
+_HIDDEN = {entry.name for entry in Discounts.inputs[4:]}
+
+
 @dataclass(frozen=True)
 class ItemFlags:
     """The item flags as they were typed, by input name."""
 
     example: bool
     values: dict[str, str]
+    schema: Schema = BUILT_IN_SCHEMA
 
     def item(self) -> Item:
+        from runners.tables.grid import flag_axes
+        from runners.tables.needs import lacking
+
         if self.example:
-            return Item.example().replace(**self.values)
-        missing = [name for name, entry in INPUTS.items() if entry.required and name not in self.values]
-        if missing:
-            flags = ", ".join(flag(name) for name in missing)
-            raise InputError(f"missing {flags}; give a value for each, or start from --example")
-        return Item(**self.values)
+            return Item.example().replace(variations=self.schema.own, **self.values)
+        axes = flag_axes({"unit_volume": 1, **self.values}, self.schema)
+        if missing := lacking({axis.name: axis.values for axis in axes}, self.schema):
+            shop = ". A shop may give just --current-price, --current-demand and --unit-cost"
+            raise InputError(
+                f"missing {', '.join(map(flag, missing))}; give a value for each, or start from --example"
+                + (shop if "demand_scale" in missing else "")
+            )
+        return Item(variations=self.schema.own, **self.values)
 
 
 def flag(name: str) -> str:
@@ -64,15 +94,26 @@ def parse_solver_options(pairs: list[str] | None) -> dict[str, Any]:
 
 
 def with_item_flags(command: Callable[..., Any]) -> Callable[..., Any]:
-    """Give a command `--example` and a flag for every input, which reach it as `item_flags: ItemFlags`."""
+    """Give a command `--example`, `--variation` and a flag for every input, as `item_flags: ItemFlags`."""
 
     @functools.wraps(command)
-    def wrapper(*, example: bool, **arguments: Any) -> Any:
-        typed = {name: arguments.pop(name) for name in (CURVE_INPUT, *INPUTS)}
-        values = {name: _as_in_a_file(_only_value(name, texts)) for name, texts in typed.items() if texts}
-        return command(item_flags=ItemFlags(example, values), **arguments)
+    def wrapper(*, example: bool, variation: list[str] | None, **arguments: Any) -> Any:
+        schema = load_schema(variation)
+        typed = {entry: arguments.pop(_PREFIX + name, None) for name, entry in schema.inputs.items()}
+        values = {entry.name: _only_value(entry, texts) for entry, texts in typed.items() if texts}
+        return command(item_flags=ItemFlags(example, values, schema), **arguments)
 
-    return with_parameters(wrapper, "item_flags", _item_parameters())
+    option = typer.Option("--example", help="Start from the paper's item.", rich_help_panel="Item")
+    added = [
+        keyword("example", Annotated[bool, option], False),
+        *map(input_flag, BUILT_IN_SCHEMA.inputs.values()),
+        keyword("variation", VariationFlag),
+    ]
+    return with_parameters(wrapper, "item_flags", added)
+
+
+def keyword(name: str, annotation: Any, default: Any = None) -> inspect.Parameter:
+    return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
 
 
 def with_parameters(
@@ -101,31 +142,22 @@ def number(text: str) -> float:
         raise typer.BadParameter(f"{text!r} is not a number") from None
 
 
-def _only_value(name: str, texts: list[str]) -> str:
+def _only_value(entry: Input, texts: list[str]) -> str:
     if len(set(texts)) > 1:
-        raise InputError(f"{label(name)} is given twice, as {texts[0]} and {texts[-1]}")
-    return texts[0]
+        raise InputError(f"{label(entry.name)} is given twice, as {texts[0]} and {texts[-1]}")
+    return texts[0] if entry.choices else _as_in_a_file(texts[0])
 
 
-def _item_parameters() -> list[inspect.Parameter]:
-    def parameter(name: str, kind: Any, default: Any, option: Any) -> inspect.Parameter:
-        annotation = Annotated[kind, option]
-        return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
-
-    example = typer.Option("--example", help="Start from the paper's item.", rich_help_panel="Item")
-    curve_help = f"One of {', '.join(CURVES)}; linear by default."
-    curve = typer.Option(flag(CURVE_INPUT), metavar="NAME", help=curve_help, rich_help_panel="Item")
-    parameters = [
-        parameter("example", bool, False, example),
-        parameter(CURVE_INPUT, list[str] | None, None, curve),
-    ]
-    for name, entry in INPUTS.items():
-        default = "" if entry.default is None else f"; {entry.default:g} by default"
-        option = typer.Option(
-            *(flag(spelling) for spelling in (name, entry.symbol) if spelling),
-            metavar="X",
-            help=f"{entry.meaning[0].upper()}{entry.meaning[1:]}{default}.",
-            rich_help_panel="Limits" if name in LIMITS else "Item",
-        )
-        parameters.append(parameter(name, list[str] | None, None, option))
-    return parameters
+def input_flag(entry: Input) -> inspect.Parameter:
+    meaning = entry.meaning or entry.name.replace("_", " ")
+    choices = f": {', '.join(entry.choices)}" if entry.choices else ""
+    shown = entry.default if isinstance(entry.default, str | None) else f"{entry.default:g}"
+    option = typer.Option(
+        flag(entry.name),
+        *([flag(entry.symbol)] if entry.symbol and entry.name in PARAMETERS else []),
+        metavar="WORD" if entry.choices else "X",
+        help=f"{meaning[0].upper()}{meaning[1:]}{choices}{f'; {shown} by default' if shown else ''}.",
+        rich_help_panel=_PANELS.get(entry.name, "Variations"),
+        hidden=entry.name in _HIDDEN,
+    )
+    return keyword(_PREFIX + entry.name, Annotated[list[str] | None, option])

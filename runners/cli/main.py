@@ -11,8 +11,8 @@ from typing import Annotated, TextIO
 import typer
 
 from formulations import InputError
+from runners.cli.command import Command
 from runners.cli.commands import COMMANDS
-from runners.cli.help import PlainCommand
 
 #: What a shell reports for a program that SIGPIPE has ended, as in `perishopt batch ... | head`.
 _READER_LEFT = 141
@@ -24,7 +24,7 @@ app = typer.Typer(
     context_settings={"max_content_width": 110},
 )
 for _name, _command in COMMANDS.items():
-    app.command(_name, cls=PlainCommand)(_command)
+    app.command(_name, cls=Command)(_command)
 
 
 def _show_version(wanted: bool) -> None:

@@ -1,14 +1,13 @@
 """The flags that settle how a file is read."""
 
 import functools
-import inspect
 from collections.abc import Callable
 from enum import StrEnum
 from typing import Annotated, Any
 
 import typer
 
-from runners.cli.flags import with_parameters
+from runners.cli.flags import keyword, with_parameters
 
 
 class DecimalMark(StrEnum):
@@ -53,8 +52,6 @@ def with_reading_flags(command: Callable[..., Any]) -> Callable[..., Any]:
         reading = read_options(**{name: arguments.pop(name) for name in _FLAGS})
         return command(reading=reading, **arguments)
 
-    added = [
-        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
-        for name, annotation in _FLAGS.items()
-    ]
-    return with_parameters(wrapper, "reading", added)
+    return with_parameters(
+        wrapper, "reading", [keyword(name, annotation) for name, annotation in _FLAGS.items()]
+    )

@@ -67,9 +67,7 @@ class _Thinned:
 
     def cells(self) -> Cells:
         cells = self.block.cells()
-        kept = np.delete(np.arange(cells.size), self.dropped)
-        faults = {row: cells.faults[at] for row, at in enumerate(kept.tolist()) if at in cells.faults}
-        return Cells(take(list(cells.places), kept), [take(column, kept) for column in cells.columns], faults)
+        return cells.take(np.delete(np.arange(cells.size), self.dropped))
 
 
 def without_asides(table: Table, positions: Sequence[int], warn: Warn, needs_numbers: bool = True) -> Table:

@@ -7,6 +7,8 @@ from typing import Any, Protocol, Self
 
 import numpy as np
 
+from formulations.schema import BUILT_IN_SCHEMA, Schema
+
 #: A list of Python values, a NumPy array or an Arrow array.
 Column = Any
 Warn = Callable[[str], None]
@@ -43,8 +45,10 @@ class ReadOptions:
     rename: Renames = ()
     #: The unit of the results, and of the columns that state none.
     time_unit: str | None = None
-    #: The headings, besides the built-in inputs, by which to tell the header from a title.
+    #: The headings, besides the inputs, by which to tell the header from a title.
     headings: tuple[str, ...] = ()
+    #: The inputs, those of the user's variations among them.
+    schema: Schema = BUILT_IN_SCHEMA
 
 
 @dataclass(frozen=True)
@@ -64,6 +68,10 @@ class Cells:
 
     def cells(self) -> Self:
         return self
+
+    def take(self, rows: np.ndarray) -> "Cells":
+        faults = {row: self.faults[at] for row, at in enumerate(rows.tolist()) if at in self.faults}
+        return Cells(take(list(self.places), rows), [take(column, rows) for column in self.columns], faults)
 
 
 class Block(Protocol):

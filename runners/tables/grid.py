@@ -8,8 +8,8 @@ from decimal import Decimal
 import numpy as np
 
 from formulations import InputError
-from formulations.inputs import CURVE_INPUT, INPUTS, input_named, label
-from formulations.item import checked_curve
+from formulations.inputs import Input, label
+from formulations.schema import BUILT_IN_SCHEMA, Schema
 from runners.tables.cells import quoted
 from runners.tables.number_text import typed_number
 from runners.tables.sizes import MAX_GRID_POINTS
@@ -38,26 +38,30 @@ def grid_columns(axes: Sequence[Axis], points: np.ndarray) -> list[np.ndarray]:
     ]
 
 
-def flag_axes(values: Mapping[str, object], origin: str = "flags") -> list[Axis]:
-    return [Axis(name, name, _checked(name, [str(value)]), origin) for name, value in values.items()]
+def flag_axes(values: Mapping[str, object], schema: Schema, origin: str = "flags") -> list[Axis]:
+    return [
+        Axis(name, name, _checked(schema.inputs[name], [str(value)]), origin)
+        for name, value in values.items()
+    ]
 
 
-def parse_vary(specifications: Sequence[str]) -> list[Axis]:
+def parse_vary(specifications: Sequence[str], schema: Schema = BUILT_IN_SCHEMA) -> list[Axis]:
     """Read NAME=A,B,C and NAME=START:STOP:COUNT."""
     axes: list[Axis] = []
     for specification in specifications:
         heading, equals, text = (part.strip() for part in specification.partition("="))
         if not (equals and text):
             raise InputError(f"--vary takes NAME=A,B,C or NAME=START:STOP:COUNT, not {quoted(specification)}")
-        name = input_named(heading)
+        name = schema.named(heading)
         if name is None:
             raise InputError(
                 f"--vary: {quoted(heading)} is not an input; `perishopt batch --help` lists them"
             )
         if any(axis.name == name for axis in axes):
             raise InputError(f"--vary: {label(name)} is varied twice")
-        is_range = ":" in text and name != CURVE_INPUT
-        values = _range(name, text, grid_size(axes)) if is_range else _checked(name, text.split(","))
+        entry = schema.inputs[name]
+        is_range = ":" in text and not entry.choices
+        values = _range(entry, text, grid_size(axes)) if is_range else _checked(entry, text.split(","))
         axes.append(Axis(name, heading, values))
         _check_size(grid_size(axes))
     return axes
@@ -68,22 +72,22 @@ def _check_size(points: int) -> None:
         raise InputError(f"--vary: the grid has at least {points:,} points; the limit is {MAX_GRID_POINTS:,}")
 
 
-def _range(name: str, text: str, points_so_far: int) -> np.ndarray:
+def _range(entry: Input, text: str, points_so_far: int) -> np.ndarray:
     *ends, count_text = (part.strip() for part in text.split(":"))
     count = int(count_text) if count_text.isdecimal() and len(count_text) < 30 else 0
     if len(ends) != 2 or count < 2:
         raise InputError(f"--vary: a range is START:STOP:COUNT with a count of 2 or more, not {quoted(text)}")
     _check_size(points_so_far * count)
     # In decimals, so that 0:0.5:11 holds 0.15 and not 0.15000000000000002.
-    start, stop = (Decimal(repr(end)) for end in _checked(name, ends).tolist())
+    start, stop = (Decimal(repr(end)) for end in _checked(entry, ends).tolist())
     return np.array([float(start + (stop - start) * step / (count - 1)) for step in range(count)])
 
 
-def _checked(name: str, texts: Sequence[str]) -> np.ndarray:
-    if name == CURVE_INPUT:
-        return np.array([checked_curve(text) for text in texts], dtype=object)
-    values = [float(typed_number(text) or "nan") + 0.0 for text in texts]
+def _checked(entry: Input, texts: Sequence[str]) -> np.ndarray:
+    values = [
+        entry.word(text) if entry.choices else float(typed_number(text) or "nan") + 0.0 for text in texts
+    ]
     for text, value in zip(texts, values, strict=True):
-        if not INPUTS[name].allows(value):
-            raise InputError(f"{label(name)} must be {INPUTS[name].requirement}, not {quoted(text)}")
-    return np.array(values)
+        if value is None or not (entry.choices or entry.allows(value)):
+            raise InputError(f"{label(entry.name)} must be {entry.requirement}, not {quoted(text)}")
+    return np.array(values, dtype=object if entry.choices else float)

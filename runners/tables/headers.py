@@ -5,8 +5,9 @@ from collections.abc import Collection, Iterable, Sequence
 from typing import Any
 
 from formulations import InputError
-from formulations.inputs import CURVE_INPUT, input_named, label, plain_spelling
+from formulations.inputs import label, plain_spelling
 from formulations.limits import LIMITS
+from formulations.schema import BUILT_IN_SCHEMA, Schema
 from runners.results import SHADOW_PREFIX, result_columns
 from runners.tables.cells import ReadOptions, is_blank, quoted
 from runners.tables.unit_text import bare_spelling
@@ -19,11 +20,11 @@ _NUMBER = re.compile(r"[-+]?[\d.,]+")
 LONGEST_INPUT_HEADER = 200
 
 
-def input_of(heading: Any) -> str | None:
+def input_of(heading: Any, schema: Schema = BUILT_IN_SCHEMA) -> str | None:
     """The input that a heading names, with or without a unit in brackets."""
     if not isinstance(heading, str) or len(heading) > LONGEST_INPUT_HEADER:
         return None
-    return input_named(bare_spelling(heading))
+    return schema.named(bare_spelling(heading))
 
 
 def is_in_percent(heading: str) -> bool:
@@ -32,9 +33,10 @@ def is_in_percent(heading: str) -> bool:
 
 def sought_headings(options: ReadOptions) -> frozenset[str]:
     """What marks a header, besides the built-in inputs."""
-    return frozenset(map(bare_spelling, [*options.headings, *(theirs for theirs, _ in options.rename)])) - {
-        ""
-    }
+    own = [entry.name for variation in options.schema.own for entry in variation.inputs]
+    return frozenset(
+        map(bare_spelling, [*own, *options.headings, *(theirs for theirs, _ in options.rename)])
+    ) - {""}
 
 
 def known_name(cell: Any, sought: Collection[str]) -> str | None:
@@ -42,7 +44,7 @@ def known_name(cell: Any, sought: Collection[str]) -> str | None:
     if not isinstance(cell, str) or len(cell) > LONGEST_INPUT_HEADER:
         return None
     spelling = bare_spelling(cell)
-    return input_named(spelling) or (spelling if spelling in sought else None)
+    return BUILT_IN_SCHEMA.named(spelling) or (spelling if spelling in sought else None)
 
 
 def header_score(row: Sequence[Any], sought: Collection[str] = ()) -> int:
@@ -69,11 +71,11 @@ def find_header(rows: Sequence[Sequence[Any]], sought: Collection[str]) -> int |
     )
 
 
-def locate_inputs(header: Sequence[str], table_name: str) -> dict[str, int]:
+def locate_inputs(header: Sequence[str], table_name: str, schema: Schema = BUILT_IN_SCHEMA) -> dict[str, int]:
     """The position of each input's column."""
     positions: dict[str, int] = {}
     for position, heading in enumerate(header):
-        name = input_of(heading)
+        name = input_of(heading, schema)
         if name in positions:
             both = f"{quoted(header[positions[name]])} and {quoted(heading)}"
             raise InputError(f"{table_name} has two columns for {label(name)}: {both}; rename or remove one")
@@ -119,5 +121,5 @@ def is_results_header(header: Collection[str]) -> bool:
     return all(name in header for name in ("status", "price", "profit", "message"))
 
 
-def number_inputs(positions: dict[str, int]) -> dict[str, int]:
-    return {name: position for name, position in positions.items() if name != CURVE_INPUT}
+def number_inputs(positions: dict[str, int], schema: Schema = BUILT_IN_SCHEMA) -> dict[str, int]:
+    return {name: position for name, position in positions.items() if not schema.inputs[name].choices}

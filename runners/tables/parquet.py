@@ -11,7 +11,6 @@ from formulations import InputError
 from runners.extras import require
 from runners.tables import sizes
 from runners.tables.cells import Cells, Column, Table, as_list, as_text, is_floats
-from runners.tables.headers import number_inputs
 from runners.tables.layout import Layout
 from runners.tables.number_text import Numbers, parse_numbers
 
@@ -54,7 +53,7 @@ def read_parquet(path: Path, name: str) -> Table:
 
 def inputs_with_text(table: Table, layout: Layout) -> frozenset[str]:
     """The input columns with a cell that is no number. A Parquet column has one type, so these stay text."""
-    positions = set(number_inputs(layout.inputs).values())
+    positions = set(layout.numbers.values())
     found: set[int] = set()
     for block in table.blocks():
         columns = block.cells().columns

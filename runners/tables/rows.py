@@ -8,14 +8,15 @@ import numpy as np
 
 from formulations import InputError
 from formulations.curves import CURVES
-from formulations.inputs import CURVE_INPUT, DEFAULT_CURVE, INPUTS, label
-from formulations.item import checked_curve
+from formulations.inputs import CURVE_INPUT, Input, label
 from formulations.limits import LIMITS
-from runners.tables.cells import Cells, Column, as_list, quoted, take
+from runners.tables import sizes
+from runners.tables.cells import Cells, Column, as_list, quoted
 from runners.tables.conversion import CASE_SIZE, SENSITIVITY
 from runners.tables.formulas import unescape
 from runners.tables.grid import grid_columns, grid_size
 from runners.tables.layout import Layout
+from runners.tables.needs import assumptions, lacking, unmet_needs
 from runners.tables.number_text import Numbers, means_empty, parse_numbers, plain_number
 from runners.tables.survey import OTHER_STYLE
 from runners.tables.unit_text import unit_text
@@ -37,6 +38,8 @@ class Rows:
     shown: dict[str, Column]
     #: By input: a warning about the first row with a value that is allowed, but seldom meant.
     cautions: dict[str, str]
+    #: On how many rows each thing is assumed.
+    assumed: dict[str, int]
 
     @property
     def size(self) -> int:
@@ -52,78 +55,107 @@ class Rows:
 
 def check_rows(cells: Cells, layout: Layout, start: int = 0, stop: int | None = None) -> Rows:
     """Rows `start` to `stop` of these cells, counted after crossing them with the grid."""
-    points = grid_size(layout.axes)
-    crossed = np.arange(start, cells.size * points if stop is None else min(stop, cells.size * points))
-    sources = crossed // points
-    is_whole = points == 1 and len(crossed) == cells.size
-
-    def column(position: int) -> Column:
-        return cells.columns[position] if is_whole else take(cells.columns[position], sources)
-
+    cells, grid = _crossed(cells, layout, start, stop)
+    inputs, numbers, wrong = _read_inputs(cells, layout, grid)
     complaints: defaultdict[int, list[str]] = defaultdict(list)
-
-    def complain(wrong: dict[int, str]) -> None:
-        for row, complaint in wrong.items():
+    for column in wrong.values():
+        for row, complaint in column.items():
             complaints[row].append(complaint)
-
-    inputs, numbers = {}, {}
-    for name, position in layout.inputs.items():
-        if name == CURVE_INPUT:
-            inputs[name], wrong = _check_curves(as_list(column(position)))
-            complain(wrong)
-        else:
-            numbers[position] = parse_numbers(column(position), layout.style, position in layout.hundredths)
-            inputs[name] = numbers[position].values
-    grid = dict(
-        zip((axis.name for axis in layout.axes), grid_columns(layout.axes, crossed % points), strict=True)
-    )
-    inputs |= grid
-    for name, position in layout.inputs.items():
-        if name in layout.units.conversions:
-            numbers[position], wrong = _converted(name, numbers[position], inputs, layout)
-            inputs[name] = numbers[position].values
-            complain(_check_numbers(name, numbers[position], layout.header[position], layout.style) | wrong)
-        elif position in numbers:
-            complain(_check_numbers(name, numbers[position], layout.header[position], layout.style))
+    subjects = {name: _subject(name, layout) for name in layout.inputs}
+    for row, needs in unmet_needs(_as_if_right(inputs, wrong), layout.schema, subjects).items():
+        # Beside a wrong value, only an empty cell is sure to be a fault of its own.
+        complaints[row] += (
+            [need for need in needs if need.endswith("not empty")] if complaints[row] else needs
+        )
 
     shown: dict[str, Column] = {}
     for position, heading in layout.kept.items():
-        shown[heading] = numbers.get(position) or column(position)
+        shown[heading] = numbers.get(position) or cells.columns[position]
         if layout.is_escaped and position not in numbers:
             shown[heading] = list(map(unescape, shown[heading]))
     for axis in layout.axes:
-        shown[axis.heading] = (
-            grid[axis.name].tolist() if axis.name == CURVE_INPUT else Numbers(grid[axis.name])
-        )
+        values = grid[axis.name]
+        shown[axis.heading] = values.tolist() if values.dtype == object else Numbers(values)
 
-    places = list(cells.places) if is_whole else take(list(cells.places), sources)
-    faults = {
-        row: fault for at, fault in cells.faults.items() for row in np.flatnonzero(sources == at).tolist()
-    }
-    reasons = {row: "; ".join(texts) for row, texts in complaints.items()} | faults
+    places = list(cells.places)
+    reasons = {row: "; ".join(texts) for row, texts in complaints.items()} | cells.faults
     problems = {row: f"{layout.place} {places[row]!r}: {reason}" for row, reason in reasons.items()}
     cautions = {
         name: f"{layout.place} {places[zeros[0]]!r}: {name} is 0, so nothing is ever stocked; {_NO_LIMIT}"
         for name in _EMPTY_SHELF
         if name in layout.inputs and (zeros := np.flatnonzero(inputs[name] == 0)).size
     }
-    return Rows(layout.place, places, inputs, problems, shown, cautions)
+    return Rows(layout.place, places, inputs, problems, shown, cautions, assumptions(inputs, layout.schema))
+
+
+def missing_inputs(first: Cells, layout: Layout) -> list[str]:
+    """The inputs that have no column or flag, although all of the first rows need them."""
+    cells, grid = _crossed(first, layout, 0, sizes.CHUNK_ROWS)
+    inputs, _, wrong = _read_inputs(cells, layout, grid)
+    # An input with a default is there to give the number of rows.
+    columns = {"unit_volume": np.ones(cells.size)} | _as_if_right(inputs, wrong)
+    return [
+        name for name, rows in lacking(columns, layout.schema).items() if name not in inputs and rows.all()
+    ]
+
+
+def _crossed(
+    cells: Cells, layout: Layout, start: int, stop: int | None
+) -> tuple[Cells, dict[str, np.ndarray]]:
+    """The cells of each crossed row, and the values of the grid."""
+    points = grid_size(layout.axes)
+    crossed = np.arange(start, cells.size * points if stop is None else min(stop, cells.size * points))
+    names = [axis.name for axis in layout.axes]
+    grid = dict(zip(names, grid_columns(layout.axes, crossed % points), strict=True))
+    is_whole = points == 1 and len(crossed) == cells.size
+    return cells if is_whole else cells.take(crossed // points), grid
+
+
+def _read_inputs(
+    cells: Cells, layout: Layout, grid: dict[str, np.ndarray]
+) -> tuple[dict[str, np.ndarray], dict[int, Numbers], dict[str, dict[int, str]]]:
+    """The inputs as the engine takes them; the numbers by position; and by input, what is wrong in which row."""
+    inputs, numbers, wrong = {}, {}, {}
+    for name, position in layout.inputs.items():
+        entry = layout.schema.inputs[name]
+        if entry.choices:
+            inputs[name], wrong[name] = _check_words(entry, as_list(cells.columns[position]), layout)
+        else:
+            numbers[position] = parse_numbers(
+                cells.columns[position], layout.style, position in layout.hundredths
+            )
+            inputs[name], wrong[name] = numbers[position].values, {}
+    inputs |= grid
+    for name, position in layout.numbers.items():
+        if name in layout.units.conversions:
+            numbers[position], wrong[name] = _converted(name, numbers[position], inputs, layout)
+            inputs[name] = numbers[position].values
+        wrong[name] = _check_numbers(layout.schema.inputs[name], numbers[position], layout) | wrong[name]
+    return inputs, numbers, wrong
+
+
+def _as_if_right(inputs: dict[str, np.ndarray], wrong: dict[str, dict[int, str]]) -> dict[str, np.ndarray]:
+    """With a stand-in for each wrong number, so that it does not count as an empty cell too."""
+    mended = dict(inputs)
+    for name, rows in wrong.items():
+        if rows and inputs[name].dtype != object:
+            mended[name] = inputs[name].copy()
+            mended[name][list(rows)] = 1.0
+    return mended
 
 
 def _converted(
     name: str, numbers: Numbers, inputs: dict[str, np.ndarray], layout: Layout
 ) -> tuple[Numbers, dict[int, str]]:
     """A column in the run's units, and what keeps some of its rows from them."""
-    unit, reason = INPUTS[name].unit, f"{CASE_SIZE} is needed to convert it"
+    unit, reason = layout.schema.inputs[name].unit, f"{CASE_SIZE} is needed to convert it"
     if name == SENSITIVITY and CURVE_INPUT in inputs:
         powers = [
             CURVES[curve].sensitivity_unit.time if curve in CURVES else np.nan
             for curve in inputs[CURVE_INPUT]
         ]
-        unit, reason = (
-            replace(unit, time=np.array(powers)),
-            "your own demand curve does not say how to convert it",
-        )  # type: ignore[arg-type]
+        unit = replace(unit, time=np.array(powers))  # type: ignore[arg-type]
+        reason = "your own demand curve does not say how to convert it"
     with np.errstate(all="ignore"):
         values = layout.units.conversions[name].apply(numbers.values, unit, inputs.get(CASE_SIZE))
     lost = np.flatnonzero(~np.isfinite(values) & np.isfinite(numbers.values)).tolist()
@@ -135,45 +167,46 @@ def _converted(
     return Numbers(values, None, numbers.unreadable | typed), wrong
 
 
-def _check_curves(cells: list[Any]) -> tuple[np.ndarray, dict[int, str]]:
-    def checked(cell: Any) -> Any:
-        try:
-            return (
-                DEFAULT_CURVE
-                if means_empty(cell)
-                else checked_curve(cell[:60] if isinstance(cell, str) else cell)
-            )
-        except InputError as error:
-            return error
+def _subject(name: str, layout: Layout) -> str:
+    """An input's column, to begin a sentence."""
+    heading = layout.header[layout.inputs[name]]
+    is_plain = heading in (name, layout.schema.inputs[name].symbol)
+    return label(name) if is_plain else f"{label(name)}, column {quoted(heading)},"
+
+
+def _check_words(entry: Input, cells: list[Any], layout: Layout) -> tuple[np.ndarray, dict[int, str]]:
+    empty = entry.default if entry.name == CURVE_INPUT else ""
+
+    def word(cell: Any) -> Any:
+        if entry.name == CURVE_INPUT and callable(cell):
+            return cell
+        # In this order, since "none" is a choice of waiting_curve.
+        return (cell is not None and entry.word(cell)) or (empty if means_empty(cell) else None)
 
     try:
-        found = list(map({cell: checked(cell) for cell in set(cells)}.__getitem__, cells))
+        found = list(map({cell: word(cell) for cell in set(cells)}.__getitem__, cells))
     except (TypeError, KeyError):  # a cell that is a list, or is not equal to itself
-        found = list(map(checked, cells))
-    curves = np.fromiter(found, dtype=object, count=len(found))
-    wrong = {}
-    if InputError in map(type, found):
-        wrong = {row: str(each) for row, each in enumerate(found) if isinstance(each, InputError)}
-        curves[list(wrong)] = DEFAULT_CURVE
-    return curves, wrong
+        found = list(map(word, cells))
+    words = np.fromiter(found, dtype=object, count=len(found))
+    rows = [row for row, each in enumerate(found) if each is None] if None in found else []
+    words[rows] = empty
+    must = f"{_subject(entry.name, layout)} must be {entry.requirement}"
+    return words, {row: f"{must}, not {quoted(cells[row])}" for row in rows}
 
 
-def _check_numbers(name: str, numbers: Numbers, heading: str, style: str) -> dict[int, str]:
-    entry = INPUTS[name]
-    is_wrong = ~entry.allows(numbers.values)
-    if not entry.required:
-        is_wrong &= ~np.isnan(numbers.values)
+def _check_numbers(entry: Input, numbers: Numbers, layout: Layout) -> dict[int, str]:
+    """Whether a cell may be empty depends on the rest of its row, and is not judged here."""
+    is_wrong = ~entry.allows(numbers.values) & ~np.isnan(numbers.values)
     is_wrong[list(numbers.unreadable)] = True
     if not is_wrong.any():
         return {}
-    column = label(name) if heading in (name, entry.symbol) else f"{label(name)}, column {quoted(heading)},"
     texts = numbers.texts()
     wrong = {}
     for row in np.flatnonzero(is_wrong).tolist():
         typed = numbers.unreadable.get(row, texts[row])
-        wrong[row] = f"{column} must be {entry.requirement}, not {quoted(typed) if typed else 'empty'}"
-        if row in numbers.unreadable and plain_number(typed, OTHER_STYLE[style]):
-            wrong[row] += f" (this table is read with a decimal {style})"
-        if name in LIMITS and numbers.values[row] == 0:
+        wrong[row] = f"{_subject(entry.name, layout)} must be {entry.requirement}, not {quoted(typed)}"
+        if row in numbers.unreadable and plain_number(typed, OTHER_STYLE[layout.style]):
+            wrong[row] += f" (this table is read with a decimal {layout.style})"
+        if entry.name in LIMITS and numbers.values[row] == 0:
             wrong[row] += f" ({_NO_LIMIT})"
     return wrong

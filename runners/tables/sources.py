@@ -11,8 +11,8 @@ from runners.tables.cells import ReadOptions, Table, Warn
 from runners.tables.delimited import read_delimited
 from runners.tables.files import rereadable
 from runners.tables.grid import flag_axes
+from runners.tables.inspection import items_only, lay_out
 from runners.tables.json_rows import read_json
-from runners.tables.layout import items_only, lay_out
 from runners.tables.other_workbooks import read_other_workbook
 from runners.tables.parquet import read_parquet
 from runners.tables.renaming import renamed, renames
@@ -72,13 +72,13 @@ def read_items(
 ) -> "pd.DataFrame":
     """A whole file's inputs, under their full names. `fill` gives inputs that it lacks, by full name.
 
-    An empty optional cell is NaN. The first bad row raises InputError.
+    An empty cell is NaN, or "" for a word. The first bad row raises InputError.
     """
     import pandas as pd
 
     with rereadable(path) as (file, name):
-        table = items_only(open_table(file, name, options, warn), warn)
-        layout = lay_out(table, options, warn, flag_axes(fill or {}))
+        table = items_only(open_table(file, name, options, warn), options.schema, warn)
+        layout = lay_out(table, options, warn, flag_axes(fill or {}, options.schema))
         frames = []
         cautions: dict[str, str] = {}
         for block in table.blocks():

@@ -1,12 +1,13 @@
 """What to say of a heading that is no input, but may have been meant as one."""
 
 import difflib
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from dataclasses import dataclass
 
 from formulations.inputs import plain_spelling
+from formulations.schema import Schema
 from runners.tables.cells import Table, quoted
-from runners.tables.headers import INPUT_PREFIX, LONGEST_INPUT_HEADER, RESULT_NAMES
+from runners.tables.headers import INPUT_PREFIX, LONGEST_INPUT_HEADER, RESULT_NAMES, is_results_header
 from runners.tables.unit_text import bare_spelling, without_unit
 
 #: What shops and their software call our inputs.
@@ -44,7 +45,7 @@ _ADVICE = {
     ),
 }
 #: Other commands write these beside the inputs.
-_OURS = (INPUT_PREFIX, "fit_", "elasticity_", "expected_")
+_OURS = (INPUT_PREFIX, "fit_", "elasticity_", "expected_", "simulated_")
 
 
 @dataclass(frozen=True)
@@ -70,15 +71,22 @@ class Suggestion:
 def suggest(
     table: Table,
     unused: Collection[int],
-    spellings: Mapping[str, str],
+    schema: Schema,
     located: Collection[str],
     missing: Collection[str],
 ) -> list[Suggestion]:
-    """For the columns at `unused`. `spellings` gives each input's name, and `located` those with a column."""
+    """For the columns at `unused`. `located` has the inputs with a column."""
+    spellings = {
+        spelling: name
+        for name, entry in schema.inputs.items()
+        for spelling in map(plain_spelling, (name, entry.symbol or name))
+        if schema.named(spelling) == name
+    }
     open_spellings = {
         spelling: name for spelling, name in spellings.items() if name not in located and len(spelling) > 2
     }
-    is_results = "status" in table.header
+    results = {*RESULT_NAMES, *schema.results(schema.inputs)}
+    is_results = is_results_header(table.header)
     found: list[Suggestion] = []
     guesses: list[Suggestion] = []
     for position in unused:
@@ -86,7 +94,7 @@ def suggest(
         if (
             len(heading) > LONGEST_INPUT_HEADER
             or heading.startswith(_OURS)
-            or (is_results and heading in RESULT_NAMES)
+            or (is_results and heading in results)
         ):
             continue
         typed = table.typed.get(position, heading)
@@ -94,7 +102,7 @@ def suggest(
         name = spellings.get(words) if len(words) > 2 else None
         name = name or _everyday(heading, words)
         advice = next((text for names, text in _ADVICE.items() if _is_among(heading, words, names)), "")
-        if name in _TODAY and "demand_scale" in located or name and name not in spellings.values():
+        if name in _TODAY and "demand_scale" in located:
             continue
         if name in located:
             if name not in _TODAY:
@@ -103,7 +111,7 @@ def suggest(
                 )
         elif name or advice:
             found.append(Suggestion(typed, name, "" if name else advice))
-        elif heading not in RESULT_NAMES and (
+        elif heading not in results and (
             name := _nearest(_shortened(bare_spelling(heading)), open_spellings, missing)
         ):
             guesses.append(Suggestion(typed, name))

@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from formulations import InputError
@@ -39,6 +40,8 @@ class Survey:
     style: str = "point"
     #: The positions of the columns with no heading and nothing in them.
     empty_columns: set[int] = field(default_factory=set)
+    #: Of the watched columns, those in which every cell is empty or says no.
+    unfilled: set[int] = field(default_factory=set)
 
 
 class _StyleEvidence:
@@ -99,9 +102,10 @@ class _StyleEvidence:
         return AmbiguityError(f"{self.table.name}: {problem}", "give --decimal point or --decimal comma")
 
 
-def survey(table: Table, positions: list[int], options: ReadOptions) -> Survey:
+def survey(table: Table, positions: list[int], options: ReadOptions, watched: Iterable[int] = ()) -> Survey:
     """Go through a table whose numbers are in the columns at `positions`."""
     found = Survey(empty_columns={position for position, name in enumerate(table.header) if is_blank(name)})
+    found.unfilled = set(watched)
     evidence = _StyleEvidence(table)
     in_percent = [] if options.percent else [at for at in positions if is_in_percent(table.full_heading(at))]
     for block in table.blocks():
@@ -109,12 +113,13 @@ def survey(table: Table, positions: list[int], options: ReadOptions) -> Survey:
         may_tell = block.may_hold_commas or evidence.saw_a_comma or not evidence.votes
         tells_style = may_tell and not options.decimal
         has_formats = not options.percent and table.has_formats
-        if not (tells_style or in_percent or has_formats or found.empty_columns):
+        if not (tells_style or in_percent or has_formats or found.empty_columns or found.unfilled):
             continue
         cells = block.cells()
         found.empty_columns = {
             at for at in found.empty_columns if not "".join(as_texts(cells.columns[at])).strip()
         }
+        found.unfilled = {at for at in found.unfilled if all(map(_is_off, as_list(cells.columns[at])))}
         for position in positions if has_formats else []:
             _refuse_percent_labels(table, cells, position)
         for position in in_percent:
@@ -123,6 +128,10 @@ def survey(table: Table, positions: list[int], options: ReadOptions) -> Survey:
             evidence.add(cells, position)
     found.style = options.decimal or evidence.style()
     return found
+
+
+def _is_off(cell: object) -> bool:
+    return means_empty(cell) or str(cell).strip().lower() in ("no", "n", "false")
 
 
 def _styles_of(text: str) -> list[str]:

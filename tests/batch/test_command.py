@@ -144,7 +144,7 @@ def test_a_grid_on_the_example_may_vary_curves_and_limits(batch):
 def test_a_request_that_cannot_be_met_is_refused_in_one_line(
     batch, tmp_path, monkeypatch, arguments, message
 ):
-    monkeypatch.setattr("runners.engine.rows.solve_rows", lambda *_: pytest.fail("solving started"))
+    monkeypatch.setattr("runners.batch.chunks.Work.solve", lambda *_: pytest.fail("solving started"))
     save(tmp_path, [HEADER, *ROWS])
     (tmp_path / "link.csv").symlink_to("items.csv")
     rows, error = batch(*arguments.split(), status=2)

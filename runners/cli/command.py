@@ -1,21 +1,37 @@
-"""`--help` as plain text, with the flags in groups."""
+"""What every subcommand adds to Typer's: the flags of a user's variations, and a plain `--help`."""
 
+import inspect
 from enum import Enum
 from typing import Any
 
+import typer
 from typer.core import TyperCommand
+
+from formulations.inputs import Input
+from runners.cli.flags import VARIATION_FLAG, flag, input_flag
+from runners.cli.variation_files import load_schema
 
 _FLAGS_WIDTH = 32
 
 
-class PlainCommand(TyperCommand):
-    """Typer's own page shows Python's names for types, and wraps each flag's help into a narrow box."""
+class Command(TyperCommand):
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        taken = {spelling for parameter in self.params for spelling in parameter.opts}
+        if {VARIATION_FLAG, "--example"} <= taken:
+            schema = load_schema(_values_of(VARIATION_FLAG, args))
+            own = [entry for each in schema.own for entry in each.inputs if flag(entry.name) not in taken]
+            self.params = [*self.params, *_options(own)]
+            for entry in schema.inputs.values():
+                if "yes" in entry.choices:
+                    args = _with_yes(entry, args)
+        return super().parse_args(ctx, args)
 
     def collect_usage_pieces(self, ctx: Any) -> list[str]:
         arguments = [each for each in self.params if each.param_type_name == "argument"]
         return ["[OPTIONS]", *(_name(each) if each.required else f"[{_name(each)}]" for each in arguments)]
 
     def format_options(self, ctx: Any, formatter: Any) -> None:
+        """In groups, and without Python's names for types."""
         groups: dict[str, list[tuple[str, str]]] = {"Arguments": [], "Options": []}
         for parameter in self.get_params(ctx):
             if not getattr(parameter, "hidden", False):
@@ -28,6 +44,34 @@ class PlainCommand(TyperCommand):
             if entries:
                 with formatter.section(group):
                     formatter.write_dl(entries, col_max=_FLAGS_WIDTH)
+
+
+def _values_of(name: str, args: list[str]) -> list[str]:
+    """Ahead of the parser, which has to know the flags that they bring."""
+    apart = [value for before, value in zip(args, args[1:], strict=False) if before == name]
+    return apart + [each.partition("=")[2] for each in args if each.startswith(name + "=")]
+
+
+def _options(inputs: list[Input]) -> list[Any]:
+    def holder() -> None:
+        """Typer makes options only from a function's signature."""
+
+    parameters = list(map(input_flag, inputs))
+    holder.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    holder.__annotations__ = {each.name: each.annotation for each in parameters}
+    app = typer.Typer(add_completion=False)
+    app.command()(holder)
+    return typer.main.get_command(app).params
+
+
+def _with_yes(entry: Input, args: list[str]) -> list[str]:
+    """A bare --cost-only means --cost-only yes."""
+    return [
+        f"{each}=yes"
+        if each == flag(entry.name) and (after.startswith("-") or "." in after and not entry.word(after))
+        else each
+        for each, after in zip(args, [*args[1:], "-"], strict=False)
+    ]
 
 
 def _name(parameter: Any) -> str:

@@ -1,0 +1,123 @@
+"""Checking a table as a whole: from its header, the flags and the grid to the columns of a run."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+from formulations import InputError
+from formulations.inputs import label
+from formulations.schema import Schema
+from formulations.variations.discounts import MOST_DISCOUNTS
+from runners.tables import headers, sizes
+from runners.tables.asides import Asides, drop, find_asides
+from runners.tables.cells import Cells, ReadOptions, Table, Warn, quoted
+from runners.tables.conversion import read_units, stated_unit
+from runners.tables.formulas import unescape
+from runners.tables.grid import Axis, grid_size
+from runners.tables.layout import Layout
+from runners.tables.needs import SHOP_INPUTS, is_shop_sheet
+from runners.tables.rows import missing_inputs
+from runners.tables.suggestions import suggest
+from runners.tables.survey import survey
+from runners.tables.unit_text import bare_spelling
+
+_DISCOUNT = re.compile(r"discount\d+(from|cost)")
+
+
+class MissingInputsError(InputError):
+    def __init__(self, message: str, names: list[str]) -> None:
+        super().__init__(message)
+        self.names = names
+
+
+def find_non_items(table: Table, schema: Schema) -> Asides:
+    numbers = headers.number_inputs(headers.locate_inputs(table.header, table.name, schema), schema)
+    needs_numbers = any(schema.inputs[name].required for name in numbers) or is_shop_sheet(numbers)
+    return find_asides(table, list(numbers.values()), needs_numbers)
+
+
+def items_only(table: Table, schema: Schema, warn: Warn) -> Table:
+    return drop(table, find_non_items(table, schema), warn)
+
+
+def lay_out(
+    table: Table, options: ReadOptions, warn: Warn, fill: Sequence[Axis] = (), vary: Sequence[Axis] = ()
+) -> Layout:
+    """`fill` supplies inputs that the table lacks; `vary` also overrides those it has."""
+    schema = options.schema
+    located = headers.locate_inputs(table.header, table.name, schema)
+    varied = {axis.name for axis in vary}
+    inputs = {name: position for name, position in located.items() if name not in varied}
+    axes = [*(axis for axis in fill if axis.name not in located and axis.name not in varied), *vary]
+    layout = Layout(schema, list(map(table.heading, range(len(table.header)))), table.place, inputs, axes)
+    _check_header(table, layout, located, warn)
+
+    numbers = {position: schema.inputs[name] for name, position in layout.numbers.items()}
+    units = read_units(table, numbers, layout.input_names, options.time_unit, warn)
+    given = set(layout.input_names)
+    calling = {name: at for name, at in inputs.items() if _calls_for_results(name, given, schema)}
+    found = survey(table, list(numbers), options, watched=calling.values())
+    rows = found.rows * grid_size(axes)
+    if vary and rows > sizes.MAX_CROSSED_ROWS:
+        names = ", ".join(label(axis.name) for axis in vary)
+        raise InputError(f"varying {names} gives {rows:,} rows; the limit is {sizes.MAX_CROSSED_ROWS:,}")
+
+    is_escaped = table.is_delimited and headers.is_results_header(table.header)
+    headings = {
+        position: unescape(heading) if is_escaped else heading
+        for position, heading in enumerate(table.header)
+        if position not in found.empty_columns
+    }
+    # These are written as fractions, which a % in their heading would belie.
+    in_percent = [at for at in numbers if headers.is_in_percent(table.full_heading(at))]
+    restated = {
+        at: units.heading(entry) if stated_unit(table, at, entry).period else entry.name
+        for at, entry in numbers.items()
+        if entry.name in units.conversions or at in in_percent or at in table.typed
+    }
+    return replace(
+        layout,
+        kept=headers.output_names(headings | restated, [located[name] for name in varied & located.keys()]),
+        style=found.style,
+        hundredths=frozenset(in_percent if options.percent == "hundredths" else ()),
+        is_escaped=is_escaped,
+        units=units,
+        unfilled=frozenset(name for name, position in calling.items() if position in found.unfilled),
+        rows=rows,
+    )
+
+
+def _calls_for_results(name: str, given: set[str], schema: Schema) -> bool:
+    """Alone, or together with the others."""
+    return schema.results({name}) != schema.results(()) or schema.results(given) != schema.results(
+        given - {name}
+    )
+
+
+def _check_header(table: Table, layout: Layout, located: dict[str, int], warn: Warn) -> None:
+    """Stop if the rows need an input that is nowhere, and warn of each heading that may be meant as one."""
+    unused = [position for position in range(len(table.header)) if position not in located.values()]
+    for heading in (table.header[position] for position in unused):
+        if _DISCOUNT.fullmatch(bare_spelling(heading)):
+            raise InputError(
+                f"{table.name}: column {quoted(heading)}: discounts count from 1 to {MOST_DISCOUNTS}"
+            )
+    first = next((cells for block in table.blocks() if (cells := block.cells()).size), None)
+    missing = missing_inputs(first or Cells([1], [["1"]] * len(table.header)), layout)
+    suggestions = suggest(table, unused, layout.schema, located, missing)
+    meant = {each.name: f" (is it {quoted(each.heading)}?)" for each in suggestions if each.name}
+    flags = " ".join(each.flag for each in suggestions if each.name)
+    remedy = f"; try {flags}" if flags else ""
+    if missing:
+        if "demand_scale" in missing and is_shop_sheet([*layout.input_names, *meant]):
+            missing = [name for name in SHOP_INPUTS if name not in layout.input_names]
+        named = ", ".join(label(name) + meant.get(name, "") for name in missing)
+        raise MissingInputsError(
+            f"{table.name} has no column for {named}{remedy}. `perishopt template` writes a sheet to fill in, "
+            "and `perishopt template --shop` one that needs only today's price, sales and cost",
+            missing,
+        )
+    if idle := layout.schema.unused(layout.input_names):
+        raise InputError(f"{table.name}: {'; '.join(idle)}, as a column or a flag{remedy}")
+    for each in suggestions:
+        warn(each.warning)

@@ -1,0 +1,67 @@
+"""What a row needs of its inputs as a whole, and what is assumed for a shop's row that leaves them out."""
+
+from collections import defaultdict
+from collections.abc import Collection, Mapping
+
+import numpy as np
+
+from formulations.inputs import label
+from formulations.schema import Schema
+from formulations.values import Values
+from formulations.variations.shop_row import ASSUMED_ZERO, is_shop_row, keeps_price
+
+Columns = Mapping[str, np.ndarray]
+#: All that a shop's row needs.
+SHOP_INPUTS = ("unit_cost", "current_price", "current_demand")
+SHOP_ROWS = "shop rows"
+
+
+def is_shop_sheet(given: Collection[str]) -> bool:
+    return "current_demand" in given and "demand_scale" not in given
+
+
+def lacking(columns: Columns, schema: Schema) -> dict[str, np.ndarray]:
+    """By input: the rows that need it. On a shop's sheet, a row without sales lacks those, not a demand curve."""
+    if not is_shop_sheet(columns):
+        return schema.lacking(columns)
+    values = Values(columns, schema.inputs)
+    lacks = schema.lacking({**columns, "current_demand": values.otherwise("current_demand", 1.0)})
+    lacks = {name: rows for name, rows in lacks.items() if name not in ("demand_scale", "price_sensitivity")}
+    lacks["current_price"] = ~values.given("current_price") & (values["cost_only"] != "yes")
+    lacks["current_demand"] = ~values.given("current_demand")
+    return {name: rows for name, rows in lacks.items() if rows.any()}
+
+
+def unmet_needs(columns: Columns, schema: Schema, subjects: Mapping[str, str]) -> dict[int, list[str]]:
+    """By row: what it lacks, or else which inputs do not go together. `subjects` names the table's columns."""
+    found: defaultdict[int, list[str]] = defaultdict(list)
+    for name, rows in lacking(columns, schema).items():
+        complaint = f"this row needs {label(name)}, which has no column"
+        if name in subjects:
+            complaint = f"{subjects[name]} must be {schema.inputs[name].requirement}, not empty"
+        for row in np.flatnonzero(rows).tolist():
+            found[row].append(complaint)
+    # A conflict, such as an elasticity without a price, is often why the rest is lacking.
+    conflicts = schema.conflicts(columns)
+    if is_shop_sheet(columns):
+        return conflicts | found
+    return {row: conflicts.get(row, []) + found[row] for row in {*found, *conflicts}}
+
+
+def assumptions(columns: Columns, schema: Schema) -> dict[str, int]:
+    """On how many rows each thing is assumed: an input of `ASSUMED_ZERO` by its name, the rest in words."""
+    if "current_demand" not in columns:
+        return {}
+    values = Values(columns, schema.inputs)
+    shop = is_shop_row(values)
+    nobody_waits = ~values.given("impatience", "waiting_curve")
+    rows = {name: ~values.given(name) for name in ASSUMED_ZERO}
+    for name in ("backlog_cost", "impatience"):
+        rows[name] &= ~nobody_waits & (values["waiting_curve"] != "none")
+    rows |= {
+        SHOP_ROWS: shop,
+        "nobody waits for a delivery": nobody_waits,
+        "demand_sd is the square root of current_demand": ~values.given("demand_sd"),
+        "the price stays, as there is no elasticity": keeps_price(values) & (values["cost_only"] != "yes"),
+    }
+    return {name: count for name, mask in rows.items() if (count := int((shop & mask).sum()))}
