@@ -9,7 +9,7 @@ from formulations.units import GOODS, MONEY, TIME
 from formulations.variation import Decision, Split, Variation
 
 if TYPE_CHECKING:
-    from formulations.model import build_model
+    from formulations.bare import build_model
 
 __all__ = [
     "GOODS", "MONEY", "TIME", "Decision", "Input", "InputError", "Item", "Split", "Variation", "build_model",
@@ -19,7 +19,7 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     # Pyomo takes a second to import, and `perishopt --help` needs none of it.
     if name == "build_model":
-        from formulations.model import build_model
+        from formulations.bare import build_model
 
         return build_model
     raise AttributeError(f"module 'formulations' has no attribute {name!r}")

@@ -7,10 +7,12 @@ from typing import Any, Self
 import numpy as np
 
 from formulations.curves import DemandCurve
-from formulations.inputs import CURVE_INPUT, PARAMETERS, SPELLINGS, plain_spelling
-from formulations.item import Item
+from formulations.errors import InputError
+from formulations.formulation import Formulation, by_formulation
+from formulations.inputs import PARAMETERS, SPELLINGS, STEPS, plain_spelling
+from formulations.item import Item, as_columns
 from formulations.limits import LIMITS
-from formulations.user_curve import curve_for
+from formulations.schema import schema_for
 
 _NAMES = {
     spelling: SPELLINGS[plain_spelling(spelling)]
@@ -21,28 +23,34 @@ _NAMES = {
 
 
 class Items:
-    """Items that share a demand curve. A parameter is an attribute, by name or symbol; NaN is no limit."""
+    """Items that share a formulation. A parameter is an attribute, by name or symbol; NaN is no limit."""
 
-    def __init__(self, curve: DemandCurve, values: Mapping[str, np.ndarray]) -> None:
-        self.curve = curve
+    def __init__(self, formulation: Formulation, values: Mapping[str, np.ndarray]) -> None:
+        self.formulation, self.curve = formulation, formulation.curve
         self.values = dict(values)
         self.__dict__.update({spelling: self.values[name] for spelling, name in _NAMES.items()})
 
     @classmethod
-    def from_columns(cls, curve: DemandCurve, columns: Mapping[str, np.ndarray]) -> Self:
-        """From valid columns, in which an optional one may be missing or hold NaN."""
-        size = len(columns["order_cost"])
-        values = {name: np.asarray(columns[name], dtype=float) + 0.0 for name in LIMITS if name in columns}
+    def from_columns(cls, formulation: Formulation | DemandCurve, columns: Mapping[str, np.ndarray]) -> Self:
+        """From valid columns, in which an optional one may be missing or hold NaN. A curve means the paper's."""
+        if isinstance(formulation, DemandCurve):
+            formulation = Formulation(formulation)
+        size, optional = len(columns["order_cost"]), (*LIMITS, *STEPS, *formulation.numbers)
+        values = {name: np.asarray(columns[name], dtype=float) + 0.0 for name in optional if name in columns}
         for name, entry in PARAMETERS.items():
             column = np.asarray(columns[name], dtype=float) if name in columns else np.full(size, np.nan)
             values[name] = column + 0.0 if entry.default is None else np.nan_to_num(column, nan=entry.default)
-        return cls(curve, values)
+        return cls(formulation, values)
 
     @classmethod
     def from_item(cls, item: Item) -> Self:
-        inputs = item.to_dict()
-        curve = curve_for(inputs.pop(CURVE_INPUT))
-        return cls(curve, {name: np.array([number]) for name, number in inputs.items()})
+        schema = schema_for(item.variations)
+        values = schema.completed(as_columns(item.to_dict()))
+        ((_, formulation),) = by_formulation(schema, values)
+        if isinstance(formulation, InputError):
+            raise formulation
+        given = {name: column for name, column in values.items() if values.given(name)[0]}
+        return cls.from_columns(formulation, given)
 
     def __getattr__(self, name: str) -> np.ndarray:
         # Only for type checkers' sake: the parameters are plain attributes.
@@ -52,14 +60,16 @@ class Items:
         return len(self.k)
 
     def __getitem__(self, rows: Any) -> Self:
-        return type(self)(self.curve, {name: column[rows] for name, column in self.values.items()})
+        return type(self)(self.formulation, {name: column[rows] for name, column in self.values.items()})
 
     def replace(self, **columns: np.ndarray) -> Self:
-        return type(self)(self.curve, self.values | columns)
+        return type(self)(self.formulation, self.values | columns)
 
     @property
     def limits(self) -> dict[str, np.ndarray]:
-        return {name: self.values[name] for name in LIMITS if name in self.values}
+        """Those that bound a quantity, and not those that the formulation's cycle states itself."""
+        own = self.formulation.cycle.own_limits
+        return {name: self.values[name] for name in LIMITS if name in self.values and name not in own}
 
     def limit(self, name: str) -> np.ndarray:
         return self.values[name] if name in self.values else np.full(self.k.shape, np.nan)

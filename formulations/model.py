@@ -1,33 +1,24 @@
-"""The Pyomo model of one item in one scenario."""
+"""The Pyomo model of one item in one regime."""
 
+import math
 from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
-from pyomo.core import (
-    ConcreteModel,
-    Constraint,
-    Expression,
-    Objective,
-    Param,
-    PositiveIntegers,
-    Var,
-    maximize,
-)
-from pyomo.core.expr import Expr_if
+from pyomo.core import Any as Anything
+from pyomo.core import ConcreteModel, Constraint, Expression, Integers, Objective, Reals, Var, maximize
+from pyomo.core.base.param import ScalarParam
+from pyomo.core.expr import identify_variables, replace_expressions
 
-from formulations.columns import Items
-from formulations.curves import DemandCurve
+from formulations.cycle import Cycle
 from formulations.errors import InputError
-from formulations.inputs import PARAMETERS
-from formulations.item import Item
+from formulations.formulation import Formulation, Regime
 from formulations.limits import LIMITS
-from formulations.paper.guess import first_guess
-from formulations.paper.integrals import SERIES_BELOW, Choice, decay_integral, waiting_integrals
-from formulations.paper.prices import price_range
+from formulations.steps import Steps
+from formulations.variation import Decision, Level
 
 SCENARIOS = (1, 2)
-#: Where the money goes, per unit of time. Profit is the first less the others.
+#: Where the money goes, per unit of time. Profit is the first less the others, and less the variations' costs.
 MONEY = (
     "revenue",
     "purchasing",
@@ -38,100 +29,104 @@ MONEY = (
     "spoilage",
     "extra_cost",
 )
-#: A model without conditionals uses a series only if it holds for times this many times the expected ones.
-SERIES_HEADROOM = 50
 
 
-def build_model(item: Item, scenario: int) -> Any:
-    """The item's Pyomo model in scenario 1 (t1 ≥ t_d) or 2 (t1 ≤ t_d), for any Pyomo solver.
+class Parameter(ScalarParam):
+    """An input on the model. It may be set to a formula, in which it stands for what it was before."""
 
-    It maximises `profit` over `price` (p), `stockout_time` (t1) and `cycle_length` (T), in the item's own
-    units, from a starting point near the optimum. Its limits are the constraints `limits[name]`.
-    It is plain algebra, chosen to suit this item's θ and δ, so those two parameters are not mutable.
+    def set_value(self, value: Any, index: Any = None) -> None:
+        if hasattr(value, "is_expression_type"):
+            value = replace_expressions(value, {id(self): self.value}, descend_into_named_expressions=False, remove_named_expressions=False)
+            if not any(True for _ in identify_variables(value)):
+                value = value() if callable(value) else value
+        super().set_value(value)
 
-    >>> model = build_model(Item.example().replace(max_stock=40), scenario=1)
-    >>> model.stockout_time.bounds, list(model.limits)
-    ((0.08, None), ['max_stock'])
+
+@dataclass
+class Assembled:
+    """A model, with what the engine must know of how it was made."""
+
+    model: Any
+    cycle: Cycle
+    unit_cost: Any
+    decisions: list[Decision]
+    #: (quantity, lower, upper) of each split: the quantity has reached `lower`, and is below `upper`.
+    sides: list[tuple[str, Any, Any]] = field(default_factory=list)
+    #: The variations' own, by name.
+    costs: dict[str, Any] = field(default_factory=dict)
+
+
+def assemble(
+    formulation: Formulation,
+    regime: Regime,
+    values: Mapping[str, float] | None = None,
+    start: Mapping[str, float] | None = None,
+) -> Assembled:
+    """The model without limits. Without `values`, its parameters are symbols only.
+
+    It holds for any values, by choosing formulas as it goes. With a `start` for its variables, it takes those
+    that suit that point instead, and is plain algebra.
     """
-    if scenario not in SCENARIOS:
-        raise InputError(f"scenario must be 1 or 2, not {scenario!r}")
-    items = Items.from_item(item)
-    with np.errstate(all="ignore"):
-        prices = price_range(items)
-        start = first_guess(items, prices, scenario)
-    stockout_time = float(start.stockout_time(items, scenario)[0])
-    cycle_length = stockout_time + float(start.shortage[0])
+    m = ConcreteModel(name=f"perishopt scenario {regime.scenario}")
+    m.scenario = regime.scenario
+    add_inputs(m, formulation, regime, values)
+    steps = Steps(m, formulation.curve, formulation.variations, formulation.node_factor, start is not None)
+    cycle = formulation.cycle(m, steps)
+    decisions = [decision for variation in formulation.variations for decision in variation.decisions]
+    add_decisions(m, cycle, decisions, start or {})
 
-    def settled(rate: float, time: float) -> Choice:
-        small = rate * time * SERIES_HEADROOM <= SERIES_BELOW
-        return lambda x, near_zero, otherwise: near_zero if small else otherwise
+    unit_cost = m.unit_cost
+    if steps.replacing("unit_cost") or steps.replacing("cost"):
+        m.unit_cost_paid = unit_cost = Expression(expr=steps.unit_cost())
+    if unit_cost.is_fixed():
+        m.price.setlb(unit_cost.expr if unit_cost is not m.unit_cost else unit_cost)
+    m.demand_rate = Expression(expr=steps.demand())
+    cycle.add_flows()
+    assembled = Assembled(m, cycle, unit_cost, decisions)
+    add_profit(assembled)
 
-    choices = settled(item.theta, cycle_length), settled(item.delta, cycle_length)
-    model = scenario_model(items.curve, item.to_dict(), scenario, choices)
-    model.price.bounds = float(prices.floor[0]), None if prices.endless[0] else float(prices.ceiling[0])
-    model.price.set_value(float(start.price[0]), skip_validation=True)
-    model.stockout_time.set_value(stockout_time, skip_validation=True)
-    model.cycle_length.set_value(cycle_length)
-    add_limits(model, item.limits)
-    return model
-
-
-def scenario_model(
-    curve: DemandCurve, values: Mapping[str, Any], scenario: int, choices: tuple[Choice, Choice] | None = None
-) -> Any:
-    """The model without limits. By default it holds for every θ and δ, by choosing formulas as it goes."""
-    model = ConcreteModel(name=f"perishopt scenario {scenario}")
-    model.scenario = scenario
-    for name in PARAMETERS:
-        mutable = choices is None or name not in ("decay_rate", "impatience")
-        model.add_component(name, Param(initialize=values[name], mutable=mutable))
-    add_decisions(model)
-    add_flows(model, curve, *(choices or (_choose_by_value, _choose_by_value)))
-    add_profit(model)
-    return model
+    for name, relation in steps.named("constraints").items():
+        _add(m, name, Constraint(expr=relation))
+    for split, side in zip(formulation.splits, regime.sides, strict=True):
+        if m.component(split.quantity) is None:
+            raise InputError(f"the split {split.name} is on {split.quantity}, which the model does not have")
+        thresholds = [None, *map(m.component, split.thresholds), None]
+        assembled.sides.append((split.quantity, *thresholds[side : side + 2]))
+    return assembled
 
 
-def add_decisions(m: Any) -> None:
-    """p, t1 and T, and the three phases of the cycle. Only here do the scenarios differ."""
-    t_d = m.fresh_time
-    m.price = Var(bounds=(m.unit_cost, None))
-    m.stockout_time = Var(bounds=(t_d, None) if m.scenario == 1 else (0, t_d))
-    m.cycle_length = Var(bounds=(0, None))
-    m.stockout_within_cycle = Constraint(expr=m.stockout_time <= m.cycle_length)
-
-    m.time_fresh = Expression(expr=t_d if m.scenario == 1 else m.stockout_time)
-    m.time_decaying = Expression(expr=m.stockout_time - t_d if m.scenario == 1 else 0)
-    m.shortage_time = Expression(expr=m.cycle_length - m.stockout_time)
+def add_inputs(m: Any, formulation: Formulation, regime: Regime, values: Mapping[str, float] | None) -> None:
+    for name in formulation.parameters:
+        add_parameter(m, name, values[name] if values else None)
+    for name, word in formulation.words:
+        setattr(m, name, word)
+    if formulation.splits:
+        m.regime = {split.name: side for split, side in zip(formulation.splits, regime.sides, strict=True)}
 
 
-def add_flows(m: Any, curve: DemandCurve, choose_decay: Choice, choose_waiting: Choice) -> None:
-    """The units that move in one cycle."""
-    theta, delta = m.decay_rate, m.impatience
-    f, y, tau = m.time_fresh, m.time_decaying, m.shortage_time
-    W = decay_integral(theta, y, choose_decay) if m.scenario == 1 else 0
-    E = y + theta * W
-    L, B = waiting_integrals(delta, tau, choose_waiting)
-
-    m.demand_rate = d = Expression(
-        expr=curve.demand(m.price, m.demand_scale, m.price_sensitivity) + m.noise_mean
-    )
-    m.peak_stock = Expression(expr=d * (f + E))
-    m.max_backlog = Expression(expr=d * L)
-    m.order_quantity = Expression(expr=m.peak_stock + m.max_backlog)
-    m.units_sold = Expression(expr=d * (m.stockout_time + L))
-    m.units_spoiled = Expression(expr=d * theta * W)
-    m.units_lost = Expression(expr=d * delta * B)
-    m.stock_time = Expression(expr=d * (f**2 / 2 + f * E + W))
-    m.backlog_time = Expression(expr=d * B)
-
-    m.spend = Expression(expr=m.unit_cost * m.order_quantity)
-    m.fill_rate = Expression(expr=m.stockout_time / m.cycle_length)
-    m.waste_share = Expression(expr=theta * W / (f + E + L))
+def add_parameter(m: Any, name: str, number: float | None) -> Any:
+    parameter = Parameter(mutable=True, within=Anything)
+    _add(m, name, parameter)
+    if number is not None:
+        parameter.set_value(number)
+    return parameter
 
 
-def add_profit(m: Any) -> None:
+def add_decisions(m: Any, cycle: Cycle, decisions: list[Decision], start: Mapping[str, float]) -> None:
+    m.price = Var(bounds=(0, None))
+    cycle.add_decisions()
+    for decision in decisions:
+        bounds = (level(m, decision.lower), level(m, decision.upper))
+        _add(m, decision.name, Var(bounds=bounds, domain=Integers if decision.integer else Reals))
+    for variable in m.component_objects(Var) if start else ():
+        variable.set_value(start.get(variable.name, variable.lb or 0), skip_validation=True)
+
+
+def add_profit(assembled: Assembled) -> None:
     """Money per unit of time, and the objective."""
-    p, c, T = m.price, m.unit_cost, m.cycle_length
+    m, cycle = assembled.model, assembled.cycle
+    p, c, T = m.price, assembled.unit_cost, m.cycle_length
+    m.spend = Expression(expr=c * m.order_quantity)
     m.revenue = Expression(expr=p * m.units_sold / T)
     m.purchasing = Expression(expr=m.spend / T)
     m.ordering = Expression(expr=m.order_cost / T)
@@ -141,33 +136,33 @@ def add_profit(m: Any) -> None:
     m.spoilage = Expression(expr=m.spoilage_cost * m.units_spoiled / T)
     m.extra_cost = Expression(expr=0)
 
-    # revenue − purchasing = gross_margin − forgone. Subtracting the first two would bury small costs,
-    # and with them the best cycle, in rounding error.
-    m.gross_margin = Expression(expr=(p - c) * m.demand_rate)
-    forgone = ((p - c) * m.units_lost + c * m.units_spoiled) / T
+    margin = (p - c) * m.demand_rate
+    m.gross_margin = Expression(expr=margin)
+    m._forgone = Expression(expr=margin - m.revenue + m.purchasing)
+    # That subtraction would bury small costs, and with them the best cycle, in rounding error.
+    if (forgone := cycle.margin_forgone(p, c)) is not None:
+        cycle.exact.append((m._forgone, forgone / T))
     m.running_cost = Expression(
-        expr=forgone + m.ordering + m.holding + m.backlogging + m.lost_sales + m.spoilage
+        expr=m._forgone + m.ordering + m.holding + m.backlogging + m.lost_sales + m.spoilage
     )
-    m.profit = Objective(expr=m.gross_margin - m.running_cost - m.extra_cost, sense=maximize)
+    profit = m.gross_margin - m.running_cost - m.extra_cost
+    for name, amount in cycle.steps.named("cost").items():
+        assembled.costs[name] = _add(m, name, Expression(expr=amount))
+        profit = profit - assembled.costs[name]
+    m.profit = Objective(expr=profit, sense=maximize)
 
 
-def add_limits(m: Any, limits: Mapping[str, float]) -> None:
-    """A mutable parameter and a constraint for each limit."""
-    m.limits = Constraint(list(limits))
-    for name, number in limits.items():
-        bound, quantity = Param(initialize=number, mutable=True), m.component(LIMITS[name].quantity)
-        m.add_component(name, bound)
-        match LIMITS[name].sense:
-            case "min":
-                m.limits[name] = quantity >= bound
-            case "max":
-                m.limits[name] = quantity <= bound
-            case "fixed":
-                m.limits[name] = quantity == bound
-            case "multiple":
-                m.cases = Var(domain=PositiveIntegers, initialize=1)
-                m.limits[name] = quantity == m.cases * bound
+def level(m: Any, given: Level | None) -> Any:
+    """A decision's bound or start, as a number or a formula; None for no bound."""
+    if isinstance(given, str):
+        if m.component(given) is None:
+            raise InputError(f"a decision's bound or start is {given}, which is no input of this row")
+        return m.component(given)
+    return given(m) if callable(given) else None if given is None or math.isinf(given) else given
 
 
-def _choose_by_value(x: Any, near_zero: Any, otherwise: Any) -> Any:
-    return Expr_if(x <= SERIES_BELOW, near_zero, otherwise)
+def _add(m: Any, name: str, component: Any) -> Any:
+    if hasattr(m, name) or (name in LIMITS and not isinstance(component, Parameter)):
+        raise InputError(f"a variation uses the name {name}, which the model has already; give it another")
+    m.add_component(name, component)
+    return component

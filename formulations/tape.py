@@ -5,7 +5,7 @@ import math
 import operator
 from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from pyomo.core import expr
@@ -32,6 +32,12 @@ ON_ARRAYS |= {"abs": abs, "if": np.where}
 ON_PYOMO = ON_ARRAYS | {"if": expr.Expr_if}
 
 
+class Dependence(NamedTuple):
+    #: A bit for each variable that moves a step.
+    variables: int = 0
+    linear: bool = True
+
+
 @dataclass(frozen=True)
 class Tape:
     """The shape of some expressions. Models that differ only in their parameters' values have equal tapes."""
@@ -52,6 +58,21 @@ class Tape:
     def __reduce__(self) -> tuple[Any, ...]:
         # Without the hash, which differs from one process to the next.
         return Tape, (self.steps, self.outputs, self.variable_count, self.parameter_count)
+
+    @functools.cached_property
+    def dependence(self) -> list[Dependence]:
+        """For each step."""
+        found: list[Dependence] = []
+        for name, operands in self.steps:
+            if name in ("variable", "parameter", "constant"):
+                found.append(Dependence(1 << operands if name == "variable" else 0))
+                continue
+            moving = [found[index] for index in operands if found[index].variables]
+            scales = name == "product" or (name == "quotient" and not found[operands[1]].variables)
+            keeps = name in ("sum", "negation") or not moving or (scales and len(moving) == 1)
+            variables = functools.reduce(operator.or_, (each.variables for each in moving), 0)
+            found.append(Dependence(variables, keeps and all(each.linear for each in moving)))
+        return found
 
     def select(self, outputs: Iterable[int]) -> tuple["Tape", np.ndarray]:
         """The tape of some outputs, given by position, and the indices of the parameters that it keeps.

@@ -28,7 +28,12 @@ def decay_integral(theta: Any, y: Any, choose: Choice = choose_in_arrays) -> Any
     """W = (e^(θy) − 1 − θy)/θ², which tends to y²/2."""
     x = theta * y
     rate = choose(x, 1.0, theta)  # the branch that is not taken must not divide by 0 either
-    return choose(x, y**2 * _polynomial(_EXP_SERIES, x), (apply("exp", x) - 1 - x) / rate**2)
+    return choose(x, y**2 * decay_series(x), (apply("exp", x) - 1 - x) / rate**2)
+
+
+def decay_series(x: Any) -> Any:
+    """(e^x − 1 − x)/x² for a small x."""
+    return _polynomial(_EXP_SERIES, x)
 
 
 def waiting_integrals(delta: Any, tau: Any, choose: Choice = choose_in_arrays) -> tuple[Any, Any]:

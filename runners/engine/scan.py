@@ -11,7 +11,7 @@ from formulations.columns import Rows
 from formulations.paper.guess import Point
 from formulations.paper.region import Region
 from runners.checks.bound import pays
-from runners.engine.shapes import shape_of
+from runners.engine.by_cycle import cycle_terms
 
 #: The centre comes first, so that it wins ties.
 _WIDE = np.array([0, -1, 1, -2, 2, -3, 3]) / 3
@@ -110,8 +110,7 @@ def _best_on_grid(
     least, most = region.shortage_range(fresh, decaying)
     shortage = np.minimum(np.maximum(shortage, least), most)
 
-    shape = shape_of(items, scenario, ("profit", "peak_stock", "order_quantity"), free_demand=True)
-    share, cost, fixed, stock, order = shape.by_cycle([stocked, shortage], list(shape.parameters(items)))
+    share, cost, fixed, stock, order = cycle_terms(items, scenario, stocked, shortage)
     lowest, price = region.price_interval(stock, order)
     if not top_price:
         price = np.fmin(

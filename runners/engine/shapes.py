@@ -1,56 +1,22 @@
-"""The scenario models, compiled once for each shape and then given new numbers."""
+"""The outputs of a regime's model, compiled once for each shape and then given new numbers."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
-from typing import Any
+from functools import lru_cache
 
-import casadi
 import numpy as np
-from pyomo.core import Var
 
 from formulations.columns import Items
-from formulations.curves import DemandCurve
-from formulations.inputs import PARAMETERS
-from formulations.model import scenario_model
-from formulations.sharing import RESOURCES, add_rents, rent_name
-from formulations.tape import Recording, record
-from runners.nlp.functions import COMPILING, VectorFunction
+from formulations.sharing import RESOURCES, rent_name
+from formulations.statement import Statement, statements_of
+from runners.nlp.functions import COMPILING
 from runners.nlp.program import Program, compiled
 
-
-def record_in_phases(
-    model: Any, outputs: Sequence[Any], *, free_demand: bool = False, **how: Any
-) -> Recording:
-    """Record a scenario model with the fields of `Point` as its first variables.
-
-    It is a linear change of variables. It turns t1 ≤ T into a bound, and no short phase is ever the
-    difference of two long times. With `free_demand`, the demand rate is a fourth variable.
-    """
-    stocked, shortage, demand = (_loose_variable() for _ in range(3))
-    substitutions = [
-        (model.stockout_time, model.fresh_time + stocked if model.scenario == 1 else stocked),
-        (model.cycle_length, model.stockout_time + shortage),
-        (model.shortage_time, shortage),
-    ]
-    if model.scenario == 1:
-        substitutions.append((model.time_decaying, stocked))
-    variables = [model.price, stocked, shortage]
-    if free_demand:
-        substitutions.append((model.demand_rate, demand))
-        variables.append(demand)
-    return record(outputs, variables, substitutions, **how)
-
-
-def _loose_variable() -> Any:
-    variable = Var()
-    variable.construct()
-    return variable
+_A_RENT = rent_name(next(iter(RESOURCES)))
 
 
 @dataclass(frozen=True)
 class Shape:
-    """Named expressions of a scenario model, compiled."""
+    """Named outputs of a statement, compiled."""
 
     program: Program
     parameter_names: tuple[str, ...]
@@ -58,55 +24,49 @@ class Shape:
     def parameters(self, items: Items) -> np.ndarray:
         return np.array([items.values[name] for name in self.parameter_names]).reshape(-1, len(items))
 
-    @cached_property
-    def by_cycle(self) -> VectorFunction:
-        """For a shape with free demand: (stocked, shortage, parameters) → what a cycle fixes.
 
-        The first output is profit = d·(share·p − cost) − fixed, and this gives share, cost and fixed.
-        The others are proportional to d, and this gives them at d = 1.
-        """
-        with COMPILING:
-            variables, outputs = self.program.variables, self.program.outputs
-            price, demand = variables[0], variables[3]
-            per_unit = casadi.jacobian(outputs[0], demand)
-            terms = casadi.vertcat(casadi.jacobian(per_unit, price), -per_unit, -outputs[0])
-            at_zero = casadi.substitute(terms, casadi.vertcat(price, demand), casadi.SX.zeros(2))
-            at_one = casadi.substitute(outputs[1:], demand, casadi.SX(1))
-            inputs = casadi.vertcat(variables[1:3], self.program.parameters)
-            return VectorFunction(inputs, casadi.vertcat(at_zero, at_one))
-
-
-def shape_of(items: Items, scenario: int, outputs: tuple[str, ...], *, free_demand: bool = False) -> Shape:
-    """Items that carry rents for shared resources get the model that charges them."""
-    pays_rent = any(rent_name(resource) in items.values for resource in RESOURCES)
-    return _shape(items.curve, scenario, outputs, pays_rent, free_demand)
-
-
-@lru_cache(maxsize=256)
-def _shape(
-    curve: DemandCurve, scenario: int, outputs: tuple[str, ...], pays_rent: bool, free_demand: bool
-) -> Shape:
+def statements(items: Items) -> tuple[Statement, ...]:
+    """Regime n is the entry n − 1. In the paper's model, it is scenario n."""
     with COMPILING:
-        model = scenario_model(curve, dict.fromkeys(PARAMETERS, 1.0), scenario)
-        if pays_rent:
-            add_rents(model)
-        recording = record_in_phases(
-            model, [model.component(name) for name in outputs], free_demand=free_demand
-        )
-    return Shape(compiled(recording.tape), tuple(parameter.name for parameter in recording.parameters))
+        return statements_of(items.formulation)
+
+
+def width(items: Items) -> int:
+    """The most unknowns in any regime."""
+    return max(len(statement.axes) for statement in statements(items))
+
+
+def shape_of(items: Items, regime: int, outputs: tuple[str, ...]) -> Shape:
+    """The profit of items that carry rents for shared resources is what is left after those."""
+    return _shape(statements(items)[regime - 1], after_rent(items, outputs))
+
+
+def after_rent(items: Items, outputs: tuple[str, ...]) -> tuple[str, ...]:
+    if _A_RENT not in items.values:
+        return outputs
+    return tuple("profit_after_rent" if name == "profit" else name for name in outputs)
+
+
+@lru_cache(maxsize=2048)
+def _shape(statement: Statement, outputs: tuple[str, ...]) -> Shape:
+    tape, parameters = statement.select(outputs)
+    return Shape(compiled(tape), parameters)
 
 
 def evaluate(
-    items: Items, scenario: int | np.ndarray, x: np.ndarray, names: tuple[str, ...]
+    items: Items, regime: int | np.ndarray, x: np.ndarray, names: tuple[str, ...]
 ) -> dict[str, np.ndarray]:
-    """Named expressions of the model at the points `x` (rows: price, stocked, shortage); NaN for scenario 0."""
-    if isinstance(scenario, int):
-        shape = shape_of(items, scenario, names)
-        return dict(zip(names, shape.program.values(x, shape.parameters(items)), strict=True))
+    """Named outputs at the points `x`, which has a row for each unknown; NaN for regime 0, or one without them."""
+    if isinstance(regime, int):
+        shape = shape_of(items, regime, names)
+        unknowns = x[: shape.program.tape.variable_count]
+        return dict(zip(names, shape.program.values(unknowns, shape.parameters(items)), strict=True))
     values = np.full((len(names), len(items)), np.nan)
-    for each in (1, 2):
-        rows = np.flatnonzero(scenario == each)
+    for each, statement in enumerate(statements(items), 1):
+        rows = np.flatnonzero(regime == each)
         if rows.size:
-            shape = shape_of(items, each, names)
-            values[:, rows] = shape.program.values(x[:3, rows], shape.parameters(items)[:, rows])
+            stated = [index for index, name in enumerate(names) if name in statement.positions]
+            shape = shape_of(items, each, tuple(names[index] for index in stated))
+            found = shape.program.values(x[: len(statement.axes), rows], shape.parameters(items)[:, rows])
+            values[np.array(stated, dtype=int)[:, None], rows] = found
     return dict(zip(names, values, strict=True))

@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 from pyomo.core import ConcreteModel, ConstraintList, Objective, Var
 
-from formulations.model import SERIES_HEADROOM
+from formulations.steps import SERIES_HEADROOM
 from formulations.tape import ARITHMETIC, FUNCTIONS, ON_ARRAYS, ON_PYOMO
 from runners.nlp.block import Block
 

@@ -7,7 +7,8 @@ from scipy.integrate import quad, solve_ivp
 
 from formulations import InputError, Item, build_model
 from formulations.columns import Items
-from formulations.model import MONEY, scenario_model
+from formulations.formulation import Regime
+from formulations.model import MONEY, assemble
 from runners import register_solver, solve
 
 EXAMPLE = Item.example()
@@ -20,7 +21,7 @@ def at(model, p, t1, T):
 
 
 def general_model(item, scenario):
-    return scenario_model(Items.from_item(item).curve, item.to_dict(), scenario)
+    return assemble(Items.from_item(item).formulation, Regime(scenario), item.to_dict()).model
 
 
 def integrated_profit(x, p, t1, T):

@@ -1,0 +1,215 @@
+"""Let a user's function edit a row's models, and state all that it did."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from pyomo.core import Constraint, Expression, Objective, Param, SOSConstraint, Var, maximize
+from pyomo.core.expr import replace_expressions
+
+from formulations.cycle import Unknown
+from formulations.errors import InputError
+from formulations.formulation import Formulation
+from formulations.inputs import INPUTS, Input, label
+from formulations.limits import LIMITS
+from formulations.model import Assembled, Parameter, add_parameter, assemble
+from formulations.statement import CLOCK, Draft, Statement, draft_of, stated, statements_of
+from formulations.sharing import RESOURCES, rent_name
+from formulations.tape import record
+
+#: The exact forms still hold after an edit of these.
+_BESIDE_THE_FLOWS = {
+    "demand_rate", "stock_time", "backlog_time", "fill_rate", "ordering", "holding", "backlogging", "lost_sales",
+    "spoilage", "extra_cost", "gross_margin", "running_cost", "profit",
+}  # fmt: skip
+_SET_BY_THE_ENGINE = (CLOCK, *map(rent_name, RESOURCES))
+_STATED = (Param, Var, Expression, Objective, Constraint)
+
+
+@dataclass
+class Edited:
+    statements: tuple[Statement, ...]
+    #: The statements' parameters, and the inputs as the function left them.
+    values: dict[str, float]
+    #: It set inputs to numbers and added constraints, and did no more.
+    only_restricts: bool
+
+
+def edited(
+    formulation: Formulation,
+    values: Mapping[str, float],
+    customize: Callable[[Any], object],
+    row: Mapping[Any, Any],
+) -> Edited:
+    """`values` are the row's inputs, with NaN for those that it leaves out."""
+    limits = [name for name in LIMITS if not math.isnan(values.get(name, math.nan))]
+    statements: list[Statement] = []
+    numbers: dict[str, float] = {}
+    inputs: list[dict[str, float]] = []
+    only_restricts = True
+    for regime in formulation.regimes:
+        assembled = assemble(formulation, regime, values)
+        m = assembled.model
+        for name in limits:
+            if name not in formulation.numbers:
+                add_parameter(m, name, values[name])
+        m.row = row
+        before = _Before(m)
+        customize(m)
+        draft, changed = _draft(assembled, formulation, before)
+        inputs.append(_inputs(m, before, formulation))
+        only_restricts &= not changed and not draft.variables
+        for statement, recording in stated(draft, _own_numbers(formulation)):
+            names = [
+                leaf.name if isinstance(leaf, Param) and leaf.parent_block() is None and leaf.name in _SET_BY_THE_ENGINE else f"{len(statements)}:{index}"
+                for index, leaf in enumerate(recording.parameters)
+            ]
+            numbers.update(zip(names, recording.parameter_values().tolist(), strict=True))
+            statements.append(replace(statement, parameters=tuple(names)))
+    for name in limits:
+        if len({each[name] for each in inputs}) > 1:
+            raise InputError(f"customize gives {name} another value in each scenario; add a Constraint instead")
+    only_restricts &= all(each == inputs[0] for each in inputs) and len(statements) == len(inputs)
+    numbers = {name: number for name, number in numbers.items() if name not in _SET_BY_THE_ENGINE}
+    return Edited(tuple(statements), numbers | inputs[0], only_restricts)
+
+
+class _Before:
+    def __init__(self, m: Any) -> None:
+        self.components = {each.local_name: each for each in m.component_objects(_STATED)}
+        self.formulas = {
+            name: each.expr for name, each in self.components.items() if isinstance(each, Expression | Objective)
+        }
+        self.bounds = {
+            name: (each.lower, each.upper) for name, each in self.components.items() if isinstance(each, Var)
+        }
+        self.words = {name: word for name, word in vars(m).items() if isinstance(word, str | int) and name[0] != "_"}
+
+
+def _own_numbers(formulation: Formulation) -> frozenset[float]:
+    """The numbers in the model's own formulas, which are the same on every row."""
+    if "_own_numbers" not in vars(formulation):
+        steps = (step for statement in statements_of(formulation) for step in statement.tape.steps)
+        vars(formulation)["_own_numbers"] = frozenset(number for kind, number in steps if kind == "constant")
+    return vars(formulation)["_own_numbers"]
+
+
+def _draft(assembled: Assembled, formulation: Formulation, before: _Before) -> tuple[Draft, set[str]]:
+    """The draft of the edited model, and the names of the formulas that changed."""
+    m = assembled.model
+    _refuse_what_cannot_be_honoured(m, before)
+    replaced = _replacements(m, before)
+    changed = {name for name, formula in before.formulas.items() if before.components[name].expr is not formula}
+    changed |= replaced.keys()
+    decisions = {decision.name for decision in assembled.decisions}
+    for name, own in before.bounds.items():
+        variable = m.component(name)
+        if name not in decisions:
+            _bounds_to_constraint(m, variable, own)
+        elif variable.fixed:
+            variable.bounds = variable.value, variable.value
+            variable.unfix()
+
+    draft = draft_of(assembled, formulation)
+    flows_hold = all(name in _BESIDE_THE_FLOWS or name not in before.formulas for name in changed)
+    forms = assembled.cycle.substitutions + (assembled.cycle.exact if flows_hold else [])
+    stale = {id(before.components[name]) for name in changed}
+    draft.substitutions = [pair for pair in forms if id(pair[0]) not in stale] + list(replaced.values())
+    own = {id(each) for each in before.components.values()}
+    added = [each for each in m.component_data_objects(Var) if id(each) not in own and not each.fixed]
+    draft.unknowns += [_unknown(variable) for variable in added]
+    draft.outputs |= {variable.name: variable for variable in added}
+    draft.variables = tuple(variable.name for variable in added)
+    draft.outputs = {
+        name: term
+        for name, term in draft.outputs.items()
+        if name in before.components or not isinstance(term, Expression)  or name == "unit_cost_paid" or " " in name or name == "budget_taken"
+    }
+    return draft, changed
+
+
+def _refuse_what_cannot_be_honoured(m: Any, before: _Before) -> None:
+    objectives = list(m.component_data_objects(Objective, active=True))
+    if objectives != [m.component("profit")] or objectives[0].sense != maximize:
+        raise InputError("customize must leave model.profit as the objective; add costs to model.extra_cost")
+    for name, old in before.components.items():
+        new = m.component(name)
+        if new is None and not isinstance(old, Constraint):
+            raise InputError(f"customize removes {name}, which the model needs; give it a new value instead")
+        if isinstance(old, Var) and new is not old:
+            raise InputError(f"customize replaces the variable {name}; bound it, fix it or constrain it instead")
+        if name == "stockout_within_cycle" and (new is not old or not old.active):
+            raise InputError("customize lifts stockout_within_cycle, without which the flows have no meaning")
+    for name, word in before.words.items():
+        if getattr(m, name, None) != word:
+            raise InputError(f"customize changes {name}, which chose the formulas; give it as an input instead")
+    for constraint in m.component_objects(Constraint, active=True):
+        if constraint.name in LIMITS:
+            raise InputError(f"the constraint {constraint.name} has the name of a built-in limit; give it another")
+    for kind in m.collect_ctypes(active=True):
+        if kind is SOSConstraint or kind.__name__ in ("Disjunction", "LogicalConstraint", "Complementarity"):
+            raise InputError(f"customize adds a {kind.__name__}; state it with bounded integer variables instead")
+
+
+def _replacements(m: Any, before: _Before) -> dict[str, tuple[Any, Any]]:
+    """By name: the component that the formulas refer to, and what now stands for it."""
+    found = {}
+    for name, old in before.components.items():
+        new = m.component(name)
+        if isinstance(old, Constraint | Objective):
+            continue
+        was = old.value if isinstance(old, Parameter) else getattr(old, "expr", None)
+        if new is not old:
+            if isinstance(new, Expression):
+                new.expr = replace_expressions(new.expr, {id(old): was}, descend_into_named_expressions=False, remove_named_expressions=False)
+            found[name] = old, new
+        elif isinstance(old, Parameter) and hasattr(was, "is_expression_type"):
+            found[name] = old, was
+    return found
+
+
+def _inputs(m: Any, before: _Before, formulation: Formulation) -> dict[str, float]:
+    """The inputs that are still numbers."""
+    rules: dict[str, Input] = INPUTS | {entry.name: entry for each in formulation.variations for entry in each.inputs}
+    found = {}
+    for name, old in before.components.items():
+        if isinstance(old, Parameter):
+            new = m.component(name)
+            number = old.value if new is old else new
+            if hasattr(number, "is_expression_type"):
+                if record([number], integers=True).variables:
+                    if name in LIMITS and name not in formulation.numbers:
+                        raise InputError(f"the limit {name} must stay a number; add a Constraint instead")
+                    continue
+                number = number()
+            if not rules[name].allows(number):
+                raise InputError(f"customize sets {label(name)} to {number}, but it must be {rules[name].requirement}")
+            found[name] = float(number)
+    return found
+
+
+def _bounds_to_constraint(m: Any, variable: Any, own: tuple[Any, Any]) -> None:
+    """`model.price.setub(30)` and `model.cycle_length.fix(2)` then hold, and get a dual, like any constraint."""
+    if not variable.is_continuous():
+        raise InputError(
+            f"the variable {variable.name} is not continuous; for a grid, give price_step or cycle_step instead"
+        )
+    bounds = (variable.value, variable.value) if variable.fixed else (variable.lower, variable.upper)
+    low, high = (None if _same(new, old) and not variable.fixed else new for new, old in zip(bounds, own, strict=True))
+    variable.unfix()
+    if low is not None or high is not None:
+        m.add_component(f"{variable.name}_bounds", Constraint(expr=(low, variable, high)))
+
+
+def _same(new: Any, old: Any) -> bool:
+    return new is old or (isinstance(new, int | float) and isinstance(old, int | float) and new == old)
+
+
+def _unknown(variable: Any) -> Unknown:
+    if not variable.is_continuous() and not (variable.is_integer() and None not in variable.bounds):
+        raise InputError(
+            f"the variable {variable.name} is not continuous, so it must be an integer with both bounds, "
+            "such as bounds=(0, 20)"
+        )
+    return Unknown(variable.name, variable, variable.lower, variable.upper, None, variable.value, variable.is_integer())

@@ -1,0 +1,121 @@
+"""Which model a row has: its demand curve and its variations. Rows that share one are solved together."""
+
+import itertools
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from formulations.curves import DemandCurve
+from formulations.cycle import Cycle
+from formulations.errors import InputError
+from formulations.inputs import CURVE_INPUT, DEFAULT_CURVE, PARAMETERS
+from formulations.schema import Schema
+from formulations.steady import SteadyCycle
+from formulations.user_curve import curve_for
+from formulations.values import Values
+from formulations.variation import Split, Variation, changes_model
+from formulations.variations import BUILT_IN
+
+
+class Regime(NamedTuple):
+    """A part of the problem in which profit is smooth."""
+
+    scenario: int
+    #: For each split, how many of its thresholds are reached.
+    sides: tuple[int, ...] = ()
+
+
+@dataclass(frozen=True)
+class Formulation:
+    curve: DemandCurve
+    variations: tuple[Variation, ...] = ()
+    #: The inputs that are words, with their values.
+    words: tuple[tuple[str, str], ...] = ()
+    #: The inputs that are numbers, beyond the paper's.
+    numbers: tuple[str, ...] = ()
+    #: Multiplies the number of nodes in every integral.
+    node_factor: int = 1
+    #: What the model's regimes state after a user's function has edited them.
+    edited: tuple[Any, ...] = ()
+
+    @property
+    def is_paper(self) -> bool:
+        """Only then do the closed forms, the proof and the cross-check apply."""
+        return not self.variations and not self.edited
+
+    @property
+    def is_built_in(self) -> bool:
+        return not self.edited and all(variation in BUILT_IN for variation in self.variations)
+
+    @property
+    def must_trade(self) -> bool:
+        return any(variation.must_trade for variation in self.variations)
+
+    @cached_property
+    def cycle(self) -> type[Cycle]:
+        return cycle_of(self.variations)
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        return (*PARAMETERS, *self.numbers)
+
+    @property
+    def splits(self) -> list[Split]:
+        """With only the thresholds that its rows have."""
+        return [
+            Split(split.name, split.quantity, [name for name in split.thresholds if name in self.parameters])
+            for variation in self.variations
+            for split in variation.regimes
+        ]
+
+    @property
+    def regimes(self) -> list[Regime]:
+        sides = itertools.product(*(range(1 + len(split.thresholds)) for split in self.splits))
+        return [Regime(scenario, each) for each in sides for scenario in self.cycle.scenarios]
+
+
+def cycle_of(variations: tuple[Variation, ...]) -> type[Cycle]:
+    cycles = {variation.name: cycle for variation in variations if (cycle := variation.cycle())}
+    if len(cycles) > 1:
+        raise InputError(f"{' and '.join(cycles)} each replace the whole cycle, so they cannot be combined")
+    return next(iter(cycles.values()), SteadyCycle)
+
+
+def by_formulation(schema: Schema, values: Values) -> Iterator[tuple[np.ndarray, Formulation | InputError]]:
+    """The rows of completed `values` that share each formulation, or what is wrong with it."""
+    variations = [each for each in schema.in_play(values) if changes_model(each) or each.must_trade]
+    applies = {variation: variation.applies(values) for variation in variations}
+    curves = values.otherwise(CURVE_INPUT, DEFAULT_CURVE) if CURVE_INPUT in values else None
+    marks = [] if curves is None else [curves]
+    for variation, rows in applies.items():
+        if rows.any():
+            own_limits = variation.cycle().own_limits if variation.cycle() else ()
+            names = [*(entry.name for entry in variation.inputs), *own_limits]
+            marks += [rows, *(_mark(values, name, rows) for name in names if name in values)]
+
+    groups = [np.arange(values.size)] if values.size else []
+    for mark in marks:
+        groups = [rows[mark[rows] == kind] for rows in groups for kind in dict.fromkeys(mark[rows].tolist())]
+    for rows in groups:
+        active = tuple(variation for variation in variations if applies[variation][rows[0]])
+        try:
+            curve = curve_for(DEFAULT_CURVE if curves is None else curves[rows[0]])
+            yield rows, _formulation(curve, active, {name: column[rows[0]] for name, column in values.items()})
+        except InputError as error:
+            yield rows, error
+
+
+def _mark(values: Values, name: str, rows: np.ndarray) -> np.ndarray:
+    """What the rows of one formulation have in common of an input: its word, or that it is given."""
+    return np.where(rows, values[name], "") if values[name].dtype == object else rows & values.given(name)
+
+
+def _formulation(curve: DemandCurve, variations: tuple[Variation, ...], row: Mapping[str, Any]) -> Formulation:
+    names = [entry.name for variation in variations for entry in variation.inputs]
+    given = {name: row[name] for name in (*names, *cycle_of(variations).own_limits) if name in row}
+    words = tuple((name, cell) for name, cell in given.items() if isinstance(cell, str) and cell)
+    numbers = tuple(name for name, cell in given.items() if not isinstance(cell, str) and not np.isnan(cell))
+    return Formulation(curve, variations, words, numbers)

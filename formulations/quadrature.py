@@ -1,0 +1,27 @@
+"""Gauss–Legendre rules, which make an integral plain algebra in its limits."""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import legendre
+
+
+class Rule(NamedTuple):
+    """On the interval from 0 to 1."""
+
+    nodes: list[float]
+    weights: list[float]
+    #: Row i holds the weights of the integral from node i to 1.
+    onwards: list[list[float]]
+
+
+@cache
+def gauss(count: int, crowding: int = 1) -> Rule:
+    """With `crowding` q the nodes lie at x^q, which suits an integrand that is not smooth at 0."""
+    x, weights = legendre.leggauss(count)
+    through_nodes = np.linalg.inv(legendre.legvander(x, count - 1))
+    onwards = -legendre.legval(x, legendre.legint(through_nodes, lbnd=1)).T
+    x = (x + 1) / 2
+    stretch = crowding * x ** (crowding - 1) / 2
+    return Rule((x**crowding).tolist(), (weights * stretch).tolist(), (onwards * stretch).tolist())

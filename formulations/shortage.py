@@ -1,0 +1,42 @@
+"""What happens while the shelf is empty, for each unit of demand rate."""
+
+from typing import Any, NamedTuple
+
+from pyomo.core import quicksum, sqrt
+
+from formulations.elementary import is_zero
+from formulations.paper.integrals import waiting_integrals
+from formulations.quadrature import gauss
+from formulations.steps import Steps
+
+
+class Shortage(NamedTuple):
+    """With the course of demand g and the share w of customers who wait: ∫g·w, ∫g·w·wait and ∫g·(1 − w)."""
+
+    backlog: Any
+    backlog_time: Any
+    lost: Any
+
+
+def shortage_flows(m: Any, steps: Steps) -> Shortage:
+    tau, replacing = m.shortage_time, steps.replacing("patience")
+    if not steps.replacing("course"):
+        if not replacing:
+            L, B = waiting_integrals(m.impatience, tau, steps.choose)
+            return Shortage(L, B, m.impatience * B)
+        if len(replacing) == 1 and (closed := steps.call(replacing[0], "waiting_integrals", tau, steps.choose)):
+            return Shortage(*closed)
+
+    # In a long shortage only the last customers wait, so the nodes gather at the short waits.
+    rule, crowding = gauss(steps.nodes), sqrt(1 + m.impatience * tau)
+    backlog, backlog_time, lost = [], [], []
+    for x, weight in zip(rule.nodes, rule.weights, strict=True):
+        divisor = x + (1 - x) * crowding
+        wait = tau * x / divisor
+        arriving = weight * crowding / divisor**2 * steps.course(m.cycle_length - wait)
+        share = steps.patience(wait)
+        lost.append(arriving * (1 - share))
+        if not is_zero(share):
+            backlog.append(arriving * share)
+            backlog_time.append(backlog[-1] * wait)
+    return Shortage(*(tau * quicksum(terms) for terms in (backlog, backlog_time, lost)))
