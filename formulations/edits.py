@@ -62,14 +62,18 @@ def edited(
         only_restricts &= not changed and not draft.variables
         for statement, recording in stated(draft, _own_numbers(formulation)):
             names = [
-                leaf.name if isinstance(leaf, Param) and leaf.parent_block() is None and leaf.name in _SET_BY_THE_ENGINE else f"{len(statements)}:{index}"
+                leaf.name
+                if isinstance(leaf, Param) and leaf.parent_block() is None and leaf.name in _SET_BY_THE_ENGINE
+                else f"{len(statements)}:{index}"
                 for index, leaf in enumerate(recording.parameters)
             ]
             numbers.update(zip(names, recording.parameter_values().tolist(), strict=True))
             statements.append(replace(statement, parameters=tuple(names)))
     for name in limits:
         if len({each[name] for each in inputs}) > 1:
-            raise InputError(f"customize gives {name} another value in each scenario; add a Constraint instead")
+            raise InputError(
+                f"customize gives {name} another value in each scenario; add a Constraint instead"
+            )
     only_restricts &= all(each == inputs[0] for each in inputs) and len(statements) == len(inputs)
     numbers = {name: number for name, number in numbers.items() if name not in _SET_BY_THE_ENGINE}
     return Edited(tuple(statements), numbers | inputs[0], only_restricts)
@@ -79,12 +83,16 @@ class _Before:
     def __init__(self, m: Any) -> None:
         self.components = {each.local_name: each for each in m.component_objects(_STATED)}
         self.formulas = {
-            name: each.expr for name, each in self.components.items() if isinstance(each, Expression | Objective)
+            name: each.expr
+            for name, each in self.components.items()
+            if isinstance(each, Expression | Objective)
         }
         self.bounds = {
             name: (each.lower, each.upper) for name, each in self.components.items() if isinstance(each, Var)
         }
-        self.words = {name: word for name, word in vars(m).items() if isinstance(word, str | int) and name[0] != "_"}
+        self.words = {
+            name: word for name, word in vars(m).items() if isinstance(word, str | int) and name[0] != "_"
+        }
 
 
 def _own_numbers(formulation: Formulation) -> frozenset[float]:
@@ -100,7 +108,9 @@ def _draft(assembled: Assembled, formulation: Formulation, before: _Before) -> t
     m = assembled.model
     _refuse_what_cannot_be_honoured(m, before)
     replaced = _replacements(m, before)
-    changed = {name for name, formula in before.formulas.items() if before.components[name].expr is not formula}
+    changed = {
+        name for name, formula in before.formulas.items() if before.components[name].expr is not formula
+    }
     changed |= replaced.keys()
     decisions = {decision.name for decision in assembled.decisions}
     for name, own in before.bounds.items():
@@ -124,7 +134,11 @@ def _draft(assembled: Assembled, formulation: Formulation, before: _Before) -> t
     draft.outputs = {
         name: term
         for name, term in draft.outputs.items()
-        if name in before.components or not isinstance(term, Expression)  or name == "unit_cost_paid" or " " in name or name == "budget_taken"
+        if name in before.components
+        or not isinstance(term, Expression)
+        or name == "unit_cost_paid"
+        or " " in name
+        or name == "budget_taken"
     }
     return draft, changed
 
@@ -138,18 +152,26 @@ def _refuse_what_cannot_be_honoured(m: Any, before: _Before) -> None:
         if new is None and not isinstance(old, Constraint):
             raise InputError(f"customize removes {name}, which the model needs; give it a new value instead")
         if isinstance(old, Var) and new is not old:
-            raise InputError(f"customize replaces the variable {name}; bound it, fix it or constrain it instead")
+            raise InputError(
+                f"customize replaces the variable {name}; bound it, fix it or constrain it instead"
+            )
         if name == "stockout_within_cycle" and (new is not old or not old.active):
             raise InputError("customize lifts stockout_within_cycle, without which the flows have no meaning")
     for name, word in before.words.items():
         if getattr(m, name, None) != word:
-            raise InputError(f"customize changes {name}, which chose the formulas; give it as an input instead")
+            raise InputError(
+                f"customize changes {name}, which chose the formulas; give it as an input instead"
+            )
     for constraint in m.component_objects(Constraint, active=True):
         if constraint.name in LIMITS:
-            raise InputError(f"the constraint {constraint.name} has the name of a built-in limit; give it another")
+            raise InputError(
+                f"the constraint {constraint.name} has the name of a built-in limit; give it another"
+            )
     for kind in m.collect_ctypes(active=True):
         if kind is SOSConstraint or kind.__name__ in ("Disjunction", "LogicalConstraint", "Complementarity"):
-            raise InputError(f"customize adds a {kind.__name__}; state it with bounded integer variables instead")
+            raise InputError(
+                f"customize adds a {kind.__name__}; state it with bounded integer variables instead"
+            )
 
 
 def _replacements(m: Any, before: _Before) -> dict[str, tuple[Any, Any]]:
@@ -162,7 +184,12 @@ def _replacements(m: Any, before: _Before) -> dict[str, tuple[Any, Any]]:
         was = old.value if isinstance(old, Parameter) else getattr(old, "expr", None)
         if new is not old:
             if isinstance(new, Expression):
-                new.expr = replace_expressions(new.expr, {id(old): was}, descend_into_named_expressions=False, remove_named_expressions=False)
+                new.expr = replace_expressions(
+                    new.expr,
+                    {id(old): was},
+                    descend_into_named_expressions=False,
+                    remove_named_expressions=False,
+                )
             found[name] = old, new
         elif isinstance(old, Parameter) and hasattr(was, "is_expression_type"):
             found[name] = old, was
@@ -171,7 +198,9 @@ def _replacements(m: Any, before: _Before) -> dict[str, tuple[Any, Any]]:
 
 def _inputs(m: Any, before: _Before, formulation: Formulation) -> dict[str, float]:
     """The inputs that are still numbers."""
-    rules: dict[str, Input] = INPUTS | {entry.name: entry for each in formulation.variations for entry in each.inputs}
+    rules: dict[str, Input] = INPUTS | {
+        entry.name: entry for each in formulation.variations for entry in each.inputs
+    }
     found = {}
     for name, old in before.components.items():
         if isinstance(old, Parameter):
@@ -184,7 +213,9 @@ def _inputs(m: Any, before: _Before, formulation: Formulation) -> dict[str, floa
                     continue
                 number = number()
             if not rules[name].allows(number):
-                raise InputError(f"customize sets {label(name)} to {number}, but it must be {rules[name].requirement}")
+                raise InputError(
+                    f"customize sets {label(name)} to {number}, but it must be {rules[name].requirement}"
+                )
             found[name] = float(number)
     return found
 
@@ -196,7 +227,9 @@ def _bounds_to_constraint(m: Any, variable: Any, own: tuple[Any, Any]) -> None:
             f"the variable {variable.name} is not continuous; for a grid, give price_step or cycle_step instead"
         )
     bounds = (variable.value, variable.value) if variable.fixed else (variable.lower, variable.upper)
-    low, high = (None if _same(new, old) and not variable.fixed else new for new, old in zip(bounds, own, strict=True))
+    low, high = (
+        None if _same(new, old) and not variable.fixed else new for new, old in zip(bounds, own, strict=True)
+    )
     variable.unfix()
     if low is not None or high is not None:
         m.add_component(f"{variable.name}_bounds", Constraint(expr=(low, variable, high)))
@@ -212,4 +245,6 @@ def _unknown(variable: Any) -> Unknown:
             f"the variable {variable.name} is not continuous, so it must be an integer with both bounds, "
             "such as bounds=(0, 20)"
         )
-    return Unknown(variable.name, variable, variable.lower, variable.upper, None, variable.value, variable.is_integer())
+    return Unknown(
+        variable.name, variable, variable.lower, variable.upper, None, variable.value, variable.is_integer()
+    )

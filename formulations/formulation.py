@@ -103,7 +103,10 @@ def by_formulation(schema: Schema, values: Values) -> Iterator[tuple[np.ndarray,
         active = tuple(variation for variation in variations if applies[variation][rows[0]])
         try:
             curve = curve_for(DEFAULT_CURVE if curves is None else curves[rows[0]])
-            yield rows, _formulation(curve, active, {name: column[rows[0]] for name, column in values.items()})
+            yield (
+                rows,
+                _formulation(curve, active, {name: column[rows[0]] for name, column in values.items()}),
+            )
         except InputError as error:
             yield rows, error
 
@@ -113,7 +116,9 @@ def _mark(values: Values, name: str, rows: np.ndarray) -> np.ndarray:
     return np.where(rows, values[name], "") if values[name].dtype == object else rows & values.given(name)
 
 
-def _formulation(curve: DemandCurve, variations: tuple[Variation, ...], row: Mapping[str, Any]) -> Formulation:
+def _formulation(
+    curve: DemandCurve, variations: tuple[Variation, ...], row: Mapping[str, Any]
+) -> Formulation:
     names = [entry.name for variation in variations for entry in variation.inputs]
     given = {name: row[name] for name in (*names, *cycle_of(variations).own_limits) if name in row}
     words = tuple((name, cell) for name, cell in given.items() if isinstance(cell, str) and cell)

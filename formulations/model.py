@@ -36,7 +36,12 @@ class Parameter(ScalarParam):
 
     def set_value(self, value: Any, index: Any = None) -> None:
         if hasattr(value, "is_expression_type"):
-            value = replace_expressions(value, {id(self): self.value}, descend_into_named_expressions=False, remove_named_expressions=False)
+            value = replace_expressions(
+                value,
+                {id(self): self.value},
+                descend_into_named_expressions=False,
+                remove_named_expressions=False,
+            )
             if not any(True for _ in identify_variables(value)):
                 value = value() if callable(value) else value
         super().set_value(value)

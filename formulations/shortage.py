@@ -24,7 +24,9 @@ def shortage_flows(m: Any, steps: Steps) -> Shortage:
         if not replacing:
             L, B = waiting_integrals(m.impatience, tau, steps.choose)
             return Shortage(L, B, m.impatience * B)
-        if len(replacing) == 1 and (closed := steps.call(replacing[0], "waiting_integrals", tau, steps.choose)):
+        if len(replacing) == 1 and (
+            closed := steps.call(replacing[0], "waiting_integrals", tau, steps.choose)
+        ):
             return Shortage(*closed)
 
     # In a long shortage only the last customers wait, so the nodes gather at the short waits.

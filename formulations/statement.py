@@ -111,7 +111,9 @@ def _stated(formulation: Formulation) -> tuple[Statement, ...]:
         for leaf in recording.parameters:
             if leaf.name not in (*formulation.parameters, CLOCK, *map(rent_name, RESOURCES)):
                 raise InputError(f"a variation uses {leaf.name}, which is none of its inputs or decisions")
-    return tuple(replace(each, parameters=tuple(leaf.name for leaf in found_in.parameters)) for each, found_in in found)
+    return tuple(
+        replace(each, parameters=tuple(leaf.name for leaf in found_in.parameters)) for each, found_in in found
+    )
 
 
 def draft_of(assembled: Assembled, formulation: Formulation) -> Draft:
@@ -134,14 +136,31 @@ def draft_of(assembled: Assembled, formulation: Formulation) -> Draft:
     for decision in assembled.decisions:
         variable = m.component(decision.name)
         start = level(m, decision.start)
-        unknowns.append(Unknown(decision.name, variable, variable.lower, variable.upper, decision.unit, start, decision.integer))
+        unknowns.append(
+            Unknown(
+                decision.name,
+                variable,
+                variable.lower,
+                variable.upper,
+                decision.unit,
+                start,
+                decision.integer,
+            )
+        )
     draft = Draft(
-        m.scenario, outputs, unknowns, cycle.substitutions + cycle.exact, (*MONEY, *assembled.costs), cycle.steps.conditionals
+        m.scenario,
+        outputs,
+        unknowns,
+        cycle.substitutions + cycle.exact,
+        (*MONEY, *assembled.costs),
+        cycle.steps.conditionals,
     )
     draft.conditions += [(*border, {"is_border": True}) for border in cycle.borders]
     for quantity, lower, upper in assembled.sides:
         below = None if upper is None else upper * (1 - _SHORT_OF)
-        draft.conditions.append((lower, m.component(quantity), below, {"is_border": True, "quantity": quantity}))
+        draft.conditions.append(
+            (lower, m.component(quantity), below, {"is_border": True, "quantity": quantity})
+        )
     for constraint in m.component_data_objects(Constraint, active=True):
         if constraint is not m.component("stockout_within_cycle"):
             draft.conditions.append((*constraint.to_bounded_expression(), {"name": constraint.name}))
@@ -164,7 +183,19 @@ def stated(draft: Draft, baked: Container[float] | None = None) -> Iterator[tupl
             raise InputError(f"the variable {variable.name} is neither a decision nor part of the model")
         if (jump := _first_jump(recording, draft.smooth)) is None:
             axes = tuple(Axis(each.name, each.unit, each.integer) for each in draft.unknowns)
-            yield Statement(draft.scenario, recording.tape, tuple(outputs), (), axes, conditions, draft.money, draft.variables), recording
+            yield (
+                Statement(
+                    draft.scenario,
+                    recording.tape,
+                    tuple(outputs),
+                    (),
+                    axes,
+                    conditions,
+                    draft.money,
+                    draft.variables,
+                ),
+                recording,
+            )
             continue
         sides = _sides(draft, jump)
         pending, count = pending + sides, count + len(sides) - 1
@@ -206,7 +237,9 @@ def _sides(draft: Draft, node: Any) -> list[Draft]:
 
     def side(branch: Any, *orders: tuple[Any, Any, bool]) -> Draft:
         borders = [_ordered(*order) for order in orders]
-        return replace(draft, substitutions=[*draft.substitutions, (node, branch)], conditions=draft.conditions + borders)
+        return replace(
+            draft, substitutions=[*draft.substitutions, (node, branch)], conditions=draft.conditions + borders
+        )
 
     return [side(then, *links), *(side(otherwise, (high, low, not opens)) for low, high, opens in links)]
 
@@ -217,7 +250,11 @@ def _ordered(low: Any, high: Any, strict: bool) -> tuple[Any, Any, Any, dict[str
     for bound, body, sign in ((low, high, 1), (high, low, -1)):
         if isinstance(bound, int | float | np.number):
             moved = bound + sign * room * abs(bound)
-            return (moved, body, None, {"is_border": True}) if sign > 0 else (None, body, moved, {"is_border": True})
+            return (
+                (moved, body, None, {"is_border": True})
+                if sign > 0
+                else (None, body, moved, {"is_border": True})
+            )
     return None, low - high, 0.0, {"is_border": True}
 
 

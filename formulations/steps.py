@@ -36,7 +36,9 @@ class Steps:
 
     def demand(self) -> Any:
         m = self._m
-        return self._fold("demand", self._curve.demand(m.price, m.demand_scale, m.price_sensitivity) + m.noise_mean)
+        return self._fold(
+            "demand", self._curve.demand(m.price, m.demand_scale, m.price_sensitivity) + m.noise_mean
+        )
 
     def course(self, time: Any) -> Any:
         return self._fold("course", 1, time)

@@ -22,7 +22,9 @@ def cycle_terms(items: Items, scenario: int, stocked: np.ndarray, shortage: np.n
 
 
 @lru_cache(maxsize=64)
-def _compiled(formulation: Formulation, scenario: int, names: tuple[str, ...]) -> tuple[VectorFunction, list[str]]:
+def _compiled(
+    formulation: Formulation, scenario: int, names: tuple[str, ...]
+) -> tuple[VectorFunction, list[str]]:
     with COMPILING:
         assembled = assemble(formulation, Regime(scenario))
         free_demand = assembled.cycle.unknown("demand")
