@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from runners.batch.frames import solve_table
     from runners.comparison.study import compare
+    from runners.fitting.fit import fit
     from runners.nlp.pyomo_solver import register_solver
     from runners.reports.report import figures, report
     from runners.results import Result
@@ -16,7 +17,7 @@ if TYPE_CHECKING:
     from runners.studies.simulation import simulate
 
 __all__ = [
-    "Outcome", "Problem", "Result", "Solver", "compare", "evaluate", "figures", "register_solver", "report",
+    "Outcome", "Problem", "Result", "Solver", "compare", "evaluate", "figures", "fit", "register_solver", "report",
     "sensitivity", "simulate", "solve", "solve_table",
 ]  # fmt: skip
 
@@ -29,6 +30,7 @@ _HOMES = {
     "compare": "comparison.study",
     "evaluate": "studies.evaluation",
     "figures": "reports.report",
+    "fit": "fitting.fit",
     "register_solver": "nlp.pyomo_solver",
     "report": "reports.report",
     "sensitivity": "studies.sensitivity",

@@ -1,0 +1,99 @@
+"""Synthetic sales histories whose true demand is known. They share no formula with `fit`."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+WEEK = np.array([0.85, 0.82, 0.88, 0.98, 1.2, 1.37, 0.9])
+
+
+@dataclass(frozen=True)
+class History:
+    #: A line for each item and day with a sale or an empty shelf.
+    sales: pd.DataFrame
+    #: By item: `elasticity`, and the last day's regular `price`, `demand` at it, and `demand_sd`.
+    truth: pd.DataFrame
+
+
+def draw_items(count: int, rng: np.random.Generator) -> pd.DataFrame:
+    """What `history` needs to know of each item."""
+    return pd.DataFrame(
+        {
+            "price": np.exp(rng.uniform(np.log(1), np.log(12), count)),
+            "demand": np.exp(rng.uniform(np.log(2), np.log(120), count)),
+            "elasticity": rng.uniform(0.7, 3.2, count),
+            # The logarithms of the season's peak, and of what the peak adds to the price.
+            "season": rng.uniform(0.1, 0.6, count),
+            "season_price": rng.uniform(0.03, 0.15, count),
+            "peak_day": rng.uniform(0, 365, count),
+            "trend": rng.normal(0, 0.15, count),
+            "price_spread": rng.uniform(0.04, 0.1, count),
+            "days_a_price": rng.uniform(7, 28, count),
+            "promoted_weeks": rng.uniform(0.04, 0.14, count),
+            "lift": rng.uniform(1.2, 1.9, count),
+            "swings": rng.uniform(0.1, 0.3, count),
+            "days_on_sale": 365,
+        },
+        index=[f"item {number + 1}" for number in range(count)],
+    )
+
+
+def history(
+    items: pd.DataFrame, rng: np.random.Generator, days: int = 365, end: str = "2025-09-28"
+) -> History:
+    """The shop is closed on 25 December and 1 January. Busy days run out of stock most."""
+    dates = pd.date_range(end=end, periods=days)
+    is_open = ~dates.strftime("%m-%d").isin(["12-25", "01-01"])
+    lines, truths = zip(*(_item(item, dates, is_open, rng) for item in items.itertuples()), strict=True)
+    sales = pd.concat(lines).sort_values("date", kind="stable", ignore_index=True)
+    return History(sales, pd.DataFrame(truths, index=items.index))
+
+
+def _item(item, dates: pd.DatetimeIndex, is_open: np.ndarray, rng: np.random.Generator) -> tuple:
+    days = len(dates)
+    angle = 2 * np.pi * (dates.dayofyear.to_numpy() - item.peak_day) / 365.25
+    wave = np.cos(angle) + 0.25 * np.cos(2 * angle + rng.uniform(0, 2 * np.pi))
+    # Weather and fashion: a slow drift that no calendar explains.
+    drift = np.convolve(rng.normal(0, 0.015, days + 60), 0.95 ** np.arange(61), "valid")
+    level = item.demand * np.exp(item.season * wave + item.trend * np.linspace(-0.5, 0.5, days) + drift)
+
+    is_change = rng.random(days) < 1 / item.days_a_price
+    last_change = np.maximum.accumulate(np.where(is_change, np.arange(days), 0))
+    wanted = item.price * np.exp(item.season_price * wave + rng.normal(0, item.price_spread, days))
+    regular = _ticket(wanted[last_change])
+    week = (np.arange(days) + dates[0].weekday()) // 7
+    promotion = (rng.random(days) < item.promoted_weeks)[week]
+    price = np.where(promotion, _ticket(regular * rng.uniform(0.7, 0.9, days)[week]), regular)
+
+    weekdays = WEEK * rng.lognormal(0, 0.04, 7)
+    weekdays /= weekdays.mean()
+    expected = level * weekdays[dates.weekday] * (price / item.price) ** -item.elasticity
+    expected *= np.where(promotion, item.lift, 1)
+    demand = rng.poisson(expected * rng.gamma(item.swings**-2, item.swings**2, days))
+    stock = np.ceil(expected + rng.normal(1.8, 0.5, days) * np.sqrt(expected + (item.swings * expected) ** 2))
+    is_late = rng.random(days) < 0.03  # a delivery that came short, or not at all
+    stock = np.where(is_late, np.floor(stock * rng.uniform(-0.3, 0.6, days)), stock).clip(0)
+    units, stockout = np.minimum(demand, stock).astype(int), demand >= stock
+
+    from_peak = np.abs((angle / (2 * np.pi) + 0.5) % 1 - 0.5) * 365.25
+    is_on_sale = from_peak <= item.days_on_sale / 2 + 1
+    lines = pd.DataFrame(
+        {
+            "date": dates,
+            "item": item.Index,
+            "units": units,
+            "price": price,
+            "promotion": promotion.astype(int),
+            "stockout": stockout.astype(int),
+        }
+    )
+    today = level[-1] * (regular[-1] / item.price) ** -item.elasticity * is_on_sale[-1]
+    variance = today + today**2 * (np.mean(weekdays**2) * (1 + item.swings**2) - 1)
+    truth = {"elasticity": item.elasticity, "price": regular[-1], "demand": today, "demand_sd": variance**0.5}
+    return lines[is_open & is_on_sale & ((units > 0) | stockout)], truth
+
+
+def _ticket(price: np.ndarray) -> np.ndarray:
+    """Ending in 9."""
+    return np.round(np.round(price + 0.01, 1) - 0.01, 2)

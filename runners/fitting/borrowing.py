@@ -1,0 +1,102 @@
+"""Series with little data borrow from the others, by empirical Bayes: stores within items, items within all."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import chdtri
+
+_LEAST_ITEMS = 5
+#: The least spread of true elasticities: among items, and among one item's stores.
+_ITEM_SPREAD, _STORE_SPREAD = 0.35, 0.15
+#: An item's stores share their weather and their calendar of prices, so their errors go together.
+_STORE_CORRELATION = 0.25
+#: The chance that a series is unlike the rest, and the spread that it then has.
+_ODD_CHANCE, _ODD_SPREAD = 0.1, 2.0
+#: An estimate with a larger standard error lends nothing.
+_USEFUL_ERROR = 3.0
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """By series. Nothing is known where the variance is infinite."""
+
+    mean: np.ndarray
+    variance: np.ndarray
+
+    @property
+    def error(self) -> np.ndarray:
+        return np.sqrt(self.variance)
+
+    def joined(self, other: "Estimates") -> "Estimates":
+        precision = 1 / self.variance + 1 / other.variance
+        return _from_sums(self.mean / self.variance + other.mean / other.variance, precision)
+
+    def widened(self, variance: float) -> "Estimates":
+        return Estimates(self.mean, self.variance + variance)
+
+
+def borrow(elasticity: np.ndarray, error: np.ndarray, items: np.ndarray) -> tuple[Estimates, Estimates]:
+    """What the item's own stores say of each series, and what all series say of it."""
+    own = Estimates(np.nan_to_num(elasticity), error**2)
+    lends = error < _USEFUL_ERROR
+    with np.errstate(divide="ignore"):
+        stores = max(_spread(own.mean[lends], own.variance[lends], items[lends]), _STORE_SPREAD**2)
+        weight = np.where(lends, 1 / (own.variance + stores), 0)
+        parts = (weight * own.mean, weight, lends)
+        sums = [np.bincount(items, part) for part in parts]
+        whole, siblings = _pooled(*sums), _pooled(*(s[items] - p for s, p in zip(sums, parts, strict=True)))
+        mean, variance = _population(whole)
+        population = Estimates(np.full(len(items), mean), np.full(len(items), variance))
+        return _updated(own, siblings.widened(stores)), _updated(
+            own, population.joined(siblings).widened(stores)
+        )
+
+
+def _from_sums(weighted: np.ndarray, precision: np.ndarray) -> Estimates:
+    is_known = precision > 1e-9
+    variance = np.where(is_known, 1 / np.where(is_known, precision, 1), np.inf)
+    return Estimates(weighted * np.where(is_known, variance, 0), variance)
+
+
+def _pooled(weighted: np.ndarray, precision: np.ndarray, count: np.ndarray) -> Estimates:
+    pooled = _from_sums(weighted, precision)
+    return Estimates(pooled.mean, pooled.variance * (1 + _STORE_CORRELATION * np.maximum(count - 1, 0)))
+
+
+def _population(items: Estimates) -> tuple[float, float]:
+    is_known = np.isfinite(items.variance)
+    mean, variance = items.mean[is_known], items.variance[is_known]
+    if len(mean) < _LEAST_ITEMS:
+        return 0.0, np.inf
+    spread = max(_spread(mean, variance, np.zeros(len(mean), int)), _ITEM_SPREAD**2)
+    weight = 1 / (variance + spread)
+    return float(np.average(mean, weights=weight)), spread + 1 / weight.sum()
+
+
+def _spread(mean: np.ndarray, variance: np.ndarray, groups: np.ndarray) -> float:
+    """The variance of true values within groups: Paule and Mandel's estimate, at its upper quartile."""
+    groups = np.unique(groups, return_inverse=True)[1]
+    freedom = len(mean) - len(np.unique(groups))
+
+    def excess(spread: float) -> float:
+        weight = 1 / (variance + spread)
+        centre = np.bincount(groups, weight * mean) / np.bincount(groups, weight)
+        return float(weight @ (mean - centre[groups]) ** 2 - chdtri(freedom, 0.75))
+
+    if freedom < 1 or excess(0) <= 0:
+        return 0.0
+    return float(brentq(excess, 0, 1e4)) if excess(1e4) < 0 else 1e4
+
+
+def _updated(own: Estimates, prior: Estimates) -> Estimates:
+    """A series that contradicts its prior is probably unlike the rest, and then borrows little."""
+    priors = (prior, prior.widened(_ODD_SPREAD**2))
+    usual, odd = (own.joined(each) for each in priors)
+    is_known = np.isfinite(own.variance + prior.variance)
+    spreads = [np.where(is_known, own.variance + each.variance, 1) for each in priors]
+    usual_fit, odd_fit = (-0.5 * ((own.mean - prior.mean) ** 2 / s + np.log(s)) for s in spreads)
+    chance = 1 / (1 + np.exp(usual_fit - odd_fit) * (1 - _ODD_CHANCE) / _ODD_CHANCE)
+    mean = usual.mean + chance * (odd.mean - usual.mean)
+    within = np.where(is_known, odd.variance, 0) * chance + usual.variance * np.where(is_known, 1 - chance, 1)
+    return Estimates(mean, within + chance * (1 - chance) * (odd.mean - usual.mean) ** 2)

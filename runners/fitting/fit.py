@@ -1,0 +1,133 @@
+"""`fit`: a sales history in, a table of items out."""
+
+import os
+import warnings
+from collections import Counter
+from collections.abc import Mapping
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from typing import Any, TypeAlias
+
+import pandas as pd
+
+from formulations import InputError
+from runners.fitting.catalogue import join, read_catalogue
+from runners.fitting.columns import HEADINGS, LABELS, NUMBER_COLUMNS, locate_columns, unused_headings
+from runners.fitting.dates import check_order
+from runners.fitting.history import Fitted, fit_history
+from runners.fitting.items import item_columns
+from runners.fitting.lines import read_lines
+from runners.fitting.regression import statsmodels
+from runners.fitting.totals import Clock, sum_lines
+from runners.tables.asides import without_asides
+from runners.tables.cells import ReadOptions, Table, Warn, quoted
+from runners.tables.data_frames import frame_table
+from runners.tables.files import rereadable
+from runners.tables.number_text import Numbers
+from runners.tables.renaming import columns_headed, renamed
+from runners.tables.sources import open_table, read_options
+from runners.tables.values import python_values
+
+Source: TypeAlias = pd.DataFrame | str | os.PathLike[str]
+
+
+@dataclass(frozen=True)
+class Fit:
+    """All that a run found."""
+
+    name: str
+    fits: list[Fitted]
+    #: The items file.
+    columns: dict[str, Any]
+    #: By our name: the heading of each column that was used.
+    used: dict[str, str]
+    unused: list[str]
+    clock: Clock
+    periods: int
+    #: How many lines, returns, closed periods and so on there were.
+    counts: Counter[str]
+
+
+def fit(
+    sales: Source,
+    *,
+    items: Source | None = None,
+    rename: Mapping[str, str] | None = None,
+    date_order: str | None = None,
+) -> pd.DataFrame:
+    """From a sales history to a row for each item and store, which `solve_table` takes (docs/fit.md).
+
+    `sales` and the catalogue `items` are frames or files. `rename` maps their headings to our names.
+    `date_order` is "dmy", "mdy" or "ymd", for dates that do not show it.
+
+    >>> prices = [2.0, 2.5, 2.2, 1.8] * 10
+    >>> sales = pd.DataFrame({"price": prices, "units": [round(400 * price**-2) for price in prices]})
+    >>> fit(sales)[["current_price", "current_demand", "elasticity", "fit_status"]].round(1)
+       current_price  current_demand  elasticity fit_status
+    0            1.8           123.2         2.0     priced
+    """
+    found = run_fit(
+        sales, items, read_options(rename), date_order, lambda text: warnings.warn(text, stacklevel=2)
+    )
+    return pd.DataFrame({name: _values(column) for name, column in found.columns.items()})
+
+
+def _values(column: Any) -> Any:
+    if isinstance(column, Numbers):
+        return python_values(column) if column.unreadable else column.values
+    return column
+
+
+def run_fit(
+    sales: Source,
+    items: Source | None,
+    options: ReadOptions,
+    date_order: str | None,
+    warn: Warn,
+    progress: bool = False,
+) -> Fit:
+    # Whatever can be refused is refused before a long file is read.
+    check_order(date_order)
+    statsmodels()
+    options = replace(options, headings=HEADINGS)
+    with ExitStack() as stack:
+        tables = [_open(sales, "the history", options, warn, stack)]
+        if items is not None:
+            tables.append(_open(items, "the catalogue", replace(options, sheet=None), warn, stack))
+        table, *others = _renamed(tables, options)
+        columns = locate_columns(table, warn)
+        labels = {name: quoted(table.heading(columns[name])) for name in LABELS if name in columns}
+        catalogues = [read_catalogue(other, labels, options, warn) for other in others]
+        numbers = [columns[name] for name in NUMBER_COLUMNS if name in columns]
+        lines = read_lines(without_asides(table, numbers, warn), columns, options, date_order, warn, progress)
+    counts = Counter(lines=len(lines.values["units"]))
+    totals = sum_lines(lines, counts, warn)
+    fits = fit_history(totals, lines.labels, counts, progress)
+    written = item_columns(fits)
+    for catalogue in catalogues:
+        written = join(written, catalogue, totals.clock.days is not None, warn)
+    used = {name: table.heading(at) for name, at in columns.items()}
+    unused = unused_headings(table, columns.values())
+    return Fit(table.name, fits, written, used, unused, totals.clock, int(totals.period.max()) + 1, counts)
+
+
+def _open(source: Source, role: str, options: ReadOptions, warn: Warn, stack: ExitStack) -> Table:
+    """The table under its own headings."""
+    if isinstance(source, pd.DataFrame):
+        if any(name is not None and name not in source.columns for name in source.index.names):
+            source = source.reset_index([name for name in source.index.names if name not in (None, *source)])
+        return frame_table(source, role, ReadOptions())
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"{role} must be a DataFrame or a file's name, not a {type(source).__name__}")
+    path, name = stack.enter_context(rereadable(os.fspath(source)))
+    sought = (*options.headings, *(theirs for theirs, _ in options.rename))
+    return open_table(path, name, replace(options, rename=(), headings=sought), warn)
+
+
+def _renamed(tables: list[Table], options: ReadOptions) -> list[Table]:
+    """A heading is renamed in each table that has it. One that neither has is the history's error."""
+    nowhere = tuple(
+        pair for pair in options.rename if not any(columns_headed(pair[0], t.header) for t in tables)
+    )
+    renamed(tables[0], nowhere)
+    return [renamed(table, options.rename, every=False) for table in tables]

@@ -1,0 +1,62 @@
+"""Periods without a sale: a closed shop, an item that was not on sale, or a true zero."""
+
+import numpy as np
+
+#: Zeros that chance explains less often than this are not demand.
+_UNLIKELY = 1e-4
+_NEIGHBOURS = 15
+
+
+def open_periods(takings: np.ndarray, weekdays: np.ndarray | None) -> np.ndarray:
+    """Whether a store was open in each period, from the units that it sold of all items."""
+    has_sale = takings > 0
+    if not has_sale.any():
+        return ~has_sale
+    if _never_near_zero(takings[has_sale][None], _is_whole(takings))[0]:
+        return has_sale
+    # So little sells that a day without a sale is ordinary, unless it is always the same weekday.
+    is_open = np.ones(len(takings), bool)
+    for weekday in range(7) if weekdays is not None else ():
+        days = np.equal(weekdays, weekday)
+        if not has_sale[days].any() and (1 - has_sale[~days].mean()) ** days.sum() < _UNLIKELY:
+            is_open[days] = False
+    return is_open
+
+
+def off_sale(units: np.ndarray, longest: float) -> np.ndarray:
+    """The runs of zeros that reach `longest`, or are too long beside the sales around them to be chance."""
+    sales = np.flatnonzero(units > 0)
+    if len(sales) in (0, len(units)):
+        return np.zeros(len(units), bool)
+    # Run i ends before sale i. The first and the last may have been cut short, so they tell nothing of others.
+    lengths = np.diff(sales, prepend=-1, append=len(units)) - 1
+    runs = np.flatnonzero(lengths)
+    inner = np.where(lengths < longest, lengths, 0)[1:-1]
+    around = np.sort(_around(inner, runs - 1), axis=1)
+    if around.shape[1]:
+        # The longest are other absences, or this one.
+        around = np.minimum(around, around[:, [int(0.9 * (around.shape[1] - 1))]])
+    zeros = around.sum(axis=1)
+    chance = (zeros + 1) / (zeros + around.shape[1] + 2)
+    is_off = lengths >= longest
+    is_off[runs] |= lengths[runs] * np.log(chance) < np.log(_UNLIKELY)
+    if len(sales) >= 8:
+        is_off[runs] |= _never_near_zero(_around(units[sales], runs), _is_whole(units), share=0)
+    return (units == 0) & is_off[np.cumsum(units > 0)]
+
+
+def _around(values: np.ndarray, centres: np.ndarray) -> np.ndarray:
+    """A row of the nearest values for each centre."""
+    width = min(2 * _NEIGHBOURS, len(values))
+    return values[np.clip(centres - _NEIGHBOURS, 0, len(values) - width)[:, None] + np.arange(width)]
+
+
+def _is_whole(units: np.ndarray) -> bool:
+    return bool((units == np.rint(units)).all())
+
+
+def _never_near_zero(sales: np.ndarray, is_whole: bool, share: float = 0.05) -> np.ndarray:
+    """For each row of sales above zero: whether so few are small that chance would give no zero either."""
+    small = 2 if is_whole else 0.25 * sales.mean(axis=1, keepdims=True)
+    is_varied = sales.min(axis=1) < sales.max(axis=1)  # or else each may be a single pack
+    return ((sales <= small).mean(axis=1) <= share) & (is_varied | is_whole)

@@ -1,0 +1,155 @@
+"""Each item's own history, in the periods in which its sales tell something of demand."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from runners.fitting.gaps import off_sale, open_periods
+from runners.fitting.totals import Clock, Totals
+
+#: A period that was stocked for less of its custom than this only bounds demand.
+_LEAST_STOCKED = 0.2
+#: Ratios to an item's usual price, and to its good days' sales, beyond which a figure is a slip.
+_ODD_PRICE, _ODD_UNITS = 8, 50
+#: The days without a sale after which an item is gone: off sale; or for any reason, such as a closed store.
+_GONE_DAYS, _LONG_GONE_DAYS = 7, 56
+
+
+@dataclass(frozen=True)
+class Series:
+    clock: Clock
+    period: np.ndarray
+    units: np.ndarray
+    price: np.ndarray
+    promotion: np.ndarray
+    stocked: np.ndarray
+    censored: np.ndarray
+    #: The latest price without a promotion, on any day, and the latest cost. NaN where there is none.
+    regular_price: float
+    cost: float
+    #: The period of the last sale, if the item has not been on sale since.
+    gone_since: int | None
+    #: The store's sales on each weekday, relative to their mean; 0 on one that it never opens.
+    store_week: np.ndarray
+
+    @property
+    def size(self) -> int:
+        return len(self.period)
+
+    def latest(self, periods: int) -> "Series":
+        if self.size <= periods:
+            return self
+        names = ("period", "units", "price", "promotion", "stocked", "censored")
+        return replace(self, **{name: getattr(self, name)[-periods:] for name in names})
+
+
+@dataclass(frozen=True)
+class _Store:
+    #: The periods in which it was open.
+    periods: np.ndarray
+    week: np.ndarray
+
+
+def split_series(totals: Totals, counts: Counter[str]) -> Iterator[Series]:
+    """`counts` learns how many periods were closed, off sale, out of stock, or mistyped."""
+    stores = _stores(totals, counts) if totals.clock.days else {}
+    bounds = np.searchsorted(totals.series, np.arange(len(totals.items) + 1))
+    end = int(totals.period.max())
+    for store, start, stop in zip(totals.stores.tolist(), bounds[:-1], bounds[1:], strict=True):
+        rows = _Store(np.arange(stop - start), np.ones(7))
+        yield _series(totals, slice(start, stop), stores.get(store, rows), end, counts)
+
+
+def _stores(totals: Totals, counts: Counter[str]) -> dict[int, _Store]:
+    periods = np.arange(totals.period.max() + 1)
+    weekdays = totals.clock.weekdays(periods) if totals.clock.is_daily else None
+    store_of = totals.stores[totals.series]
+    order = np.argsort(store_of, kind="stable")
+    stores = {}
+    for entries in np.split(order, np.flatnonzero(np.diff(store_of[order])) + 1):
+        takings = np.bincount(totals.period[entries], np.nan_to_num(totals.units[entries]), len(periods))
+        is_open = open_periods(takings, weekdays)
+        opened = np.flatnonzero(is_open)
+        counts["closed"] += int(np.ptp(opened)) + 1 - len(opened)
+        week = np.ones(7)
+        if weekdays is not None and takings.any():
+            days = np.bincount(weekdays[opened], minlength=7)
+            # One more ordinary day for each, so that a short history gives no extreme pattern.
+            week = (np.bincount(weekdays, takings, 7) / takings[opened].mean() + 1) / (days + 1)
+            week[(days == 0) & (len(periods) >= 21)] = 0
+            counts["closed weekdays"] += int(not week.all())
+        stores[int(store_of[entries[0]])] = _Store(opened, week)
+    return stores
+
+
+def _series(totals: Totals, entries: slice, store: _Store, end: int, counts: Counter[str]) -> Series:
+    listed, units, price = totals.period[entries], totals.units[entries].copy(), totals.price[entries].copy()
+    promotion, stocked = totals.promotion[entries], totals.stocked[entries]
+    censored = totals.censored[entries] | (stocked < _LEAST_STOCKED)
+    counts["out of stock"] += int((censored | (stocked < 0.9)).sum())
+    is_odd = _are_odd(units, price)
+    counts["mistyped"] += int(is_odd.sum())
+    units[is_odd] = price[is_odd] = np.nan
+    regular_price, cost = _latest(np.where(promotion, np.nan, price)), _latest(totals.cost[entries])
+    sales = listed[units > 0]
+
+    period, days = store.periods, totals.clock.days or 1
+    at = np.minimum(np.searchsorted(listed, period), len(listed) - 1)
+    is_listed = listed[at] == period
+    is_cut = is_listed & censored[at]
+    sold = np.where(is_listed, units[at], 0.0)
+    # Where zeros are written out, a period that is absent is unknown.
+    is_absent = ~is_listed & (period > listed[0]) & (period < listed[-1])
+    if (is_listed & ~is_cut & (sold == 0)).sum() >= max(3, 0.2 * is_absent.sum()):
+        sold[is_absent] = np.nan
+    is_used = ~np.isnan(sold) & ~(is_cut & (sold == 0))
+    is_off = off_sale(sold[is_used], max(_LONG_GONE_DAYS / days, 8))
+    is_used[is_used] = ~is_off
+
+    gone_since = None
+    if len(sales):
+        counts["off sale"] += int((~is_used & (sold == 0) & ~is_cut & (period > sales[0])).sum())
+        since = period > sales[-1]
+        absent = (since & ~is_used & ~is_cut & (sold == 0)).sum()
+        unheard = (end if totals.clock.days else listed[-1]) - period[is_used].max(initial=sales[-1])
+        if absent >= max(_GONE_DAYS / days, 2) or unheard >= max(_LONG_GONE_DAYS / days, 3):
+            gone_since = int(sales[-1])
+
+    # An absent period takes the price and the promotion of the nearest one that has a price.
+    priced = np.flatnonzero(~np.isnan(price))
+    is_used &= len(priced) > 0
+    period, at, is_listed = period[is_used], at[is_used], is_listed[is_used]
+    nearest = priced[np.searchsorted((listed[priced][1:] + listed[priced][:-1]) / 2, period)]
+    return Series(
+        totals.clock,
+        period,
+        sold[is_used],
+        price[nearest],
+        promotion[np.where(is_listed, at, nearest)],
+        np.where(is_listed & ~censored[at], stocked[at], 1.0),
+        is_cut[is_used],
+        regular_price,
+        cost,
+        gone_since,
+        store.week,
+    )
+
+
+def _are_odd(units: np.ndarray, price: np.ndarray) -> np.ndarray:
+    """A bar code in the quantity, or a price without its decimal mark."""
+    is_odd = np.zeros(len(units), bool)
+    sales, prices = np.sort(units[units > 0]), np.sort(price[price > 0])
+    if len(sales) >= 10:
+        is_odd |= units > _ODD_UNITS * sales[int(0.95 * (len(sales) - 1))]
+    if len(prices) >= 10:
+        usual = prices[len(prices) // 2]
+        is_far = (price > _ODD_PRICE * usual) | (price < usual / _ODD_PRICE)
+        is_odd |= is_far & (is_far.sum() <= max(1, 0.02 * len(prices)))
+    return is_odd
+
+
+def _latest(values: np.ndarray) -> float:
+    known = values[values >= 0]
+    return float(known[-1]) if len(known) else np.nan

@@ -1,0 +1,170 @@
+"""Lines summed by series and period. A series is one item in one store."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from runners.fitting.dates import NO_HOUR
+from runners.fitting.hours import stocked_shares
+from runners.fitting.lines import Lines
+from runners.tables.cells import Warn
+
+_MONTH = 365.25 / 12
+
+
+@dataclass(frozen=True)
+class Clock:
+    """How a history counts its periods, from 0."""
+
+    #: The days in a period; None without dates, where each row is one.
+    days: float | None = None
+    #: The first period's date, as `date.toordinal` counts.
+    start: int = 0
+
+    @property
+    def is_daily(self) -> bool:
+        return self.days == 1
+
+    @property
+    def noun(self) -> str:
+        return {None: "row", 1: "day", 7: "week", 14: "fortnight", _MONTH: "month"}.get(self.days, "period")
+
+    def weekdays(self, periods: np.ndarray) -> np.ndarray:
+        """0 for Monday."""
+        return (self.start - 1 + periods) % 7
+
+    def dates(self, periods: np.ndarray) -> np.ndarray:
+        days = np.rint(np.asarray(periods) * (self.days or 1)).astype(int)
+        return np.datetime64("0001-01-01") + (self.start - 1 + days)
+
+
+@dataclass(frozen=True)
+class Totals:
+    """An entry for each series and period that has a line, sorted by both."""
+
+    clock: Clock
+    #: By series: the positions of its item and its store among the labels.
+    items: np.ndarray
+    stores: np.ndarray
+    series: np.ndarray
+    period: np.ndarray
+    #: NaN where the lines do not tell.
+    units: np.ndarray
+    price: np.ndarray
+    cost: np.ndarray
+    promotion: np.ndarray
+    #: The share of the period's custom that found the shelf stocked.
+    stocked: np.ndarray
+    #: Where the shelf ran empty at an unknown time, so that demand was `units` or more.
+    censored: np.ndarray
+
+
+def sum_lines(lines: Lines, counts: Counter[str], warn: Warn) -> Totals:
+    """Empties `lines`, to save memory. `counts` learns how many returns there were."""
+    values = lines.values
+    zeros = np.zeros(len(values["units"]), np.int32)
+    item, store = values.pop("item", zeros), values.pop("store", zeros)
+    stores = int(store.max()) + 1
+    series, pairs = pd.factorize(item.astype(np.int64) * stores + store)
+    if "date" in values:
+        clock = _clock(series, values["date"])
+        period = np.rint((values.pop("date") - clock.start) / clock.days).astype(np.int64)
+    else:
+        clock, period = Clock(), pd.Series(series).groupby(series).cumcount().to_numpy()
+    width = int(period.max()) + 1
+    _settle_prices(values, warn)
+    values["key"] = series * width + period
+    del series, period, item, store
+    order = np.lexsort((values["price"], values["key"]))
+    for name in values:
+        values[name] = values[name][order]
+    del order
+
+    key, units = values.pop("key"), values.pop("units")
+    is_first = np.diff(key, prepend=-1) > 0
+    starts, entry, key = np.flatnonzero(is_first), np.cumsum(is_first) - 1, key[is_first]
+    has_figure = np.logical_or.reduceat(units >= 0, starts)
+    counts["returns"] = int((units < 0).sum())
+    sold = _without_returns(entry, units)
+    total = np.add.reduceat(sold, starts)
+    # A line without a sale still shows the shelf's price, if no other does.
+    weight = sold / np.where(total > 0, total, 1)[entry] + 1e-6
+    promoted = np.add.reduceat(weight * values.pop("promotion", 0.0), starts) / np.add.reduceat(
+        weight, starts
+    )
+    price = _median(values.pop("price"), weight, starts)
+    cost = np.fmax.reduceat(values.pop("unit_cost"), starts) if "unit_cost" in values else np.nan * total
+    hour = values.pop("hour", None)
+    if hour is not None and not (clock.is_daily and hour.min() != NO_HOUR and hour.min() < hour.max()):
+        hour = None
+    series, period = key // width, key % width
+    stocked, censored = stocked_shares(values.pop("stockout", zeros), sold, hour, entry, series, period)
+    total[~has_figure] = np.nan
+    return Totals(
+        clock,
+        pairs // stores,
+        pairs % stores,
+        series,
+        period,
+        total,
+        price,
+        cost,
+        promoted > 0.5,
+        stocked,
+        censored,
+    )
+
+
+def _clock(series: np.ndarray, days: np.ndarray) -> Clock:
+    """A period is longer than a day if nearly all of a series' dates are a multiple of it apart."""
+    start, stride = int(days.min()), 2 * int(np.ptp(days)) + 400
+    gaps = np.diff(np.unique(series * stride + (days - start)))
+    gaps = gaps[gaps <= np.ptp(days)]
+    if len(gaps) < 2:
+        return Clock(1, start)
+    usual = float(np.quantile(gaps, 0.2, method="lower"))
+    for length, slack in ((28, 0), (_MONTH, 2.5), (14, 1), (7, 1)):
+        is_multiple = np.abs(gaps - length * np.maximum(np.rint(gaps / length), 1)) <= slack
+        if abs(usual - length) <= slack and is_multiple.mean() >= 0.9:
+            return Clock(length, start)
+    return Clock(1, start)
+
+
+def _settle_prices(values: dict[str, np.ndarray], warn: Warn) -> None:
+    """Leave a price that is above 0 or NaN, and units that are below 0 for a return."""
+    units = values["units"]
+    price, revenue = values.get("price"), values.pop("revenue", None)
+    if revenue is not None:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            paid = np.where(units > 0, revenue / units, np.nan)
+        if price is not None and (share := np.mean(np.abs(paid - price) > 0.05 * np.abs(price))) > 0.02:
+            warn(f"revenue is not price times units on {share:.0%} of the lines; the price was used")
+        price = paid if price is None else np.where(np.isnan(price), paid, price)
+    assert price is not None
+    values["units"] = np.where(price < 0, -np.abs(units), units)
+    values["price"] = np.where((price > 0) & ~(units < 0), price, np.nan)
+
+
+def _without_returns(entry: np.ndarray, units: np.ndarray) -> np.ndarray:
+    """Units sold on each line. A return cancels an equal sale of its period, and no other."""
+    sold = np.where(units > 0, units, 0.0)
+    lines = np.flatnonzero(np.isin(entry, entry[units < 0]) & (np.abs(units) > 0))
+    if len(lines):
+        near = pd.DataFrame(
+            {"entry": entry[lines], "size": np.abs(units[lines]), "is_return": units[lines] < 0}
+        )
+        returns = near.groupby(["entry", "size"]).is_return.transform("sum")
+        sold[lines[near.groupby(["entry", "size", "is_return"]).cumcount() < returns]] = 0
+    return sold
+
+
+def _median(price: np.ndarray, weight: np.ndarray, starts: np.ndarray) -> np.ndarray:
+    """Each entry's weighted median, which a few marked-down units do not move. Its prices come sorted."""
+    if len(starts) == len(price):
+        return price
+    weight = np.where(np.isnan(price), 0, weight)
+    sums, running = np.add.reduceat(weight, starts), np.cumsum(weight)
+    middle = np.searchsorted(running, running[starts] - weight[starts] + sums / 2)
+    return np.where(sums > 0, price[np.minimum(middle, len(price) - 1)], np.nan)

@@ -1,0 +1,131 @@
+"""Whether a series can be priced, and if not, why and what would help."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from runners.fitting.prices import Prices
+from runners.fitting.regression import LONGEST, Effects, Z
+from runners.fitting.series import Series
+
+PRICED, PRICE_KEPT, TOO_LITTLE_DATA = STATUSES = ("priced", "price_kept", "too_little_data")
+
+#: With a larger standard error, an item's own sales would add little to what it borrows.
+_LARGEST_OWN_ERROR = 1.5
+#: The interval may reach this far from the estimate, or half of the estimate if that is more.
+_WIDEST_REACH = 1.25
+_LARGEST_ELASTICITY = 10
+
+_EXPERIMENT = "try prices 10% higher and lower, a week or two each, without a promotion"
+_OBSTACLES = {
+    "steady": "the price never changed",
+    "promotion": "the price changed only with promotions, so their effects cannot be told apart",
+    "weekday": "the price changed only with the weekday, so their effects cannot be told apart",
+    "season": "the price changed only with the season or the trend, so their effects cannot be told apart",
+    "rare": "the price differed on too few occasions",
+    "short": "there are too few sales to tell what price does",
+    "diverged": "the sales are too irregular for the regression to settle",
+}
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """Estimates of one elasticity, each with its standard error."""
+
+    effects: Effects
+    #: From this item's stores, and from all series.
+    of_item: tuple[float, float]
+    of_all: tuple[float, float]
+
+    @property
+    def best_guess(self) -> float:
+        """For moving past sales to today's price, which is needed even where that price is kept."""
+        if self.effects.obstacle or self.of_all[1] > _LARGEST_OWN_ERROR:
+            return 0.0
+        return float(np.clip(self.of_all[0], 0, _LARGEST_ELASTICITY))
+
+
+def judge(series: Series, prices: Prices, evidence: Evidence) -> tuple[str, str]:
+    """The status and the message."""
+    if lack := _lack(series):
+        return TOO_LITTLE_DATA, lack
+    doubt = _doubt(evidence)
+    if not doubt and prices.least == prices.most:
+        doubt = "today's price is the only one seen while the shelf was stocked"
+    reason = f"{doubt}; {_EXPERIMENT}" if doubt else _basis(series, evidence)
+    return PRICE_KEPT if doubt else PRICED, "; ".join(
+        [reason, *_remarks(series, prices, evidence, not doubt)]
+    )
+
+
+def _lack(series: Series) -> str | None:
+    clock, clean = series.clock, ~series.censored
+    if series.gone_since is not None:
+        since = (
+            clock.dates(np.array(series.gone_since)) if clock.days else f"its row {series.gone_since + 1:,}"
+        )
+        return f"no sale since {since}, so it is taken to be out of season or withdrawn; fit again when it is back"
+    if np.isnan(series.regular_price) and not series.size:
+        return "no sale with a price; check its prices and units"
+    if not series.units.any():
+        return "it never sold; fit again when it has"
+    least, sales = 14 if clock.is_daily else 6, np.count_nonzero(series.units)
+    if clean.sum() < least <= series.size:
+        return "it nearly always sold out, so demand is higher than this; stock more for a few weeks"
+    if clean.sum() < least or sales < 5:
+        return (
+            f"it sold in {sales} of only {counted(series.size, clock.noun)} on sale, so demand is a rough figure; "
+            f"fit again after {least} {clock.noun}s in stock, 5 of them with sales"
+        )
+    return None
+
+
+def _doubt(evidence: Evidence) -> str | None:
+    if evidence.effects.obstacle:
+        return _OBSTACLES[evidence.effects.obstacle]
+    (own, own_error), (mean, error) = evidence.of_item, evidence.of_all
+    span = f"its own sales allow an elasticity from {own - Z * own_error:.1f} to {own + Z * own_error:.1f}"
+    if not own_error < _LARGEST_ELASTICITY:
+        return "the price moved too little for sales that vary so much"
+    if own + Z * own_error < 0:
+        return "sales rose with the price, so the price probably followed demand"
+    if own_error > _LARGEST_OWN_ERROR or Z * error > max(_WIDEST_REACH, mean / 2):
+        return f"the price moved too little for sales that vary so much: {span}"
+    if own <= 0 or mean - Z * error <= 0:
+        return f"sales did not clearly fall when the price rose: {span}"
+    if mean > _LARGEST_ELASTICITY:
+        return f"an elasticity of {mean:.0f} is not credible, so something else changed with the price"
+    return None
+
+
+def _basis(series: Series, evidence: Evidence) -> str:
+    basis = f"from {counted(series.size, series.clock.noun)} at {series.price.min():.4g} to {series.price.max():.4g}"
+    if evidence.of_all[1] < 0.7 * evidence.effects.error:
+        return f"{basis}, but mostly borrowed from other items or stores"
+    return basis
+
+
+def _remarks(series: Series, prices: Prices, evidence: Evidence, is_priced: bool) -> list[str]:
+    remarks = []
+    if prices.offer is not None:
+        remarks.append(
+            f"the latest price, {prices.offer:.4g}, looks like an offer, so the one before it is today's"
+        )
+    if prices.has_unmarked_offers and is_priced:
+        remarks.append(
+            "if its short price cuts were advertised, mark them as promotions, or the elasticity is too high"
+        )
+    if series.promotion.all():
+        remarks.append("it was always on promotion, so today's price and demand are a promotion's")
+    elif series.promotion.any() and evidence.effects.gross_lift == 0:
+        remarks.append("its demand includes promotions, whose lift could not be measured")
+    days = series.clock.days or 1
+    if np.diff(series.period[-max(int(7 / days), 2) :]).max() * days > max(28, 2 * days):
+        remarks.append("it has only just come back on sale, so demand is a rough figure")
+    if series.size > LONGEST:
+        remarks.append(f"the regression took its latest {LONGEST:,} {series.clock.noun}s")
+    return remarks
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"

@@ -1,0 +1,94 @@
+"""The page about a fitted sales history."""
+
+from pathlib import Path
+
+from runners.fitting.fit import Fit
+from runners.fitting.history import Fitted
+from runners.fitting.lines import label_key
+from runners.fitting.verdicts import PRICED
+from runners.reports.figures import shorten
+from runners.reports.fit_figures import history_figure
+from runners.reports.fit_summary import verdict_line, what_was_read
+from runners.reports.page import Block, Notice, Plot, Section, Table, render_page
+from runners.reports.wording import amount, price
+from runners.tables.progress import progress_bar
+
+#: A browser labours under more.
+MOST_DRAWN, MOST_LISTED = 300, 2_000
+
+_CAUTION = (
+    "If prices followed demand, say by being cut when goods sold badly, these elasticities are biased, and "
+    "their intervals do not show it. What one item's price does to the sales of others is left out."
+)
+_KEY = (
+    "Above, sales against price: grey dots are periods in stock, orange triangles are promotions, and the black "
+    "diamond is today. For a priced item, sales are moved to today's season, an average weekday and no "
+    "promotion; the blue curve is the fitted demand, the blue band is its elasticity's 95% interval, and the grey "
+    "band holds the prices that a plan may choose. Other items' sales are shown as sold.",
+    "Below, sales and price over time, averaged in a long history: the blue line is demand at today's price "
+    "without a promotion, and red crosses are stock-outs. Gaps are times when the item was not on sale.",
+)
+
+
+def fit_page(found: Fit) -> str:
+    fits = sorted(found.fits, key=lambda each: (each.level is None, -_takings(each)))
+    header = ["item", "price today", "demand", "its s.d.", "elasticity", "95% interval"]
+    overview: list[Block] = [
+        verdict_line(found),
+        Table(header, list(map(_line, fits[:MOST_LISTED])), is_listing=True),
+        "The elasticity is the per cent of demand lost for 1% more on the price. The largest takings come first.",
+    ]
+    if len(fits) > MOST_DRAWN:
+        listed = f"lists the first {MOST_LISTED:,}, and " * (len(fits) > MOST_LISTED)
+        overview.append(
+            f"This page {listed}draws the first {MOST_DRAWN}. To see others, fit their lines alone."
+        )
+    sections = [
+        Section("The items", [*overview, Notice(_CAUTION)]),
+        Section("What was read", what_was_read(found)),
+        Section("How to read the figures", _KEY),
+    ]
+    with progress_bar(len(fits[:MOST_DRAWN]), True, "Drawing") as advance:
+        for fitted in fits[:MOST_DRAWN]:
+            sections.append(Section(_name(fitted), _blocks(fitted)))
+            advance(1)
+        return render_page(shorten(f"Demand fitted to {Path(found.name).name}", 200), sections)
+
+
+def _takings(fitted: Fitted) -> float:
+    series = fitted.series
+    return float(fitted.demand * fitted.prices.current if fitted.level else series.units @ series.price)
+
+
+def _name(fitted: Fitted) -> str:
+    item, store = (label_key(fitted.labels.get(name)) for name in ("item", "store"))
+    return shorten(", ".join(filter(None, [item, store and f"store {store}"])) or "The item", 80)
+
+
+def _line(fitted: Fitted) -> list[str]:
+    cells = [
+        _name(fitted),
+        price(fitted.prices.current),
+        amount(fitted.demand_rate),
+        amount(fitted.demand_sd),
+    ]
+    if fitted.status != PRICED:
+        return [*cells, _status(fitted)]
+    elasticity, low, high = fitted.interval
+    return [*cells, f"{elasticity:.1f}", f"{low:.1f} to {high:.1f}"]
+
+
+def _status(fitted: Fitted) -> str:
+    return "not on sale" if fitted.series.gone_since is not None else fitted.status.replace("_", " ")
+
+
+def _blocks(fitted: Fitted) -> list[Block]:
+    verdict = _status(fitted).capitalize()
+    if fitted.status == PRICED:
+        verdict = "Elasticity {:.2f} ({:.2f} to {:.2f})".format(*fitted.interval)
+    blocks: list[Block] = [f"{verdict}: {fitted.message}."]
+    if fitted.series.units.any():
+        per = "a day" if fitted.series.clock.days else "a row"
+        today = f"Today: {amount(fitted.demand_rate)} {per} at {price(fitted.prices.current)}."
+        blocks.append(Plot(history_figure(fitted), today if fitted.level else ""))
+    return blocks
