@@ -1,6 +1,10 @@
-"""Synthetic sales histories whose true demand is known. They share no formula with `fit`."""
+"""Synthetic sales histories whose true demand is known. They share no formula with `fit`.
+
+`python -m benchmarks.histories` writes data/sales.csv.
+"""
 
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -97,3 +101,35 @@ def _item(item, dates: pd.DatetimeIndex, is_open: np.ndarray, rng: np.random.Gen
 def _ticket(price: np.ndarray) -> np.ndarray:
     """Ending in 9."""
     return np.round(np.round(price + 0.01, 1) - 0.01, 2)
+
+
+def sample() -> History:
+    """One small shop. Its milk never changes price, and its asparagus is out of season."""
+    rng = np.random.default_rng(7)
+    names = ["price", "demand", "elasticity", "season", "peak_day", "cost_share"]
+    known = {
+        "Strawberries": (3.99, 30, 2.6, 0.55, 170, 0.53),
+        "Bananas": (1.69, 95, 1.4, 0.08, 40, 0.5),
+        "Avocados": (1.49, 60, 2.3, 0.2, 130, 0.55),
+        "Whole milk": (1.29, 170, 0.6, 0.04, 350, 0.6),
+        "Sourdough": (3.99, 50, 1.7, 0.1, 345, 0.43),
+        "Salmon fillet": (7.99, 14, 2.9, 0.2, 355, 0.58),
+        "Brie": (4.49, 3, 1.9, 0.35, 355, 0.58),
+        "Asparagus": (4.99, 16, 2.2, 0.6, 125, 0.56),
+    }
+    items = draw_items(len(known), rng).set_axis(list(known))
+    items[names] = list(known.values())
+    items.loc["Whole milk", ["season_price", "price_spread", "promoted_weeks", "swings"]] = 0, 0, 0, 0.08
+    items.loc["Asparagus", "days_on_sale"] = 100
+    made = history(items, rng)
+    sales = made.sales
+    quarter = (sales.date - sales.date.min()).dt.days // 92
+    sales.insert(
+        4, "unit_cost", (sales.item.map(items.price * items.cost_share) * 1.01 ** (quarter - 3)).round(2)
+    )
+    returns = sales[sales.units > 1].sample(12, random_state=rng).assign(units=-1, stockout=0)
+    return History(pd.concat([sales, returns]).sort_values("date", kind="stable"), made.truth)
+
+
+if __name__ == "__main__":
+    sample().sales.to_csv(Path(__file__).parents[1] / "data" / "sales.csv", index=False, float_format="%.2f")

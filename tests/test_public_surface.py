@@ -45,6 +45,7 @@ FLAGS = {
     "compare": f"{READING} -o --output --solvers --solver-option --suites --count --seed --random-starts "
     "--scaling --repeats --time-limit --tolerance --jobs",
     "solvers": "",
+    "fit": f"{READING} -o --output --items --report --date-order --rename --time-unit",
     "sensitivity": f"{ITEM} -o --output --csv --elasticities --parameters --steps",
     "simulate": f"{ITEM} {POLICY} --json --noise --samples --column --decimal --encoding --sheet --cycles --seed",
     "evaluate": f"{ITEM} {POLICY} --json",
@@ -59,6 +60,7 @@ ARGUMENTS = {
     runners.evaluate: "item * price stockout_time cycle_length",
     runners.report: "source path * title against",
     runners.figures: "source * against",
+    runners.fit: "sales * items rename date_order",
     runners.register_solver: "",
     runners.Outcome: "x claims_success iterations message bound setup_seconds",
     runners.Solver: "options",

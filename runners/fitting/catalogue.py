@@ -7,16 +7,22 @@ from typing import Any
 import numpy as np
 
 from formulations import InputError
-from formulations.schema import BUILT_IN_SCHEMA
 from runners.fitting.columns import LABELS, column_named, offered_renames
 from runners.fitting.lines import label_key, listed
 from runners.tables.asides import without_asides
 from runners.tables.cells import ReadOptions, Table, Warn, as_list, is_blank, quoted
-from runners.tables.headers import is_in_percent, output_names, prefixed
+from runners.tables.headers import (
+    input_of,
+    is_in_percent,
+    locate_inputs,
+    number_inputs,
+    output_names,
+    prefixed,
+)
 from runners.tables.number_text import Numbers, parse_numbers
 from runners.tables.sources import no_rows_error
 from runners.tables.survey import survey
-from runners.tables.unit_text import bare_spelling, read_unit, unit_text
+from runners.tables.unit_text import read_unit, unit_text
 
 #: `batch` would prefer these to the fitted demand.
 _RIVALS = ("demand_scale", "price_sensitivity", "noise_mean")
@@ -50,11 +56,8 @@ def read_catalogue(table: Table, history: dict[str, str], options: ReadOptions, 
     if "item" not in history:
         raise InputError(f"the history has no column item by which to find its rows in {table.name}")
     keys = _locate_labels(table, history)
-    inputs = {at: BUILT_IN_SCHEMA.named(bare_spelling(heading)) for at, heading in enumerate(table.header)}
-    numeric = [at for at, name in inputs.items() if name and not BUILT_IN_SCHEMA.inputs[name].choices]
-    for twice, count in Counter(filter(None, inputs.values())).items():
-        if count > 1:
-            raise InputError(f"{table.name} has {count} columns for {twice}; rename or remove all but one")
+    inputs = locate_inputs(table.header, table.name)
+    numeric = list(number_inputs(inputs).values())
     table = without_asides(table, numeric, warn, needs_numbers=False)
     found = survey(table, numeric, options)
     cells: list[list[Any]] = [[] for _ in table.header]
@@ -68,7 +71,7 @@ def read_catalogue(table: Table, history: dict[str, str], options: ReadOptions, 
         raise no_rows_error(table.name)
 
     columns = []
-    for at, name in inputs.items():
+    for at, name in enumerate(map(input_of, table.header)):
         if at in keys.values() or at in found.empty_columns:
             continue
         heading = table.full_heading(at) if name or not column_named(table.header[at]) else table.heading(at)

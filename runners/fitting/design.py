@@ -38,7 +38,7 @@ def design_for(series: Series, log_units: np.ndarray) -> Design | None:
     weekdays = (weekday[:, None] == np.unique(weekday[clean])[1:]).astype(float)
     fixed = np.column_stack([np.ones(series.size), weekdays])
     last = [promotion] * has_promotion
-    level, choices = _level(series, np.count_nonzero(series.units[clean]))
+    level, choices = _level(series, int(np.count_nonzero(series.units[clean])))
     start = fixed.shape[1] + len(last)
     terms = _choose_terms(np.column_stack([fixed, *last, level, log_price, log_units])[clean], start, choices)
     columns = np.column_stack([fixed, level[:, :terms], *last, log_price])

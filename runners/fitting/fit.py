@@ -60,11 +60,11 @@ def fit(
     `sales` and the catalogue `items` are frames or files. `rename` maps their headings to our names.
     `date_order` is "dmy", "mdy" or "ymd", for dates that do not show it.
 
-    >>> prices = [2.0, 2.5, 2.2, 1.8] * 10
-    >>> sales = pd.DataFrame({"price": prices, "units": [round(400 * price**-2) for price in prices]})
+    >>> prices = [2.5, 2.2, 1.8, 2.0] * 10
+    >>> sales = pd.DataFrame({"price": prices, "units": [400 * price**-2 for price in prices]})
     >>> fit(sales)[["current_price", "current_demand", "elasticity", "fit_status"]].round(1)
        current_price  current_demand  elasticity fit_status
-    0            1.8           123.2         2.0     priced
+    0            2.0           100.0         2.0     priced
     """
     found = run_fit(
         sales, items, read_options(rename), date_order, lambda text: warnings.warn(text, stacklevel=2)

@@ -16,8 +16,7 @@ def open_periods(takings: np.ndarray, weekdays: np.ndarray | None) -> np.ndarray
         return has_sale
     # So little sells that a day without a sale is ordinary, unless it is always the same weekday.
     is_open = np.ones(len(takings), bool)
-    for weekday in range(7) if weekdays is not None else ():
-        days = np.equal(weekdays, weekday)
+    for days in np.arange(7)[:, None] == weekdays if weekdays is not None else ():
         if not has_sale[days].any() and (1 - has_sale[~days].mean()) ** days.sum() < _UNLIKELY:
             is_open[days] = False
     return is_open

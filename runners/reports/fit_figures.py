@@ -47,7 +47,9 @@ def _against_price(axes: "Axes", fitted: Fitted) -> None:
     highest = 1.3 * np.quantile(units, 0.98)
     if is_priced:
         price = np.geomspace(series.price.min(), series.price.max(), 30)
-        curve, low, high = (fitted.demand_rate * (price / fitted.prices.current) ** -e for e in fitted.interval)
+        curve, low, high = (
+            fitted.demand_rate * (price / fitted.prices.current) ** -e for e in fitted.interval
+        )
         axes.axvspan(fitted.prices.least, fitted.prices.most, color="#f0f0f0", zorder=0)
         axes.fill_between(price, low, high, color=BLUE, alpha=0.25, linewidth=0, zorder=3)
         axes.plot(price, curve, color=BLUE, zorder=3)

@@ -7,9 +7,9 @@ import numpy as np
 from runners.fitting.fit import Fit
 from runners.fitting.lines import listed
 from runners.fitting.verdicts import STATUSES, counted
-from runners.tables.unit_text import bare_spelling
+from runners.tables.headers import input_of
 
-_CYCLE_INPUTS = {"ordercost", "k", "fixedcycle", "mincycle", "cyclestep"}
+_CYCLE_INPUTS = {"order_cost", "fixed_cycle", "min_cycle", "cycle_step"}
 
 
 def summary_lines(found: Fit) -> list[str]:
@@ -50,8 +50,8 @@ def verdict_line(found: Fit) -> str:
 
 
 def _still_needed(found: Fit) -> list[str]:
-    given = set(map(bare_spelling, found.columns))
-    needs = ["unit_cost"] * given.isdisjoint({"unitcost", "c"})
+    given = set(map(input_of, found.columns))
+    needs = ["unit_cost"] * ("unit_cost" not in given)
     needs += ["order_cost or fixed_cycle"] * given.isdisjoint(_CYCLE_INPUTS)
     if not needs:
         return []
