@@ -56,7 +56,7 @@ def history(
 
 def _item(item, dates: pd.DatetimeIndex, is_open: np.ndarray, rng: np.random.Generator) -> tuple:
     days = len(dates)
-    angle = 2 * np.pi * (dates.dayofyear.to_numpy() - item.peak_day) / 365.25
+    angle = 2 * np.pi * (dates.day_of_year.to_numpy() - item.peak_day) / 365.25
     wave = np.cos(angle) + 0.25 * np.cos(2 * angle + rng.uniform(0, 2 * np.pi))
     # Weather and fashion: a slow drift that no calendar explains.
     drift = np.convolve(rng.normal(0, 0.015, days + 60), 0.95 ** np.arange(61), "valid")
@@ -72,7 +72,7 @@ def _item(item, dates: pd.DatetimeIndex, is_open: np.ndarray, rng: np.random.Gen
 
     weekdays = WEEK * rng.lognormal(0, 0.04, 7)
     weekdays /= weekdays.mean()
-    expected = level * weekdays[dates.weekday] * (price / item.price) ** -item.elasticity
+    expected = level * weekdays[dates.day_of_week] * (price / item.price) ** -item.elasticity
     expected *= np.where(promotion, item.lift, 1)
     demand = rng.poisson(expected * rng.gamma(item.swings**-2, item.swings**2, days))
     stock = np.ceil(expected + rng.normal(1.8, 0.5, days) * np.sqrt(expected + (item.swings * expected) ** 2))

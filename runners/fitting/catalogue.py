@@ -8,7 +8,7 @@ import numpy as np
 
 from formulations import InputError
 from runners.fitting.columns import LABELS, column_named, offered_renames
-from runners.fitting.lines import label_key, listed
+from runners.fitting.labels import label_key, listed, loose_key
 from runners.tables.asides import without_asides
 from runners.tables.cells import ReadOptions, Table, Warn, as_list, is_blank, quoted
 from runners.tables.headers import (
@@ -142,8 +142,7 @@ def _require_comparable(column: _Column, table_name: str) -> None:
 
 
 def _loose(key: tuple[str, ...]) -> tuple[str, ...]:
-    """A spreadsheet drops a code's leading zeros, and people change a name's case."""
-    return tuple(" ".join(part.casefold().split()).lstrip("0") or part for part in key)
+    return tuple(map(loose_key, key))
 
 
 def _matching_rows(fitted: dict[str, Any], catalogue: Catalogue, warn: Warn) -> list[int | None]:

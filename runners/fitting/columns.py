@@ -1,11 +1,13 @@
 """Which column of a history holds what."""
 
 import difflib
+import re
 from collections.abc import Collection
 
 from formulations import InputError
 from formulations.inputs import plain_spelling
-from runners.tables.cells import Table, Warn, is_blank, quoted
+from runners.fitting.dates import is_spelled_date
+from runners.tables.cells import Table, Warn, as_list, is_blank, quoted
 from runners.tables.suggestions import Suggestion
 from runners.tables.unit_text import bare_spelling, read_unit, unit_text, without_unit
 
@@ -27,6 +29,8 @@ NUMBER_COLUMNS = ("units", "price", "revenue", "unit_cost")
 #: What tells a history's header from a title above it.
 HEADINGS = (*EVERYDAY, *" ".join(EVERYDAY.values()).split())
 _NAMES = {plain_spelling(name): name for name in EVERYDAY} | {"time": "hour"}
+#: These are parts of too many other words, so they must stand alone.
+_SHORT = ("dt", "day", "ean", "oos", "plu")
 _WITHOUT = {
     "item": "all rows count as one item",
     "store": "all rows count as one store",
@@ -77,17 +81,29 @@ def offered_renames(table: Table, found: dict[str, int]) -> dict[str, str]:
     for name, words in EVERYDAY.items():
         if name in found or (name == "hour" and "date" not in found):
             continue
-        # A short word is a part of too many others.
         matches = [
             spelling
             for word in words.split()
             for spelling in sorted(spare, key=len)
-            if spelling == word or (word in spelling and (word not in ("dt", "day", "ean", "oos", "plu")))
+            if word in (re.findall("[a-z]+", spare[spelling].lower()) if word in _SHORT else spelling)
         ]
+        if name == "date":
+            matches = [spelling for spelling in _holding_dates(table) if spelling in spare] + matches
         matches += difflib.get_close_matches(plain_spelling(name), spare, cutoff=0.75)
         if matches:
             offers[name] = Suggestion(spare.pop(matches[0]), name).flag
     return offers
+
+
+def _holding_dates(table: Table) -> list[str]:
+    """The spellings of the headings above dates, which are known by their look in any language."""
+    block = next(iter(table.blocks()), None)
+    firsts = [as_list(column)[:9] for column in block.cells().columns] if block else []
+    return [
+        bare_spelling(table.heading(at))
+        for at, cells in enumerate(firsts)
+        if sum(map(is_spelled_date, cells)) > len(cells) / 2
+    ]
 
 
 def _require(table: Table, found: dict[str, int], offers: dict[str, str]) -> None:

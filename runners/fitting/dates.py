@@ -72,6 +72,13 @@ def _from_number(text: str) -> tuple[str, int]:
     return text.removesuffix(".0"), NO_HOUR
 
 
+def is_spelled_date(cell: Any) -> bool:
+    """A bare number does not count, as it could be anything."""
+    if _NUMBER.fullmatch(as_text(cell).strip()):
+        return False
+    return any(_date(split_time(cell)[0], order) for order in ORDERS)
+
+
 def check_order(order: str | None) -> None:
     if order not in (None, *ORDERS):
         raise InputError(f"the date order must be one of {', '.join(ORDERS)}, not {quoted(order)}")

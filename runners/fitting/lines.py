@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 
 from formulations import InputError
-from runners.fitting.columns import NUMBER_COLUMNS
+from runners.fitting.columns import LABELS, NUMBER_COLUMNS
 from runners.fitting.dates import NO_HOUR, hour_of, read_dates, split_time
+from runners.fitting.labels import label_doubts, label_key, listed
 from runners.tables.cells import Cells, Column, ReadOptions, Table, Warn, as_list, as_text, quoted
 from runners.tables.number_text import means_empty, parse_numbers, plain_number
 from runners.tables.progress import progress_bar
@@ -50,13 +51,6 @@ class _Codes:
         return self.numbers[key]
 
 
-def label_key(cell: Any) -> str:
-    """What makes two cells the same item or store."""
-    if isinstance(cell, float):
-        return "" if math.isnan(cell) else str(cell).removesuffix(".0")
-    return as_text(cell).strip()
-
-
 def _by_value(column: Column, read: Callable[[Any], Any], dtype: Any) -> np.ndarray:
     """Read each distinct cell once."""
     cells = as_list(column)
@@ -70,9 +64,7 @@ def _by_value(column: Column, read: Callable[[Any], Any], dtype: Any) -> np.ndar
 class _Reader:
     def __init__(self, table: Table, columns: dict[str, int], style: str) -> None:
         self.table, self.columns, self.style = table, columns, style
-        self.codes: dict[str, _Codes] = {
-            name: _Codes() for name in ("item", "store", "date") if name in columns
-        }
+        self.codes: dict[str, _Codes] = {name: _Codes() for name in (*LABELS, "date") if name in columns}
         self.pieces: defaultdict[str, list[np.ndarray]] = defaultdict(list)
         self.places: list[Any] = []
         self.promotion_names: set[str] = set()
@@ -169,8 +161,10 @@ def read_lines(
             reader.fault = f"{reader.name_line(first)}: {problem.format(typed)}"
         skipped[lines] = True
 
-    for name in ("item", "store"):
-        if name in columns and len(reader.codes[name].numbers) > 1:
+    for name in filter(columns.__contains__, LABELS):
+        for doubt in label_doubts(name, list(reader.codes[name].numbers)):
+            warn(f"{table.name}: {doubt}")
+        if len(reader.codes[name].numbers) > 1:
             skip(values[name] == reader.codes[name].numbers.get("", -1), name, f"the {name} is empty")
     if "date" in columns:
         dates = read_dates(reader.codes["date"].typed, date_order, table.name)
@@ -206,8 +200,3 @@ def _report_skipped(skipped: np.ndarray, fault: str, table: Table, warn: Warn) -
         raise InputError(f"{table.name}, {fault} ({share} cannot be read)")
     if count:
         warn(f"{table.name}, {fault}; {share} skipped")
-
-
-def listed(names: Iterable[Any], most: int = 8) -> str:
-    texts = list(map(quoted, names))
-    return ", ".join(texts[:most]) + (f" and {len(texts) - most:,} more" if len(texts) > most else "")

@@ -53,9 +53,18 @@ class _Store:
 
 
 def split_series(totals: Totals, counts: Counter[str]) -> Iterator[Series]:
-    """`counts` learns how many periods were closed, off sale, out of stock, or mistyped."""
-    stores = _stores(totals, counts) if totals.clock.days else {}
+    """`counts` learns how many periods were closed, off sale, out of stock, or mistyped.
+
+    The mistyped figures are erased from `totals`.
+    """
     bounds = np.searchsorted(totals.series, np.arange(len(totals.items) + 1))
+    # First, since one slip would spoil the weekdays of its whole store.
+    for entries in map(slice, bounds[:-1], bounds[1:]):
+        units, price = totals.units[entries], totals.price[entries]
+        is_odd = _are_odd(units, price)
+        counts["mistyped"] += int(is_odd.sum())
+        units[is_odd] = price[is_odd] = np.nan
+    stores = _stores(totals, counts) if totals.clock.days else {}
     end = int(totals.period.max())
     for store, start, stop in zip(totals.stores.tolist(), bounds[:-1], bounds[1:], strict=True):
         rows = _Store(np.arange(stop - start), np.ones(7))
@@ -85,13 +94,10 @@ def _stores(totals: Totals, counts: Counter[str]) -> dict[int, _Store]:
 
 
 def _series(totals: Totals, entries: slice, store: _Store, end: int, counts: Counter[str]) -> Series:
-    listed, units, price = totals.period[entries], totals.units[entries].copy(), totals.price[entries].copy()
+    listed, units, price = totals.period[entries], totals.units[entries], totals.price[entries]
     promotion, stocked = totals.promotion[entries], totals.stocked[entries]
     censored = totals.censored[entries] | (stocked < _LEAST_STOCKED)
     counts["out of stock"] += int((censored | (stocked < 0.9)).sum())
-    is_odd = _are_odd(units, price)
-    counts["mistyped"] += int(is_odd.sum())
-    units[is_odd] = price[is_odd] = np.nan
     regular_price, cost = _latest(np.where(promotion, np.nan, price)), _latest(totals.cost[entries])
     sales = listed[units > 0]
 

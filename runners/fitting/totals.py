@@ -83,6 +83,8 @@ def sum_lines(lines: Lines, counts: Counter[str], warn: Warn) -> Totals:
     del order
 
     key, units = values.pop("key"), values.pop("units")
+    if repeats := _repeats(key, units):
+        warn(f"{repeats:,} lines repeat another, and were added to it; if two exports overlap, remove them")
     is_first = np.diff(key, prepend=-1) > 0
     starts, entry, key = np.flatnonzero(is_first), np.cumsum(is_first) - 1, key[is_first]
     has_figure = np.logical_or.reduceat(units >= 0, starts)
@@ -145,6 +147,15 @@ def _settle_prices(values: dict[str, np.ndarray], warn: Warn) -> None:
     assert price is not None
     values["units"] = np.where(price < 0, -np.abs(units), units)
     values["price"] = np.where((price > 0) & ~(units < 0), price, np.nan)
+
+
+def _repeats(key: np.ndarray, units: np.ndarray) -> int:
+    """How many lines look copied. A till's lines are often equal too, but then mostly for a single unit."""
+    second = np.flatnonzero((key[1:] == key[:-1]) & (units[1:] > 0) & (units[:-1] > 0))
+    equal = units[second][units[second] == units[second + 1]]
+    if len(equal) < max(2, 0.8 * len(second)):
+        return 0
+    return len(equal) if np.unique(equal, return_counts=True)[1].max() <= len(equal) / 2 else 0
 
 
 def _without_returns(entry: np.ndarray, units: np.ndarray) -> np.ndarray:

@@ -107,6 +107,8 @@ def _basis(series: Series, evidence: Evidence) -> str:
 
 def _remarks(series: Series, prices: Prices, evidence: Evidence, is_priced: bool) -> list[str]:
     remarks = []
+    if is_priced and evidence.of_all[0] <= 1:
+        remarks.append("with an elasticity below 1 a higher price earns more, so a plan will go to max_price")
     if prices.offer is not None:
         remarks.append(
             f"the latest price, {prices.offer:.4g}, looks like an offer, so the one before it is today's"

@@ -14,23 +14,36 @@ if TYPE_CHECKING:
 
 #: More would make the page heavy, and show no more.
 _MOST_DOTS, _MOST_STEPS = 250, 200
+#: Where the axes end, as a share of the width, leaving room for half of the last label.
+_RIGHT = 0.94
 
 
 def history_figure(fitted: Fitted) -> "Figure":
     figure = empty_figure(WIDTH, 4.9)
-    # Fitting the margins to the labels would take most of a long page's time.
     figure.set_layout_engine("none")
     per = "per day" if fitted.series.clock.days else "per row"
-    by_price = style_axes(figure.add_axes((0.135, 0.6, 0.84, 0.385)), "Price", f"Units {per}")
-    by_time = style_axes(figure.add_axes((0.135, 0.225, 0.84, 0.26)), "", f"Units {per}")
-    prices = style_axes(figure.add_axes((0.135, 0.06, 0.84, 0.13), sharex=by_time), "", "Price")
+    by_price = style_axes(figure.add_axes((0, 0.6, 1, 0.38)), "Price", f"Units {per}")
+    by_time = style_axes(figure.add_axes((0, 0.225, 1, 0.26)), "", f"Units {per}")
+    prices = style_axes(figure.add_axes((0, 0.06, 1, 0.13), sharex=by_time), "", "Price")
     _against_price(by_price, fitted)
     _over_time(by_time, prices, fitted)
     for axes in (by_price, by_time):
-        axes.set_ylim(bottom=0)
+        axes.set_ylim(0, 1.05 * axes.get_ylim()[1])
         axes.locator_params(axis="y", nbins=4)
-        axes.ticklabel_format(axis="y", scilimits=(-3, 5))
+    by_price.locator_params(axis="x", nbins=6)
+    for axis in (by_price.xaxis, by_price.yaxis, by_time.yaxis, prices.yaxis):
+        axis.set_major_formatter(_tick)
+    # Measuring the labels would take most of a long page's time, so count their characters.
+    longest = max(len(_tick(value)) for axes in figure.axes for value in axes.get_yticks())
+    left = 0.07 + 0.0175 * max(longest, 4)
+    for axes in figure.axes:
+        place = axes.get_position()
+        axes.set_position((left, place.y0, _RIGHT - left, place.height))
     return figure
+
+
+def _tick(value: float, _position: float = 0) -> str:
+    return f"{value:,.10g}" if abs(value) > 1e-12 else "0"
 
 
 def _against_price(axes: "Axes", fitted: Fitted) -> None:

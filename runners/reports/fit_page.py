@@ -4,7 +4,7 @@ from pathlib import Path
 
 from runners.fitting.fit import Fit
 from runners.fitting.history import Fitted
-from runners.fitting.lines import label_key
+from runners.fitting.labels import label_key
 from runners.fitting.verdicts import PRICED
 from runners.reports.figures import shorten
 from runners.reports.fit_figures import history_figure

@@ -5,7 +5,7 @@ from collections import Counter
 import numpy as np
 
 from runners.fitting.fit import Fit
-from runners.fitting.lines import listed
+from runners.fitting.labels import listed
 from runners.fitting.verdicts import STATUSES, counted
 from runners.tables.headers import input_of
 
@@ -27,6 +27,7 @@ def what_was_read(found: Fit) -> list[str]:
     used = [name if heading == name else f"{heading} as {name}" for name, heading in found.used.items()]
     lines = [f"Read {counted(counts['lines'], 'line')} {span}.", f"Columns used: {', '.join(used)}."]
     lines += [f"Not used: {listed(found.unused, 20)}."] * bool(found.unused)
+    lines += ["With no column item, all lines count as one item."] * ("item" not in found.used)
     handled = {
         "closed": f"{counted(counts['closed'], noun)} when a store was closed",
         "off sale": f"{counted(counts['off sale'], noun)} when an item was not on sale",
