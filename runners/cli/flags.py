@@ -13,7 +13,9 @@ from formulations.inputs import CURVE_INPUT, PARAMETERS, STEPS, Input, label
 from formulations.limits import LIMITS
 from formulations.schema import BUILT_IN_SCHEMA, Schema
 from formulations.variations import Discounts, RandomDemand, ShopRow
+from runners.cli.start_up import load_ipopt_without_scipy
 from runners.cli.variation_files import load_schema
+from runners.options import DEFAULT_SOLVER
 
 SolverFlag = Annotated[
     str, typer.Option("--solver", metavar="NAME", help="Who solves the models; see `perishopt solvers`.")
@@ -99,6 +101,8 @@ def with_item_flags(command: Callable[..., Any]) -> Callable[..., Any]:
     @functools.wraps(command)
     def wrapper(*, example: bool, variation: list[str] | None, **arguments: Any) -> Any:
         schema = load_schema(variation)
+        if not variation and arguments.get("solver") == DEFAULT_SOLVER:
+            load_ipopt_without_scipy()
         typed = {entry: arguments.pop(_PREFIX + name, None) for name, entry in schema.inputs.items()}
         values = {entry.name: _only_value(entry, texts) for entry, texts in typed.items() if texts}
         return command(item_flags=ItemFlags(example, values, schema), **arguments)

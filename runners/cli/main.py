@@ -1,10 +1,11 @@
 """The `perishopt` command: its subcommands, and how errors reach the user."""
 
+import gc
 import io
 import os
 import sys
 import traceback
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from typing import Annotated, TextIO
 
@@ -17,15 +18,6 @@ from runners.cli.commands import COMMANDS
 #: What a shell reports for a program that SIGPIPE has ended, as in `perishopt batch ... | head`.
 _READER_LEFT = 141
 
-app = typer.Typer(
-    add_completion=False,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
-    context_settings={"max_content_width": 110},
-)
-for _name, _command in COMMANDS.items():
-    app.command(_name, cls=Command)(_command)
-
 
 def _show_version(wanted: bool) -> None:
     if wanted:
@@ -35,7 +27,6 @@ def _show_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _options(
     version: Annotated[
         bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
@@ -44,13 +35,31 @@ def _options(
     """Price and restock goods that spoil. Try: perishopt solve --example"""
 
 
+def _app_of(names: Iterable[str]) -> typer.Typer:
+    made = typer.Typer(
+        callback=_options,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"max_content_width": 110},
+    )
+    for name in names:
+        made.command(name, cls=Command)(COMMANDS[name])
+    return made
+
+
+app = _app_of(COMMANDS)
+
+
 def run(arguments: Sequence[str]) -> int:
     """Run a command and return its exit status. A command sets one by raising `typer.Exit`.
 
     0 and 1 promise a complete output, so no error may end in the interpreter's own status 1.
     """
+    # Typer builds every flag of every command that it knows, which takes longer than a small run.
+    chosen = _app_of(arguments[:1]) if arguments and arguments[0] in COMMANDS else app
     try:
-        status = app(list(arguments) or ["--help"], prog_name="perishopt", standalone_mode=False)
+        status = chosen(list(arguments) or ["--help"], prog_name="perishopt", standalone_mode=False)
         sys.stdout.flush()
     except InputError as error:
         return _fail(str(error))
@@ -98,6 +107,8 @@ def main() -> None:
     # The matrices are tiny, so BLAS threads only compete with our own processes.
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
+    # Imports make many objects and little garbage, so the collector need not look so often.
+    gc.set_threshold(50_000)
     # Without a standard error, `print` would put the warnings among the results.
     sys.stdout, sys.stderr = _checked_output(), sys.stderr or io.StringIO()
     streams = (sys.stdout, sys.stderr)
@@ -110,4 +121,5 @@ def main() -> None:
             stream.flush()
         except OSError:  # or the interpreter's last flush would complain, and change the status
             os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+    gc.freeze()  # spares the interpreter a last collection
     sys.exit(status)

@@ -105,7 +105,7 @@ def find_asides(table: Table, positions: Sequence[int], needs_numbers: bool = Tr
 def _may_hold_asides(block: Block, positions: list[int]) -> bool:
     """A quick look, which clears nearly every block of a large table."""
     if isinstance(block, TextBlock):
-        if not (positions and block.has_numbers_at(positions[0])) or block.has_row_without_first_cell:
+        if not (positions and block.has_numbers_at(positions[0])):
             return True
         text = block.text
     else:

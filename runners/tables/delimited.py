@@ -51,18 +51,14 @@ class TextBlock:
     @property
     def may_hold_commas(self) -> bool:
         pattern = _QUOTED_COMMA if self.dialect.delimiter == "," else _COMMA
-        return bool(pattern.search(self.text))
-
-    @property
-    def has_row_without_first_cell(self) -> bool:
-        return self.text.startswith(self.dialect.delimiter) or "\n" + self.dialect.delimiter in self.text
+        return pattern.pattern[0] in self.text and bool(pattern.search(self.text))
 
     def has_numbers_at(self, position: int) -> bool:
-        """True only if every row has bare digits in this column. It is much quicker than splitting."""
+        """True only if every row has a first cell, and bare digits in this column. It is much quicker than splitting."""
         mark = re.escape(self.dialect.delimiter)
         cell = rf'(?:"[^"\n]*+"|[^{mark}\n]*+){mark}'
         number = rf'"?[-+\d][\d.eE+-]*+(?:"|(?![^{mark}\r\n])|,\d)'
-        return not re.search(rf"\n(?!(?:{cell}){{{position}}}{number}|\Z)", "\n" + self.text)
+        return not re.search(rf"\n(?!(?!{mark})(?:{cell}){{{position}}}{number}|\Z)", "\n" + self.text)
 
     def cells(self) -> Cells:
         return self._split_plain() or self._parse()

@@ -5,13 +5,14 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import groupby
 from pathlib import Path
+from types import NoneType
 from typing import BinaryIO
 
 import numpy as np
 import orjson
 
 from formulations import InputError
-from runners.tables.cells import Column, as_texts, is_floats
+from runners.tables.cells import Column, as_list, as_texts, is_floats
 from runners.tables.formulas import escape_all
 from runners.tables.json_rows import encode_json_lines
 from runners.tables.number_text import Numbers, format_floats
@@ -25,7 +26,8 @@ _KINDS = {
 }  # fmt: skip
 _DELIMITERS = {"csv": ",", "tsv": "\t"}
 # Semicolons and tabs too, because a spreadsheet may split on them and find a formula behind one.
-_NEEDS_QUOTES = re.compile('[",;\t\r\n]')
+_QUOTED_FOR = '",;\t\r\n'
+_NEEDS_QUOTES = re.compile(f"[{_QUOTED_FOR}]")
 
 
 @dataclass(frozen=True)
@@ -77,13 +79,18 @@ def format_of(path: Path | None) -> Format:
 
 def _fields(column: Column) -> list[str]:
     if isinstance(column, Numbers):
-        fields = list(column.texts())
+        fields = list(column.texts()) if column.unreadable else column.texts()
         for position, text in zip(
             column.unreadable, _text_fields([*column.unreadable.values()]), strict=True
         ):
             fields[position] = text
         return fields
-    return _text_fields(as_texts(column))
+    cells = as_list(column)
+    # Results such as the status repeat a few values, which are then each prepared once.
+    if set(map(type, cells)) <= {str, int, NoneType} and 4 * len(distinct := list(set(cells))) < len(cells):
+        prepared = dict(zip(distinct, _text_fields(as_texts(distinct)), strict=True))
+        return list(map(prepared.__getitem__, cells))
+    return _text_fields(as_texts(cells))
 
 
 def _float_fields(columns: list[np.ndarray], delimiter: str) -> list[str]:
@@ -98,6 +105,7 @@ def _float_fields(columns: list[np.ndarray], delimiter: str) -> list[str]:
 
 def _text_fields(texts: list[str]) -> list[str]:
     texts = escape_all(texts)
-    if not _NEEDS_QUOTES.search("".join(texts)):
+    joined = "".join(texts)
+    if not any(mark in joined for mark in _QUOTED_FOR):
         return texts
     return ['"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text for text in texts]

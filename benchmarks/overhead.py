@@ -1,0 +1,92 @@
+"""What `batch` spends besides solving, from CSV to CSV: python -m benchmarks.overhead --against CHECKOUT"""
+
+import argparse
+import os
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import pandas as pd
+import pyarrow as pa
+from pyarrow import csv
+
+from benchmarks import samples
+from benchmarks.processes import HERE
+
+# The first chunk also pays for imports and compiling, so the later ones tell what solving costs.
+TIMED = """
+import atexit, time
+from runners.cli.main import main
+from runners.engine import rows
+
+solve_rows, calls = rows.solve_rows, []
+def timed(*arguments):
+    started = time.process_time()
+    results = solve_rows(*arguments)
+    if size := len(results["status"]):
+        calls.append((time.process_time() - started, size))
+    return results
+
+rows.solve_rows = timed
+atexit.register(lambda: print(sum(each[0] for each in calls[1:]) / sum(each[1] for each in calls[1:])))
+main()
+"""
+
+
+def children_seconds() -> float:
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return usage.ru_utime + usage.ru_stime
+
+
+def arrow_seconds(items: Path, results: Path) -> float:
+    """To read the items and write the results."""
+    table = csv.read_csv(results)
+    started = time.process_time()
+    csv.read_csv(items)
+    csv.write_csv(table, results)
+    return time.process_time() - started
+
+
+def measure(checkout: Path, items: Path, rows: int) -> dict[str, float]:
+    """CPU seconds a row."""
+    results, started = items.with_stem("results"), children_seconds()
+    finished = subprocess.run(
+        [sys.executable, "-c", TIMED, "batch", items, "-o", results, "--jobs", "1"],
+        cwd=checkout,
+        env=os.environ | {"PYTHONPATH": str(checkout), "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"},
+        capture_output=True,
+        text=True,
+    )
+    if finished.returncode:
+        sys.exit(finished.stderr)
+    whole, solving = (children_seconds() - started) / rows, float(finished.stdout)
+    arrow = arrow_seconds(items, results) / rows
+    return {"whole": whole, "solving": solving, "Arrow": arrow, "left between": whole - solving - arrow}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--rows", type=int, default=100_000, help="more than one chunk of 4,096")
+    parser.add_argument("--rounds", type=int, default=3, help="the checkouts take turns; medians are shown")
+    parser.add_argument("--against", type=Path, help="another checkout, such as the last release")
+    arguments = parser.parse_args()
+    checkouts = {"here": HERE} | ({"there": arguments.against.resolve()} if arguments.against else {})
+    pa.set_cpu_count(1)
+    with tempfile.TemporaryDirectory() as folder:
+        items = Path(folder) / "items.csv"
+        samples.typical(arguments.rows).to_csv(items, index=False)
+        rounds = [
+            pd.DataFrame({name: measure(path, items, arguments.rows) for name, path in checkouts.items()})
+            for _ in range(arguments.rounds)
+        ]
+    table = 1e3 * pd.concat(rounds).groupby(level=0, sort=False).median()
+    if arguments.against:
+        table["here over there"] = table.here / table.there
+    print(f"CPU ms a row, on {arguments.rows:,} rows", table.round(4).to_string(), sep="\n")
+
+
+if __name__ == "__main__":
+    main()
