@@ -19,18 +19,24 @@ from benchmarks.processes import HERE
 # The first chunk also pays for imports and compiling, so the later ones tell what solving costs.
 TIMED = """
 import atexit, time
+from runners.batch.chunks import Work
 from runners.cli.main import main
-from runners.engine import rows
 
-solve_rows, calls = rows.solve_rows, []
-def timed(*arguments):
-    started = time.process_time()
-    results = solve_rows(*arguments)
-    if size := len(results["status"]):
-        calls.append((time.process_time() - started, size))
-    return results
+solve_chunk, calls = Work.solve, []
+def solve_timed(work, chunk):
+    from runners.engine import rows as engine
+    solve_rows = engine.solve_rows
+    def timed(*arguments):
+        started = time.process_time()
+        results = solve_rows(*arguments)
+        calls.append((time.process_time() - started, chunk.size))
+        return results
+    engine.solve_rows = timed
+    outcome = solve_chunk(work, chunk)
+    engine.solve_rows = solve_rows
+    return outcome
 
-rows.solve_rows = timed
+Work.solve = solve_timed
 atexit.register(lambda: print(sum(each[0] for each in calls[1:]) / sum(each[1] for each in calls[1:])))
 main()
 """

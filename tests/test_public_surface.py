@@ -13,7 +13,7 @@ import typer
 import formulations
 import runners
 from formulations import Item, build_model
-from runners.cli.main import app
+from runners.cli.main import app_of
 
 INPUTS = [
     "demand_curve", "demand_scale", "price_sensitivity", "noise_mean", "noise_sd", "order_cost",
@@ -95,7 +95,7 @@ def test_arguments(function):
 def test_commands_and_flags():
     found = {
         name: {flag for each in command.params for flag in each.opts + each.secondary_opts if flag[0] == "-"}
-        for name, command in typer.main.get_command(app).commands.items()
+        for name, command in typer.main.get_command(app_of()).commands.items()
     }
     assert found == {name: set(flags.split()) for name, flags in FLAGS.items()}
 

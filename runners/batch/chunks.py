@@ -21,6 +21,8 @@ from runners.tables.writers import Format
 
 Results = dict[str, np.ndarray]
 _PROBES = 8
+#: As they are written: whole numbers, and nothing without a policy.
+_REGIMES = np.array([None, 1, 2])
 CRASH_MESSAGE = "this row crashed its worker, also when solved alone; try it with another solver"
 
 
@@ -140,5 +142,5 @@ def _unanswered(rows: Rows, status: str, messages: dict[int, str]) -> Results:
 def encode_part(output_format: Format, names: list[str], rows: Rows, results: Results) -> Part:
     empty = np.full(rows.size, np.nan)
     columns: dict[str, Column] = rows.shown | {name: results.get(name, empty) for name in names}
-    columns["regime"] = [None if regime != regime else int(regime) for regime in results["regime"].tolist()]
+    columns["regime"] = _REGIMES[np.nan_to_num(results["regime"]).astype(int)].tolist()
     return Part(output_format.encode(columns), Tally.of(rows, results))

@@ -30,15 +30,17 @@ class Tally:
 
     @classmethod
     def of(cls, rows: Rows, results: dict[str, np.ndarray]) -> Self:
-        statuses = results["status"].tolist()
-        unanswered = [row for row, status in enumerate(statuses) if status in UNANSWERED][:_MESSAGES_SHOWN]
+        statuses = Counter(results["status"].tolist())
+        unanswered = []
+        if statuses.keys() & UNANSWERED:
+            unanswered = np.flatnonzero(np.isin(results["status"], UNANSWERED))[:_MESSAGES_SHOWN].tolist()
         messages = [
             f"{rows.name_row(row)}: {results['message'][row].removeprefix(rows.name_row(row) + ': ')}"
             for row in unanswered
         ]
         worst_gap = float(np.fmax.reduce(np.abs(results["cross_check_gap"]), initial=0.0))
         return cls(
-            dict(Counter(statuses)),
+            dict(statuses),
             dict(Counter(results["cross_check"].tolist())),
             worst_gap,
             messages,

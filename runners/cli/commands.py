@@ -11,8 +11,8 @@ _HOMES = {
     "compare": "compare", "solvers": "compare", "export": "export",
 }  # fmt: skip
 
-COMMANDS: dict[str, Callable[..., Any]] = {
-    name: getattr(import_module(f"runners.cli.{home}"), name)
-    for name, home in _HOMES.items()
-    if find_spec(f"runners.cli.{home}")
-}
+COMMANDS = tuple(name for name, home in _HOMES.items() if find_spec(f"runners.cli.{home}"))
+
+
+def load_command(name: str) -> Callable[..., Any]:
+    return getattr(import_module(f"runners.cli.{_HOMES[name]}"), name)

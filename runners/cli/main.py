@@ -13,7 +13,7 @@ import typer
 
 from formulations import InputError
 from runners.cli.command import Command
-from runners.cli.commands import COMMANDS
+from runners.cli.commands import COMMANDS, load_command
 
 #: What a shell reports for a program that SIGPIPE has ended, as in `perishopt batch ... | head`.
 _READER_LEFT = 141
@@ -35,7 +35,7 @@ def _options(
     """Price and restock goods that spoil. Try: perishopt solve --example"""
 
 
-def _app_of(names: Iterable[str]) -> typer.Typer:
+def app_of(names: Iterable[str] = COMMANDS) -> typer.Typer:
     made = typer.Typer(
         callback=_options,
         add_completion=False,
@@ -44,11 +44,8 @@ def _app_of(names: Iterable[str]) -> typer.Typer:
         context_settings={"max_content_width": 110},
     )
     for name in names:
-        made.command(name, cls=Command)(COMMANDS[name])
+        made.command(name, cls=Command)(load_command(name))
     return made
-
-
-app = _app_of(COMMANDS)
 
 
 def run(arguments: Sequence[str]) -> int:
@@ -57,9 +54,9 @@ def run(arguments: Sequence[str]) -> int:
     0 and 1 promise a complete output, so no error may end in the interpreter's own status 1.
     """
     # Typer builds every flag of every command that it knows, which takes longer than a small run.
-    chosen = _app_of(arguments[:1]) if arguments and arguments[0] in COMMANDS else app
+    app = app_of(arguments[:1] if arguments and arguments[0] in COMMANDS else COMMANDS)
     try:
-        status = chosen(list(arguments) or ["--help"], prog_name="perishopt", standalone_mode=False)
+        status = app(list(arguments) or ["--help"], prog_name="perishopt", standalone_mode=False)
         sys.stdout.flush()
     except InputError as error:
         return _fail(str(error))

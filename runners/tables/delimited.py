@@ -54,7 +54,7 @@ class TextBlock:
         return pattern.pattern[0] in self.text and bool(pattern.search(self.text))
 
     def has_numbers_at(self, position: int) -> bool:
-        """True only if every row has a first cell, and bare digits in this column. It is much quicker than splitting."""
+        """True only if every row has a first cell, and bare digits in this column. Quicker than splitting."""
         mark = re.escape(self.dialect.delimiter)
         cell = rf'(?:"[^"\n]*+"|[^{mark}\n]*+){mark}'
         number = rf'"?[-+\d][\d.eE+-]*+(?:"|(?![^{mark}\r\n])|,\d)'
@@ -135,9 +135,20 @@ def read_delimited(path: Path, name: str, options: ReadOptions, warn: Warn) -> T
             split = (re.split(f'[{re.escape(delimiters)}"]', line) for line in file)
             refuse_late_header(name, "line", enumerate(split, 1), sought)
 
+    # A table is gone through several times, but only the first pass has to look at each line.
+    cuts: list[tuple[int, int, int]] = []
+
     def blocks() -> Iterator[TextBlock]:
         with path.open(encoding=encoding, newline="") as file:
-            yield from _blocks(islice(file, skipped, None), skipped + 1, dialect, name)
+            list(islice(file, skipped))
+            if cuts:
+                yield from (TextBlock(file.read(length), line, size, dialect) for length, line, size in cuts)
+                return
+            found = []
+            for block in _blocks(file, skipped + 1, dialect, name):
+                found.append((len(block.text), block.first_line, block.size))
+                yield block
+            cuts[:] = found
 
     return Table(name, header, blocks, implies_point=dialect.delimiter == ",", is_delimited=True, above=above)
 

@@ -76,8 +76,8 @@ def test_reproduce_says_where_the_paper_is_wrong(capsys):
 
 def test_help_imports_no_numerical_library():
     script = (
-        "import sys; from runners.cli.main import app, run\n"
-        "for command in [[], *([entry.name] for entry in app.registered_commands)]: run([*command, '--help'])\n"
+        "import sys; from runners.cli.main import COMMANDS, run\n"
+        "for command in [[], *([name] for name in COMMANDS)]: run([*command, '--help'])\n"
         "heavy = {'numpy', 'pandas', 'pyomo', 'scipy', 'casadi', 'cyipopt', 'pyarrow'}\n"
         "sys.exit(' '.join(heavy & set(sys.modules)) or 0)"
     )
@@ -85,3 +85,11 @@ def test_help_imports_no_numerical_library():
     assert (finished.returncode, finished.stderr) == (0, "")
     assert "--vary" in finished.stdout and "starter" in finished.stdout
     assert "batch [OPTIONS] [ITEMS]" in finished.stdout and not re.search(r"<\w+[>|]|\[\[", finished.stdout)
+
+
+def test_a_plain_batch_loads_neither_scipy_nor_pandas():
+    code = (
+        "import sys; from runners.cli.main import run; assert run(['batch', '--example']) == 0\n"
+        "assert not {'scipy', 'pandas'} & set(sys.modules); import scipy.optimize"
+    )
+    subprocess.run([sys.executable, "-c", code], check=True, capture_output=True, timeout=100)
