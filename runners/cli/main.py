@@ -14,6 +14,7 @@ import typer
 from formulations import InputError
 from runners.cli.command import Command
 from runners.cli.commands import COMMANDS, load_command
+from runners.cli.start_up import tune_process
 
 #: What a shell reports for a program that SIGPIPE has ended, as in `perishopt batch ... | head`.
 _READER_LEFT = 141
@@ -101,11 +102,7 @@ def _checked_output() -> TextIO:
 
 
 def main() -> None:
-    # The matrices are tiny, so BLAS threads only compete with our own processes.
-    for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
-        os.environ.setdefault(variable, "1")
-    # Imports make many objects and little garbage, so the collector need not look so often.
-    gc.set_threshold(50_000)
+    tune_process()
     # Without a standard error, `print` would put the warnings among the results.
     sys.stdout, sys.stderr = _checked_output(), sys.stderr or io.StringIO()
     streams = (sys.stdout, sys.stderr)

@@ -1,8 +1,21 @@
-"""What a command can spare itself before it starts: most of a short run is imports."""
+"""What a command can spare itself before it starts."""
 
+import gc
+import os
 import sys
 from contextlib import suppress
 from importlib import import_module
+
+
+def tune_process() -> None:
+    """Settings for a process that is ours alone. They must come before NumPy is imported."""
+    # The matrices are tiny, so BLAS threads only compete with our own processes.
+    for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")
+    # Imports make many objects and little garbage, so the collector need not look so often.
+    gc.set_threshold(50_000)
+    # Once it has seen a block this large freed, glibc keeps each chunk's memory for the next.
+    bytes(24 * 2**20)
 
 
 def load_ipopt_without_scipy() -> None:
