@@ -1,0 +1,1 @@
+"""A smooth model of a shop that orders before it knows its demand. See docs/shop.md."""

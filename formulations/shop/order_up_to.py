@@ -1,0 +1,156 @@
+"""The cycle of a shop that, every T, orders up to a level."""
+
+import math
+from typing import Any, NamedTuple
+
+from pyomo.core import Expression, Var, atan, quicksum, tan
+
+from formulations.cycle import Cycle
+from formulations.elementary import is_zero
+from formulations.errors import InputError
+from formulations.shop.ageing import Ageing, Decayed
+from formulations.shop.cover import Cover
+from formulations.shop.tails import Tail, positive_part, shared, smaller
+
+#: Moments closer than this share of a cycle are the same moment.
+_TIE = 1e-9
+
+
+class Unmet(NamedTuple):
+    """Demand that finds the shelf empty, in units of time; the share of it that waits; and its mean wait."""
+
+    demand: Any
+    staying: Any
+    wait: Any
+
+
+class OrderUpToCycle(Cycle):
+    """Each flow is the mean, over the cover τ, of what a shelf gives that lasts for τ.
+
+    The unknown is the mean of τ, `stock_cover`, from which `order_up_to` follows. The other way round
+    would take an equation to be solved. Amounts here are per unit of demand rate, and so are times.
+    """
+
+    own_limits = ("shelf_life", "case_size")
+
+    def add_decisions(self) -> None:
+        m = self.m
+        for variation in (*self.steps.replacing("course"), *self.steps.replacing("display")):
+            raise InputError(f"demand_sd cannot be combined with {variation.name}")
+        m.cycle_length = Var(bounds=(0, None))
+        m.stock_cover = Var(bounds=(0, None))
+        self.substitutions += [
+            (m.cycle_length, self.unknown("cycle")),
+            (m.stock_cover, self.unknown("cover")),
+        ]
+
+    def add_flows(self) -> None:
+        """The long-run means for one cycle."""
+        m, d = self.m, self.m.demand_rate
+        self._ageing = ageing = Ageing(m, self.steps)
+        self._cover = cover = Cover(m, self.steps, ageing)
+        T, selling, life = cover.period, cover.selling_time, ageing.shelf_life
+        self._start, self._end = start, end = cover.low(0), cover.low(selling)
+        self._expired = None if life is None else cover.high(life).after
+
+        self._unmet = unmet = self._unmet_demand(start.before, cover.gap)
+        # Those whom a whole delivery cannot serve. Without a lead time, the order has counted them all.
+        L = cover.lead_time
+        carried = shared(start.before.mass * unmet.staying**2 * L / (L + 0.05 * cover.mean + _TIE * T))
+        self._decayed = decayed = self._decay()
+        stocked, left = start.after.up_to(end.after), end.after.mass
+        stock_time = stocked.mass * stocked.length / 2 + selling * left + decayed.stock_time
+        spoiled, outlasting = decayed.units, decayed.stock_time * left / start.after.mass
+        if self._expired is not None:
+            spoiled = spoiled + self._expired.mass
+            stock_time = stock_time + (life - selling) * self._expired.mass
+            outlasting = outlasting + (life - selling) * self._expired.mass
+        peak = start.after.mass + decayed.units + outlasting / T
+
+        per_cycle = shared(d * m.cycle_length / T)
+        m.shortage_time = Expression(expr=m.cycle_length * unmet.demand / T)
+        m.stockout_time = Expression(expr=m.cycle_length - m.shortage_time)
+        m.peak_stock = Expression(expr=d * peak)
+        m.max_backlog = Expression(expr=d * (unmet.demand * unmet.staying + carried))
+        m.units_lost = Expression(expr=per_cycle * unmet.demand * (1 - unmet.staying))
+        m.units_sold = Expression(expr=d * m.cycle_length - m.units_lost)
+        m.units_spoiled = Expression(expr=per_cycle * spoiled)
+        m.order_quantity = Expression(expr=m.units_sold + m.units_spoiled)
+        m.stock_time = Expression(expr=per_cycle * stock_time)
+        m.backlog_time = Expression(expr=per_cycle * (unmet.demand * unmet.wait + carried * T))
+        m.fill_rate = Expression(expr=m.stockout_time / m.cycle_length)
+        m.waste_share = Expression(expr=m.units_spoiled / m.order_quantity)
+
+        arriving = start.after.mass - carried
+        m.order_up_to = Expression(expr=d * (arriving + self._sold_on_the_way() + self._due_to_spoil()))
+        m.safety_stock = Expression(expr=m.order_up_to - d * (m.cycle_length + L))
+
+    def margin_forgone(self, price: Any, unit_cost: Any) -> Any:
+        return (price - unit_cost) * self.m.units_lost + unit_cost * self.m.units_spoiled
+
+    def _unmet_demand(self, before: Tail, gap: Any) -> Unmet:
+        """From the mark of `before` to the next delivery, the last `gap` of which is past the shelf life."""
+        waits = self._end.before.up_to(before)
+        if not is_zero(gap):
+            mass = shared(waits.mass + gap)
+            share = shared((waits.mass + waits.trace) / (mass + waits.trace))
+            waits = Tail(mass, shared(gap + share * (gap + waits.length)), shared(share * waits.taper), 0)
+        nodes = list(waits.nodes(3))
+        staying = [weight * self.steps.patience(wait) for wait, weight in nodes]
+        if all(map(is_zero, staying)):
+            return Unmet(waits.mass, 0, 0)
+        wait = quicksum(share * wait for share, (wait, _) in zip(staying, nodes, strict=True))
+        return Unmet(waits.mass, shared(quicksum(staying)), shared(wait))
+
+    def _sales_after(self, age: Any) -> Tail:
+        """Of a delivery and of all older ones, once it has this age."""
+        if self._expired is None:
+            return self._cover.high(age).after
+        return self._cover.high(smaller(self.steps, age, self._ageing.shelf_life)).after.up_to(self._expired)
+
+    def _decay(self) -> Decayed:
+        """Of one delivery. Its sales are those of all stock that old, less those of stock a cycle older."""
+        ageing, fresh = self._ageing, self._ageing.fresh_time
+        both, older = (
+            ageing.for_sales(self._sales_after(age)) for age in (fresh, fresh + self._cover.period)
+        )
+        units, stock_time = both.units - older.units, both.stock_time - older.stock_time
+        if self._expired is not None:
+            each = ageing.for_one(ageing.shelf_life - fresh)
+            units = units + self._expired.mass * each.units
+            stock_time = stock_time + self._expired.mass * each.stock_time
+        return Decayed(shared(units), shared(stock_time))
+
+    # Only `order_up_to` counts whole cycles, so its corners and jumps are no part of the profit.
+
+    def _sold_on_the_way(self) -> Any:
+        """Demand in the lead time, less what is lost in its whole cycles and in the part of one before them."""
+        cover = self._cover
+        T, L = cover.period, cover.lead_time
+        if is_zero(L):
+            return 0
+        cycles = _floor(L / T + _TIE)
+        rest = shared(L - cycles * T)
+        ordering = cover.low(smaller(self.steps, T - rest, cover.selling_time)).before
+        last = self._unmet_demand(ordering, 0 if is_zero(cover.gap) else smaller(self.steps, cover.gap, rest))
+        return L - cycles * self._unmet.demand * (1 - self._unmet.staying) - last.demand * (1 - last.staying)
+
+    def _due_to_spoil(self) -> Any:
+        """Of the stock that an order counts, itself included, but for its own expiry, which is part of τ."""
+        ageing, T, L = self._ageing, self._cover.period, self._cover.lead_time
+        life, fresh = ageing.shelf_life, ageing.fresh_time
+        still_fresh = 1 + _floor((L + fresh) / T - _TIE)
+        age = shared(still_fresh * T - L)
+        if self._expired is None:
+            expired = earlier = 0
+        else:
+            age, expired = smaller(self.steps, age, life), self._expired.mass
+            earlier = expired * _floor((L + life) / T - _TIE)
+        later = ageing.still_to_decay(positive_part(self.steps, age - fresh), self._sales_after(age), expired)
+        return still_fresh * self._decayed.units + later + earlier
+
+
+def _floor(x: Any) -> Any:
+    """Pyomo's own has no derivative, so no solver takes it."""
+    x = shared(x)
+    return shared(x - 0.5 - atan(tan(math.pi * (x - 0.5))) / math.pi)
