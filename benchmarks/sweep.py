@@ -8,9 +8,11 @@ import pandas as pd
 
 from benchmarks import oracle, samples
 from formulations.inputs import input_named
+from formulations.schema import schema_for
 from runners import solve_table
+from runners.engine.groups import groups_of
 from runners.engine.route import answer
-from runners.engine.rows import by_curve
+from runners.options import Options
 from runners.solvers.ipopt import Ipopt
 
 TOLERANCE = 1e-7
@@ -20,7 +22,8 @@ def second_attempts(items: pd.DataFrame) -> float:
     """The share of rows whose policy did not come from IPOPT's first run."""
     columns = {input_named(name) or name: column.to_numpy() for name, column in items.items()}
     with np.errstate(all="ignore"):
-        return sum((answer(part, Ipopt()).attempts > 1).sum() for _, part in by_curve(columns)) / len(items)
+        groups = groups_of(schema_for(), schema_for().completed(columns), Options(), None)
+        return sum((answer(group.items, Ipopt()).attempts > 1).sum() for group in groups) / len(items)
 
 
 def wrong_rows(items: pd.DataFrame, results: pd.DataFrame, best: np.ndarray) -> pd.Series:

@@ -26,6 +26,12 @@ class Values(dict[str, np.ndarray]):
         """The columns as the user gave them, before anything was filled in."""
         return Values(self._typed, self.inputs)
 
+    def beside(self, columns: Mapping[str, np.ndarray]) -> "Values":
+        """A copy that has these columns too."""
+        both = Values(self._typed, self.inputs)
+        both.update({**self, **columns})
+        return both
+
     @property
     def everywhere(self) -> np.ndarray:
         return np.ones(self.size, dtype=bool)

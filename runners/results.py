@@ -18,6 +18,15 @@ POLICY_COLUMNS = (
 TEXT_COLUMNS = ("status", "cross_check", "binding", "solver", "message")
 SHADOW_PREFIX = "shadow_"
 VALUE_PREFIX = "value_"
+#: For amounts of money, which only a `Result` shows.
+MONEY_PREFIX = "money "
+#: Arrays by name.
+Columns = dict[str, Any]
+
+
+def scenario_columns(scenario: int) -> list[str]:
+    """Like the money, these only make a `Result`."""
+    return [f"scenario {scenario} {name}" for name in ("price", "stockout_time", "cycle_length", "profit")]
 
 
 def result_columns(inputs: Iterable[str] = ()) -> list[str]:
@@ -28,7 +37,7 @@ def result_columns(inputs: Iterable[str] = ()) -> list[str]:
     return ["status", "regime", *POLICY_COLUMNS, *checks, "binding", *shadows, "solver", "message"]
 
 
-def blank_columns(size: int, inputs: Iterable[str] = ()) -> dict[str, Any]:
+def blank_columns(size: int, inputs: Iterable[str] = ()) -> Columns:
     """Result columns with nothing in them: "" in object arrays for text, NaN in float arrays for the rest."""
     import numpy as np
 
@@ -80,20 +89,28 @@ class Result:
     #: Revenue and each cost, per unit of time.
     money: dict[str, float] = field(default_factory=dict, repr=False)
     scenarios: tuple[Scenario, ...] = field(default=(), repr=False)
+    #: The result columns that variations and options add.
+    added: dict[str, float | None] = field(default_factory=dict)
 
     def to_dict(self) -> dict[str, Any]:
         """The result columns, in order."""
         fixed = {name: getattr(self, name) for name in result_columns()}
         last = {name: fixed.pop(name) for name in ("solver", "message")}
-        return fixed | self._added_columns() | last
+        checks = {name: fixed.pop(name) for name in list(fixed)[2 + len(POLICY_COLUMNS) :]}
+        return fixed | self.added | checks | self._prefixed_columns() | last
 
-    def _added_columns(self) -> dict[str, float | None]:
+    def _prefixed_columns(self) -> dict[str, float | None]:
         shadows = {SHADOW_PREFIX + name: value for name, value in self.shadow_prices.items()}
         return shadows | {VALUE_PREFIX + name: value for name, value in self.variables.items()}
 
-    def __getattr__(self, name: str) -> float | None:
+    def __getattr__(self, name: str) -> Any:
+        # An older pickle has none, and an unpickled result has no fields at first.
+        if name == "added":
+            return {}
+        if name in self.added:
+            return self.added[name]
         if name.startswith((SHADOW_PREFIX, VALUE_PREFIX)) and name != "shadow_prices":
-            added = self._added_columns()
+            added = self._prefixed_columns()
             if name in added:
                 return added[name]
         raise AttributeError(f"this Result has no column {name!r}")

@@ -21,7 +21,7 @@ class Preservation(Variation):
     inputs = [
         Input("preservation_effect", "κ", "how fast spending on preservation slows decay", unit=TIME / MONEY)
     ]
-    decisions = [Decision("preservation_spend", unit=MONEY / TIME)]
+    decisions = [Decision("preservation_spend", unit=MONEY / TIME, start=lambda m: 3 / m.preservation_effect)]
     neutral = {"preservation_spend": 0.0}
 
     def applies(self, values: Any) -> Any:

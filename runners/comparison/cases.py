@@ -15,7 +15,7 @@ from formulations.paper.prices import price_range
 from formulations.paper.region import Region
 from runners.comparison.design import SCALINGS, SUITE_NAMES, Design
 from runners.comparison.suites import generator
-from runners.engine.problems import scenario_block
+from runners.engine.paper.problems import scenario_block
 from runners.engine.route import answer
 from runners.nlp.block import Block
 from runners.solvers.ipopt import Ipopt
@@ -42,7 +42,7 @@ class Case:
     def of(cls, suite: str, number: int, item: Item) -> Self:
         items = Items.from_item(item)
         found = answer(items, Ipopt())
-        best = int(found.scenario[0]), found.point[0], float(found.profit[0]), float(found.ceiling[0])
+        best = int(found.regime[0]), found.point[0], float(found.profit[0]), float(found.ceiling[0])
         return cls(suite, number, item, Region.of(items, price_range(items)), found.status[0], *best)
 
     @property

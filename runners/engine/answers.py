@@ -13,9 +13,9 @@ class Answers(Rows):
     #: Empty while the item is undecided.
     status: np.ndarray
     message: np.ndarray
-    #: 1 or 2; 0 without a policy.
-    scenario: np.ndarray
-    #: One row per item: the fields of `Point`, then any variables that the user added.
+    #: Counted from 1, as in `shapes.statements`; 0 without a policy.
+    regime: np.ndarray
+    #: One row per item: the unknowns of its regime.
     point: np.ndarray
     profit: np.ndarray
     solver: np.ndarray
@@ -25,7 +25,7 @@ class Answers(Rows):
     ceiling: np.ndarray
     #: No policy earns more even without the limits on the cycle.
     unhindered: np.ndarray
-    #: [item, scenario]: the point and the profit found in that scenario.
+    #: [item, scenario]: the best p, t1, T and profit that were found there.
     by_scenario: np.ndarray
 
     @classmethod
@@ -33,7 +33,7 @@ class Answers(Rows):
         return cls(
             status=np.full(size, "", dtype=object),
             message=np.full(size, "", dtype=object),
-            scenario=np.zeros(size, dtype=int),
+            regime=np.zeros(size, dtype=int),
             point=np.full((size, width), np.nan),
             profit=np.full(size, np.nan),
             solver=np.full(size, "", dtype=object),
@@ -53,8 +53,19 @@ class Answers(Rows):
             which = which & self.undecided
             self.status[which], self.message[which] = status, message
 
+    def widened(self, width: int) -> Self:
+        """With room for so many unknowns, as beside the answers of another formulation."""
+        return self.replace(
+            point=np.pad(self.point, ((0, 0), (0, width - self.point.shape[1])), constant_values=np.nan)
+        )
+
+    def withdraw(self, which: np.ndarray, message: str) -> None:
+        """For answers that did not pass a check."""
+        self.drop_policy(which)
+        self.status[which], self.message[which] = "failed", message
+
     def drop_policy(self, which: np.ndarray) -> None:
-        self.scenario[which], self.point[which], self.profit[which], self.solver[which] = (
+        self.regime[which], self.point[which], self.profit[which], self.solver[which] = (
             0,
             np.nan,
             np.nan,

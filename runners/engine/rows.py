@@ -1,56 +1,90 @@
-"""Solve columns of valid inputs, whatever their mix of demand curves."""
+"""Solve columns of valid inputs, whatever their mix of formulations."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from formulations import InputError
 from formulations.columns import Items
-from formulations.inputs import CURVE_INPUT, DEFAULT_CURVE
-from formulations.user_curve import curve_for
+from formulations.schema import schema_for
+from formulations.variations.shop_row import AT_CURRENT_PRICE
+from runners.engine import messages
+from runners.engine.answers import Answers
+from runners.engine.conflicts import constraint_names
+from runners.engine.exactness import NODE_FACTORS, inexact
+from runners.engine.groups import Records, groups_of
+from runners.engine.pricing import shadow_columns
+from runners.engine.reporting import at_current_price, reported
+from runners.engine.restricted import still_stands
 from runners.engine.route import answer
-from runners.engine.table import Columns, tabulate
+from runners.engine.table import details, tabulate
 from runners.options import Options
-from runners.results import blank_columns
+from runners.results import SHADOW_PREFIX, Columns, blank_columns
 from runners.solvers.registry import solver_for
 
 
 def solve_rows(
-    columns: Mapping[str, np.ndarray], options: Options, records: Sequence[Mapping[Any, Any]] | None = None
+    columns: Mapping[str, np.ndarray], options: Options, records: Records = None, *, in_detail: bool = False
 ) -> Columns:
-    """The result columns. `records` are the user's own rows, which `options.customize` sees as `model.row`."""
-    solver = solver_for(options)
-    size = len(columns["order_cost"])
-    results = blank_columns(size, columns)
+    """The result columns. `records` are the user's own rows, which `options.customize` sees as `model.row`.
+
+    `in_detail` adds the columns of `table.details`.
+    """
+    schema, solver = schema_for(options.variations), solver_for(options)
+    values = schema.completed(columns)
+    results = blank_columns(values.size, columns)
+
+    def finish(rows: np.ndarray, items: Items, answers: Answers) -> None:
+        shadows, doubtful = shadow_columns(items, answers)
+        answers.withdraw(doubtful & (answers.status == "optimal"), messages.UNVERIFIED)
+        answers.drop_policy(doubtful)
+        place(results, rows, tabulate(items, answers, shadows, check=options.cross_check))
+        if in_detail:
+            place(results, rows, details(items, answers))
+
     with np.errstate(all="ignore"):
-        for rows, items in by_curve(columns):
-            if isinstance(items, InputError):
-                results["status"][rows], results["message"][rows] = "invalid", str(items)
-            elif options.customize is None:
-                place(results, rows, tabulate(items, answer(items, solver), check=options.cross_check))
-            else:
-                from runners.engine.custom import solve_customized
+        pending = values.everywhere
+        for node_factor in NODE_FACTORS:
+            groups, pending = (
+                groups_of(schema, values, options, records, node_factor, pending),
+                ~values.everywhere,
+            )
+            for rows, items, unedited in groups:
+                if isinstance(items, InputError):
+                    results["status"][rows], results["message"][rows] = "invalid", str(items)
+                    continue
+                if unedited is not None:
+                    plain = answer(unedited, solver)
+                    stands = still_stands(items, plain)
+                    if stands.any():
+                        finish(rows[stands], unedited[stands], plain[stands])
+                        unpriced = np.where(plain.regime[stands] > 0, 0.0, np.nan)
+                        place(
+                            results,
+                            rows[stands],
+                            {SHADOW_PREFIX + name: unpriced for name in constraint_names(items)},
+                        )
+                    rows, items = rows[~stands], items[~stands]
+                if rows.size:
+                    answers = answer(items, solver)
+                    pending[rows] = inexact(items, answers)
+                    answers.withdraw(pending[rows], messages.INEXACT)
+                    finish(rows, items, answers)
+            if not pending.any():
+                break
 
-                for index, row in enumerate(rows.tolist()):
-                    record = records[row] if records else {}
-                    place(results, [row], solve_customized(items[[index]], solver, options, record).columns)
-    last = {name: results.pop(name) for name in ("solver", "message")}
-    return results | last
-
-
-def by_curve(columns: Mapping[str, np.ndarray]) -> Iterator[tuple[np.ndarray, Items | InputError]]:
-    """The rows that share each demand curve, and their items or what is wrong with the curve."""
-    size = len(columns["order_cost"])
-    curves = columns[CURVE_INPUT] if CURVE_INPUT in columns else np.full(size, DEFAULT_CURVE, dtype=object)
-    for curve in dict.fromkeys(curves.tolist()):
-        rows = np.flatnonzero(curves == curve)
-        try:
-            numbers = {name: column[rows] for name, column in columns.items() if name != CURVE_INPUT}
-            items: Items | InputError = Items.from_columns(curve_for(curve), numbers)
-        except InputError as error:
-            items = error
-        yield rows, items
+        free, held = at_current_price(schema, values)
+        if free.any():
+            rows = np.flatnonzero(free)
+            today = solve_rows(
+                {name: column[rows] for name, column in held.items()},
+                replace(options, cross_check=False),
+                records and [records[row] for row in rows.tolist()],
+            )
+            place(results, rows, {AT_CURRENT_PRICE: today["profit"]})
+        return reported(results, schema, values)
 
 
 def place(results: Columns, rows: Any, part: Columns) -> None:

@@ -2,14 +2,13 @@
 
 import itertools
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
+from formulations.columns import Items
 from formulations.limits import LIMITS
-from formulations.paper.guess import Point
-from formulations.paper.region import Region
-from runners.engine.problems import BOUNDED_QUANTITIES, constrained_quantities, scenario_block
-from runners.nlp.block import Block
+from runners.engine.grids import grids_of
 
 TOUCHING = 1e-9
 _SIGNS = {"min": -1, "max": 1, "fixed": 0, "multiple": 0}
@@ -38,27 +37,23 @@ class Shadows:
     #: The edges account for the whole gradient of profit. If not, the point is no optimum.
     explained: np.ndarray
 
+    def fill(self, other: "Shadows") -> None:
+        """Take another account of the points that this one does not explain."""
+        for mine, theirs in ((self.prices, other.prices), (self.binding, other.binding)):
+            mine.update({name: np.where(self.explained, mine[name], theirs[name]) for name in mine})
+        self.explained = self.explained | other.explained
 
-def limit_shadows(region: Region, scenario: int, point: Point) -> Shadows:
-    block = scenario_block(region, scenario, point)
-    values, jacobian = block.linearised(block.start)
-    return price_edges(-jacobian[0], limit_edges(region, scenario, block, values, jacobian))
+
+class Measure(NamedTuple):
+    """A quantity at the optimum. The last two are as in `Edge`."""
+
+    level: np.ndarray
+    normal: np.ndarray
+    unit: np.ndarray
 
 
-def limit_edges(
-    region: Region, scenario: int, block: Block, values: np.ndarray, jacobian: np.ndarray
-) -> list[Edge]:
-    """The edges of a block that starts at the optimum. t1 = t_d is none, since profit is smooth across it."""
-    items, x, money = region.items, block.start, -1 / block.weights[0]
-    t1 = Point(*x[:3]).stockout_time(items, scenario)
-    axes = np.eye(len(x))[:, :, None] * np.ones(len(items))
-    measures = {
-        name: (level, axes[index], money / block.scale[index])
-        for index, (name, level) in enumerate(zip(BOUNDED_QUANTITIES, (x[0], t1, x[2]), strict=True))
-    }
-    for index, name in enumerate(constrained_quantities(items), 1):
-        measures[name] = values[index], jacobian[index], money * block.weights[index]
-
+def limit_edges(items: Items, measures: dict[str, Measure]) -> list[Edge]:
+    """One for each limit and grid whose quantity is measured."""
     edges = []
     for name, bound in items.limits.items():
         limit = LIMITS[name]
@@ -69,20 +64,21 @@ def limit_edges(
             bound, unit = np.round(level / bound) * bound, unit * np.round(level / bound)
         if name == "max_waste":
             # Waste grows with the square of the time past t_d, so the first sliver of it is worth most.
-            stops_at_split = (bound == 0) & (items.theta > 0)
-            normal, unit = np.where(stops_at_split, axes[1], normal), np.where(stops_at_split, np.inf, unit)
-            bound = np.where((bound == 0) & ~(stops_at_split & touches(t1, items.t_d)), -1.0, bound)
+            stops_at_split, t1 = (bound == 0) & (items.theta > 0), measures["stockout_time"]
+            normal, unit = np.where(stops_at_split, t1.normal, normal), np.where(stops_at_split, np.inf, unit)
+            bound = np.where((bound == 0) & ~(stops_at_split & touches(t1.level, items.t_d)), -1.0, bound)
         edges.append(Edge(name, _SIGNS[limit.sense], normal, touches(level, bound), unit))
-    own_floors = (x[0] <= items.c, t1 == 0, x[2] == 0)
-    edges += [Edge(None, -1, axes[index], active, money) for index, active in enumerate(own_floors)]
-    price_held = (
-        (block.lower[0] == block.upper[0]) & (region.prices.floor < x[0]) & (x[0] < region.prices.ceiling)
-    )
-    return [*edges, Edge(None, 0, axes[0], price_held, money)]
+    for grid in grids_of(items):
+        if grid.name not in LIMITS and grid.quantity in measures:
+            _, normal, unit = measures[grid.quantity]
+            edges.append(
+                Edge(None if grid.name == grid.quantity else grid.name, 0, normal, ~np.isnan(grid.step), unit)
+            )
+    return edges
 
 
-def touches(level: np.ndarray, bound: np.ndarray) -> np.ndarray:
-    return np.abs(level - bound) <= TOUCHING * np.abs(bound)
+def touches(level: np.ndarray, bound: np.ndarray, leeway: float = 1.0) -> np.ndarray:
+    return np.abs(level - bound) <= leeway * TOUCHING * np.abs(bound)
 
 
 def price_edges(gradient: np.ndarray, edges: list[Edge]) -> Shadows:

@@ -1,42 +1,31 @@
-"""Answers as result columns, with their shadow prices and cross-check."""
+"""Answers as result columns."""
 
 import numpy as np
 
 from formulations.columns import Items
 from formulations.limits import LIMITS
 from formulations.model import SCENARIOS
-from formulations.paper.guess import Point
-from formulations.paper.prices import price_range
-from formulations.paper.region import Region
 from runners.checks.cross_check import cross_check
 from runners.engine.answers import Answers
-from runners.engine.shadows import Shadows, limit_shadows, touches
-from runners.engine.shapes import evaluate
-from runners.engine.verdicts import UNVERIFIED
-from runners.results import POLICY_COLUMNS, SHADOW_PREFIX, blank_columns
+from runners.engine.grids import grids_of
+from runners.engine.shadows import touches
+from runners.engine.shapes import evaluate, statements
+from runners.results import (
+    MONEY_PREFIX,
+    POLICY_COLUMNS,
+    VALUE_PREFIX,
+    Columns,
+    blank_columns,
+    scenario_columns,
+)
 from runners.solvers.fixed_point import FixedPoint
 
-Columns = dict[str, np.ndarray]
 
-
-def tabulate(items: Items, answers: Answers, *, check: bool, in_joint_plan: bool = False) -> Columns:
-    columns = blank_columns(len(items), items.limits)
-    has_limits = items.has_any(tuple(LIMITS))
-    for scenario in SCENARIOS:
-        rows = np.flatnonzero(has_limits & (answers.scenario == scenario))
-        if rows.size:
-            part = items[rows]
-            shadows = limit_shadows(
-                Region.of(part, price_range(part)), scenario, Point(*answers.point[rows].T)
-            )
-            # The proof needs no second opinion; any other answer must be stationary across both scenarios.
-            doubtful = ~shadows.explained & ~answers.unhindered[rows]
-            if not in_joint_plan:
-                _withdraw(answers, rows[doubtful])
-            write_shadows(columns, rows, part, shadows, ~doubtful)
-    write_policies(
-        columns, items, answers, evaluate(items, answers.scenario, answers.point.T, POLICY_COLUMNS)
-    )
+def tabulate(items: Items, answers: Answers, shadows: Columns, *, check: bool) -> Columns:
+    columns = blank_columns(len(items)) | shadows | _policies(items, answers)
+    columns.update(status=answers.status, solver=answers.solver, message=answers.message)
+    columns["regime"] = _scenarios(items, answers, columns["stockout_time"])
+    columns["optimality_gap"] = np.maximum(answers.ceiling / columns["profit"] - 1, 0)
     if check:
         columns["cross_check"][:] = "not_applicable"
         # Checked against itself, the fixed point could never disagree.
@@ -52,35 +41,50 @@ def tabulate(items: Items, answers: Answers, *, check: bool, in_joint_plan: bool
     return columns
 
 
-def _withdraw(answers: Answers, rows: np.ndarray) -> None:
-    answers.drop_policy(rows)
-    claimed = rows[answers.status[rows] == "optimal"]
-    answers.status[claimed], answers.message[claimed] = "failed", UNVERIFIED
+def details(items: Items, answers: Answers) -> Columns:
+    """What a `Result` has beyond the columns of a table: the money, and the best policy in each scenario."""
+    names = tuple(dict.fromkeys(name for statement in statements(items) for name in statement.money))
+    money = evaluate(items, answers.regime, answers.point.T, (*names, "profit"))
+    profit = money.pop("profit")
+    money = {
+        name: np.where(answers.regime > 0, np.nan_to_num(amount), np.nan) for name, amount in money.items()
+    }
+    if items.formulation.edited:
+        # Whatever else the function did to the objective counts as extra cost, so that the amounts add up.
+        rest = 2 * money["revenue"] - sum(money.values()) - profit
+        money["extra_cost"] += np.where(np.abs(rest) > 1e-13 * np.abs(money["revenue"]), rest, 0)
+    columns = {MONEY_PREFIX + name: amount for name, amount in money.items()}
+    for scenario in SCENARIOS:
+        columns |= dict(zip(scenario_columns(scenario), answers.by_scenario[:, scenario - 1].T, strict=True))
+    return columns
 
 
-def write_shadows(
-    columns: Columns, rows: np.ndarray, items: Items, shadows: Shadows, keep: np.ndarray
-) -> None:
-    for name, price in shadows.prices.items():
-        given = keep & ~np.isnan(items.limit(name)) if name in LIMITS else keep
-        column = columns.setdefault(SHADOW_PREFIX + name, np.full(len(columns["status"]), np.nan))
-        column[rows[given]] = price[given]
-        bound = rows[given & shadows.binding[name]]
-        columns["binding"][bound] += np.where(columns["binding"][bound] == "", name, ";" + name).astype(
-            object
-        )
-
-
-def write_policies(columns: Columns, items: Items, answers: Answers, policy: Columns) -> None:
-    columns.update(policy)
-    # A quantity that rests on its limit is written as that limit, not as a neighbouring float.
-    for name, bound in items.limits.items():
-        limit = LIMITS[name]
-        if limit.quantity in columns:
-            level = columns[limit.quantity]
-            bound = np.round(level / bound) * bound if limit.sense == "multiple" else bound
-            columns[limit.quantity] = np.where(touches(level, bound), bound, level)
+def _policies(items: Items, answers: Answers) -> Columns:
+    variations = items.formulation.variations
+    added = [name for each in variations for name in (*(d.name for d in each.decisions), *each.results)]
+    variables = list(dict.fromkeys(name for statement in statements(items) for name in statement.variables))
+    columns = evaluate(
+        items, answers.regime, answers.point.T, tuple(dict.fromkeys([*POLICY_COLUMNS, *added, *variables]))
+    )
+    # A quantity that rests on a limit, a threshold or a grid is written as that, not as a neighbouring float.
+    marks = [(LIMITS[name].quantity, bound, 1) for name, bound in items.limits.items() if name != "case_size"]
+    marks += [
+        (grid.quantity, grid.level(np.round(grid.count(columns[grid.quantity]))), 1)
+        for grid in grids_of(items)
+    ]
+    marks += [
+        (split.quantity, items.limit(name), 0.01)
+        for split in items.formulation.splits
+        for name in split.thresholds
+    ]
+    for quantity, mark, leeway in marks:
+        if quantity in columns:
+            columns[quantity] = np.where(touches(columns[quantity], mark, leeway), mark, columns[quantity])
     columns["stockout_time"] = np.minimum(columns["stockout_time"], columns["cycle_length"])
-    columns["regime"] = np.where(answers.scenario > 0, answers.scenario, np.nan)
-    columns["optimality_gap"] = np.maximum(answers.ceiling / columns["profit"] - 1, 0)
-    columns.update(status=answers.status, solver=answers.solver, message=answers.message)
+    return {VALUE_PREFIX + name if name in variables else name: column for name, column in columns.items()}
+
+
+def _scenarios(items: Items, answers: Answers, stockout_time: np.ndarray) -> np.ndarray:
+    if len(items.formulation.cycle.scenarios) == 1:
+        return np.where(answers.regime > 0, np.where(stockout_time > items.t_d, 1, 2), np.nan)
+    return np.array([np.nan, *(statement.scenario for statement in statements(items))])[answers.regime]

@@ -77,7 +77,7 @@ class VectorFunction:
         arguments, values, evaluate, _ = buffers[size]
         slots, first = arguments.T.reshape(-1, *shape), 0
         for group in groups:
-            if isinstance(group, np.ndarray):
+            if isinstance(group, np.ndarray) and group.ndim == slots.ndim:
                 slots[first : first + len(group)] = group
             else:
                 for index, row in enumerate(group, first):

@@ -10,8 +10,7 @@ from formulations import InputError, Item
 from formulations.columns import Items
 from formulations.inputs import INPUTS, PARAMETERS, input_named, label
 from formulations.user_curve import curve_for
-from runners.engine.table import Columns
-from runners.results import Result
+from runners.results import Columns, Result
 from runners.solving import solve
 from runners.studies.policy import Policy, breaks, finite_number, quantities, require_item
 from runners.studies.variants import OUTSIDE_PROFIT, copies, solve_variants

@@ -7,9 +7,8 @@ import numpy as np
 from formulations import Item
 from formulations.inputs import CURVE_INPUT, INPUTS, label
 from runners.engine.rows import place, solve_rows
-from runners.engine.table import Columns
 from runners.options import Options
-from runners.results import blank_columns
+from runners.results import Columns, blank_columns
 
 #: The parameters that do not enter one item's expected profit.
 OUTSIDE_PROFIT = ("noise_sd", "unit_volume")

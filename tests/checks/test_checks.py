@@ -12,7 +12,7 @@ from runners.checks import cross_check as checking
 from runners.checks.bound import bound_profit
 from runners.checks.fixed_point import fixed_point
 from runners.cli.main import run
-from runners.engine import unlimited
+from runners.engine.paper import unlimited
 from runners.results import POLICY_COLUMNS
 
 EXAMPLE = Item.example()

@@ -1,32 +1,33 @@
 """The items that compete for shared resources, and what each does at given rents."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from formulations.columns import Items, Rows
-from formulations.paper.prices import price_range
-from formulations.paper.region import Region
 from formulations.sharing import RESOURCES, rent_name
 from runners.engine.answers import Answers
-from runners.engine.cases import in_whole_cases
-from runners.engine.limited import solve_limited
-from runners.engine.shapes import evaluate
+from runners.engine.grids import confined, counts, grids_of
+from runners.engine.route import paying_policies
+from runners.engine.shapes import evaluate, width
 from runners.solvers.base import Solver
 
 
 @dataclass
 class Plan(Rows):
-    """A policy for every item. One that is left out has scenario 0, earns nothing and takes nothing."""
+    """A policy for every item. One that is left out has regime 0, earns nothing and takes nothing."""
 
-    scenario: np.ndarray
+    regime: np.ndarray
     point: np.ndarray
     #: Before rent.
     profit: np.ndarray
     #: [item, resource], as a share of what there is.
     taken: np.ndarray
-    #: The whole number of cases ordered; 0 without a case size.
-    cases: np.ndarray
+    #: [item, grid]: the whole numbers of cases, of steps and so on; 0 without that grid. Cases come first.
+    steps: np.ndarray
+    #: Whether profit is known to be smooth from one regime to the next.
+    seamless: np.ndarray
 
     def copy(self) -> "Plan":
         return self[np.arange(len(self.profit))]
@@ -37,18 +38,44 @@ class Plan(Rows):
 
     @property
     def choices(self) -> np.ndarray:
-        """What no local solver can change: -1 for an item left out, else its cases."""
-        return np.where(self.scenario > 0, self.cases, -1)
+        """A number for all that no local solver can change: -1 for an item left out."""
+        parts = np.column_stack([np.where(self.seamless, 0, self.regime), self.steps])
+        return np.where(self.regime > 0, 0.5 + parts @ np.exp(np.arange(parts.shape[1]) / 7), -1)
 
 
 @dataclass
 class Market:
     """A rent is the money per unit of time that the whole of a resource would cost."""
 
-    #: The positions and the items of each demand curve.
+    #: The positions and the items of each formulation.
     groups: list[tuple[np.ndarray, Items]]
     capacities: dict[str, float]
     size: int
+
+    @cached_property
+    def width(self) -> int:
+        return max(width(items) for _, items in self.groups)
+
+    @cached_property
+    def must_trade(self) -> np.ndarray:
+        """Which items may not be left out."""
+        found = np.zeros(self.size, dtype=bool)
+        for rows, items in self.groups:
+            found[rows] = items.formulation.must_trade
+        return found
+
+    @cached_property
+    def _grids(self) -> list[str]:
+        return list(
+            dict.fromkeys(["case_size", *(grid.name for _, items in self.groups for grid in grids_of(items))])
+        )
+
+    def held_at(self, items: Items, steps: np.ndarray) -> Items:
+        """With each whole number where `Plan.steps` has it."""
+        for grid in grids_of(items):
+            level = grid.level(steps[:, self._grids.index(grid.name)])
+            items = confined(items, grid, level, level)
+        return items
 
     def charged(self, items: Items, rents: np.ndarray) -> Items:
         per_unit = dict(zip(self.capacities, rents / list(self.capacities.values()), strict=True))
@@ -65,32 +92,35 @@ class Market:
             max_spend=np.fmin(items.limit("max_spend"), budget),
         )
 
-    def plan(self, scenario: np.ndarray, point: np.ndarray) -> Plan:
-        plan = Plan(
-            scenario,
-            point,
-            np.zeros(self.size),
-            np.zeros((self.size, len(self.capacities))),
-            np.zeros(self.size),
-        )
-        names = ("profit", "order_quantity", *(RESOURCES[name] for name in self.capacities))
+    def plan(self, regime: np.ndarray, point: np.ndarray) -> Plan:
+        taken, steps = (np.zeros((self.size, len(each))) for each in (self.capacities, self._grids))
+        plan = Plan(regime, point, np.zeros(self.size), taken, steps, np.zeros(self.size, dtype=bool))
+        names = ("profit", *(RESOURCES[name] for name in self.capacities))
         for rows, items in self.groups:
             free = self.charged(items, np.zeros(len(self.capacities)))
-            profit, order, *taken = np.nan_to_num(
-                list(evaluate(free, scenario[rows], point[rows].T, names).values())
+            profit, *amounts = np.nan_to_num(
+                list(evaluate(free, regime[rows], point[rows].T, names).values())
             )
-            plan.profit[rows], plan.taken[rows] = profit, np.array(taken).T / list(self.capacities.values())
-            plan.cases[rows] = np.nan_to_num(np.round(order / items.limit("case_size")))
+            plan.profit[rows], plan.taken[rows] = profit, np.array(amounts).T / list(self.capacities.values())
+            plan.seamless[rows] = items.formulation.is_paper
+            for grid, count in zip(grids_of(items), counts(items, regime[rows], point[rows]), strict=True):
+                plan.steps[rows, self._grids.index(grid.name)] = np.nan_to_num(np.round(count))
         return plan
+
+    def nobody(self) -> Plan:
+        return self.plan(np.zeros(self.size, dtype=int), np.full((self.size, self.width), np.nan))
+
+    def admits(self, plan: Plan) -> bool:
+        return bool((plan.regime[self.must_trade] > 0).all())
 
     def response(self, rents: np.ndarray, solver: Solver | None = None) -> Plan:
         """Each item's own best policy if it must pay these rents. Without a solver, to about six digits."""
-        answers = Answers.empty(self.size)
+        answers = Answers.empty(self.size, self.width)
         for rows, items in self.groups:
-            tenants = self.confined(self.charged(items, rents))
-            region = Region.of(tenants, price_range(tenants))
-            answers[rows] = in_whole_cases(region, lambda part: solve_limited(part, solver, least_loss=False))
-        plan = self.plan(np.where(answers.status == "optimal", answers.scenario, 0), answers.point)
+            answers[rows] = paying_policies(self.confined(self.charged(items, rents)), solver).widened(
+                self.width
+            )
+        plan = self.plan(np.where(answers.status == "optimal", answers.regime, 0), answers.point)
         failed = answers.status == "failed"
         if solver and failed.any():
             plan[failed] = self.response(rents)[failed]

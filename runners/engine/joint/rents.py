@@ -8,6 +8,8 @@ from scipy.optimize import linprog
 from runners.engine.joint.market import Market, Plan, surplus
 
 _PRECISION = 1e-6
+#: Where some items must trade, leaving all out is taken to lose this many times what is at stake.
+_RUIN = 1e5
 
 
 @dataclass
@@ -32,18 +34,28 @@ def clear(market: Market) -> Clearing:
         value = rents.sum() + surplus(plan, rents).sum()
         if value < bound:
             best_rents, bound = rents, value
-        if bound <= 0:
+        trades = market.must_trade.any()
+        if bound <= 0 and not trades:
             return Clearing(best_rents, 0.0, responses, [(1.0, plan)])
+        stake = np.abs(responses[0].profit).sum() + best_rents.sum() + 1e-100 if trades else bound
         # Each response is a plane under the dual function. Leaving everything out is one more.
         slopes = np.array([1 - response.taken.sum(axis=0) for response in responses] + [np.ones(count)])
-        heights = np.array([response.profit.sum() / bound for response in responses] + [0.0])
-        lowest = linprog(np.eye(count + 1)[-1], np.column_stack([slopes, -np.ones(len(slopes))]), -heights)
-        if not lowest.success or lowest.fun >= 1 - _PRECISION:
+        heights = np.array([response.profit.sum() / stake for response in responses] + [-_RUIN * trades])
+        lowest = linprog(
+            np.eye(count + 1)[-1],
+            np.column_stack([slopes, -np.ones(len(slopes))]),
+            -heights,
+            bounds=[(0, None)] * count + [(None, None)],
+        )
+        if not lowest.success or lowest.fun >= bound / stake - _PRECISION:
             break
-        rents = lowest.x[:count] * bound
+        rents = lowest.x[:count] * stake
 
-    nobody = market.plan(np.zeros(market.size, dtype=int), np.full((market.size, 3), np.nan))
     shares = -lowest.ineqlin.marginals if lowest.success else np.eye(len(slopes))[-2]
-    mix = [(share, plan) for share, plan in zip(shares, [*responses, nobody], strict=True) if share > 1e-12]
+    mix = [
+        (share, plan)
+        for share, plan in zip(shares, [*responses, market.nobody()], strict=True)
+        if share > 1e-12
+    ]
     order = np.argsort([-np.abs(each - best_rents).sum() for each in tried], kind="stable")
     return Clearing(best_rents, bound, [responses[index] for index in order], mix)

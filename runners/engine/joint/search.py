@@ -1,4 +1,4 @@
-"""Which items to keep, and how many cases of each: the choices that rents alone may leave open."""
+"""Which items to keep, and their whole numbers and regimes: the choices that rents alone may leave open."""
 
 import itertools
 from collections.abc import Iterator
@@ -16,29 +16,28 @@ _MOST_ITEM_SOLVES = 6000
 _MARGINAL_ITEMS = 6
 
 
-def best_plan(market: Market, clearing: Clearing) -> Solved:
+def best_plan(market: Market, clearing: Clearing) -> Solved | None:
+    """None if the items that must trade were not found to fit."""
     tried: set[bytes] = set()
-    nobody = clearing.responses[0].replace(scenario=np.zeros(market.size, dtype=int))
-    fitting = [
-        market.plan(nobody.scenario, nobody.point),
-        *(plan for plan in clearing.responses if plan.fits),
-    ]
+    fitting = [plan for plan in (market.nobody(), *clearing.responses) if plan.fits and market.admits(plan)]
+    if not fitting:
+        return None
     best = Solved(max(fitting, key=lambda plan: plan.profit.sum()), clearing.rents)
     polished = False
 
     def improves(plan: Plan) -> bool:
         nonlocal best, polished
-        if plan.choices.tobytes() in tried:
+        if plan.choices.tobytes() in tried or not market.admits(plan):
             return False
         tried.add(plan.choices.tobytes())
         solved = solve_together(market, plan, clearing.rents)
-        if solved is None or solved.total <= best.total * (1 + 1e-12 if polished else 1 - 1e-9):
+        if solved is None or solved.total <= best.total + abs(best.total) * (1e-12 if polished else -1e-9):
             return False
         best, polished = solved, True
         return True
 
     def closed() -> bool:
-        return polished and best.total >= clearing.bound * (1 - CLOSED_GAP)
+        return polished and best.total >= clearing.bound - abs(clearing.bound) * CLOSED_GAP
 
     for plan in [*_roundings(clearing), best.plan]:
         if not closed():
@@ -67,18 +66,25 @@ def _roundings(clearing: Clearing) -> Iterator[Plan]:
 def _neighbours(market: Market, plan: Plan, clearing: Clearing) -> Iterator[Plan]:
     """Plans that change the choice of one item, or of two, among those that lose least by it at the rents."""
     options: dict[tuple[int, float], tuple[float, Plan]] = {}
-    left_out = market.plan(0 * plan.scenario, plan.point)
-    for other in [left_out, *clearing.responses]:
-        loss = np.maximum(surplus(clearing.responses[-1], clearing.rents), 0) - surplus(other, clearing.rents)
-        for row in np.flatnonzero(other.choices != plan.choices).tolist():
-            options[row, other.choices[row]] = loss[row], other
+    choices, at_rents = plan.choices, surplus(clearing.responses[-1], clearing.rents)
+    for other in [market.nobody(), *clearing.responses]:
+        loss, theirs = (
+            np.where(market.must_trade, at_rents, np.maximum(at_rents, 0)) - surplus(other, clearing.rents),
+            other.choices,
+        )
+        for row in np.flatnonzero((theirs != choices) & ~(market.must_trade & (other.regime == 0))).tolist():
+            options[row, theirs[row]] = loss[row], other
+    cases = plan.steps[:, 0]
     for step in (-1, 1):
-        other = plan.replace(cases=plan.cases + step)
-        for row in np.flatnonzero((plan.cases > 0) & (other.cases > 0)).tolist():
-            options.setdefault((row, other.cases[row]), (0.5 * (clearing.bound - plan.profit.sum()), other))
+        steps = np.column_stack([cases + step, plan.steps[:, 1:]])
+        other = plan.replace(steps=steps, taken=plan.taken * (1 + step / np.maximum(cases, 1))[:, None])
+        theirs = other.choices
+        for row in np.flatnonzero((cases > 0) & (cases + step > 0)).tolist():
+            options.setdefault((row, theirs[row]), (0.5 * (clearing.bound - plan.profit.sum()), other))
     ranked = sorted(options, key=lambda key: options[key][0])
-    taking = [key for key in ranked if key[1] > plan.choices[key[0]]][:_MARGINAL_ITEMS]
-    giving = [key for key in ranked if key[1] < plan.choices[key[0]]][:_MARGINAL_ITEMS]
+    more = {key: options[key][1].taken[key[0]].sum() > plan.taken[key[0]].sum() for key in ranked}
+    taking = [key for key in ranked if more[key]][:_MARGINAL_ITEMS]
+    giving = [key for key in ranked if not more[key]][:_MARGINAL_ITEMS]
     pairs = sorted(itertools.product(taking, giving), key=lambda pair: sum(options[key][0] for key in pair))
     for changes in [*((key,) for key in ranked if key in taking or key in giving), *pairs]:
         changed = plan.copy()

@@ -1,23 +1,31 @@
 """One optimum over all rows."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
 from formulations import InputError
 from formulations.inputs import Input
+from formulations.schema import schema_for
 from formulations.sharing import RESOURCES
+from formulations.variations.shop_row import AT_CURRENT_PRICE
+from runners.engine import messages
 from runners.engine.answers import Answers
+from runners.engine.exactness import NODE_FACTORS, inexact
+from runners.engine.groups import Records, groups_of
 from runners.engine.joint.market import Market, Plan, surplus
 from runners.engine.joint.rents import clear
 from runners.engine.joint.search import CLOSED_GAP, best_plan
 from runners.engine.joint.together import Solved
+from runners.engine.pricing import shadow_columns
+from runners.engine.reporting import at_current_price, reported
 from runners.engine.route import answer
-from runners.engine.rows import by_curve, place
-from runners.engine.table import Columns, tabulate
+from runners.engine.rows import place
+from runners.engine.table import tabulate
 from runners.options import Options
-from runners.results import SHADOW_PREFIX, blank_columns
+from runners.results import SHADOW_PREFIX, Columns, blank_columns
 from runners.solvers.base import Solver
 from runners.solvers.ipopt import Ipopt
 from runners.solvers.registry import solver_for
@@ -35,7 +43,7 @@ class RowError(InputError):
 class JointSummary:
     total_profit: float
     dual_bound: float
-    #: dual_bound / total_profit − 1.
+    #: (dual_bound − total_profit) / |total_profit|.
     gap: float
     used: dict[str, float]
     shadow_prices: dict[str, float]
@@ -44,41 +52,74 @@ class JointSummary:
 
 
 def solve_jointly(
-    columns: Mapping[str, np.ndarray], options: Options, *, space: float | None, budget: float | None
+    columns: Mapping[str, np.ndarray],
+    options: Options,
+    *,
+    space: float | None,
+    budget: float | None,
+    records: Records = None,
 ) -> tuple[Columns, JointSummary]:
-    capacities = _capacities(space, budget)
-    solver, size = solver_for(options), len(columns["order_cost"])
-    if solver.name != Ipopt.name or options.customize is not None:
-        raise InputError("a shared room or budget is solved by ipopt, on the built-in limits alone")
-    groups = []
-    for rows, items in by_curve(columns):
-        if isinstance(items, InputError):
-            raise RowError(int(rows[0]), str(items))
-        groups.append((rows, items))
+    """`records` are as in `solve_rows`."""
+    capacities, solver, schema = (
+        _capacities(space, budget),
+        solver_for(options),
+        schema_for(options.variations),
+    )
+    if solver.name != Ipopt.name:
+        raise InputError(f"a shared room or budget is solved by ipopt, not by {solver.name}")
+    values = schema.completed(columns)
     with np.errstate(all="ignore"):
-        everyone = Market(groups, capacities, size)
-        answers, competes = _alone(everyone, solver)
-        plan = everyone.plan(np.where(competes, answers.scenario, 0), answers.point)
-        if plan.fits and (plan.scenario > 0).sum() == competes.sum():
-            solved = Solved(plan, np.zeros(len(capacities)))
-            bound = float(np.fmax(answers.ceiling, answers.profit)[competes].sum())
-        else:
-            rivals = [
-                (rows[competes[rows]], items[competes[rows]])
-                for rows, items in groups
-                if competes[rows].any()
-            ]
-            solved, bound = _compete(Market(rivals, capacities, size), solver)
-            answers[competes] = _answers_of(solved.plan, capacities)[competes]
-        answers.drop_policy(~competes)
-        results = blank_columns(size, columns)
-        for rows, items in groups:
-            charged = everyone.charged(items, solved.rents)
-            place(
-                results, rows, tabulate(charged, answers[rows], check=options.cross_check, in_joint_plan=True)
+        for node_factor in NODE_FACTORS:
+            market = Market([], capacities, values.size)
+            for rows, items, _ in groups_of(schema, values, options, records, node_factor):
+                if isinstance(items, InputError):
+                    raise RowError(int(rows[0]), str(items))
+                market.groups.append((rows, items))
+            answers, solved, summary = _planned(market, solver)
+            unconfirmed = np.concatenate(
+                [rows[inexact(items, answers[rows])] for rows, items in market.groups]
             )
-    summary = _summary(solved, bound, capacities, competes)
-    return _with_shared_columns(results, solved.plan, summary), summary
+            if not unconfirmed.size:
+                break
+        else:
+            raise RowError(int(unconfirmed[0]), messages.INEXACT)
+
+        results = blank_columns(values.size, columns)
+        for rows, items in market.groups:
+            charged, part = market.charged(items, solved.rents), answers[rows]
+            place(
+                results,
+                rows,
+                tabulate(charged, part, shadow_columns(charged, part)[0], check=options.cross_check),
+            )
+        _add_shared_columns(results, solved.plan, summary)
+        free, held = at_current_price(schema, values)
+        if free.any():
+            with suppress(RowError):
+                today, _ = solve_jointly(held, options, space=space, budget=budget, records=records)
+                results[AT_CURRENT_PRICE] = np.where(free, today["profit"], np.nan)
+        return reported(results, schema, values), summary
+
+
+def _planned(everyone: Market, solver: Solver) -> tuple[Answers, Solved, JointSummary]:
+    answers, competes = _alone(everyone, solver)
+    plan, capacities = (
+        everyone.plan(np.where(competes, answers.regime, 0), answers.point),
+        everyone.capacities,
+    )
+    if plan.fits and (plan.regime > 0).sum() == competes.sum():
+        solved = Solved(plan, np.zeros(len(capacities)))
+        bound = float(np.fmax(answers.ceiling, answers.profit)[competes].sum())
+    else:
+        rivals = [
+            (rows[competes[rows]], items[competes[rows]])
+            for rows, items in everyone.groups
+            if competes[rows].any()
+        ]
+        solved, bound = _compete(Market(rivals, capacities, everyone.size), solver)
+        answers[competes] = _answers_of(solved.plan, capacities).widened(everyone.width)[competes]
+    answers.drop_policy(~competes)
+    return answers, solved, _summary(solved, bound, capacities, competes)
 
 
 def _capacities(space: float | None, budget: float | None) -> dict[str, float]:
@@ -94,7 +135,7 @@ def _capacities(space: float | None, budget: float | None) -> dict[str, float]:
 
 def _alone(market: Market, solver: Solver) -> tuple[Answers, np.ndarray]:
     """Each item's answer without the others, and which items would trade."""
-    answers = Answers.empty(market.size)
+    answers = Answers.empty(market.size, market.width)
     for rows, items in market.groups:
         found = answer(items, solver)
         # An item that would grow without end on its own may be held back by the room.
@@ -103,8 +144,9 @@ def _alone(market: Market, solver: Solver) -> tuple[Answers, np.ndarray]:
             held = answer(market.confined(items[endless]), solver)
             held.drop_policy(np.ones(endless.sum(), dtype=bool))
             found[endless] = held
-        answers[rows] = found
-    for row in np.flatnonzero((answers.status == "unbounded") | (answers.status == "failed")):
+        answers[rows] = found.widened(market.width)
+    stuck = (answers.status == "unbounded") | (answers.status == "failed")
+    for row in np.flatnonzero(stuck | (market.must_trade & (answers.status != "optimal"))):
         raise RowError(int(row), answers.message[row])
     return answers, answers.status == "optimal"
 
@@ -113,16 +155,19 @@ def _compete(market: Market, solver: Solver) -> tuple[Solved, float]:
     """The best plan found, and the least dual bound at its own rents or at those that clear the market."""
     clearing = clear(market)
     solved, bound = best_plan(market, clearing), np.inf
+    if solved is None:
+        reason = f"the items that must be stocked do not all fit; raise {' or '.join(market.capacities)}"
+        raise RowError(int(market.must_trade.argmax()), reason)
     for rents in (solved.rents, clearing.rents):
-        if bound > solved.total * (1 + 1e-9):
+        if bound > solved.total + 1e-9 * abs(solved.total):
             alone = np.maximum(surplus(market.response(rents, solver), rents), surplus(solved.plan, rents))
             bound = min(bound, float(rents.sum() + alone.sum()))
     return solved, max(bound, solved.total)
 
 
 def _answers_of(plan: Plan, capacities: dict[str, float]) -> Answers:
-    answers, kept = Answers.empty(len(plan.profit)), plan.scenario > 0
-    answers.scenario, answers.point[kept], answers.solver[kept] = plan.scenario, plan.point[kept], Ipopt.name
+    answers, kept = Answers.empty(*plan.point.shape), plan.regime > 0
+    answers.regime, answers.point[kept], answers.solver[kept] = plan.regime, plan.point[kept], Ipopt.name
     answers.decide(kept, "optimal")
     names = " or ".join(capacities)
     answers.decide(
@@ -138,17 +183,19 @@ def _summary(
     return JointSummary(
         total_profit=solved.total,
         dual_bound=bound,
-        gap=max(bound / solved.total - 1, 0.0) if solved.total > 0 else (np.inf if bound > 0 else 0.0),
+        gap=max(bound - solved.total, 0.0) / abs(solved.total)
+        if solved.total
+        else (np.inf if bound > 0 else 0.0),
         used=dict(
             zip(capacities, (np.minimum(solved.plan.taken.sum(axis=0), 1) * amounts).tolist(), strict=True)
         ),
         shadow_prices=dict(zip(capacities, (solved.rents / amounts).tolist(), strict=True)),
-        dropped=tuple(np.flatnonzero(competes & (solved.plan.scenario == 0)).tolist()),
+        dropped=tuple(np.flatnonzero(competes & (solved.plan.regime == 0)).tolist()),
     )
 
 
-def _with_shared_columns(results: Columns, plan: Plan, summary: JointSummary) -> Columns:
-    kept = plan.scenario > 0
+def _add_shared_columns(results: Columns, plan: Plan, summary: JointSummary) -> None:
+    kept = plan.regime > 0
     results["profit"] = np.where(kept, plan.profit, np.nan)
     for name, price in summary.shadow_prices.items():
         results[SHADOW_PREFIX + name] = np.full(len(kept), price)
@@ -162,5 +209,3 @@ def _with_shared_columns(results: Columns, plan: Plan, summary: JointSummary) ->
             if summary.gap >= 1e-4
             else f"part of the best plan found, which is within {summary.gap:.1e} of the dual bound"
         )
-    last = {name: results.pop(name) for name in ("solver", "message")}
-    return results | last

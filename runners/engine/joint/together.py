@@ -1,18 +1,20 @@
 """One IPOPT problem over all the items of a plan, with the shared resources as its constraints."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from formulations.model import SCENARIOS
+from formulations.columns import Items
 from formulations.paper.guess import Point
 from formulations.paper.prices import price_range
 from formulations.paper.region import Region
 from formulations.sharing import RESOURCES
+from runners.engine.general.scaling import block_at
 from runners.engine.joint.market import Market, Plan
+from runners.engine.paper.edges import paper_shadows
+from runners.engine.paper.problems import scenario_block
 from runners.engine.polish import polish
-from runners.engine.problems import scenario_block
-from runners.engine.shadows import limit_shadows
 from runners.nlp.block import Block
 from runners.nlp.ipopt import ACCEPTABLE, SOLVED, run_ipopt
 from runners.nlp.stack import Stack
@@ -37,22 +39,25 @@ class Solved:
 
 
 def solve_together(market: Market, plan: Plan, rents: np.ndarray) -> Solved | None:
-    """The best plan that keeps the same items and cases, near this one; None if there is none."""
+    """The best plan that keeps the same items and whole numbers, near this one; None if there is none."""
     best = None
     for _ in range(4):
         solved = _solve_once(market, plan, rents)
-        if solved is None or (best and solved.total < best.total * (1 - 1e-12)):
+        if solved is None or (best and solved.total < best.total - 1e-12 * abs(best.total)):
             break
         best, plan, rents = solved, solved.plan.copy(), solved.rents
         # Profit is smooth across t1 = t_d, so an item that presses against it belongs on the other side.
         pressing = False
-        for rows, scenario, region in _parts(market, plan, rents):
-            t_d = region.items.t_d
-            at_split = np.flatnonzero(plan.point[rows, 1] == (0 if scenario == 1 else t_d))
+        for rows, scenario, items in _parts(market, plan, rents):
+            t_d = items.t_d
+            at_split = np.flatnonzero(
+                plan.seamless[rows] & (plan.point[rows, 1] == (0 if scenario == 1 else t_d))
+            )
             if at_split.size:
-                point = Point(*plan.point[rows[at_split]].T)
-                moves = at_split[~limit_shadows(region[at_split], scenario, point).explained]
-                plan.scenario[rows[moves]] = 3 - scenario
+                moves = at_split[
+                    ~paper_shadows(items[at_split], scenario, plan.point[rows[at_split]].T).explained
+                ]
+                plan.regime[rows[moves]] = 3 - scenario
                 plan.point[rows[moves], 1] = t_d[moves] if scenario == 1 else 0.0
                 pressing |= moves.size > 0
         if not pressing:
@@ -60,29 +65,30 @@ def solve_together(market: Market, plan: Plan, rents: np.ndarray) -> Solved | No
     return best
 
 
-def _parts(market: Market, plan: Plan, rents: np.ndarray) -> list[tuple[np.ndarray, int, Region]]:
-    """The kept items by curve and scenario, with each order in cases held where the plan has it."""
-    parts = []
+def _parts(market: Market, plan: Plan, rents: np.ndarray) -> Iterator[tuple[np.ndarray, int, Items]]:
+    """The kept items by formulation and regime, with each whole number held where the plan has it."""
+    regimes = plan.regime.copy()
     for rows, items in market.groups:
-        for scenario in SCENARIOS:
-            chosen = plan.scenario[rows] == scenario
-            if chosen.any():
-                part = market.charged(items[chosen], rents)
-                order = plan.cases[rows[chosen]] * part.limit("case_size")
-                part = part.replace(
-                    min_order=np.fmax(part.limit("min_order"), order),
-                    max_order=np.fmin(part.limit("max_order"), order),
-                )
-                parts.append((rows[chosen], scenario, Region.of(part, price_range(part))))
-    return parts
+        for regime in np.setdiff1d(regimes[rows], 0).tolist():
+            chosen = regimes[rows] == regime
+            yield (
+                rows[chosen],
+                regime,
+                market.held_at(market.charged(items[chosen], rents), plan.steps[rows[chosen]]),
+            )
 
 
 def _blocks(market: Market, plan: Plan, rents: np.ndarray) -> list[tuple[np.ndarray, Block]]:
-    taken = tuple(RESOURCES[name] for name in market.capacities)
-    return [
-        (rows, scenario_block(region, scenario, Point(*plan.point[rows].T), taken))
-        for rows, scenario, region in _parts(market, plan, rents)
-    ]
+    taken, blocks = tuple(RESOURCES[name] for name in market.capacities), []
+    for rows, regime, items in _parts(market, plan, rents):
+        x = plan.point[rows].T
+        if items.formulation.is_paper:
+            blocks.append(
+                (rows, scenario_block(Region.of(items, price_range(items)), regime, Point(*x[:3]), taken))
+            )
+        else:
+            blocks.append((rows, block_at(items, regime, x, taken)))
+    return blocks
 
 
 def _solve_once(market: Market, plan: Plan, rents: np.ndarray) -> Solved | None:
@@ -103,10 +109,10 @@ def _solve_once(market: Market, plan: Plan, rents: np.ndarray) -> Solved | None:
         return None
     point = plan.point.copy()
     for (rows, _), x in zip(parts, stack.points(run.x), strict=True):
-        point[rows] = x.T
-    plan = market.plan(plan.scenario, point)
+        point[rows, : len(x)] = x.T
+    plan = market.plan(plan.regime, point)
     # An item that was squeezed into a loss is better left out, and that is another plan.
-    if (plan.profit[plan.scenario > 0] <= 0).any():
+    if (plan.profit[(plan.regime > 0) & ~market.must_trade] <= 0).any():
         return None
     rents = np.where(
         plan.taken.sum(axis=0) > 1 - 1e-5, run.multipliers[: len(rents)] * sizes.size**0.5 * money, 0
@@ -121,8 +127,8 @@ def _sharpened(market: Market, solved: Solved) -> Solved | None:
         point = solved.plan.point.copy()
         for rows, block in _blocks(market, solved.plan, rents):
             polished = polish(block, block.start)
-            point[rows[polished.converged]] = polished.x.T[polished.converged]
-        return market.plan(solved.plan.scenario, point)
+            point[rows[polished.converged], : len(polished.x)] = polished.x.T[polished.converged]
+        return market.plan(solved.plan.regime, point)
 
     rents, binding = solved.rents.copy(), np.flatnonzero(solved.rents > 0)
     plan, slopes = at(rents), None
@@ -135,6 +141,6 @@ def _sharpened(market: Market, solved: Solved) -> Solved | None:
             slopes = np.array([other.taken.sum(axis=0)[binding] - used for other in nudged]).T / 1e-6
         rents[binding] *= np.maximum(1 + np.linalg.lstsq(slopes, 1 - used, rcond=1e-8)[0], 0)
         plan = at(rents)
-    if plan.fits and plan.profit.sum() >= solved.total * (1 - 1e-9):
+    if plan.fits and plan.profit.sum() >= solved.total - 1e-9 * abs(solved.total):
         return Solved(plan, rents)
     return solved if solved.plan.fits else None

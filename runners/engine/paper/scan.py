@@ -11,7 +11,7 @@ from formulations.columns import Rows
 from formulations.paper.guess import Point
 from formulations.paper.region import Region
 from runners.checks.bound import pays
-from runners.engine.by_cycle import cycle_terms
+from runners.engine.paper.by_cycle import cycle_terms
 
 #: The centre comes first, so that it wins ties.
 _WIDE = np.array([0, -1, 1, -2, 2, -3, 3]) / 3

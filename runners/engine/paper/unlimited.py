@@ -7,11 +7,11 @@ from formulations.paper.guess import Point, first_guess
 from formulations.paper.region import Region
 from runners.checks.best_cycle import best_cycle
 from runners.checks.bound import Bound, bound_profit, pays, revenue_beyond
-from runners.engine import verdicts
+from runners.engine import messages
 from runners.engine.answers import Answers
-from runners.engine.local import Start, improve
-from runners.engine.problems import variable_bounds
-from runners.engine.scan import scan
+from runners.engine.paper.improve import Start, improve
+from runners.engine.paper.problems import variable_bounds
+from runners.engine.paper.scan import scan
 from runners.engine.shapes import evaluate
 from runners.solvers.base import Solver
 
@@ -27,7 +27,7 @@ def solve_unlimited(region: Region, solver: Solver) -> Answers:
 
     bound = bound_profit(items, prices, answers.point[:, 0])
     runs_away = prices.bottomless & (bound.price <= 2 * prices.floor)
-    answers.decide(runs_away, "unbounded", verdicts.BOTTOMLESS_PRICE)
+    answers.decide(runs_away, "unbounded", messages.BOTTOMLESS_PRICE)
     again = np.flatnonzero(~bound.confirms(answers.profit) & ~np.isnan(bound.price) & ~runs_away)
     if again.size:
         improve(answers, region, starts_at(region, again, bound.price[again]), solver)
@@ -38,9 +38,9 @@ def solve_unlimited(region: Region, solver: Solver) -> Answers:
     best_demand = items.demand_rate(bound.price)
     answers.decide(confirmed & pays(bound.best, bound.price, best_demand), "optimal")
     answers.decide(
-        (bound.ceiling <= 0) | confirmed | _loses(region, bound), "unprofitable", verdicts.NO_PROFIT
+        (bound.ceiling <= 0) | confirmed | _loses(region, bound), "unprofitable", messages.NO_PROFIT
     )
-    answers.decide(answers.undecided, "failed", verdicts.UNVERIFIED)
+    answers.decide(answers.undecided, "failed", messages.UNVERIFIED)
     record_proof(answers, region, bound, answers.status == "optimal")
     return answers
 

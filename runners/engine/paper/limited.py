@@ -6,11 +6,12 @@ from formulations.model import SCENARIOS
 from formulations.paper.guess import first_guess
 from formulations.paper.region import SLACK, Region
 from runners.checks.bound import pays
-from runners.engine import verdicts
+from runners.engine import messages
 from runners.engine.answers import Answers
-from runners.engine.local import Optima, Start, improve, keep_better, on_split
-from runners.engine.scan import COARSE, FINE, Scanned, scan
-from runners.engine.unlimited import LONGEST_WAIT
+from runners.engine.local import Optima
+from runners.engine.paper.improve import Start, improve, keep_better, on_split
+from runners.engine.paper.scan import COARSE, FINE, Scanned, scan
+from runners.engine.paper.unlimited import LONGEST_WAIT
 from runners.solvers.base import Solver
 
 
@@ -19,6 +20,9 @@ def solve_limited(region: Region, solver: Solver | None, *, least_loss: bool = T
     items, prices = region.items, region.prices
     answers = Answers.empty(len(items))
     shortest, longest, possible = region.stockout_range()
+    lowest, highest = items.bounds("price")
+    answers.decide(~prices.sells & (lowest <= highest), "unprofitable", messages.NO_DEMAND)
+    possible &= prices.sells
     answers.decide(~possible, "infeasible")
 
     basins = scan_basins(
@@ -31,7 +35,7 @@ def solve_limited(region: Region, solver: Solver | None, *, least_loss: bool = T
         leads = found.pays & (found.profit >= known[start.rows] * (1 - 1e-9))
         at_top = prices.endless[start.rows] & (start.point.price * SLACK >= prices.ceiling[start.rows])
         at_bottom = prices.bottomless[start.rows] & (start.point.price <= 2 * prices.floor[start.rows])
-        for at_end, message in ((at_top, verdicts.ENDLESS_PRICE), (at_bottom, verdicts.BOTTOMLESS_PRICE)):
+        for at_end, message in ((at_top, messages.ENDLESS_PRICE), (at_bottom, messages.BOTTOMLESS_PRICE)):
             answers.decide(np.isin(np.arange(len(items)), start.rows[leads & at_end]), "unbounded", message)
     undecided = answers.undecided
     chosen = [(start, found, found.pays & undecided[start.rows]) for start, found in basins]
@@ -62,8 +66,8 @@ def solve_limited(region: Region, solver: Solver | None, *, least_loss: bool = T
     )
     answers.drop_policy(~sound)
     answers.decide(sound & pays(answers.profit, price, demand), "optimal")
-    answers.decide(losing | sound, "unprofitable", verdicts.NO_PROFIT_WITHIN_LIMITS)
-    answers.decide(undecided, "failed", verdicts.UNVERIFIED)
+    answers.decide(losing | sound, "unprofitable", messages.NO_PROFIT_WITHIN_LIMITS)
+    answers.decide(undecided, "failed", messages.UNVERIFIED)
     return answers
 
 
@@ -78,7 +82,7 @@ def _improve_sparingly(
     in_cases, t_d = region.items.has_any(("case_size",)), region.items.t_d
     waits = [in_cases[s.rows] & on_split(s.scenario, s.point.stocked, t_d[s.rows]) for s in starts]
     improve(answers, region, [s.only(~wait) for s, wait in zip(starts, waits, strict=True)], solver)
-    open_rows = ~(answers.profit >= known) | on_split(answers.scenario, answers.point[:, 1], t_d)
+    open_rows = ~(answers.profit >= known) | on_split(answers.regime, answers.point[:, 1], t_d)
     later = [s.only(wait & open_rows[s.rows]) for s, wait in zip(starts, waits, strict=True)]
     improve(answers, region, later, solver)
 

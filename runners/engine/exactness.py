@@ -1,0 +1,42 @@
+"""Set a variation's integrals beside a step-by-step integration of its assumptions."""
+
+from functools import partial
+
+import numpy as np
+
+from formulations.columns import Items
+from formulations.statement import CLOCK, TRACED
+from runners.checks.integration import integrals_hold
+from runners.engine.answers import Answers
+from runners.engine.shapes import evaluate, shape_of, statements
+
+#: A model that fails the check is solved again with so many times the nodes.
+NODE_FACTORS = (1, 2, 4)
+_PRECISION = 1e-7
+
+
+def inexact(items: Items, answers: Answers) -> np.ndarray:
+    """Which policies have a profit that the integration does not confirm."""
+    found = np.zeros(len(items), dtype=bool)
+    for regime, statement in enumerate(statements(items), 1):
+        rows = np.flatnonzero(answers.regime == regime)
+        traced = tuple(name for name in statement.outputs if name.startswith(TRACED))
+        if rows.size and traced:
+            part = items[rows].replace(**{CLOCK: np.zeros(rows.size)})
+            x = answers.point[rows, : len(statement.axes)].T
+            stated = evaluate(part, regime, x, (*traced, "shortage_time", "profit", "revenue"))
+            # A profit near 0 is a difference of large sums, which must then be more exact.
+            share = np.clip(np.abs(stated["profit"] / stated["revenue"]), 0.01, 1)
+            stated = {name.removeprefix(TRACED): column for name, column in stated.items()}
+            found[rows] = ~integrals_hold(
+                stated, partial(_assumption, part, regime, x), _PRECISION * np.fmin(share, 1)
+            )
+    return found
+
+
+def _assumption(
+    items: Items, regime: int, x: np.ndarray, name: str, rows: np.ndarray, times: np.ndarray
+) -> np.ndarray:
+    shape = shape_of(items, regime, (TRACED + name,))
+    parameters = [times if each == CLOCK else items.values[each][rows] for each in shape.parameter_names]
+    return np.broadcast_to(shape.program.values(x[:, rows], parameters)[0], times.shape)

@@ -1,0 +1,1 @@
+"""The route for any formulation. It knows only what the compiled model tells it."""

@@ -1,0 +1,94 @@
+"""Many small quadratic programs at once. The last axis of every array is the problem."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+#: Constraints are stiff springs, so that those which contradict each other still give a step.
+_STIFFNESS = 1e7
+_ROUNDS, _ROUNDS_THAT_RELEASE = 9, 5
+
+
+@dataclass
+class Move:
+    step: np.ndarray
+    multipliers: np.ndarray
+    #: -1 where a constraint is held at its floor, 1 at its ceiling, else 0.
+    sides: np.ndarray
+
+
+def least_quadratic(
+    hessian: np.ndarray,
+    gradient: np.ndarray,
+    box: tuple[np.ndarray, np.ndarray],
+    normals: np.ndarray,
+    limits: tuple[np.ndarray, np.ndarray],
+    sides: np.ndarray,
+) -> Move:
+    """Minimise g·z + ½z·H·z, with z in the `box` and normals·z within `limits`. `sides` is a guess."""
+    scale = 1 / np.sqrt(np.abs(np.einsum("iin->in", hessian)))
+    hessian, gradient, normals = hessian * scale * scale[:, None], gradient * scale, normals * scale
+    (lower, upper), lengths = (end / scale for end in box), np.sqrt((normals**2).sum(axis=1))
+    lengths = np.where(lengths > 0, lengths, np.inf)
+    normals = normals / lengths[:, None]
+    floor, ceiling = (np.where(np.isfinite(end), end / lengths, end) for end in limits)
+    sides = np.where(floor > 0, -1, np.where(ceiling < 0, 1, sides))
+    held = np.where(
+        (lower == 0) & ((gradient > 0) | (upper == 0)), -1, np.where((upper == 0) & (gradient < 0), 1, 0)
+    )
+
+    move = Move(np.zeros_like(gradient), np.zeros_like(floor), sides.copy())
+    rows = np.arange(gradient.shape[1])
+    for attempt in range(_ROUNDS):
+        target = np.where(sides < 0, floor, np.where(sides > 0, ceiling, 0.0))
+        springs = _STIFFNESS * np.abs(sides)[:, None] * normals
+        matrix = hessian + np.einsum("cin,cjn->ijn", springs, normals) if sides.any() else hessian
+        right = np.einsum("cin,cn->in", springs, target) - gradient
+        z, free = np.where(held < 0, lower, np.where(held > 0, upper, 0.0)), held == 0
+        z = z + _solve_downhill(matrix * (free & free[:, None]), free * (right - _times(matrix, z)), free)
+        reached = _times(normals, z)
+        forces = _STIFFNESS * np.abs(sides) * (reached - target)
+        move.step[:, rows], move.multipliers[:, rows], move.sides[:, rows] = z, forces, sides
+
+        releases = attempt < _ROUNDS_THAT_RELEASE
+        new_sides = _revised(sides, forces, reached, floor, ceiling, releases)
+        new_held = _revised(held, right - _times(matrix, z), z, lower, upper, releases)
+        again = (new_sides != sides).any(axis=0) | (new_held != held).any(axis=0)
+        if not again.any():
+            break
+        rows, sides, held, hessian, gradient, normals, lower, upper, floor, ceiling = (
+            array[..., again]
+            for array in (rows, new_sides, new_held, hessian, gradient, normals, lower, upper, floor, ceiling)
+        )
+    return Move(np.clip(move.step * scale, *box), move.multipliers / lengths, move.sides)
+
+
+def _revised(
+    sides: np.ndarray,
+    forces: np.ndarray,
+    level: np.ndarray,
+    low: np.ndarray,
+    high: np.ndarray,
+    releases: bool,
+) -> np.ndarray:
+    stays = (sides != 0) & ((sides * forces >= 0) | (low == high) | (not releases))
+    return np.where(
+        stays, sides, np.where(sides != 0, 0, np.where(level < low, -1, np.where(level > high, 1, 0)))
+    )
+
+
+def _times(matrix: np.ndarray, vector: np.ndarray) -> np.ndarray:
+    return np.einsum("ijn,jn->in", matrix, vector)
+
+
+def _solve_downhill(matrix: np.ndarray, right: np.ndarray, free: np.ndarray) -> np.ndarray:
+    """Gaussian elimination with every pivot made positive, so that the step descends. It overwrites both."""
+    count = len(right)
+    for i in range(count):
+        matrix[i, i] = np.where(free[i], np.maximum(np.abs(matrix[i, i]), 1e-7), 1.0)
+        factors = matrix[i + 1 :, i] / matrix[i, i]
+        matrix[i + 1 :, i + 1 :] -= factors[:, None] * matrix[i, i + 1 :]
+        right[i + 1 :] -= factors * right[i]
+    for i in reversed(range(count)):
+        right[i] = (right[i] - (matrix[i, i + 1 :] * right[i + 1 :]).sum(axis=0)) / matrix[i, i]
+    return right

@@ -1,0 +1,49 @@
+"""A regime's problems as a solver takes them, scaled around a point near the optimum."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from formulations.columns import Items
+from runners.engine.general.chart import Chart
+from runners.engine.general.posing import CYCLE, DEMAND, PROFIT, Posed, pinned, pose
+from runners.engine.general.starts import sized
+from runners.nlp.block import Block
+
+
+def block_at(items: Items, regime: int, x: np.ndarray, also: tuple[str, ...] = ()) -> Block:
+    """For points that did not come straight from a search."""
+    posed = pose(items, regime, above_cost=items.formulation.is_built_in, also=also)
+    x = x[: len(posed.statement.axes)]
+    return scaled_block(sized(pinned(posed, x[0]), x, least_loss=True)[0], x)
+
+
+def scaled_block(posed: Posed, x: np.ndarray) -> Block:
+    """The money that the cycle decides, the curvatures and the constraints' slopes are near 1 there."""
+    block = replace(posed.block, start=np.array(posed.clipped(x)))
+    x, values = block.start, block.values(block.start)
+    natural = Chart.around(posed, x, values[CYCLE]).length
+    natural[posed.times] = values[CYCLE]
+    reach = x + 1e3 * natural
+    block = replace(block, scale=natural)
+    slopes = np.abs(block.linearised(x)[1][PROFIT])
+    curvatures = np.abs(np.einsum("iin->in", block.hessian(x, np.zeros_like(block.floor))))
+    turnover = np.abs(values[PROFIT]) + x[0] * values[DEMAND]
+    money = np.minimum((slopes + curvatures)[posed.times].max(axis=0), turnover)
+    money = np.where(
+        money > 0, np.maximum(money, 1e-9 * turnover), np.where(turnover > 0, 1e-3 * turnover, 1.0)
+    )
+    # A solver would wander along an unknown that changes nothing.
+    idle = (slopes == 0) & (curvatures == 0) & ~block.constrained.any(axis=0)
+    block = replace(
+        block,
+        scale=natural / np.sqrt(np.fmax(curvatures / money, 1)),
+        lower=np.where(idle, x, block.lower),
+        upper=np.where(idle, x, block.upper),
+        reach=reach,
+    )
+    steepest = np.abs(block.linearised(x)[1][1:]).max(axis=1)
+    # A quantity may be flat at the start, as waste is at t_d; its limit then gives its size.
+    size = np.fmin(np.abs(block.floor), np.abs(block.ceiling))
+    steepest = np.fmax(steepest, np.where(np.isfinite(size), 1e-3 * size, 0))
+    return replace(block, weights=np.vstack([-1 / money, 1 / np.where(steepest > 0, steepest, 1.0)]))

@@ -1,0 +1,75 @@
+"""The highest peak that can be found in each regime."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from formulations.columns import Items
+from runners.engine.general.climb import Summits, climb
+from runners.engine.general.posing import Posed, pinned, pose
+from runners.engine.general.starts import Starts, first_start, other_starts, usual_price
+from runners.engine.shapes import statements
+
+
+@dataclass
+class Searched:
+    """One regime, for the items `rows` that have any customers in it."""
+
+    regime: int
+    rows: np.ndarray
+    posed: Posed
+    summits: Summits
+
+
+@dataclass
+class Survey:
+    regimes: list[Searched]
+    #: In some regime that the limits allow, nobody buys at any allowed price.
+    unsold: np.ndarray
+
+    def best(self, field: str = "score") -> np.ndarray:
+        found = np.full(len(self.unsold), -np.inf)
+        for each in self.regimes:
+            found[each.rows] = np.fmax(found[each.rows], getattr(each.summits, field))
+        return found
+
+
+def search(items: Items, *, above_cost: bool, least_loss: bool = False) -> Survey:
+    """One climb in each regime, and then one from wherever a higher peak may lie."""
+    survey, firsts = Survey([], np.zeros(len(items), dtype=bool)), []
+    for regime in range(1, len(statements(items)) + 1):
+        posed = pose(items, regime, above_cost=above_cost)
+        price = usual_price(posed)
+        survey.unsold |= np.isnan(price) & ~posed.empty
+        rows = np.flatnonzero(~np.isnan(price) & ~posed.empty)
+        if rows.size:
+            price = price[rows]
+            posed, x = first_start(pinned(posed[rows], price), price, least_loss)
+            revenue = price * posed.demand_at(price, x)
+            survey.regimes.append(Searched(regime, rows, posed, climb(posed, x, revenue, least_loss)))
+            firsts.append((price, x, revenue))
+
+    to_beat = survey.best()
+    for each, (price, x, revenue) in zip(survey.regimes, firsts, strict=True):
+        summits = each.summits
+        # A climb that found no profit has often ended where nothing is sold.
+        sound = ((summits.score > 0) | (least_loss & (summits.score > -np.inf))) & (summits.runaway == 0)
+        around = np.where(sound, summits.point.T, x)
+        _climb_from(
+            each,
+            list(other_starts(each.posed, price, around, to_beat[each.rows], least_loss)),
+            revenue,
+            least_loss,
+        )
+    return survey
+
+
+def _climb_from(searched: Searched, starts: list[Starts], revenue: np.ndarray, least_loss: bool) -> None:
+    rows, x = np.concatenate([rows for rows, _ in starts]), np.hstack([x for _, x in starts])
+    if rows.size:
+        found, best = climb(searched.posed[rows], x, revenue[rows], least_loss), searched.summits
+        # In rising order, so that each item's best is written last.
+        order = np.argsort(found.score, kind="stable")
+        lead = np.where(found.runaway[order] != 0, 0.0, 1e-9) * np.abs(found.score[order])
+        order = order[found.score[order] - lead > best.score[rows[order]]]
+        best[rows[order]] = found[order]

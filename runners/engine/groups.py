@@ -1,0 +1,79 @@
+"""The rows of a table, sorted into items that share a model."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from formulations import InputError
+from formulations.columns import Items
+from formulations.edits import Edited, edited
+from formulations.formulation import by_formulation
+from formulations.limits import LIMITS
+from formulations.schema import Schema
+from formulations.values import Values
+from runners.engine.pricing import implied
+from runners.nlp.functions import COMPILING
+from runners.options import Options
+
+Records = Sequence[Mapping[Any, Any]] | None
+
+
+class Group(NamedTuple):
+    rows: np.ndarray
+    items: Items | InputError
+    #: Where `customize` only took policies away from the paper's model: the items without it.
+    unedited: Items | None = None
+
+
+def groups_of(
+    schema: Schema,
+    values: Values,
+    options: Options,
+    records: Records,
+    node_factor: int = 1,
+    only: np.ndarray | None = None,
+) -> Iterator[Group]:
+    """`values` are completed, and `only` is a mask."""
+    typed = values.typed
+    marks = {
+        implied(name): 1.0 * (values[name] != typed[name])
+        for name in values.keys() & LIMITS.keys()
+        if values[name] is not typed[name]
+    }
+    for rows, formulation in by_formulation(schema, values):
+        rows = rows if only is None else rows[only[rows]]
+        if isinstance(formulation, InputError):
+            yield Group(rows, formulation)
+        elif rows.size:
+            numbers = {name: column[rows] for name, column in values.items() if column.dtype != object}
+            items = Items.from_columns(replace(formulation, node_factor=node_factor), numbers)
+            items = items.replace(**{name: mark[rows] for name, mark in marks.items()})
+            yield from (
+                [Group(rows, items)]
+                if options.customize is None
+                else _customized(rows, items, options, records)
+            )
+
+
+def _customized(rows: np.ndarray, items: Items, options: Options, records: Records) -> Iterator[Group]:
+    """Rows whose edited models have one shape are solved together."""
+    assert options.customize is not None
+    by_shape: dict[Any, list[tuple[int, Edited]]] = {}
+    table = np.array(list(items.values.values())).T.tolist()
+    for index, row in enumerate(rows.tolist()):
+        numbers = dict(zip(items.values, table[index], strict=True))
+        with COMPILING:
+            edit = edited(items.formulation, numbers, options.customize, records[row] if records else {})
+        by_shape.setdefault((edit.statements, edit.only_restricts), []).append(
+            (index, replace(edit, statements=()))
+        )
+    for (statements, only_restricts), edits in by_shape.items():
+        which = np.array([index for index, _ in edits])
+        names = dict.fromkeys(name for _, edit in edits for name in edit.values)
+        plain = items[which].replace(
+            **{name: np.array([edit.values.get(name, np.nan) for _, edit in edits]) for name in names}
+        )
+        customized = Items(replace(items.formulation, edited=statements), plain.values)
+        yield Group(rows[which], customized, plain if only_restricts and items.formulation.is_paper else None)

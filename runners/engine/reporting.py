@@ -1,0 +1,50 @@
+"""What variations add to the finished result columns."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from formulations.schema import Schema, by_row
+from formulations.values import Values
+from formulations.variations.shop_row import AT_CURRENT_PRICE, keeps_price
+from runners.results import POLICY_COLUMNS, Columns, result_columns
+
+_ON_PRICE = ("min_price", "max_price", "price_step", "price_ending")
+
+
+def reported(results: Columns, schema: Schema, values: Values) -> Columns:
+    """With neutral values, the variations' own reports and remarks, and in the order of a table."""
+    variations, added = list(schema.in_play(values)), schema.results(values.typed)
+    results = {name: np.full(values.size, np.nan) for name in added} | results
+    has_policy, is_valid = ~np.isnan(results["regime"]), results["status"] != "invalid"
+    for variation in variations:
+        rows = variation.applies(values)
+        for name in variation.neutral.keys() & results.keys():
+            neutral = variation.neutral[name]
+            results[name] = np.where(
+                has_policy & ~rows, values[neutral] if isinstance(neutral, str) else neutral, results[name]
+            )
+        for name, column in variation.report(values.beside(results)).items() if rows.any() else ():
+            results[name] = np.where(rows & is_valid, column, results.get(name, np.nan))
+    both = values.beside(results)
+    for row, remarks in by_row(each for variation in variations for each in variation.remarks(both)).items():
+        if is_valid[row]:
+            results["message"][row] = "; ".join(filter(None, [results["message"][row], *remarks]))
+
+    usual = result_columns(values.typed)
+    split = usual.index(POLICY_COLUMNS[-1]) + 1
+    order = [*usual[:split], *added, *usual[split:-2]]
+    return {
+        name: results[name]
+        for name in (*order, *(n for n in results if n not in order and n not in usual), *usual[-2:])
+    }
+
+
+def at_current_price(schema: Schema, values: Values) -> tuple[np.ndarray, Mapping[str, np.ndarray]]:
+    """The rows whose price was free to move from today's, and the inputs with those prices held."""
+    typed = values.typed
+    if AT_CURRENT_PRICE not in schema.results(typed):
+        return ~values.everywhere, typed
+    rows = typed.given("current_price") & ~keeps_price(values) & ~values.given("fixed_price")
+    typed.put(rows, dict.fromkeys(typed.keys() & _ON_PRICE, np.nan) | {"fixed_price": typed["current_price"]})
+    return rows, typed
