@@ -29,7 +29,8 @@ def evaluate(
     """Value the policy that you run today against the best one, cost by cost."""
     item = item_flags.item()
 
-    from runners.reports.wording import as_text, describe_evaluation
+    from runners.reports.evaluation_text import describe_evaluation
+    from runners.reports.wording import as_text
     from runners.results import UNANSWERED
     from runners.studies.evaluation import evaluate as evaluate_policy
 

@@ -34,7 +34,8 @@ def sensitivity(
     """Show how the best policy moves with each parameter, and what misjudging one costs."""
     item, percents = item_flags.item(), _parse_steps(steps)
 
-    from runners.reports.wording import as_text, describe_changes, describe_elasticities, verdict
+    from runners.reports.sensitivity_text import describe_changes, describe_elasticities
+    from runners.reports.wording import as_text, verdict
     from runners.results import UNANSWERED
     from runners.studies.sensitivity import sensitivity as study_item
     from runners.tables.sources import print_warning

@@ -2,14 +2,17 @@
 
 import json
 from enum import StrEnum
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from formulations import InputError
 from runners.cli.evaluate import CYCLE_LENGTH, PRICE, STOCKOUT_TIME, JsonFlag
 from runners.cli.flags import ItemFlags, with_item_flags
-from runners.cli.reading import DecimalFlag, EncodingFlag, SheetFlag
+from runners.cli.reading import with_reading_flags
+
+if TYPE_CHECKING:
+    from runners.tables.cells import ReadOptions
 
 
 class Noise(StrEnum):
@@ -25,8 +28,10 @@ _NOISE = typer.Option(help="The shape of the noise, with --noise-mean and --nois
 
 
 @with_item_flags
+@with_reading_flags
 def simulate(
     item_flags: ItemFlags,
+    reading: "ReadOptions",
     noise: Annotated[Noise | None, _NOISE] = None,
     cycles: Annotated[int, typer.Option(metavar="N", help="How many cycles to run.")] = 100_000,
     seed: Annotated[int, typer.Option(metavar="N", help="The same seed gives the same draws.")] = 0,
@@ -36,33 +41,33 @@ def simulate(
     cycle_length: Annotated[float | None, CYCLE_LENGTH] = None,
     samples: Annotated[str | None, _sampling("Draw the noise from this file's numbers.", "FILE")] = None,
     column: Annotated[str | None, _sampling("Their heading, if it is not 'noise'.", "NAME")] = None,
-    decimal: DecimalFlag = None,
-    encoding: EncodingFlag = None,
-    sheet: SheetFlag = None,
 ) -> None:
     """Run the best policy, or yours, through many cycles of random demand."""
     item = item_flags.item()
     if samples is not None and noise:
         raise InputError("give --noise or --samples, not both")
-    if samples is None and (column or decimal or encoding or sheet):
-        raise InputError("--column, --decimal, --encoding and --sheet describe the file given to --samples")
+    if samples is None and (column or reading != type(reading)(time_unit=reading.time_unit)):
+        raise InputError(
+            "--column, --rename and the other flags for reading describe the file given to --samples"
+        )
 
-    from runners.reports.wording import as_text, describe_agreement, describe_simulation
+    from runners.reports.simulation_text import describe_agreement, describe_simulation
+    from runners.reports.wording import as_text, name_time_unit
     from runners.studies.samples import read_samples
     from runners.studies.simulation import simulate_quietly
-    from runners.tables.cells import ReadOptions
     from runners.tables.output import refuse_same_file
     from runners.tables.sources import print_warning
 
     source: Any = (noise or Noise.NORMAL).value
     if samples is not None:
         refuse_same_file(samples, None)
-        options = ReadOptions(encoding=encoding, decimal=decimal, sheet=sheet)
-        source = read_samples(samples, column, options, print_warning)
+        source = read_samples(samples, column, reading, print_warning)
     run = simulate_quietly(item, (price, stockout_time, cycle_length), source, cycles, seed)
     for warning in run.warnings:
         print_warning(warning)
     if as_json:
         print(json.dumps(run.to_dict(), indent=2))
     else:
-        print(as_text([*describe_simulation(run), describe_agreement(run)]))
+        print(
+            as_text([*describe_simulation(run), describe_agreement(run), *name_time_unit(reading.time_unit)])
+        )

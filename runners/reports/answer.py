@@ -2,18 +2,11 @@
 
 import math
 
-from formulations.limits import LIMITS
 from runners.reports.wording import MONEY_NAMES, number
 from runners.results import Result, Scenario
-from runners.solving import solve
+from runners.studies.limit_costs import limit_cost
 
 _SCENARIO_LABELS = {1: "1, some stock decays (t1 >= t_d)", 2: "2, all is sold fresh (t1 <= t_d)"}
-_UNITS = {
-    "peak_stock": "unit of room",
-    "order_quantity": "unit",
-    "spend": "unit of money",
-    "price": "unit of price",
-}
 
 
 def describe(result: Result) -> str:
@@ -64,21 +57,18 @@ def limits_lines(result: Result) -> list[str]:
         if name not in result.binding.split(";"):
             lines.append(f"  {name} = {bound:.10g} does not bind.")
             continue
-        without = solve(result.item.replace(**{name: None}), cross_check=False)
-        cost = "binds"
-        if without.profit is not None and result.profit is not None:
-            cost = f"binds, and costs {number(max(without.profit - result.profit, 0))} per unit of time"
-        lines += [f"  {name} = {bound:.10g} {cost}.", f"    {_worth(name, result.shadow_prices[name])}"]
+        cost, shadow = limit_cost(result, name), result.shadow_prices[name]
+        shadow_text = (
+            "" if shadow is None or math.isinf(shadow) else f", with a shadow price of {number(shadow)}"
+        )
+        lines.append(f"  {name} = {bound:.10g} binds{shadow_text}.")
+        gains = {
+            f"with {name} = {cost.eased:.10g}": cost.gain_if_eased,
+            "without this limit": cost.gain_if_removed,
+        }
+        known = [f"{number(gain)} higher {how}" for how, gain in gains.items() if gain is not None]
+        lines += [f"    Profit would be {', and '.join(known)}."] if known else []
     return ["Limits", *lines] if lines else []
-
-
-def _worth(name: str, shadow: float | None) -> str:
-    if shadow is None or math.isinf(shadow):
-        return "Profit rises steeply with the first small increase."
-    limit = LIMITS[name]
-    step = "percentage point" if limit.is_share else _UNITS.get(limit.quantity, "unit of time")
-    amount = shadow / 100 if limit.is_share else shadow
-    return f"At the margin, one more {step} {'is worth' if amount >= 0 else 'loses'} {number(abs(amount))}."
 
 
 def _scenarios(result: Result) -> list[str]:

@@ -7,12 +7,10 @@ from formulations.inputs import CURVE_INPUT, INPUTS, label
 from runners.reports.answer import checks_lines, limits_lines, policy_lines
 from runners.reports.item_figures import item_figures
 from runners.reports.page import Block, Notice, Plot, Section, Table
+from runners.reports.sensitivity_text import describe_changes, describe_elasticities
+from runners.reports.simulation_text import describe_agreement, describe_simulation
 from runners.reports.wording import (
     MONEY_NAMES,
-    describe_agreement,
-    describe_changes,
-    describe_elasticities,
-    describe_simulation,
     name_time_unit,
     number,
     verdict,

@@ -26,6 +26,15 @@ class Table:
     #: Whether each row is a name and its numbers. On a phone the name then has a line of its own.
     #: The last cell of a short row is a remark, which runs to the table's edge.
     is_listing: bool = False
+    #: The columns of a listing that a phone leaves out.
+    minor_columns: Collection[int] = ()
+
+    @property
+    def is_wide(self) -> bool:
+        """Whether a listing's numbers may not fit across a phone."""
+        rows = [row for row in (*self.rows, self.footer or ()) if len(row) == len(self.header)]
+        shown = set(range(len(self.header))) - {*self.text_columns, *self.minor_columns}
+        return sum(max([4, *(len(str(row[at])) for row in rows)]) + 1 for at in shown) > 52
 
 
 @dataclass(frozen=True)

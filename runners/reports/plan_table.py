@@ -58,8 +58,15 @@ def item_name(row: Any) -> str:
     return shorten(f"{row.item} {row.detail}".strip(), 80)
 
 
-def input_text(value: Any) -> str:
-    return shorten(value, 20) if isinstance(value, str) else "-" if pd.isna(value) else f"{value:.6g}"
+def row_name(row: Any, summary: ResultsSummary) -> str:
+    """The item and, in a sweep, the values that set this row apart."""
+    values = {name: getattr(row, name) for name in summary.swept if summary.are_alternatives}
+    changed = ", ".join(f"{name} {_input_text(value)}" for name, value in values.items())
+    return (item_name(row) or f"row {row.Index + 1:,}") + (f" ({changed})" if changed else "")
+
+
+def _input_text(value: Any) -> str:
+    return shorten(value, 20) if isinstance(value, str) else "empty" if pd.isna(value) else f"{value:.6g}"
 
 
 def plan_blocks(summary: ResultsSummary) -> list[Block]:
@@ -71,9 +78,7 @@ def plan_blocks(summary: ResultsSummary) -> list[Block]:
         headings = [heading.removeprefix("new ") for heading in headings]
 
     def line(row: Any) -> list[str]:
-        name = item_name(row) or f"row {row.Index + 1:,}"
-        changed = ", ".join(f"{swept} {input_text(getattr(row, swept))}" for swept in summary.swept)
-        name += f" ({changed})" if summary.are_alternatives and changed else ""
+        name = row_name(row, summary)
         if math.isnan(row.profit) and math.isnan(row.running_cost):
             return [
                 name,
@@ -86,7 +91,10 @@ def plan_blocks(summary: ResultsSummary) -> list[Block]:
         name = "Total" if len(rows) == summary.rows else f"Total of all {summary.rows:,} rows"
         footer = [name, *(_cell(column, totals.get(column.name, math.nan), "") for column in columns)]
     lines = list(map(line, rows.itertuples()))
-    table = Table(["item", *(headings or ["status"])], lines, footer=footer, is_listing=True)
+    minor = [at for at, column in enumerate(columns, 1) if column.name in ("safety_stock", "gain")]
+    table = Table(
+        ["item", *(headings or ["status"])], lines, footer=footer, is_listing=True, minor_columns=minor
+    )
     legend = [column.legend for column in columns if column.legend]
     if footer:
         legend.append("The total fill rate and waste count every unit alike.")

@@ -1,11 +1,13 @@
 """The sections of the page about a results file."""
 
+from typing import Any
+
 import pandas as pd
 
 from formulations.inputs import label
 from runners.reports.figures import shorten
 from runners.reports.page import Block, Notice, Plot, Section, Table
-from runners.reports.plan_table import input_text, item_name, plan_blocks
+from runners.reports.plan_table import item_name, plan_blocks, row_name
 from runners.reports.results_figures import AGAINST, is_all_cost, results_figures
 from runners.reports.wording import amount, money, price, span
 from runners.studies.results_summary import CONCERNS, ResultsSummary
@@ -54,34 +56,31 @@ def _attention(summary: ResultsSummary) -> list[Block]:
     if not total:
         return ["No check disagrees, and no row has a note."]
     counts = ", ".join(f"{summary.concerns[name]:,} {name}" for name in CONCERNS if summary.concerns[name])
-    cells = [[CONCERNS[int(row.concern)], shorten(row.message, 300)] for row in rows.itertuples()]
+    cells = [
+        [
+            _numbered(row, summary),
+            ": ".join(filter(None, (CONCERNS[int(row.concern)], shorten(row.message, 400)))),
+        ]
+        for row in rows.itertuples()
+    ]
     caption = f"The first {len(rows)}, gravest first" if total > len(rows) else ""
-    table = _listing(rows, summary, ["status", "message"], cells, caption, are_words=True)
+    table = Table(["item", "why"], cells, caption, text_columns=(0, 1), is_listing=True)
     return [Notice(f"{total:,} of {summary.rows:,} rows: {counts}."), table]
 
 
 def _ranking(rows: pd.DataFrame, summary: ResultsSummary) -> Table:
     cells = [
-        [money(row.profit), price(row.price), span(row.cycle_length), amount(row.order_quantity)]
+        [
+            _numbered(row, summary),
+            money(row.profit),
+            price(row.price),
+            span(row.cycle_length),
+            amount(row.order_quantity),
+        ]
         for row in rows.itertuples()
     ]
-    return _listing(rows, summary, ["profit", "price", "order every", "order size"], cells)
+    return Table(["item", "profit", "price", "order every", "order size"], cells, is_listing=True)
 
 
-def _listing(
-    rows: pd.DataFrame,
-    summary: ResultsSummary,
-    header: list[str],
-    cells: list[list[str]],
-    caption: str = "",
-    *,
-    are_words: bool = False,
-) -> Table:
-    """A table whose first columns say which row of the file each line is."""
-    names = [item_name(row) for row in rows.itertuples()]
-    which = {"row": [f"{index + 1:,}" for index in rows.index]} | ({"item": names} if any(names) else {})
-    words = [1] * any(names)
-    which |= {name: list(map(input_text, rows[name])) for name in summary.swept}
-    words += [len(which) + at for at in range(len(header)) if are_words]
-    lines = [[*first, *rest] for *first, rest in zip(*which.values(), cells, strict=True)]
-    return Table([*which, *header], lines, caption, words)
+def _numbered(row: Any, summary: ResultsSummary) -> str:
+    return f"row {row.Index + 1:,}: " * bool(item_name(row)) + row_name(row, summary)

@@ -38,7 +38,8 @@ def test_json_stays_valid_with_an_infinite_shadow_price(capsys):
 def test_a_limit_in_words(capsys):
     run(["solve", "--example", "--max-stock", "40"])
     text = capsys.readouterr().out
-    assert "costs 19.8808" in text and "one more unit of room is worth 1.7341" in text
+    assert "shadow price of 1.7341" in text
+    assert "1.6859 higher with max_stock = 41, and 19.8808 higher without this limit" in text
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,38 @@
+"""What a binding limit costs, found by solving the item again."""
+
+import math
+from dataclasses import dataclass
+
+from formulations import InputError
+from formulations.limits import LIMITS
+from runners.results import Result
+from runners.solving import solve
+
+
+@dataclass(frozen=True)
+class LimitCost:
+    """The gains in profit are None where the changed item has no best policy."""
+
+    #: A round value near the limit's, on the side on which profit rises.
+    eased: float
+    gain_if_eased: float | None
+    gain_if_removed: float | None
+
+
+def limit_cost(result: Result, name: str) -> LimitCost:
+    limit, bound = LIMITS[name], result.item.limits[name]
+    rises = {"max": True, "min": False}.get(limit.sense, (result.shadow_prices[name] or 0) >= 0)
+    size = bound or {"peak_stock": result.order_quantity}.get(limit.quantity, result.cycle_length) or 1
+    step = 0.01 if limit.is_share else 10.0 ** (math.floor(math.log10(size)) - 1)
+    eased = float(f"{bound + (step if rises else -step):.10g}")
+    return LimitCost(eased, _gain(result, name, eased), _gain(result, name, None))
+
+
+def _gain(result: Result, name: str, bound: float | None) -> float | None:
+    try:
+        other = solve(result.item.replace(**{name: bound}), cross_check=False)
+    except InputError:
+        return None
+    if other.profit is None or result.profit is None or other.profit < result.profit:
+        return None
+    return other.profit - result.profit
