@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 _DETECT = ReadOptions()
 #: After any byte-order mark and white space, in any Unicode encoding.
 _JSON = re.compile(rb'\{"|\[[{\]]|\[\[')
+_JSON_BELOW_REMARKS = re.compile(rb'(?:\xef\xbb\xbf)?(?:\s*(?://|/\*|#|```).*\n)+\s*\[?\s*\{\s*"')
 
 
 def print_warning(message: str) -> None:
@@ -61,6 +62,8 @@ def _as_saved(path: Path, name: str, options: ReadOptions, warn: Warn) -> Table:
         return read_parquet(path, name)
     if _JSON.match(head.translate(None, b"\xef\xbb\xbf\xff\xfe\0 \t\r\n")):
         return read_json(path, name, options, warn)
+    if _JSON_BELOW_REMARKS.match(head):
+        raise InputError(f"{name} has a comment or a ``` line above its JSON; leave only the JSON")
     return read_delimited(path, name, options, warn)
 
 

@@ -192,6 +192,8 @@ def test_a_bare_number_under_a_percent_heading_needs_the_flag(tmp_path):
         ("[[1, 2]]", "an array of objects"),
         ("<html><table><tr><td>a</td></tr></table></html>", "is an HTML or XML page"),
         ("<table>\n<tr><td>a".encode("utf-16"), "is an HTML or XML page"),
+        ('// exported\n[\n {"a": 200}]', "line above its JSON"),
+        ('```jsonl\n{"a": 200}\n```', "line above its JSON"),
         ("Title\n" * 120 + CLEAN, "header is in line 121, but at most 100 rows"),
         ("Title\n" * 320 + CLEAN, "header is in line 321"),
         (gzip.compress(CLEAN.encode())[:-20], "compressed, but damaged"),
