@@ -31,14 +31,21 @@ def shortage_flows(m: Any, steps: Steps) -> Shortage:
 
     # In a long shortage only the last customers wait, so the nodes gather at the short waits.
     rule, crowding = gauss(steps.nodes), sqrt(1 + m.impatience * tau)
-    backlog, backlog_time, lost = [], [], []
+    backlog, backlog_time = [], []
     for x, weight in zip(rule.nodes, rule.weights, strict=True):
         divisor = x + (1 - x) * crowding
         wait = tau * x / divisor
         arriving = weight * crowding / divisor**2 * steps.course(m.cycle_length - wait)
         share = steps.patience(wait)
-        lost.append(arriving * (1 - share))
         if not is_zero(share):
             backlog.append(arriving * share)
             backlog_time.append(backlog[-1] * wait)
-    return Shortage(*(tau * quicksum(terms) for terms in (backlog, backlog_time, lost)))
+    # Those nodes would miss the customers who leave, so all arrivals are counted on evenly spread ones.
+    arrivals = 1
+    if steps.replacing("course"):
+        times = (m.stockout_time + tau * x for x in rule.nodes)
+        arrivals = quicksum(
+            weight * steps.course(time) for time, weight in zip(times, rule.weights, strict=True)
+        )
+    served = quicksum(backlog)
+    return Shortage(tau * served, tau * quicksum(backlog_time), tau * (arrivals - served))

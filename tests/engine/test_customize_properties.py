@@ -58,7 +58,7 @@ def test_a_parameter(symbol):
 
 @pytest.mark.parametrize(("limit", "column"), [("max_stock", "peak_stock"), ("max_price", "price")])
 def test_a_limit_as_a_parameter(free, limit, column):
-    items = ITEMS.assign(**{limit: 0.8 * free[column]})
+    items = ITEMS.assign(**{limit: 0.95 * free[column]})
     edited = solve_table(items, customize=lambda m: m.component(limit).set_value(m.row[limit] * m.row["f"]))
     assert_same(edited, solve_table(times_f(items, limit)))
 

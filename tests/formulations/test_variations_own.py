@@ -56,7 +56,7 @@ class Trucks(Variation):
         return {"haulage": m.truck_cost * m.trucks / m.cycle_length}
 
     def constraints(self, m):
-        return {"load": m.order_quantity <= m.payload * m.trucks}
+        return {"capacity": m.order_quantity <= m.payload * m.trucks}
 
 
 class FreeDelivery(Variation):
@@ -105,7 +105,7 @@ def test_a_whole_number_and_a_constraint():
     results = solve_table(items, variations=[Trucks])
     np.testing.assert_allclose(results.profit, np.nanmax(by_count, axis=0), rtol=1e-8)
     assert list(results.trucks) == list(1 + np.nanargmax(by_count, axis=0))
-    assert (results.shadow_load > 0).any()
+    assert (results.shadow_capacity > 0).any()
 
 
 def test_a_jump_in_cost_as_two_regimes():

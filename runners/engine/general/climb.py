@@ -100,6 +100,9 @@ class _Memory(Rows):
     least_violation: np.ndarray
     stalls: np.ndarray
     arrived: np.ndarray
+    #: The last step could meet every constraint.
+    consistent: np.ndarray
+    steps_far_out: np.ndarray
 
 
 def climb(posed: Posed, x: np.ndarray, revenue: np.ndarray, least_loss: bool) -> Summits:
@@ -108,16 +111,19 @@ def climb(posed: Posed, x: np.ndarray, revenue: np.ndarray, least_loss: bool) ->
     summits, none = Summits.none_yet(size, len(x)), np.zeros((size, len(live)))
     memory = _Memory(
         np.arange(size), none, none.copy(), none.astype(int), np.zeros(size), np.full(size, np.inf),
-        np.zeros(size, dtype=int), np.zeros(size, dtype=bool),
+        np.zeros(size, dtype=int), np.zeros(size, dtype=bool), np.zeros(size, dtype=bool), np.zeros(size, dtype=int),
     )  # fmt: skip
     for attempt in range(_MOST_STEPS + 1):
         here = _Local(posed, x, live, least_loss)
-        feasible = here.violation <= FEASIBLE
+        feasible = here.violation <= np.where(memory.consistent, 100 * FEASIBLE, FEASIBLE)
         runaway = np.where(feasible, _runaway(posed, x, here.values, revenue[memory.row]), 0)
+        # The other unknowns get a few more steps, so that the profit out there can be compared.
+        memory.steps_far_out += runaway != 0
+        gone = (memory.steps_far_out > 6) | (here.values[PROFIT] > FAR * revenue[memory.row]) & (runaway != 0)
         improves = (here.violation < 0.97 * memory.least_violation) | (here.violation < 1e-3)
         memory.stalls = np.where(improves, 0, memory.stalls + 1)
         memory.least_violation = np.where(improves, here.violation, memory.least_violation)
-        done = memory.arrived | (runaway != 0) | (memory.stalls > 8) | ~here.usable | (attempt == _MOST_STEPS)
+        done = memory.arrived | gone | (memory.stalls > 8) | ~here.usable | (attempt == _MOST_STEPS)
         if done.any():
             score = np.where(feasible, scores(here.values, least_loss), -np.inf)
             doubt = (memory.fines.T * here.excess).sum(axis=0)
@@ -183,7 +189,14 @@ class _Local:
         box = chart.coordinates(posed.block.lower), chart.coordinates(posed.block.upper)
         down, up = self.gauge.room(self.values)
         limits = np.minimum(down, _STRIDE), np.maximum(up, -_STRIDE)
-        return least_quadratic(hessian, self.gradient, box, self.normals, limits, memory.sides.T)
+        return least_quadratic(
+            hessian,
+            self.gradient,
+            box,
+            self.normals,
+            limits,
+            Move(self.gradient, multipliers, memory.sides.T),
+        )
 
 
 def _advance(posed: Posed, here: _Local, memory: _Memory) -> np.ndarray:
@@ -209,7 +222,7 @@ def _advance(posed: Posed, here: _Local, memory: _Memory) -> np.ndarray:
         length < 1e-7
     )
     memory.arrived |= hopeless & (here.violation <= FEASIBLE)
-    memory.gain = gain
+    memory.gain, memory.consistent = gain, consistent
 
     # A short step may lose a little, as it does along a curved constraint.
     allowance = 1e-14 * turnover + (length < 0.1) * move.sides.any(axis=0) * 2 * gain

@@ -9,7 +9,7 @@ from formulations.limits import LIMITS
 from runners.engine.general.posing import condition_bounds
 from runners.engine.general.scaling import block_at
 from runners.engine.grids import grids_of
-from runners.engine.shadows import TOUCHING, Edge, Measure, Shadows, limit_edges, price_edges
+from runners.engine.shadows import TOUCHING, Edge, Measure, Shadows, limit_edges, price_edges, touches
 from runners.engine.shapes import evaluate, shape_of, statements
 
 _NUDGE = 1e-6
@@ -34,10 +34,14 @@ def any_shadows(items: Items, regime: int, x: np.ndarray) -> Shadows:
         for row, name in enumerate(names, 1)
     }
 
-    edges, borders = limit_edges(items, measures), []
+    edges, borders, t1 = limit_edges(items, measures), [], measures["stockout_time"]
     for condition in statement.conditions:
         (level, normal, unit), (low, high) = measures[condition.key], bounds[condition.key]
         near = TOUCHING * np.maximum(np.abs(level), np.where(unit > 0, money / unit, 0))
+        if condition.name:
+            # As with max_waste, the first sliver of what begins at t_d is worth most.
+            begins = (unit == 0) & (high == 0) & touches(t1.level, items.t_d)
+            normal, unit = np.where(begins, t1.normal, normal), np.where(begins, np.inf, unit)
         for sign, bound, holds in ((-1, low, low != high), (1, high, low != high), (0, low, low == high)):
             active = holds & (np.abs(level - bound) <= near)
             if active.any() or condition.name:

@@ -23,16 +23,18 @@ def least_quadratic(
     box: tuple[np.ndarray, np.ndarray],
     normals: np.ndarray,
     limits: tuple[np.ndarray, np.ndarray],
-    sides: np.ndarray,
+    guess: Move,
 ) -> Move:
-    """Minimise g·z + ½z·H·z, with z in the `box` and normals·z within `limits`. `sides` is a guess."""
+    """Minimise g·z + ½z·H·z, with z in the `box` and normals·z within `limits`."""
     scale = 1 / np.sqrt(np.abs(np.einsum("iin->in", hessian)))
     hessian, gradient, normals = hessian * scale * scale[:, None], gradient * scale, normals * scale
     (lower, upper), lengths = (end / scale for end in box), np.sqrt((normals**2).sum(axis=1))
     lengths = np.where(lengths > 0, lengths, np.inf)
     normals = normals / lengths[:, None]
     floor, ceiling = (np.where(np.isfinite(end), end / lengths, end) for end in limits)
-    sides = np.where(floor > 0, -1, np.where(ceiling < 0, 1, sides))
+    sides = np.where(floor > 0, -1, np.where(ceiling < 0, 1, guess.sides))
+    # Loaded with the last multipliers, the springs need not stretch to hold.
+    loads = np.where(np.isfinite(lengths), guess.multipliers * lengths, 0.0)
     held = np.where(
         (lower == 0) & ((gradient > 0) | (upper == 0)), -1, np.where((upper == 0) & (gradient < 0), 1, 0)
     )
@@ -41,6 +43,7 @@ def least_quadratic(
     rows = np.arange(gradient.shape[1])
     for attempt in range(_ROUNDS):
         target = np.where(sides < 0, floor, np.where(sides > 0, ceiling, 0.0))
+        target -= np.where(sides * loads > 0, loads, 0.0) / _STIFFNESS
         springs = _STIFFNESS * np.abs(sides)[:, None] * normals
         matrix = hessian + np.einsum("cin,cjn->ijn", springs, normals) if sides.any() else hessian
         right = np.einsum("cin,cn->in", springs, target) - gradient
@@ -56,9 +59,21 @@ def least_quadratic(
         again = (new_sides != sides).any(axis=0) | (new_held != held).any(axis=0)
         if not again.any():
             break
-        rows, sides, held, hessian, gradient, normals, lower, upper, floor, ceiling = (
+        rows, sides, held, hessian, gradient, normals, lower, upper, floor, ceiling, loads = (
             array[..., again]
-            for array in (rows, new_sides, new_held, hessian, gradient, normals, lower, upper, floor, ceiling)
+            for array in (
+                rows,
+                new_sides,
+                new_held,
+                hessian,
+                gradient,
+                normals,
+                lower,
+                upper,
+                floor,
+                ceiling,
+                loads,
+            )
         )
     return Move(np.clip(move.step * scale, *box), move.multipliers / lengths, move.sides)
 

@@ -68,10 +68,12 @@ class _Ladder:
 def best_times(posed: Posed, x: np.ndarray, least_loss: bool) -> np.ndarray:
     """The point with a cycle of about the right length, of which the first phase takes most."""
     length = np.ones(len(posed))
-    for factors in (_decades(2), np.array([1, 0.2, 5])[:, None]):
+    first, lower, upper = posed.times[0], posed.block.lower, posed.block.upper
+    for factors, always in ((_decades(2), False), (np.array([1, 0.2, 5])[:, None], True)):
         trial = list(x)
-        for axis in posed.times:
-            trial[axis] = posed.block.lower[axis] + length * factors * (1 if axis == posed.times[0] else 0.1)
+        trial[first] = lower[first] + length * factors
+        for axis in posed.times[1:]:
+            trial[axis] = lower[axis] + 0.1 * length * factors * (always | (trial[first] > upper[first]))
         ladder = _Ladder(posed, trial, least_loss)
         near = ladder.violation <= ladder.violation.min(axis=0) + 2
         rungs = np.where(near, ladder.score, -np.inf).argmax(axis=0)
