@@ -17,8 +17,8 @@ def label_key(cell: Any) -> str:
 
 
 def loose_key(key: str) -> str:
-    """A spreadsheet drops a code's leading zeros, and people change a name's case."""
-    return " ".join(key.casefold().split()).lstrip("0") or key
+    """A spreadsheet drops a code's leading zeros, and people change a name's case, width or full stop."""
+    return " ".join(unicodedata.normalize("NFKC", key).casefold().split()).lstrip("0").rstrip(".") or key
 
 
 def label_doubts(name: str, keys: list[str]) -> Iterator[str]:

@@ -85,6 +85,7 @@ def test_spaces_and_composed_accents_make_no_other_item():
     ("names", "doubt"),
     [
         (["007"] * 70 + ["7"] * 70, "different items.*'007', '7'"),
+        (["figs"] * 70 + ["Ｆｉｇｓ."] * 70, "different items"),
         ("", "item is empty, so all rows count as one"),
     ],
 )
