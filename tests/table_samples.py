@@ -11,6 +11,33 @@ ROWS = [
 ]  # fmt: skip
 #: The first row is the paper's item.
 EXAMPLE_PRICE = 36.3812
+#: A user's file. Each has a twin among the built-in inputs: unit_cost, promotion_cost and max_order.
+OWN_VARIATIONS = """
+from formulations import Decision, Input, Variation
+from formulations.units import PRICE, TIME
+
+class Levy(Variation):
+    inputs = [Input("levy_rate", meaning="paid on each unit bought", unit=PRICE)]
+
+    def cost(self, m):
+        return m.levy_rate * m.order_quantity / m.cycle_length
+
+class Posters(Variation):
+    inputs = [Input("poster_cost", above=0, unit=1 / TIME)]
+    decisions = [Decision("poster_lift", start=0.1)]
+
+    def demand(self, m, rate):
+        return rate * (1 + m.poster_lift)
+
+    def cost(self, m):
+        return m.poster_cost * m.poster_lift**2
+
+class Quota(Variation):
+    inputs = [Input("quota")]
+
+    def constraints(self, m):
+        return {"order_quota": m.order_quantity <= m.quota}
+"""
 
 
 def as_csv(rows, delimiter=",", line_end="\n"):

@@ -29,6 +29,7 @@ from runners.tables.inspection import find_non_items, lay_out
 from runners.tables.layout import Layout
 from runners.tables.rows import Rows, check_rows
 from runners.tables.sources import read_options
+from runners.tables.suggestions import NO_EFFECT
 from runners.tables.survey import AmbiguityError
 
 _NAME = "the table"
@@ -81,17 +82,17 @@ def solve_table(
         for row, kind in rows.items()
     }
     try:
-        layout = replace(lay_out(table, reading, _warn), kept={})
+        layout = replace(lay_out(table, reading, _warn_for_customize if customize else _warn), kept={})
     except AmbiguityError as error:
         raise InputError(f"{error.problem}; turn that column into plain numbers under a plain name") from None
 
     shared = Shared(shared_space, shared_budget)
+    items = frame.iloc[np.delete(np.arange(len(frame)), list(skipped))] if skipped else frame
     if not shared.limits:
-        items = frame.iloc[np.delete(np.arange(len(frame)), list(skipped))] if skipped else frame
         return _join(frame, _solve_apart(items, table, layout, options, executor), layout, skipped)
     pieces = [check_rows(block.cells(), layout) for block in table.blocks()]
     _warn_once_each(rows.cautions for rows in pieces)
-    results, summary = solve_together(pieces, _NAME, options, shared)
+    results, summary = solve_together(pieces, _NAME, options, shared, _records(items) if customize else None)
     joined = _join(frame, results, layout, skipped)
     joined.attrs["shared"] = asdict(summary)
     return joined
@@ -99,6 +100,10 @@ def solve_table(
 
 def _warn(message: str) -> None:
     warnings.warn(message, stacklevel=2)
+
+
+def _warn_for_customize(message: str) -> None:
+    _warn(message.replace(NO_EFFECT, f"{NO_EFFECT}, unless customize reads it"))
 
 
 def _inputs_only(cells: Cells, layout: Layout) -> Cells:

@@ -11,6 +11,7 @@ from runners.options import Options
 from runners.tables.rows import Rows
 
 if TYPE_CHECKING:
+    from runners.engine.groups import Records
     from runners.engine.joint import JointSummary
 
 _DROPPED_SHOWN = 10
@@ -28,7 +29,7 @@ class Shared:
 
 
 def solve_together(
-    pieces: list[Rows], table_name: str, options: Options, shared: Shared
+    pieces: list[Rows], table_name: str, options: Options, shared: Shared, records: "Records" = None
 ) -> tuple[list[Results], "JointSummary"]:
     """The results of each piece of a table, and the summary of the whole."""
     from runners.engine.joint import RowError, solve_jointly
@@ -39,7 +40,9 @@ def solve_together(
             raise InputError(f"{table_name}, {problem}; a shared plan needs every row to be valid")
     columns = {name: np.concatenate([rows.inputs[name] for rows in pieces]) for name in pieces[0].inputs}
     try:
-        results, summary = solve_jointly(columns, options, space=shared.space, budget=shared.budget)
+        results, summary = solve_jointly(
+            columns, options, space=shared.space, budget=shared.budget, records=records
+        )
     except RowError as error:
         raise InputError(f"{table_name}, {_name_row(pieces, error.row)}: {error.reason}") from error
     ends = np.cumsum([rows.size for rows in pieces])

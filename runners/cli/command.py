@@ -1,6 +1,7 @@
 """What every subcommand adds to Typer's: the flags of a user's variations, and a plain `--help`."""
 
-import inspect
+import functools
+from collections.abc import Callable, Sequence
 from enum import Enum
 from typing import Any
 
@@ -8,7 +9,8 @@ import typer
 from typer.core import TyperCommand
 
 from formulations.inputs import Input
-from runners.cli.flags import VARIATION_FLAG, flag, input_flag
+from formulations.schema import Schema
+from runners.cli.flags import VARIATION_FLAG, flag, input_flag, with_parameters
 from runners.cli.variation_files import load_schema
 
 _FLAGS_WIDTH = 32
@@ -16,12 +18,8 @@ _FLAGS_WIDTH = 32
 
 class Command(TyperCommand):
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
-        taken = {spelling for parameter in self.params for spelling in parameter.opts}
-        if {VARIATION_FLAG, "--example"} <= taken:
-            schema = load_schema(_values_of(VARIATION_FLAG, args))
-            own = [entry for each in schema.own for entry in each.inputs if flag(entry.name) not in taken]
-            self.params = [*self.params, *_options(own)]
-            for entry in schema.inputs.values():
+        if _takes_items(self):
+            for entry in _schema_in(args).inputs.values():
                 if "yes" in entry.choices:
                     args = _with_yes(entry, args)
         return super().parse_args(ctx, args)
@@ -46,22 +44,39 @@ class Command(TyperCommand):
                     formatter.write_dl(entries, col_max=_FLAGS_WIDTH)
 
 
-def _values_of(name: str, args: list[str]) -> list[str]:
-    """Ahead of the parser, which has to know the flags that they bring."""
-    apart = [value for before, value in zip(args, args[1:], strict=False) if before == name]
-    return apart + [each.partition("=")[2] for each in args if each.startswith(name + "=")]
+def with_variation_flags(function: Callable[..., Any], args: Sequence[str]) -> Callable[..., Any]:
+    """A command, with a flag for each input of the variations that these arguments name."""
+    if not any(each.startswith(VARIATION_FLAG) for each in args):
+        return function
+    alone = typer.Typer(add_completion=False)
+    alone.command()(function)
+    command = typer.main.get_command(alone)
+    if not _takes_items(command):
+        return function
+
+    @functools.wraps(function)
+    def wrapper(**arguments: Any) -> Any:
+        return function(**arguments)
+
+    own = [entry for variation in _schema_in(args).own for entry in variation.inputs]
+    added = [input_flag(entry) for entry in own if flag(entry.name) not in _spellings(command)]
+    return with_parameters(wrapper, "", added)
 
 
-def _options(inputs: list[Input]) -> list[Any]:
-    def holder() -> None:
-        """Typer makes options only from a function's signature."""
+def _spellings(command: Any) -> set[str]:
+    return {"--help", *(spelling for parameter in command.params for spelling in parameter.opts)}
 
-    parameters = list(map(input_flag, inputs))
-    holder.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    holder.__annotations__ = {each.name: each.annotation for each in parameters}
-    app = typer.Typer(add_completion=False)
-    app.command()(holder)
-    return typer.main.get_command(app).params
+
+def _takes_items(command: Any) -> bool:
+    return {VARIATION_FLAG, "--example"} <= _spellings(command)
+
+
+def _schema_in(args: Sequence[str]) -> Schema:
+    """Ahead of the parser, which has to know the flags that the variations bring."""
+    apart = [value for before, value in zip(args, args[1:], strict=False) if before == VARIATION_FLAG]
+    return load_schema(
+        apart + [each.partition("=")[2] for each in args if each.startswith(VARIATION_FLAG + "=")]
+    )
 
 
 def _with_yes(entry: Input, args: list[str]) -> list[str]:

@@ -5,14 +5,14 @@ import io
 import os
 import sys
 import traceback
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import Annotated, TextIO
 
 import typer
 
 from formulations import InputError
-from runners.cli.command import Command
+from runners.cli.command import Command, with_variation_flags
 from runners.cli.commands import COMMANDS, load_command
 from runners.cli.start_up import tune_process
 
@@ -36,7 +36,8 @@ def _options(
     """Price and restock goods that spoil. Try: perishopt solve --example"""
 
 
-def app_of(names: Iterable[str] = COMMANDS) -> typer.Typer:
+def app_of(arguments: Sequence[str] = ()) -> typer.Typer:
+    """With only the command that the arguments name, if any: building all of them takes longer than a small run."""
     made = typer.Typer(
         callback=_options,
         add_completion=False,
@@ -44,8 +45,8 @@ def app_of(names: Iterable[str] = COMMANDS) -> typer.Typer:
         rich_markup_mode=None,
         context_settings={"max_content_width": 110},
     )
-    for name in names:
-        made.command(name, cls=Command)(load_command(name))
+    for name in arguments[:1] if arguments and arguments[0] in COMMANDS else COMMANDS:
+        made.command(name, cls=Command)(with_variation_flags(load_command(name), arguments))
     return made
 
 
@@ -54,10 +55,10 @@ def run(arguments: Sequence[str]) -> int:
 
     0 and 1 promise a complete output, so no error may end in the interpreter's own status 1.
     """
-    # Typer builds every flag of every command that it knows, which takes longer than a small run.
-    app = app_of(arguments[:1] if arguments and arguments[0] in COMMANDS else COMMANDS)
     try:
-        status = app(list(arguments) or ["--help"], prog_name="perishopt", standalone_mode=False)
+        status = app_of(arguments)(
+            list(arguments) or ["--help"], prog_name="perishopt", standalone_mode=False
+        )
         sys.stdout.flush()
     except InputError as error:
         return _fail(str(error))

@@ -9,7 +9,7 @@ from formulations import InputError
 from formulations.inputs import Input
 from formulations.units import GOODS, Unit
 from runners.tables.cells import Table, Warn, quoted
-from runners.tables.unit_text import BULK, Period, StatedUnit, period_named, read_unit, unit_text
+from runners.tables.unit_text import BULK, Period, StatedUnit, bracketed, period_named, read_unit
 
 CASE_SIZE, SENSITIVITY = "case_size", "price_sensitivity"
 #: The columns that say what the goods are counted in.
@@ -94,7 +94,8 @@ def read_units(
 
 
 def stated_unit(table: Table, position: int, entry: Input) -> StatedUnit:
-    text = unit_text(table.full_heading(position))
+    # The rest is the input's name, which states no unit even if it is weekly_rent.
+    text = bracketed(table.full_heading(position))
     # The h of "Holding cost (h)" is its symbol, and no hour.
     return read_unit(" ".join(word for word in text.split() if word != entry.symbol))
 
@@ -128,9 +129,8 @@ def _refuse_other_dimension(column: _Column) -> None:
     if entry.name == "max_order" and unit.is_money:
         remedy += f', or cap the money with --rename "{column.heading[1:-1]}=max_spend"'
     kind = "a number of units" if counts_goods else "money" if entry.unit.money else "a plain number"
-    raise InputError(
-        f"column {column.heading} {wrong}, but {entry.name} is {kind} ({entry.meaning}); {remedy}"
-    )
+    meaning = f" ({entry.meaning})" if entry.meaning else ""
+    raise InputError(f"column {column.heading} {wrong}, but {entry.name} is {kind}{meaning}; {remedy}")
 
 
 def _refuse_mixed_scales(columns: list[_Column]) -> None:

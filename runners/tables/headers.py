@@ -10,7 +10,7 @@ from formulations.limits import LIMITS
 from formulations.schema import BUILT_IN_SCHEMA, Schema
 from runners.results import SHADOW_PREFIX, result_columns
 from runners.tables.cells import ReadOptions, is_blank, quoted
-from runners.tables.unit_text import bare_spelling
+from runners.tables.unit_text import bare_spelling, bracketed
 
 INPUT_PREFIX = "input_"
 SHARED_SHADOWS = (SHADOW_PREFIX + "shared_space", SHADOW_PREFIX + "shared_budget")
@@ -27,8 +27,9 @@ def input_of(heading: Any, schema: Schema = BUILT_IN_SCHEMA) -> str | None:
     return schema.named(bare_spelling(heading))
 
 
-def is_in_percent(heading: str) -> bool:
-    return bool(re.search(r"%|per ?cent|\bpct\b", heading, re.IGNORECASE))
+def is_in_percent(heading: str, schema: Schema = BUILT_IN_SCHEMA) -> bool:
+    unit = bracketed(heading) if input_of(heading, schema) else heading
+    return bool(re.search(r"%|per ?cent|\bpct\b", unit, re.IGNORECASE))
 
 
 def sought_headings(options: ReadOptions) -> frozenset[str]:

@@ -69,7 +69,7 @@ def lay_out(
         if position not in found.empty_columns
     }
     # These are written as fractions, which a % in their heading would belie.
-    in_percent = [at for at in numbers if headers.is_in_percent(table.full_heading(at))]
+    in_percent = [at for at in numbers if headers.is_in_percent(table.full_heading(at), schema)]
     restated = {
         at: units.heading(entry) if stated_unit(table, at, entry).period else entry.name
         for at, entry in numbers.items()

@@ -10,6 +10,7 @@ from runners.tables.cells import Table, quoted
 from runners.tables.headers import INPUT_PREFIX, LONGEST_INPUT_HEADER, RESULT_NAMES, is_results_header
 from runners.tables.unit_text import bare_spelling, without_unit
 
+NO_EFFECT = "is not an input and has no effect"
 #: What shops and their software call our inputs.
 _EVERYDAY = {
     "unit_cost": "cost, cost price, purchase price, purchase cost, buy price, buying price, wholesale price, "
@@ -38,7 +39,8 @@ _COUNTS = ("units", "pcs", "qty", "pieces")
 _TODAY = ("current_price", "current_demand")
 _ADVICE = {
     "delivery days, delivery day, order days, delivery, delivery schedule, deliveries": (
-        "named weekdays cannot be planned for; give the time between deliveries as fixed_cycle"
+        "named weekdays cannot be planned for; give the time between deliveries as a column fixed_cycle, "
+        "or as --fixed-cycle"
     ),
     "waste, shrink, shrinkage, spoilage, wastage": (
         "waste follows from the plan; shelf_life and decay_rate say how goods spoil, and max_waste caps it"
@@ -65,7 +67,7 @@ class Suggestion:
     @property
     def warning(self) -> str:
         remedy = self.advice or f"did you mean {self.name}? Then give {self.flag}"
-        return f"column {quoted(self.heading)} is not an input and has no effect; {remedy}"
+        return f"column {quoted(self.heading)} {NO_EFFECT}; {remedy}"
 
 
 def suggest(

@@ -107,7 +107,11 @@ def survey(table: Table, positions: list[int], options: ReadOptions, watched: It
     found = Survey(empty_columns={position for position, name in enumerate(table.header) if is_blank(name)})
     found.unfilled = set(watched)
     evidence = _StyleEvidence(table)
-    in_percent = [] if options.percent else [at for at in positions if is_in_percent(table.full_heading(at))]
+    in_percent = (
+        []
+        if options.percent
+        else [at for at in positions if is_in_percent(table.full_heading(at), options.schema)]
+    )
     for block in table.blocks():
         found.rows += block.size
         may_tell = block.may_hold_commas or evidence.saw_a_comma or not evidence.votes

@@ -105,3 +105,13 @@ def test_a_shared_limit_comes_with_a_summary_and_refuses_a_bad_row():
     frame.loc["item_1", "c"] = -1
     with pytest.raises(InputError, match="row 'item_1': unit_cost"):
         solve_table(frame, shared_budget=1000)
+
+
+def test_customize_sees_its_own_row_in_a_shared_plan():
+    def cap(model):
+        model.cap = pyo.Constraint(expr=model.order_quantity <= model.row["Max qty"])
+
+    with pytest.warns(UserWarning, match="no effect, unless customize reads it"):
+        results = solve_table(items(2, **{"Max qty": [40, 400]}), customize=cap, shared_space=100)
+    expected = solve_table(items(2, max_order=[40, 400]), shared_space=100)
+    assert results.profit.tolist() == pytest.approx(expected.profit.tolist(), rel=1e-7)

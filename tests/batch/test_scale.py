@@ -15,6 +15,7 @@ import pandas as pd
 import psutil
 import pytest
 
+from formulations import Input, Variation
 from runners import solve_table
 from runners.batch import workers
 from runners.batch.chunks import Work
@@ -23,7 +24,7 @@ from runners.tables import sizes
 from runners.tables.sources import read_items
 from tests.crashing_work import CrashingWork
 from tests.read_back import read_back
-from tests.table_samples import numbered_items, parse_csv, save
+from tests.table_samples import OWN_VARIATIONS, numbered_items, parse_csv, save
 
 COUNT = 22
 
@@ -229,6 +230,35 @@ def test_on_dasks_executor_only_the_row_that_crashes_fails(clean, monkeypatch, c
     with cluster.get_client() as client, pytest.warns(UserWarning, match="crash"):
         results = solve_table(read_items("items.csv")[:4], executor=client.get_executor())
     assert results.status.tolist() == ["failed", "optimal", "optimal", "optimal"]
+
+
+def test_a_users_variation_travels_to_processes_and_to_a_cluster(clean, tmp_path, cluster):
+    flags = ["--variation", save(tmp_path, OWN_VARIATIONS, "own.py") + ":Levy", "--levy-rate", "2"]
+    written = set()
+    for where in (["--jobs", "1"], ["--jobs", "2"], ["--scheduler", cluster.scheduler_address]):
+        assert batch(*flags, *where) == 0
+        written.add(Path("out.csv").read_text())
+    (text,) = written
+    dearer = solve_table(read_items("items.csv").assign(unit_cost=22))
+    assert [float(row["profit"]) for row in parse_csv(text)] == pytest.approx(
+        dearer.profit.tolist(), rel=1e-7
+    )
+
+
+def test_a_variation_that_no_worker_can_import_goes_to_any_executor(clean, cluster):
+    class Rent(Variation):
+        inputs = [Input("weekly_rent"), Input("rise_percent", default=0.0)]  # names, and no units
+
+        def cost(self, m):
+            return m.weekly_rent * (1 + m.rise_percent / 100)
+
+    items = read_items("items.csv")[:5]
+    with cluster.get_client() as client, ProcessPoolExecutor(1) as pool:
+        for executor in (pool, client.get_executor()):
+            results = solve_table(
+                items.assign(weekly_rent=80, rise_percent=25), variations=[Rent], executor=executor
+            )
+            assert results.profit.tolist() == pytest.approx((solve_table(items).profit - 100).tolist())
 
 
 def test_a_pool_on_windows_has_no_more_processes_than_it_can_wait_on(monkeypatch):
