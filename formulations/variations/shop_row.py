@@ -5,7 +5,8 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 from formulations.curves import CURVES
-from formulations.inputs import CURVE_INPUT, DEFAULT_CURVE, Input
+from formulations.inputs import CURVE_INPUT, DEFAULT_CURVE, STEPS, Input
+from formulations.limits import LIMITS
 from formulations.units import GOODS, PRICE, TIME
 from formulations.variation import Finding, Variation
 
@@ -15,6 +16,9 @@ ASSUMED_ZERO = (
     "impatience", "fresh_time",
 )  # fmt: skip
 AT_CURRENT_PRICE = "profit_at_current_price"
+_NO_DEMAND = {
+    CURVE_INPUT: DEFAULT_CURVE, "demand_scale": 0.0, "price_sensitivity": 0.0, "noise_mean": 0.0, "demand_sd": 0.0,
+}  # fmt: skip
 
 
 def is_shop_row(values: Any) -> Any:
@@ -23,7 +27,14 @@ def is_shop_row(values: Any) -> Any:
 
 def keeps_price(values: Any) -> Any:
     """The rows that do not say what another price would sell."""
-    return is_shop_row(values) & ~values.typed.given("elasticity", "price_sensitivity")
+    return is_shop_row(values) & ~values.typed.given("elasticity", "price_sensitivity") | sells_nothing(
+        values
+    )
+
+
+def sells_nothing(values: Any) -> Any:
+    """Such as an item out of season, of which a shop may know nothing else."""
+    return is_shop_row(values) & (values.typed["current_demand"] == 0)
 
 
 class ShopRow(Variation):
@@ -36,12 +47,12 @@ class ShopRow(Variation):
     >>> from runners import solve
     >>> milk = Item(current_price=1.3, current_demand=170, c=0.8, k=12, h=0.01, demand_sd=0)
     >>> solve(milk).price, round(solve(milk, elasticity=2).price, 2)
-    (1.3, 0)
+    (1.3, 1.39)
     """
 
     inputs = [
         Input("current_price", meaning="today's price", unit=PRICE, above=0, optional=True),
-        Input("current_demand", meaning="mean demand at today's price", unit=GOODS / TIME, above=0, optional=True),
+        Input("current_demand", meaning="mean demand at today's price", unit=GOODS / TIME, optional=True),
         Input("elasticity", meaning="per cent of demand lost for 1% on today's price", lower=-math.inf, optional=True),
     ]  # fmt: skip
 
@@ -67,7 +78,7 @@ class ShopRow(Variation):
             b = np.where(rows & np.isnan(b), curve.sensitivity_for(price, on_curve, slope), b)
             a = np.where(rows & shop, curve.scale_for(price, on_curve, b), a)
         zero, waiting = np.where(shop, 0.0, np.nan), np.where(shop & ~values.given("impatience"), "none", "")
-        return {name: values.otherwise(name, zero) for name in ASSUMED_ZERO} | {
+        filled = {name: values.otherwise(name, zero) for name in ASSUMED_ZERO} | {
             "demand_scale": a,
             "price_sensitivity": b,
             "waiting_curve": values.otherwise("waiting_curve", waiting),
@@ -75,10 +86,18 @@ class ShopRow(Variation):
             "fixed_price": values.otherwise("fixed_price", np.where(kept, price, np.nan)),
             **{name: np.where(kept, np.nan, values[name]) for name in values.keys() & {"price_step", "price_ending"}},
         }  # fmt: skip
+        if (idle := sells_nothing(values)).any():
+            # With no demand at any price, and no limit to break, the row is unprofitable.
+            blank = dict.fromkeys((values.keys() | filled.keys()) & {*LIMITS, *STEPS}, np.nan)
+            for name, cell in (
+                blank | _NO_DEMAND | {"unit_cost": values.otherwise("unit_cost", 0.0)}
+            ).items():
+                filled[name] = np.where(idle, cell, filled.get(name, values[name]))
+        return filled
 
     def check(self, values: Any) -> Iterable[Finding]:
         values = values.typed
-        priced = values["cost_only"] != "yes"
+        priced = (values["cost_only"] != "yes") & ~sells_nothing(values)
         yield (
             priced & is_shop_row(values) & ~values.given("current_price"),
             "current_demand needs current_price",
@@ -86,17 +105,24 @@ class ShopRow(Variation):
         yield (
             values.given("elasticity")
             & ~values.given("price_sensitivity")
-            & ~(values.given("current_price") & values.given("current_demand")),
-            "elasticity needs current_price and current_demand",
+            & ~sells_nothing(values)
+            & ~(values.given("current_price") & (values["current_demand"] > 0)),
+            "elasticity needs current_price, and current_demand above 0",
         )
         yield (
             priced & keeps_price(values) & (abs(values["fixed_price"] / values["current_price"] - 1) > 1e-12),
             "fixed_price differs from current_price, so it needs an elasticity to tell what it would sell",
         )
         yield (
-            is_shop_row(values) & (values["noise_mean"] >= values["current_demand"]),
+            is_shop_row(values) & ~sells_nothing(values) & (values["noise_mean"] >= values["current_demand"]),
             "noise_mean must be below current_demand",
         )
+
+    def report(self, values: Any) -> Mapping[str, Any]:
+        import numpy as np
+
+        idle = "current_demand is 0, so there is nothing to order"
+        return {"message": np.where(sells_nothing(values), idle, values["message"])}
 
     def remarks(self, values: Any) -> Iterable[Finding]:
         values = values.typed
@@ -109,6 +135,6 @@ class ShopRow(Variation):
             "current_demand is not used, as demand_scale is given",
         )
         yield (
-            keeps_price(values) & values.given("price_step"),
+            keeps_price(values) & ~sells_nothing(values) & values.given("price_step"),
             "price_step is not used, as the price stays without an elasticity",
         )

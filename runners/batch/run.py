@@ -26,6 +26,7 @@ from runners.tables.cells import Cells, ReadOptions, Table
 from runners.tables.grid import Axis, flag_axes, parse_vary
 from runners.tables.inspection import MissingInputsError, items_only, lay_out
 from runners.tables.layout import Layout
+from runners.tables.needs import is_shop_sheet
 from runners.tables.output import is_stream, open_output, refuse_same_file
 from runners.tables.parquet import inputs_with_text
 from runners.tables.progress import progress_bar
@@ -34,6 +35,8 @@ from runners.tables.workbook_writer import MAX_SHEET_ROWS
 from runners.tables.writers import Format, format_of
 
 _EXAMPLE = "the example"
+#: Without any of these, a shop would order all the time.
+_ORDER_PACE = ("order_cost", "fixed_cycle", "min_cycle", "cycle_step", "min_order")
 #: Stands in for the file when the flags describe the whole item.
 _ONE_EMPTY_ROW = Table("the command line", [], lambda: iter([Cells([1], [])]), place="item")
 
@@ -168,6 +171,11 @@ def _lay_out(table: Table, request: Request, fill: list[Axis], vary: list[Axis])
                 f"the flag for {label(name)} is ignored, as {table.name} has that column; "
                 f"--vary {name}={request.flags[name]} overrides a column"
             )
+    if is_shop_sheet(layout.input_names) and not set(_ORDER_PACE) & set(layout.input_names):
+        print_warning(
+            "nothing says how often an order can come; give --order-cost, the cost of one delivery, or "
+            "--fixed-cycle, the time between deliveries, as a flag or a column"
+        )
     borrowed = [axis.name for axis in layout.axes if axis.origin == _EXAMPLE]
     if borrowed and request.source is not None:
         print_warning(

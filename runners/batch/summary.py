@@ -14,6 +14,7 @@ from runners.tables.layout import Layout
 from runners.tables.needs import SHOP_ROWS
 from runners.tables.rows import Rows
 
+_EXPLAINED = (*UNANSWERED, "infeasible", "unbounded")
 _MESSAGES_SHOWN = 3
 _COLUMNS_SHOWN = 40
 
@@ -23,21 +24,19 @@ class Tally:
     statuses: dict[str, int] = field(default_factory=dict)
     checks: dict[str, int] = field(default_factory=dict)
     worst_gap: float = 0.0
-    #: Why the first few rows without an answer have none.
-    messages: list[str] = field(default_factory=list)
+    #: By status: why the first few rows have no plan.
+    messages: dict[str, list[str]] = field(default_factory=dict)
     cautions: dict[str, str] = field(default_factory=dict)
     assumed: dict[str, int] = field(default_factory=dict)
 
     @classmethod
     def of(cls, rows: Rows, results: dict[str, np.ndarray]) -> Self:
         statuses = Counter(results["status"].tolist())
-        unanswered = []
-        if statuses.keys() & UNANSWERED:
-            unanswered = np.flatnonzero(np.isin(results["status"], UNANSWERED))[:_MESSAGES_SHOWN].tolist()
-        messages = [
-            f"{rows.name_row(row)}: {results['message'][row].removeprefix(rows.name_row(row) + ': ')}"
-            for row in unanswered
-        ]
+        messages: dict[str, list[str]] = {}
+        for status in statuses.keys() & _EXPLAINED:
+            for row in np.flatnonzero(results["status"] == status)[:_MESSAGES_SHOWN].tolist():
+                place = f"{rows.name_row(row)}: "
+                messages.setdefault(status, []).append(place + results["message"][row].removeprefix(place))
         worst_gap = float(np.fmax.reduce(np.abs(results["cross_check_gap"]), initial=0.0))
         return cls(
             dict(statuses),
@@ -52,7 +51,8 @@ class Tally:
         self.statuses = dict(Counter(self.statuses) + Counter(other.statuses))
         self.checks = dict(Counter(self.checks) + Counter(other.checks))
         self.worst_gap = max(self.worst_gap, other.worst_gap)
-        self.messages = (self.messages + other.messages)[:_MESSAGES_SHOWN]
+        for status, messages in other.messages.items():
+            self.messages[status] = (self.messages.get(status, []) + messages)[:_MESSAGES_SHOWN]
         self.cautions = other.cautions | self.cautions
         self.assumed = dict(Counter(self.assumed) + Counter(other.assumed))
 
@@ -76,9 +76,12 @@ class Tally:
             )
         else:
             lines.append("cross-check: no row was compared")
-        lines += self.messages
-        if self.unanswered > len(self.messages):
-            lines.append(f"and {self.unanswered - len(self.messages):,} more; see the message column")
+        for status in _EXPLAINED:
+            # An answer without a plan is no fault, and one example will do.
+            shown = self.messages.get(status, [])[: _MESSAGES_SHOWN if status in UNANSWERED else 1]
+            lines += shown
+            if more := self.statuses.get(status, 0) - len(shown):
+                lines.append(f"and {more:,} more {status}; see the message column")
         return lines + self._assumptions()
 
     def _assumptions(self) -> list[str]:

@@ -8,7 +8,7 @@ import numpy as np
 from formulations.inputs import label
 from formulations.schema import Schema
 from formulations.values import Values
-from formulations.variations.shop_row import ASSUMED_ZERO, is_shop_row, keeps_price
+from formulations.variations.shop_row import ASSUMED_ZERO, is_shop_row, keeps_price, sells_nothing
 
 Columns = Mapping[str, np.ndarray]
 #: All that a shop's row needs.
@@ -27,7 +27,9 @@ def lacking(columns: Columns, schema: Schema) -> dict[str, np.ndarray]:
     values = Values(columns, schema.inputs)
     lacks = schema.lacking({**columns, "current_demand": values.otherwise("current_demand", 1.0)})
     lacks = {name: rows for name, rows in lacks.items() if name not in ("demand_scale", "price_sensitivity")}
-    lacks["current_price"] = ~values.given("current_price") & (values["cost_only"] != "yes")
+    lacks["current_price"] = (
+        ~values.given("current_price") & (values["cost_only"] != "yes") & ~sells_nothing(values)
+    )
     lacks["current_demand"] = ~values.given("current_demand")
     return {name: rows for name, rows in lacks.items() if rows.any()}
 
@@ -53,7 +55,7 @@ def assumptions(columns: Columns, schema: Schema) -> dict[str, int]:
     if "current_demand" not in columns:
         return {}
     values = Values(columns, schema.inputs)
-    shop = is_shop_row(values)
+    shop = is_shop_row(values) & ~sells_nothing(values)
     nobody_waits = ~values.given("impatience", "waiting_curve")
     rows = {name: ~values.given(name) for name in ASSUMED_ZERO}
     for name in ("backlog_cost", "impatience"):

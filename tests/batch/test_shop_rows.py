@@ -1,0 +1,88 @@
+"""From a shop's own sheet to a plan."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+from formulations import Item
+from runners import solve
+from runners.cli.main import run
+from tests.table_samples import save
+
+SHOP_SHEET = Path(__file__).parent / "sheets/shop_sheet.csv"
+DATA = Path(__file__).parents[2] / "data"
+
+
+def test_the_shop_sheet_gives_a_plan_after_the_flags_that_the_messages_offer(batch):
+    _, error = batch(SHOP_SHEET, status=2)
+    assert "template --shop" in error
+    flags = shlex.split(" ".join(re.findall(r'--rename "[^"]*"', error)))
+    flags += re.search("--time-unit day", batch(SHOP_SHEET, *flags, status=2)[1])[0].split()
+    _, messages = batch(SHOP_SHEET, *flags)
+    assert "named weekdays cannot be planned for" in messages and "--fixed-cycle" in messages
+    assert "nothing says how often an order can come" in messages and "line 2: a shorter cycle" in messages
+
+    rows, messages = batch(SHOP_SHEET, *flags, "--fixed-cycle", 2)
+    assert [row["status"] for row in rows] == ["optimal"] * 4 and "nothing says" not in messages
+    assert [float(row["price"]) for row in rows] == [3.99, 1.29, 3.99, 4.49]
+    sales = [weekly / 7 for weekly in (260, 1200, 380, 20)]
+    assert [float(row["order_quantity"]) for row in rows] == pytest.approx(
+        [2 * day for day in sales], rel=0.03
+    )
+    assert float(rows[1]["profit"]) == pytest.approx((1.29 - 0.78) * sales[1], rel=1e-3)
+
+
+def test_a_row_is_the_item_whose_curve_passes_through_todays_sales(batch, tmp_path):
+    sheet = "current_price,current_demand,elasticity,c,k,h,demand_sd\n4,40,2,2,18,0.1,0\n4,40,-2,2,18,0.1,0\n"
+    rows, _ = batch(save(tmp_path, sheet))
+    item = Item(a=120, b=20, c=2, k=18, h=0.1, theta=0, max_wait=0)
+    for row in rows:
+        assert float(row["price"]) == pytest.approx(solve(item).price, rel=1e-6)
+        assert float(row["profit_at_current_price"]) == pytest.approx(80 - (2 * 18 * 40 * 0.1) ** 0.5)
+
+
+def test_the_summary_says_what_was_assumed_and_for_how_many(batch, tmp_path):
+    sheet = "current_price,current_demand,elasticity,c,k,h,demand_sd\n4,40,2,2,18,0.1,0\n4,40,,2,18,0.1,\n"
+    assert (
+        "assumed for 2 shop rows: 0 for lost_sale_cost, spoilage_cost, decay_rate, fresh_time; nobody waits for a "
+        "delivery; demand_sd is the square root of current_demand (1 of them); the price stays, as there is no "
+        "elasticity (1 of them)\n"
+    ) in batch(save(tmp_path, sheet))[1]
+
+
+@pytest.mark.parametrize("shared", [[], ["--shared-space", 30]])
+def test_an_item_that_sells_nothing_needs_nothing_else(batch, tmp_path, shared):
+    sheet = "current_price,current_demand,elasticity,c,k,h,demand_sd,min_order\n4,40,,2,18,0.1,0,\n"
+    sheet += ",0,,,,,,\n4,0,2,2,18,1,3,9\n"
+    rows, _ = batch(save(tmp_path, sheet), *shared)
+    assert [row["status"] for row in rows] == ["optimal", "unprofitable", "unprofitable"]
+    for row in rows[1:]:
+        assert row["message"] == "current_demand is 0, so there is nothing to order"
+        assert row["order_quantity"] == row["profit_at_current_price"] == ""
+
+
+@pytest.mark.parametrize(
+    ("row", "named"),
+    [
+        (",40,2,", "current_price must be"),
+        ("4,,2,", "current_demand must be"),
+        ("4,40,,", "unit_cost (c) must be"),
+        ("4,40,2,5", "needs an elasticity"),
+    ],
+)
+def test_a_row_is_told_what_it_lacks_in_a_shops_words(batch, tmp_path, row, named):
+    sheet = f"current_price,current_demand,c,fixed_price\n4,40,2,\n{row}\n"
+    rows, _ = batch(save(tmp_path, sheet), "--k=18", "--h=0.1", "--demand-sd=0", status=1)
+    assert named in rows[1]["message"] and "demand_scale" not in rows[1]["message"]
+
+
+def test_the_template_and_the_sample_give_plans_without_a_warning(batch):
+    assert run(["template", "--shop", "-o", "sheet.xlsx"]) == 0
+    for sheet in ("sheet.xlsx", DATA / "shop.csv"):
+        rows, messages = batch(sheet)
+        assert "warning" not in messages and "unit of time: day" in messages
+        for row in rows:
+            assert row["status"] == "optimal" and row["price"].endswith("9") and len(row["price"]) == 4
+            assert float(row["cycle_length"]).is_integer() and float(row["safety_stock"]) > 0
