@@ -115,7 +115,7 @@ def main() -> None:
     arguments = parser.parse_args()
 
     if arguments.cache and arguments.cache.exists():
-        items = pd.read_csv(arguments.cache, float_precision="round_trip")
+        items = pd.read_csv(arguments.cache)
     else:
         items = searched_items(arguments.rows, arguments.seed)
         if arguments.cache:

@@ -39,7 +39,9 @@ class Items:
         values = {name: np.asarray(columns[name], dtype=float) + 0.0 for name in optional if name in columns}
         for name, entry in PARAMETERS.items():
             column = np.asarray(columns[name], dtype=float) if name in columns else np.full(size, np.nan)
-            values[name] = column + 0.0 if entry.default is None else np.nan_to_num(column, nan=entry.default)
+            values[name] = (
+                column + 0.0 if entry.default is None else np.nan_to_num(column, nan=float(entry.default))
+            )
         return cls(formulation, values)
 
     @classmethod

@@ -14,8 +14,8 @@ from formulations.formulation import Formulation
 from formulations.inputs import INPUTS, Input, label
 from formulations.limits import LIMITS
 from formulations.model import Assembled, Parameter, add_parameter, assemble
-from formulations.statement import CLOCK, Draft, Statement, draft_of, stated, statements_of
 from formulations.sharing import RESOURCES, rent_name
+from formulations.statement import CLOCK, Draft, Statement, draft_of, stated, statements_of
 from formulations.tape import record
 
 #: The exact forms still hold after an edit of these.
@@ -126,8 +126,8 @@ def _draft(assembled: Assembled, formulation: Formulation, before: _Before) -> t
     forms = assembled.cycle.substitutions + (assembled.cycle.exact if flows_hold else [])
     stale = {id(before.components[name]) for name in changed}
     draft.substitutions = [pair for pair in forms if id(pair[0]) not in stale] + list(replaced.values())
-    own = {id(each) for each in before.components.values()}
-    added = [each for each in m.component_data_objects(Var) if id(each) not in own and not each.fixed]
+    known = {id(each) for each in before.components.values()}
+    added = [each for each in m.component_data_objects(Var) if id(each) not in known and not each.fixed]
     draft.unknowns += [_unknown(variable) for variable in added]
     draft.outputs |= {variable.name: variable for variable in added}
     draft.variables = tuple(variable.name for variable in added)

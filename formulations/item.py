@@ -12,7 +12,7 @@ from formulations.limits import LIMITS
 from formulations.schema import Schema, schema_for
 from formulations.variation import Variation
 
-_EXAMPLE = {
+_EXAMPLE: dict[str, Any] = {
     "a": 200, "b": 4, "mu": 2, "sigma": 1, "k": 250, "c": 20, "h": 1, "s": 5, "o": 25, "m": 23,
     "theta": 0.08, "delta": 0.1, "t_d": 0.08,
 }  # fmt: skip

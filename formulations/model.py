@@ -96,7 +96,7 @@ def assemble(
         if m.component(split.quantity) is None:
             raise InputError(f"the split {split.name} is on {split.quantity}, which the model does not have")
         thresholds = [None, *map(m.component, split.thresholds), None]
-        assembled.sides.append((split.quantity, *thresholds[side : side + 2]))
+        assembled.sides.append((split.quantity, thresholds[side], thresholds[side + 1]))
     return assembled
 
 

@@ -37,7 +37,9 @@ class Schema:
         self._spellings |= {plain_spelling(name): name for name in self.inputs}
         taken = set(_TAKEN)
         for variation in self.variations:
-            for name in [entry.name for entry in (*variation.inputs, *variation.decisions)]:
+            for name in [each.name for each in variation.inputs] + [
+                each.name for each in variation.decisions
+            ]:
                 if not name.isidentifier() or keyword.iskeyword(name) or name.startswith("_"):
                     raise InputError(f"{type(variation).__name__} declares {name!r}, which is no plain name")
                 if name in taken or self.named(name):

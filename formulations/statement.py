@@ -155,7 +155,7 @@ def draft_of(assembled: Assembled, formulation: Formulation) -> Draft:
         (*MONEY, *assembled.costs),
         cycle.steps.conditionals,
     )
-    draft.conditions += [(*border, {"is_border": True}) for border in cycle.borders]
+    draft.conditions += [(low, body, high, {"is_border": True}) for low, body, high in cycle.borders]
     for quantity, lower, upper in assembled.sides:
         below = None if upper is None else upper * (1 - _SHORT_OF)
         draft.conditions.append(
@@ -249,7 +249,7 @@ def _ordered(low: Any, high: Any, strict: bool) -> tuple[Any, Any, Any, dict[str
     room = _SHORT_OF if strict else 1e-13
     for bound, body, sign in ((low, high, 1), (high, low, -1)):
         if isinstance(bound, int | float | np.number):
-            moved = bound + sign * room * abs(bound)
+            moved = float(bound) + sign * room * abs(float(bound))
             return (
                 (moved, body, None, {"is_border": True})
                 if sign > 0

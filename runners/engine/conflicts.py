@@ -17,6 +17,8 @@ _TOO_RIGID = (
 def name_conflicts(items: Items, feasible: Callable[[Items], np.ndarray]) -> list[str]:
     """Drop each limit in turn, for good if the rest still conflict. Those that remain are all to blame."""
     given = items.limits | {name: items.values[name] for name in _STEPS if name in items.values}
+    if items.formulation.must_trade:
+        given.pop("fixed_price", None)
     names, limits = list(given), np.array(list(given.values())).reshape(-1, len(items))
     # Every row's first limit is tried at once, then every row's second, whatever their names.
     turns = np.where(np.isnan(limits), 0, np.cumsum(~np.isnan(limits), axis=0))

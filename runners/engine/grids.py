@@ -1,7 +1,7 @@
 """Whole numbers of cases, price steps, cycle steps and integer decisions, by one branch and bound."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,7 +25,7 @@ class Grid(NamedTuple):
     least: str
     most: str
 
-    def count(self, level: np.ndarray) -> np.ndarray:
+    def steps_in(self, level: np.ndarray) -> np.ndarray:
         return (level - self.offset) / self.step
 
     def level(self, count: np.ndarray) -> np.ndarray:
@@ -70,8 +70,8 @@ def tightened(items: Items) -> Items:
     for grid in grids_of(items):
         if grid.name != grid.quantity:
             low, high = items.bounds(grid.quantity)
-            first = np.maximum(np.ceil(grid.count(low) - 1e-9), grid.offset == 0)
-            least, most = grid.level(first), grid.level(np.floor(grid.count(high) + 1e-9))
+            first = np.maximum(np.ceil(grid.steps_in(low) - 1e-9), grid.offset == 0)
+            least, most = grid.level(first), grid.level(np.floor(grid.steps_in(high) + 1e-9))
             least = np.where(np.abs(least - low) <= 1e-9 * grid.step, low, least)
             most = np.where(np.abs(most - high) <= 1e-9 * grid.step, high, most)
             items = confined(items, grid, least, np.where(np.isfinite(most), most, np.nan))
@@ -90,7 +90,7 @@ def counts(items: Items, regime: np.ndarray, point: np.ndarray) -> np.ndarray:
     """[grid, item]: how many steps each policy takes; NaN without a policy or that grid."""
     grids = grids_of(items)
     levels = evaluate(items, regime, point.T, tuple(grid.quantity for grid in grids)) if grids else {}
-    return np.array([grid.count(levels[grid.quantity]) for grid in grids]).reshape(-1, len(items))
+    return np.array([grid.steps_in(levels[grid.quantity]) for grid in grids]).reshape(-1, len(items))
 
 
 def on_grids(items: Items, solve: Callable[[Items], Answers], cases: np.ndarray | None = None) -> Answers:
@@ -106,7 +106,8 @@ def on_grids(items: Items, solve: Callable[[Items], Answers], cases: np.ndarray 
         answers[~guessed] = solve(items[~guessed])
     steps = counts(items, answers.regime, answers.point)
     steps[0, guessed] = 0 if cases is None else np.floor(cases[guessed]) + 0.5
-    names, split = [grid.name for grid in grids_of(items)], _is_broken(steps).any(axis=0)
+    names = [grid.name for grid in grids_of(items)]
+    split: Any = _is_broken(steps).any(axis=0)
     nodes, owners, roots = items, np.arange(len(items)), np.flatnonzero(split)
 
     best = Answers.empty(*answers.point.shape)

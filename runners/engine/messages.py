@@ -18,6 +18,7 @@ INEXACT = (
     "the profit differs from a step-by-step integration of the stock, also with more nodes; "
     "look for very fast decay or fade, or for a formula that is not smooth"
 )
+FADED = "a longer cycle is still better when demand has long faded away; set max_cycle"
 _SHORTER = (
     "a shorter cycle is always better, as when order_cost is 0; "
     "give an order_cost, or set fixed_cycle, cycle_step or min_cycle"

@@ -67,9 +67,11 @@ def _policies(items: Items, answers: Answers) -> Columns:
         items, answers.regime, answers.point.T, tuple(dict.fromkeys([*POLICY_COLUMNS, *added, *variables]))
     )
     # A quantity that rests on a limit, a threshold or a grid is written as that, not as a neighbouring float.
-    marks = [(LIMITS[name].quantity, bound, 1) for name, bound in items.limits.items() if name != "case_size"]
+    marks = [
+        (LIMITS[name].quantity, bound, 1.0) for name, bound in items.limits.items() if name != "case_size"
+    ]
     marks += [
-        (grid.quantity, grid.level(np.round(grid.count(columns[grid.quantity]))), 1)
+        (grid.quantity, grid.level(np.round(grid.steps_in(columns[grid.quantity]))), 1)
         for grid in grids_of(items)
     ]
     marks += [

@@ -1,6 +1,6 @@
 """A tape compiled to values and exact sparse derivatives."""
 
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, reduce
 from typing import Any
 
 import casadi
@@ -10,6 +10,12 @@ from formulations.tape import ARITHMETIC, FUNCTIONS, Tape
 from runners.nlp.functions import COMPILING, VectorFunction
 
 _ON_SYMBOLS = ARITHMETIC | {name: getattr(casadi, name) for name in FUNCTIONS}
+# These take half the time of the operators, which first look at their operands' shapes.
+_ON_SYMBOLS |= {
+    "product": casadi.times,
+    "quotient": casadi.rdivide,
+    "sum": lambda *terms: reduce(casadi.plus, terms),
+}
 _ON_SYMBOLS |= {"abs": casadi.fabs, "if": casadi.if_else}
 
 

@@ -116,7 +116,7 @@ def climb(posed: Posed, x: np.ndarray, revenue: np.ndarray, least_loss: bool) ->
     for attempt in range(_MOST_STEPS + 1):
         here = _Local(posed, x, live, least_loss)
         feasible = here.violation <= np.where(memory.consistent, 100 * FEASIBLE, FEASIBLE)
-        runaway = np.where(feasible, _runaway(posed, x, here.values, revenue[memory.row]), 0)
+        runaway = np.where(feasible, _runaway(posed, here, revenue[memory.row]), 0)
         # The other unknowns get a few more steps, so that the profit out there can be compared.
         memory.steps_far_out += runaway != 0
         gone = (memory.steps_far_out > 6) | (here.values[PROFIT] > FAR * revenue[memory.row]) & (runaway != 0)
@@ -247,17 +247,21 @@ def _advance(posed: Posed, here: _Local, memory: _Memory) -> np.ndarray:
     return x
 
 
-def _runaway(posed: Posed, x: np.ndarray, values: np.ndarray, revenue: np.ndarray) -> np.ndarray:
-    block, times = posed.block, posed.times
+def _runaway(posed: Posed, here: _Local, revenue: np.ndarray) -> np.ndarray:
+    block, times, x, values = posed.block, posed.times, here.chart.x, here.values
     usual = 10 * posed.sizes
     usual[0], usual[times] = np.where(posed.unit_cost > 0, posed.unit_cost, 1.0), 1.0
-    open_ended = np.isinf(np.where(x > 0, block.upper, block.lower))
-    far = np.where(open_ended, np.abs(x) / usual, 0.0)
+    far = np.where(np.isinf(np.where(x > 0, block.upper, block.lower)), np.abs(x) / usual, 0.0)
+    far[times] = np.where((x[times] == posed.horizon) & (here.gradient[times] < 0), np.inf, far[times])
     soars = values[PROFIT] > FAR * revenue
-    found = np.where((far.max(axis=0) >= FAR) | (soars & (far.max(axis=0) > 0)), 1 + far.argmax(axis=0), 0)
+    found = np.where(
+        (far.max(axis=0) >= FAR) | (soars & (far[posed.further].max(axis=0, initial=0) > 1e3)),
+        1 + far.argmax(axis=0),
+        0,
+    )
     # Stock that sells itself makes profit soar long before its time is far.
-    by_stock = soars & (far.max(axis=0) < FAR) & (far[posed.further].max(axis=0, initial=0) < 1e3)
-    found = np.where(by_stock & open_ended[times[0]], 1 + times[0], np.where(by_stock, 0, found))
+    by_stock = soars & (far[times[0]] > 0) & (here.jacobian[PROFIT, times[0]] > values[PROFIT])
+    found = np.where(by_stock, 1 + times[0], found)
     found = np.where(
         (x[0] * FAR <= usual[0]) & (block.lower[0] == 0) & (values[DEMAND] * x[0] > revenue), -1, found
     )

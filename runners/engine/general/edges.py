@@ -34,7 +34,8 @@ def any_shadows(items: Items, regime: int, x: np.ndarray) -> Shadows:
         for row, name in enumerate(names, 1)
     }
 
-    edges, borders, t1 = limit_edges(items, measures), [], measures["stockout_time"]
+    edges, t1 = limit_edges(items, measures), measures["stockout_time"]
+    borders: list[Edge] = []
     for condition in statement.conditions:
         (level, normal, unit), (low, high) = measures[condition.key], bounds[condition.key]
         near = TOUCHING * np.maximum(np.abs(level), np.where(unit > 0, money / unit, 0))

@@ -8,7 +8,7 @@ import numpy as np
 from formulations import InputError
 from formulations.columns import Items
 from formulations.limits import LIMITS
-from formulations.statement import Statement
+from formulations.statement import CLOCK, TRACED, Statement
 from formulations.units import TIME
 from runners.engine.shapes import evaluate, shape_of, statements
 from runners.nlp.block import Block
@@ -16,6 +16,8 @@ from runners.nlp.program import Program
 
 #: The first outputs of every block. The last two are constraints, with no bounds unless they are given some.
 PROFIT, CYCLE, DEMAND = range(3)
+_COURSE = TRACED + "course"
+_FADED = 1e-13
 Bounds = dict[str, tuple[np.ndarray, np.ndarray]]
 
 
@@ -33,12 +35,14 @@ class Posed:
     empty: np.ndarray
     #: For each further decision, a change in it that begins to matter.
     sizes: np.ndarray
+    #: A time that stands for infinity, as demand has long faded away by then. It bounds the open-ended times.
+    horizon: np.ndarray
 
     def __len__(self) -> int:
         return len(self.block)
 
     def __getitem__(self, rows: Any) -> Self:
-        arrays = {
+        arrays: dict[str, Any] = {
             name: field[..., rows] for name, field in vars(self).items() if isinstance(field, np.ndarray)
         }
         return replace(self, block=self.block[rows], **arrays)
@@ -110,9 +114,36 @@ def pose(items: Items, regime: int, *, above_cost: bool, also: tuple[str, ...] =
         np.minimum(floor, ceiling),
         ceiling,
     )
-    return Posed(
-        statement, block, demand.program, demand.parameters(items), cost, empty, np.ones((count, size))
+    horizon = np.where(
+        np.isinf(ceiling[0]), np.maximum(_horizon(items, regime, start), 10 * floor[0]), np.inf
     )
+    posed = Posed(
+        statement,
+        block,
+        demand.program,
+        demand.parameters(items),
+        cost,
+        empty,
+        np.ones((count, size)),
+        horizon,
+    )
+    upper[posed.times] = np.where(np.isinf(upper[posed.times]), horizon, upper[posed.times])
+    return posed
+
+
+def _horizon(items: Items, regime: int, x: np.ndarray) -> np.ndarray:
+    """Over a longer time, a few nodes would miss all the demand, and a search would be misled."""
+    shape = (
+        shape_of(items, regime, (_COURSE,)) if _COURSE in statements(items)[regime - 1].positions else None
+    )
+    if shape is None or CLOCK not in shape.parameter_names:
+        return np.full(len(items), np.inf)
+    times = np.append(0, 2.0 ** np.arange(-40, 40))[:, None]
+    course = shape.program.values(
+        x, [times if name == CLOCK else items.values[name] for name in shape.parameter_names]
+    )[0]
+    gone = course < _FADED * course[0]
+    return np.where(gone.any(axis=0), times[gone.argmax(axis=0), 0], np.inf)
 
 
 def moves(statement: Statement, output: str) -> int:

@@ -82,6 +82,8 @@ def _settle(
                 each.posed.statement.axes[abs(code) - 1].name, code > 0, abs(code) - 1 in each.posed.times
             )
             answers.status[rows], answers.message[rows] = "unbounded", message
+        faded = leads & (summits.runaway > 0) & (summits.point == each.posed.horizon[:, None]).any(axis=1)
+        answers.message[each.rows[faded]] = messages.FADED
         surely = np.where(np.isfinite(summits.score), summits.profit - 2 * summits.doubt, -np.inf)
         known[each.rows] = np.fmax(
             known[each.rows], np.where(summits.score >= best[each.rows], surely, -np.inf)

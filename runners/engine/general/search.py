@@ -7,8 +7,8 @@ import numpy as np
 from formulations.columns import Items
 from runners.engine.general.climb import Summits, climb
 from runners.engine.general.posing import Posed, pinned, pose
-from runners.engine.general.starts import Starts, first_start, other_starts, usual_price
-from runners.engine.shapes import statements
+from runners.engine.general.starts import Starts, borrowed_start, first_start, other_starts, usual_price
+from runners.engine.shapes import evaluate, statements, width
 
 
 @dataclass
@@ -61,7 +61,28 @@ def search(items: Items, *, above_cost: bool, least_loss: bool = False) -> Surve
             revenue,
             least_loss,
         )
+    _cross_borders(items, survey, [revenue for _, _, revenue in firsts], least_loss)
     return survey
+
+
+def _cross_borders(items: Items, survey: Survey, revenues: list[np.ndarray], least_loss: bool) -> None:
+    """The best policy may press against a border beyond which the search has done badly."""
+    best, stockout_time = survey.best(), np.full(len(items), np.nan)
+    point = np.full((width(items), len(items)), np.nan)
+    for each in survey.regimes:
+        leads = np.flatnonzero((each.summits.score == best[each.rows]) & np.isfinite(each.summits.score))
+        rows, x = each.rows[leads], each.summits.point[leads].T
+        if rows.size:
+            point[: len(x), rows] = x
+            stockout_time[rows] = evaluate(items[rows], each.regime, x, ("stockout_time",))["stockout_time"]
+    for each, revenue in zip(survey.regimes, revenues, strict=True) if len(survey.regimes) > 1 else ():
+        x = point[: len(each.posed.statement.axes), each.rows]
+        # The first phase begins at another time in each scenario.
+        here = evaluate(items[each.rows], each.regime, x, ("stockout_time",))["stockout_time"]
+        x[each.posed.times[0]] += stockout_time[each.rows] - here
+        _climb_from(
+            each, [borrowed_start(each.posed, x, each.summits.score, least_loss)], revenue, least_loss
+        )
 
 
 def _climb_from(searched: Searched, starts: list[Starts], revenue: np.ndarray, least_loss: bool) -> None:

@@ -48,7 +48,7 @@ class _Ladder:
     """Some points for each problem, as [unknown, rung, problem], with their scores and violations."""
 
     def __init__(self, posed: Posed, x: list[np.ndarray], least_loss: bool) -> None:
-        x = posed.clipped(x)
+        x, self._least_loss = posed.clipped(x), least_loss
         self.values = posed.block.program.values(x, posed.block.parameters)
         self.x, self.score = np.broadcast_arrays(*x), scores(self.values, least_loss)
         excess = Gauge.of(posed, live_constraints(posed), 1e-300).excess(self.values)
@@ -59,10 +59,19 @@ class _Ladder:
     def at(self, rungs: np.ndarray) -> np.ndarray:
         return np.array([row[rungs, np.arange(len(rungs))] for row in self.x])
 
+    def _eligible(self) -> np.ndarray:
+        """The scores of the points that are about as near to the limits as any."""
+        return np.where(self.violation <= self.violation.min(axis=0) + 2, self.score, -np.inf)
+
     def best(self) -> np.ndarray:
-        """Of the points that are about as near to the limits as any, the one with the highest score."""
-        near = self.violation <= self.violation.min(axis=0) + 2
-        return self.at(np.where(near, self.score, -np.inf).argmax(axis=0))
+        return self.at(self._eligible().argmax(axis=0))
+
+    def best_length(self) -> np.ndarray:
+        """The rung. All very short cycles lose the same, so without a profit it is the longest that loses little."""
+        score = self._eligible()
+        top = score.max(axis=0)
+        longest = np.where((score >= 2 * top) & (score > -np.inf), self.values[CYCLE], 0).argmax(axis=0)
+        return np.where((top > 0) | self._least_loss, score.argmax(axis=0), longest)
 
 
 def best_times(posed: Posed, x: np.ndarray, least_loss: bool) -> np.ndarray:
@@ -75,8 +84,7 @@ def best_times(posed: Posed, x: np.ndarray, least_loss: bool) -> np.ndarray:
         for axis in posed.times[1:]:
             trial[axis] = lower[axis] + 0.1 * length * factors * (always | (trial[first] > upper[first]))
         ladder = _Ladder(posed, trial, least_loss)
-        near = ladder.violation <= ladder.violation.min(axis=0) + 2
-        rungs = np.where(near, ladder.score, -np.inf).argmax(axis=0)
+        rungs = ladder.best_length()
         length = length * factors[rungs, 0]
     return ladder.at(rungs)
 
@@ -131,7 +139,7 @@ def other_starts(
         nearest = ladder.at(np.where(beats, ladder.violation, np.inf).argmin(axis=0))
         found = beats.any(axis=0)
         keep = found | (anyway & (ladder.score > -np.inf).any(axis=0))
-        return rows[keep], np.where(found, nearest, ladder.best())[:, keep]
+        return rows[keep], np.where(found, nearest, ladder.at(ladder.best_length()))[:, keep]
 
     stocked, everyone = posed.times[0], np.arange(len(posed))
     for rows, level, anyway in _price_levels(posed, price, x):
@@ -146,8 +154,21 @@ def other_starts(
             trial = list(x[:, needy])
             trial[stocked], trial[axis] = 0.01 * cycle[needy], cycle[needy] * _LONGER[1:3]
             yield promising(posed[needy], everyone[needy], trial, needy[needy])
+    rows = np.flatnonzero(needy & posed.block.constrained.any(axis=0))
+    for factor in (0.03, 1e-3) if rows.size else ():
+        shorter = np.where(np.isin(np.arange(len(x)), posed.times), factor, 1)[:, None]
+        yield rows, np.array(posed[rows].clipped(shorter * x[:, rows]))
     for axis in posed.further:
         yield from _other_levels(posed, x, axis, least_loss)
+
+
+def borrowed_start(posed: Posed, x: np.ndarray, own: np.ndarray, least_loss: bool) -> Starts:
+    """Another regime's policy, on the rows where it is allowed here too and beats this regime's `own` score."""
+    ladder = _Ladder(posed, list(x[:, None]), least_loss)
+    rows = np.flatnonzero(
+        (ladder.violation[0] < 0.05) & (ladder.score[0] - 1e-6 * np.abs(ladder.score[0]) > own)
+    )
+    return rows, np.array(ladder.x)[:, 0, rows]
 
 
 def _price_levels(

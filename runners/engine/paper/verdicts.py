@@ -42,7 +42,8 @@ def _cycles_without_end(region: Region) -> list[tuple[np.ndarray, str]]:
     return [
         (
             (items.k == 0) & may_shrink & ~starts_free & ~free_waiting,
-            "order_cost is 0, so a shorter cycle is always better; give an order_cost, or set fixed_cycle, cycle_step or min_cycle",
+            "order_cost is 0, so a shorter cycle is always better; give an order_cost, "
+            "or set fixed_cycle, cycle_step or min_cycle",
         ),
         (
             keeps_free & may_grow & may_stock,
