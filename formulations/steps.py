@@ -64,7 +64,9 @@ class Steps:
         found: dict[str, Any] = {}
         for variation in self.replacing(step):
             added = self.call(variation, step)
-            for name, term in (added if isinstance(added, dict) else {variation.name: added}).items():
+            # A class Levy may well have an input called levy.
+            own = f"{variation.name}_{step}" if hasattr(self._m, variation.name) else variation.name
+            for name, term in (added if isinstance(added, dict) else {own: added}).items():
                 if name in found:
                     raise InputError(f"two variations give the name {name} in {step}(); rename one")
                 found[name] = term

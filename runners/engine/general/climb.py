@@ -184,6 +184,8 @@ class _Local:
         damping = np.abs(residual) / (2 * _STRIDE) + money * (
             1e-18 + 0.1 * np.minimum(self.violation, 1) ** 2
         )
+        # A further decision stops where it no longer matters, while a time goes on, to show that it has no end.
+        damping[posed.further] += 1e-10 * money
         held = memory.sides.any(axis=1)
         hessian[diagonal, diagonal] = np.where(held, curvature, np.abs(curvature)) + damping
         box = chart.coordinates(posed.block.lower), chart.coordinates(posed.block.upper)

@@ -51,6 +51,9 @@ def any_shadows(items: Items, regime: int, x: np.ndarray) -> Shadows:
                 )
     cost = evaluate(items, regime, x, ("unit_cost_paid",))["unit_cost_paid"]
     edges.append(Edge(None, -1, measures["price"].normal, x[0] == cost, money))
+    for axis, normal in enumerate(np.eye(len(x))[:, :, None] * np.ones(len(items))):
+        is_idle = (scaled.lower[axis] == scaled.upper[axis]) & (np.abs(jacobian[0, axis]) < 1e-3 * money)
+        edges += [Edge(None, 0, normal, is_idle, money)] if is_idle.any() else []
 
     # A border counts only where the limits alone leave something over, as a discount's threshold does.
     shadows = price_edges(jacobian[0] / money, edges)

@@ -10,6 +10,9 @@ from runners.engine.general.posing import CYCLE, DEMAND, PROFIT, Posed, pinned, 
 from runners.engine.general.starts import sized
 from runners.nlp.block import Block
 
+#: A share of the turnover.
+_NOTHING = 1e-10
+
 
 def block_at(items: Items, regime: int, x: np.ndarray, also: tuple[str, ...] = ()) -> Block:
     """For points that did not come straight from a search."""
@@ -26,15 +29,18 @@ def scaled_block(posed: Posed, x: np.ndarray) -> Block:
     natural[posed.times] = values[CYCLE]
     reach = x + 1e3 * natural
     block = replace(block, scale=natural)
-    slopes = np.abs(block.linearised(x)[1][PROFIT])
+    jacobian = block.linearised(x)[1]
+    slopes = np.abs(jacobian[PROFIT])
     curvatures = np.abs(np.einsum("iin->in", block.hessian(x, np.zeros_like(block.floor))))
     turnover = np.abs(values[PROFIT]) + x[0] * values[DEMAND]
     money = np.minimum((slopes + curvatures)[posed.times].max(axis=0), turnover)
     money = np.where(
-        money > 0, np.maximum(money, 1e-9 * turnover), np.where(turnover > 0, 1e-3 * turnover, 1.0)
+        money > 0, np.maximum(money, 1e-6 * turnover), np.where(turnover > 0, 1e-3 * turnover, 1.0)
     )
-    # A solver would wander along an unknown that changes nothing.
-    idle = (slopes == 0) & (curvatures == 0) & ~block.constrained.any(axis=0)
+    # A solver would wander along an unknown that changes next to nothing, such as stock that is never needed.
+    room = np.minimum(values[1:] - block.floor, block.ceiling - values[1:])
+    felt = np.abs(jacobian[1:]) > np.fmax(room[:, None], 1e-12 * np.abs(values[1:, None]))
+    idle = (slopes <= _NOTHING * turnover) & (curvatures <= 1e3 * _NOTHING * turnover) & ~felt.any(axis=0)
     block = replace(
         block,
         scale=natural / np.sqrt(np.fmax(curvatures / money, 1)),

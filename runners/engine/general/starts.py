@@ -13,12 +13,9 @@ from runners.engine.general.posing import CYCLE, Posed
 Starts = tuple[np.ndarray, np.ndarray]
 
 
-def _decades(step: float) -> np.ndarray:
-    """From 1e-12 to 1e12. The middle comes first, so that it wins ties."""
-    powers = np.arange(-12, 12.1, step)
-    return 10.0 ** powers[np.argsort(np.abs(powers), kind="stable"), None]
-
-
+#: The middle comes first, so that it wins ties.
+_LENGTHS = 10.0 ** np.array([0, -2, 2, -4, 4, -6, 6, -8, 8, -10, 10, -12, 12])[:, None]
+_SIZES = 10.0 ** np.arange(-12, 13)[:, None]
 _MARKUPS = 10.0 ** np.arange(-12, 12.1, 0.5)[:, None]
 #: Other prices are tried where demand is so many times that at the usual price.
 _DEMAND_LEVELS = (1e8, 1e3, 2.5, 1.0, 0.3, 0.02, 1e-4, 1e-9)
@@ -64,7 +61,10 @@ class _Ladder:
         return np.where(self.violation <= self.violation.min(axis=0) + 2, self.score, -np.inf)
 
     def best(self) -> np.ndarray:
-        return self.at(self._eligible().argmax(axis=0))
+        """The first of those that are as good as any."""
+        score = self._eligible()
+        top = score.max(axis=0)
+        return self.at((score >= top - 1e-11 * np.abs(top)).argmax(axis=0))
 
     def best_length(self) -> np.ndarray:
         """The rung. All very short cycles lose the same, so without a profit it is the longest that loses little."""
@@ -78,7 +78,7 @@ def best_times(posed: Posed, x: np.ndarray, least_loss: bool) -> np.ndarray:
     """The point with a cycle of about the right length, of which the first phase takes most."""
     length = np.ones(len(posed))
     first, lower, upper = posed.times[0], posed.block.lower, posed.block.upper
-    for factors, always in ((_decades(2), False), (np.array([1, 0.2, 5])[:, None], True)):
+    for factors, always in ((_LENGTHS, False), (np.array([1, 0.2, 5])[:, None], True)):
         trial = list(x)
         trial[first] = lower[first] + length * factors
         for axis in posed.times[1:]:
@@ -93,9 +93,9 @@ def _along(posed: Posed, x: np.ndarray, axis: int, least_loss: bool) -> _Ladder:
     """One further decision at every size. The first rung is where it stands."""
     lower, upper = posed.block.lower[axis], posed.block.upper[axis]
     origin = np.where(np.isfinite(lower), lower, np.minimum(upper, 0))
-    rungs = [x[None, axis], origin[None], origin + _decades(1)]
+    rungs = [x[None, axis], origin[None], origin + _SIZES]
     if np.isinf(lower).any():
-        rungs.append(origin - _decades(1))
+        rungs.append(origin - _SIZES)
     if np.isfinite(upper - lower).any():
         rungs.append(origin + np.nan_to_num(upper - lower, posinf=0) * np.linspace(0.125, 1, 8)[:, None])
     return _Ladder(posed, [*x[:axis], np.vstack(rungs), *x[axis + 1 :]], least_loss)
