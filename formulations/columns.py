@@ -22,6 +22,11 @@ _NAMES = {
 }
 
 
+def implied(limit: str) -> str:
+    """The column that marks a limit which follows from other inputs, as a kept price does."""
+    return f"implied {limit}"
+
+
 class Items:
     """Items that share a formulation. A parameter is an attribute, by name or symbol; NaN is no limit."""
 
@@ -75,6 +80,10 @@ class Items:
 
     def limit(self, name: str) -> np.ndarray:
         return self.values[name] if name in self.values else np.full(self.k.shape, np.nan)
+
+    def given(self, name: str) -> np.ndarray:
+        """A limit, where it is the user's own."""
+        return np.where(self.limit(implied(name)) > 0, np.nan, self.limit(name))
 
     def has_any(self, names: tuple[str, ...]) -> np.ndarray:
         """Which items carry at least one of these limits."""

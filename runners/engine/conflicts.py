@@ -16,18 +16,17 @@ _TOO_RIGID = (
 
 def name_conflicts(items: Items, feasible: Callable[[Items], np.ndarray]) -> list[str]:
     """Drop each limit in turn, for good if the rest still conflict. Those that remain are all to blame."""
-    given = items.limits | {name: items.values[name] for name in _STEPS if name in items.values}
-    if items.formulation.must_trade:
-        given.pop("fixed_price", None)
-    names, limits = list(given), np.array(list(given.values())).reshape(-1, len(items))
+    names = [name for name in (*items.limits, *_STEPS) if name in items.values]
+    limits = np.array([items.values[name] for name in names]).reshape(-1, len(items))
+    given = ~np.isnan([items.given(name) for name in names]).reshape(limits.shape)
     # Every row's first limit is tried at once, then every row's second, whatever their names.
-    turns = np.where(np.isnan(limits), 0, np.cumsum(~np.isnan(limits), axis=0))
+    turns = np.where(given, np.cumsum(given, axis=0), 0)
     for turn in range(1, turns.max(initial=0) + 1):
         rows = np.flatnonzero((turns == turn).any(axis=0))
         without = np.where(turns == turn, np.nan, limits)[:, rows]
         still = ~feasible(items[rows].replace(**dict(zip(names, without, strict=True))))
         limits[:, rows[still]] = without[:, still]
-    own = constraint_names(items)
+    own, limits = constraint_names(items), np.where(given, limits, np.nan)
     return [
         _message(own, {n: x for n, x in zip(names, row, strict=True) if x == x}) for row in limits.T.tolist()
     ]

@@ -7,13 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from formulations import InputError
-from formulations.columns import Items
+from formulations.columns import Items, implied
 from formulations.edits import Edited, edited
 from formulations.formulation import by_formulation
 from formulations.limits import LIMITS
 from formulations.schema import Schema
 from formulations.values import Values
-from runners.engine.pricing import implied
 from runners.nlp.functions import COMPILING
 from runners.options import Options
 

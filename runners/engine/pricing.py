@@ -13,11 +13,6 @@ from runners.engine.shadows import Shadows
 from runners.results import SHADOW_PREFIX, Columns
 
 
-def implied(limit: str) -> str:
-    """The column that marks a limit which the user did not give, and which so gets no shadow price."""
-    return f"implied {limit}"
-
-
 def shadow_columns(items: Items, answers: Answers) -> tuple[Columns, np.ndarray]:
     """The columns, and the policies whose limits do not explain why profit cannot be raised."""
     own = constraint_names(items)
@@ -40,9 +35,7 @@ def _write(
 ) -> None:
     binding = columns["binding"]
     for name, price in shadows.prices.items():
-        given = (
-            keep if name in own else keep & ~np.isnan(items.limit(name)) & ~(items.limit(implied(name)) > 0)
-        )
+        given = keep if name in own else keep & ~np.isnan(items.given(name))
         if given.any() and name not in STEPS:
             columns.setdefault(SHADOW_PREFIX + name, np.full(len(binding), np.nan))[rows[given]] = price[
                 given

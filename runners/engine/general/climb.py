@@ -116,7 +116,7 @@ def climb(posed: Posed, x: np.ndarray, revenue: np.ndarray, least_loss: bool) ->
     for attempt in range(_MOST_STEPS + 1):
         here = _Local(posed, x, live, least_loss)
         feasible = here.violation <= np.where(memory.consistent, 100 * FEASIBLE, FEASIBLE)
-        runaway = np.where(feasible, _runaway(posed, here, revenue[memory.row]), 0)
+        runaway = np.where(feasible, _runaway(posed, here, memory, revenue[memory.row]), 0)
         # The other unknowns get a few more steps, so that the profit out there can be compared.
         memory.steps_far_out += runaway != 0
         gone = (memory.steps_far_out > 6) | (here.values[PROFIT] > FAR * revenue[memory.row]) & (runaway != 0)
@@ -249,12 +249,14 @@ def _advance(posed: Posed, here: _Local, memory: _Memory) -> np.ndarray:
     return x
 
 
-def _runaway(posed: Posed, here: _Local, revenue: np.ndarray) -> np.ndarray:
+def _runaway(posed: Posed, here: _Local, memory: _Memory, revenue: np.ndarray) -> np.ndarray:
     block, times, x, values = posed.block, posed.times, here.chart.x, here.values
     usual = 10 * posed.sizes
     usual[0], usual[times] = np.where(posed.unit_cost > 0, posed.unit_cost, 1.0), 1.0
     far = np.where(np.isinf(np.where(x > 0, block.upper, block.lower)), np.abs(x) / usual, 0.0)
     far[times] = np.where((x[times] == posed.horizon) & (here.gradient[times] < 0), np.inf, far[times])
+    turns_back = here.gradient * np.sign(x) > 1e-9 * np.abs(values[PROFIT]) * here.factor
+    far[turns_back & ~memory.sides.any(axis=1)] = 0
     soars = values[PROFIT] > FAR * revenue
     found = np.where(
         (far.max(axis=0) >= FAR) | (soars & (far[posed.further].max(axis=0, initial=0) > 1e3)),
@@ -267,4 +269,9 @@ def _runaway(posed: Posed, here: _Local, revenue: np.ndarray) -> np.ndarray:
     found = np.where(
         (x[0] * FAR <= usual[0]) & (block.lower[0] == 0) & (values[DEMAND] * x[0] > revenue), -1, found
     )
-    return np.where(values[CYCLE] * FAR <= 1, -1 - times[0], found)
+    shrinks = (values[CYCLE] * FAR <= 1) & (values[PROFIT] > -FAR * revenue)
+    return np.where(
+        shrinks & (here.gradient[times].sum(axis=0) >= -1e-9 * np.abs(values[PROFIT]) * here.factor),
+        -1 - times[0],
+        found,
+    )

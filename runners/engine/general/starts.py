@@ -61,17 +61,22 @@ class _Ladder:
         return np.where(self.violation <= self.violation.min(axis=0) + 2, self.score, -np.inf)
 
     def best(self) -> np.ndarray:
-        """The first of those that are as good as any."""
+        return self.at(self._first_best())
+
+    def _first_best(self) -> np.ndarray:
         score = self._eligible()
         top = score.max(axis=0)
-        return self.at((score >= top - 1e-11 * np.abs(top)).argmax(axis=0))
+        return (score >= top - 1e-11 * np.abs(top)).argmax(axis=0)
 
     def best_length(self) -> np.ndarray:
         """The rung. All very short cycles lose the same, so without a profit it is the longest that loses little."""
         score = self._eligible()
         top = score.max(axis=0)
-        longest = np.where((score >= 2 * top) & (score > -np.inf), self.values[CYCLE], 0).argmax(axis=0)
-        return np.where((top > 0) | self._least_loss, score.argmax(axis=0), longest)
+        cycle = np.where(self.score > -np.inf, self.values[CYCLE], 0)
+        bearable = np.where((score >= 2 * top) & (score > -np.inf), cycle, 0)
+        # Where a long cycle loses little too, there is no such knee.
+        has_knee = (top <= 0) & (bearable.max(axis=0) < 1e-2 * FAR) & (not self._least_loss)
+        return np.where(has_knee, bearable.argmax(axis=0), self._first_best())
 
 
 def best_times(posed: Posed, x: np.ndarray, least_loss: bool) -> np.ndarray:
