@@ -89,7 +89,7 @@ class VectorFunction:
     @cached_property
     def _on_arrays(self) -> Callable[[list[np.ndarray], np.ndarray], None] | None:
         """CasADi's instructions as a NumPy function; None if it holds an operation that is not listed."""
-        function, lines = self._function, ["def evaluate(inputs, outputs):"]
+        function, lines = self._function, ["def evaluate(inputs, outputs):", "pass"]
         for index in range(function.n_instructions()):
             operation = function.instruction_id(index)
             operands, target = function.instruction_input(index), function.instruction_output(index)
