@@ -34,16 +34,30 @@ LOW = Pull(lost_sales=0.95, expiry=0.8, decay=2.05, earlier_decay=1.2, timing=0.
 HIGH = Pull(lost_sales=0.6, expiry=0.55, decay=3.3, earlier_decay=0.26, timing=1.2, skew=0.13)
 
 
+def lead_time(m: Any) -> Any:
+    return 0 if m.component("lead_time") is None else m.lead_time
+
+
+def usual_cover(m: Any) -> Any:
+    """A cycle and a deviation more, within the shelf life. A search does best in multiples of this."""
+    horizon = m.cycle_length + lead_time(m)
+    usual = m.cycle_length + m.demand_sd * horizon / sqrt(m.demand_rate**2 * horizon + m.demand_sd**2)
+    if m.component("shelf_life") is None:
+        return usual
+    usual = shared(usual)
+    return usual * m.shelf_life / sqrt(usual**2 + m.shelf_life**2)
+
+
 class Cover:
     """`period` is the cycle, and `selling_time` the part of it before a delivery expires."""
 
     def __init__(self, m: Any, steps: Steps, ageing: Ageing) -> None:
         self._steps, self._ageing = steps, ageing
         self.mean = m.stock_cover
-        self.lead_time = 0 if m.component("lead_time") is None else m.lead_time
+        self.lead_time = lead_time(m)
         # These guards tell only far from any optimum, where they keep differences and quotients meaningful.
         horizon = shared(self.lead_time + self.mean + 1e-9 * m.cycle_length)
-        self.period = shared(sqrt(m.cycle_length**2 + 1e-12 * horizon**2))
+        self.period = shared(sqrt(m.cycle_length**2 + 1e-8 * horizon**2))
         noise = m.demand_sd**2 * horizon
         rounding = 0 if m.component("case_size") is None else m.case_size**2 / 12
         per_unit = shared(1 / (m.demand_rate**2 + 1e-4 * (noise + rounding) / horizon**2))

@@ -9,11 +9,14 @@ from formulations.cycle import Cycle
 from formulations.elementary import is_zero
 from formulations.errors import InputError
 from formulations.shop.ageing import Ageing, Decayed
-from formulations.shop.cover import Cover
+from formulations.shop.cover import Cover, usual_cover
 from formulations.shop.tails import Tail, positive_part, shared, smaller
+from formulations.units import NUMBER
 
 #: Moments closer than this share of a cycle are the same moment.
 _TIE = 1e-9
+#: Where stock is free to keep, many levels earn the same. Up to this share of revenue tips it to the least.
+_TIE_BREAK = 1e-7
 
 
 class Unmet(NamedTuple):
@@ -32,6 +35,7 @@ class OrderUpToCycle(Cycle):
     """
 
     own_limits = ("shelf_life", "case_size")
+    shrinks_if_orders_are_free = True
 
     def add_decisions(self) -> None:
         m = self.m
@@ -39,18 +43,18 @@ class OrderUpToCycle(Cycle):
             raise InputError(f"demand_sd cannot be combined with {variation.name}")
         m.cycle_length = Var(bounds=(0, None))
         m.stock_cover = Var(bounds=(0, None))
-        self.substitutions += [
-            (m.cycle_length, self.unknown("cycle")),
-            (m.stock_cover, self.unknown("cover")),
-        ]
+        self.substitutions.append((m.cycle_length, self.unknown("cycle")))
+        self._cover_ratio = self.unknown("cover_ratio", unit=NUMBER, start=1.0)
 
     def add_flows(self) -> None:
         """The long-run means for one cycle."""
         m, d = self.m, self.m.demand_rate
+        self.substitutions.append((m.stock_cover, self._cover_ratio * usual_cover(m)))
         self._ageing = ageing = Ageing(m, self.steps)
         self._cover = cover = Cover(m, self.steps, ageing)
         T, selling, life = cover.period, cover.selling_time, ageing.shelf_life
-        self._start, self._end = start, end = cover.low(0), cover.low(selling)
+        start, end = cover.low(0), cover.low(selling)
+        self._end = end
         self._expired = None if life is None else cover.high(life).after
 
         self._unmet = unmet = self._unmet_demand(start.before, cover.gap)
@@ -86,7 +90,10 @@ class OrderUpToCycle(Cycle):
         m.safety_stock = Expression(expr=m.order_up_to - d * (m.cycle_length + L))
 
     def margin_forgone(self, price: Any, unit_cost: Any) -> Any:
-        return (price - unit_cost) * self.m.units_lost + unit_cost * self.m.units_spoiled
+        m, left = self.m, self._end.after.mass
+        surplus = left / (left + self._cover.period + self._cover.lead_time)
+        tie_break = _TIE_BREAK * price * m.demand_rate * m.cycle_length * surplus
+        return (price - unit_cost) * m.units_lost + unit_cost * m.units_spoiled + tie_break
 
     def _unmet_demand(self, before: Tail, gap: Any) -> Unmet:
         """From the mark of `before` to the next delivery, the last `gap` of which is past the shelf life."""
