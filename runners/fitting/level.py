@@ -56,10 +56,8 @@ class _Smoother:
     def around(self, units: np.ndarray, factor: np.ndarray) -> np.ndarray:
         """The level on both sides of each period, from the others alone."""
         grid = self.spread_out(units, factor)
-        half_life = max(10, 2 * self.days)
-        sums = (self.past(grid, half_life) + self.past(grid[:, ::-1], half_life)[:, ::-1] - 2 * grid)[
-            :, self.at
-        ]
+        before, after = self.past(np.array([grid, grid[:, ::-1]]), max(10, 2 * self.days))
+        sums = (before + after[:, ::-1] - 2 * grid)[:, self.at]
         trace = 0.1 * factor.mean()
         return np.asarray((np.maximum(sums[0], 0) + trace * units.sum() / factor.sum()) / (sums[1] + trace))
 

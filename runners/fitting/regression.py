@@ -8,6 +8,7 @@ It models the mean itself, so zeros count and nothing is lost in going back from
 import warnings
 from dataclasses import dataclass
 from types import ModuleType
+from typing import Any
 
 import numpy as np
 from scipy.special import stdtrit
@@ -73,14 +74,17 @@ def _effects(series: Series, design: Design, units: np.ndarray, log_units: np.nd
     weight = rough ** (1 - POWER)
     # A trace of the rough fit keeps the level finite through a run of zeros.
     units = units + _TRACE * rough
-    found = _poisson(turned[clean], units[clean], stocked[clean], weight[clean], found)
+    found = _maximise(_poisson(turned[clean], units[clean], stocked[clean], weight[clean]), found)
     mean = stocked * np.exp(turned @ found)
     if np.mean(~clean & (units > 0.5 * mean)) > 0.02:
-        for _ in range(3):
+        for is_last in (False, False, True):
             dispersion = np.mean(((units - mean) ** 2 / mean**POWER)[clean])
             demand = units.copy()
             demand[~clean] = beyond(units[~clean], mean[~clean], dispersion)[0]
-            found = _poisson(turned, demand, stocked, weight, found)
+            model = _poisson(turned, demand, stocked, weight)
+            # While the hidden demand is still moving, one Newton step is as good as many.
+            found = found - np.linalg.solve(model.hessian(found), model.score(found))
+            found = _maximise(model, found) if is_last else found
             mean = stocked * np.exp(turned @ found)
 
     coefficients = inverse @ found
@@ -104,15 +108,17 @@ def _effects(series: Series, design: Design, units: np.ndarray, log_units: np.nd
     return Effects(elasticity, max(error, 1e-6), None, lift, cut)
 
 
-def _poisson(
-    columns: np.ndarray, units: np.ndarray, stocked: np.ndarray, weight: np.ndarray, start: np.ndarray
-) -> np.ndarray:
-    """The coefficients. Scaling a period's sales and its exposure alike gives it that weight."""
-    model = statsmodels().Poisson(
+def _poisson(columns: np.ndarray, units: np.ndarray, stocked: np.ndarray, weight: np.ndarray) -> Any:
+    """Scaling a period's sales and its exposure alike gives it that weight."""
+    return statsmodels().Poisson(
         weight * units, columns, offset=np.log(weight * stocked), hasconst=True, check_rank=False
     )
+
+
+def _maximise(model: Any, start: np.ndarray) -> np.ndarray:
     for method, settings in (("newton", {"tol": 1e-3, "maxiter": 20}), ("bfgs", {"maxiter": 500})):
-        result = model.fit(start, method, disp=False, skip_hessian=True, **settings)
+        # The default callback, which only warns of a perfect fit, would take a third of the time.
+        result = model.fit(start, method, disp=False, callback=lambda _: None, skip_hessian=True, **settings)
         if result.mle_retvals["converged"] and np.isfinite(result.params).all():
             return np.asarray(result.params)
     raise np.linalg.LinAlgError("the regression did not converge")

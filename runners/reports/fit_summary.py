@@ -9,7 +9,12 @@ from runners.fitting.labels import listed
 from runners.fitting.verdicts import STATUSES, counted
 from runners.tables.headers import input_of
 
-_CYCLE_INPUTS = {"order_cost", "fixed_cycle", "min_cycle", "cycle_step"}
+#: Without these, a plan has no margin, no reason to order seldom, or none to keep little.
+_NEEDS = {
+    "unit_cost": {"unit_cost"},
+    "order_cost or fixed_cycle": {"order_cost", "fixed_cycle", "min_cycle", "cycle_step"},
+    "shelf_life, decay_rate or holding_cost": {"shelf_life", "decay_rate", "holding_cost", "max_stock"},
+}
 
 
 def summary_lines(found: Fit) -> list[str]:
@@ -52,10 +57,7 @@ def verdict_line(found: Fit) -> str:
 
 def _still_needed(found: Fit) -> list[str]:
     given = set(map(input_of, found.columns))
-    needs = ["unit_cost"] * ("unit_cost" not in given)
-    needs += ["order_cost or fixed_cycle"] * given.isdisjoint(_CYCLE_INPUTS)
+    needs = [need for need, inputs in _NEEDS.items() if given.isdisjoint(inputs)]
     if not needs:
         return []
-    return [
-        f"To plan, batch also needs {', and '.join(needs)}: give them as its flags, or in a catalogue (--items)."
-    ]
+    return [f"To plan, batch also needs, as its flags or from a catalogue (--items): {'; '.join(needs)}."]

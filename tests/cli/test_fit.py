@@ -33,7 +33,7 @@ def test_the_file_holds_what_python_returns(name, read, capsys):
 def test_the_summary_says_what_batch_still_needs(capsys):
     sales().to_csv("sales.csv", index=False)
     assert run(["fit", "sales.csv"]) == 0
-    assert "batch also needs unit_cost, and order_cost or fixed_cycle" in capsys.readouterr().err
+    assert "(--items): unit_cost; order_cost or fixed_cycle; shelf_life" in capsys.readouterr().err
 
 
 def test_the_date_order_flag_settles_what_the_file_does_not(capsys):
