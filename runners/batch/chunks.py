@@ -12,10 +12,10 @@ from formulations.variation import replaced_steps
 from runners.batch.summary import Tally
 from runners.options import Options
 from runners.results import blank_columns
-from runners.tables.cells import Block, Column, Table
+from runners.tables.cells import CellBlock, Column, Table
 from runners.tables.grid import grid_size
 from runners.tables.layout import Layout
-from runners.tables.rows import Rows, check_rows
+from runners.tables.rows import CheckedRows, check_rows
 from runners.tables.sizes import block_rows
 from runners.tables.writers import Format
 
@@ -30,7 +30,7 @@ CRASH_MESSAGE = "this row crashed its worker, also when solved alone; try it wit
 class Chunk:
     """Rows `start` to `stop` of a block, counted after crossing it with the grid."""
 
-    block: Block
+    block: CellBlock
     start: int
     stop: int
     #: The block's rows as the user's `customize` sees them.
@@ -44,7 +44,7 @@ class Chunk:
         middle = (self.start + self.stop) // 2
         return replace(self, stop=middle), replace(self, start=middle)
 
-    def rows(self, layout: Layout) -> Rows:
+    def rows(self, layout: Layout) -> CheckedRows:
         return check_rows(self.block.cells(), layout, self.start, self.stop)
 
 
@@ -71,7 +71,7 @@ class Work:
 
     layout: Layout
     options: Options
-    finish: Callable[[Rows, Results], Any]
+    finish: Callable[[CheckedRows, Results], Any]
 
     def __reduce_ex__(self, protocol: Any) -> Any:
         # A worker cannot import a variation from a user's file or notebook, so its code goes along.
@@ -132,14 +132,14 @@ def result_names(layout: Layout, options: Options, chunks: Iterator[Chunk]) -> l
     return [name for name in solve_rows(sample, options) if name not in layout.uncalled_results]
 
 
-def _unanswered(rows: Rows, status: str, messages: dict[int, str]) -> Results:
+def _unanswered(rows: CheckedRows, status: str, messages: dict[int, str]) -> Results:
     results = blank_columns(rows.size, rows.inputs)
     results["status"][list(messages)] = status
     results["message"][list(messages)] = list(messages.values())
     return results
 
 
-def encode_part(output_format: Format, names: list[str], rows: Rows, results: Results) -> Part:
+def encode_part(output_format: Format, names: list[str], rows: CheckedRows, results: Results) -> Part:
     empty = np.full(rows.size, np.nan)
     columns: dict[str, Column] = rows.shown | {name: results.get(name, empty) for name in names}
     columns["regime"] = _REGIMES[np.nan_to_num(results["regime"]).astype(int)].tolist()

@@ -17,7 +17,7 @@ from formulations.inputs import CURVE_INPUT
 from formulations.schema import schema_for
 from runners.batch.chunks import Chunk, Results, Work
 from runners.batch.dispatch import solve_in_order
-from runners.batch.shared import Shared, solve_together
+from runners.batch.shared import Shared, solve_shared
 from runners.batch.workers import Borrowed, Workers
 from runners.options import DEFAULT_SOLVER, Options
 from runners.results import TEXT_COLUMNS
@@ -27,7 +27,7 @@ from runners.tables.cells import Cells, Table
 from runners.tables.data_frames import frame_table
 from runners.tables.inspection import find_non_items, lay_out
 from runners.tables.layout import Layout
-from runners.tables.rows import Rows, check_rows
+from runners.tables.rows import CheckedRows, check_rows
 from runners.tables.sources import read_options
 from runners.tables.suggestions import NO_EFFECT
 from runners.tables.survey import AmbiguityError
@@ -92,7 +92,7 @@ def solve_table(
         return _join(frame, _solve_apart(items, table, layout, options, executor), layout, skipped)
     pieces = [check_rows(block.cells(), layout) for block in table.blocks()]
     _warn_once_each(rows.cautions for rows in pieces)
-    results, summary = solve_together(pieces, _NAME, options, shared, _records(items) if customize else None)
+    results, summary = solve_shared(pieces, _NAME, options, shared, _records(items) if customize else None)
     joined = _join(frame, results, layout, skipped)
     joined.attrs["shared"] = asdict(summary)
     return joined
@@ -146,7 +146,7 @@ def _records(frame: pd.DataFrame) -> list[dict[Any, Any]]:
     return [dict(zip(frame.columns, row, strict=True)) for row in frame.itertuples(index=False, name=None)]
 
 
-def _results_and_cautions(rows: Rows, results: Results) -> tuple[Results, dict[str, str]]:
+def _results_and_cautions(rows: CheckedRows, results: Results) -> tuple[Results, dict[str, str]]:
     return results, rows.cautions
 
 

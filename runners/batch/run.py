@@ -17,13 +17,13 @@ from formulations.inputs import CURVE_INPUT, label
 from runners.batch.chunks import Part, Work, cut, encode_part, result_names
 from runners.batch.dispatch import solve_in_order
 from runners.batch.journal import Journal
-from runners.batch.shared import Shared, describe_plan, solve_together
+from runners.batch.shared import Shared, describe_plan, solve_shared
 from runners.batch.summary import Tally, describe_columns
 from runners.batch.workers import Cluster, Workers, local_workers
 from runners.options import Options
 from runners.tables import sizes
 from runners.tables.cells import Cells, ReadOptions, Table
-from runners.tables.grid import Axis, flag_axes, parse_vary
+from runners.tables.grid import GridAxis, flag_axes, parse_vary
 from runners.tables.inspection import MissingInputsError, items_only, lay_out
 from runners.tables.layout import Layout
 from runners.tables.needs import is_shop_sheet
@@ -84,7 +84,7 @@ def run_batch(request: Request) -> Tally:
         output_format = _fit(output_format, table, layout)
         parts: Iterable[Part]
         if request.shared.limits:
-            parts, notes, results = _solve_together(request, table, layout, output_format)
+            parts, notes, results = _solve_shared(request, table, layout, output_format)
         else:
             if request.output and not is_stream(request.output):
                 journal = Journal(request.output, _identity(request, path))
@@ -141,7 +141,7 @@ def _refuse_conflicts(request: Request) -> None:
         raise InputError("--resume needs the output file of the interrupted run; give it with -o")
 
 
-def _command_line_axes(request: Request) -> tuple[list[Axis], list[Axis]]:
+def _command_line_axes(request: Request) -> tuple[list[GridAxis], list[GridAxis]]:
     schema = request.reading.schema
     vary = parse_vary(request.vary, schema)
     for axis in vary:
@@ -157,7 +157,7 @@ def _command_line_axes(request: Request) -> tuple[list[Axis], list[Axis]]:
     return list({axis.name: axis for axis in axes}.values()), vary
 
 
-def _lay_out(table: Table, request: Request, fill: list[Axis], vary: list[Axis]) -> Layout:
+def _lay_out(table: Table, request: Request, fill: list[GridAxis], vary: list[GridAxis]) -> Layout:
     try:
         layout = lay_out(table, request.reading, print_warning, fill, vary)
     except MissingInputsError as error:
@@ -237,14 +237,14 @@ def _solve_apart(
             yield from parts
 
 
-def _solve_together(
+def _solve_shared(
     request: Request, table: Table, layout: Layout, output_format: Format
 ) -> tuple[Iterator[Part], list[str], list[str]]:
     """The parts of the output, the lines that describe the plan, and the names of the result columns."""
     pieces = [rows for chunk in cut(table, layout) if (rows := chunk.rows(layout)).size]
     if not pieces:
         raise no_rows_error(table.name)
-    results, summary = solve_together(pieces, table.name, request.options, request.shared)
+    results, summary = solve_shared(pieces, table.name, request.options, request.shared)
     names = [name for name in results[0] if name not in layout.uncalled_results]
     parts = map(partial(encode_part, output_format, names), pieces, results)
     return parts, describe_plan(summary, request.shared, pieces), names

@@ -8,7 +8,7 @@ import numpy as np
 from formulations import InputError
 from runners.batch.chunks import Results
 from runners.options import Options
-from runners.tables.rows import Rows
+from runners.tables.rows import CheckedRows
 
 if TYPE_CHECKING:
     from runners.engine.groups import Records
@@ -28,8 +28,8 @@ class Shared:
         return {name: value for name, value in given.items() if value is not None}
 
 
-def solve_together(
-    pieces: list[Rows], table_name: str, options: Options, shared: Shared, records: "Records" = None
+def solve_shared(
+    pieces: list[CheckedRows], table_name: str, options: Options, shared: Shared, records: "Records" = None
 ) -> tuple[list[Results], "JointSummary"]:
     """The results of each piece of a table, and the summary of the whole."""
     from runners.engine.joint import RowError, solve_jointly
@@ -52,7 +52,7 @@ def solve_together(
     ], summary
 
 
-def describe_plan(summary: "JointSummary", shared: Shared, pieces: list[Rows]) -> list[str]:
+def describe_plan(summary: "JointSummary", shared: Shared, pieces: list[CheckedRows]) -> list[str]:
     lines = [f"total profit {summary.total_profit:,.10g}; no plan earns more than {summary.dual_bound:,.10g}"]
     lines[0] += f" (gap {summary.gap:.1e})"
     for name, limit in shared.limits.items():
@@ -65,7 +65,7 @@ def describe_plan(summary: "JointSummary", shared: Shared, pieces: list[Rows]) -
     return lines
 
 
-def _name_row(pieces: list[Rows], position: int) -> str:
+def _name_row(pieces: list[CheckedRows], position: int) -> str:
     for rows in pieces:
         if position < rows.size:
             return rows.name_row(position)

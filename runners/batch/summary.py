@@ -12,7 +12,7 @@ from runners.tables.cells import quoted
 from runners.tables.headers import input_of
 from runners.tables.layout import Layout
 from runners.tables.needs import SHOP_ROWS
-from runners.tables.rows import Rows
+from runners.tables.rows import CheckedRows
 
 _EXPLAINED = (*UNANSWERED, "infeasible", "unbounded")
 _MESSAGES_SHOWN = 3
@@ -30,7 +30,7 @@ class Tally:
     assumed: dict[str, int] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, rows: Rows, results: dict[str, np.ndarray]) -> Self:
+    def of(cls, rows: CheckedRows, results: dict[str, np.ndarray]) -> Self:
         statuses = Counter(results["status"].tolist())
         messages: dict[str, list[str]] = {}
         for status in statuses.keys() & _EXPLAINED:

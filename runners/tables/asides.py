@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from formulations import InputError
-from runners.tables.cells import Block, Cells, Column, Table, Warn, as_text, as_texts, quoted, take
+from runners.tables.cells import CellBlock, Cells, Column, Table, Warn, as_text, as_texts, quoted, take
 from runners.tables.delimited import TextBlock
 from runners.tables.headers import input_of
 from runners.tables.number_text import is_numeric, means_empty, parse_numbers
@@ -54,7 +54,7 @@ class Asides:
 
 @dataclass(frozen=True)
 class _Thinned:
-    block: Block
+    block: CellBlock
     dropped: list[int]
 
     @property
@@ -82,7 +82,7 @@ def drop(table: Table, asides: Asides, warn: Warn) -> Table:
     for warning in asides.warnings():
         warn(f"{table.name}: {warning}")
 
-    def blocks() -> Iterator[Block]:
+    def blocks() -> Iterator[CellBlock]:
         for number, block in enumerate(table.blocks()):
             yield _Thinned(block, list(asides.kinds[number])) if number in asides.kinds else block
 
@@ -94,7 +94,7 @@ def find_asides(table: Table, positions: Sequence[int], needs_numbers: bool = Tr
     above = [as_text(cell).strip() for cell in table.above] + [""] * len(table.header)
     if len([at for at in positions if above[at]]) > 1 and finder.holds_units(above):
         finder.note_units(above, "the row above the header")
-    before: Block | None = None
+    before: CellBlock | None = None
     for number, block in enumerate(table.blocks()):
         if number == 0 or _may_hold_asides(block, finder.positions):
             finder.search(number, block, before)
@@ -102,7 +102,7 @@ def find_asides(table: Table, positions: Sequence[int], needs_numbers: bool = Tr
     return finder.found
 
 
-def _may_hold_asides(block: Block, positions: list[int]) -> bool:
+def _may_hold_asides(block: CellBlock, positions: list[int]) -> bool:
     """A quick look, which clears nearly every block of a large table."""
     if isinstance(block, TextBlock):
         if not (positions and block.has_numbers_at(positions[0])):
@@ -149,7 +149,7 @@ class _Finder:
         #: Whether the items' own codes start with a comment's mark.
         self.marks_are_codes = False
 
-    def search(self, number: int, block: Block, before: Block | None) -> None:
+    def search(self, number: int, block: CellBlock, before: CellBlock | None) -> None:
         cells = block.cells()
         if not (cells.size and cells.columns):
             return

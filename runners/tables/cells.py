@@ -74,7 +74,7 @@ class Cells:
         return Cells(take(list(self.places), rows), [take(column, rows) for column in self.columns], faults)
 
 
-class Block(Protocol):
+class CellBlock(Protocol):
     """Consecutive rows, which may be left for a worker to split into cells."""
 
     @property
@@ -92,7 +92,7 @@ class Table:
     name: str
     header: list[str]
     #: Goes through the rows from the top, on every call.
-    blocks: Callable[[], Iterator[Block]]
+    blocks: Callable[[], Iterator[CellBlock]]
     #: What messages call a row.
     place: str = "line"
     #: Whether the format makes 1.250 a decimal when nothing else in the file tells.

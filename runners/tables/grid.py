@@ -16,7 +16,7 @@ from runners.tables.sizes import MAX_GRID_POINTS
 
 
 @dataclass(frozen=True)
-class Axis:
+class GridAxis:
     """The values that one input takes. A flag is an axis with one value."""
 
     name: str
@@ -26,11 +26,11 @@ class Axis:
     origin: str = "--vary"
 
 
-def grid_size(axes: Sequence[Axis]) -> int:
+def grid_size(axes: Sequence[GridAxis]) -> int:
     return math.prod(len(axis.values) for axis in axes)
 
 
-def grid_columns(axes: Sequence[Axis], points: np.ndarray) -> list[np.ndarray]:
+def grid_columns(axes: Sequence[GridAxis], points: np.ndarray) -> list[np.ndarray]:
     """Each axis's value at the numbered points. The last axis changes fastest."""
     return [
         axis.values[points // grid_size(axes[position + 1 :]) % len(axis.values)]
@@ -38,16 +38,16 @@ def grid_columns(axes: Sequence[Axis], points: np.ndarray) -> list[np.ndarray]:
     ]
 
 
-def flag_axes(values: Mapping[str, object], schema: Schema, origin: str = "flags") -> list[Axis]:
+def flag_axes(values: Mapping[str, object], schema: Schema, origin: str = "flags") -> list[GridAxis]:
     return [
-        Axis(name, name, _checked(schema.inputs[name], [str(value)]), origin)
+        GridAxis(name, name, _checked(schema.inputs[name], [str(value)]), origin)
         for name, value in values.items()
     ]
 
 
-def parse_vary(specifications: Sequence[str], schema: Schema = BUILT_IN_SCHEMA) -> list[Axis]:
+def parse_vary(specifications: Sequence[str], schema: Schema = BUILT_IN_SCHEMA) -> list[GridAxis]:
     """Read NAME=A,B,C and NAME=START:STOP:COUNT."""
-    axes: list[Axis] = []
+    axes: list[GridAxis] = []
     for specification in specifications:
         heading, equals, text = (part.strip() for part in specification.partition("="))
         if not (equals and text):
@@ -62,7 +62,7 @@ def parse_vary(specifications: Sequence[str], schema: Schema = BUILT_IN_SCHEMA) 
         entry = schema.inputs[name]
         is_range = ":" in text and not entry.choices
         values = _range(entry, text, grid_size(axes)) if is_range else _checked(entry, text.split(","))
-        axes.append(Axis(name, heading, values))
+        axes.append(GridAxis(name, heading, values))
         _check_size(grid_size(axes))
     return axes
 

@@ -13,7 +13,7 @@ from runners.tables.asides import Asides, drop, find_asides
 from runners.tables.cells import Cells, ReadOptions, Table, Warn, quoted
 from runners.tables.conversion import read_units, stated_unit
 from runners.tables.formulas import unescape
-from runners.tables.grid import Axis, grid_size
+from runners.tables.grid import GridAxis, grid_size
 from runners.tables.layout import Layout
 from runners.tables.needs import SHOP_INPUTS, is_shop_sheet
 from runners.tables.rows import missing_inputs
@@ -41,7 +41,11 @@ def items_only(table: Table, schema: Schema, warn: Warn) -> Table:
 
 
 def lay_out(
-    table: Table, options: ReadOptions, warn: Warn, fill: Sequence[Axis] = (), vary: Sequence[Axis] = ()
+    table: Table,
+    options: ReadOptions,
+    warn: Warn,
+    fill: Sequence[GridAxis] = (),
+    vary: Sequence[GridAxis] = (),
 ) -> Layout:
     """`fill` supplies inputs that the table lacks; `vary` also overrides those it has."""
     schema = options.schema

@@ -6,7 +6,7 @@ from typing import Self
 
 from formulations.schema import Schema
 from runners.tables.conversion import Units
-from runners.tables.grid import Axis
+from runners.tables.grid import GridAxis
 from runners.tables.headers import number_inputs, prefixed
 
 
@@ -21,7 +21,7 @@ class Layout:
     #: By input: the position of its column.
     inputs: dict[str, int]
     #: The columns that the command line adds. Every row is crossed with their grid.
-    axes: list[Axis]
+    axes: list[GridAxis]
     #: By position: the name of each column that goes to the output.
     kept: dict[int, str] = field(default_factory=dict)
     style: str = "point"

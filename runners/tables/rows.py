@@ -27,7 +27,7 @@ _NO_LIMIT = "for no limit, leave the cell empty"
 
 
 @dataclass(frozen=True)
-class Rows:
+class CheckedRows:
     place: str
     places: list[Any]
     #: By input, as the engine takes them.
@@ -53,7 +53,7 @@ class Rows:
             raise InputError(f"{table_name}, {self.problems[min(self.problems)]}")
 
 
-def check_rows(cells: Cells, layout: Layout, start: int = 0, stop: int | None = None) -> Rows:
+def check_rows(cells: Cells, layout: Layout, start: int = 0, stop: int | None = None) -> CheckedRows:
     """Rows `start` to `stop` of these cells, counted after crossing them with the grid."""
     cells, grid = _crossed(cells, layout, start, stop)
     inputs, numbers, wrong = _read_inputs(cells, layout, grid)
@@ -85,7 +85,9 @@ def check_rows(cells: Cells, layout: Layout, start: int = 0, stop: int | None = 
         for name in _EMPTY_SHELF
         if name in layout.inputs and (zeros := np.flatnonzero(inputs[name] == 0)).size
     }
-    return Rows(layout.place, places, inputs, problems, shown, cautions, assumptions(inputs, layout.schema))
+    return CheckedRows(
+        layout.place, places, inputs, problems, shown, cautions, assumptions(inputs, layout.schema)
+    )
 
 
 def missing_inputs(first: Cells, layout: Layout) -> list[str]:

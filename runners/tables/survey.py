@@ -34,7 +34,7 @@ class AmbiguityError(InputError):
 
 
 @dataclass
-class Survey:
+class TableSurvey:
     #: An upper bound, since empty rows count.
     rows: int = 0
     style: str = "point"
@@ -102,9 +102,13 @@ class _StyleEvidence:
         return AmbiguityError(f"{self.table.name}: {problem}", "give --decimal point or --decimal comma")
 
 
-def survey(table: Table, positions: list[int], options: ReadOptions, watched: Iterable[int] = ()) -> Survey:
+def survey(
+    table: Table, positions: list[int], options: ReadOptions, watched: Iterable[int] = ()
+) -> TableSurvey:
     """Go through a table whose numbers are in the columns at `positions`."""
-    found = Survey(empty_columns={position for position, name in enumerate(table.header) if is_blank(name)})
+    found = TableSurvey(
+        empty_columns={position for position, name in enumerate(table.header) if is_blank(name)}
+    )
     found.unfilled = set(watched)
     evidence = _StyleEvidence(table)
     in_percent = (
