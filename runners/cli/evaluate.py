@@ -1,11 +1,12 @@
 """`perishopt evaluate`."""
 
 import json
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from runners.cli.flags import ItemFlags, with_item_flags
+from formulations import InputError
+from runners.cli.flags import ItemFlags, number, with_item_flags
 
 _PANEL = "Your policy"
 PRICE = typer.Option("--price", metavar="X", help="The price, p.", rich_help_panel=_PANEL)
@@ -15,26 +16,65 @@ STOCKOUT_TIME = typer.Option(
 CYCLE_LENGTH = typer.Option(
     "--cycle-length", metavar="X", help="Time between deliveries, T.", rich_help_panel=_PANEL
 )
+ORDER_UP_TO = typer.Option(
+    "--order-up-to",
+    metavar="X",
+    help="The level to order up to, where there is a --demand-sd.",
+    rich_help_panel=_PANEL,
+)
+DECISION = typer.Option(
+    "--decision",
+    metavar="NAME=X",
+    help="A variation's decision, such as promotion_lift=0.2; may be repeated.",
+    rich_help_panel=_PANEL,
+)
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print the figures as JSON.")]
+
+
+def given_policy(
+    item_flags: ItemFlags, decisions: list[str] | None, **policy: float | None
+) -> dict[str, Any]:
+    known = [each.name for variation in item_flags.schema.variations for each in variation.decisions]
+    for pair in decisions or []:
+        name, equals, text = pair.partition("=")
+        name = name.strip().replace("-", "_")
+        if not equals or name not in known:
+            raise InputError(
+                f"--decision takes NAME=X, where NAME is one of {', '.join(known)}; not {pair!r}"
+            )
+        if policy.get(name) is not None:
+            raise InputError(f"{name} is given twice")
+        policy[name] = number(text)
+    return policy
 
 
 @with_item_flags
 def evaluate(
     item_flags: ItemFlags,
-    price: Annotated[float, PRICE],
-    stockout_time: Annotated[float, STOCKOUT_TIME],
-    cycle_length: Annotated[float, CYCLE_LENGTH],
+    price: Annotated[float | None, PRICE] = None,
+    stockout_time: Annotated[float | None, STOCKOUT_TIME] = None,
+    cycle_length: Annotated[float | None, CYCLE_LENGTH] = None,
+    order_up_to: Annotated[float | None, ORDER_UP_TO] = None,
+    decision: Annotated[list[str] | None, DECISION] = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Value the policy that you run today against the best one, cost by cost."""
     item = item_flags.item()
+    given = given_policy(
+        item_flags,
+        decision,
+        price=price,
+        stockout_time=stockout_time,
+        cycle_length=cycle_length,
+        order_up_to=order_up_to,
+    )
 
     from runners.reports.evaluation_text import describe_evaluation
     from runners.reports.wording import as_text
     from runners.results import UNANSWERED
     from runners.studies.evaluation import evaluate as evaluate_policy
 
-    mine = evaluate_policy(item, price=price, stockout_time=stockout_time, cycle_length=cycle_length)
+    mine = evaluate_policy(item, **given)
     print(json.dumps(mine.to_dict(), indent=2) if as_json else as_text(describe_evaluation(mine)))
     if mine.optimum.status in UNANSWERED:
         raise typer.Exit(1)

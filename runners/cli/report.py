@@ -1,5 +1,6 @@
 """`perishopt report`."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -45,7 +46,7 @@ def report(
     # A slip such as `-o items.csv` must not turn someone's data into a web page.
     if path and not is_stream(path) and path.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"a report is a web page, so end its name in .html, not as in {output!r}")
-    page = write_report(source, path, title, against or (), reading)
+    page = write_report(source, path, title, against or (), replace(reading, schema=item_flags.schema))
     if path is None:
         with open_output(None) as file:
             file.write(page.encode(errors="replace"))

@@ -7,7 +7,15 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from formulations import InputError
-from runners.cli.evaluate import CYCLE_LENGTH, PRICE, STOCKOUT_TIME, JsonFlag
+from runners.cli.evaluate import (
+    CYCLE_LENGTH,
+    DECISION,
+    ORDER_UP_TO,
+    PRICE,
+    STOCKOUT_TIME,
+    JsonFlag,
+    given_policy,
+)
 from runners.cli.flags import ItemFlags, with_item_flags
 from runners.cli.reading import with_reading_flags
 
@@ -39,11 +47,21 @@ def simulate(
     price: Annotated[float | None, PRICE] = None,
     stockout_time: Annotated[float | None, STOCKOUT_TIME] = None,
     cycle_length: Annotated[float | None, CYCLE_LENGTH] = None,
+    order_up_to: Annotated[float | None, ORDER_UP_TO] = None,
+    decision: Annotated[list[str] | None, DECISION] = None,
     samples: Annotated[str | None, _sampling("Draw the noise from this file's numbers.", "FILE")] = None,
     column: Annotated[str | None, _sampling("Their heading, if it is not 'noise'.", "NAME")] = None,
 ) -> None:
     """Run the best policy, or yours, through many cycles of random demand."""
     item = item_flags.item()
+    given = given_policy(
+        item_flags,
+        decision,
+        price=price,
+        stockout_time=stockout_time,
+        cycle_length=cycle_length,
+        order_up_to=order_up_to,
+    )
     if samples is not None and noise:
         raise InputError("give --noise or --samples, not both")
     if samples is None and (column or reading != type(reading)(time_unit=reading.time_unit)):
@@ -58,11 +76,11 @@ def simulate(
     from runners.tables.output import refuse_same_file
     from runners.tables.sources import print_warning
 
-    source: Any = (noise or Noise.NORMAL).value
+    source: Any = noise and noise.value
     if samples is not None:
         refuse_same_file(samples, None)
         source = read_samples(samples, column, reading, print_warning)
-    run = simulate_quietly(item, (price, stockout_time, cycle_length), source, cycles, seed)
+    run = simulate_quietly(item, given, source, cycles, seed)
     for warning in run.warnings:
         print_warning(warning)
     if as_json:

@@ -2,82 +2,95 @@
 
 import math
 
-from runners.reports.wording import MONEY_NAMES, number
+from formulations.columns import Items
+from formulations.inputs import STEPS
+from formulations.steady import SteadyCycle
+from runners.reports.accounts import Accounts, itemise, measure
+from runners.reports.policy_text import assumed_lines, policy_lines
+from runners.reports.wording import money, number, verdict
 from runners.results import Result, Scenario
 from runners.studies.limit_costs import limit_cost
+from runners.studies.policy import is_cost_only, is_price_held, is_shop
 
 _SCENARIO_LABELS = {1: "1, some stock decays (t1 >= t_d)", 2: "2, all is sold fresh (t1 <= t_d)"}
 
 
 def describe(result: Result) -> str:
-    headline = f"{result.status.capitalize()}: {result.message}." if result.status != "optimal" else ""
-    if result.price is None:
-        return headline
-    sections = [[headline, "The least loss comes from this policy."]] if headline else []
-    sections += [
-        policy_lines(result),
-        _money(result),
-        limits_lines(result),
-        _scenarios(result),
-        checks_lines(result),
-    ]
+    headline = [verdict(result)] * (result.status != "optimal")
+    sections = [headline, assumed_lines(result)]
+    if result.cycle_length is not None:
+        sections = [
+            [*headline, *["The least loss comes from this policy."] * bool(headline)],
+            policy_lines(result),
+            _money(result),
+            limits_lines(result),
+            _scenarios(result),
+            assumed_lines(result),
+            checks_lines(result),
+        ]
     return "\n\n".join("\n".join(lines) for lines in sections if lines)
 
 
-def policy_lines(result: Result) -> list[str]:
-    if result.max_backlog:
-        shelf = (
-            f"The shelf empties at {number(result.stockout_time)}; "
-            f"{number(result.max_backlog)} units then wait for the next delivery."
-        )
-    else:
-        shelf = "The shelf empties just as the next delivery arrives."
-    return [
-        f"Charge {number(result.price)}. Order {number(result.order_quantity)} units "
-        f"every {number(result.cycle_length)} units of time.",
-        shelf,
-        f"{result.fill_rate:.1%} of demand is met from the shelf, and {result.waste_share:.1%} of each order spoils.",
-    ]
+def accounts_of(result: Result) -> Accounts:
+    return itemise(result.money, is_cost_only(result.item), result.waste_share)
 
 
 def _money(result: Result) -> list[str]:
-    amounts = {
-        MONEY_NAMES[name]: number(amount if name == "revenue" else 0.0 - amount)
-        for name, amount in result.money.items()
-        if name in MONEY_NAMES
-    }
-    amounts["expected profit"] = number(result.profit)
-    width = max(map(len, amounts.values()))
-    return ["Per unit of time", *(f"  {name:<17}{amount:>{width}}" for name, amount in amounts.items())]
+    accounts = accounts_of(result)
+    show = money if is_shop(Items.from_item(result.item).formulation) else number
+    amounts = {name: show(amount) for name, amount in accounts.amounts.items()}
+    amounts[accounts.measure if accounts.is_cost else "expected profit"] = show(accounts.total)
+    left, right = 2 + max(map(len, amounts)), max(map(len, amounts.values()))
+    return ["Per unit of time", *(f"  {name:<{left}}{amount:>{right}}" for name, amount in amounts.items())]
 
 
 def limits_lines(result: Result) -> list[str]:
-    lines = []
-    for name, bound in result.item.limits.items():
-        if name not in result.binding.split(";"):
-            lines.append(f"  {name} = {bound:.10g} does not bind.")
+    item, binding, lines = result.item, result.binding.split(";"), []
+    own, is_cost = Items.from_item(item).formulation.cycle.own_limits, is_cost_only(item)
+    for name, shadow in result.shadow_prices.items():
+        rule = f"{name} = {item.limits[name]:.10g}" if name in item.limits else name
+        # A shop's hard date and cases are rules of the shop, not bounds on the plan.
+        if name in own or (shadow is None and name not in binding):
             continue
-        cost, shadow = limit_cost(result, name), result.shadow_prices[name]
-        shadow_text = (
-            "" if shadow is None or math.isinf(shadow) else f", with a shadow price of {number(shadow)}"
+        if name not in binding:
+            lines.append(f"  {rule} does not bind.")
+            continue
+        priced = "" if shadow is None or math.isinf(shadow) else f", with a shadow price of {number(shadow)}"
+        lines.append(f"  {rule} binds{priced}.")
+        if name in item.limits:
+            cost = limit_cost(result, name)
+            gains = {
+                f"with {name} = {cost.eased:.10g}": cost.gain_if_eased,
+                "without this limit": cost.gain_if_removed,
+            }
+            better = "lower" if is_cost else "higher"
+            known = [f"{number(gain)} {better} {how}" for how, gain in gains.items() if gain is not None]
+            lines += (
+                [f"    {measure(is_cost).capitalize()} would be {', and '.join(known)}."] if known else []
+            )
+    steps = {name: value for name, value in item.to_dict().items() if name in STEPS}
+    steps = {name: value for name, value in steps.items() if name == "cycle_step" or not is_price_held(item)}
+    if steps:
+        lines.append(
+            f"  The policy is the best with {', '.join(f'{name} = {value:.10g}' for name, value in steps.items())}."
         )
-        lines.append(f"  {name} = {bound:.10g} binds{shadow_text}.")
-        gains = {
-            f"with {name} = {cost.eased:.10g}": cost.gain_if_eased,
-            "without this limit": cost.gain_if_removed,
-        }
-        known = [f"{number(gain)} higher {how}" for how, gain in gains.items() if gain is not None]
-        lines += [f"    Profit would be {', and '.join(known)}."] if known else []
     return ["Limits", *lines] if lines else []
 
 
 def _scenarios(result: Result) -> list[str]:
+    if Items.from_item(result.item).formulation.cycle is not SteadyCycle:
+        return []
+    is_cost = is_cost_only(result.item)
+    titles = ["t1", "T", "cost"] if is_cost else ["p", "t1", "T", "profit"]
+
     def cells(scenario: Scenario) -> list[str]:
-        numbers = (scenario.price, scenario.stockout_time, scenario.cycle_length, scenario.profit)
-        return list(map(number, numbers))
+        times, profit = (scenario.stockout_time, scenario.cycle_length), scenario.profit
+        return list(
+            map(number, (*times, profit and -profit) if is_cost else (scenario.price, *times, profit))
+        )
 
     width = 2 + max(len(cell) for scenario in result.scenarios for cell in [*cells(scenario), "profit"])
-    lines = [f"{'Scenario':<34}" + "".join(f"{title:>{width}}" for title in ("p", "t1", "T", "profit"))]
+    lines = [f"{'Scenario':<34}" + "".join(f"{title:>{width}}" for title in titles)]
     for scenario in result.scenarios:
         figures = (
             f"  {scenario.note}" if scenario.note else "".join(f"{cell:>{width}}" for cell in cells(scenario))
@@ -95,10 +108,20 @@ def checks_lines(result: Result) -> list[str]:
         "not_applicable": "not applicable",
         "": "switched off",
     }
-    proof = "none; this is the best policy that a search of all allowed ones found"
-    if result.optimality_gap is not None:
-        proof = f"no allowed policy earns more than profit * (1 + {result.optimality_gap:.1e})"
-    lines = [f"Solved by {result.solver}.", f"  Cross-check: {verdicts[result.cross_check]}."]
+    formulation, check = Items.from_item(result.item).formulation, verdicts[result.cross_check]
+    gap, global_gap = result.optimality_gap, result.added.get("global_gap")
+    proof = "none; this is the best policy that a search found"
+    if gap is not None:
+        proof = f"no allowed policy earns more than profit * (1 + {gap:.1e})"
+    elif global_gap is not None:
+        proof = f"a global solver leaves a relative gap of {global_gap:.1e}"
+    lines = [f"Solved by {result.solver}."]
+    if is_shop(formulation):
+        lines.append("  The model of random demand is an approximation; `perishopt simulate` tests the plan.")
+    elif not formulation.is_paper and formulation.cycle is SteadyCycle:
+        lines.append("  Check: integrating the stock and the backlog step by step gives the same result.")
+    else:
+        lines.append(f"  Cross-check: {check}.")
     if result.status == "optimal":
         lines += [f"  Proof: {proof}.", *([f"  Note: {result.message}."] if result.message else [])]
     return lines

@@ -2,9 +2,12 @@
 
 import math
 
+from runners.reports.accounts import itemise
+from runners.reports.answer import accounts_of
 from runners.reports.page import Table
-from runners.reports.wording import MONEY_NAMES, Words, number, verdict
+from runners.reports.wording import Words, number, verdict
 from runners.studies.evaluation import Evaluation
+from runners.studies.policy import earned, is_cost_only
 
 _POLICY_NAMES = {
     "price": "price", "stockout_time": "stock-out time", "cycle_length": "cycle length",
@@ -14,31 +17,45 @@ _POLICY_NAMES = {
 
 
 def describe_evaluation(mine: Evaluation) -> Words:
-    best = mine.optimum
+    best, is_cost = mine.optimum, is_cost_only(mine.optimum.item)
+    has_best = earned(best) is not None
 
-    def row(name: str, own: float, other: float | None, sign: int = 1) -> list[str]:
-        if other is None:
-            return [name, number(sign * own)]
+    def row(name: str, own: float, other: float | None) -> list[str]:
+        if not has_best or other is None:
+            return [name, number(own), *["-", "-"] * has_best]
         change = 0 if math.isclose(own, other, rel_tol=1e-11) else other - own
-        return [name, *(number(sign * amount) for amount in (own, other, change))]
+        return [name, *map(number, (own, other, change))]
 
-    titles = ["yours"] if best.profit is None else ["yours", "best", "change"]
-    policy = [row(words, getattr(mine, name), getattr(best, name)) for name, words in _POLICY_NAMES.items()]
-    money = [
-        row(words, mine.money[name], best.money.get(name), 1 if name == "revenue" else -1)
-        for name, words in MONEY_NAMES.items()
+    names = _POLICY_NAMES | {name: name for name in mine.added if name != "running_cost"}
+    if "order_up_to" in mine.added and mine.order_up_to is not None:
+        del names["stockout_time"]
+    policy = [
+        row(words, getattr(mine, name), getattr(best, name))
+        for name, words in names.items()
+        if getattr(mine, name) is not None
     ]
-    money.append(row("expected profit", mine.profit, best.profit))
+    own = itemise(mine.money, is_cost, mine.waste_share).amounts
+    other = accounts_of(best).amounts if has_best else {}
+    money = [row(name, own.get(name, 0), other.get(name, 0)) for name in own | other]
+    totals = (mine.running_cost, best.running_cost) if is_cost else (mine.profit, best.profit)
+    money.append(row("running cost" if is_cost else "expected profit", *totals))
 
-    lines = [f"Your policy earns {number(mine.profit)} per unit of time."]
+    verb = "costs" if is_cost else "earns"
+    lines = [f"Your policy {verb} {number(totals[0])} per unit of time."]
     lines += [f"Not allowed: {words}." for words in mine.broken_limits.values()]
     if best.status != "optimal":
         lines.append(f"The item has no optimum. {verdict(best)}")
     if mine.profit_lost is not None:
         rival = "The best allowed policy" if best.status == "optimal" else "The policy of least loss"
-        difference = f"{number(abs(mine.profit_lost))} {'more' if mine.profit_lost >= 0 else 'less'}"
-        is_same = abs(mine.profit_lost) <= 1e-11 * abs(mine.profit)
-        lines.append(
-            f"{rival} earns {number(best.profit)}, which is {'the same' if is_same else difference}."
+        difference = (
+            f"{number(abs(mine.profit_lost))} {'more' if (mine.profit_lost >= 0) != is_cost else 'less'}"
         )
+        is_same = abs(mine.profit_lost) <= 1e-11 * abs(earned(mine) or 0)
+        lines.append(f"{rival} {verb} {number(totals[1])}, which is {'the same' if is_same else difference}.")
+    lines += [f"Note: {note}." for note in mine.notes]
+    if "stockout_time" not in names:
+        lines.append(
+            "With random demand these figures are approximate; `perishopt simulate` tests either policy."
+        )
+    titles = ["yours", *["best", "change"] * has_best]
     return ["\n".join(lines), Table(["Policy", *titles], policy), Table(["Per unit of time", *titles], money)]

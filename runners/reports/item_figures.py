@@ -1,11 +1,14 @@
 """The figures of one item."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
 from formulations import Item
 from formulations.limits import PRICE_LIMITS
+from runners.checks.shop import StockTrace
+from runners.reports.accounts import measure
+from runners.reports.answer import accounts_of
 from runners.reports.figures import (
     BLACK,
     BLUE,
@@ -17,52 +20,46 @@ from runners.reports.figures import (
     as_bar_chart,
     legend_above,
     new_figure,
+    plain,
 )
-from runners.reports.wording import MONEY_NAMES, PROFIT_AXIS, brief
+from runners.reports.shop_figures import against_level, traced_stock
+from runners.reports.wording import PROFIT_AXIS, brief
 from runners.results import Result
-from runners.studies.item_study import STEP_PERCENT, ItemStudy
-from runners.studies.paths import backlog_gathered, stock_needed
-from runners.studies.policy import Policy
+from runners.studies.item_study import STEP_PERCENT, ItemStudy, Phases
+from runners.studies.policy import is_cost_only
 from runners.studies.price_curve import PriceCurve
+from runners.studies.readings import Simulation
 from runners.studies.sensitivity import Sensitivity
-from runners.studies.simulation import Simulation
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
+_PHASES = {"fresh": (GREEN, ""), "decaying": (ORANGE, "//"), "shortage": (PINK, "..")}
+
+
 def item_figures(study: ItemStudy) -> dict[str, "Figure"]:
-    result, policy = study.result, Policy.of(study.result)
+    result, stock = study.result, study.stock
     drawn = {
-        "stock": policy and _stock(result, policy),
-        "price": _price(result, study.curve),
-        "money": policy and _money(result),
+        "stock": traced_stock(stock, result.order_up_to)
+        if isinstance(stock, StockTrace)
+        else stock and _stock(stock),
+        "level": study.levels and against_level(study.levels, result.order_up_to, is_cost_only(result.item)),
+        "price": study.curve and _price(result, study.curve),
+        "money": result.money and _money(result),
         "tornado": _tornado(study.changes),
-        "spread": study.run and _spread(study.run),
+        "spread": isinstance(study.run, Simulation) and _spread(study.run),
     }
-    return {name: figure for name, figure in drawn.items() if figure}
+    return {name: cast("Figure", figure) for name, figure in drawn.items() if figure}
 
 
-def _stock(result: Result, policy: Policy) -> "Figure":
-    item, rate, t1, cycle = result.item, result.demand_rate, policy.stockout_time, policy.cycle_length
+def _stock(phases: Phases) -> "Figure":
     figure, axes = new_figure("Time since the first delivery", "Units in stock (backlog below 0)")
-    decay_starts = min(item.t_d, t1) if item.theta else t1
-    phases = (
-        ("fresh", 0, decay_starts, GREEN, ""),
-        ("decaying", decay_starts, t1, ORANGE, "//"),
-        ("shortage", t1, cycle, PINK, ".."),
-    )
-    path = []
+    cycle, path = max(times[-1] for times, _ in phases.values()), []
     for delivery in (0, cycle):
-        for name, start, end, colour, hatch in phases:
-            if end <= start:
-                continue
-            times = np.linspace(start, end, 40)
-            if name == "shortage":
-                level = -backlog_gathered(item, times - t1, cycle - t1) * rate
-            else:
-                level = stock_needed(item, times, t1) * rate
+        for name, (times, level) in phases.items():
+            colour, hatch = _PHASES[name]
             look: dict[str, Any] = {"facecolor": colour, "hatch": hatch, "edgecolor": "white", "linewidth": 0}
             axes.fill_between(delivery + times, level, label=None if delivery else name, **look)
             path.append([delivery + times, level])
@@ -110,32 +107,42 @@ def _mark_price_limits(axes: "Axes", item: Item) -> None:
 
 
 def _money(result: Result) -> "Figure":
-    costs = {words: result.money[name] for name, words in MONEY_NAMES.items() if name != "revenue"}
-    amounts = dict(sorted(costs.items(), key=lambda cost: -cost[1]))
-    revenue, profit = result.money["revenue"], result.profit or 0.0
-    # A waterfall: each cost starts where the one before left off.
-    widths = [revenue, *amounts.values(), profit]
-    starts = [0, *(revenue - np.cumsum(list(amounts.values()))), 0]
-    figure, axes = new_figure("Money per unit of time", height=3.2)
-    colours = [BLUE, *[ORANGE] * len(amounts), GREEN if profit > 0 else RED]
-    axes.barh(["revenue", *amounts, "profit"], widths, left=starts, color=colours)
-    for row, (start, width) in enumerate(zip(starts, widths, strict=True)):
-        amount = brief(-width if 0 < row <= len(amounts) else width)
-        axes.annotate(amount, (start + max(width, 0), row), (3, 0), textcoords="offset points", va="center")
+    accounts = accounts_of(result)
+    amounts = dict(
+        sorted(accounts.amounts.items(), key=lambda entry: (entry[0] != "revenue", -abs(entry[1])))
+    )
+    # A waterfall: each amount starts where the one before left off.
+    changes = np.array([*amounts.values(), accounts.total])
+    before = np.array([0, *np.cumsum(changes[:-2]), 0])
+    starts = np.where(np.arange(len(changes)) < len(amounts), np.minimum(before, before + changes), 0)
+    widths = [*np.abs(changes[:-1]), accounts.total]
+    figure, axes = new_figure("Money per unit of time", height=0.9 + 0.29 * len(changes))
+    colours = [BLUE if (amount > 0) != accounts.is_cost else ORANGE for amount in amounts.values()]
+    colours.append(GREY if accounts.is_cost else GREEN if accounts.total > 0 else RED)
+    names = [*map(plain, amounts), accounts.measure]
+    axes.barh(range(len(names)), widths, left=starts, color=colours, tick_label=names)
+    for row, (start, width, amount) in enumerate(zip(starts, widths, changes, strict=True)):
+        axes.annotate(
+            brief(amount), (start + max(width, 0), row), (3, 0), textcoords="offset points", va="center"
+        )
+    axes.use_sticky_edges = False
     axes.margins(x=0.2)
+    axes.set_xlim(left=min(0, starts.min(), accounts.total))
     as_bar_chart(axes)
     return figure
 
 
 def _tornado(study: Sensitivity) -> "Figure | None":
-    today = study.base.profit
+    is_cost = is_cost_only(study.base.item)
+    column = "running_cost" if is_cost else "profit"
+    today = getattr(study.base, column)
     if today is None:
         return None
-    table = study.table[study.table.value != 0].assign(change=lambda rows: rows.profit - today)
+    table = study.table[study.table.value != 0].assign(change=lambda rows: rows[column] - today)
     order = (
         table.change.abs().groupby(table.parameter).max().sort_values(ascending=False, na_position="first")
     )
-    figure, axes = new_figure("Change in profit per unit of time", height=1.3 + 0.3 * len(order))
+    figure, axes = new_figure(f"Change in {measure(is_cost)} per unit of time", height=1.3 + 0.3 * len(order))
     note: dict[str, Any] = {"textcoords": "offset points", "ha": "right", "va": "center", "size": 8}
     for sign, colour, hatch in ((-1, ORANGE, "////"), (1, BLUE, "")):
         rows = table[table.change_percent == sign * STEP_PERCENT].set_index("parameter").loc[order.index]
@@ -155,16 +162,17 @@ def _tornado(study: Sensitivity) -> "Figure | None":
 
 
 def _spread(run: Simulation) -> "Figure | None":
-    both = np.concatenate([run.matched.profits, run.planned.profits])
+    sign, name = -1 if run.price is None else 1, measure(run.price is None)
+    both = sign * np.concatenate([run.matched.profits, run.planned.profits])
     if np.ptp(both) <= 1e-9 * np.abs(both).max():
         return None
     edges = np.histogram_bin_edges(both, 60)
     matched, planned = (
-        100 * np.histogram(each.profits, edges)[0] / run.cycles for each in (run.matched, run.planned)
+        100 * np.histogram(sign * each.profits, edges)[0] / run.cycles for each in (run.matched, run.planned)
     )
-    figure, axes = new_figure("One cycle's profit per unit of time", "Share of cycles (%)")
+    figure, axes = new_figure(f"One cycle's {name} per unit of time", "Share of cycles (%)")
     axes.stairs(matched, edges, fill=True, color=BLUE, alpha=0.45, label="matched")
     axes.stairs(planned, edges, color=RED, linewidth=1.8, label="planned")
-    axes.axvline(run.model_profit, color=BLACK, linestyle="--", linewidth=1, label="model's profit")
+    axes.axvline(sign * run.model_profit, color=BLACK, linestyle="--", linewidth=1, label=f"model's {name}")
     legend_above(figure)
     return figure

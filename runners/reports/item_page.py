@@ -1,93 +1,109 @@
 """The sections of the page about one item."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 
 from formulations import Item
-from formulations.inputs import CURVE_INPUT, INPUTS, label
-from runners.reports.answer import checks_lines, limits_lines, policy_lines
+from formulations.inputs import label
+from formulations.schema import schema_for
+from runners.reports.accounts import measure
+from runners.reports.answer import accounts_of, checks_lines, limits_lines
 from runners.reports.item_figures import item_figures
 from runners.reports.page import Block, Notice, Plot, Section, Table
+from runners.reports.policy_text import assumed_lines, policy_lines
 from runners.reports.sensitivity_text import describe_changes, describe_elasticities
 from runners.reports.simulation_text import describe_agreement, describe_simulation
-from runners.reports.wording import (
-    MONEY_NAMES,
-    name_time_unit,
-    number,
-    verdict,
-)
+from runners.reports.wording import money, name_time_unit, number, verdict
 from runners.results import Result
 from runners.studies.item_study import STEP_PERCENT, ItemStudy
-
-_CAPTIONS = {
-    "stock": "Two cycles at mean demand. Each delivery serves the backlog and refills the shelf.",
-    "price": "The cycle is chosen anew at each price.",
-    "money": "Revenue, less each cost in turn, leaves the profit.",
-    "tornado": f"The best profit after one parameter changes by {STEP_PERCENT}%, less today's.",
-    "spread": "The profit of single cycles, in both readings.",
-}
+from runners.studies.policy import is_cost_only
 
 
 def item_sections(study: ItemStudy, time_unit: str | None) -> list[Section]:
-    result, run = study.result, study.run
-    captions = dict(_CAPTIONS)
-    if result.item.limits.keys() & {"min_price", "max_price"}:
-        captions["price"] += " Shaded prices are not allowed."
-    if np.isnan(study.curve.profits).any():
-        captions["price"] += " The line is missing where no cycle is allowed, or none is best."
-    if result.status == "unbounded":
-        captions["price"] += (
-            " The item is unbounded: profit is higher beyond these prices than at any peak here."
-        )
+    result, run, captions = study.result, study.run, _captions(study)
+    in_shop, what = study.levels is not None, measure(is_cost_only(result.item))
+    show = money if in_shop else number
     plots = {name: [Plot(figure, captions[name])] for name, figure in item_figures(study).items()}
     changes = [*describe_changes(study.changes), *describe_elasticities(study.changes)]
-    spread: list[Block] = [Notice(f"Note: {note}.") for note in run.warnings] if run else []
-    if run and "spread" in plots:
-        spread += [*plots["spread"], *describe_simulation(run)]
-    checks = [*checks_lines(result), describe_agreement(run)] if run else []
+    notes = run.warnings if run else [study.not_simulated] * bool(study.not_simulated)
+    simulated: list[Block] = [Notice(f"Note: {note}.") for note in notes]
+    if run and (in_shop or "spread" in plots):
+        simulated += [*plots.get("spread", []), *describe_simulation(run)]
+    checks = [*checks_lines(result), *([describe_agreement(run)] if run else [])] if result.money else []
     sections = [
-        Section("The decision", [*_decision(result), *name_time_unit(time_unit)]),
+        Section(
+            "The decision",
+            [*_decision(result, time_unit, show), *assumed_lines(result), *name_time_unit(time_unit)],
+        ),
         Section("Stock over time", plots.get("stock", [])),
+        Section("A higher or lower level", plots.get("level", [])),
         Section("Profit against price", plots.get("price", [])),
-        Section("Where the money goes", [*plots["money"], _money(result)] if "money" in plots else []),
+        Section("Where the money goes", [*plots["money"], _money(result, show)] if "money" in plots else []),
         Section("What if an input is different", [*plots.get("tornado", []), *changes]),
-        Section("The spread of profit", spread),
+        Section("In a simulated shop" if in_shop else f"The spread of {what}", simulated),
         Section("The checks", checks),
         Section("The item", [_inputs(result.item)]),
     ]
     return [section for section in sections if section.blocks]
 
 
-def _decision(result: Result) -> list[Block]:
+def _captions(study: ItemStudy) -> dict[str, str]:
+    result, is_cost = study.result, is_cost_only(study.result.item)
+    what = measure(is_cost)
+    captions = {
+        "stock": "Two cycles at mean demand. Each delivery serves the backlog and refills the shelf.",
+        "level": f"Simulated means, with the rest of the policy held. The {what} is per unit of time.",
+        "price": "The rest of the policy is chosen anew at each price.",
+        "money": "The costs add up to the running cost."
+        if is_cost
+        else "Revenue, less each cost in turn, leaves the profit.",
+        "tornado": f"The best {what} after one parameter changes by {STEP_PERCENT}%, less today's.",
+        "spread": f"The {what} of single cycles, in both readings.",
+    }
+    if study.levels:
+        captions["stock"] = "A few cycles of random demand."
+        captions["stock"] += " The level counts the orders on their way too." * bool(result.item.lead_time)
+    if result.item.limits.keys() & {"min_price", "max_price"}:
+        captions["price"] += " Shaded prices are not allowed."
+    if study.curve and np.isnan(study.curve.profits).any():
+        captions["price"] += " The line is missing where no cycle is allowed, or none is best."
+    if result.status == "unbounded":
+        captions["price"] += " The item is unbounded, so no point on this line is its best policy."
+    return captions
+
+
+def _decision(result: Result, time_unit: str | None, show: Callable[[float], str]) -> list[Block]:
     blocks: list[Block] = [] if result.status == "optimal" else [Notice(verdict(result))]
-    if result.price is None:
+    if result.cycle_length is None:
         return blocks
     if blocks:
         blocks.append("The least loss comes from this policy.")
-    elif result.cross_check == "disagree":
+    elif result.message:
         blocks.append(Notice(f"Note: {result.message}."))
-    order, *rest = policy_lines(result)
-    profit = f"Expect a profit of {number(result.profit)} per unit of time."
-    blocks += [f"{order} {profit}", " ".join(rest)]
+    order, *rest = policy_lines(result, time_unit)
+    accounts = accounts_of(result)
+    expected = f"Expect a {accounts.measure} of {show(accounts.total)} per {time_unit or 'unit of time'}."
+    blocks += [f"{order} {expected}", " ".join(rest)]
     return blocks + [" ".join(map(str.strip, limits))] if (limits := limits_lines(result)[1:]) else blocks
 
 
-def _money(result: Result) -> Table:
-    amounts = {words: result.money[name] for name, words in MONEY_NAMES.items()} | {
-        "profit": result.profit or 0.0
-    }
-    revenue = amounts["revenue"]
+def _money(result: Result, show: Callable[[float], str]) -> Table:
+    accounts = accounts_of(result)
+    amounts = accounts.amounts | {accounts.measure: accounts.total}
+    base = accounts.measure if accounts.is_cost else "revenue"
     rows = [
-        [name, number(amount), f"{amount / revenue:.1%}" if revenue else "-"]
+        [name, show(amount), f"{amount / amounts[base] + 0.0:.1%}" if amounts[base] else "-"]
         for name, amount in amounts.items()
     ]
-    return Table(["", "per unit of time", "of revenue"], rows)
+    return Table(["", "per unit of time", f"of {base}"], rows)
 
 
 def _inputs(item: Item) -> Table:
-    inputs = item.to_dict()
-    curve = inputs.pop(CURVE_INPUT)
-    rows = [
-        [CURVE_INPUT, curve if isinstance(curve, str) else "your function", "how demand falls with price"]
-    ]
-    rows += [[label(name), f"{value:.10g}", INPUTS[name].meaning] for name, value in inputs.items()]
+    def shown(value: Any) -> str:
+        return "your function" if callable(value) else value if isinstance(value, str) else f"{value:.10g}"
+
+    inputs = schema_for(item.variations).inputs
+    rows = [[label(name), shown(value), inputs[name].meaning] for name, value in item.to_dict().items()]
     return Table(["input", "value", "meaning"], rows, text_columns=(0, 2))

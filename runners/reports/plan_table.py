@@ -43,6 +43,7 @@ _COLUMNS = (
     _Column("order_quantity", "order size", amount),
     _Column("safety_stock", "safety stock", amount),
     _Column("profit", "profit", money),
+    _Column("simulated_profit", "simulated profit", money),
     _Column(
         "gain", "price gain", _signed, "'Price gain' is the part of profit that is due to the new price."
     ),
@@ -91,7 +92,11 @@ def plan_blocks(summary: ResultsSummary) -> list[Block]:
         name = "Total" if len(rows) == summary.rows else f"Total of all {summary.rows:,} rows"
         footer = [name, *(_cell(column, totals.get(column.name, math.nan), "") for column in columns)]
     lines = list(map(line, rows.itertuples()))
-    minor = [at for at, column in enumerate(columns, 1) if column.name in ("safety_stock", "gain")]
+    minor = [
+        at
+        for at, column in enumerate(columns, 1)
+        if column.name in ("safety_stock", "gain", "simulated_profit")
+    ]
     table = Table(
         ["item", *(headings or ["status"])], lines, footer=footer, is_listing=True, minor_columns=minor
     )
@@ -115,6 +120,9 @@ def _totals(summary: ResultsSummary) -> dict[str, float]:
     totals = summary.totals
     figures = {
         "profit": totals.profit if totals.with_profit else math.nan,
+        "simulated_profit": totals.simulated_profit
+        if totals.with_simulated_profit == totals.with_profit > 0
+        else math.nan,
         "gain": totals.gain if totals.with_gain else math.nan,
         "running_cost": totals.running_cost if totals.with_running_cost else math.nan,
         "fill_rate": totals.fill_rate.value,

@@ -1,12 +1,13 @@
 """One self-contained HTML page, or its figures, about an item or about a table of results."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import nullcontext
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from formulations import InputError, Item
+from formulations.schema import schema_for
 from runners.extras import require
 from runners.reports.figures import shorten
 from runners.reports.page import Section, render_page
@@ -30,32 +31,43 @@ def report(
     against: Sequence[str] = (),
     rename: Mapping[str, str] | None = None,
     time_unit: str | None = None,
+    variations: Iterable[Any] | None = None,
+    **changes: Any,
 ) -> str:
     """The page's HTML, which is also written to `path` if one is given.
 
     `source` is an Item, a file that `perishopt batch` wrote, or a frame from `solve_table`.
     For results, `against` names the inputs to plot profit against, in place of those that were swept.
+    `variations` are the user's own. Other keywords change an item, as for `solve`.
 
     >>> "Charge 36.3812" in report(Item.example())
     True
     """
-    return write_report(source, path, title, against, read_options(rename, time_unit))
+    reading = read_options(rename, time_unit, schema=schema_for(variations))
+    return write_report(_changed(source, reading, changes), path, title, against, reading)
 
 
 def figures(
-    source: Item | ResultsSource, *, against: Sequence[str] = (), rename: Mapping[str, str] | None = None
+    source: Item | ResultsSource,
+    *,
+    against: Sequence[str] = (),
+    rename: Mapping[str, str] | None = None,
+    variations: Iterable[Any] | None = None,
+    **changes: Any,
 ) -> dict[str, "Figure"]:
     """The plots of `report`, by name, as Matplotlib figures. One with nothing to show is left out.
 
     >>> list(figures(Item.example()))
     ['stock', 'price', 'money', 'tornado', 'spread']
     """
+    reading = read_options(rename, schema=schema_for(variations))
+    source = _changed(source, reading, changes)
     if isinstance(source, Item):
         from runners.reports.item_figures import item_figures
         from runners.studies.item_study import ItemStudy
 
         return item_figures(ItemStudy.of(source))
-    return results_figures(summarise(source, against, read_options(rename)))
+    return results_figures(summarise(source, against, reading))
 
 
 def write_report(
@@ -70,7 +82,9 @@ def write_report(
         require(module, "plots", "a report")
     if isinstance(source, Item) and against:
         raise InputError("against is for a table of results; for one item, see its sensitivity")
-    if isinstance(source, Item) and reading != ReadOptions(time_unit=reading.time_unit):
+    if isinstance(source, Item) and reading != ReadOptions(
+        time_unit=reading.time_unit, schema=reading.schema
+    ):
         raise InputError(
             "rename and the other options for reading are for a table of results, not for an item"
         )
@@ -80,7 +94,8 @@ def write_report(
 
     with nullcontext() if path is None else open_output(Path(path)) as file:
         if isinstance(source, Item):
-            heading, sections = "Price and restocking plan", _item_sections(source, reading.time_unit)
+            heading = "Restocking plan" if source.cost_only == "yes" else "Price and restocking plan"
+            sections = _item_sections(source, reading.time_unit)
         else:
             heading = "Results" if file_name in (None, "-") else f"Results: {Path(str(file_name)).name}"
             sections = results_sections(summarise(source, against, reading))
@@ -88,6 +103,16 @@ def write_report(
         if file:
             file.write(page.encode(errors="replace"))
     return page
+
+
+def _changed(
+    source: Item | ResultsSource, reading: ReadOptions, changes: Mapping[str, Any]
+) -> Item | ResultsSource:
+    if isinstance(source, Item):
+        return source.replace(variations=reading.schema.own or None, **changes)
+    if changes:
+        raise InputError(f"{', '.join(changes)} would change an item, and these are results")
+    return source
 
 
 def _item_sections(item: Item, time_unit: str | None) -> list[Section]:

@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from formulations.curves import CURVES
-from formulations.inputs import CURVE_INPUT, label
+from formulations.inputs import label
 from runners.reports.figures import BLUE, ORANGE, SKY, as_bar_chart, legend_above, new_figure, plain
 from runners.reports.plan_table import item_name
 from runners.reports.wording import COST_AXIS, PROFIT_AXIS, brief
@@ -28,7 +27,7 @@ def results_figures(summary: ResultsSummary) -> dict[str, "Figure"]:
     if summary.totals.with_profit > MOST_RANKED:
         drawn["worst"] = _ranking(summary.worst)
     for name, trend in summary.trends.items():
-        drawn[AGAINST + name] = _against(name, trend, name in summary.swept, is_all_cost(summary))
+        drawn[AGAINST + name] = _against(name, trend, summary)
     return drawn
 
 
@@ -72,11 +71,12 @@ def _ranking(rows: pd.DataFrame) -> "Figure":
     )
 
 
-def _against(name: str, trend: Trend, is_swept: bool, is_cost: bool) -> "Figure":
+def _against(name: str, trend: Trend, summary: ResultsSummary) -> "Figure":
+    is_swept, is_cost, words = name in summary.swept, is_all_cost(summary), summary.choices.get(name)
     figure, axes = new_figure(label(name), COST_AXIS if is_cost else PROFIT_AXIS)
     if is_cost:
         trend = replace(trend, mean=-trend.mean, lowest=-trend.highest, highest=-trend.lowest)
-    is_joined = is_swept and name != CURVE_INPUT
+    is_joined = is_swept and not words
     axes.plot(
         trend.value,
         trend.mean,
@@ -92,6 +92,6 @@ def _against(name: str, trend: Trend, is_swept: bool, is_cost: bool) -> "Figure"
                 trend.value, trend.lowest, trend.highest, color=SKY, zorder=1, label="lowest to highest"
             )
         legend_above(figure)
-    if name == CURVE_INPUT:
-        axes.set_xticks(trend.value, [list(CURVES)[int(position)] for position in trend.value])
+    if words:
+        axes.set_xticks(trend.value, [plain(words[int(position)]) for position in trend.value])
     return figure

@@ -6,13 +6,38 @@ from typing import Any
 from formulations.inputs import label
 from runners.reports.page import Table
 from runners.reports.wording import Words, number
-from runners.studies.sensitivity import Sensitivity
+from runners.studies.policy import earned, is_cost_only
+from runners.studies.sensitivity import Sensitivity, numbers_of
+
+_SYMBOLS = {
+    "price": "p",
+    "stockout_time": "t1",
+    "cycle_length": "T",
+    "order_up_to": "S",
+    "order_quantity": "Q",
+}
+_RESPONSES = {
+    "cycle_length": "cycle",
+    "order_quantity": "order",
+    "order_up_to": "level",
+    "running_cost": "cost",
+}
 
 
 def describe_changes(study: Sensitivity) -> Words:
     base, table = study.base, study.table
-    zeros = [name for name in study.elasticities.index if getattr(base.item, name) == 0]
-    shown = ("price", "stockout_time", "cycle_length", "order_quantity", "profit")
+    numbers, is_cost = numbers_of(base.item), is_cost_only(base.item)
+    zeros = [name for name in study.elasticities.index if numbers[name] == 0]
+    left_out = {"price", "profit"} if is_cost else {"running_cost"}
+    left_out |= (
+        {"stockout_time", "safety_stock"}
+        if "demand_sd" in numbers and numbers["demand_sd"]
+        else {"order_up_to", "safety_stock"}
+    )
+    names = dict.fromkeys(
+        [*_SYMBOLS, *(name for name in base.added if name != "running_cost"), "running_cost", "profit"]
+    )
+    shown = [name for name in names if name in table and name not in left_out]
 
     def cells(row: Any) -> list[str]:
         notes = [row.status] * (row.status != "optimal")
@@ -24,29 +49,38 @@ def describe_changes(study: Sensitivity) -> Words:
     today = [number(getattr(base, name)) for name in shown]
     rows = [["as given", "", *today, "", "" if base.status == "optimal" else base.status]]
     rows += [cells(row) for row in table[~table.parameter.isin(zeros)].itertuples()]
-    header = ["parameter", "change", "p", "t1", "T", "Q", "profit", "lost", "note"]
+    header = [
+        "parameter",
+        "change",
+        *((_RESPONSES | _SYMBOLS).get(name, name) for name in shown),
+        "lost",
+        "note",
+    ]
     width = len(header) - (not any(row[-1] for row in rows))
     caption = "The best policy after each change"
     words: Words = [Table(header[:width], [row[:width] for row in rows], caption, (0, len(header) - 1))]
-    if base.profit is not None:
-        words.append("'lost' is how much less you would earn, after that change, if you kept today's policy.")
+    if earned(base) is not None:
+        harm = "more it would cost" if is_cost else "less you would earn"
+        words.append(f"'lost' is how much {harm}, after that change, if you kept today's policy.")
     if (table.profit_lost < 0).any():
-        words.append("It is negative where today's policy would earn more by breaking a limit.")
+        words.append("It is negative where today's policy would do better by breaking a limit.")
     if zeros:
         words.append(f"Left out, since a percentage of 0 changes nothing: {', '.join(map(label, zeros))}.")
     return words
 
 
 def describe_elasticities(study: Sensitivity) -> Words:
-    if study.base.profit is None:
+    if earned(study.base) is None:
         return ["There are no elasticities, since the item as given has no best policy."]
+    # A response that the item lacks, or that is 0, has no per cent.
+    found = study.elasticities[[name for name in study.elasticities if getattr(study.base, name)]]
     rows = [
         [name, *("-" if math.isnan(slope) else f"{round(slope, 4) + 0.0:.4f}" for slope in slopes)]
-        for name, *slopes in study.elasticities.itertuples()
+        for name, *slopes in found.itertuples()
     ]
     caption = "Elasticities: the % change for 1% more of a parameter"
-    words: Words = [Table(["parameter", "price", "cycle", "order", "profit"], rows, caption)]
-    if study.elasticities.isna().any(axis=None):
+    words: Words = [Table(["parameter", *(_RESPONSES.get(name, name) for name in found)], rows, caption)]
+    if found.isna().any(axis=None):
         words.append(
             "A dash means that a rise and a fall have different effects, as where a limit starts to bind."
         )

@@ -1,18 +1,94 @@
 """A simulation in words."""
 
+from collections.abc import Callable, Sequence
+
+from runners.reports.accounts import itemise, measure
 from runners.reports.page import Table
-from runners.reports.wording import Words, number, percent
-from runners.studies.simulation import Simulation
+from runners.reports.wording import Words, amount, money, number, percent, price, span
+from runners.studies.readings import Reading, Simulation
+from runners.studies.shop_simulation import ShopReading, ShopSimulation
 
 
-def describe_simulation(run: Simulation) -> Words:
-    readings = run.matched, run.planned
-    rows = [["mean profit", *(number(reading.mean) for reading in readings)]]
+def describe_simulation(run: Simulation | ShopSimulation) -> Words:
+    return _shop(run) if isinstance(run, ShopSimulation) else _cycles(run)
+
+
+def describe_agreement(run: Simulation | ShopSimulation) -> str:
+    if isinstance(run, ShopSimulation):
+        is_cost, stated, mean = run.shop.price is None, run.shop.model_profit, run.shop.mean
+        sign = -1 if is_cost else 1
+        side = "above" if sign * stated > sign * mean else "below"
+        off = f"{percent(abs(stated / mean - 1))} {side}" if mean else "against 0 for"
+        return f"The model's {measure(is_cost)}, {money(sign * stated)}, is {off} the simulated mean."
+    is_cost = run.price is None
+    sentence = f"The model's expected {measure(is_cost)}, {number(-run.model_profit if is_cost else run.model_profit)}, lies"
+    if run.agrees:
+        return f"{sentence} inside the 95% interval of the matched mean."
+    return (
+        f"{sentence} OUTSIDE the 95% interval of the matched mean.\n"
+        "That happens by chance for one seed in twenty. It also does where demand is often cut off at 0,\n"
+        "or where a cost of your own variation is not linear in demand."
+    )
+
+
+def _mean_rows(
+    readings: Sequence[Reading | ShopReading], is_cost: bool, show: Callable[[float], str]
+) -> list[list[str]]:
+    sign = -1 if is_cost else 1
+    rows = [[f"mean {measure(is_cost)}", *(show(sign * each.mean) for each in readings)]]
     for end, name in enumerate(("95% interval from", "95% interval to")):
-        rows.append([name, *(number(reading.interval[end]) for reading in readings)])
+        rows.append([name, *(show(sign * each.interval[::sign][end]) for each in readings)])
+    return rows
+
+
+def _money_rows(
+    readings: Sequence[Reading | ShopReading], is_cost: bool, show: Callable[[float], str]
+) -> list[list[str]]:
+    columns = [itemise(each.money, is_cost, each.waste_share).amounts for each in readings]
+    names = dict.fromkeys(name for column in columns for name in column)
+    return [[name, *(show(column.get(name, 0)) for column in columns)] for name in names]
+
+
+def _shop(run: ShopSimulation) -> Words:
+    readings = [run.shop, *([run.paper] if run.paper else [])]
+    is_cost, titles = run.shop.price is None, ["this policy", "the paper's"][: len(readings)]
+    sign = -1 if is_cost else 1
+
+    def row(words: str, name: str, show: Callable[[float], str]) -> list[str]:
+        return [words, *(show(getattr(each, name)) for each in readings)]
+
+    rows = [] if is_cost else [row("price", "price", price)]
+    rows += [row("order every", "cycle_length", span), row("order up to", "order_up_to", amount)]
+    rows += [[name, *(number(each.decisions[name]) for each in readings)] for name in run.shop.decisions]
+    rows += [
+        row("mean order", "order_quantity", amount),
+        *_mean_rows(readings, is_cost, money),
+        row("one cycle's standard deviation", "spread", money),
+        row(f"its model's {measure(is_cost)}", "model_profit", lambda profit: money(sign * profit)),
+        row("fill rate", "fill_rate", percent),
+        row("waste share", "waste_share", percent),
+    ]
+    words: Words = [
+        f"{run.cycles:,} cycles in a shop that orders before it knows its demand, with seed {run.seed}.",
+        Table(["", *titles], rows),
+        Table(["Mean per unit of time", *titles], _money_rows(readings, is_cost, money)),
+    ]
+    if run.paper:
+        gain = run.shop.mean - run.paper.mean
+        words.append(
+            f"On the same demand, this policy {'costs' if is_cost else 'earns'} {money(abs(gain))} "
+            f"{'more' if sign * gain >= 0 else 'less'} per unit of time than the paper's, which plans for steady demand."
+        )
+    return words
+
+
+def _cycles(run: Simulation) -> Words:
+    readings, is_cost = (run.matched, run.planned), run.price is None
+    rows = _mean_rows(readings, is_cost, number)
     for level in run.matched.quantiles:
-        rows.append([f"{level}% quantile", *(number(reading.quantiles[level]) for reading in readings)])
-    for share in ("chance_of_loss", "fill_rate", "waste_share"):
+        quantiles = (-each.quantiles[100 - level] if is_cost else each.quantiles[level] for each in readings)
+        rows.append([f"{level}% quantile", *map(number, quantiles)])
+    for share in ("chance_of_loss", "fill_rate", "waste_share")[is_cost:]:
         rows.append([share.replace("_", " "), *(percent(getattr(reading, share)) for reading in readings)])
     for limit in run.matched.over_limit:
         rows.append(
@@ -28,21 +104,15 @@ def describe_simulation(run: Simulation) -> Words:
         gap += f" (95% interval {number(low)} to {number(high)})"
     else:
         gap = "changes nothing"
+    policy = {"price": run.price, "stock-out time": run.stockout_time, "cycle length": run.cycle_length}
+    *parts, last = (
+        f"{name} {number(value)}" for name, value in (policy | run.decisions).items() if value is not None
+    )
     return [
-        f"{run.cycles:,} cycles at price {number(run.price)}, stock-out time {number(run.stockout_time)} and "
-        f"cycle length {number(run.cycle_length)}.\nThe noise is {noise}, with seed {run.seed}.",
+        f"{run.cycles:,} cycles at {', '.join(parts)} and {last}.\nThe noise is {noise}, with seed {run.seed}.",
         "Matched: each order matches that cycle's demand, as the model assumes.\n"
         "Planned: the shelf is filled to the planned peak before demand is known.",
         Table(["Per unit of time", "matched", "planned"], rows),
+        Table(["Mean per unit of time", "matched", "planned"], _money_rows(readings, is_cost, number)),
         f"Filling the shelf before demand is known {gap}.",
     ]
-
-
-def describe_agreement(run: Simulation) -> str:
-    sentence = f"The model's expected profit, {number(run.model_profit)}, lies"
-    if run.agrees:
-        return f"{sentence} inside the 95% interval of the matched mean."
-    return (
-        f"{sentence} OUTSIDE the 95% interval of the matched mean.\n"
-        "That happens by chance for one seed in twenty, and also where demand is often cut off at 0."
-    )

@@ -9,10 +9,6 @@ from runners.results import Result
 Words = list[str | Table]
 
 PROFIT_AXIS, COST_AXIS = "Profit per unit of time", "Running cost per unit of time"
-MONEY_NAMES = {
-    "revenue": "revenue", "purchasing": "purchasing", "ordering": "ordering", "holding": "holding",
-    "backlogging": "backlog", "lost_sales": "lost sales", "spoilage": "spoilage",
-}  # fmt: skip
 
 
 def number(value: float | None) -> str:
@@ -69,6 +65,12 @@ def percent(share: float | None) -> str:
     if share is None:
         return "-"
     return "<0.1%" if 1e-12 < share < 5e-4 else f"{abs(share):.1%}"
+
+
+def units_of_time(count: str, time_unit: str | None) -> str:
+    if time_unit and time_unit.isalpha():
+        return f"{count} {time_unit}{'s' * (count != '1')}"
+    return f"{count} unit{'s' * (count != '1')} of time"
 
 
 def name_time_unit(time_unit: str | None) -> list[str]:

@@ -3,27 +3,61 @@
 from dataclasses import dataclass
 from typing import Self
 
-from formulations import Item
+import numpy as np
+
+from formulations import InputError, Item
+from formulations.columns import Items
+from runners.checks.shop import StockTrace
 from runners.results import Result
-from runners.studies.policy import Policy
+from runners.studies.paths import Paths
+from runners.studies.policy import Policy, policy_of
 from runners.studies.price_curve import PriceCurve, price_curve
+from runners.studies.readings import Simulation
 from runners.studies.sensitivity import Sensitivity, sensitivity
-from runners.studies.simulation import Simulation, simulate_quietly
+from runners.studies.shop_simulation import LevelCurve, ShopSimulation, level_curve, stock_trace
+from runners.studies.simulation import simulate_quietly
+from runners.studies.valuation import value_for_item
 
 STEP_PERCENT = 25
+#: By phase of the cycle: times, and the stock then or the backlog below 0.
+Phases = dict[str, tuple[np.ndarray, np.ndarray]]
 
 
 @dataclass(frozen=True)
 class ItemStudy:
     result: Result
-    curve: PriceCurve
+    curve: PriceCurve | None
     changes: Sensitivity
-    #: None without a policy to simulate.
-    run: Simulation | None
+    #: None without a policy, or where it cannot be simulated, for the reason `not_simulated`.
+    run: Simulation | ShopSimulation | None = None
+    stock: Phases | StockTrace | None = None
+    levels: LevelCurve | None = None
+    not_simulated: str = ""
 
     @classmethod
     def of(cls, item: Item) -> Self:
         changes = sensitivity(item, steps=(-STEP_PERCENT, STEP_PERCENT))
-        # The page shows the warnings, which the simulation keeps.
-        run = simulate_quietly(item) if Policy.of(changes.base) else None
-        return cls(changes.base, price_curve(changes.base), changes, run)
+        solved = changes.base, price_curve(changes.base), changes
+        try:
+            if (policy := policy_of(changes.base)) is None:
+                return cls(*solved)
+            # The page shows the warnings, which the simulation keeps.
+            run = simulate_quietly(item, {})
+        except InputError as error:
+            return cls(*solved, not_simulated=str(error))
+        if isinstance(run, ShopSimulation):
+            return cls(*solved, run, stock_trace(item, policy), level_curve(item, policy))
+        return cls(*solved, run, _phases(item, policy))
+
+
+def _phases(item: Item, policy: Policy) -> Phases:
+    items, plan = Items.from_item(item), value_for_item(item, policy)[0]
+    t1 = policy["stockout_time"]
+    with np.errstate(all="ignore"):
+        paths = Paths(items, plan)
+        fresh = min(items.t_d[0], t1)
+        decays_early, decays = paths.assumptions.at("decay", np.array([fresh, t1])) > 1e-50
+        fresh = 0 if decays_early else fresh if decays else t1
+        spans = {"fresh": (0, fresh), "decaying": (fresh, t1), "shortage": (t1, policy["cycle_length"])}
+        times = {name: np.linspace(start, end, 40) for name, (start, end) in spans.items() if end > start}
+        return {name: (each, plan["demand_rate"] * paths.net_stock(each)) for name, each in times.items()}

@@ -2,11 +2,13 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 from formulations import InputError
 from formulations.limits import LIMITS
 from runners.results import Result
 from runners.solving import solve
+from runners.studies.policy import earned
 
 
 @dataclass(frozen=True)
@@ -29,10 +31,9 @@ def limit_cost(result: Result, name: str) -> LimitCost:
 
 
 def _gain(result: Result, name: str, bound: float | None) -> float | None:
+    changes: dict[str, Any] = {name: bound}
     try:
-        other = solve(result.item.replace(**{name: bound}), cross_check=False)
+        other, today = earned(solve(result.item, cross_check=False, **changes)), earned(result)
     except InputError:
         return None
-    if other.profit is None or result.profit is None or other.profit < result.profit:
-        return None
-    return other.profit - result.profit
+    return None if other is None or today is None or other < today else other - today

@@ -1,53 +1,115 @@
-"""A given policy: what the model says it earns, and which limits it breaks."""
+"""A policy: the decisions of an item's formulation, by name, from the user or from a result."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any, Self
-
-import numpy as np
+from collections.abc import Iterable, Mapping
+from typing import Any, TypeAlias
 
 from formulations import InputError, Item
 from formulations.columns import Items
-from formulations.limits import LIMITS
-from formulations.model import MONEY
-from runners.engine.shapes import evaluate
-from runners.results import POLICY_COLUMNS, Result
+from formulations.formulation import Formulation
+from formulations.schema import schema_for
+from formulations.steady import SteadyCycle
+from runners.results import Result
 
-_QUANTITIES = tuple(dict.fromkeys([*POLICY_COLUMNS, *MONEY, *(limit.quantity for limit in LIMITS.values())]))
-#: An optimum rests on its limits only to within rounding.
-_SLACK = 1e-8
+#: Numbers, or arrays with an entry for each item. An item without a price has its unit cost in that place.
+Policy: TypeAlias = dict[str, Any]
 
 
-@dataclass(frozen=True)
-class Policy:
-    """p, t1 and T."""
+def changed_item(
+    item: Any, function: str, variations: Iterable[Any] | None, changes: Mapping[str, Any]
+) -> Item:
+    if not isinstance(item, Item):
+        raise InputError(f"{function} takes an Item, not a {type(item).__name__}")
+    return item.replace(variations=variations, **changes) if changes or variations is not None else item
 
-    price: float
-    stockout_time: float
-    cycle_length: float
 
-    @classmethod
-    def checked(cls, price: Any, stockout_time: Any, cycle_length: Any) -> Self:
-        given = {"price": price, "stockout_time": stockout_time, "cycle_length": cycle_length}
-        missing = [name for name, value in given.items() if value is None]
-        if missing:
-            raise InputError(f"a policy needs {', '.join(given)}; missing {', '.join(missing)}")
-        policy = cls(*(finite_number(name, value, lowest=0) for name, value in given.items()))
-        if policy.cycle_length == 0:
-            raise InputError("cycle_length must be above 0")
-        if policy.stockout_time > policy.cycle_length:
-            raise InputError(
-                f"stockout_time ({stockout_time}) must not exceed cycle_length ({cycle_length}); "
-                "make them equal if the shelf is never empty"
-            )
-        return policy
+def item_and_decisions(
+    item: Any, function: str, variations: Iterable[Any] | None, keywords: Mapping[str, Any]
+) -> tuple[Item, dict[str, Any]]:
+    """Keywords are decisions where a variation declares them so, and else changes to the item."""
+    schema = schema_for(getattr(item, "variations", None) if variations is None else variations)
+    names = {decision.name for variation in schema.variations for decision in variation.decisions}
+    changes = {name: value for name, value in keywords.items() if name not in names}
+    decisions = {name: value for name, value in keywords.items() if name in names}
+    return changed_item(item, function, None if variations is None else schema.own, changes), decisions
 
-    @classmethod
-    def of(cls, result: Result) -> Self | None:
-        if result.price is None or result.stockout_time is None or result.cycle_length is None:
-            return None
-        return cls(result.price, result.stockout_time, result.cycle_length)
+
+def is_shop(formulation: Formulation) -> bool:
+    return "demand_sd" in formulation.numbers
+
+
+def is_cost_only(item: Item) -> bool:
+    return item.cost_only == "yes"
+
+
+def is_price_held(item: Item) -> bool:
+    """Whether the item does not say what any other price would sell."""
+    return is_cost_only(item) or (item.demand_scale, item.price_sensitivity, item.elasticity) == (None,) * 3
+
+
+def earned(result: Any) -> float | None:
+    """The profit, or for an item without a price its running cost as a loss."""
+    cost = result.added.get("running_cost")
+    return result.profit if result.profit is not None or cost is None else -cost
+
+
+def policy_names(formulation: Formulation) -> list[str]:
+    if is_shop(formulation):
+        timing = ["cycle_length", "order_up_to"]
+    elif formulation.cycle is SteadyCycle:
+        timing = ["stockout_time", "cycle_length"]
+    else:
+        (name,) = (type(each).__name__ for each in formulation.variations if each.cycle())
+        raise InputError(f"{name} replaces the whole cycle, so a given policy cannot be valued or simulated")
+    decisions = [decision.name for variation in formulation.variations for decision in variation.decisions]
+    return list(dict.fromkeys(["price", *timing, *decisions]))
+
+
+def policy_of(result: Result) -> Policy | None:
+    if result.cycle_length is None:
+        return None
+    items = Items.from_item(result.item)
+    policy = {name: getattr(result, name) for name in policy_names(items.formulation)}
+    return policy | {"price": float(items.c[0])} if result.price is None else policy
+
+
+def checked_policy(item: Item, given: Mapping[str, Any]) -> tuple[Policy, list[str]]:
+    """The user's policy, completed by what the item fixes; and what else had to be assumed."""
+    items = Items.from_item(item)
+    names, fixed = policy_names(items.formulation), float(items.limit("fixed_price")[0])
+    given = {name: value for name, value in given.items() if value is not None}
+    if is_cost_only(item) and "price" in given:
+        raise InputError("an item with cost_only has no price; leave the price out")
+    shown = ", ".join(names[is_cost_only(item) :])
+    for name in given.keys() - names:
+        why = {"order_up_to": ", as it has no demand_sd", "stockout_time": ", as its demand is random"}
+        raise InputError(f"{name} is no decision of this item{why.get(name, '')}; its policy is {shown}")
+
+    known = {"price": None if math.isnan(fixed) else fixed, "cycle_length": item.fixed_cycle}
+    assumed = {name: value for each in items.formulation.variations for name, value in each.neutral.items()}
+    assumed = {name: value for name, value in assumed.items() if not isinstance(value, str)}
+    if known["price"] is None and item.current_price:
+        assumed["price"] = item.current_price
+    values = {name: value for name, value in known.items() if value is not None} | assumed | given
+    if missing := [name for name in names if name not in values]:
+        raise InputError(f"a policy needs {shown}; missing {', '.join(missing)}")
+
+    lowest = dict.fromkeys(("price", "stockout_time", "cycle_length"), 0.0)
+    policy = {name: finite_number(name, values[name], lowest.get(name, -math.inf)) for name in names}
+    if policy["cycle_length"] == 0:
+        raise InputError("cycle_length must be above 0")
+    if policy.get("stockout_time", 0) > policy["cycle_length"]:
+        raise InputError(
+            f"stockout_time ({values['stockout_time']}) must not exceed cycle_length ({values['cycle_length']}); "
+            "make them equal if the shelf is never empty"
+        )
+    if is_price_held(item) and not math.isclose(policy["price"], fixed, rel_tol=1e-12):
+        raise InputError(
+            f"the price {policy['price']:g} differs from current_price, so it needs an elasticity "
+            "to tell what it would sell"
+        )
+    left_out = [name for name in names if name in assumed and name not in given]
+    return policy, [f"{name} was not given, and is taken as {policy[name]:g}" for name in left_out]
 
 
 def finite_number(name: str, value: Any, lowest: float) -> float:
@@ -55,60 +117,7 @@ def finite_number(name: str, value: Any, lowest: float) -> float:
         number = math.nan if isinstance(value, bool) else float(value)
     except (TypeError, ValueError, OverflowError):
         number = math.nan
-    if not lowest <= number < math.inf:
-        raise InputError(f"{name} must be a finite number, {lowest:g} or more, not {value!r}")
+    if not (math.isfinite(number) and number >= lowest):
+        least = f", {lowest:g} or more" if math.isfinite(lowest) else ""
+        raise InputError(f"{name} must be a finite number{least}, not {value!r}")
     return number + 0.0
-
-
-def require_item(item: Any, function: str) -> None:
-    if not isinstance(item, Item):
-        raise InputError(f"{function} takes an Item, not a {type(item).__name__}")
-
-
-def quantities(items: Items, policy: Policy) -> dict[str, np.ndarray]:
-    """The model's quantities for each item under one policy. Where nobody would buy, demand is 0."""
-    price = np.full(len(items), policy.price)
-    decays = policy.stockout_time > items.t_d
-    stocked = policy.stockout_time - np.where(decays, items.t_d, 0)
-    shortage = np.full(len(items), policy.cycle_length - policy.stockout_time)
-    with np.errstate(all="ignore"):
-        selling = items.replace(noise_mean=np.maximum(items.mu, -items.curve.demand(price, items.a, items.b)))
-        return evaluate(selling, np.where(decays, 1, 2), np.array([price, stocked, shortage]), _QUANTITIES)
-
-
-def item_quantities(item: Item, policy: Policy) -> dict[str, float]:
-    """The same for one item. It refuses a policy that sells nothing, or that no number can value."""
-    items = Items.from_item(item)
-    with np.errstate(all="ignore"):
-        demand = items.demand_rate(np.array([policy.price]))[0]
-    if not 0 < demand < math.inf:
-        raise InputError(f"demand at price {policy.price:g} is {demand:g}; it must be finite and above 0")
-    values = {name: float(column[0]) for name, column in quantities(items, policy).items()}
-    if not all(map(math.isfinite, values.values())):
-        raise InputError(
-            "this policy's stock or costs are too large to compute; "
-            "check that stockout_time and cycle_length are in the same unit of time as decay_rate"
-        )
-    return values
-
-
-def breaks(name: str, bound: Any, levels: Mapping[str, Any], policy: Policy) -> Any:
-    """Whether a limit is broken; for arrays, element by element."""
-    limit = LIMITS[name]
-    level = levels[limit.quantity]
-    if limit.sense == "multiple":
-        bound = np.maximum(np.round(level / bound), 1) * bound
-    # The wait is a difference of two times, and carries their rounding error.
-    slack = _SLACK * (bound + 1e-6 * policy.cycle_length * (limit.quantity == "shortage_time"))
-    too_low, too_high = level < bound - slack, level > bound + slack
-    return {"min": too_low, "max": too_high}.get(limit.sense, too_low | too_high)
-
-
-def broken_limits(item: Item, levels: Mapping[str, float], policy: Policy) -> dict[str, str]:
-    """By limit: how the policy breaks it, in words."""
-    return {
-        name: f"the policy breaks {name} = {bound:.10g}: "
-        f"its {LIMITS[name].quantity} is {levels[LIMITS[name].quantity]:.10g}"
-        for name, bound in item.limits.items()
-        if breaks(name, bound, levels, policy)
-    }

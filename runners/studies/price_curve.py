@@ -1,16 +1,19 @@
 """The most that an item can earn at each price."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from formulations import Item
 from formulations.columns import Items
+from formulations.item import as_columns
 from formulations.limits import LIMITS, PRICE_LIMITS
 from formulations.paper.prices import price_range
 from runners.results import Result
 from runners.solving import solve
-from runners.studies.variants import copies, solve_variants
+from runners.studies.policy import is_price_held
+from runners.studies.variants import solve_variants
 
 _POINTS = 80
 #: The curve runs to this many times the best margin, or to where demand ends.
@@ -28,21 +31,29 @@ class PriceCurve:
     unlimited: np.ndarray | None
 
 
-def price_curve(result: Result) -> PriceCurve:
-    any_price = result.item.replace(**dict.fromkeys(PRICE_LIMITS))
-    free = result.item.replace(**dict.fromkeys(LIMITS))
+def price_curve(result: Result) -> PriceCurve | None:
+    """None for an item that does not say what another price would sell."""
+    item = result.item
+    if is_price_held(item):
+        return None
+    own = Items.from_item(item).formulation.cycle.own_limits
+    on_price: dict[str, Any] = dict.fromkeys([*PRICE_LIMITS, "price_step", "price_ending"])
+    on_cycle: dict[str, Any] = dict.fromkeys(name for name in (*LIMITS, "cycle_step") if name not in own)
+    any_price, free = item.replace(**on_price), item.replace(**on_price | on_cycle)
     prices = _prices(result, free)
 
     def profits(item: Item) -> np.ndarray:
-        return solve_variants(copies(item, len(prices)) | {"fixed_price": prices})["profit"]
+        return solve_variants(item, as_columns(item.to_dict(), len(prices)) | {"fixed_price": prices})[
+            "profit"
+        ]
 
-    return PriceCurve(prices, profits(any_price), profits(free) if any_price.limits else None)
+    return PriceCurve(prices, profits(any_price), None if any_price == free else profits(free))
 
 
 def _prices(result: Result, free: Item) -> np.ndarray:
     """From the unit cost to well past the best price, whatever the units."""
     items, cost = Items.from_item(free), free.c
-    best = [result.price, solve(free, cross_check=False).price if result.item.limits else None]
+    best = [result.price, solve(free, cross_check=False).price if result.item != free else None]
     with np.errstate(all="ignore"):
         end = float(price_range(items).ceiling[0])
         markup = float(items.curve.markup_price(items.c, items.a, items.b, items.mu)[0])

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from importlib.resources import files
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -88,7 +89,7 @@ def compare_with_paper() -> list[Comparison]:
     ]
 
 
-def _likely_inputs(parameter: str, value: float) -> tuple[str, dict[str, float]]:
+def _likely_inputs(parameter: str, value: float) -> tuple[str, dict[str, Any]]:
     if parameter == "c":
         return "m = c + 3", {"m": value + 3}
     if parameter == "t_d" and value == 0.24:

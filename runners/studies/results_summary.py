@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 
 from formulations import InputError
-from formulations.curves import CURVES
-from formulations.inputs import CURVE_INPUT, input_named
+from formulations.schema import Schema
 from runners.results import STATUSES
 from runners.studies.sweep import Steps
 from runners.studies.totals import Totals
@@ -51,6 +50,8 @@ class ResultsSummary:
     swept: list[str] = field(default_factory=list)
     #: By input to plot: profit against it. A running cost counts as a loss.
     trends: dict[str, Trend] = field(default_factory=dict)
+    #: By input that is a word: its choices, for which a trend has their positions.
+    choices: dict[str, tuple[str, ...]] = field(default_factory=dict)
 
     @property
     def rows(self) -> int:
@@ -60,10 +61,13 @@ class ResultsSummary:
 def summarise(
     source: ResultsSource, against: Sequence[str] = (), reading: ReadOptions = _DETECT
 ) -> ResultsSummary:
-    wanted = [_input_name(name) for name in ([against] if isinstance(against, str) else against)]
+    wanted = [
+        _input_name(name, reading.schema) for name in ([against] if isinstance(against, str) else against)
+    ]
     trends: defaultdict[str, Trend] = defaultdict(Trend)
     with open_results(source, reading) as table:
-        summary, steps = ResultsSummary(table.time_unit), Steps(table.inputs, LABELS)
+        summary, steps = ResultsSummary(table.time_unit), Steps(list(table.inputs), LABELS)
+        summary.choices = {name: entry.choices for name, entry in table.inputs.items() if entry.choices}
         for chunk in table.chunks:
             rows = _trusted(chunk)
             _add_rows(summary, rows)
@@ -73,7 +77,7 @@ def summarise(
             earned = earned.mask(earned.isna() & (rows.status == "unprofitable"), 0).to_numpy()
             for name in table.inputs:
                 if name in wanted or not wanted:
-                    trends[name].add(_as_numbers(rows[name]), earned)
+                    trends[name].add(_as_numbers(rows[name], summary.choices.get(name)), earned)
     if not summary.rows:
         raise no_rows_error(table.name)
 
@@ -94,8 +98,8 @@ def summarise(
     return summary
 
 
-def _input_name(spelling: str) -> str:
-    name = input_named(spelling)
+def _input_name(spelling: str, schema: Schema) -> str:
+    name = schema.named(spelling)
     if name is None:
         raise InputError(f"cannot plot profit against {spelling!r}, which is not an input")
     return name
@@ -133,8 +137,8 @@ def _add_rows(summary: ResultsSummary, rows: pd.DataFrame) -> None:
     summary.worst = keep(summary.worst, rows, "profit", MOST_RANKED, True)
 
 
-def _as_numbers(column: pd.Series) -> np.ndarray:
+def _as_numbers(column: pd.Series, choices: Sequence[str] | None) -> np.ndarray:
     """A word is its position among the input's choices."""
-    if column.name == CURVE_INPUT:
-        column = column.map({curve: at for at, curve in enumerate(CURVES)})
+    if choices:
+        column = column.map({word: at for at, word in enumerate(choices)})
     return column.to_numpy(float)

@@ -1,24 +1,40 @@
 """How the optimum moves with each parameter, and what it costs to have misjudged one."""
 
+import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from formulations import InputError, Item
 from formulations.columns import Items
-from formulations.inputs import INPUTS, PARAMETERS, input_named, label
-from formulations.user_curve import curve_for
+from formulations.inputs import STEPS, label
+from formulations.item import as_columns
+from formulations.limits import LIMITS
+from formulations.schema import schema_for
+from formulations.variations.shop_row import AT_CURRENT_PRICE
+from runners.engine.groups import groups_of
+from runners.options import Options
 from runners.results import Columns, Result
 from runners.solving import solve
-from runners.studies.policy import Policy, breaks, finite_number, quantities, require_item
-from runners.studies.variants import OUTSIDE_PROFIT, copies, solve_variants
+from runners.studies.policy import (
+    changed_item,
+    earned,
+    finite_number,
+    is_cost_only,
+    is_price_held,
+    is_shop,
+    policy_names,
+    policy_of,
+)
+from runners.studies.valuation import value_policy
+from runners.studies.variants import OUTSIDE_PROFIT, earnings, solve_variants
 
 PAPER_STEPS = (-50, -25, 25, 50)
 MAX_STEPS = 1000
 RESPONSES = ("price", "cycle_length", "order_quantity", "profit")
-_STUDIED = tuple(name for name in PARAMETERS if name not in OUTSIDE_PROFIT)
 _SOLVED = ("status", "regime", "price", "stockout_time", "cycle_length", "order_quantity", "profit")
 #: The relative step of the central differences. Optima are polished to about 1e-12.
 _NUDGE = 1e-5
@@ -38,34 +54,56 @@ class Sensitivity:
 
 
 def sensitivity(
-    item: Item, *, steps: Iterable[float] = PAPER_STEPS, parameters: Iterable[str] | None = None
+    item: Item,
+    *,
+    steps: Iterable[float] = PAPER_STEPS,
+    parameters: Iterable[str] | None = None,
+    variations: Iterable[Any] | None = None,
+    **changes: Any,
 ) -> Sensitivity:
     """Solve the item again with one parameter at a time changed by each of `steps`, in per cent.
 
     `parameters` are names or symbols, and may include the item's limits. By default they are all that
-    enter expected profit.
+    enter expected profit, those of its variations among them. `variations` and other keywords are as for `solve`.
 
     >>> study = sensitivity(Item.example(), steps=[50], parameters=["s"])
     >>> study.table[["parameter", "value", "price", "profit_lost"]].round(2)
           parameter  value  price  profit_lost
     0  backlog_cost    7.5  36.45         2.29
     """
-    require_item(item, "sensitivity")
+    item = changed_item(item, "sensitivity", variations, changes)
     names, percents = _checked_names(item, parameters), _checked_steps(steps)
     base = solve(item)
     return Sensitivity(base, _table(base, names, percents), _elasticities(base, names))
 
 
+def numbers_of(item: Item) -> dict[str, float]:
+    """The inputs that can be scaled. A shop's `demand_sd` is one even where it was assumed."""
+    numbers = {name: value for name, value in item.to_dict().items() if isinstance(value, float)}
+    items = Items.from_item(item)
+    return (
+        numbers | {"demand_sd": float(items.values["demand_sd"][0])}
+        if is_shop(items.formulation)
+        else numbers
+    )
+
+
 def _checked_names(item: Item, parameters: Iterable[str] | None) -> list[str]:
+    schema, numbers = schema_for(item.variations), numbers_of(item)
     if parameters is None:
-        return list(_STUDIED)
+        formulation = Items.from_item(item).formulation
+        left_out = {*OUTSIDE_PROFIT, *STEPS, *LIMITS} - {*formulation.cycle.own_limits}
+        left_out |= set() if is_shop(formulation) else {"lead_time"}
+        left_out |= {"price_sensitivity", "current_price", "elasticity"} if is_cost_only(item) else set()
+        return [name for name in numbers if name not in left_out]
     names = []
     for spelling in [parameters] if isinstance(parameters, str) else parameters:
-        name = input_named(str(spelling))
-        if name not in INPUTS:
-            raise InputError(f"cannot vary {spelling!r}; choose from {', '.join([*_STUDIED, *item.limits])}")
-        if name not in item.to_dict():
-            raise InputError(f"cannot vary {label(name)}, since the item has no such limit")
+        name = schema.named(str(spelling))
+        if name is None or schema.inputs[name].choices:
+            raise InputError(f"cannot vary {spelling!r}; choose from {', '.join(numbers)}")
+        if name not in numbers:
+            lack = "has no such limit" if name in LIMITS else "gives no value for it"
+            raise InputError(f"cannot vary {label(name)}, since the item {lack}")
         names.append(name)
     if not names:
         raise InputError("parameters is empty; name at least one")
@@ -83,30 +121,37 @@ def _checked_steps(steps: Iterable[float]) -> np.ndarray:
 
 def _scaled(item: Item, names: Sequence[str], factors: np.ndarray) -> Columns:
     """A copy for each name and factor. The factors change fastest."""
-    columns = copies(item, len(names) * len(factors))
+    size, numbers = len(names) * len(factors), numbers_of(item)
+    columns = as_columns(dict.fromkeys(names, np.nan) | item.to_dict(), size)
     with np.errstate(over="ignore"):
         for index, name in enumerate(names):
-            columns[name][index * len(factors) : (index + 1) * len(factors)] *= factors
+            columns[name][index * len(factors) : (index + 1) * len(factors)] = numbers[name] * factors
     return columns
 
 
 def _table(base: Result, names: Sequence[str], percents: np.ndarray) -> pd.DataFrame:
     columns = _scaled(base.item, names, 1 + percents / 100)
-    solved = solve_variants(columns, cross_check=True)
-    varied = np.repeat(names, len(percents))
-    kept_profit, kept_breaks = _keeping_policy(base, columns)
-    kept_profit[solved["status"] == "invalid"] = np.nan
-    lost = solved["profit"] - kept_profit
+    solved = solve_variants(base.item, columns, cross_check=True)
+    varied, best = np.repeat(names, len(percents)), earnings(solved)
+    kept, kept_breaks = _keeping_policy(base, columns)
+    kept[solved["status"] == "invalid"] = np.nan
+    lost = best - kept
     # Where the policy is still the best, the two profits differ only by rounding.
-    lost[np.abs(lost) <= 1e-11 * np.abs(solved["profit"])] = 0
-    today = base.profit or np.nan
+    lost[np.abs(lost) <= 1e-11 * np.abs(best)] = 0
+    today = earned(base) or np.nan
+    change, nothing = 100 * (best - today) / abs(today), np.full(len(best), np.nan)
+    outcome = {"profit_change_percent": change, "kept_profit": kept}
+    if is_cost_only(base.item):
+        outcome = dict.fromkeys(outcome, nothing) | {
+            "running_cost_change_percent": -change,
+            "kept_running_cost": -kept,
+        }
     table = {
         "parameter": varied,
         "change_percent": np.tile(percents, len(names)),
         "value": [columns[name][row] for row, name in enumerate(varied)],
-        **{name: solved[name] for name in _SOLVED},
-        "profit_change_percent": 100 * (solved["profit"] - today) / abs(today),
-        "kept_profit": kept_profit,
+        **{name: solved.get(name, nothing) for name in (*_SOLVED, *_added(base))},
+        **outcome,
         "profit_lost": lost,
         "kept_breaks": kept_breaks,
         "binding": solved["binding"],
@@ -115,24 +160,41 @@ def _table(base: Result, names: Sequence[str], percents: np.ndarray) -> pd.DataF
     return pd.DataFrame(table).astype({"regime": "Int64"})
 
 
-def _keeping_policy(base: Result, columns: Columns) -> tuple[np.ndarray, list[str]]:
-    """What today's p, t1 and T earn on each changed item, and the limits that they then break."""
-    items, policy = Items.from_columns(curve_for(base.item.demand_curve), columns), Policy.of(base)
-    if policy is None:
-        return np.full(len(items), np.nan), [""] * len(items)
-    levels = quantities(items, policy)
-    with np.errstate(all="ignore"):
-        broken = {name: breaks(name, bound, levels, policy) for name, bound in items.limits.items()}
-    names = [";".join(name for name in broken if broken[name][row]) for row in range(len(items))]
-    return np.where(np.isfinite(levels["profit"]), levels["profit"], np.nan), names
+def _added(base: Result) -> list[str]:
+    return [name for name in base.added if name != AT_CURRENT_PRICE]
+
+
+def _keeping_policy(base: Result, columns: Columns) -> tuple[np.ndarray, np.ndarray]:
+    """What today's policy earns on each changed item, and the limits that it then breaks."""
+    size = len(columns["unit_cost"])
+    kept, broken = np.full(size, np.nan), np.full(size, "", dtype=object)
+    try:
+        policy = policy_of(base)
+    except InputError as error:
+        warnings.warn(f"kept_profit and profit_lost are empty: {error}", stacklevel=4)
+        policy = None
+    schema = schema_for(base.item.variations)
+    groups = groups_of(schema, schema.completed(columns), Options(), None) if policy else ()
+    for rows, items, _ in groups:
+        # A change that switches a variation off leaves a model with other decisions.
+        if policy and isinstance(items, Items) and policy_names(items.formulation) == list(policy):
+            price = items.limit("fixed_price") if is_price_held(base.item) else policy["price"]
+            valued = value_policy(items, policy | {"price": price})
+            kept[rows] = valued.levels["profit"]
+            broken[rows] = [
+                ";".join(name for name, where in valued.broken.items() if where[row])
+                for row in range(len(rows))
+            ]
+    return np.where(np.isfinite(kept), kept, np.nan), broken
 
 
 def _elasticities(base: Result, names: Sequence[str]) -> pd.DataFrame:
-    frame = pd.DataFrame(np.nan, index=pd.Index(names, name="parameter"), columns=RESPONSES)
-    if base.profit is None:
+    responses = [*RESPONSES, *_added(base)]
+    frame = pd.DataFrame(np.nan, index=pd.Index(names, name="parameter"), columns=responses)
+    if earned(base) is None:
         return frame
-    solved = solve_variants(_scaled(base.item, names, np.array([1 - _NUDGE, 1 + _NUDGE])))
-    for response in RESPONSES:
+    solved = solve_variants(base.item, _scaled(base.item, names, np.array([1 - _NUDGE, 1 + _NUDGE])))
+    for response in responses:
         level = getattr(base, response) or np.nan
         below, above = solved[response].reshape(-1, 2).T
         # Over the level's size, so that a positive elasticity means "rises" for a loss too.

@@ -32,6 +32,8 @@ class Totals:
     #: What the new prices add to the best profit at today's, over the rows that give both.
     gain: float = 0.0
     with_gain: int = 0
+    simulated_profit: float = 0.0
+    with_simulated_profit: int = 0
     #: The share of all demand that is met from the shelf, and of all units bought that is wasted.
     fill_rate: Mean = field(default_factory=Mean)
     waste_share: Mean = field(default_factory=Mean)
@@ -43,6 +45,8 @@ class Totals:
         self.with_gain += int(gain.count())
         self.profit += float(rows.profit.sum())
         self.running_cost += float(rows.running_cost.sum())
+        self.with_simulated_profit += int(rows.simulated_profit.count())
+        self.simulated_profit += float(rows.simulated_profit.sum())
         self.gain += float(gain.sum())
         self.fill_rate.add(rows.fill_rate, rows.demand_rate)
         self.waste_share.add(rows.waste_share, rows.order_quantity / rows.cycle_length)

@@ -5,7 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from formulations import Item
-from formulations.inputs import CURVE_INPUT, INPUTS, label
+from formulations.inputs import label
+from formulations.schema import schema_for
 from runners.engine.rows import place, solve_rows
 from runners.options import Options
 from runners.results import Columns, blank_columns
@@ -14,22 +15,25 @@ from runners.results import Columns, blank_columns
 OUTSIDE_PROFIT = ("noise_sd", "unit_volume")
 
 
-def copies(item: Item, count: int) -> Columns:
-    return {
-        name: np.full(count, value, dtype=object if name == CURVE_INPUT else float)
-        for name, value in item.to_dict().items()
-    }
-
-
-def solve_variants(columns: Mapping[str, np.ndarray], *, cross_check: bool = False) -> Columns:
-    """The result columns. A copy with an input that was pushed out of its range is `invalid`."""
-    results = blank_columns(len(columns[CURVE_INPUT]), columns)
-    for name in columns.keys() & INPUTS.keys():
-        wrong = ~INPUTS[name].allows(columns[name])
-        results["status"][wrong] = "invalid"
-        results["message"][wrong] = f"{label(name)} must be {INPUTS[name].requirement}"
+def solve_variants(item: Item, columns: Mapping[str, np.ndarray], *, cross_check: bool = False) -> Columns:
+    """The result columns. A copy with an input that was pushed out of its range, or into a conflict, is `invalid`."""
+    schema, size = schema_for(item.variations), len(next(iter(columns.values())))
+    results = blank_columns(size, columns)
+    results |= {name: np.full(size, np.nan) for name in schema.results(columns)}
+    problems = {row: "; ".join(found) for row, found in schema.conflicts(columns).items()}
+    for name, column in columns.items():
+        if column.dtype != object:
+            wrong = np.flatnonzero(~schema.inputs[name].allows(column) & ~np.isnan(column)).tolist()
+            problems |= dict.fromkeys(wrong, f"{label(name)} must be {schema.inputs[name].requirement}")
+    for row, problem in problems.items():
+        results["status"][row], results["message"][row] = "invalid", problem
     rows = np.flatnonzero(results["status"] == "")
     if rows.size:
         valid = {name: column[rows] for name, column in columns.items()}
-        place(results, rows, solve_rows(valid, Options(cross_check=cross_check)))
+        place(results, rows, solve_rows(valid, Options(cross_check=cross_check, variations=item.variations)))
     return results
+
+
+def earnings(results: Columns) -> np.ndarray:
+    """Each row's profit, or for one without a price its running cost as a loss."""
+    return np.where(np.isnan(results["profit"]), -results.get("running_cost", np.nan), results["profit"])

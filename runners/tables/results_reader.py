@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -12,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from formulations import InputError
-from formulations.inputs import CURVE_INPUT, DEFAULT_CURVE
+from formulations.inputs import Input
 from runners.results import SHADOW_PREFIX, STATUSES, VALUE_PREFIX
 from runners.tables import headers
 from runners.tables.cells import Cells, Column, ReadOptions, Table, as_texts
@@ -29,6 +30,7 @@ ResultsSource: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 NUMBERS = (
     "price", "cycle_length", "order_quantity", "order_up_to", "safety_stock", "profit",
     "profit_at_current_price", "running_cost", "demand_rate", "fill_rate", "waste_share",
+    "simulated_profit",
 )  # fmt: skip
 TEXTS = ("status", "cross_check", "message")
 #: The columns that say which item a row is about.
@@ -41,7 +43,7 @@ _CHUNK_ROWS = 32_768
 class ResultsTable:
     name: str
     #: The inputs that have a column, by full name.
-    inputs: list[str]
+    inputs: dict[str, Input]
     #: The unit of time, if the user or the headings say it.
     time_unit: str | None
     #: Whether `sensitivity` wrote the table.
@@ -69,19 +71,18 @@ def _results(table: Table, options: ReadOptions, remedy: str, path: Path | None 
     header = headers.with_result_names(table.header)
     if not headers.is_results_header(header):
         raise InputError(f"{table.name} is not a results {'file' if path else 'table'}; {remedy}")
-    inputs = headers.locate_inputs(table.header, table.name)
-    words = {name: at for name, at in inputs.items() if name == CURVE_INPUT}
+    inputs = headers.locate_inputs(table.header, table.name, options.schema)
+    entries = {name: options.schema.inputs[name] for name in inputs}
+    words = {name: at for name, at in inputs.items() if entries[name].choices}
     numbers = {name: at for name, at in inputs.items() if name not in words}
     # Before the results stand the user's own columns, which may share a name with a result that this run lacks.
     first = min(map(header.index, ("status", "price", "profit")))
     numbers |= {name: header.index(name, first) for name in NUMBERS if name in header[first:]}
     texts = {name: header.index(name) for name in TEXTS if name in header}
     texts |= dict(zip(LABELS, _labels(header, set(inputs.values())), strict=False))
-    columns = _Columns(table, numbers, words | texts)
+    columns = _Columns(table, numbers, words | texts, entries)
     period = _time_unit(table, inputs.values(), options)
-    return ResultsTable(
-        table.name, list(inputs), period, "kept_profit" in header, columns.read(path, options)
-    )
+    return ResultsTable(table.name, entries, period, "kept_profit" in header, columns.read(path, options))
 
 
 def _labels(header: list[str], inputs: set[int]) -> list[int]:
@@ -116,6 +117,7 @@ class _Columns:
     table: Table
     numbers: dict[str, int]
     texts: dict[str, int]
+    inputs: dict[str, Input]
 
     def read(self, path: Path | None, options: ReadOptions) -> Iterator[pd.DataFrame]:
         done = 0
@@ -182,8 +184,7 @@ class _Columns:
         index = pd.RangeIndex(start, start + len(chunk))
         for name in self.texts:
             tidy: Callable[[str], str] = restore if name in (*LABELS, "message") else _word
-            if name == CURVE_INPUT:
-                tidy = lambda text: _word(text) or DEFAULT_CURVE  # noqa: E731
+            tidy = partial(_choice, self.inputs[name]) if name in self.inputs else tidy
             codes, distinct = pd.factorize(chunk[name].to_numpy(object))
             cells = np.array([*map(tidy, distinct), ""], dtype=object)[codes]
             columns[name] = pd.Series(cells, index, dtype=object)
@@ -192,6 +193,11 @@ class _Columns:
 
 def _word(text: str) -> str:
     return text.strip().lower()
+
+
+def _choice(entry: Input, text: str) -> str:
+    """An empty cell is the default, or else the first choice, which is the paper's."""
+    return entry.word(text) or _word(text) or str(entry.default or entry.choices[0])
 
 
 def _floats(column: Column, style: str) -> np.ndarray:

@@ -1,0 +1,123 @@
+"""What to do, in plain words."""
+
+from formulations import InputError
+from formulations.columns import Items
+from formulations.item import as_columns
+from formulations.schema import schema_for
+from formulations.variation import replaced_steps
+from formulations.variations.shop_row import ASSUMED_ZERO, AT_CURRENT_PRICE
+from runners.reports.wording import amount, money, number, percent, price, span, units_of_time
+from runners.results import Result
+from runners.studies.policy import is_price_held, is_shop, policy_of
+from runners.studies.reordering import reorder
+from runners.tables.needs import SHOP_ROWS, assumptions
+
+#: These have sentences of their own.
+_WORDED = ("order_up_to", "safety_stock", "running_cost", "global_gap", AT_CURRENT_PRICE)
+
+
+def policy_lines(result: Result, time_unit: str | None = None) -> list[str]:
+    items = Items.from_item(result.item)
+    lines = _shop(result, time_unit) if is_shop(items.formulation) else _steady(result, items, time_unit)
+    return [*lines, *_added(result), *_gain(result)]
+
+
+def assumed_lines(result: Result) -> list[str]:
+    assumed = assumptions(as_columns(result.item.to_dict()), schema_for(result.item.variations))
+    zeros = ", ".join(name for name in assumed if name in ASSUMED_ZERO)
+    others = [text for text in assumed if text not in (*ASSUMED_ZERO, SHOP_ROWS)]
+    return [f"Assumed: {'; '.join([f'0 for {zeros}'] * bool(zeros) + others)}."] if zeros or others else []
+
+
+def _steady(result: Result, items: Items, time_unit: str | None) -> list[str]:
+    shelf = "The shelf empties just as the next delivery arrives."
+    if result.stockout_time != result.cycle_length:
+        after = f"{number(result.max_backlog)} units then wait" if result.max_backlog else "nobody then waits"
+        shelf = f"The shelf empties at {number(result.stockout_time)}; {after} for the next delivery."
+    # The fill rate is a share of time, which is one of demand only while demand is even.
+    served = f"{result.fill_rate:.1%} of demand is met from the shelf"
+    if any(replaced_steps(each) & {"course", "display"} for each in items.formulation.variations):
+        served = f"The shelf is stocked {result.fill_rate:.1%} of the time"
+    return [
+        f"Charge {number(result.price)}. " * (result.price is not None)
+        + f"Order {number(result.order_quantity)} units every {units_of_time(number(result.cycle_length), time_unit)}.",
+        *_when_to_order(result, time_unit),
+        shelf,
+        f"{served}, and {result.waste_share:.1%} of each order spoils.",
+    ]
+
+
+def _when_to_order(result: Result, time_unit: str | None) -> list[str]:
+    lead = result.item.lead_time
+    if not lead:
+        return []
+    ahead = f"Place each order {units_of_time(f'{lead:.10g}', time_unit)} before it is due"
+    try:
+        moment = reorder(result.item, policy_of(result) or {})
+    except InputError:
+        return [f"{ahead}."]
+    stock = moment.net_stock if abs(moment.net_stock) > 1e-9 * (result.order_quantity or 0) else 0
+    state = f"{number(stock)} units are left" if stock > 0 else f"{number(-stock)} units are backlogged"
+    on_order = f"{moment.on_order} earlier {'order is' if moment.on_order == 1 else 'orders are'} on the way"
+    return [
+        f"{ahead}: {number(moment.time)} after a delivery, when {state if stock else 'the shelf is empty'}"
+        + (f" and {on_order}." if moment.on_order else ".")
+    ]
+
+
+def _shop(result: Result, time_unit: str | None) -> list[str]:
+    item, safety = result.item, result.safety_stock
+    charge = "" if result.price is None else f"Charge {price(result.price)}. "
+    if charge and (is_price_held(item) or result.price == item.current_price):
+        charge = charge.replace("Charge", "Keep the price at")
+    every = units_of_time(span(result.cycle_length or 0), time_unit).removeprefix("1 ")
+    counted = ["what is on the shelf", *["what is on its way"] * bool(item.lead_time)]
+    waiting = ", less what customers are waiting for" * bool(result.max_backlog)
+    cushion = f"Of the level, {amount(safety)} units are safety stock."
+    if safety < 0:
+        cushion = f"There is no safety stock: the level is {amount(-safety)} units short of mean demand."
+    lines = [
+        f"{charge}Every {every}, order up to {amount(result.order_up_to)} units.",
+        f"Count {' and '.join(counted)}{waiting}, and order the rest"
+        + (f", to the nearest case of {item.case_size:.10g}." if item.case_size else "."),
+        f"That is about {amount(result.order_quantity or 0)} units an order. {cushion}",
+    ]
+    if item.lead_time:
+        lines.append(f"Each order arrives {units_of_time(span(item.lead_time), time_unit)} later.")
+    served, wasted = percent(result.fill_rate), percent(result.waste_share)
+    return [
+        *lines,
+        f"On average, {served} of demand is met from the shelf, and {wasted} of the goods go to waste.",
+    ]
+
+
+def _added(result: Result) -> list[str]:
+    added = {name: value for name, value in result.added.items() if name not in _WORDED and value is not None}
+    sentences = {
+        "promotion_lift": lambda lift: (
+            f"Promote it, to raise demand by {lift:.1%}" if lift else "Do not promote it"
+        ),
+        "preservation_spend": lambda spend: (
+            f"Spend {number(spend)} per unit of time on preservation"
+            if spend
+            else "Spend nothing on preservation"
+        ),
+        "unit_cost_paid": lambda cost: (
+            f"The order earns {'a' if cost < result.item.c else 'no'} discount: each unit costs {number(cost)}"
+        ),
+    }
+    return [
+        f"{sentences[name](value)}." if name in sentences else f"{name} is {number(value)}."
+        for name, value in added.items()
+    ]
+
+
+def _gain(result: Result) -> list[str]:
+    today = result.added.get(AT_CURRENT_PRICE)
+    if today is None or result.profit is None or result.price == result.item.current_price:
+        return []
+    gain = result.profit - today
+    return [
+        f"At today's price of {price(result.item.current_price)}, the best profit is {money(today)}, "
+        f"which is {money(abs(gain))} {'less' if gain >= 0 else 'more'}."
+    ]
