@@ -35,7 +35,7 @@ RESULTS = [
 ITEM = " ".join("--" + name.replace("_", "-") for name in ["example", *INPUTS, *SYMBOLS, *LIMITS])
 SOLVING = "--solver --solver-option --cross-check --no-cross-check"
 READING = "--decimal --delimiter --encoding --percent --sheet"
-POLICY = "--price --stockout-time --cycle-length"
+POLICY = "--price --stockout-time --cycle-length --order-up-to --decision"
 FLAGS = {
     "solve": f"{ITEM} {SOLVING} --json",
     "batch": f"{ITEM} {SOLVING} {READING} -o --output -j --jobs --resume --scheduler --shared-budget "
@@ -55,11 +55,11 @@ ARGUMENTS = {
     runners.solve: "item * solver solver_options cross_check customize **",
     runners.solve_table: "frame * solver solver_options cross_check customize executor shared_space shared_budget",
     runners.compare: "items * suites solvers solver_options output **",
-    runners.sensitivity: "item * steps parameters",
-    runners.simulate: "item * price stockout_time cycle_length noise cycles seed",
-    runners.evaluate: "item * price stockout_time cycle_length",
-    runners.report: "source path * title against",
-    runners.figures: "source * against",
+    runners.sensitivity: "item * steps parameters variations **",
+    runners.simulate: "item * price stockout_time cycle_length noise cycles seed order_up_to variations **",
+    runners.evaluate: "item * price stockout_time cycle_length order_up_to variations **",
+    runners.report: "source path * title against rename time_unit variations **",
+    runners.figures: "source * against rename variations **",
     runners.fit: "sales * items rename date_order",
     runners.register_solver: "",
     runners.Outcome: "x claims_success iterations message bound setup_seconds",

@@ -50,7 +50,7 @@ def compare(
     """Run the same items through many solvers, and say which is right and at what cost."""
     from runners.comparison import study, summary
     from runners.comparison.report import BOX
-    from runners.reports.wording import as_text
+    from runners.reports.wording import for_terminal
     from runners.tables.sources import print_warning
 
     design = Design(
@@ -73,15 +73,15 @@ def compare(
     ]
     checks = list(summary.proof_checks(runs, tolerance))
     notes = [summary.LEGEND, *checks, *([BOX] if checks else [])]
-    print(as_text([*tables, *(textwrap.fill(note, 80) for note in notes)]), flush=True)
+    print(for_terminal([*tables, *(textwrap.fill(note, 80) for note in notes)]), flush=True)
     if output is not None:
         print(f"perishopt: wrote the study to {output}", file=sys.stderr)
 
 
 def solvers() -> None:
     """List the solvers: which are installed, what each can do, and how to get the rest."""
-    from runners.reports.page import Table
-    from runners.reports.wording import as_text
+    from runners.reports.page import TextTable
+    from runners.reports.wording import for_terminal
 
     entries = SOLVERS.values()
     rows = [
@@ -90,7 +90,7 @@ def solvers() -> None:
         for entry in entries
     ]
     header = ["Name", "Method", "Optimum", "Uses", "Limits", "Installed"]
-    print(as_text([Table(header, rows, text_columns=range(len(header)))]), end="\n\n")
+    print(for_terminal([TextTable(header, rows, text_columns=range(len(header)))]), end="\n\n")
     if missing := [entry for entry in entries if not entry.installed]:
         print(f"To get {', '.join(entry.name for entry in missing)}, {missing[0].how_to_get}")
     print("pyomo:NAME is any solver that Pyomo can run; `pyomo help --solvers` lists them.")

@@ -70,11 +70,11 @@ def evaluate(
     )
 
     from runners.reports.evaluation_text import describe_evaluation
-    from runners.reports.wording import as_text
+    from runners.reports.wording import for_terminal
     from runners.results import UNANSWERED
     from runners.studies.evaluation import evaluate as evaluate_policy
 
     mine = evaluate_policy(item, **given)
-    print(json.dumps(mine.to_dict(), indent=2) if as_json else as_text(describe_evaluation(mine)))
+    print(json.dumps(mine.to_dict(), indent=2) if as_json else for_terminal(describe_evaluation(mine)))
     if mine.optimum.status in UNANSWERED:
         raise typer.Exit(1)

@@ -35,7 +35,7 @@ def sensitivity(
     item, percents = item_flags.item(), _parse_steps(steps)
 
     from runners.reports.sensitivity_text import describe_changes, describe_elasticities
-    from runners.reports.wording import as_text, verdict
+    from runners.reports.wording import for_terminal, verdict
     from runners.results import UNANSWERED
     from runners.studies.sensitivity import sensitivity as study_item
     from runners.tables.sources import print_warning
@@ -47,7 +47,9 @@ def sensitivity(
         table = study.elasticities.reset_index() if elasticities else study.table
         _write(table, None if output in (None, "-") else Path(output))
     else:
-        print(as_text([*([] if elasticities else describe_changes(study)), *describe_elasticities(study)]))
+        print(
+            for_terminal([*([] if elasticities else describe_changes(study)), *describe_elasticities(study)])
+        )
     if study.base.status in UNANSWERED or (not elasticities and study.table.status.isin(UNANSWERED).any()):
         raise typer.Exit(1)
 

@@ -70,7 +70,7 @@ def simulate(
         )
 
     from runners.reports.simulation_text import describe_agreement, describe_simulation
-    from runners.reports.wording import as_text, name_time_unit
+    from runners.reports.wording import for_terminal, name_time_unit
     from runners.studies.samples import read_samples
     from runners.studies.simulation import simulate_quietly
     from runners.tables.output import refuse_same_file
@@ -87,5 +87,7 @@ def simulate(
         print(json.dumps(run.to_dict(), indent=2))
     else:
         print(
-            as_text([*describe_simulation(run), describe_agreement(run), *name_time_unit(reading.time_unit)])
+            for_terminal(
+                [*describe_simulation(run), describe_agreement(run), *name_time_unit(reading.time_unit)]
+            )
         )

@@ -9,7 +9,7 @@ from runners.comparison.judge import SOLVED
 from runners.comparison.plots import ACCURACY, PROFILES, SUCCESS, Drawing
 from runners.comparison.summary import LEGEND, proof_checks, ranking_tables
 from runners.reports.figures import shorten
-from runners.reports.page import Block, Notice, Plot, Section, Table, render_page
+from runners.reports.page import Block, Notice, Plot, Section, TextTable, render_page
 from runners.solvers.algebra import BOX_FACTOR
 
 _LATEX = str.maketrans(
@@ -89,10 +89,10 @@ def _scope(record: dict[str, Any]) -> str:
     )
 
 
-def _failures(runs: pd.DataFrame) -> Table:
+def _failures(runs: pd.DataFrame) -> TextTable:
     groups = runs[runs.status != SOLVED].groupby(["solver", "scaling", "status"], sort=False)
     rows = [[*key, len(own), shorten(own.message.mode().iloc[0], 160)] for key, own in groups]
-    return Table(
+    return TextTable(
         ["Solver", "Scaling", "Status", "Runs", "Most common message"], rows, text_columns=(0, 1, 2, 4)
     )
 
@@ -110,6 +110,6 @@ def _setting(record: dict[str, Any]) -> list[Block]:
     return [
         "Every local solver gets the same problems from the same starts, with no scan, polish, retry or fallback. "
         "The named suites, but for the paper's rows, are synthetic. runs.csv holds every run.",
-        Table(["Solver", "Version", "Options given"], solvers, text_columns=(0, 1, 2)),
-        Table(["Setting", "Value"], list(facts.items()), text_columns=(0, 1)),
+        TextTable(["Solver", "Version", "Options given"], solvers, text_columns=(0, 1, 2)),
+        TextTable(["Setting", "Value"], list(facts.items()), text_columns=(0, 1)),
     ]

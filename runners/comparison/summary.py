@@ -8,7 +8,7 @@ import pandas as pd
 from runners.comparison.cases import DEFAULT_START
 from runners.comparison.judge import CRASHED, FALSE_CLAIM, PROVEN, SOLVED, TIMEOUT, UNSOLVED, UNSUPPORTED
 from runners.reports.figures import shorten
-from runners.reports.page import Table
+from runners.reports.page import TextTable
 
 LEGEND = (
     "Solved: feasible and within tolerance, by our check. False: not solved, though the solver claimed success. "
@@ -38,7 +38,7 @@ def rank(runs: pd.DataFrame) -> pd.DataFrame:
     return table
 
 
-def ranking_tables(runs: pd.DataFrame) -> Iterator[Table]:
+def ranking_tables(runs: pd.DataFrame) -> Iterator[TextTable]:
     header = [
         "#",
         "Solver",
@@ -65,7 +65,7 @@ def ranking_tables(runs: pd.DataFrame) -> Iterator[Table]:
             ]
             for row in part.itertuples()
         ]
-        yield Table(header, rows, f"Ranking, with scaling {scaling}", text_columns=(1,))
+        yield TextTable(header, rows, f"Ranking, with scaling {scaling}", text_columns=(1,))
 
 
 def with_start_kind(runs: pd.DataFrame) -> pd.DataFrame:
@@ -86,12 +86,12 @@ def out_of(solved: int, taken: int) -> str:
     return f"{solved}/{taken}" if taken else "n/a"
 
 
-def suite_tables(runs: pd.DataFrame) -> Iterator[Table]:
+def suite_tables(runs: pd.DataFrame) -> Iterator[TextTable]:
     for scaling, part in runs.groupby("scaling", sort=False):
         solved, taken = success_counts(part, "suite")
         rows = [[shorten(name, 40), *map(out_of, solved.loc[name], taken.loc[name])] for name in solved.index]
         header = ["Solver", *(shorten(suite, 40) for suite in solved.columns)]
-        yield Table(header, rows, f"Solved by suite, with scaling {scaling}")
+        yield TextTable(header, rows, f"Solved by suite, with scaling {scaling}")
 
 
 def performance_ratios(runs: pd.DataFrame) -> Iterator[pd.DataFrame]:

@@ -32,7 +32,14 @@ def describe(result: Result) -> str:
 
 
 def accounts_of(result: Result) -> Accounts:
-    return itemise(result.money, is_cost_only(result.item), result.waste_share)
+    # A shop's row leaves most costs out.
+    in_shop = result.added.get("order_up_to") is not None
+    amounts = {
+        name: amount
+        for name, amount in result.money.items()
+        if amount or not in_shop or name in ("revenue", "purchasing")
+    }
+    return itemise(amounts, is_cost_only(result.item), result.waste_share)
 
 
 def _money(result: Result) -> list[str]:

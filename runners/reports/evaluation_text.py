@@ -4,7 +4,7 @@ import math
 
 from runners.reports.accounts import itemise
 from runners.reports.answer import accounts_of
-from runners.reports.page import Table
+from runners.reports.page import TextTable
 from runners.reports.wording import Words, number, verdict
 from runners.studies.evaluation import Evaluation
 from runners.studies.policy import earned, is_cost_only
@@ -24,9 +24,13 @@ def describe_evaluation(mine: Evaluation) -> Words:
         if not has_best or other is None:
             return [name, number(own), *["-", "-"] * has_best]
         change = 0 if math.isclose(own, other, rel_tol=1e-11) else other - own
-        return [name, *map(number, (own, other, change))]
+        is_share = name in ("fill rate", "waste share")
+        return [
+            name,
+            *(f"{round(each, 4) + 0.0:.4f}" if is_share else number(each) for each in (own, other, change)),
+        ]
 
-    names = _POLICY_NAMES | {name: name for name in mine.added if name != "running_cost"}
+    names = _POLICY_NAMES | {name: name.replace("_", " ") for name in mine.added if name != "running_cost"}
     if "order_up_to" in mine.added and mine.order_up_to is not None:
         del names["stockout_time"]
     policy = [
@@ -58,4 +62,8 @@ def describe_evaluation(mine: Evaluation) -> Words:
             "With random demand these figures are approximate; `perishopt simulate` tests either policy."
         )
     titles = ["yours", *["best", "change"] * has_best]
-    return ["\n".join(lines), Table(["Policy", *titles], policy), Table(["Per unit of time", *titles], money)]
+    return [
+        "\n".join(lines),
+        TextTable(["Policy", *titles], policy),
+        TextTable(["Per unit of time", *titles], money),
+    ]

@@ -9,7 +9,7 @@ from runners.fitting.verdicts import PRICED
 from runners.reports.figures import shorten
 from runners.reports.fit_figures import history_figure
 from runners.reports.fit_summary import verdict_line, what_was_read
-from runners.reports.page import Block, Notice, Plot, Section, Table, render_page
+from runners.reports.page import Block, Notice, Plot, Section, TextTable, render_page
 from runners.reports.wording import amount, price
 from runners.tables.progress import progress_bar
 
@@ -35,7 +35,7 @@ def fit_page(found: Fit) -> str:
     header = ["item", "price today", "demand", "its s.d.", "elasticity", "95% interval"]
     overview: list[Block] = [
         verdict_line(found),
-        Table(header, list(map(_line, fits[:MOST_LISTED])), is_listing=True),
+        TextTable(header, list(map(_line, fits[:MOST_LISTED])), is_listing=True),
         "The elasticity is the per cent of demand lost for 1% more on the price. The largest takings come first.",
     ]
     if len(fits) > MOST_DRAWN:

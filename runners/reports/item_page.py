@@ -11,7 +11,7 @@ from formulations.schema import schema_for
 from runners.reports.accounts import measure
 from runners.reports.answer import accounts_of, checks_lines, limits_lines
 from runners.reports.item_figures import item_figures
-from runners.reports.page import Block, Notice, Plot, Section, Table
+from runners.reports.page import Block, Notice, Plot, Section, TextTable
 from runners.reports.policy_text import assumed_lines, policy_lines
 from runners.reports.sensitivity_text import describe_changes, describe_elasticities
 from runners.reports.simulation_text import describe_agreement, describe_simulation
@@ -89,7 +89,7 @@ def _decision(result: Result, time_unit: str | None, show: Callable[[float], str
     return blocks + [" ".join(map(str.strip, limits))] if (limits := limits_lines(result)[1:]) else blocks
 
 
-def _money(result: Result, show: Callable[[float], str]) -> Table:
+def _money(result: Result, show: Callable[[float], str]) -> TextTable:
     accounts = accounts_of(result)
     amounts = accounts.amounts | {accounts.measure: accounts.total}
     base = accounts.measure if accounts.is_cost else "revenue"
@@ -97,13 +97,13 @@ def _money(result: Result, show: Callable[[float], str]) -> Table:
         [name, show(amount), f"{amount / amounts[base] + 0.0:.1%}" if amounts[base] else "-"]
         for name, amount in amounts.items()
     ]
-    return Table(["", "per unit of time", f"of {base}"], rows)
+    return TextTable(["", "per unit of time", f"of {base}"], rows)
 
 
-def _inputs(item: Item) -> Table:
+def _inputs(item: Item) -> TextTable:
     def shown(value: Any) -> str:
         return "your function" if callable(value) else value if isinstance(value, str) else f"{value:.10g}"
 
     inputs = schema_for(item.variations).inputs
     rows = [[label(name), shown(value), inputs[name].meaning] for name, value in item.to_dict().items()]
-    return Table(["input", "value", "meaning"], rows, text_columns=(0, 2))
+    return TextTable(["input", "value", "meaning"], rows, text_columns=(0, 2))

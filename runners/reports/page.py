@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class Table:
+class TextTable:
     """Cells are shown as they are, so format numbers first. A wide table scrolls inside the page."""
 
     header: Sequence[str]
@@ -51,7 +51,7 @@ class Notice:
 
 
 #: A plain string is a paragraph.
-Block = str | Notice | Table | Plot
+Block = str | Notice | TextTable | Plot
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from runners.reports.figures import shorten
-from runners.reports.page import Block, Table
+from runners.reports.page import Block, TextTable
 from runners.reports.wording import amount, money, percent, price, span
 from runners.studies.results_summary import ResultsSummary
 
@@ -97,7 +97,7 @@ def plan_blocks(summary: ResultsSummary) -> list[Block]:
         for at, column in enumerate(columns, 1)
         if column.name in ("safety_stock", "gain", "simulated_profit")
     ]
-    table = Table(
+    table = TextTable(
         ["item", *(headings or ["status"])], lines, footer=footer, is_listing=True, minor_columns=minor
     )
     legend = [column.legend for column in columns if column.legend]

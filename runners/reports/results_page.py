@@ -6,7 +6,7 @@ import pandas as pd
 
 from formulations.inputs import label
 from runners.reports.figures import shorten
-from runners.reports.page import Block, Notice, Plot, Section, Table
+from runners.reports.page import Block, Notice, Plot, Section, TextTable
 from runners.reports.plan_table import item_name, plan_blocks, row_name
 from runners.reports.results_figures import AGAINST, is_all_cost, results_figures
 from runners.reports.wording import amount, money, price, span
@@ -64,11 +64,11 @@ def _attention(summary: ResultsSummary) -> list[Block]:
         for row in rows.itertuples()
     ]
     caption = f"The first {len(rows)}, gravest first" if total > len(rows) else ""
-    table = Table(["item", "why"], cells, caption, text_columns=(0, 1), is_listing=True)
+    table = TextTable(["item", "why"], cells, caption, text_columns=(0, 1), is_listing=True)
     return [Notice(f"{total:,} of {summary.rows:,} rows: {counts}."), table]
 
 
-def _ranking(rows: pd.DataFrame, summary: ResultsSummary) -> Table:
+def _ranking(rows: pd.DataFrame, summary: ResultsSummary) -> TextTable:
     cells = [
         [
             _numbered(row, summary),
@@ -79,7 +79,7 @@ def _ranking(rows: pd.DataFrame, summary: ResultsSummary) -> Table:
         ]
         for row in rows.itertuples()
     ]
-    return Table(["item", "profit", "price", "order every", "order size"], cells, is_listing=True)
+    return TextTable(["item", "profit", "price", "order every", "order size"], cells, is_listing=True)
 
 
 def _numbered(row: Any, summary: ResultsSummary) -> str:

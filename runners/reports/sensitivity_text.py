@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from formulations.inputs import label
-from runners.reports.page import Table
+from runners.reports.page import TextTable
 from runners.reports.wording import Words, number
 from runners.studies.policy import earned, is_cost_only
 from runners.studies.sensitivity import Sensitivity, numbers_of
@@ -43,7 +43,9 @@ def describe_changes(study: Sensitivity) -> Words:
         notes = [row.status] * (row.status != "optimal")
         notes += [row.message] * (row.status == "invalid" or (row.status == "optimal" and bool(row.message)))
         notes += [f"today's policy breaks {row.kept_breaks.replace(';', ', ')}"] * bool(row.kept_breaks)
-        numbers = [number(getattr(row, name)) for name in (*shown, "profit_lost")]
+        numbers = [number(getattr(row, name)) for name in shown]
+        is_trifle = abs(row.profit_lost) < 1e-7 * abs(earned(base) or 0)
+        numbers.append(number(0 if is_trifle else row.profit_lost))
         return [row.parameter, f"{row.change_percent:+g}%", *numbers, "; ".join(notes)]
 
     today = [number(getattr(base, name)) for name in shown]
@@ -58,7 +60,7 @@ def describe_changes(study: Sensitivity) -> Words:
     ]
     width = len(header) - (not any(row[-1] for row in rows))
     caption = "The best policy after each change"
-    words: Words = [Table(header[:width], [row[:width] for row in rows], caption, (0, len(header) - 1))]
+    words: Words = [TextTable(header[:width], [row[:width] for row in rows], caption, (0, len(header) - 1))]
     if earned(base) is not None:
         harm = "more it would cost" if is_cost else "less you would earn"
         words.append(f"'lost' is how much {harm}, after that change, if you kept today's policy.")
@@ -79,7 +81,7 @@ def describe_elasticities(study: Sensitivity) -> Words:
         for name, *slopes in found.itertuples()
     ]
     caption = "Elasticities: the % change for 1% more of a parameter"
-    words: Words = [Table(["parameter", *(_RESPONSES.get(name, name) for name in found)], rows, caption)]
+    words: Words = [TextTable(["parameter", *(_RESPONSES.get(name, name) for name in found)], rows, caption)]
     if found.isna().any(axis=None):
         words.append(
             "A dash means that a rise and a fall have different effects, as where a limit starts to bind."

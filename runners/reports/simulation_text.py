@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 
 from runners.reports.accounts import itemise, measure
-from runners.reports.page import Table
+from runners.reports.page import TextTable
 from runners.reports.wording import Words, amount, money, number, percent, price, span
 from runners.studies.readings import Reading, Simulation
 from runners.studies.shop_simulation import ShopReading, ShopSimulation
@@ -14,14 +14,17 @@ def describe_simulation(run: Simulation | ShopSimulation) -> Words:
 
 
 def describe_agreement(run: Simulation | ShopSimulation) -> str:
+    subject = run.shop if isinstance(run, ShopSimulation) else run
+    if subject.model_profit is None:
+        return "The model cannot value a level so far from what the cycle needs."
+    sign, what = -1 if subject.price is None else 1, measure(subject.price is None)
+    stated = sign * subject.model_profit
     if isinstance(run, ShopSimulation):
-        is_cost, stated, mean = run.shop.price is None, run.shop.model_profit, run.shop.mean
-        sign = -1 if is_cost else 1
-        side = "above" if sign * stated > sign * mean else "below"
-        off = f"{percent(abs(stated / mean - 1))} {side}" if mean else "against 0 for"
-        return f"The model's {measure(is_cost)}, {money(sign * stated)}, is {off} the simulated mean."
-    is_cost = run.price is None
-    sentence = f"The model's expected {measure(is_cost)}, {number(-run.model_profit if is_cost else run.model_profit)}, lies"
+        mean = sign * run.shop.mean
+        off = percent(abs(stated / mean - 1)) if mean else money(abs(stated))
+        side = "above" if stated > mean else "below"
+        return f"The model's {what}, {money(stated)}, is {off} {side} the simulated mean."
+    sentence = f"The model's expected {what}, {number(stated)}, lies"
     if run.agrees:
         return f"{sentence} inside the 95% interval of the matched mean."
     return (
@@ -64,20 +67,26 @@ def _shop(run: ShopSimulation) -> Words:
         row("mean order", "order_quantity", amount),
         *_mean_rows(readings, is_cost, money),
         row("one cycle's standard deviation", "spread", money),
-        row(f"its model's {measure(is_cost)}", "model_profit", lambda profit: money(sign * profit)),
+        row(
+            f"its model's {measure(is_cost)}",
+            "model_profit",
+            lambda profit: "-" if profit is None else money(sign * profit),
+        ),
         row("fill rate", "fill_rate", percent),
         row("waste share", "waste_share", percent),
     ]
+    spent = _money_rows(readings, is_cost, money)
     words: Words = [
-        f"{run.cycles:,} cycles in a shop that orders before it knows its demand, with seed {run.seed}.",
-        Table(["", *titles], rows),
-        Table(["Mean per unit of time", *titles], _money_rows(readings, is_cost, money)),
+        f"{run.cycles:,} cycles in a shop that orders before it knows its demand, with seed {run.seed}."
+        + "\nThe paper's policy is the best one for steady demand." * bool(run.paper),
+        TextTable(["", *titles], rows),
+        TextTable(["Mean per unit of time", *titles], [row for row in spent if {*row[1:]} != {money(0)}]),
     ]
     if run.paper:
         gain = run.shop.mean - run.paper.mean
         words.append(
             f"On the same demand, this policy {'costs' if is_cost else 'earns'} {money(abs(gain))} "
-            f"{'more' if sign * gain >= 0 else 'less'} per unit of time than the paper's, which plans for steady demand."
+            f"{'more' if sign * gain >= 0 else 'less'} per unit of time than the paper's."
         )
     return words
 
@@ -112,7 +121,7 @@ def _cycles(run: Simulation) -> Words:
         f"{run.cycles:,} cycles at {', '.join(parts)} and {last}.\nThe noise is {noise}, with seed {run.seed}.",
         "Matched: each order matches that cycle's demand, as the model assumes.\n"
         "Planned: the shelf is filled to the planned peak before demand is known.",
-        Table(["Per unit of time", "matched", "planned"], rows),
-        Table(["Mean per unit of time", "matched", "planned"], _money_rows(readings, is_cost, number)),
+        TextTable(["Per unit of time", "matched", "planned"], rows),
+        TextTable(["Mean per unit of time", "matched", "planned"], _money_rows(readings, is_cost, number)),
         f"Filling the shelf before demand is known {gap}.",
     ]

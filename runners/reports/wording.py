@@ -3,10 +3,10 @@
 import math
 from collections.abc import Sequence
 
-from runners.reports.page import Table
+from runners.reports.page import TextTable
 from runners.results import Result
 
-Words = list[str | Table]
+Words = list[str | TextTable]
 
 PROFIT_AXIS, COST_AXIS = "Profit per unit of time", "Running cost per unit of time"
 
@@ -81,11 +81,11 @@ def verdict(result: Result) -> str:
     return f"{result.status.capitalize()}: {result.message}."
 
 
-def as_text(blocks: Sequence[str | Table]) -> str:
+def for_terminal(blocks: Sequence[str | TextTable]) -> str:
     return "\n\n".join(block if isinstance(block, str) else _aligned(block) for block in blocks)
 
 
-def _aligned(table: Table) -> str:
+def _aligned(table: TextTable) -> str:
     rows = [table.header, *table.rows]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     pads = [str.ljust if at in table.text_columns else str.rjust for at in range(len(widths))]

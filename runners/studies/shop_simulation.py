@@ -1,6 +1,7 @@
 """One item's policy in the simulated shop, beside the paper's."""
 
 import math
+from contextlib import suppress
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -13,7 +14,7 @@ from runners.solving import solve
 from runners.studies.policy import Policy, earned, is_cost_only, policy_of
 from runners.studies.reordering import reorder
 from runners.studies.shop_rows import TOO_MANY_ORDERS, run_policies, shop_of
-from runners.studies.valuation import value_for_item
+from runners.studies.valuation import BeyondModelError, value_for_item
 
 _CYCLES_A_RUN, _FEWEST_RUNS, _MOST_RUNS = 100, 10, 4000
 _LEVELS = 21
@@ -28,8 +29,8 @@ class ShopReading:
     order_up_to: float
     #: Those that variations add to the policy.
     decisions: dict[str, float]
-    #: What the model that chose or valued the policy says it earns.
-    model_profit: float
+    #: What the model that chose or valued the policy says it earns; None for a level beyond its reach.
+    model_profit: float | None
     mean: float
     #: The 95% confidence interval of the mean.
     interval: tuple[float, float]
@@ -64,8 +65,11 @@ class LevelCurve:
 
 
 def simulate_shop(item: Item, policy: Policy, notes: list[str], cycles: int, seed: int) -> ShopSimulation:
-    plan, _, broken = value_for_item(item, policy)
-    notes, entries = [*notes, *broken.values()], [(policy, plan["profit"])]
+    entries: list[tuple[Policy, float | None]] = [(policy, None)]
+    notes = list(notes)
+    with suppress(BeyondModelError):
+        plan, _, broken = value_for_item(item, policy)
+        notes, entries = [*notes, *broken.values()], [(policy, plan["profit"])]
     try:
         entries.append(_papers_policy(item, policy))
     except InputError as error:
@@ -118,7 +122,9 @@ def _papers_policy(item: Item, like: Policy) -> tuple[Policy, float]:
     return {name: policy[name] for name in like}, profit
 
 
-def _reading(item: Item, policy: Policy, model_profit: float, outcome: ShopOutcome, row: int) -> ShopReading:
+def _reading(
+    item: Item, policy: Policy, model_profit: float | None, outcome: ShopOutcome, row: int
+) -> ShopReading:
     (_, price), (_, cycle_length), (_, level), *decisions = policy.items()
     mean, error = float(outcome.profit[row]), float(outcome.profit_error[row])
     return ShopReading(

@@ -10,17 +10,22 @@ import numpy as np
 from formulations import InputError, Item
 from formulations.columns import Items
 from formulations.limits import LIMITS
-from formulations.statement import Condition, Statement
+from formulations.roots import last_true
+from formulations.statement import Condition
 from runners.engine.answers import Answers
 from runners.engine.exactness import NODE_FACTORS, inexact
 from runners.engine.grids import grids_of
-from runners.engine.shapes import evaluate, statements, width
+from runners.engine.shapes import evaluate, shape_of, statements, width
 from runners.studies.policy import Policy, is_shop
 
 #: An optimum rests on its limits only to within rounding.
 _SLACK = 1e-8
 #: Below the gap that a regime leaves before the next one's threshold, so that the threshold belongs to the next.
 _BORDER_SLACK = 3e-11
+
+
+class BeyondModelError(InputError):
+    """A shop could run the policy, but its model has no point for it."""
 
 
 @dataclass(frozen=True)
@@ -71,6 +76,11 @@ def value_for_item(item: Item, policy: Policy) -> tuple[dict[str, float], tuple[
     levels = {name: float(column[0]) for name, column in valued.levels.items()}
     _check_decisions(items, levels)
     if not all(math.isfinite(levels[name]) for name in ("profit", "order_quantity", *valued.money)):
+        if is_shop(items.formulation):
+            raise BeyondModelError(
+                "the model of random demand cannot value a level so far from what the cycle needs; "
+                "`simulate` can run it"
+            )
         raise InputError(
             "this policy's stock or costs are too large to compute; "
             "check that its times are in the same unit as decay_rate"
@@ -95,7 +105,7 @@ def _placed(items: Items, policy: Policy) -> Answers:
     """The regime that the policy lies in, and its unknowns there. On a border, the side that earns more."""
     best = Answers.empty(len(items), width(items))
     for regime, statement in enumerate(statements(items), 1):
-        x = _unknowns(items, statement, policy)
+        x = _unknowns(items, regime, policy)
         profit, is_inside = evaluate(items, regime, x, ("profit",))["profit"], np.ones(len(items), dtype=bool)
         for border in (each for each in statement.conditions if each.is_border):
             floor, level, ceiling = _condition(items, regime, x, border)
@@ -106,12 +116,30 @@ def _placed(items: Items, policy: Policy) -> Answers:
     return best
 
 
-def _unknowns(items: Items, statement: Statement, policy: Policy) -> np.ndarray:
-    known = dict(policy)
+def _unknowns(items: Items, regime: int, policy: Policy) -> np.ndarray:
+    statement = statements(items)[regime - 1]
     if not is_shop(items.formulation):
-        known["stocked"] = policy["stockout_time"] - (items.t_d if statement.scenario == 1 else 0)
-        known["shortage"] = policy["cycle_length"] - policy["stockout_time"]
-    return np.array([known[axis.name] for axis in statement.axes])
+        t1, decays = policy["stockout_time"], statement.scenario == 1
+        known = policy | {
+            "stocked": t1 - items.t_d if decays else t1,
+            "shortage": policy["cycle_length"] - t1,
+        }
+        return np.array([known[axis.name] for axis in statement.axes])
+
+    # A shop's model gives the level from its last unknown, with which it rises.
+    known, level = policy | {"cycle": policy["cycle_length"]}, policy["order_up_to"]
+    shape = shape_of(items, regime, ("order_up_to",))
+    parameters = shape.parameters(items)
+
+    def excess(cover: np.ndarray) -> np.ndarray:
+        return (
+            shape.program.values([known.get(axis.name, cover) for axis in statement.axes], parameters)[0]
+            - level
+        )
+
+    cover = last_true(lambda cover: excess(cover) <= 0, np.full(len(items), 1e-6), np.full(len(items), 1e6))
+    cover = np.where(np.abs(excess(cover)) <= 1e-6 * np.abs(level), cover, np.nan)
+    return np.array([known.get(axis.name, cover) for axis in statement.axes])
 
 
 def _condition(items: Items, regime: int, x: np.ndarray, condition: Condition) -> tuple[np.ndarray, ...]:
@@ -146,7 +174,7 @@ def _broken(items: Items, levels: Mapping[str, np.ndarray]) -> dict[str, np.ndar
     }
     for grid in grids_of(items):
         if grid.name not in LIMITS:
-            steps = grid.count(levels[grid.quantity])
+            steps = grid.steps_in(levels[grid.quantity])
             found[grid.name] = np.abs(steps - np.round(steps)) > _SLACK * np.maximum(np.abs(steps), 1)
     for name in dict.fromkeys(each.name for statement in statements(items) for each in statement.conditions):
         if name and name in levels:

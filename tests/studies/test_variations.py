@@ -137,12 +137,14 @@ def test_a_users_variation_on_the_command_line(tmp_path, capsys):
     )
     flags = ["--example", "--variation", str(tmp_path / "tax.py"), "--tax-rate", "0.05"]
     given = ["--price", "35", "--stockout-time", "1", "--cycle-length", "1.5"]
+    # The tax is a cut in the price, which a steeper demand curve gives too.
+    tax = f"{-solve(EXAMPLE, b=4 / 0.95).money['revenue'] * 0.05 / 0.95:.4f}"
     for command, expected in (
-        (["solve"], "sales tax -99.2"),
-        (["evaluate", *given], f"sales tax {-0.05 * evaluate(EXAMPLE, **MINE).money['revenue']:.4f} -99.2"),
-        (["simulate"], "sales tax -99.2"),
+        (["solve"], f"sales tax {tax}"),
+        (["evaluate", *given], f"sales tax {-0.05 * evaluate(EXAMPLE, **MINE).money['revenue']:.4f} {tax}"),
+        (["simulate", "--sigma", "0"], f"sales tax {tax} {tax}"),
         (["sensitivity", "--steps", "10"], "tax_rate +10%"),
-        (["report", "-o", "-"], "sales tax</td><td>-99.2"),
+        (["report", "-o", "-"], f"sales tax</td><td>{tax}"),
     ):
         assert run([*command, *flags]) == 0
         assert expected in " ".join(capsys.readouterr().out.split())
