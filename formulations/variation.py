@@ -59,7 +59,7 @@ class Variation:
     ...     def cost(self, m):
     ...         return m.tax_rate * m.revenue
     >>> round(solve(Item.example(), variations=[SalesTax], tax_rate=0.05).money["sales_tax"], 2)
-    99.2
+    98.93
     """
 
     inputs: Sequence[Input] = ()

@@ -19,7 +19,7 @@ class Credit(Variation):
     >>> from runners import solve
     >>> result = solve(Item.example(), credit_period=0.5, interest_earned=0.05, interest_charged=0.12)
     >>> round(result.profit, 2), round(result.money["interest"], 2)
-    0
+    (660.58, -23.38)
     """
 
     inputs = [

@@ -20,7 +20,7 @@ class Discounts(Variation):
     >>> from runners import solve
     >>> result = solve(Item.example(), discount_1_from=150, discount_1_cost=19)
     >>> round(result.profit, 2), result.order_quantity, result.unit_cost_paid
-    (0, 150.0, 19.0)
+    (680.31, 150.0, 19.0)
     """
 
     inputs = [

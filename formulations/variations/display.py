@@ -15,7 +15,7 @@ class Display(Variation):
     >>> from formulations import Item
     >>> from runners import solve
     >>> round(solve(Item.example(), display_effect=0.05).profit, 2)
-    0
+    662.02
     >>> solve(Item.example(), display_effect=0.5).status
     'unbounded'
     """

@@ -14,7 +14,7 @@ class Fade(Variation):
     >>> from formulations import Item
     >>> from runners import solve
     >>> round(solve(Item.example(), demand_fade=0.2).profit, 2)
-    0
+    536.4
     """
 
     inputs = [Input("demand_fade", "λ", "rate at which demand falls after a delivery", unit=1 / TIME)]

@@ -15,7 +15,7 @@ class Preservation(Variation):
     >>> from runners import solve
     >>> result = solve(Item.example(), preservation_effect=0.1)
     >>> round(result.profit, 3), round(result.preservation_spend, 2)
-    (725.215, 0)
+    (725.215, 30.81)
     """
 
     inputs = [

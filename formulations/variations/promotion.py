@@ -14,7 +14,7 @@ class Promotion(Variation):
     >>> from runners import solve
     >>> result = solve(Item.example(), promotion_cost=1500)
     >>> round(result.profit, 2), round(result.promotion_lift, 3)
-    0
+    (750.27, 0.269)
     """
 
     inputs = [

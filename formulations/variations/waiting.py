@@ -17,7 +17,7 @@ class Waiting(Variation):
     >>> from runners import solve
     >>> result = solve(Item.example(), waiting_curve="none", s=None, delta=None)
     >>> round(result.profit, 2), result.fill_rate
-    (0, 1.0)
+    (580.76, 1.0)
     """
 
     inputs = [

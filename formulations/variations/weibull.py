@@ -13,7 +13,7 @@ class Weibull(Variation):
     >>> from formulations import Item
     >>> from runners import solve
     >>> round(solve(Item.example(), decay_shape=2).profit, 2)
-    0
+    742.43
     """
 
     inputs = [Input("decay_shape", "γ", "Weibull shape of decay; 1 is a constant rate", lower=1)]

@@ -98,17 +98,13 @@ def _shortage(
     """The backlog does not depend on itself, so here the method is Simpson's rule."""
     t1, length = at["time_fresh"] + at["time_decaying"], at["shortage_time"]
     u = np.linspace(0, 1, 2 * steps + 1)[:, None]
-    # In a long shortage all happens at its two ends, so the steps crowd at both.
-    rise, fall = u**2, (1 - u) ** 2
+    # In a long shortage all happens at its two ends, so the steps crowd at both: the more, the fewer wait.
+    power = 2 + np.floor(np.clip(np.log10(length / np.where(at["backlog"] > 0, at["backlog"], np.inf)), 0, 5))
+    power = np.nan_to_num(power, nan=2)
+    rise, fall = u**power, (1 - u) ** power
     wait, gone = length * rise / (rise + fall), length * fall / (rise + fall)
-    weights = (
-        np.where(np.arange(len(u)) % 2, 4.0, 2.0)[:, None]
-        / (6 * steps)
-        * 2
-        * u
-        * (1 - u)
-        / (rise + fall) ** 2
-    )
+    simpson = np.where(np.arange(len(u)) % 2, 4.0, 2.0)[:, None] / (6 * steps)
+    weights = simpson * power * (u * (1 - u)) ** (power - 1) / (rise + fall) ** 2
     arrivals = weights * length * assumption("course", rows, t1 + gone)
     waiting = arrivals * assumption("patience", rows, wait)
     found = np.array([waiting, waiting * wait, arrivals - waiting]).sum(axis=1)

@@ -126,6 +126,9 @@ def climb(posed: Posed, x: np.ndarray, revenue: np.ndarray, least_loss: bool) ->
         done = memory.arrived | gone | (memory.stalls > 8) | ~here.usable | (attempt == _MOST_STEPS)
         if done.any():
             score = np.where(feasible, scores(here.values, least_loss), -np.inf)
+            # Once demand has faded, a cycle's loss is spread over ever more time.
+            faded = (runaway > 0) & (x == posed.horizon).any(axis=0)
+            score = np.where(faded & least_loss, np.maximum(score, 0), score)
             doubt = (memory.fines.T * here.excess).sum(axis=0)
             ended = Summits(x.T, here.values[PROFIT], score, here.violation, doubt, runaway)
             summits[memory.row[done]] = ended[done]
@@ -220,9 +223,8 @@ def _advance(posed: Posed, here: _Local, memory: _Memory) -> np.ndarray:
     turnover = (np.abs(here.values[PROFIT]) + chart.x[0] * here.values[DEMAND]) * here.factor
     close = length < np.where(move.sides.any(axis=0), 1e-3, 1e-2)
     hopeless = here.per_cycle & (gain < np.minimum(1e-3 * np.abs(score), memory.gain))
-    memory.arrived = (close & (gain < 1e-5 * np.abs(score) + 1e-13 * turnover) & (here.violation < 1e-3)) | (
-        length < 1e-7
-    )
+    within = here.violation < np.where(consistent, 100 * FEASIBLE, FEASIBLE)
+    memory.arrived = (close & within & (gain < 1e-5 * np.abs(score) + 1e-13 * turnover)) | (length < 1e-7)
     memory.arrived |= hopeless & (here.violation <= FEASIBLE)
     memory.gain, memory.consistent = gain, consistent
 

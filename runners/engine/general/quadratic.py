@@ -43,14 +43,18 @@ def least_quadratic(
     rows = np.arange(gradient.shape[1])
     for attempt in range(_ROUNDS):
         target = np.where(sides < 0, floor, np.where(sides > 0, ceiling, 0.0))
-        target -= np.where(sides * loads > 0, loads, 0.0) / _STIFFNESS
-        springs = _STIFFNESS * np.abs(sides)[:, None] * normals
+        free = held == 0
+        # A spring must be stiff for the unknowns that can still move.
+        leverage = np.einsum("cin,in->cn", normals**2, free)
+        stiffness = _STIFFNESS / np.where(leverage > 0, np.maximum(leverage, 1e-12), 1.0)
+        target -= np.where(sides * loads > 0, loads, 0.0) / stiffness
+        springs = (stiffness * np.abs(sides))[:, None] * normals
         matrix = hessian + np.einsum("cin,cjn->ijn", springs, normals) if sides.any() else hessian
         right = np.einsum("cin,cn->in", springs, target) - gradient
-        z, free = np.where(held < 0, lower, np.where(held > 0, upper, 0.0)), held == 0
+        z = np.where(held < 0, lower, np.where(held > 0, upper, 0.0))
         z = z + _solve_downhill(matrix * (free & free[:, None]), free * (right - _times(matrix, z)), free)
         reached = _times(normals, z)
-        forces = _STIFFNESS * np.abs(sides) * (reached - target)
+        forces = stiffness * np.abs(sides) * (reached - target)
         move.step[:, rows], move.multipliers[:, rows], move.sides[:, rows] = z, forces, sides
 
         releases = attempt < _ROUNDS_THAT_RELEASE
