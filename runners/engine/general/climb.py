@@ -212,10 +212,12 @@ def _advance(posed: Posed, here: _Local, memory: _Memory) -> np.ndarray:
     down, up = here.gauge.room(here.values)
     reached = np.einsum("cin,in->cn", here.normals, step)
     unmet = np.maximum(np.minimum(down, _STRIDE) - reached, reached - np.maximum(up, -_STRIDE))
-    consistent = (unmet <= 1e-3 * here.excess + 1e-6).all(axis=0) & (length < 4 * _STRIDE)
+    consistent, nearly = (
+        (unmet <= 1e-3 * here.excess + slack).all(axis=0) & (length < 4 * _STRIDE) for slack in (1e-6, 1e-3)
+    )
     multipliers = np.nan_to_num(move.multipliers) / here.factor
-    memory.multipliers, memory.sides = (multipliers * consistent).T, move.sides.T
-    memory.fines = np.maximum(2 * np.abs(multipliers.T), 0.3 * memory.fines * consistent[:, None])
+    memory.multipliers, memory.sides = (multipliers * nearly).T, move.sides.T
+    memory.fines = np.maximum(2 * np.abs(multipliers.T), 0.3 * memory.fines * nearly[:, None])
     fines = memory.fines.T * here.factor
 
     score = here.values[PROFIT] * here.factor

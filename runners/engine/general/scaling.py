@@ -33,10 +33,9 @@ def scaled_block(posed: Posed, x: np.ndarray) -> Block:
     slopes = np.abs(jacobian[PROFIT])
     curvatures = np.abs(np.einsum("iin->in", block.hessian(x, np.zeros_like(block.floor))))
     turnover = np.abs(values[PROFIT]) + x[0] * values[DEMAND]
-    money = np.minimum((slopes + curvatures)[posed.times].max(axis=0), turnover)
-    money = np.where(
-        money > 0, np.maximum(money, 1e-6 * turnover), np.where(turnover > 0, 1e-3 * turnover, 1.0)
-    )
+    stakes = np.where((block.lower < block.upper) & (slopes + curvatures > 0), slopes + curvatures, np.inf)
+    money = np.minimum(stakes[posed.times].min(axis=0), turnover)
+    money = np.where(money > 0, np.maximum(money, 1e-6 * turnover), 1.0)
     # A solver would wander along an unknown that changes next to nothing, such as stock that is never needed.
     room = np.minimum(values[1:] - block.floor, block.ceiling - values[1:])
     felt = np.abs(jacobian[1:]) > np.fmax(room[:, None], 1e-12 * np.abs(values[1:, None]))

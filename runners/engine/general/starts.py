@@ -7,7 +7,7 @@ import numpy as np
 
 from formulations.roots import last_true
 from runners.engine.general.climb import FAR, Gauge, live_constraints, scores
-from runners.engine.general.posing import CYCLE, Posed
+from runners.engine.general.posing import CYCLE, PROFIT, Posed
 
 #: Some rows, and a point for each.
 Starts = tuple[np.ndarray, np.ndarray]
@@ -117,9 +117,8 @@ def sized(posed: Posed, x: np.ndarray, least_loss: bool) -> tuple[Posed, np.ndar
     for axis in posed.further:
         ladder = _along(posed, x, axis, least_loss)
         moved = np.abs(ladder.x[axis] - ladder.x[axis][1])
-        matters = ~(np.abs(ladder.values - ladder.values[:, 1:2]) <= 3e-3 * np.abs(ladder.values[:, :1])).all(
-            axis=0
-        )
+        same = np.abs(ladder.values - ladder.values[:, 1:2]) <= 3e-3 * np.abs(ladder.values[:, :1])
+        matters = ~(same[PROFIT] & (same[1:] | ~posed.block.constrained[:, None]).all(axis=0))
         size = np.where(matters & (moved > 0), moved, np.inf).min(axis=0)
         sizes[axis] = np.minimum(np.where(size < np.inf, size, 1.0), np.maximum(moved.max(axis=0), 1e-100))
         x = ladder.best()
