@@ -19,7 +19,7 @@ INEXACT = (
     "look for very fast decay or fade, or for a formula that is not smooth"
 )
 FADED = "a longer cycle is still better when demand has long faded away; set max_cycle"
-_SHORTER = (
+SHORTER = (
     "a shorter cycle is always better, as when order_cost is 0; "
     "give an order_cost, or set fixed_cycle, cycle_step or min_cycle"
 )
@@ -30,9 +30,9 @@ _LONGER = {
 }
 
 
-def without_end(unknown: str, grows: bool, is_time: bool) -> str:
+def without_end(unknown: str, grows: bool, *, is_decision: bool) -> str:
     if unknown == "price":
         return ENDLESS_PRICE if grows else BOTTOMLESS_PRICE
-    if is_time:
-        return _LONGER.get(unknown, _LONGER[None]) if grows else _SHORTER
+    if not is_decision:
+        return _LONGER.get(unknown, _LONGER[None]) if grows else SHORTER
     return f"profit keeps growing with the size of {unknown}; give it a bound, or a cost"

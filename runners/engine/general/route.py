@@ -21,15 +21,17 @@ def solve_any(items: Items, solver: Solver | None, *, least_loss: bool = True) -
     """Without a solver, the search's own points are the answers. Whole numbers are left to the caller."""
     formulation = items.formulation
     answers = Answers.empty(len(items), width(items))
-    if formulation.must_trade:
-        survey = search(items, above_cost=True, least_loss=True)
-        _settle(items, survey, np.isfinite(survey.best()), solver, answers, "optimal")
-        answers.decide(answers.undecided, "infeasible")
-        return answers
-
     # A user's model may earn from other things than the price, which then need not cover the unit cost.
-    survey = search(items, above_cost=formulation.is_built_in)
-    _settle(items, survey, survey.best() > 0, solver, answers, "optimal")
+    survey = search(
+        items, above_cost=formulation.is_built_in or formulation.must_trade, least_loss=formulation.must_trade
+    )
+    trades = survey.best() > (-np.inf if formulation.must_trade else 0)
+    if formulation.is_built_in and formulation.cycle.shrinks_if_orders_are_free:
+        has_floor = (items.bounds("cycle_length")[0] > 0) | (items.bounds("order_quantity")[0] > 0)
+        answers.decide(trades & (items.k == 0) & ~has_floor, "unbounded", messages.SHORTER)
+    _settle(items, survey, trades & answers.undecided, solver, answers, "optimal")
+    if formulation.must_trade:
+        answers.decide(answers.undecided, "infeasible")
     rows = np.flatnonzero(answers.undecided)
     if rows.size:
         feasible, unsold = np.isfinite(survey.best())[rows], survey.unsold[rows]
@@ -78,8 +80,9 @@ def _settle(
         summits, leads = each.summits, which[each.rows] & (each.summits.score >= best[each.rows])
         for code in np.unique(summits.runaway[leads & (summits.runaway != 0)]).tolist():
             rows = each.rows[leads & (summits.runaway == code)]
+            unknown = each.posed.statement.axes[abs(code) - 1].name
             message = messages.without_end(
-                each.posed.statement.axes[abs(code) - 1].name, code > 0, abs(code) - 1 in each.posed.times
+                unknown, code > 0, is_decision=unknown in each.posed.statement.positions
             )
             answers.status[rows], answers.message[rows] = "unbounded", message
         faded = leads & (summits.runaway > 0) & (summits.point == each.posed.horizon[:, None]).any(axis=1)

@@ -163,7 +163,8 @@ def other_starts(
         shorter = np.where(np.isin(np.arange(len(x)), posed.times), factor, 1)[:, None]
         yield rows, np.array(posed[rows].clipped(shorter * x[:, rows]))
     for axis in posed.further:
-        yield from _other_levels(posed, x, axis, least_loss)
+        if posed.statement.axes[axis].name in posed.statement.positions:
+            yield from _other_levels(posed, x, axis, least_loss)
 
 
 def borrowed_start(posed: Posed, x: np.ndarray, own: np.ndarray, least_loss: bool) -> Starts:
