@@ -9,17 +9,18 @@ from formulations.units import GOODS, MONEY, TIME
 from formulations.variation import Decision, Split, Variation
 
 if TYPE_CHECKING:
-    from formulations.bare import build_model
+    from formulations.bare import build_model, build_models
 
 __all__ = [
     "GOODS", "MONEY", "TIME", "Decision", "Input", "InputError", "Item", "Split", "Variation", "build_model",
+    "build_models",
 ]  # fmt: skip
 
 
 def __getattr__(name: str) -> Any:
     # Pyomo takes a second to import, and `perishopt --help` needs none of it.
-    if name == "build_model":
-        from formulations.bare import build_model
+    if name in ("build_model", "build_models"):
+        from formulations import bare
 
-        return build_model
+        return getattr(bare, name)
     raise AttributeError(f"module 'formulations' has no attribute {name!r}")

@@ -1,56 +1,142 @@
-"""An item's model as plain algebra, for any Pyomo solver."""
+"""An item's models as plain algebra, for any Pyomo solver."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from pyomo.core import Constraint, PositiveIntegers, Var
+from pyomo.core import Constraint, ConstraintList, Expression, Integers, PositiveIntegers, Var, value
+from pyomo.core.base.expression import ScalarExpression
+from pyomo.core.base.objective import ScalarObjective
+from pyomo.repn import plugins as writers
 
+from formulations.box import Along, cycle_range, decision_range, price_range_around
 from formulations.columns import Items
 from formulations.errors import InputError
 from formulations.formulation import Regime
 from formulations.item import Item
 from formulations.limits import LIMITS
-from formulations.model import add_parameter, assemble
+from formulations.model import Assembled, add_parameter, assemble, level
 from formulations.paper.guess import first_guess
+from formulations.paper.integrals import SERIES_BELOW
 from formulations.paper.prices import price_range
+from formulations.tape import ON_ARRAYS, record
+
+# Else `model.write` knows no format until the user has imported pyomo.environ.
+writers.load()
 
 
-def build_model(item: Item, scenario: int) -> Any:
+def _value_by_tape(formula: Any, exception: bool = True) -> float:
+    """Pyomo evaluates a shared term again at each use, which for a shop's formulas is far too slow."""
+    recording = record([formula], integers=True)
+    point = np.array([variable.value for variable in recording.variables], dtype=float)
+    with np.errstate(all="ignore"):
+        return float(recording.tape.replay(ON_ARRAYS, list(point), list(recording.parameter_values()))[0])
+
+
+class _TapedExpression(ScalarExpression):
+    __call__ = _value_by_tape
+
+
+class _TapedObjective(ScalarObjective):
+    __call__ = _value_by_tape
+
+
+def build_models(item: Item, *, bounded: bool = False) -> list[Any]:
+    """`build_model` for each of the item's regimes. The best of their optima is the item's.
+
+    >>> len(build_models(Item.example().replace(discount_1_from=150, discount_1_cost=19)))
+    4
+    """
+    count = len(Items.from_item(item).formulation.regimes)
+    return [build_model(item, number, bounded=bounded) for number in range(1, count + 1)]
+
+
+def build_model(item: Item, scenario: int, *, bounded: bool = False) -> Any:
     """The item's Pyomo model in scenario 1 (t1 ≥ t_d) or 2 (t1 ≤ t_d), for any Pyomo solver.
 
     It maximises `profit` over `price` (p), `stockout_time` (t1) and `cycle_length` (T), in the item's own
     units, from a starting point near the optimum. Its limits are the constraints `limits[name]`.
     It is plain algebra, chosen to suit this item's θ and δ, so build it again for other values of those two.
+    Credit and discounts add regimes, which are numbered on from 3, and a shop has only the first.
+    With `bounded`, every variable has finite bounds around its start, as a global solver needs.
 
     >>> model = build_model(Item.example().replace(max_stock=40), scenario=1)
     >>> model.stockout_time.bounds, list(model.limits)
     ((0.08, None), ['max_stock'])
+    >>> build_model(Item.example(), 1, bounded=True).cycle_length.bounds
+    (0.17, 18.0)
     """
     items = Items.from_item(item)
-    formulation = items.formulation
-    if scenario not in formulation.cycle.scenarios:
-        raise InputError(f"scenario must be 1 or 2, not {scenario!r}")
+    regimes = items.formulation.regimes
+    if scenario not in range(1, len(regimes) + 1):
+        allowed = {1: "1", 2: "1 or 2"}.get(len(regimes), f"from 1 to {len(regimes)}")
+        raise InputError(f"scenario must be {allowed} for this item, not {scenario!r}")
     with np.errstate(all="ignore"):
-        prices = price_range(items)
-        guess = first_guess(items, prices, scenario)
+        assembled = _assembled(items, regimes[int(scenario) - 1])
+        m = assembled.model
+        add_limits(m, {name: float(column[0]) for name, column in items.limits.items()})
+        _add_grids(m, items)
+        _add_borders(assembled, items)
+        if bounded:
+            _add_box(assembled, items)
+    return m
+
+
+def _assembled(items: Items, regime: Regime) -> Assembled:
+    """At its start, and with the price's bounds."""
+    formulation, values = items.formulation, {name: float(column[0]) for name, column in items.values.items()}
+    assembled = assemble(formulation, regime, values)
+    cost = assembled.unit_cost
+    priced = items.replace(unit_cost=np.array([value(cost)])) if cost.is_fixed() else items
+    start = _start(priced, regime.scenario)
+    # A series or its closed form can be chosen once, but the lesser of two decisions cannot.
+    tests = [each.args[0] for each in assembled.cycle.steps.conditionals]
+    if all(test.is_fixed() or test.args[1] is SERIES_BELOW for test in tests):
+        # Formulas must suit every phase as long as the whole cycle.
+        t_d, cycle = values["fresh_time"], start["cycle_length"]
+        trial = start | {"stockout_time": t_d + cycle, "cycle_length": t_d + 2 * cycle}
+        assembled = assemble(formulation, regime, values, trial)
+    else:
+        assembled.model.profit.__class__ = _TapedObjective
+        for each in assembled.model.component_objects(Expression):
+            each.__class__ = _TapedExpression if type(each) is ScalarExpression else type(each)
+
+    m, prices = assembled.model, price_range(priced)
+    start |= {
+        each.name: value(level(m, 0 if each.start is None else each.start)) for each in assembled.decisions
+    }
+    for variable in m.component_objects(Var):
+        given = start.get(variable.name, start["stockout_time"])
+        variable.set_value(float(np.clip(given, *_ends(variable))), skip_validation=True)
+    m.price.set_value(start["price"], skip_validation=True)
+    m.price.bounds = float(prices.floor[0]), None if prices.endless[0] else float(prices.ceiling[0])
+    if not formulation.is_built_in:
+        # A user's model may earn from other things than the price, and its demand may end elsewhere.
+        m.price.bounds = 0, None
+    return assembled
+
+
+def _start(items: Items, scenario: int) -> dict[str, float]:
+    """The paper's first guess."""
+    if not items.formulation.is_paper:
+        # Where waiting costs nothing because nobody waits, the guess would be one long shortage.
+        dear = 1e3 * (items.h + items.theta * items.c)
+        items = items.replace(backlog_cost=np.where(items.s + items.delta > 0, items.s, dear))
+        if len(items.formulation.cycle.scenarios) == 1:
+            items = items.replace(fresh_time=0 * items.t_d)
+    guess = first_guess(items, price_range(items), scenario)
     stockout_time = float(guess.stockout_time(items, scenario)[0])
-    cycle_length = stockout_time + float(guess.shortage[0])
-    values = {name: float(column[0]) for name, column in items.values.items()}
-    regime = Regime(scenario, (0,) * len(formulation.splits))
-    # Formulas must suit every phase as long as the whole cycle.
-    trial = {"price": float(guess.price[0]), "stockout_time": item.t_d + cycle_length}
-    model = assemble(formulation, regime, values, trial | {"cycle_length": item.t_d + 2 * cycle_length}).model
-    model.price.bounds = float(prices.floor[0]), None if prices.endless[0] else float(prices.ceiling[0])
-    model.stockout_time.set_value(stockout_time, skip_validation=True)
-    model.cycle_length.set_value(cycle_length)
-    add_limits(model, {name: values[name] for name in items.limits})
-    return model
+    return {
+        "price": float(guess.price[0]),
+        "stockout_time": stockout_time,
+        "cycle_length": stockout_time + float(guess.shortage[0]),
+    }
 
 
 def add_limits(m: Any, limits: Mapping[str, float]) -> None:
     """A mutable parameter and a constraint for each limit."""
-    m.limits = Constraint(list(limits))
+    m.limits = Constraint([*limits, "price_step", "cycle_step"])
     for name, number in limits.items():
         bound, quantity = add_parameter(m, name, number), m.component(LIMITS[name].quantity)
         match LIMITS[name].sense:
@@ -63,3 +149,104 @@ def add_limits(m: Any, limits: Mapping[str, float]) -> None:
             case "multiple":
                 m.cases = Var(domain=PositiveIntegers, initialize=1)
                 m.limits[name] = quantity == m.cases * bound
+
+
+def _add_grids(m: Any, items: Items) -> None:
+    ending = float(np.nan_to_num(items.limit("price_ending")[0]))
+    for name, quantity, offset in (("price_step", m.price, ending), ("cycle_step", m.cycle_length, 0.0)):
+        if not math.isnan(step := float(items.limit(name)[0])):
+            least = math.floor(-offset / step + 1e-9) + 1
+            start = max(round((quantity.value - offset) / step), least)
+            m.add_component(f"{name}s", count := Var(domain=Integers, bounds=(least, None), initialize=start))
+            m.limits[name] = quantity == offset + count * add_parameter(m, name, step)
+
+
+def _add_borders(assembled: Assembled, items: Items) -> None:
+    m, relations = assembled.model, []
+    for quantity, lower, upper in assembled.sides:
+        relations += [] if lower is None else [m.component(quantity) >= lower]
+        relations += [] if upper is None else [m.component(quantity) <= upper]
+    if not items.formulation.is_built_in:
+        relations.append(m.demand_rate >= 0)
+    if relations:
+        m.borders = ConstraintList()
+        for relation in relations:
+            m.borders.add(relation)
+
+
+def _add_box(assembled: Assembled, items: Items) -> None:
+    m = assembled.model
+    decisions = [each for each in m.component_objects(Var) if each.name not in _COUNTS]
+    recording = record([m.profit, m.demand_rate], decisions, integers=True)
+
+    def along(moving: Any, output: int) -> Along:
+        def outputs(levels: np.ndarray) -> np.ndarray:
+            point = [levels if each is moving else np.float64(each.value) for each in decisions]
+            return (
+                recording.tape.replay(ON_ARRAYS, point, list(recording.parameter_values()))[output]
+                + 0 * levels
+            )
+
+        return outputs
+
+    demand = float(along(m.price, 1)(np.array([m.price.value]))[0])
+    shortest, longest = _cycles(assembled, items, demand)
+    box = {
+        "price": price_range_around(
+            m.price.value, m.price.lb, items.bounds("price")[1][0], along(m.price, 1)
+        ),
+        "cycle_length": (shortest, longest),
+        "stockout_time": (0.0, longest),
+    }
+    for variable in decisions:
+        low, high = box.get(variable.name) or decision_range(variable.value, along(variable, 0))
+        least, most = _ends(variable)
+        variable.bounds = min(max(low, least), most), max(min(high, most), least)
+    for name, (step, most) in zip(_COUNTS, _grid_ends(m, items, demand), strict=True):
+        if m.component(name) is not None:
+            m.component(name).setub(max(math.ceil(most / step), 1))
+
+    # A relaxation must be finite throughout the box: where t1 > T, and where nothing is ordered.
+    if m.stockout_time.is_variable_type():
+        m.shortage = Var(bounds=(0, longest), initialize=max(value(m.shortage_time), 0))
+        m.stockout_within_cycle.set_value(m.stockout_time + m.shortage == m.cycle_length)
+        m.shortage_time.set_value(m.shortage)
+    if "max_waste" in m.limits:
+        m.limits["max_waste"] = m.units_spoiled <= m.max_waste * m.order_quantity
+
+
+_COUNTS = ("cases", "price_steps", "cycle_steps")
+
+
+def _grid_ends(m: Any, items: Items, demand: float) -> list[tuple[float, float]]:
+    """For each of the counts, its step and the most of its quantity."""
+    ends = {
+        "case_size": demand * m.cycle_length.ub,
+        "price_step": m.price.ub,
+        "cycle_step": m.cycle_length.ub,
+    }
+    return [(float(items.limit(name)[0]), most) for name, most in ends.items()]
+
+
+def _cycles(assembled: Assembled, items: Items, demand: float) -> tuple[float, float]:
+    """Around the start's cycle, and around each other that a limit or a threshold calls for."""
+    start = assembled.model.cycle_length.value
+    orders = [items.limit(name)[0] for name in ("min_order", "case_size")]
+    orders += [
+        value(lower) for name, lower, _ in assembled.sides if name == "order_quantity" and lower is not None
+    ]
+    small = [items.limit(name)[0] for name in ("max_order", "max_stock")] + [
+        items.limit("max_spend")[0] / items.c[0]
+    ]
+    least, most = (float(end[0]) for end in items.bounds("cycle_length"))
+    longer = [start, least, items.limit("cycle_step")[0], *np.divide(orders, demand)]
+    shorter = [start, most, items.limit("shelf_life")[0], *np.divide(small, demand)]
+    shortest, longest = (
+        pick(float(each) for each in cycles if 0 < each < math.inf)
+        for pick, cycles in ((min, shorter), (max, longer))
+    )
+    return max(cycle_range(shortest)[0], least), min(cycle_range(longest)[1], most)
+
+
+def _ends(variable: Any) -> tuple[float, float]:
+    return -math.inf if variable.lb is None else variable.lb, math.inf if variable.ub is None else variable.ub

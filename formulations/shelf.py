@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from pyomo.core import quicksum
 
-from formulations.elementary import exp, is_zero
+from formulations.elementary import exp, is_pyomo, is_zero
 from formulations.paper.integrals import decay_integral
 from formulations.quadrature import gauss
 from formulations.steps import Steps
@@ -63,10 +63,18 @@ class Shelf:
         """The paper's: f is the time for which the stock is fresh, and y the time for which it decays."""
         m, theta, start = self._m, self.decay_rate, fresh_gone + decaying_gone
         f, y = m.time_fresh - fresh_gone, m.time_decaying - decaying_gone
-        W = decay_integral(theta, y, self._steps.choose) if m.scenario == 1 else 0
+        W = self._decay_integral(y) if m.scenario == 1 else 0
         E = y + theta * W
         t1 = m.stockout_time
         return Stocked(t1 - start, (t1**2 - start**2) / 2, f**2 / 2 + f * E + W, theta * W, f + E)
+
+    def _decay_integral(self, y: Any) -> Any:
+        theta = self.decay_rate
+        if not is_pyomo(theta) or theta.is_fixed():
+            return decay_integral(theta, y, self._steps.choose)
+        # A decision may take the rate near 0, where the closed form is noise to a solver that knows no series.
+        rule, exponent = gauss(self._steps.nodes), theta * y
+        return y**2 * _dot(rule.weights, [(1 - x) * exp(x * exponent) for x in rule.nodes])
 
     def _by_nodes(self, fresh_gone: Any, decaying_gone: Any) -> Stocked:
         m, steps, beta = self._m, self._steps, self._steps.display()

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from runners.batch.frames import solve_table
     from runners.comparison.study import compare
+    from runners.exporting.export import export
     from runners.fitting.fit import fit
     from runners.nlp.pyomo_solver import register_solver
     from runners.reports.report import figures, report
@@ -17,8 +18,8 @@ if TYPE_CHECKING:
     from runners.studies.simulation import simulate
 
 __all__ = [
-    "Outcome", "Problem", "Result", "Solver", "compare", "evaluate", "figures", "fit", "register_solver", "report",
-    "sensitivity", "simulate", "solve", "solve_table",
+    "Outcome", "Problem", "Result", "Solver", "compare", "evaluate", "export", "figures", "fit", "register_solver",
+    "report", "sensitivity", "simulate", "solve", "solve_table",
 ]  # fmt: skip
 
 # Loaded on use: pandas, Pyomo and cyipopt each take a second to import.
@@ -29,6 +30,7 @@ _HOMES = {
     "Solver": "solvers.base",
     "compare": "comparison.study",
     "evaluate": "studies.evaluation",
+    "export": "exporting.export",
     "figures": "reports.report",
     "fit": "fitting.fit",
     "register_solver": "nlp.pyomo_solver",

@@ -21,3 +21,5 @@ class Options:
     variations: tuple[Variation, ...] = ()
     #: Hand each optimum that has no proof to a global solver.
     prove: bool = False
+    #: For each such row.
+    prove_seconds: float = 30.0

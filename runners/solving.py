@@ -7,8 +7,8 @@ from typing import Any
 from formulations import InputError, Item
 from formulations.item import as_columns
 from formulations.model import SCENARIOS
-from runners.engine.rows import solve_rows
 from runners.options import DEFAULT_SOLVER, Options
+from runners.prove import solve_and_prove
 from runners.results import (
     MONEY_PREFIX,
     SHADOW_PREFIX,
@@ -28,13 +28,16 @@ def solve(
     cross_check: bool = True,
     customize: Callable[[Any], object] | None = None,
     variations: Iterable[Any] | None = None,
+    prove: bool = False,
+    prove_seconds: float = Options.prove_seconds,
     **changes: Any,
 ) -> Result:
     """The price p, stock-out time t1 and cycle T that earn an item the most.
 
     `solver` is a name or a `Solver`. `customize(model)` may edit each scenario's Pyomo model
-    (see docs/constraints.md), and `variations` are the user's own (docs/variations.md). Other keywords change
-    the item, as in `Item.replace`.
+    (see docs/constraints.md), and `variations` are the user's own (docs/variations.md). With `prove`, an
+    optimum that has no proof goes to a global solver (docs/global.md). Other keywords change the item,
+    as in `Item.replace`.
 
     >>> result = solve(Item.example())
     >>> result.status, round(result.price, 4), round(result.profit, 4), result.cross_check
@@ -45,8 +48,10 @@ def solve(
     if not isinstance(item, Item):
         raise InputError(f"solve takes an Item, not a {type(item).__name__}; for a table, use solve_table")
     item = item.replace(variations=variations, **changes) if changes or variations is not None else item
-    options = Options(solver, solver_options or {}, cross_check, customize, item.variations)
-    columns = solve_rows(as_columns(item.to_dict()), options, [item.to_dict()], in_detail=True)
+    options = Options(
+        solver, solver_options or {}, cross_check, customize, item.variations, prove, prove_seconds
+    )
+    columns = solve_and_prove(as_columns(item.to_dict()), options, [item.to_dict()], in_detail=True)
     row = {name: _plain(column[0]) for name, column in columns.items()}
     if row["status"] == "invalid":
         raise InputError(row["message"])

@@ -5,12 +5,12 @@ from typing import Any
 
 import pandas as pd
 
+from formulations.box import BOX_FACTOR
 from runners.comparison.judge import SOLVED
 from runners.comparison.plots import ACCURACY, PROFILES, SUCCESS, Drawing
 from runners.comparison.summary import LEGEND, proof_checks, ranking_tables
 from runners.reports.figures import shorten
 from runners.reports.page import Block, Notice, Plot, Section, TextTable, render_page
-from runners.solvers.algebra import BOX_FACTOR
 
 _LATEX = str.maketrans(
     {character: "\\" + character for character in "#$%&_{}"}

@@ -14,7 +14,6 @@ from formulations import InputError
 from formulations.columns import Items
 from runners.comparison.cases import DEFAULT_START, Task
 from runners.comparison.design import Design
-from runners.solvers.algebra import Algebra
 from runners.solvers.base import Problem, Solver
 from runners.solvers.guard import Attempt, Guard, attempt
 from runners.solvers.worker import Stopped
@@ -96,9 +95,6 @@ def _require_support(solver: Solver, task: Task) -> None:
         raise NotImplementedError("whole cases need our branch and bound, which no solver gets in a study")
     if solver.on_items and case.item.limits:
         raise NotImplementedError("the paper's algorithm takes no limits")
-    searched = task.blocks.get(case.scenario) if solver.is_global else None
-    if searched and not Algebra.for_global_search(searched).holds(case.point):
-        raise NotImplementedError("the optimum lies outside the box that a global solver is given")
 
 
 def _timed(guard: Guard, repeats: int, function: Callable[..., Attempt], *arguments: Any) -> Attempt:

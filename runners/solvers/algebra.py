@@ -1,61 +1,107 @@
-"""A problem as plain algebra in a box, for solvers that read formulas and know no conditionals."""
+"""A problem as plain algebra in a box, for solvers that read formulas."""
 
 import math
 import operator
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from functools import cached_property
+from typing import Any, NamedTuple, Self
 
 import numpy as np
-from pyomo.core import ConcreteModel, ConstraintList, Objective, Var
 
+from formulations.box import BOX_FACTOR
 from formulations.steps import SERIES_HEADROOM
-from formulations.tape import ARITHMETIC, FUNCTIONS, ON_ARRAYS, ON_PYOMO
+from formulations.tape import ARITHMETIC, FUNCTIONS, Tape
 from runners.nlp.block import Block
+from runners.solvers.settling import every_step, sample, settled
 
-#: A global search covers prices and times up to this many times the start's, and cycles down to its inverse.
-BOX_FACTOR = 10
-#: The rows of a block's arrays that are times: in stock, and in shortage.
-_TIMES = slice(1, 3)
+#: The engine's `reach` is about so many times the size of an unknown.
+_REACH = 1e3
+_LEAVES = ("variable", "parameter", "constant")
 
 Operations = Mapping[str, Callable[..., Any]]
 #: (floor, expression, ceiling)
 Row = tuple[float, Any, float]
+#: (step, its expression) → what later steps use in its place.
+Revise = Callable[[int, Any], Any]
+
+
+class Whole(NamedTuple):
+    """An output that is `offset` plus a whole number of steps, from `least` to `most`."""
+
+    name: str
+    output: int
+    offset: float
+    step: float
+    least: int
+    most: int
+
+
+@dataclass(frozen=True)
+class Boxed(Block):
+    """One problem whose bounds are finite. A global solver searches just these, so that its bound is a proof."""
+
+    wholes: tuple[Whole, ...] = ()
+    #: The solver may stop once it knows that no policy earns more than this.
+    enough: float | None = None
 
 
 @dataclass(frozen=True)
 class Algebra:
-    """A block of one problem, with each of its model's "if" steps settled for the whole of a box."""
+    """A block of one problem, with each of its model's conditionals settled for the whole of a box."""
 
     block: Block
     #: The box, in the user's units.
     low: np.ndarray
     high: np.ndarray
-    #: The branch taken by each "if", in the tape's order.
-    branches: tuple[bool, ...]
+    tape: Tape
+    parameters: np.ndarray
+
+    @classmethod
+    def within(cls, block: Block, high: np.ndarray) -> Self:
+        low = block.lower[:, 0]
+        finite = np.clip([low, high], -1e100, 1e100)
+        return cls(block, low, high, *settled(block.program.tape, block.parameters[:, 0], sample(*finite)))
 
     @classmethod
     def for_local_search(cls, block: Block) -> Self:
         """The problem's own bounds, but for a time that has to stay where its series is accurate."""
-        high = np.minimum(block.upper, block.reach)[:, 0]
-        near = _times_capped(block, high, SERIES_HEADROOM)
-        branches = _branches(block, near)
-        for time in range(len(high))[_TIMES]:
-            wider = near.copy()
-            wider[time] = high[time]
-            if _branches(block, wider) == branches:
-                near = wider
-        return cls(block, block.lower[:, 0], near, branches)
+        widest = _within_reach(block, _REACH)
+        found = cls.within(block, _within_reach(block, SERIES_HEADROOM))
+        for axis in range(len(widest)):
+            wider = cls.within(block, np.where(np.arange(len(widest)) == axis, widest, found.high))
+            found = wider if wider.tape == found.tape else found
+        return found
 
     @classmethod
     def for_global_search(cls, block: Block) -> Self:
-        high = _times_capped(block, np.minimum(block.upper, block.reach)[:, 0], BOX_FACTOR)
-        if block.start[0, 0] > 0:
-            high[0] = min(high[0], BOX_FACTOR * block.start[0, 0])
+        high = block.upper[:, 0]
+        if not isinstance(block, Boxed):
+            high = _within_reach(block, BOX_FACTOR)
+            high[0] = min(high[0], BOX_FACTOR * block.start[0, 0] or math.inf)
         if not (np.isfinite(high).all() and np.isfinite(block.lower).all()):
             raise NotImplementedError("a global solver needs bounds on every variable")
-        # A series is chosen below some value of rate·time, so one that holds at the far corner holds throughout.
-        return cls(block, block.lower[:, 0], high, _branches(block, high))
+        algebra = cls.within(block, high)
+        if not algebra._is_faithful():
+            raise NotImplementedError("the model's closed forms lose their digits within the box")
+        return algebra
+
+    @property
+    def wholes(self) -> tuple[Whole, ...]:
+        return self.block.wholes if isinstance(self.block, Boxed) else ()
+
+    @property
+    def target(self) -> float | None:
+        """`Boxed.enough`, as a floor on the scaled objective."""
+        enough = self.block.enough if isinstance(self.block, Boxed) else None
+        return None if enough is None else enough * float(self.block.weights[0, 0])
+
+    @cached_property
+    def shared_steps(self) -> set[int]:
+        """Those that more than one other uses."""
+        uses = Counter(each for name, operands in self.tape.steps if name not in _LEAVES for each in operands)
+        return {step for step, count in (uses + Counter(self.tape.outputs)).items() if count > 1}
 
     def bounds(self) -> list[tuple[float, float]]:
         """The box in the solver's variables."""
@@ -63,93 +109,136 @@ class Algebra:
         low, high = (((corner - start) / scale).tolist() for corner in (self.low, self.high))
         return list(zip(low, high, strict=True))
 
-    def write(self, operations: Operations, x: Sequence[Any]) -> tuple[Any, list[Row]]:
-        """The scaled objective and constraints of the solver's variables `x`, which may be of any type."""
-        block = self.block
-        leaves = zip(block.start[:, 0].tolist(), block.scale[:, 0].tolist(), x, self.bounds(), strict=True)
-        point = [start if low == high else start + scale * each for start, scale, each, (low, high) in leaves]
-        outputs = self._replay(operations, point)
-        weights = block.weights[:, 0].tolist()
-        limits = zip(block.floor[:, 0].tolist(), outputs[1:], block.ceiling[:, 0].tolist(), strict=True)
-        rows = [
-            (weight * floor, weight * body, weight * ceiling)
-            for weight, (floor, body, ceiling) in zip(weights[1:], limits, strict=True)
-            if math.isfinite(floor) or math.isfinite(ceiling)
-        ]
-        return weights[0] * outputs[0], rows
+    def levels(self) -> list[Any]:
+        """The value of each step at some points of the box."""
+        return every_step(self.tape, sample(self.low, self.high), self.parameters)
+
+    def unscaled(self, x: Sequence[Any]) -> list[Any]:
+        """The unknowns in the user's units, from the solver's variables."""
+        starts, scales = self.block.start[:, 0].tolist(), self.block.scale[:, 0].tolist()
+        leaves = zip(starts, scales, x[: len(starts)], self.bounds(), strict=True)
+        return [start if low == high else start + scale * each for start, scale, each, (low, high) in leaves]
+
+    def terms(
+        self, operations: Operations, unknowns: Sequence[Any], revise: Revise = lambda _, term: term
+    ) -> list[Any]:
+        """Every step, in the user's units."""
+        return self._run(unknowns, lambda step, name, terms: revise(step, operations[name](*terms)))
+
+    def rows(self, terms: Sequence[Any], counts: Sequence[Any] = ()) -> list[Row]:
+        """The constraints, each times its weight. `counts` are the variables of the `wholes`."""
+        block, outputs, rows = self.block, self.tape.outputs, []
+        ends = (each[:, 0].tolist() for each in (block.weights[1:], block.floor, block.ceiling))
+        for step, weight, floor, ceiling in zip(outputs[1:], *ends, strict=True):
+            if step in self._ratios:
+                top, bottom = (terms[each] for each in self.tape.steps[step][1])
+                weight /= abs(self._sizes[self.tape.steps[step][1][1]])
+                sides = ((floor, 0.0, math.inf), (ceiling, -math.inf, 0.0))
+                rows += [
+                    (low, weight * (top - end * bottom), high)
+                    for end, low, high in sides
+                    if math.isfinite(end)
+                ]
+            elif math.isfinite(floor) or math.isfinite(ceiling):
+                rows.append((weight * floor, weight * terms[step], weight * ceiling))
+        for whole, count in zip(self.wholes, counts, strict=True):
+            rows.append((0.0, (terms[outputs[whole.output]] - whole.offset) * (1 / whole.step) - count, 0.0))
+        return rows
 
     def write_in_factors(
         self, operations: Operations, x: Sequence[Any], stand_in: Callable[[Any, float | None], Any]
     ) -> tuple[Any, list[Row]]:
-        """As `write`, but each factor of a nonlinear term is brought to a size near 1 and given to `stand_in`.
+        """The scaled objective and constraints of the solver's variables `x`, the whole numbers last.
 
-        `stand_in(factor, floor)` returns what to use in its place. A divisor, such as T, comes with a floor
-        that the solver has to impose, as no relaxation is finite near a pole.
+        Each factor of a nonlinear term is brought to a size near 1, and `stand_in(factor, floor)` returns what
+        to use in its place. A divisor, such as T, may come with a floor that the solver has to impose, as no
+        relaxation is finite near a pole.
         """
-        sizes = iter(self._operands(self._typical_point()))
-        # Each factor is kept beside its stand-in, so that its id cannot pass to another object.
-        known: dict[tuple[int, float, float | None], tuple[Any, Any]] = {}
+        sizes, known = self._sizes, {}
 
-        def normal(factor: Any, size: float, floor: float | None = None) -> Any:
-            key = id(factor), size, floor
-            if key not in known:
-                known[key] = stand_in(factor * (1 / size), floor), factor
-            return known[key][0]
+        def normal(step: int, term: Any) -> Any:
+            if step not in known:
+                floor = self._floors[step] / sizes[step] if step in self._floors else None
+                known[step] = stand_in(term * (1 / sizes[step]), floor)
+            return known[step]
 
-        def product(left: Any, right: Any) -> Any:
-            _, a, b = next(sizes)
-            if isinstance(left, float) or isinstance(right, float):
-                return left * right
-            return normal(left, a) * normal(right, b) * (a * b)
+        def apply(step: int, name: str, terms: list[Any]) -> Any:
+            if name not in ("product", "quotient", "power"):
+                return operations[name](*terms)
+            (first, second), (left, right) = self.tape.steps[step][1], terms
+            if name == "product" and not (isinstance(left, float) or isinstance(right, float)):
+                return normal(first, left) * normal(second, right) * (sizes[first] * sizes[second])
+            if name == "quotient" and isinstance(right, float):
+                return left * (1 / right)
+            if name == "quotient" and step not in self._ratios:
+                return left * (1 / sizes[second]) / normal(second, right)
+            if name == "power" and isinstance(right, float) and not isinstance(left, float):
+                return operations[name](normal(first, left), right) * sizes[first] ** right
+            return None if name == "quotient" else operations[name](left, right)
 
-        def quotient(top: Any, bottom: Any) -> Any:
-            _, _, size = next(sizes)
-            if isinstance(bottom, float):
-                return top * (1 / bottom)
-            return top * (1 / size) / normal(bottom, size, 1 / BOX_FACTOR)
+        terms = self._run(self.unscaled(x), apply)
+        objective = float(self.block.weights[0, 0]) * terms[self.tape.outputs[0]]
+        return objective, self.rows(terms, x[len(self.low) :])
 
-        def power(base: Any, exponent: Any) -> Any:
-            _, size, _ = next(sizes)
-            if isinstance(base, float) or not isinstance(exponent, float):
-                return operations["power"](base, exponent)
-            return operations["power"](normal(base, abs(size)), exponent) * abs(size) ** exponent
+    def _run(self, unknowns: Sequence[Any], apply: Callable[[int, str, list[Any]], Any]) -> list[Any]:
+        leaves, terms = {"variable": unknowns, "parameter": self.parameters.tolist()}, []
+        for step, (name, operands) in enumerate(self.tape.steps):
+            if name in _LEAVES:
+                terms.append(operands if name == "constant" else leaves[name][operands])
+                continue
+            given = [terms[each] for each in operands]
+            # A rate of 0 takes whole terms out of the model.
+            vanishes = name in ("product", "quotient") and any(
+                isinstance(term, float) and term == 0 for term in given[: 1 + (name == "product")]
+            )
+            terms.append(0.0 if vanishes else apply(step, name, given))
+        return terms
 
-        return self.write({**operations, "product": product, "quotient": quotient, "power": power}, x)
+    @cached_property
+    def _sizes(self) -> list[float]:
+        """Each step's size near the start, with no unknown at 0 that is free to be more; 1 stands for 0."""
+        point = np.maximum(self.block.start[:, 0], self.low + (self.high - self.low) / BOX_FACTOR**2)
+        levels = np.abs(np.array(every_step(self.tape, point, self.parameters), dtype=float))
+        return np.where((levels > 1e-30) & (levels < 1e30), levels, 1.0).tolist()
 
-    def holds(self, point: np.ndarray) -> bool:
-        """Whether a point in the user's units lies in the box, and meets the floors on divisors."""
-        pairs = zip(self._operands(point), self._operands(self._typical_point()), strict=True)
-        floors = (here[2] / usual[2] >= 1 / BOX_FACTOR for here, usual in pairs if here[0] == "quotient")
-        return all(floors) and bool((point <= self.high * (1 + 1e-12)).all())
+    @cached_property
+    def _floors(self) -> dict[int, float]:
+        """What keeps divisors from 0: the problem's constraints or, where its box is ours to choose, that."""
+        divisors = {operands[1] for name, operands in self.tape.steps if name == "quotient"}
+        if isinstance(self.block, Boxed):
+            floors = zip(self.tape.outputs[1:], self.block.floor[:, 0].tolist(), strict=True)
+            return {step: floor for step, floor in floors if floor > 0 and step in divisors}
+        at_start = every_step(self.tape, self.block.start[:, 0], self.parameters)
+        return {step: float(at_start[step]) / BOX_FACTOR for step in divisors if at_start[step] > 0}
 
-    def _typical_point(self) -> np.ndarray:
-        """The start, with no time at 0 that is free to be longer."""
-        point = self.block.start[:, 0].copy()
-        point[_TIMES] = np.maximum(point[_TIMES], self.high[_TIMES] / BOX_FACTOR**2)
-        return point
+    @cached_property
+    def _ratios(self) -> set[int]:
+        """The constraints on a share, such as waste, that are multiplied out as its divisor can reach 0."""
+        if not isinstance(self.block, Boxed):
+            return set()
+        levels, steps = self.levels(), self.tape.steps
+        lone = set(self.tape.outputs[1:]) - self.shared_steps
+        return {
+            step
+            for step in lone
+            if steps[step][0] == "quotient" and not np.any(levels[steps[step][1][1]] < 0)
+        }
 
-    def _operands(self, point: np.ndarray) -> list[tuple[str, float, float]]:
-        """Each product, quotient and power in the tape's order, and its operands at a point; 1 stands for 0."""
-        found = []
-
-        def noting(name: str) -> Callable[[Any, Any], Any]:
-            def apply(left: Any, right: Any) -> Any:
-                found.append((name, float(left) or 1.0, float(right) or 1.0))
-                return ARITHMETIC[name](np.float64(left), right)
-
-            return apply
-
-        self._replay(
-            ON_ARRAYS | {name: noting(name) for name in ("product", "quotient", "power")}, list(point)
-        )
-        return found
-
-    def _replay(self, operations: Operations, point: Sequence[Any]) -> list[Any]:
-        branches = iter(self.branches)
-        settled: dict[str, Callable[..., Any]] = dict.fromkeys(("below", "at_most", "equal"), lambda *_: None)
-        settled["if"] = lambda _condition, then, otherwise: then if next(branches) else otherwise
-        parameters = self.block.parameters[:, 0].tolist()
-        return self.block.program.tape.replay({**operations, **settled}, point, parameters)
+    def _is_faithful(self) -> bool:
+        """Whether it agrees with the model, at the points of a sample that the floors on divisors allow."""
+        levels, points = self.levels(), sample(self.low, self.high)
+        allowed = np.ones(points.shape[1], dtype=bool)
+        for step, floor in self._floors.items():
+            allowed &= levels[step] >= floor
+        model = every_step(self.block.program.tape, points, self.block.parameters[:, 0])
+        for own, theirs in zip(self.tape.outputs, self.block.program.tape.outputs, strict=True):
+            with np.errstate(all="ignore"):
+                close = np.abs(levels[own] - model[theirs]) <= 1e-7 * (
+                    np.abs(model[theirs]) + self._sizes[own]
+                )
+            if (allowed & np.isfinite(model[theirs]) & ~close).any():
+                return False
+        return True
 
 
 def operations_of(library: Any) -> dict[str, Callable[..., Any]]:
@@ -170,38 +259,11 @@ def operations_of(library: Any) -> dict[str, Callable[..., Any]]:
         whole = isinstance(exponent, float) and exponent.is_integer()
         return operator.pow(base, int(exponent) if whole else exponent)
 
-    return ARITHMETIC | {name: function(name) for name in FUNCTIONS} | {"power": power}
+    return ARITHMETIC | {name: function(name) for name in FUNCTIONS} | {"power": power, "abs": abs}
 
 
-def to_pyomo(algebra: Algebra) -> Any:
-    model, bounds = ConcreteModel(name="perishopt problem"), algebra.bounds()
-    model.x = Var(range(len(bounds)), bounds=dict(enumerate(bounds)), initialize=0.0)
-    objective, rows = algebra.write(ON_PYOMO, list(model.x.values()))
-    model.objective = Objective(expr=objective)
-    model.constraints = ConstraintList()
-    for floor, body, ceiling in rows:
-        if not isinstance(body, float):
-            model.constraints.add(body == floor if floor == ceiling else (floor, body, ceiling))
-    return model
-
-
-def _times_capped(block: Block, high: np.ndarray, factor: float) -> np.ndarray:
-    high, span = high.copy(), block.start[_TIMES, 0].sum()
-    if span > 0:
-        high[_TIMES] = np.minimum(high[_TIMES], factor * span)
-    return high
-
-
-def _branches(block: Block, corner: np.ndarray) -> tuple[bool, ...]:
-    """The branches that the model takes at the start, with the times of `corner`."""
-    taken = []
-
-    def choose(condition: Any, then: Any, otherwise: Any) -> Any:
-        taken.append(bool(condition))
-        return then if condition else otherwise
-
-    probe = block.start[:, 0].copy()
-    probe[_TIMES] = corner[_TIMES]
-    with np.errstate(all="ignore"):
-        block.program.tape.replay(ON_ARRAYS | {"if": choose}, list(probe), list(block.parameters[:, 0]))
-    return tuple(taken)
+def _within_reach(block: Block, factor: float) -> np.ndarray:
+    """The upper bounds, with each unknown but the price at most so many times its size beyond the start."""
+    start, reach = block.start[:, 0], block.reach[:, 0].copy()
+    reach[1:] = start[1:] + (reach[1:] - start[1:]) * (factor / _REACH)
+    return np.minimum(block.upper[:, 0], reach)

@@ -58,7 +58,7 @@ class Attempt:
 
 def attempt(solver: Guarded, given: Problem) -> Attempt:
     began = time.perf_counter()
-    problem = Problem(given.block)  # a fresh one, with no value cached and no call counted
+    problem = Problem(*given.blocks, shared=given.shared)  # with no value cached and no call counted
     ready = time.perf_counter()
     with np.errstate(all="ignore"):
         outcome = solver.solve(problem)
@@ -67,7 +67,8 @@ def attempt(solver: Guarded, given: Problem) -> Attempt:
         raise InputError(f"{solver.name}: solve must return an Outcome, not {type(outcome).__name__}")
     point = None
     if outcome.x is not None:
-        point = problem.points(np.asarray(outcome.x, dtype=float).reshape(problem.start.shape))[0][:, 0]
+        points = problem.points(np.asarray(outcome.x, dtype=float).reshape(problem.start.shape))
+        point = np.concatenate([each.ravel() for each in points])
     return Attempt(
         point,
         bool(outcome.claims_success),
@@ -193,4 +194,4 @@ def _easy_problem() -> Problem:
     steps += [("product", (index, index)) for index in range(3)] + [("sum", (3, 4, 5))]
     ones, none = np.ones((3, 1)), np.ones((0, 1))
     program = compiled(Tape(tuple(steps), (6,), 3, 0))
-    return Problem(Block(program, none, ones, ones / 2, 2 * ones, 2 * ones, ones, ones[:1], none, none))
+    return Problem(Block(program, none, ones, ones / 2, 2 * ones, 1e3 * ones, ones, ones[:1], none, none))

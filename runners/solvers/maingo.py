@@ -30,10 +30,12 @@ class Maingo(Solver):
         import maingopy
 
         began = time.perf_counter()
-        model = _model(maingopy, Algebra.for_global_search(problem.block))
+        algebra = Algebra.for_global_search(problem.block)
+        model = _model(maingopy, algebra)
         solver = maingopy.MAiNGO(model)
         # Its limit on wall time cannot be under 10 s, so this one is on processor time.
         settings = {"epsilonR": 1e-6, "epsilonA": 1e-9, "maxTime": self.own_time_limit}
+        settings |= {} if algebra.target is None else {"targetLowerBound": algebra.target}
         for name, setting in (_QUIET | settings | self.options).items():
             if not solver.set_option(name, setting):
                 raise InputError(f"maingo does not accept the option {name}={setting}")
@@ -42,7 +44,7 @@ class Maingo(Solver):
         found = status in (maingopy.GLOBALLY_OPTIMAL, maingopy.FEASIBLE_POINT)
         bound = math.inf if status == maingopy.INFEASIBLE else solver.get_final_LBD()
         return Outcome(
-            np.array(solver.get_solution_point()) if found else None,
+            np.array(solver.get_solution_point()[: problem.start.size]) if found else None,
             status == maingopy.GLOBALLY_OPTIMAL,
             int(solver.get_iterations()),
             status.name,
@@ -55,7 +57,9 @@ class Maingo(Solver):
 def _model(maingopy: Any, algebra: Algebra) -> Any:
     class Model(maingopy.MAiNGOmodel):
         def get_variables(self) -> list[Any]:
-            return [maingopy.OptimizationVariable(maingopy.Bounds(*pair)) for pair in algebra.bounds()]
+            kinds = [(pair, maingopy.VT_CONTINUOUS) for pair in algebra.bounds()]
+            kinds += [((whole.least, whole.most), maingopy.VT_INTEGER) for whole in algebra.wholes]
+            return [maingopy.OptimizationVariable(maingopy.Bounds(*pair), kind) for pair, kind in kinds]
 
         def evaluate(self, x: list[Any]) -> Any:
             at_most_zero = []
@@ -122,5 +126,11 @@ class _Exact:
     def __neg__(self) -> "_Exact":
         return _Exact(-self.term)
 
+    def __abs__(self) -> "_Exact":
+        return _Exact(import_module("maingopy").fabs(self.term))
+
     def __pow__(self, exponent: Any) -> "_Exact":
-        return _Exact(self.term ** (exponent if isinstance(exponent, int) else _term(exponent)))
+        if isinstance(exponent, int):
+            return _Exact(self.term**exponent)
+        # It takes the logarithm of the base, which may be 0.
+        return _Exact(import_module("maingopy").max(self.term, _term(1e-30)) ** _term(exponent))

@@ -1,27 +1,27 @@
 """What a solver is given, and what it gives back."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from formulations.tape import Tape
 from runners.nlp.block import Block
 from runners.nlp.presolve import presolve
 from runners.nlp.program import compiled
 from runners.nlp.stack import Stack
-from runners.solvers.algebra import Algebra, to_pyomo
 
 
 class Problem(Stack):
-    """One item in one regime, scaled: minimise `objective(x)` from `start`.
+    """One item in one regime, or a joint plan, scaled: minimise `objective(x)` from `start`.
 
     The bounds are `lower ≤ x ≤ upper` and `floor ≤ constraints(x) ≤ ceiling`. The derivatives are exact.
     """
 
-    def __init__(self, block: Block) -> None:
-        self.block = _without_idle_constraints(block)
-        super().__init__([self.block])
+    def __init__(self, block: Block, *more: Block, shared: Sequence[float] = ()) -> None:
+        super().__init__([_without_idle_constraints(each) for each in (block, *more)], shared)
+        self.block, self.shared = self.blocks[0], tuple(shared)
+        self.is_joint = bool(shared)
         #: Calls of `objective` so far.
         self.evaluations = 0
 
@@ -46,12 +46,14 @@ class Problem(Stack):
 
     def pyomo_model(self) -> Any:
         """The same problem in plain algebra, with the variables `x[i]`, `objective` and `constraints`."""
-        return to_pyomo(Algebra.for_local_search(self.block))
+        from runners.solvers.pyomo_form import to_pyomo
+
+        return to_pyomo(self.blocks, self.shared)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Compiled code cannot travel to another process, but the tape that it came from can.
-        arrays = {name: field for name, field in vars(self.block).items() if name != "program"}
-        return _rebuilt, (self.block.program.tape, arrays)
+        parts = [(type(each), vars(each) | {"program": each.program.tape}) for each in self.blocks]
+        return _rebuilt, (parts, self.shared)
 
 
 def _without_idle_constraints(block: Block) -> Block:
@@ -62,8 +64,9 @@ def _without_idle_constraints(block: Block) -> Block:
     return replace(block, floor=floor, ceiling=ceiling)
 
 
-def _rebuilt(tape: Tape, arrays: dict[str, np.ndarray]) -> Problem:
-    return Problem(Block(compiled(tape), **arrays))
+def _rebuilt(parts: list[tuple[Any, dict[str, Any]]], shared: Sequence[float]) -> Problem:
+    blocks = (kind(**fields | {"program": compiled(fields["program"])}) for kind, fields in parts)
+    return Problem(*blocks, shared=shared)
 
 
 @dataclass(frozen=True)

@@ -35,8 +35,10 @@ class Scip(Solver):
 
     def solve(self, problem: Problem) -> Outcome:
         began = time.perf_counter()
-        model, x = _model(Algebra.for_global_search(problem.block))
-        model.setParams(_SETTINGS | {"limits/time": self.own_time_limit} | self.options)
+        algebra = Algebra.for_global_search(problem.block)
+        model, x = _model(algebra)
+        target = {} if algebra.target is None else {"limits/dual": algebra.target}
+        model.setParams(_SETTINGS | target | {"limits/time": self.own_time_limit} | self.options)
         setup = time.perf_counter() - began
         model.optimize()
         status, bound = model.getStatus(), model.getDualbound()
@@ -63,7 +65,8 @@ def _model(algebra: Algebra) -> tuple[Any, list[Any]]:
         model.addCons(variable == expression)
         return variable
 
-    objective, rows = algebra.write_in_factors(operations_of(pyscipopt), x, stand_in)
+    counts = [model.addVar(vtype="I", lb=whole.least, ub=whole.most) for whole in algebra.wholes]
+    objective, rows = algebra.write_in_factors(operations_of(pyscipopt), x + counts, stand_in)
     for floor, body, ceiling in rows:
         if math.isfinite(floor):
             model.addCons(pyscipopt.Expr() + body >= floor)

@@ -19,12 +19,12 @@ from runners.cli import compare as command
 from runners.comparison.cases import Case, tasks_for
 from runners.comparison.design import SUITE_NAMES, Design
 from runners.comparison.judge import judge
-from runners.comparison.runner import Run, _run, tasks_of
+from runners.comparison.runner import Run, tasks_of
 from runners.comparison.study import Study, compare
 from runners.comparison.suites import suite_items
 from runners.comparison.summary import performance_ratios, proof_checks, rank
 from runners.solvers.base import Outcome, Solver
-from runners.solvers.guard import Attempt, Guard
+from runners.solvers.guard import Attempt
 from runners.solvers.scip import Scip
 
 EXAMPLE = Item.example()
@@ -180,11 +180,6 @@ def test_starts_are_seeded_and_the_same_with_scaling_off():
     assert len(set(starts(tasks)) | set(starts(tasks_for(case, Design(seed=1))))) == 5
     assert (tasks[1].blocks[1].scale == 1).all() and tasks[1].blocks[1].weights.tolist() == [[-1]]
     assert [task.start for task in tasks_of(Scip(), tasks)] == ["default", "default"]
-
-
-def test_a_global_solver_is_not_blamed_for_our_box():
-    stopped = _run(Guard(Scip()), first_task(EXAMPLE.replace(max_cycle=0.001)), 1).stopped
-    assert (stopped.status, "outside the box" in stopped.message) == ("unsupported", True)
 
 
 @pytest.mark.parametrize("name", SUITE_NAMES[1:])

@@ -60,30 +60,12 @@ def solve_jointly(
     records: Records = None,
 ) -> tuple[Columns, JointSummary]:
     """`records` are as in `solve_rows`."""
-    capacities, solver, schema = (
-        _capacities(space, budget),
-        solver_for(options),
-        schema_for(options.variations),
+    market, answers, solved, summary = joint_plan(
+        columns, options, space=space, budget=budget, records=records
     )
-    if solver.name != Ipopt.name:
-        raise InputError(f"a shared room or budget is solved by ipopt, not by {solver.name}")
+    schema = schema_for(options.variations)
     values = schema.completed(columns)
     with np.errstate(all="ignore"):
-        for node_factor in NODE_FACTORS:
-            market = Market([], capacities, values.size)
-            for rows, items, _ in groups_of(schema, values, options, records, node_factor):
-                if isinstance(items, InputError):
-                    raise RowError(int(rows[0]), str(items))
-                market.groups.append((rows, items))
-            answers, solved, summary = _planned(market, solver)
-            unconfirmed = np.concatenate(
-                [rows[inexact(items, answers[rows])] for rows, items in market.groups]
-            )
-            if not unconfirmed.size:
-                break
-        else:
-            raise RowError(int(unconfirmed[0]), messages.INEXACT)
-
         results = blank_columns(values.size, columns)
         for rows, items in market.groups:
             charged, part = market.charged(items, solved.rents), answers[rows]
@@ -99,6 +81,40 @@ def solve_jointly(
                 today, _ = solve_jointly(held, options, space=space, budget=budget, records=records)
                 results[AT_CURRENT_PRICE] = np.where(free, today["profit"], np.nan)
         return reported(results, schema, values), summary
+
+
+def joint_plan(
+    columns: Mapping[str, np.ndarray],
+    options: Options,
+    *,
+    space: float | None,
+    budget: float | None,
+    records: Records = None,
+) -> tuple[Market, Answers, Solved, JointSummary]:
+    """The best plan, before it becomes result columns."""
+    capacities, solver = _capacities(space, budget), solver_for(options)
+    if solver.name != Ipopt.name:
+        raise InputError(f"a shared room or budget is solved by ipopt, not by {solver.name}")
+    if options.prove:
+        raise InputError(
+            "a shared room or budget cannot be combined with prove; its dual bound is in the summary"
+        )
+    schema = schema_for(options.variations)
+    values = schema.completed(columns)
+    with np.errstate(all="ignore"):
+        for node_factor in NODE_FACTORS:
+            market = Market([], capacities, values.size)
+            for rows, items, _ in groups_of(schema, values, options, records, node_factor):
+                if isinstance(items, InputError):
+                    raise RowError(int(rows[0]), str(items))
+                market.groups.append((rows, items))
+            answers, solved, summary = _planned(market, solver)
+            unconfirmed = np.concatenate(
+                [rows[inexact(items, answers[rows])] for rows, items in market.groups]
+            )
+            if not unconfirmed.size:
+                return market, answers, solved, summary
+    raise RowError(int(unconfirmed[0]), messages.INEXACT)
 
 
 def _planned(everyone: Market, solver: Solver) -> tuple[Answers, Solved, JointSummary]:

@@ -1,0 +1,60 @@
+"""`perishopt export`."""
+
+import sys
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from formulations import InputError
+from runners.cli.flags import ItemFlags, number, with_item_flags
+from runners.cli.reading import with_reading_flags
+
+if TYPE_CHECKING:
+    from runners.tables.cells import ReadOptions
+
+_ITEMS = typer.Argument(metavar="ITEMS", help="A file of items, as for batch; or give one item by flags.")
+_OUTPUT = typer.Option("--output", "-o", metavar="FOLDER", help="For the instances and instances.csv.")
+_FORMAT = typer.Option("--format", metavar="nl|gms|bar", help="For AMPL's solvers, GAMS or BARON.")
+_SPACE = typer.Option(
+    metavar="X", parser=number, help="Write one instance, in which all rows share this space."
+)
+_BUDGET = typer.Option(
+    metavar="X", parser=number, help="Write one instance, in which all rows share this budget."
+)
+
+
+@with_item_flags
+@with_reading_flags
+def export(
+    item_flags: ItemFlags,
+    reading: "ReadOptions",
+    output: Annotated[Path, _OUTPUT],
+    items: Annotated[str | None, _ITEMS] = None,
+    file_format: Annotated[str, _FORMAT] = "nl",
+    shared_space: Annotated[float | None, _SPACE] = None,
+    shared_budget: Annotated[float | None, _BUDGET] = None,
+) -> None:
+    """Write each row's regimes as instances for any other solver."""
+    from runners.exporting.export import INDEX, write_instances
+    from runners.item_lists import listed_items
+    from runners.tables.sources import print_warning
+
+    if items is None and not (item_flags.example or item_flags.values):
+        raise InputError("give a file of items, - for standard input, or --example")
+    if items is not None and item_flags.example:
+        raise InputError(
+            "give either a file of items or --example; a flag fills a column that the file lacks"
+        )
+    reading = replace(reading, schema=item_flags.schema)
+    listed = listed_items(
+        item_flags.item() if items is None else items, reading, print_warning, item_flags.values
+    )
+    table, refused = write_instances(
+        listed, output, file_format, shared_space, shared_budget, items, progress=True, warn=print_warning
+    )
+    count = f"{len(table):,} instance{'s' * (len(table) > 1)}"
+    print(f"perishopt: wrote {count} and {INDEX} to {output}", file=sys.stderr)
+    if refused:
+        raise typer.Exit(1)

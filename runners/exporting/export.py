@@ -1,0 +1,195 @@
+"""`export`: each regime of each item as a file that any other solver can read."""
+
+import os
+import re
+import tempfile
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pyomo.repn import plugins as writers
+
+from formulations import InputError, Item
+from formulations.box import Box
+from formulations.columns import Items
+from formulations.schema import schema_for
+from formulations.sharing import RESOURCES
+from runners.boxes import answered, box_of, boxed_regimes, confined_to
+from runners.engine.answers import Answers
+from runners.engine.joint.solve import joint_plan
+from runners.engine.route import answer
+from runners.engine.shapes import statements
+from runners.exporting.models import Candidate, joint_model, single_model
+from runners.item_lists import columns_of, listed_items
+from runners.options import Options
+from runners.output_folder import prepare, write_table
+from runners.solvers.algebra import Boxed
+from runners.solvers.ipopt import Ipopt
+from runners.tables.cells import Warn
+from runners.tables.progress import progress_bar
+from runners.tables.sources import read_options
+
+FORMATS = ("nl", "gms", "bar")
+INDEX = "instances.csv"
+_PROFIT = "best_known_profit"
+Line = dict[str, Any]
+
+
+def export(
+    items: Any,
+    output: str | Path,
+    *,
+    format: str = "nl",
+    shared_space: float | None = None,
+    shared_budget: float | None = None,
+    variations: Iterable[Any] | None = None,
+    rename: Mapping[str, str] | None = None,
+    time_unit: str | None = None,
+) -> pd.DataFrame:
+    """Write each item's regimes into the folder `output`, as `nl`, `gms` or `bar` files. Returns instances.csv.
+
+    `items` is a file, a DataFrame, an Item or a list of Items. Each instance has finite bounds, is in the item's
+    own units, and maximises profit. With a shared space or budget, all items are one instance (docs/global.md).
+
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     export(Item.example(), folder)[["file", "best_known_profit"]].round(2).values.tolist()
+    [['row-1-regime-1.nl', 643.91], ['row-1-regime-2.nl', 470.66]]
+    """
+    listed = listed_items(
+        items, read_options(rename, time_unit, schema=schema_for(variations)), warnings.warn
+    )
+    source = str(items) if isinstance(items, str | os.PathLike) else None
+    return write_instances(listed, Path(output), format, shared_space, shared_budget, source)[0]
+
+
+def write_instances(
+    items: Sequence[Item],
+    folder: Path,
+    file_format: str,
+    space: float | None,
+    budget: float | None,
+    source: str | None,
+    *,
+    progress: bool = False,
+    warn: Warn = warnings.warn,
+) -> tuple[pd.DataFrame, int]:
+    """The lines of instances.csv, and how many rows could not be written. Nothing changes until all are ready."""
+    if file_format not in FORMATS:
+        raise InputError(f"the format must be one of {', '.join(FORMATS)}, not {file_format!r}")
+    if not items:
+        raise InputError("there are no items to export")
+    prepare(folder, [INDEX], source)
+    writers.load()
+    columns, options = columns_of(items), Options(variations=items[0].variations)
+    lines, refused = [], 0
+    try:
+        with np.errstate(all="ignore"), tempfile.TemporaryDirectory(prefix=".draft-", dir=folder) as draft:
+            if space is None and budget is None:
+                with progress_bar(len(items), progress, "Writing") as advance:
+                    for row, (item, answers) in enumerate(answered(columns, options), 1):
+                        stem = Path(draft, f"row-{row:0{len(str(len(items)))}}")
+                        try:
+                            lines += _row_instances(row, item, answers, stem, file_format, warn)
+                        except NotImplementedError as reason:
+                            warn(f"row {row} is not exported: {reason}")
+                            refused += 1
+                        advance(1)
+            else:
+                lines = [
+                    _joint_instance(columns, options, space, budget, Path(draft, f"joint.{file_format}"))
+                ]
+            if not lines:
+                raise InputError("no row has an instance to write")
+            _move_in(Path(draft), folder, file_format)
+    except OSError as error:
+        raise InputError(f"cannot write into {folder}: {error.strerror}") from error
+    table = pd.DataFrame(lines).astype({"row": "Int64", "regime": "Int64"})
+    table = table[[*table.columns.drop([_PROFIT, "status"]), _PROFIT, "status"]]
+    write_table(folder / INDEX, table)
+    return table, refused
+
+
+def _row_instances(
+    row: int, item: Items, answers: Answers, stem: Path, file_format: str, warn: Warn
+) -> list[Line]:
+    box = {} if answers.status[0] == "unbounded" else box_of(item, answers)
+    regimes = boxed_regimes(item, box) if box else {}
+    if not regimes:
+        warn(f"row {row} has no instance, as it is {answers.status[0]}: {answers.message[0]}")
+    models = {regime: single_model(item, regime, block, file_format) for regime, block in regimes.items()}
+    lines = []
+    for regime, model in models.items():
+        path = stem.with_name(f"{stem.name}-regime-{regime}.{file_format}")
+        _write(model, path)
+        is_own = regime == answers.regime[0]
+        profit = float(answers.profit[0]) if is_own else _best_in(item, regime, box, regimes[regime])
+        ends = {
+            f"{name}_{side}": end
+            for name in box
+            for side, end in zip(("low", "high"), box[name], strict=True)
+        }
+        line = {"file": path.name, "row": row, "regime": regime, "description": _described(item, regime)}
+        lines.append(line | ends | {_PROFIT: profit, "status": answers.status[0]})
+    return lines
+
+
+def _best_in(item: Items, regime: int, box: Box, block: Boxed) -> float:
+    """NaN if our search finds no policy."""
+    alone = Items(replace(item.formulation, edited=(statements(item)[regime - 1],)), item.values)
+    prices = float(block.lower[0, 0]), float(block.upper[0, 0])
+    return float(answer(confined_to(alone, box | {"price": prices}), Ipopt()).profit[0])
+
+
+def _described(item: Items, regime: int) -> str:
+    formulation = item.formulation
+    if len(statements(item)) != len(formulation.regimes):
+        return f"scenario {statements(item)[regime - 1].scenario}"
+    scenario, sides = formulation.regimes[regime - 1]
+    named = [f"{split.name} {side}" for split, side in zip(formulation.splits, sides, strict=True)]
+    return ", ".join(
+        [f"scenario {scenario}" if len(formulation.cycle.scenarios) > 1 else "random demand", *named]
+    )
+
+
+def _joint_instance(
+    columns: Mapping[str, np.ndarray], options: Options, space: float | None, budget: float | None, path: Path
+) -> Line:
+    market, plan, _, summary = joint_plan(columns, options, space=space, budget=budget)
+    taken, candidates = tuple(RESOURCES[name] for name in market.capacities), {}
+    for rows, items in market.groups:
+        # An item that is left out gets the box that it would have with the room to itself.
+        alone = answer(market.confined(items), Ipopt()).widened(market.width)
+        for at, row in enumerate(rows.tolist()):
+            item, kept = items[[at]], plan.regime[row] > 0
+            box = box_of(item, plan[[row]] if kept else alone[[at]])
+            if box and (regimes := boxed_regimes(item, box, taken)):
+                candidates[row + 1] = Candidate(item, regimes, int(plan.regime[row]))
+    if not candidates:
+        raise InputError("no row has an instance to write")
+    try:
+        _write(joint_model(dict(sorted(candidates.items())), market.capacities, path.suffix[1:]), path)
+    except NotImplementedError as reason:
+        raise InputError(f"the plan cannot be exported: {reason}") from None
+    line = {"file": path.name, "row": None, "regime": None, "description": f"{len(candidates)} rows together"}
+    return line | market.capacities | {_PROFIT: summary.total_profit, "status": "optimal"}
+
+
+def _write(model: Any, path: Path) -> None:
+    model.write(str(path), io_options={"symbolic_solver_labels": True})
+    if path.suffix == ".gms" and "abs(" in (text := path.read_text()):
+        # GAMS takes a function with a corner only in this kind of model.
+        path.write_text(text.replace(" USING nlp ", " USING dnlp "))
+
+
+def _move_in(draft: Path, folder: Path, file_format: str) -> None:
+    """An earlier export's instances must not pass for this one's."""
+    endings = "nl|row|col" if file_format == "nl" else file_format
+    for path in folder.iterdir():
+        if re.fullmatch(rf"(row-\d+-regime-\d+|joint)\.({endings})", path.name):
+            path.unlink()
+    for path in draft.iterdir():
+        path.replace(folder / path.name)

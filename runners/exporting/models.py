@@ -1,0 +1,181 @@
+"""Boxed regimes as Pyomo models in the items' own units."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from pyomo.core import (
+    Binary,
+    Block,
+    ConcreteModel,
+    Constraint,
+    ConstraintList,
+    Integers,
+    Objective,
+    Var,
+    VarList,
+    exp,
+    maximize,
+    quicksum,
+)
+
+from formulations.columns import Items
+from runners.engine.general.posing import CYCLE
+from runners.engine.shapes import statements
+from runners.solvers.algebra import Algebra, Boxed, Revise, Row
+from runners.solvers.pyomo_form import ON_PYOMO, add_rows, naming
+from runners.solvers.settling import every_step
+
+#: GAMS and BARON files spell a term out at each use. In a model longer than this, long terms become variables.
+_LONGEST_MODEL, _LONGEST_TERM = 200_000, 300
+#: Such a variable's bounds are so many times the most that a sample of the box gives.
+_MARGIN = 1e3
+
+
+class Candidate(NamedTuple):
+    """An item in a joint plan."""
+
+    item: Items
+    regimes: Mapping[int, Boxed]
+    #: The regime that it starts in; 0 to start without it.
+    first: int
+
+
+def single_model(item: Items, regime: int, block: Boxed, file_format: str) -> Any:
+    model = ConcreteModel(name="perishopt")
+    outputs, rows = _state(model, item, regime, block, file_format)
+    add_rows(model.limits, rows)
+    model.profit = Objective(expr=outputs[0], sense=maximize)
+    return model
+
+
+def joint_model(
+    candidates: Mapping[int, Candidate], capacities: Mapping[str, float], file_format: str
+) -> Any:
+    """A binary `chosen` for each regime of each row. The blocks' last outputs are what they take."""
+    model = ConcreteModel(name="perishopt")
+    model.one_regime = ConstraintList()
+    profits, taken = [], []
+    for row, (item, regimes, first) in candidates.items():
+        choices = []
+        for regime, block in regimes.items():
+            model.add_component(f"row_{row}_regime_{regime}", part := Block())
+            outputs, rows = _state(part, item, regime, block, file_format)
+            part.chosen = chosen = Var(domain=Binary, initialize=int(regime == first))
+            for floor, body, ceiling in (each for each in rows if not isinstance(each[1], float)):
+                sides = ((floor, 0.0, math.inf), (ceiling, -math.inf, 0.0))
+                sides = ((floor, 0.0, 0.0),) if floor == ceiling else sides  # type: ignore[assignment]
+                add_rows(
+                    part.limits,
+                    [(low, chosen * (body - end), high) for end, low, high in sides if abs(end) < math.inf],
+                )
+            choices.append(chosen)
+            profits.append(chosen * outputs[0])
+            taken.append([chosen * amount for amount in outputs[-len(capacities) :]])
+        model.one_regime.add(
+            quicksum(choices) == 1 if item.formulation.must_trade else quicksum(choices) <= 1
+        )
+    for place, (name, capacity) in enumerate(capacities.items()):
+        used = quicksum(each[place] for each in taken)
+        if hasattr(used, "is_expression_type"):
+            model.add_component(name, Constraint(expr=used <= capacity))
+    model.profit = Objective(expr=quicksum(profits), sense=maximize)
+    return model
+
+
+def _state(
+    model: Any, item: Items, regime: int, block: Boxed, file_format: str
+) -> tuple[list[Any], list[Row]]:
+    """Put the variables on the model, and give the outputs and the constraints that are left to add."""
+    floor, ceiling = block.floor.copy(), block.ceiling.copy()
+    cycles = float(floor[CYCLE - 1, 0]), float(ceiling[CYCLE - 1, 0])
+    floor[CYCLE - 1], ceiling[CYCLE - 1] = -np.inf, np.inf
+    unscaled = replace(block, weights=np.sign(block.weights))
+    algebra = replace(
+        Algebra.for_global_search(unscaled), block=replace(unscaled, floor=floor, ceiling=ceiling)
+    )
+    at_start = [float(each) for each in every_step(algebra.tape, block.start[:, 0], algebra.parameters)]
+    model.limits, model.definitions = ConstraintList(), ConstraintList()
+
+    def variable(name: str, bounds: Sequence[float], start: float, **kind: Any) -> Any:
+        model.add_component(name, found := Var(bounds=tuple(bounds), **kind))
+        found.set_value(min(max(start, bounds[0]), bounds[1]), skip_validation=True)
+        return found
+
+    ranges = zip(algebra.low.tolist(), algebra.high.tolist(), strict=True)
+    axes = zip(statements(item)[regime - 1].axes, ranges, at_start, strict=False)
+    unknowns = [variable(axis.name, bounds, start) for axis, bounds, start in axes]
+    cycle, share = algebra.tape.outputs[CYCLE], _sharing(model, algebra, at_start, file_format)
+    if cycle < len(unknowns):
+        unknowns[cycle].bounds = max(cycles[0], unknowns[cycle].lb), min(cycles[1], unknowns[cycle].ub)
+
+    def revise(step: int, term: Any) -> Any:
+        if step != cycle:
+            return share(step, term)
+        # It is a divisor, so a solver must see from its bounds that it is never 0.
+        length = variable("cycle_length", cycles, at_start[step])
+        model.definitions.add(length == term)
+        return length
+
+    terms = algebra.terms(ON_PYOMO | (_FOR_BARON if file_format == "bar" else {}), unknowns, revise)
+    counts = [
+        variable(
+            f"{whole.name}_count",
+            (whole.least, whole.most),
+            round((at_start[algebra.tape.outputs[whole.output]] - whole.offset) / whole.step),
+            domain=Integers,
+        )
+        for whole in algebra.wholes
+    ]
+    return [terms[step] for step in algebra.tape.outputs], algebra.rows(terms, counts)
+
+
+def _sharing(model: Any, algebra: Algebra, at_start: list[float], file_format: str) -> Revise:
+    """How a term that is used again is written."""
+    if file_format == "nl":
+        return naming(algebra)
+    if sum(_lengths(algebra, math.inf)[step] for step in algebra.tape.outputs) <= _LONGEST_MODEL:
+        return lambda _, term: term
+    lengths, levels = _lengths(algebra, _LONGEST_TERM), algebra.levels()
+    model.term = VarList()
+
+    def revise(step: int, term: Any) -> Any:
+        if lengths[step] > 0 or isinstance(term, float):
+            return term
+        sizes = np.abs(np.append(levels[step], at_start[step]))
+        most = _MARGIN * float(sizes.max(where=np.isfinite(sizes), initial=1e-3))
+        stand_in = model.term.add()
+        stand_in.bounds, stand_in.value = (-most, most), at_start[step]
+        model.definitions.add(stand_in == term)
+        return stand_in
+
+    return revise
+
+
+def _lengths(algebra: Algebra, longest: float) -> list[int]:
+    """Of each step when it is spelled out; 0 for a shared one that is too long, and so becomes a variable."""
+    lengths: list[int] = []
+    for step, (name, operands) in enumerate(algebra.tape.steps):
+        is_short = name == "variable" or not algebra.tape.dependence[step].variables
+        length = 1 if is_short else 1 + sum(lengths[each] for each in operands)
+        lengths.append(0 if length > longest and step in algebra.shared_steps else length)
+    return lengths
+
+
+def _no_trigonometry(x: Any) -> Any:
+    raise NotImplementedError("BARON has no trigonometric functions, which this model needs; use nl or gms")
+
+
+def _tanh(x: Any) -> Any:
+    """In a form that cannot overflow."""
+    return (exp(x - abs(x)) - exp(-x - abs(x))) / (exp(x - abs(x)) + exp(-x - abs(x)))
+
+
+_FOR_BARON = {
+    name: lambda x, name=name: (
+        ON_PYOMO[name](x) if isinstance(x, float) else (_tanh if name == "tanh" else _no_trigonometry)(x)
+    )
+    for name in ("sin", "cos", "tan", "asin", "acos", "atan", "tanh")
+}

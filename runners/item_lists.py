@@ -1,0 +1,58 @@
+"""The items that `export` and `compare` are given: a file, a DataFrame, an Item or a list of Items."""
+
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from formulations import InputError, Item
+from runners.tables.cells import ReadOptions, Warn
+from runners.tables.data_frames import frame_table
+from runners.tables.inspection import items_only, lay_out
+from runners.tables.rows import check_rows
+from runners.tables.sources import read_items
+
+
+def listed_items(
+    source: Any, reading: ReadOptions, warn: Warn, fill: Mapping[str, Any] | None = None
+) -> list[Item]:
+    """`fill` gives inputs that a file lacks. The first bad row raises InputError."""
+    own = reading.schema.own
+    if isinstance(source, str | os.PathLike):
+        frame = read_items(Path(source), reading, fill, warn)
+    elif isinstance(source, pd.DataFrame):
+        table = items_only(frame_table(source, "the table", reading), reading.schema, warn)
+        layout = lay_out(table, reading, warn)
+        pieces = [check_rows(block.cells(), layout) for block in table.blocks()]
+        for rows in pieces:
+            rows.require_valid(table.name)
+        frame = pd.concat(pd.DataFrame(rows.inputs) for rows in pieces)
+    else:
+        items = list(source) if isinstance(source, Iterable) else [source]
+        if not all(isinstance(item, Item) for item in items):
+            raise InputError("items must be a file, a DataFrame, an Item or a list of Items")
+        return [item.replace(variations=own) for item in items] if own else items
+    return [_item(row, number, own) for number, row in enumerate(frame.to_dict("records"), 1)]
+
+
+def _item(row: Mapping[Any, Any], number: int, variations: Iterable[Any]) -> Item:
+    try:
+        given = {name: cell for name, cell in row.items() if not (pd.isna(cell) or cell == "")}
+        return Item(variations=variations, **given)
+    except InputError as error:
+        raise InputError(f"item {number}: {error}") from error
+
+
+def columns_of(items: Sequence[Item]) -> dict[str, np.ndarray]:
+    """As the engine takes them."""
+    if any(item.variations != items[0].variations for item in items):
+        raise InputError("the items must all have the same `variations`")
+    rows, columns = [item.to_dict() for item in items], {}
+    for name in dict.fromkeys(name for row in rows for name in row):
+        is_number = all(isinstance(row.get(name, 0.0), float) for row in rows)
+        cells = [row.get(name, np.nan if is_number else "") for row in rows]
+        columns[name] = np.array(cells, dtype=float if is_number else object)
+    return columns

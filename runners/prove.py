@@ -1,0 +1,219 @@
+"""`--prove`: a global solver's ceiling on profit, for the optima that have no proof of ours."""
+
+import math
+import threading
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from formulations import InputError
+from formulations.box import Box, box_text
+from formulations.columns import Items
+from formulations.schema import schema_for
+from runners.boxes import answered, box_of, boxed_regimes, scaled_at
+from runners.engine.answers import Answers
+from runners.engine.exactness import inexact
+from runners.engine.general.scaling import block_at
+from runners.engine.grids import confined, counts, grids_of
+from runners.engine.groups import Records
+from runners.engine.local import optimise
+from runners.engine.pricing import shadow_columns
+from runners.engine.reporting import reported
+from runners.engine.rows import place, solve_rows
+from runners.engine.shapes import evaluate, width
+from runners.engine.table import details, tabulate
+from runners.extras import install_hint
+from runners.options import Options
+from runners.results import Columns, blank_columns
+from runners.solvers.algebra import Boxed
+from runners.solvers.ipopt import Ipopt
+from runners.solvers.problem import Problem
+from runners.solvers.registry import SOLVERS, checked_time_limit, make_solver
+
+if TYPE_CHECKING:
+    from runners.solvers.guard import Guard
+
+GLOBAL_GAP = "global_gap"
+#: The second takes what the first leaves open: each has models on which it stalls.
+PROVERS = ("maingo", "scip")
+#: A search stops at this gap.
+CLOSED = 5e-5
+#: A global solver meets limits and states bounds only to about this share.
+_SLACK = 1e-5
+_kept = threading.local()
+
+
+@dataclass
+class Proof:
+    answers: Answers
+    box: Box
+    #: By regime: no policy in the box earns more.
+    ceilings: dict[int, float]
+    provers: list[str] = field(default_factory=list)
+    #: Why a solver gave no ceiling.
+    obstacle: str = "none found a finite bound in the time given"
+    #: The solver whose policy replaced ours, if any.
+    finder: str = ""
+
+    @property
+    def gap(self) -> float:
+        profit = float(self.answers.profit[0])
+        excess = max([profit, *self.ceilings.values()]) - profit
+        return excess / abs(profit) if profit else math.inf if excess else 0.0
+
+    @property
+    def note(self) -> str:
+        if math.isinf(self.gap):
+            return f"global_gap is empty, as no global solver could bound the profit: {self.obstacle}"
+        late = "" if self.gap <= 2 * CLOSED else "; more time might narrow it"
+        return f"global_gap, by {' and '.join(self.provers)}, holds for {box_text(self.box)}{late}"
+
+
+def solve_and_prove(
+    columns: Mapping[str, np.ndarray], options: Options, records: Records = None, *, in_detail: bool = False
+) -> Columns:
+    """As `solve_rows`. With `options.prove`, the results gain `global_gap`."""
+    if not options.prove:
+        return solve_rows(columns, options, records, in_detail=in_detail)
+    guards, seconds = _guards(), checked_time_limit(options.prove_seconds)
+    solved, results = solve_rows(columns, options, records, in_detail=in_detail), {}
+    for name, column in solved.items():
+        results[name] = column
+        if name == "optimality_gap":
+            results[GLOBAL_GAP] = np.full(len(column), np.nan)
+    unproven = (results["status"] == "optimal") & np.isnan(results["optimality_gap"])
+    with np.errstate(all="ignore"):
+        found = answered(columns, options, records, unproven)
+        for row, (item, answers) in zip(np.flatnonzero(unproven).tolist(), found, strict=True):
+            notes = []
+            proof = prove(item, answers, guards, seconds) if answers.regime[0] else None
+            if proof and proof.finder:
+                inputs = {name: column[[row]] for name, column in columns.items()}
+                place(results, [row], _as_columns(item, proof.answers, inputs, options, in_detail))
+            if proof and proof.answers.regime[0]:
+                results[GLOBAL_GAP][row] = proof.gap if proof.gap < math.inf else math.nan
+                notes = [f"{proof.finder} found this policy, which our search missed"] * bool(proof.finder)
+                notes.append(proof.note)
+            results["message"][row] = "; ".join(filter(None, [results["message"][row], *notes]))
+    return results
+
+
+def prove(item: Items, answers: Answers, guards: list["Guard"], seconds: float) -> Proof:
+    """A better policy gets a box of its own, and the time that is left."""
+    for guard in guards:
+        _start(guard)
+    deadline, finder = time.perf_counter() + seconds, ""
+    while True:
+        proof = _within_box(item, answers, guards, deadline)
+        if not (proof.finder and proof.answers.regime[0]):
+            return replace(proof, finder=proof.finder or finder)
+        answers, finder = proof.answers, proof.finder
+
+
+def _within_box(item: Items, answers: Answers, guards: list["Guard"], deadline: float) -> Proof:
+    """It ends early, with a `finder`, at a better policy."""
+    from runners.solvers.guard import attempt
+    from runners.solvers.worker import Stopped
+
+    box, own, profit = box_of(item, answers), int(answers.regime[0]), float(answers.profit[0])
+    enough, blocks = profit + CLOSED * abs(profit), boxed_regimes(item, box)
+    proof = Proof(answers, box, dict.fromkeys([*blocks, own], math.inf))
+    for turn, guard in enumerate(guards, 1):
+        # Our own regime is the hardest to close, so it comes last and gets all the time that is left.
+        waiting = sorted(
+            (each for each in blocks if proof.ceilings[each] > enough), key=lambda each: each == own
+        )
+        began = time.perf_counter()
+        end = deadline if turn == len(guards) else began + 0.7 * (deadline - began)
+        for regime in waiting:
+            block, left = blocks[regime], end - time.perf_counter()
+            if left <= 0:
+                break
+            start = answers.point[:, : len(block.start)].T if regime == own else block.start
+            block = replace(scaled_at(block, start, abs(profit)), enough=enough)
+            guard.solver.time_limit = left if regime == waiting[-1] else left / 2
+            try:
+                found = guard.call(attempt, Problem(block))
+            except Stopped as stop:
+                proof.obstacle = stop.message if stop.status == "unsupported" else proof.obstacle
+                continue
+            if found.point is not None and (better := _better(item, answers, regime, block, found.point)):
+                return replace(proof, answers=better, finder=guard.solver.name)
+            ceiling = math.inf if found.bound is None else found.bound
+            if regime == own and ceiling < profit - _SLACK * abs(profit):
+                proof.obstacle = f"{guard.solver.name}'s bound is below this policy's profit, and so is wrong"
+            elif ceiling < proof.ceilings[regime]:
+                proof.ceilings[regime] = ceiling
+                proof.provers += [guard.solver.name] * (guard.solver.name not in proof.provers)
+    return proof
+
+
+def _better(item: Items, ours: Answers, regime: int, block: Boxed, point: np.ndarray) -> Answers | None:
+    """The optimum near a global solver's point, checked like any answer, if it beats ours.
+
+    If the point plainly beats ours and no such optimum holds, the answer is withdrawn.
+    """
+    x, profit = np.clip(point[:, None], block.lower, block.upper), float(ours.profit[0])
+    at = evaluate(item, regime, x, ("profit", "revenue"))
+    if not at["profit"][0] > profit + 1e-7 * abs(profit):
+        return None
+    answers = Answers.empty(1, width(item))
+    answers.regime[0], answers.point[0, : len(x)], answers.status[0] = regime, x[:, 0], "optimal"
+    is_plainly_better = at["profit"][0] > profit + CLOSED * abs(profit) + _SLACK * abs(at["revenue"][0])
+    is_plainly_better &= not inexact(item, answers)[0]
+
+    held = item
+    for grid, count in zip(grids_of(item), counts(item, answers.regime, answers.point), strict=True):
+        held = confined(held, grid, grid.level(np.round(count)), grid.level(np.round(count)))
+    (optimum,) = optimise([block_at(held, regime, x)], Ipopt())
+    answers.point[0, : len(x)], answers.profit, answers.solver = (
+        optimum.x[:, 0],
+        optimum.objective,
+        optimum.solver,
+    )
+    is_better = answers.profit[0] > profit + 1e-7 * abs(profit)
+    if is_better and not (inexact(item, answers)[0] or shadow_columns(item, answers)[1][0]):
+        return answers
+    if not is_plainly_better:
+        return None
+    answers.withdraw(
+        np.ones(1, dtype=bool),
+        f"a global solver found a policy that earns {at['profit'][0]:.6g}, more than our {profit:.6g}, but no "
+        "optimum near it passes the checks; profit may grow without end, so try a limit on the price or the cycle",
+    )
+    return answers
+
+
+def _as_columns(
+    item: Items, answers: Answers, inputs: Mapping[str, np.ndarray], options: Options, in_detail: bool
+) -> Columns:
+    """Those of one row that its policy decides."""
+    schema = schema_for(options.variations)
+    own = tabulate(item, answers, shadow_columns(item, answers)[0], check=options.cross_check)
+    own = blank_columns(1, inputs) | own | (details(item, answers) if in_detail else {})
+    columns = reported(dict(own), schema, schema.completed(inputs))
+    return {name: column for name, column in columns.items() if name in own or not np.isnan(column[0])}
+
+
+def _guards() -> list["Guard"]:
+    """Each thread keeps its workers, since starting one takes seconds."""
+    from runners.solvers.guard import Guard
+
+    names = [name for name in PROVERS if SOLVERS[name].installed]
+    if not names:
+        raise InputError(f"a proof needs a global solver, {' or '.join(PROVERS)}; {install_hint('solvers')}")
+    guards = vars(_kept).setdefault("guards", {})
+    return [guards.setdefault(name, Guard(make_solver(name))) for name in names]
+
+
+def _start(guard: "Guard") -> None:
+    """Before the clock does."""
+    from runners.solvers.worker import Stopped
+
+    try:
+        guard.start()
+    except Stopped as stop:
+        raise InputError(f"{guard.solver.name}: {stop.message}") from None

@@ -1,0 +1,62 @@
+"""A tape without its conditionals, for solvers that read formulas and know none."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from formulations.paper.integrals import SERIES_BELOW
+from formulations.tape import ON_ARRAYS, Tape
+
+
+def every_step(tape: Tape, points: np.ndarray, parameters: np.ndarray) -> list[Any]:
+    """The value of each step at the points, which have a row for each variable."""
+    with np.errstate(all="ignore"):
+        whole = replace(tape, outputs=tuple(range(len(tape.steps))))
+        return whole.replay(ON_ARRAYS, list(points), list(parameters))
+
+
+def sample(low: np.ndarray, high: np.ndarray, count: int = 128) -> np.ndarray:
+    """Points of a box: its two extreme corners, and others of which most lie on its faces."""
+    shares = np.clip(np.random.default_rng(0).uniform(-0.5, 1.5, (len(low), count)), 0, 1)
+    shares[:, :2] = 0, 1
+    return low[:, None] + shares * (high - low)[:, None]
+
+
+def settled(tape: Tape, parameters: np.ndarray, points: np.ndarray) -> tuple[Tape, np.ndarray]:
+    """The tape for these parameters, and those of them that it still needs.
+
+    A series stays only if it holds at all the points. A least or greatest of two is written with abs.
+    """
+    levels, steps = every_step(tape, points, parameters), list(tape.steps)
+    moved = list(range(len(steps)))
+
+    def add(name: str, operands: Any) -> int:
+        steps.append((name, operands))
+        return len(steps) - 1
+
+    for index, (name, operands) in enumerate(tape.steps):
+        if name in ("variable", "parameter", "constant"):
+            continue
+        if name != "if":
+            moved[index] = add(name, tuple(moved[each] for each in operands))
+            continue
+        test, then, otherwise = operands
+        kind, sides = tape.steps[test]
+        is_order = kind in ("below", "at_most")
+        if not tape.dependence[test].variables or (
+            is_order and tape.steps[sides[1]] == ("constant", SERIES_BELOW)
+        ):
+            moved[index] = moved[then if np.all(levels[test]) else otherwise]
+        elif is_order and {then, otherwise} == set(sides):
+            lead = add("sum", (moved[sides[0]], add("negation", (moved[sides[1]],))))
+            half = add("constant", -0.5 if then == sides[0] else 0.5)
+            moved[index] = add(
+                "sum", (moved[then], add("product", (half, add("sum", (lead, add("abs", (lead,)))))))
+            )
+        else:
+            raise NotImplementedError("the model has a conditional that a decision switches")
+    # `select` puts the steps in order, and drops those that no output needs.
+    rewritten = replace(tape, steps=tuple(steps), outputs=tuple(moved[each] for each in tape.outputs))
+    plain, kept = rewritten.select(range(len(tape.outputs)))
+    return plain, parameters[kept]
