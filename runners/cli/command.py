@@ -1,6 +1,8 @@
 """What every subcommand adds to Typer's: the flags of a user's variations, and a plain `--help`."""
 
+import difflib
 import functools
+import inspect
 from collections.abc import Callable, Sequence
 from enum import Enum
 from typing import Any
@@ -9,7 +11,7 @@ import typer
 from typer.core import TyperCommand
 
 from formulations.inputs import Input
-from formulations.schema import Schema
+from formulations.schema import BUILT_IN_SCHEMA, Schema
 from runners.cli.flags import VARIATION_FLAG, flag, input_flag, with_parameters
 from runners.cli.variation_files import load_schema
 
@@ -44,23 +46,34 @@ class Command(TyperCommand):
                     formatter.write_dl(entries, col_max=_FLAGS_WIDTH)
 
 
-def with_variation_flags(function: Callable[..., Any], args: Sequence[str]) -> Callable[..., Any]:
-    """A command, with a flag for each input of the variations that these arguments name."""
-    if not any(each.startswith(VARIATION_FLAG) for each in args):
-        return function
-    alone = typer.Typer(add_completion=False)
-    alone.command()(function)
-    command = typer.main.get_command(alone)
-    if not _takes_items(command):
+def with_flags_for(args: Sequence[str], function: Callable[..., Any]) -> Callable[..., Any]:
+    """A command with the input flags that these arguments call for, those of their variations among them."""
+    if not {"example", "variation"} <= inspect.signature(function).parameters.keys():
         return function
 
     @functools.wraps(function)
     def wrapper(**arguments: Any) -> Any:
         return function(**arguments)
 
-    own = [entry for variation in _schema_in(args).own for entry in variation.inputs]
-    added = [input_flag(entry) for entry in own if flag(entry.name) not in _spellings(command)]
-    return with_parameters(wrapper, "", added)
+    if own := [entry for variation in _schema_in(args).own for entry in variation.inputs]:
+        alone = typer.Typer(add_completion=False)
+        alone.command()(function)
+        taken = _spellings(typer.main.get_command(alone))
+        return with_parameters(
+            wrapper, [], [input_flag(entry) for entry in own if flag(entry.name) not in taken]
+        )
+    if not args or "--help" in args:
+        return function
+    # Typer is slow to build a flag. A near miss stays, so that an error can offer it.
+    typed = [each.partition("=")[0] for each in args if each.startswith("--")]
+    idle = [
+        input_flag(entry).name
+        for entry in BUILT_IN_SCHEMA.inputs.values()
+        if not any(
+            difflib.get_close_matches(flag(name), typed) for name in (entry.name, entry.symbol) if name
+        )
+    ]
+    return with_parameters(wrapper, idle, [])
 
 
 def _spellings(command: Any) -> set[str]:

@@ -2,7 +2,7 @@
 
 import functools
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from typing import Annotated, Any
 
@@ -113,7 +113,7 @@ def with_item_flags(command: Callable[..., Any]) -> Callable[..., Any]:
         *map(input_flag, BUILT_IN_SCHEMA.inputs.values()),
         keyword("variation", VariationFlag),
     ]
-    return with_parameters(wrapper, "item_flags", added)
+    return with_parameters(wrapper, ["item_flags"], added)
 
 
 def keyword(name: str, annotation: Any, default: Any = None) -> inspect.Parameter:
@@ -121,10 +121,10 @@ def keyword(name: str, annotation: Any, default: Any = None) -> inspect.Paramete
 
 
 def with_parameters(
-    wrapper: Callable[..., Any], replaced: str, added: list[inspect.Parameter]
+    wrapper: Callable[..., Any], replaced: Collection[str], added: list[inspect.Parameter]
 ) -> Callable[..., Any]:
-    """Show Typer the flags that a wrapper takes in place of one parameter of the command that it wraps."""
-    own = [entry for entry in inspect.signature(wrapper).parameters.values() if entry.name != replaced]
+    """Show Typer the flags that a wrapper takes in place of some parameters of the command that it wraps."""
+    own = [entry for entry in inspect.signature(wrapper).parameters.values() if entry.name not in replaced]
     parameters = [entry.replace(kind=entry.KEYWORD_ONLY) for entry in own] + added
     wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     wrapper.__annotations__ = {entry.name: entry.annotation for entry in parameters}

@@ -12,7 +12,7 @@ from typing import Annotated, TextIO
 import typer
 
 from formulations import InputError
-from runners.cli.command import Command, with_variation_flags
+from runners.cli.command import Command, with_flags_for
 from runners.cli.commands import COMMANDS, load_command
 from runners.cli.start_up import tune_process
 
@@ -46,7 +46,7 @@ def app_of(arguments: Sequence[str] = ()) -> typer.Typer:
         context_settings={"max_content_width": 110},
     )
     for name in arguments[:1] if arguments and arguments[0] in COMMANDS else COMMANDS:
-        made.command(name, cls=Command)(with_variation_flags(load_command(name), arguments))
+        made.command(name, cls=Command)(with_flags_for(arguments, load_command(name)))
     return made
 
 

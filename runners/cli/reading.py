@@ -53,5 +53,5 @@ def with_reading_flags(command: Callable[..., Any]) -> Callable[..., Any]:
         return command(reading=reading, **arguments)
 
     return with_parameters(
-        wrapper, "reading", [keyword(name, annotation) for name, annotation in _FLAGS.items()]
+        wrapper, ["reading"], [keyword(name, annotation) for name, annotation in _FLAGS.items()]
     )

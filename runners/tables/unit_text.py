@@ -102,6 +102,8 @@ def unit_text(heading: str) -> str:
 
 def read_unit(text: str) -> StatedUnit:
     """What a text such as `$/unit/day` says. The input's dimension tells whether time multiplies or divides."""
+    if not text:
+        return StatedUnit(is_complete=True)  # without compiling the patterns below
     rest = _DATE.sub("remark", unicodedata.normalize("NFKC", text).lower().replace("_", " "))
 
     def take(pattern: str | re.Pattern[str]) -> re.Match[str] | None:

@@ -94,3 +94,8 @@ def test_a_plain_batch_loads_neither_scipy_nor_pandas():
         "assert not {'scipy', 'pandas'} & set(sys.modules); import scipy.optimize"
     )
     subprocess.run([sys.executable, "-c", code], check=True, capture_output=True, timeout=100)
+
+
+def test_a_misspelt_input_flag_is_offered_the_right_one(capsys):
+    assert run(["batch", "--example", "--shelf-lif", "2"]) == 2
+    assert "--shelf-life" in capsys.readouterr().err
