@@ -1,7 +1,7 @@
 """A chunk of rows, and what a worker does with it: check, solve and format."""
 
 import pickle
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property, lru_cache
 from typing import Any
@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from formulations.variation import replaced_steps
-from runners.batch.summary import Tally
+from runners.batch.summary import SIMULATED, Tally
 from runners.options import Options
 from runners.results import blank_columns
 from runners.tables.cells import CellBlock, Column, Table
@@ -72,6 +72,7 @@ class Work:
     layout: Layout
     options: Options
     finish: Callable[[CheckedRows, Results], Any]
+    simulates: bool = False
 
     def __reduce_ex__(self, protocol: Any) -> Any:
         # A worker cannot import a variation from a user's file or notebook, so its code goes along.
@@ -91,9 +92,10 @@ class Work:
         records = (
             None if chunk.records is None else [chunk.records[chunk.start + row] for row in valid.tolist()]
         )
-        solved = solve_rows(
-            {name: values[valid] for name, values in rows.inputs.items()}, self.options, records
-        )
+        inputs = {name: values[valid] for name, values in rows.inputs.items()}
+        solved = solve_rows(inputs, self.options, records)
+        if self.simulates:
+            solved = with_simulation(inputs, solved, self.options)
         results = _unanswered(rows, "invalid", rows.problems)
         for name, values in solved.items():
             results.setdefault(name, np.full(rows.size, np.nan))[valid] = values
@@ -113,6 +115,21 @@ def _unpacked(packed: bytes) -> Work:
     return kind(*values)
 
 
+def with_simulation(inputs: Mapping[str, np.ndarray], results: Results, options: Options) -> Results:
+    from runners.studies.shop_rows import simulated_columns
+
+    return results | simulated_columns(inputs, results, options.variations)
+
+
+def written_names(names: Iterable[str], layout: Layout, simulates: bool) -> list[str]:
+    """Of the engine's result columns, those that the table calls for; each simulated one follows its twin."""
+    written = []
+    for name in names:
+        if name not in layout.uncalled_results and name not in SIMULATED.values():
+            written += [name, SIMULATED[name]] if simulates and name in SIMULATED else [name]
+    return written
+
+
 def result_names(layout: Layout, options: Options, chunks: Iterator[Chunk]) -> list[str]:
     """The result columns of every chunk, known before any is solved."""
     from runners.engine.rows import solve_rows
@@ -129,7 +146,7 @@ def result_names(layout: Layout, options: Options, chunks: Iterator[Chunk]) -> l
             if found.size:
                 sample = {name: np.append(sample[name], rows.inputs[name][found]) for name in sample}
                 waiting.remove(variation)
-    return [name for name in solve_rows(sample, options) if name not in layout.uncalled_results]
+    return list(solve_rows(sample, options))
 
 
 def _unanswered(rows: CheckedRows, status: str, messages: dict[int, str]) -> Results:

@@ -14,7 +14,7 @@ from typing import Any
 
 from formulations import InputError, Item
 from formulations.inputs import CURVE_INPUT, label
-from runners.batch.chunks import Part, Work, cut, encode_part, result_names
+from runners.batch.chunks import Part, Work, cut, encode_part, result_names, with_simulation, written_names
 from runners.batch.dispatch import solve_in_order
 from runners.batch.journal import Journal
 from runners.batch.shared import Shared, describe_plan, solve_shared
@@ -56,6 +56,7 @@ class Request:
     jobs: int | None = None
     scheduler: str | None = None
     resume: bool = False
+    simulate: bool = False
 
 
 def run_batch(request: Request) -> Tally:
@@ -80,6 +81,7 @@ def run_batch(request: Request) -> Tally:
 
         solver_for(request.options)
         results = result_names(layout, request.options, cut(table, layout))
+        results = written_names(results, layout, request.simulate)
         layout = layout.making_way(results)
         output_format = _fit(output_format, table, layout)
         parts: Iterable[Part]
@@ -89,7 +91,9 @@ def run_batch(request: Request) -> Tally:
             if request.output and not is_stream(request.output):
                 journal = Journal(request.output, _identity(request, path))
                 stack.enter_context(closing(journal))
-            work = Work(layout, request.options, partial(encode_part, output_format, results))
+            work = Work(
+                layout, request.options, partial(encode_part, output_format, results), request.simulate
+            )
             parts = stack.enter_context(closing(_solve_apart(request, table, work, journal)))
         # Rows that go to the same terminal would tear the bar.
         wants_bar = layout.rows > sizes.CHUNK_ROWS and not (request.output is None and sys.stdout.isatty())
@@ -176,6 +180,11 @@ def _lay_out(table: Table, request: Request, fill: list[GridAxis], vary: list[Gr
             "nothing says how often an order can come; give --order-cost, the cost of one delivery, or "
             "--fixed-cycle, the time between deliveries, as a flag or a column"
         )
+    if request.simulate and not {"demand_sd", "current_demand"} & set(layout.input_names):
+        raise InputError(
+            "--simulate runs a shop whose demand is random, so give demand_sd as a column or a flag; "
+            "for the paper's noise_sd, use `perishopt simulate`"
+        )
     borrowed = [axis.name for axis in layout.axes if axis.origin == _EXAMPLE]
     if borrowed and request.source is not None:
         print_warning(
@@ -203,7 +212,7 @@ def _identity(request: Request, path: Path | None) -> dict[str, Any]:
         "reading flags": vars(request.reading) | {"schema": None},
         "item flags": [request.example, dict(request.flags)],
         "grid": list(request.vary),
-        "solver flags": vars(request.options) | {"variations": None},
+        "solver flags": vars(request.options) | {"variations": None, "simulate": request.simulate},
         # The name of a variation's module holds a digest of its file.
         "variations": [repr(type(each)) for each in request.options.variations],
         "version of perishopt": [version("perishopt"), sizes.CHUNK_ROWS],
@@ -245,6 +254,11 @@ def _solve_shared(
     if not pieces:
         raise no_rows_error(table.name)
     results, summary = solve_shared(pieces, table.name, request.options, request.shared)
-    names = [name for name in results[0] if name not in layout.uncalled_results]
+    names = written_names(results[0], layout, request.simulate)
+    if request.simulate:
+        results = [
+            with_simulation(rows.inputs, each, request.options)
+            for rows, each in zip(pieces, results, strict=True)
+        ]
     parts = map(partial(encode_part, output_format, names), pieces, results)
     return parts, describe_plan(summary, request.shared, pieces), names

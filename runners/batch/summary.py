@@ -14,7 +14,10 @@ from runners.tables.layout import Layout
 from runners.tables.needs import SHOP_ROWS
 from runners.tables.rows import CheckedRows
 
+#: The columns that `--simulate` adds, by the result that each puts to the test.
+SIMULATED = {"profit": "simulated_profit", "running_cost": "simulated_running_cost"}
 _EXPLAINED = (*UNANSWERED, "infeasible", "unbounded")
+_ON_REQUEST = (*SIMULATED.values(), "global_gap")
 _MESSAGES_SHOWN = 3
 _COLUMNS_SHOWN = 40
 
@@ -28,6 +31,8 @@ class Tally:
     messages: dict[str, list[str]] = field(default_factory=dict)
     cautions: dict[str, str] = field(default_factory=dict)
     assumed: dict[str, int] = field(default_factory=dict)
+    #: By column: how many rows have a figure there, for the columns that a flag adds.
+    filled: dict[str, int] = field(default_factory=dict)
 
     @classmethod
     def of(cls, rows: CheckedRows, results: dict[str, np.ndarray]) -> Self:
@@ -45,6 +50,7 @@ class Tally:
             messages,
             rows.cautions,
             rows.assumed,
+            {name: int((~np.isnan(results[name])).sum()) for name in _ON_REQUEST if name in results},
         )
 
     def add(self, other: "Tally") -> None:
@@ -55,6 +61,7 @@ class Tally:
             self.messages[status] = (self.messages.get(status, []) + messages)[:_MESSAGES_SHOWN]
         self.cautions = other.cautions | self.cautions
         self.assumed = dict(Counter(self.assumed) + Counter(other.assumed))
+        self.filled |= {name: self.filled.get(name, 0) + count for name, count in other.filled.items()}
 
     @property
     def rows(self) -> int:
@@ -76,6 +83,10 @@ class Tally:
             )
         else:
             lines.append("cross-check: no row was compared")
+        if "simulated_profit" in self.filled:
+            count = sum(self.filled.get(name, 0) for name in SIMULATED.values())
+            rest = "; the others have no demand_sd, no plan, or a message that says why"
+            lines.append(f"simulated: {count:,} of {self.rows:,}" + rest * (count < self.rows))
         for status in _EXPLAINED:
             # An answer without a plan is no fault, and one example will do.
             shown = self.messages.get(status, [])[: _MESSAGES_SHOWN if status in UNANSWERED else 1]

@@ -35,6 +35,7 @@ _VARY = typer.Option(
 )
 _SPACE = typer.Option(metavar="X", parser=number, help="Most space for all rows' peak stock together.")
 _BUDGET = typer.Option(metavar="X", parser=number, help="Most money for one order of every row together.")
+_SIMULATE = typer.Option("--simulate", help="Add what each plan with demand_sd earns in a simulated shop.")
 _JOBS = _running("--jobs", "-j", metavar="N", min=1, help="Processes; by default as many as pay off.")
 _SCHEDULER = _running(metavar="ADDRESS", help="Solve on the Dask cluster with this scheduler.")
 _RESUME = _running("--resume", help="Continue an interrupted run with the same input, flags and -o.")
@@ -53,6 +54,7 @@ def batch(
     solver: SolverFlag = DEFAULT_SOLVER,
     solver_option: SolverOptionFlag = None,
     cross_check: CrossCheckFlag = True,
+    simulate: Annotated[bool, _SIMULATE] = False,
     jobs: Annotated[int | None, _JOBS] = None,
     scheduler: Annotated[str | None, _SCHEDULER] = None,
     resume: Annotated[bool, _RESUME] = False,
@@ -75,6 +77,7 @@ def batch(
         jobs=jobs,
         scheduler=scheduler,
         resume=resume,
+        simulate=simulate,
     )
     if run_batch(request).unanswered:
         raise typer.Exit(1)

@@ -86,3 +86,23 @@ def test_the_template_and_the_sample_give_plans_without_a_warning(batch):
         for row in rows:
             assert row["status"] == "optimal" and row["price"].endswith("9") and len(row["price"]) == 4
             assert float(row["cycle_length"]).is_integer() and float(row["safety_stock"]) > 0
+
+
+@pytest.mark.parametrize("shared", [[], ["--shared-space", 400]])
+def test_simulate_adds_what_each_plan_earns_in_a_shop(batch, tmp_path, shared):
+    sheet = "current_price,current_demand,demand_sd,cost_only\n4,40,9,\n4,40,0,\n,40,9,yes\n"
+    flags = [save(tmp_path, sheet), "--c=2", "--k=18", "--h=0.1", "--o=3", "--simulate", *shared]
+    (random, steady, unpriced), messages = batch(*flags)
+    assert "simulated: 2 of 3; the others have no demand_sd" in messages
+    assert random["simulated_profit"] != random["profit"]
+    assert float(random["simulated_profit"]) == pytest.approx(float(random["profit"]), rel=0.02)
+    assert float(unpriced["simulated_running_cost"]) == pytest.approx(
+        float(unpriced["running_cost"]), rel=0.04
+    )
+    assert (
+        steady["simulated_profit"] == unpriced["simulated_profit"] == random["simulated_running_cost"] == ""
+    )
+
+
+def test_simulate_needs_a_random_demand(batch):
+    assert "give demand_sd" in batch("--example", "--simulate", status=2)[1]
