@@ -18,7 +18,7 @@ _PRECISION = 1e-7
 def inexact(items: Items, answers: Answers) -> np.ndarray:
     """Which policies have a profit that the integration does not confirm."""
     found = np.zeros(len(items), dtype=bool)
-    for regime, statement in enumerate(statements(items), 1):
+    for regime, statement in enumerate(statements(items) if items.formulation.variations else (), 1):
         rows = np.flatnonzero(answers.regime == regime)
         traced = tuple(name for name in statement.outputs if name.startswith(TRACED))
         if rows.size and traced:

@@ -37,6 +37,8 @@ class Grid(NamedTuple):
 
 def grids_of(items: Items) -> list[Grid]:
     """Those that any of the items has."""
+    if items.formulation.is_paper and not items.values.keys() & {"case_size", "price_step", "cycle_step"}:
+        return []
     zero, price_step = np.zeros(len(items)), items.limit("price_step")
     ending = np.nan_to_num(items.limit("price_ending"))
     ending = np.where(ending < price_step, ending, ending - np.floor(ending / price_step + 1e-9) * price_step)

@@ -15,7 +15,7 @@ from runners.results import SHADOW_PREFIX, Columns
 
 def shadow_columns(items: Items, answers: Answers) -> tuple[Columns, np.ndarray]:
     """The columns, and the policies whose limits do not explain why profit cannot be raised."""
-    own = constraint_names(items)
+    own = [] if items.formulation.is_paper else constraint_names(items)
     columns = {"binding": np.full(len(items), "", dtype=object)}
     columns |= {SHADOW_PREFIX + name: np.where(answers.regime > 0, 0.0, np.nan) for name in own}
     doubtful = np.zeros(len(items), dtype=bool)

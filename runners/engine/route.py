@@ -23,11 +23,12 @@ def answer(items: Items, solver: Solver) -> Answers:
     if conflicting.size:
         holds = feasible if is_paper else is_feasible
         answers.message[conflicting] = name_conflicts(items[conflicting], lambda part: holds(tightened(part)))
-    # A loss that is least only among some of a grid's points is not the least.
-    open_ended = np.isinf(items.bounds("price")[1]) & np.isinf(items.bounds("cycle_length")[1])
-    answers.drop_policy(
-        (answers.status == "unprofitable") & open_ended & items.has_any(("price_step", "cycle_step"))
-    )
+    stepped = (answers.status == "unprofitable") & items.has_any(("price_step", "cycle_step"))
+    if stepped.any():
+        # A loss that is least only among some of a grid's points is not the least.
+        answers.drop_policy(
+            stepped & np.isinf(items.bounds("price")[1]) & np.isinf(items.bounds("cycle_length")[1])
+        )
     _name_fallbacks(answers, solver)
     return answers
 
