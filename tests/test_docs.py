@@ -14,7 +14,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def blocks(page):
-    return re.findall(r"^```(python|console)\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
+    return re.findall(r"^```(python|csv|console)\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
 
 
 def without_rounding_noise(line):
@@ -28,6 +28,11 @@ def test_examples(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     namespace = {"__name__": "__main__"}
     for kind, text in blocks(page):
+        # A block whose first line names a file is that file.
+        if named := re.match(r"# (\w+\.(?:py|csv))\n", text):
+            Path(named[1]).write_text(text[named.end() :], encoding="utf-8")
+        if kind == "csv":
+            continue
         if kind == "python":
             exec(compile(text, page.name, "exec"), namespace)
             continue

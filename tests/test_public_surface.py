@@ -1,10 +1,7 @@
 """What is promised to keep working. Add to these lists; never take from them."""
 
-import ast
 import dataclasses
 import inspect
-import sys
-from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -114,15 +111,3 @@ def test_columns_and_attributes():
 def test_model_components(scenario):
     model = build_model(Item.example(), scenario)
     assert [name for name in COMPONENTS + INPUTS[1:] if model.component(name) is None] == []
-
-
-def test_formulations_never_imports_runners():
-    imported = set()
-    for path in Path(formulations.__file__).parent.rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                names = (
-                    [node.module] if isinstance(node, ast.ImportFrom) else [each.name for each in node.names]
-                )
-                imported |= {name.partition(".")[0] for name in names}
-    assert imported - sys.stdlib_module_names == {"formulations", "numpy", "pyomo"}

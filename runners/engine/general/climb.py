@@ -257,7 +257,8 @@ def _runaway(posed: Posed, here: _Local, memory: _Memory, revenue: np.ndarray) -
     block, times, x, values = posed.block, posed.times, here.chart.x, here.values
     usual = 10 * posed.sizes
     usual[0], usual[times] = np.where(posed.unit_cost > 0, posed.unit_cost, 1.0), 1.0
-    far = np.where(np.isinf(np.where(x > 0, block.upper, block.lower)), np.abs(x) / usual, 0.0)
+    end = np.where(x > 0, block.upper, block.lower)
+    far = np.where(np.isinf(end) | (end == posed.horizon), np.abs(x) / usual, 0.0)
     far[times] = np.where((x[times] == posed.horizon) & (here.gradient[times] < 0), np.inf, far[times])
     turns_back = here.gradient * np.sign(x) > 1e-9 * np.abs(values[PROFIT]) * here.factor
     far[turns_back & ~memory.sides.any(axis=1)] = 0

@@ -1,0 +1,63 @@
+"""Imports go one way, and no two classes share a name."""
+
+import ast
+import sys
+from collections import Counter
+from graphlib import TopologicalSorter
+from pathlib import Path
+
+ROOT = Path(__file__).parent.parent
+#: Each may import those before it.
+LAYERS = [
+    "formulations", "extras", "options", "results", "nlp", "checks", "solvers", "engine", "boxes", "prove",
+    "solving", "tables", "output_folder", "studies", "fitting", "batch", "item_lists", "exporting", "reports",
+    "comparison", "cli",
+]  # fmt: skip
+TREES = {
+    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): ast.parse(
+        path.read_bytes()
+    )
+    for package in ("formulations", "runners")
+    for path in (ROOT / package).rglob("*.py")
+}
+
+
+def imported(nodes):
+    for node in nodes:
+        if isinstance(node, ast.Import):
+            yield from (each.name for each in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            inner = (f"{node.module}.{each.name}" for each in node.names)
+            yield from (name if name in TREES else node.module for name in inner)
+
+
+def layer(module):
+    return LAYERS.index(module.removeprefix("runners.").partition(".")[0])
+
+
+def test_no_module_imports_a_later_layer():
+    upwards = [
+        (module, other)
+        for module, tree in TREES.items()
+        for other in imported(ast.walk(tree))
+        if other in TREES and "runners" not in (module, other) and layer(other) > layer(module)
+    ]
+    assert upwards == []
+
+
+def test_no_modules_import_each_other():
+    graph = {module: set(imported(tree.body)) & TREES.keys() for module, tree in TREES.items()}
+    assert len(list(TopologicalSorter(graph).static_order())) == len(TREES)
+
+
+def test_formulations_need_only_numpy_and_pyomo():
+    trees = [tree for module, tree in TREES.items() if module.startswith("formulations")]
+    packages = {name.partition(".")[0] for tree in trees for name in imported(ast.walk(tree))}
+    assert packages - sys.stdlib_module_names == {"formulations", "numpy", "pyomo"}
+
+
+def test_no_two_classes_share_a_name():
+    names = Counter(
+        node.name for tree in TREES.values() for node in tree.body if isinstance(node, ast.ClassDef)
+    )
+    assert [name for name, count in names.items() if count > 1 and not name.startswith("_")] == []
