@@ -15,6 +15,9 @@ from runners.fitting.totals import Totals
 from runners.fitting.verdicts import PRICED, Evidence, judge
 from runners.tables.progress import progress_bar
 
+#: Redrawing the bar for each series would add a third to the time.
+_SERIES_A_STEP = 25
+
 
 @dataclass
 class Fitted:
@@ -64,7 +67,8 @@ def fit_history(
         for series in split_series(totals, counts):
             every.append(series)
             effects.append(regress(series))
-            advance(1)
+            if len(effects) % _SERIES_A_STEP == 0:
+                advance(_SERIES_A_STEP)
         elasticity, error = np.array([(each.elasticity, each.error) for each in effects]).T
         of_item, of_all = (
             zip(found.mean, found.error, strict=True) for found in borrow(elasticity, error, totals.items)
@@ -77,7 +81,8 @@ def fit_history(
             if series.gone_since is None and series.units.any():
                 fitted.level = level_of(series, fitted.factor)
             fits.append(fitted)
-            advance(1)
+            if len(fits) % _SERIES_A_STEP == 0:
+                advance(_SERIES_A_STEP)
     if current := [(fitted, fitted.level) for fitted in fits if fitted.level]:
         for (fitted, _), demand in zip(current, demands_now([level for _, level in current]), strict=True):
             fitted.demand = float(demand)

@@ -30,6 +30,16 @@ def test_the_file_holds_what_python_returns(name, read, capsys):
     assert "2 days when a store was closed" in summary and "12 returns" in summary
 
 
+def test_from_a_history_to_a_plan_and_its_page():
+    assert run([*SAMPLE, "-o", "items.csv"]) == 0
+    assert run(["batch", "items.csv", "-o", "plan.csv"]) == 0
+    assert run(["report", "plan.csv", "-o", "plan.html"]) == 0
+    plan = pd.read_csv("plan.csv", index_col="item")
+    assert plan.status["Asparagus"] == "unprofitable" and (plan.status[:-1] == "optimal").all()
+    assert plan.price["Whole milk"] == 1.29 and plan.price.between(plan.min_price, plan.max_price)[:-1].all()
+    assert "Strawberries" in Path("plan.html").read_text(encoding="utf-8")
+
+
 def test_the_summary_says_what_batch_still_needs(capsys):
     sales().to_csv("sales.csv", index=False)
     assert run(["fit", "sales.csv"]) == 0
