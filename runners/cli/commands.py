@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Any
 
 _HOMES = {
@@ -11,7 +10,7 @@ _HOMES = {
     "compare": "compare", "solvers": "compare", "export": "export",
 }  # fmt: skip
 
-COMMANDS = tuple(name for name, home in _HOMES.items() if find_spec(f"runners.cli.{home}"))
+COMMANDS = tuple(_HOMES)
 
 
 def load_command(name: str) -> Callable[..., Any]:
