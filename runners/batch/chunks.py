@@ -9,18 +9,20 @@ from typing import Any
 import numpy as np
 
 from formulations.variation import replaced_steps
-from runners.batch.summary import SIMULATED, Tally
+from runners.batch.summary import Tally
 from runners.options import Options
 from runners.results import blank_columns
+from runners.tables import sizes
 from runners.tables.cells import CellBlock, Column, Table
 from runners.tables.grid import grid_size
+from runners.tables.headers import SIMULATED
 from runners.tables.layout import Layout
 from runners.tables.rows import CheckedRows, check_rows
-from runners.tables.sizes import block_rows
 from runners.tables.writers import Format
 
 Results = dict[str, np.ndarray]
 _PROBES = 8
+_FEWEST_TO_PROVE, _PROOF_CHUNKS = 4, 256
 #: As they are written: whole numbers, and nothing without a policy.
 _REGIMES = np.array([None, 1, 2])
 CRASH_MESSAGE = "this row crashed its worker, also when solved alone; try it with another solver"
@@ -48,9 +50,18 @@ class Chunk:
         return check_rows(self.block.cells(), layout, self.start, self.stop)
 
 
-def cut(table: Table, layout: Layout) -> Iterator[Chunk]:
-    """The cuts depend on the table alone, so the output is the same however many workers there are."""
-    step = block_rows(len(layout.header))
+def chunk_rows(layout: Layout, options: Options) -> int:
+    """A proof takes seconds a row, so even a short table is then cut into many chunks."""
+    return (
+        min(max(_FEWEST_TO_PROVE, layout.rows // _PROOF_CHUNKS), sizes.CHUNK_ROWS)
+        if options.prove
+        else sizes.CHUNK_ROWS
+    )
+
+
+def cut(table: Table, layout: Layout, options: Options) -> Iterator[Chunk]:
+    """The cuts do not depend on the workers, so the output is the same however many there are."""
+    step = min(sizes.block_rows(len(layout.header)), chunk_rows(layout, options))
     for block in table.blocks():
         size = block.size * grid_size(layout.axes)
         for start in range(0, size, step):
@@ -85,15 +96,13 @@ class Work:
         return cloudpickle.dumps((type(self), [getattr(self, each.name) for each in fields(self)]))
 
     def solve(self, chunk: Chunk) -> Any:
-        from runners.engine.rows import solve_rows
-
         rows = chunk.rows(self.layout)
         valid = np.delete(np.arange(rows.size), list(rows.problems))
         records = (
             None if chunk.records is None else [chunk.records[chunk.start + row] for row in valid.tolist()]
         )
         inputs = {name: values[valid] for name, values in rows.inputs.items()}
-        solved = solve_rows(inputs, self.options, records)
+        solved = _solved(inputs, self.options, records)
         if self.simulates:
             solved = with_simulation(inputs, solved, self.options)
         results = _unanswered(rows, "invalid", rows.problems)
@@ -115,6 +124,19 @@ def _unpacked(packed: bytes) -> Work:
     return kind(*values)
 
 
+def _solved(
+    inputs: Mapping[str, np.ndarray], options: Options, records: Sequence[Mapping[Any, Any]] | None = None
+) -> Results:
+    """The engine is loaded only now, so that a bad file is refused at once."""
+    if options.prove:
+        from runners.prove import solve_and_prove
+
+        return solve_and_prove(inputs, options, records)
+    from runners.engine.rows import solve_rows
+
+    return solve_rows(inputs, options, records)
+
+
 def with_simulation(inputs: Mapping[str, np.ndarray], results: Results, options: Options) -> Results:
     from runners.studies.shop_rows import simulated_columns
 
@@ -132,8 +154,6 @@ def written_names(names: Iterable[str], layout: Layout, simulates: bool) -> list
 
 def result_names(layout: Layout, options: Options, chunks: Iterator[Chunk]) -> list[str]:
     """The result columns of every chunk, known before any is solved."""
-    from runners.engine.rows import solve_rows
-
     inputs = layout.schema.inputs
     sample = {name: np.empty(0, object if inputs[name].choices else float) for name in layout.input_names}
     # Only a model can tell what its constraints are called, so one row with each such variation is solved.
@@ -146,7 +166,7 @@ def result_names(layout: Layout, options: Options, chunks: Iterator[Chunk]) -> l
             if found.size:
                 sample = {name: np.append(sample[name], rows.inputs[name][found]) for name in sample}
                 waiting.remove(variation)
-    return list(solve_rows(sample, options))
+    return list(_solved(sample, options))
 
 
 def _unanswered(rows: CheckedRows, status: str, messages: dict[int, str]) -> Results:

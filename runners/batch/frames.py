@@ -15,7 +15,7 @@ import pandas as pd
 from formulations import InputError
 from formulations.inputs import CURVE_INPUT
 from formulations.schema import schema_for
-from runners.batch.chunks import Chunk, Results, Work
+from runners.batch.chunks import Chunk, Results, Work, chunk_rows
 from runners.batch.dispatch import solve_in_order
 from runners.batch.shared import Shared, solve_shared
 from runners.batch.workers import Borrowed, Workers
@@ -48,6 +48,8 @@ def solve_table(
     rename: Mapping[str, str] | None = None,
     time_unit: str | None = None,
     variations: Iterable[Any] | None = None,
+    prove: bool = False,
+    prove_seconds: float = Options.prove_seconds,
 ) -> pd.DataFrame:
     """Solve every row. Returns a new frame with the index and columns of `frame`, then the result columns.
 
@@ -55,6 +57,7 @@ def solve_table(
     `rename` maps the frame's headings to our names, and `time_unit` is that of the results, such as "day".
     `customize` is called with each scenario's Pyomo model, whose `row` is the frame's row as a dict.
     `variations` are the user's own subclasses of `Variation`, whose inputs are then columns too.
+    With `prove`, a global solver gets `prove_seconds` for each optimum that has no proof (docs/global.md).
     `executor` is any `concurrent.futures` executor; it is left open (docs/scale.md).
     `shared_space` and `shared_budget` bound all rows together; the plan's totals are in `attrs["shared"]`.
 
@@ -70,7 +73,9 @@ def solve_table(
     if not isinstance(frame, pd.DataFrame):
         raise InputError(f"solve_table takes a pandas DataFrame, not a {type(frame).__name__}")
     schema = schema_for(variations)
-    options = Options(solver, dict(solver_options or {}), cross_check, customize, schema.own)
+    options = Options(
+        solver, dict(solver_options or {}), cross_check, customize, schema.own, prove, prove_seconds
+    )
     solver_for(options)
     reading = read_options(rename, time_unit, schema=schema)
     table = frame_table(frame, _NAME, reading)
@@ -127,7 +132,8 @@ def _solve_apart(
                     block.cells().columns[layout.inputs[CURVE_INPUT]] if CURVE_INPUT in layout.inputs else []
                 )
                 _require_picklable([replace(options, variations=()), curves, records])
-            yield Chunk(block, 0, block.size, records)
+            for first in range(0, max(block.size, 1), step := chunk_rows(layout, options)):
+                yield Chunk(block, first, min(first + step, block.size), records)
             start += block.size
 
     workers = Workers() if executor is None else Borrowed(executor, _warn)

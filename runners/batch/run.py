@@ -14,7 +14,16 @@ from typing import Any
 
 from formulations import InputError, Item
 from formulations.inputs import CURVE_INPUT, label
-from runners.batch.chunks import Part, Work, cut, encode_part, result_names, with_simulation, written_names
+from runners.batch.chunks import (
+    Part,
+    Work,
+    chunk_rows,
+    cut,
+    encode_part,
+    result_names,
+    with_simulation,
+    written_names,
+)
 from runners.batch.dispatch import solve_in_order
 from runners.batch.journal import Journal
 from runners.batch.shared import Shared, describe_plan, solve_shared
@@ -80,7 +89,7 @@ def run_batch(request: Request) -> Tally:
         from runners.solvers.registry import solver_for
 
         solver_for(request.options)
-        results = result_names(layout, request.options, cut(table, layout))
+        results = result_names(layout, request.options, cut(table, layout, request.options))
         results = written_names(results, layout, request.simulate)
         layout = layout.making_way(results)
         output_format = _fit(output_format, table, layout)
@@ -96,7 +105,8 @@ def run_batch(request: Request) -> Tally:
             )
             parts = stack.enter_context(closing(_solve_apart(request, table, work, journal)))
         # Rows that go to the same terminal would tear the bar.
-        wants_bar = layout.rows > sizes.CHUNK_ROWS and not (request.output is None and sys.stdout.isatty())
+        is_long = layout.rows > chunk_rows(layout, request.options)
+        wants_bar = is_long and not (request.output is None and sys.stdout.isatty())
         advance = stack.enter_context(progress_bar(layout.rows, wants_bar))
 
         def payloads() -> Iterator[bytes]:
@@ -121,7 +131,7 @@ def run_batch(request: Request) -> Tally:
     for caution in tally.cautions.values():
         print_warning(f"{table.name}, {caution}")
     print(
-        *tally.lines(time.perf_counter() - started),
+        *tally.lines(time.perf_counter() - started, request.simulate),
         *notes,
         *describe_columns(layout),
         sep="\n",
@@ -135,7 +145,12 @@ def _refuse_conflicts(request: Request) -> None:
         raise InputError("give a file of items, - for standard input, or --example")
     if request.source is not None:
         refuse_same_file(request.source, request.output)
-    used = {"--resume": request.resume, "--scheduler": request.scheduler, "--vary": request.vary}
+    used = {
+        "--resume": request.resume,
+        "--scheduler": request.scheduler,
+        "--vary": request.vary,
+        "--prove": request.options.prove,
+    }
     for flag, is_used in used.items():
         if is_used and request.shared.limits:
             raise InputError(f"{flag} cannot be used with a shared limit, which makes one plan of all rows")
@@ -222,7 +237,7 @@ def _identity(request: Request, path: Path | None) -> dict[str, Any]:
 def _solve_apart(
     request: Request, table: Table, work: Work, journal: Journal | None
 ) -> Generator[Part, None, None]:
-    done = 0
+    done, step = 0, chunk_rows(work.layout, work.options)
     if journal and journal.exists():
         if request.resume:
             for part in chain.from_iterable(journal.replay()):
@@ -234,14 +249,14 @@ def _solve_apart(
     elif request.resume:
         print_warning("there is no interrupted run to resume; starting from the first row")
 
-    chunks = islice(cut(table, work.layout), journal.chunks if journal else 0, None)
+    chunks = islice(cut(table, work.layout, work.options), journal.chunks if journal else 0, None)
     if request.scheduler:
         workers: Workers = Cluster(request.scheduler, print_warning)
     else:
-        workers = local_workers(request.jobs, work.layout.rows - done)
+        workers = local_workers(request.jobs, (work.layout.rows - done) / step)
     with closing(workers), closing(solve_in_order(work, chunks, workers, print_warning)) as outcomes:
         for parts in outcomes:
-            if journal and work.layout.rows > sizes.CHUNK_ROWS:
+            if journal and work.layout.rows > step:
                 journal.add(parts)
             yield from parts
 
@@ -250,7 +265,7 @@ def _solve_shared(
     request: Request, table: Table, layout: Layout, output_format: Format
 ) -> tuple[Iterator[Part], list[str], list[str]]:
     """The parts of the output, the lines that describe the plan, and the names of the result columns."""
-    pieces = [rows for chunk in cut(table, layout) if (rows := chunk.rows(layout)).size]
+    pieces = [rows for chunk in cut(table, layout, request.options) if (rows := chunk.rows(layout)).size]
     if not pieces:
         raise no_rows_error(table.name)
     results, summary = solve_shared(pieces, table.name, request.options, request.shared)

@@ -9,15 +9,12 @@ import numpy as np
 from formulations.variations.shop_row import ASSUMED_ZERO
 from runners.results import STATUSES, UNANSWERED
 from runners.tables.cells import quoted
-from runners.tables.headers import input_of
+from runners.tables.headers import SIMULATED, input_of
 from runners.tables.layout import Layout
 from runners.tables.needs import SHOP_ROWS
 from runners.tables.rows import CheckedRows
 
-#: The columns that `--simulate` adds, by the result that each puts to the test.
-SIMULATED = {"profit": "simulated_profit", "running_cost": "simulated_running_cost"}
 _EXPLAINED = (*UNANSWERED, "infeasible", "unbounded")
-_ON_REQUEST = (*SIMULATED.values(), "global_gap")
 _MESSAGES_SHOWN = 3
 _COLUMNS_SHOWN = 40
 
@@ -31,8 +28,11 @@ class Tally:
     messages: dict[str, list[str]] = field(default_factory=dict)
     cautions: dict[str, str] = field(default_factory=dict)
     assumed: dict[str, int] = field(default_factory=dict)
-    #: By column: how many rows have a figure there, for the columns that a flag adds.
-    filled: dict[str, int] = field(default_factory=dict)
+    #: How many rows `--simulate` gave a figure.
+    simulated: int = 0
+    #: Of the optimal rows that `--prove` was for: how many got a gap and how many none, and the widest.
+    proofs: dict[str, int] = field(default_factory=dict)
+    widest_gap: float = 0.0
 
     @classmethod
     def of(cls, rows: CheckedRows, results: dict[str, np.ndarray]) -> Self:
@@ -43,6 +43,11 @@ class Tally:
                 place = f"{rows.name_row(row)}: "
                 messages.setdefault(status, []).append(place + results["message"][row].removeprefix(place))
         worst_gap = float(np.fmax.reduce(np.abs(results["cross_check_gap"]), initial=0.0))
+        gaps = np.empty(0)
+        if "global_gap" in results:
+            gaps = results["global_gap"][
+                (results["status"] == "optimal") & np.isnan(results["optimality_gap"])
+            ]
         return cls(
             dict(statuses),
             dict(Counter(results["cross_check"].tolist())),
@@ -50,7 +55,9 @@ class Tally:
             messages,
             rows.cautions,
             rows.assumed,
-            {name: int((~np.isnan(results[name])).sum()) for name in _ON_REQUEST if name in results},
+            sum(int(np.isfinite(results[name]).sum()) for name in SIMULATED.values() if name in results),
+            dict(Counter(np.where(np.isnan(gaps), "open", "bounded").tolist())),
+            float(np.fmax.reduce(gaps, initial=0.0)),
         )
 
     def add(self, other: "Tally") -> None:
@@ -61,7 +68,9 @@ class Tally:
             self.messages[status] = (self.messages.get(status, []) + messages)[:_MESSAGES_SHOWN]
         self.cautions = other.cautions | self.cautions
         self.assumed = dict(Counter(self.assumed) + Counter(other.assumed))
-        self.filled |= {name: self.filled.get(name, 0) + count for name, count in other.filled.items()}
+        self.simulated += other.simulated
+        self.proofs = dict(Counter(self.proofs) + Counter(other.proofs))
+        self.widest_gap = max(self.widest_gap, other.widest_gap)
 
     @property
     def rows(self) -> int:
@@ -71,7 +80,7 @@ class Tally:
     def unanswered(self) -> int:
         return sum(self.statuses.get(status, 0) for status in UNANSWERED)
 
-    def lines(self, seconds: float) -> list[str]:
+    def lines(self, seconds: float, simulates: bool) -> list[str]:
         counts = ", ".join(
             f"{self.statuses[status]:,} {status}" for status in STATUSES if status in self.statuses
         )
@@ -83,10 +92,15 @@ class Tally:
             )
         else:
             lines.append("cross-check: no row was compared")
-        if "simulated_profit" in self.filled:
-            count = sum(self.filled.get(name, 0) for name in SIMULATED.values())
+        if bounded := self.proofs.get("bounded"):
+            lines.append(f"global solver: {bounded:,} bounded; widest gap {self.widest_gap:.1e}")
+        if left := self.proofs.get("open"):
+            lines.append(f"global solver: no bound for {left:,}; see the message column")
+        if simulates:
             rest = "; the others have no demand_sd, no plan, or a message that says why"
-            lines.append(f"simulated: {count:,} of {self.rows:,}" + rest * (count < self.rows))
+            lines.append(
+                f"simulated: {self.simulated:,} of {self.rows:,}" + rest * (self.simulated < self.rows)
+            )
         for status in _EXPLAINED:
             # An answer without a plan is no fault, and one example will do.
             shown = self.messages.get(status, [])[: _MESSAGES_SHOWN if status in UNANSWERED else 1]

@@ -17,10 +17,9 @@ from typing import Any
 from formulations import InputError
 from runners.extras import require
 from runners.tables.cells import Warn
-from runners.tables.sizes import CHUNK_ROWS
 
-#: With fewer rows than this each, processes cost more to start than they save.
-ROWS_PER_JOB = 2 * CHUNK_ROWS
+#: With fewer chunks than this each, processes cost more to start than they save.
+_CHUNKS_PER_JOB = 2
 _CONNECT_SECONDS = 10
 #: Windows cannot wait on more processes than this.
 _MOST_ON_WINDOWS = 61
@@ -195,9 +194,9 @@ class Cluster(Workers):
         return InputError(f"lost the Dask scheduler at {self._address}")
 
 
-def local_workers(jobs: int | None, rows: int) -> Workers:
+def local_workers(jobs: int | None, chunks: float) -> Workers:
     """At most `jobs` processes or, by default, as many as pay off. A table of one chunk gets none."""
-    count = min(jobs, math.ceil(rows / CHUNK_ROWS)) if jobs else min(usable_cores(), rows // ROWS_PER_JOB)
+    count = min(jobs, math.ceil(chunks)) if jobs else min(usable_cores(), int(chunks / _CHUNKS_PER_JOB))
     return Processes(count) if count > 1 else Workers()
 
 

@@ -9,10 +9,13 @@ import typer
 from runners.cli.flags import (
     CrossCheckFlag,
     ItemFlags,
+    ProveFlag,
+    ProveSecondsFlag,
     SolverFlag,
     SolverOptionFlag,
     number,
     parse_solver_options,
+    proof_options,
     with_item_flags,
 )
 from runners.cli.reading import with_reading_flags
@@ -55,6 +58,8 @@ def batch(
     solver_option: SolverOptionFlag = None,
     cross_check: CrossCheckFlag = True,
     simulate: Annotated[bool, _SIMULATE] = False,
+    prove: ProveFlag = False,
+    prove_seconds: ProveSecondsFlag = None,
     jobs: Annotated[int | None, _JOBS] = None,
     scheduler: Annotated[str | None, _SCHEDULER] = None,
     resume: Annotated[bool, _RESUME] = False,
@@ -71,7 +76,11 @@ def batch(
         flags=item_flags.values,
         vary=vary or (),
         options=Options(
-            solver, parse_solver_options(solver_option), cross_check, variations=item_flags.schema.own
+            solver,
+            parse_solver_options(solver_option),
+            cross_check,
+            variations=item_flags.schema.own,
+            **proof_options(prove, prove_seconds),
         ),
         shared=Shared(shared_space, shared_budget),
         jobs=jobs,

@@ -15,7 +15,7 @@ from formulations.schema import BUILT_IN_SCHEMA, Schema
 from formulations.variations import Discounts, RandomDemand, ShopRow
 from runners.cli.start_up import load_ipopt_without_scipy
 from runners.cli.variation_files import load_schema
-from runners.options import DEFAULT_SOLVER
+from runners.options import DEFAULT_SOLVER, Options
 
 SolverFlag = Annotated[
     str, typer.Option("--solver", metavar="NAME", help="Who solves the models; see `perishopt solvers`.")
@@ -27,7 +27,15 @@ SolverOptionFlag = Annotated[
 CrossCheckFlag = Annotated[
     bool, typer.Option("--cross-check/--no-cross-check", help="Compare with the paper's algorithm.")
 ]
-
+ProveFlag = Annotated[
+    bool, typer.Option("--prove", help="Hand each optimum that has no proof to a global solver.")
+]
+ProveSecondsFlag = Annotated[
+    float | None,
+    typer.Option(
+        metavar="S", help=f"The global solver's time for each item. Default: {Options.prove_seconds:g}."
+    ),
+]
 
 VARIATION_FLAG = "--variation"
 VariationFlag = Annotated[
@@ -93,6 +101,12 @@ def parse_solver_options(pairs: list[str] | None) -> dict[str, Any]:
             except ValueError:
                 continue
     return options
+
+
+def proof_options(prove: bool, seconds: float | None) -> dict[str, Any]:
+    if seconds is not None and not prove:
+        raise InputError("--prove-seconds has no effect without --prove")
+    return {"prove": prove, "prove_seconds": Options.prove_seconds if seconds is None else seconds}
 
 
 def with_item_flags(command: Callable[..., Any]) -> Callable[..., Any]:

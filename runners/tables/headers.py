@@ -14,7 +14,9 @@ from runners.tables.unit_text import bare_spelling, bracketed
 
 INPUT_PREFIX = "input_"
 SHARED_SHADOWS = (SHADOW_PREFIX + "shared_space", SHADOW_PREFIX + "shared_budget")
-RESULT_NAMES = frozenset([*result_columns(LIMITS), *SHARED_SHADOWS])
+#: The columns that `--simulate` adds, by the result that each puts to the test.
+SIMULATED = {"profit": "simulated_profit", "running_cost": "simulated_running_cost"}
+RESULT_NAMES = frozenset([*result_columns(LIMITS), *SHARED_SHADOWS, *SIMULATED.values(), "global_gap"])
 
 _NUMBER = re.compile(r"[-+]?[\d.,]+")
 LONGEST_INPUT_HEADER = 200

@@ -79,9 +79,14 @@ def lay_out(
         for at, entry in numbers.items()
         if entry.name in units.conversions or at in in_percent or at in table.typed
     }
+    displaced = [located[name] for name in varied & located.keys()]
+    if headers.is_results_header(table.header):
+        # An earlier run's results must not pass for this one's, even if it has none of that name.
+        earlier = schema.results(schema.inputs)
+        displaced += [at for at, heading in headings.items() if heading in earlier]
     return replace(
         layout,
-        kept=headers.output_names(headings | restated, [located[name] for name in varied & located.keys()]),
+        kept=headers.output_names(headings | restated, displaced),
         style=found.style,
         hundredths=frozenset(in_percent if options.percent == "hundredths" else ()),
         is_escaped=is_escaped,

@@ -33,8 +33,8 @@ COUNT = 22
 def clean(tmp_path, monkeypatch):
     """Cut items.csv into chunks of four rows, and give the output of an undisturbed run in one process."""
     monkeypatch.chdir(tmp_path)
-    for module in (sizes, workers):
-        monkeypatch.setattr(module, "CHUNK_ROWS", 4)
+    monkeypatch.setattr(sizes, "CHUNK_ROWS", 4)
+    monkeypatch.setattr(workers, "usable_cores", lambda: 1)
     save(tmp_path, numbered_items(COUNT))
     assert batch("--jobs", "1", output="clean.csv") == 0
     return Path("clean.csv").read_bytes()
@@ -97,7 +97,7 @@ def test_a_broken_executor_loses_no_row(clean, tmp_path, monkeypatch):
 )
 def test_a_pool_starts_only_where_it_can_pay(monkeypatch, jobs, rows, starts_pool):
     monkeypatch.setattr(workers, "usable_cores", lambda: 4)
-    assert isinstance(workers.local_workers(jobs, rows), workers.Processes) == starts_pool
+    assert isinstance(workers.local_workers(jobs, rows / sizes.CHUNK_ROWS), workers.Processes) == starts_pool
 
 
 def test_a_terminal_gets_a_progress_bar(clean, monkeypatch):

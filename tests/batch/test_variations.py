@@ -106,3 +106,10 @@ def test_a_constraint_that_only_a_later_chunk_has_gets_its_column(batch, tmp_pat
 )
 def test_a_variation_that_cannot_be_used_is_refused(batch, tmp_path, source, name, message):
     assert message in batch("--example", "--variation", save(tmp_path, source, "own.py") + name, status=2)[1]
+
+
+def test_an_earlier_runs_results_never_pass_for_new_ones(batch):
+    batch("--example", "--promotion-cost", 2000, "-o", "plan.csv")
+    pd.read_csv("plan.csv").drop(columns="promotion_cost").to_csv("plan.csv", index=False)
+    (row,), _ = batch("plan.csv")
+    assert float(row["input_promotion_lift"]) > 0 and "promotion_lift" not in row
