@@ -37,6 +37,9 @@ class Quota(Variation):
 
     def constraints(self, m):
         return {"order_quota": m.order_quantity <= m.quota}
+
+    def report(self, values):
+        return {"quota_left": values["quota"] - values["order_quantity"]}
 """
 
 

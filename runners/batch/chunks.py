@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from formulations.variation import replaced_steps
+from formulations.variation import Variation, replaced_steps
 from runners.batch.summary import Tally
 from runners.options import Options
 from runners.results import blank_columns
@@ -156,8 +156,12 @@ def result_names(layout: Layout, options: Options, chunks: Iterator[Chunk]) -> l
     """The result columns of every chunk, known before any is solved."""
     inputs = layout.schema.inputs
     sample = {name: np.empty(0, object if inputs[name].choices else float) for name in layout.input_names}
-    # Only a model can tell what its constraints are called, so one row with each such variation is solved.
-    waiting = [each for each in options.variations if "constraints" in replaced_steps(each)]
+    # Only solving tells what a variation calls its constraints and reports, so a few of its rows go first.
+    waiting = [
+        each
+        for each in options.variations
+        if "constraints" in replaced_steps(each) or type(each).report is not Variation.report
+    ]
     while waiting and (chunk := next(chunks, None)):
         rows = chunk.rows(layout)
         values = layout.schema.completed(rows.inputs)
@@ -166,7 +170,7 @@ def result_names(layout: Layout, options: Options, chunks: Iterator[Chunk]) -> l
             if found.size:
                 sample = {name: np.append(sample[name], rows.inputs[name][found]) for name in sample}
                 waiting.remove(variation)
-    return list(_solved(sample, options))
+    return list(_solved(sample, replace(options, prove_seconds=min(options.prove_seconds, 0.01))))
 
 
 def _unanswered(rows: CheckedRows, status: str, messages: dict[int, str]) -> Results:

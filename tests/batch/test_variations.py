@@ -89,6 +89,7 @@ def test_a_constraint_that_only_a_later_chunk_has_gets_its_column(batch, tmp_pat
     rows, _ = batch(save(tmp_path, with_cells(1, quota="300")), "--variation", f"{own}:Quota")
     limited, _ = batch(save(tmp_path, with_cells(1, max_order="300")))
     assert_same_plan(rows, limited)
+    assert rows[0]["quota_left"] == "" and float(rows[1]["quota_left"]) == pytest.approx(0, abs=1e-4)
     assert numbers(rows, "shadow_order_quota")[1] == pytest.approx(
         numbers(limited, "shadow_max_order")[1], rel=1e-4
     )
