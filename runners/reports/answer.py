@@ -100,7 +100,9 @@ def _scenarios(result: Result) -> list[str]:
     lines = [f"{'Scenario':<34}" + "".join(f"{title:>{width}}" for title in titles)]
     for scenario in result.scenarios:
         figures = (
-            f"  {scenario.note}" if scenario.note else "".join(f"{cell:>{width}}" for cell in cells(scenario))
+            f"  {scenario.note.removesuffix(' that pays' * is_cost)}"
+            if scenario.note
+            else "".join(f"{cell:>{width}}" for cell in cells(scenario))
         )
         lines.append(
             f"  {_SCENARIO_LABELS[scenario.regime]}{figures}{'  best' * (scenario.regime == result.regime)}"

@@ -34,7 +34,8 @@ class TextTable:
         """Whether a listing's numbers may not fit across a phone."""
         rows = [row for row in (*self.rows, self.footer or ()) if len(row) == len(self.header)]
         shown = set(range(len(self.header))) - {*self.text_columns, *self.minor_columns}
-        return sum(max([4, *(len(str(row[at])) for row in rows)]) + 1 for at in shown) > 52
+        cells = ([*self.header[at].split(), *(str(row[at]) for row in rows)] for at in shown)
+        return sum(max([4, *map(len, column)]) + 1 for column in cells) > 50
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from runners.reports.figures import shorten
 from runners.reports.page import Block, TextTable
-from runners.reports.wording import amount, money, percent, price, span
+from runners.reports.wording import amount, brief, money, percent, price, span
 from runners.studies.results_summary import ResultsSummary
 
 _NO_POLICY = {"unprofitable": "unprofitable: do not stock it"}
@@ -32,7 +32,7 @@ _COLUMNS = (
     _Column("current_price", "price today", price),
     _Column("price", "new price", price),
     _Column("cycle_length", "order every", span),
-    _Column("lead_time", "lead time", span, "Place each order its lead time before it is to arrive."),
+    _Column("lead_time", "lead time", span, "An order arrives one lead time after it is placed."),
     _Column(
         "order_up_to",
         "order up to",
@@ -74,6 +74,11 @@ def plan_blocks(summary: ResultsSummary) -> list[Block]:
     rows = summary.plan.assign(gain=summary.plan.profit - summary.plan.profit_at_current_price)
     totals = _totals(summary)
     columns = [column for column in _COLUMNS if _is_shown(column.name, rows) or column.name in totals]
+    columns += [
+        _Column(name, shorten(name.replace("_", " "), 40), brief)
+        for name in summary.added
+        if rows[name].any()
+    ]
     headings = [column.heading for column in columns]
     if "price today" not in headings:
         headings = [heading.removeprefix("new ") for heading in headings]
@@ -92,11 +97,10 @@ def plan_blocks(summary: ResultsSummary) -> list[Block]:
         name = "Total" if len(rows) == summary.rows else f"Total of all {summary.rows:,} rows"
         footer = [name, *(_cell(column, totals.get(column.name, math.nan), "") for column in columns)]
     lines = list(map(line, rows.itertuples()))
-    minor = [
-        at
-        for at, column in enumerate(columns, 1)
-        if column.name in ("safety_stock", "gain", "simulated_profit")
-    ]
+    minor_names = {"safety_stock", "gain", "simulated_profit", "unit_cost_paid"}
+    # A level to order up to has allowed for the lead time already.
+    minor_names |= {"lead_time"} if _is_shown("order_up_to", rows) else set()
+    minor = [at for at, column in enumerate(columns, 1) if column.name in minor_names]
     table = TextTable(
         ["item", *(headings or ["status"])], lines, footer=footer, is_listing=True, minor_columns=minor
     )

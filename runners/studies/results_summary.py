@@ -35,6 +35,8 @@ class ResultsSummary:
     """The frames are rows of the table, whose index counts from 0."""
 
     time_unit: str | None = None
+    #: The columns that variations added to the results.
+    added: list[str] = field(default_factory=list)
     #: The first rows.
     plan: pd.DataFrame = field(default_factory=pd.DataFrame)
     totals: Totals = field(default_factory=Totals)
@@ -66,7 +68,7 @@ def summarise(
     ]
     trends: defaultdict[str, Trend] = defaultdict(Trend)
     with open_results(source, reading) as table:
-        summary, steps = ResultsSummary(table.time_unit), Steps(list(table.inputs), LABELS)
+        summary, steps = ResultsSummary(table.time_unit, table.added), Steps(list(table.inputs), LABELS)
         summary.choices = {name: entry.choices for name, entry in table.inputs.items() if entry.choices}
         for chunk in table.chunks:
             rows = _trusted(chunk)

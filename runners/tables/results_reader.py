@@ -44,11 +44,13 @@ class ResultsTable:
     name: str
     #: The inputs that have a column, by full name.
     inputs: dict[str, Input]
+    #: The further results of variations, such as their decisions.
+    added: list[str]
     #: The unit of time, if the user or the headings say it.
     time_unit: str | None
     #: Whether `sensitivity` wrote the table.
     is_sensitivity: bool
-    #: Each has the inputs, NUMBERS, TEXTS and LABELS, with NaN or "" where empty. The index counts from 0.
+    #: Each has those, the inputs, NUMBERS, TEXTS and LABELS, with NaN or "" where empty. The index counts from 0.
     chunks: Iterator[pd.DataFrame]
 
 
@@ -77,12 +79,24 @@ def _results(table: Table, options: ReadOptions, remedy: str, path: Path | None 
     numbers = {name: at for name, at in inputs.items() if name not in words}
     # Before the results stand the user's own columns, which may share a name with a result that this run lacks.
     first = min(map(header.index, ("status", "price", "profit")))
-    numbers |= {name: header.index(name, first) for name in NUMBERS if name in header[first:]}
+    added = _added(header[first:], {*NUMBERS, *TEXTS, *LABELS, *inputs})
+    numbers |= {name: header.index(name, first) for name in (*NUMBERS, *added) if name in header[first:]}
     texts = {name: header.index(name) for name in TEXTS if name in header}
     texts |= dict(zip(LABELS, _labels(header, set(inputs.values())), strict=False))
     columns = _Columns(table, numbers, words | texts, entries)
     period = _time_unit(table, inputs.values(), options)
-    return ResultsTable(table.name, entries, period, "kept_profit" in header, columns.read(path, options))
+    return ResultsTable(
+        table.name, entries, added, period, "kept_profit" in header, columns.read(path, options)
+    )
+
+
+def _added(results: list[str], known: set[str]) -> list[str]:
+    """They stand between the policy and the checks, so a user's variation need not be at hand."""
+    if not {"waste_share", "cross_check"} <= {*results}:
+        return []
+    between = results[results.index("waste_share") + 1 : results.index("cross_check")]
+    known = known | headers.RESULT_NAMES | {"global_gap", "simulated_running_cost", "concern", "gain"}
+    return [name for name in dict.fromkeys(between) if name.isidentifier() and name not in known]
 
 
 def _labels(header: list[str], inputs: set[int]) -> list[int]:

@@ -105,3 +105,13 @@ def test_headings_are_renamed_and_name_the_unit_of_time(tmp_path, capsys):
     assert re.search(r"Times are in days.*Profit against order_cost", capsys.readouterr().out, re.S)
     with pytest.raises(InputError, match="by the day, not by the week"):
         summarise(rows, reading=read_options(time_unit="week"))
+
+
+def test_the_plan_has_the_decisions_that_variations_add():
+    rows = SHOP.head(2).assign(
+        promotion_lift=[0.25, 0], preservation_spend=0.0, vans=[2, None], cross_check=""
+    )
+    rows = rows[[*rows.columns.drop("message"), "message"]]
+    table = plan_blocks(summarise(rows))[1]
+    assert table.header[-2:] == ["promotion lift", "vans"]
+    assert [row[-2:] for row in table.rows] == [["0.25", "2"], ["0", "-"]]
