@@ -34,7 +34,7 @@ SOLVING = "--solver --solver-option --cross-check --no-cross-check"
 READING = "--decimal --delimiter --encoding --percent --sheet"
 POLICY = "--price --stockout-time --cycle-length --order-up-to --decision"
 FLAGS = {
-    "solve": f"{ITEM} {SOLVING} --json",
+    "solve": f"{ITEM} {SOLVING} --prove --prove-seconds --json",
     "batch": f"{ITEM} {SOLVING} {READING} -o --output -j --jobs --resume --scheduler --shared-budget "
     "--shared-space --vary",
     "reproduce": "",

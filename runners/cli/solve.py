@@ -9,9 +9,12 @@ import typer
 from runners.cli.flags import (
     CrossCheckFlag,
     ItemFlags,
+    ProveFlag,
+    ProveSecondsFlag,
     SolverFlag,
     SolverOptionFlag,
     parse_solver_options,
+    proof_options,
     with_item_flags,
 )
 from runners.options import DEFAULT_SOLVER
@@ -24,16 +27,18 @@ def solve(
     solver: SolverFlag = DEFAULT_SOLVER,
     solver_option: SolverOptionFlag = None,
     cross_check: CrossCheckFlag = True,
+    prove: ProveFlag = False,
+    prove_seconds: ProveSecondsFlag = None,
 ) -> None:
     """Find the best price and order cycle for one item."""
-    item = item_flags.item()
+    item, proof = item_flags.item(), proof_options(prove, prove_seconds)
 
     from runners.reports.answer import describe
     from runners.results import UNANSWERED
     from runners.solving import solve as solve_item
 
     options = parse_solver_options(solver_option)
-    result = solve_item(item, solver=solver, solver_options=options, cross_check=cross_check)
+    result = solve_item(item, solver=solver, solver_options=options, cross_check=cross_check, **proof)
     # JSON has no infinity, which a shadow price can be.
     columns = {name: "inf" if cell == math.inf else cell for name, cell in result.to_dict().items()}
     print(json.dumps(columns, indent=2) if as_json else describe(result))

@@ -123,7 +123,8 @@ def checks_lines(result: Result) -> list[str]:
     if gap is not None:
         proof = f"no allowed policy earns more than profit * (1 + {gap:.1e})"
     elif global_gap is not None:
-        proof = f"a global solver leaves a relative gap of {global_gap:.1e}"
+        total = measure(is_cost_only(result.item))
+        proof = f"no policy in the range named below does better by more than {global_gap:.1e} of the {total}"
     lines = [f"Solved by {result.solver}."]
     if is_shop(formulation):
         lines.append("  The model of random demand is an approximation; `perishopt simulate` tests the plan.")

@@ -10,7 +10,7 @@ import pandas as pd
 from formulations import InputError
 from formulations.schema import Schema
 from runners.results import STATUSES
-from runners.studies.sweep import Steps
+from runners.studies.sweep import RowChanges
 from runners.studies.totals import Totals
 from runners.studies.trend import Trend
 from runners.tables.cells import ReadOptions
@@ -68,7 +68,7 @@ def summarise(
     ]
     trends: defaultdict[str, Trend] = defaultdict(Trend)
     with open_results(source, reading) as table:
-        summary, steps = ResultsSummary(table.time_unit, table.added), Steps(list(table.inputs), LABELS)
+        summary, steps = ResultsSummary(table.time_unit, table.added), RowChanges(list(table.inputs), LABELS)
         summary.choices = {name: entry.choices for name, entry in table.inputs.items() if entry.choices}
         for chunk in table.chunks:
             rows = _trusted(chunk)

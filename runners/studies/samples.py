@@ -14,6 +14,7 @@ from runners.tables.number_text import MARKS, parse_numbers, plain_number
 from runners.tables.sizes import MAX_ROWS_ABOVE_HEADER
 from runners.tables.sources import open_table, rereadable
 from runners.tables.survey import survey
+from runners.tables.unit_text import read_unit
 
 DEFAULT_COLUMN = "noise"
 _SUMMARY = re.compile(r"\s*((grand |sub)?totals?|sum|average|mean):?\s*", re.IGNORECASE)
@@ -54,6 +55,10 @@ def read_samples(source: str | Path, column: str | None, options: ReadOptions, w
         if not _is_number(top[0]):
             warn(f"{name}: {quoted(top[0])} was taken for the heading of the samples")
             found = rows[1:]
+    top_cell = as_text(found[0].cells[0]).strip() if found else ""
+    if top_cell == "-" or (not re.search(r"\d", top_cell) and read_unit(top_cell).is_stated):
+        warn(f"{name}: {quoted(top_cell)} was taken for the unit of the samples, which are used as they are")
+        found = found[1:]
     return _numbers(table, heading, found, options, warn)
 
 

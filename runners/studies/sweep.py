@@ -11,7 +11,7 @@ _MOST_KINDS = 1000
 
 
 @dataclass
-class Steps:
+class RowChanges:
     """What changes from one row to the next."""
 
     inputs: list[str]

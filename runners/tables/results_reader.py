@@ -2,6 +2,7 @@
 
 import os
 import re
+import unicodedata
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -13,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from formulations import InputError
-from formulations.inputs import Input
+from formulations.inputs import Input, plain_spelling
 from runners.results import SHADOW_PREFIX, STATUSES, VALUE_PREFIX
 from runners.tables import headers
 from runners.tables.cells import Cells, Column, ReadOptions, Table, as_texts
@@ -79,8 +80,13 @@ def _results(table: Table, options: ReadOptions, remedy: str, path: Path | None 
     numbers = {name: at for name, at in inputs.items() if name not in words}
     # Before the results stand the user's own columns, which may share a name with a result that this run lacks.
     first = min(map(header.index, ("status", "price", "profit")))
-    added = _added(header[first:], {*NUMBERS, *TEXTS, *LABELS, *inputs})
-    numbers |= {name: header.index(name, first) for name in (*NUMBERS, *added) if name in header[first:]}
+    called_for = options.schema.results(inputs)
+    header = _respelled(header, [*NUMBERS, *called_for])
+    starts = {name: 0 if name in called_for or name in headers.RESULT_NAMES else first for name in header}
+    added = _added(header, called_for, {*NUMBERS, *TEXTS, *LABELS, *inputs})
+    for name in (*NUMBERS, *added):
+        if name in header[starts.get(name) :]:
+            numbers[name] = header.index(name, starts[name])
     texts = {name: header.index(name) for name in TEXTS if name in header}
     texts |= dict(zip(LABELS, _labels(header, set(inputs.values())), strict=False))
     columns = _Columns(table, numbers, words | texts, entries)
@@ -90,13 +96,19 @@ def _results(table: Table, options: ReadOptions, remedy: str, path: Path | None 
     )
 
 
-def _added(results: list[str], known: set[str]) -> list[str]:
+def _respelled(header: list[str], names: list[str]) -> list[str]:
+    missing = {plain_spelling(name): name for name in names if name not in header}
+    # From the right, since the user's own columns come first.
+    return [missing.pop(plain_spelling(heading), heading) for heading in reversed(header)][::-1]
+
+
+def _added(header: list[str], called_for: list[str], known: set[str]) -> list[str]:
     """They stand between the policy and the checks, so a user's variation need not be at hand."""
-    if not {"waste_share", "cross_check"} <= {*results}:
-        return []
-    between = results[results.index("waste_share") + 1 : results.index("cross_check")]
+    found = [name for name in called_for if name in header]
+    if {"waste_share", "cross_check"} <= {*header}:
+        found += header[header.index("waste_share") + 1 : header.index("cross_check")]
     known = known | headers.RESULT_NAMES | {"global_gap", "simulated_running_cost", "concern", "gain"}
-    return [name for name in dict.fromkeys(between) if name.isidentifier() and name not in known]
+    return [name for name in dict.fromkeys(found) if name.isidentifier() and name not in known]
 
 
 def _labels(header: list[str], inputs: set[int]) -> list[int]:
@@ -156,7 +168,8 @@ class _Columns:
         with path.open(encoding="utf-8-sig", newline="") as file:
             delimiter = "\t" if "\t" in file.readline() else ","
         plain: dict[str, Any] = {"sep": delimiter, "header": None, "keep_default_na": False}
-        if pd.read_csv(path, nrows=1, dtype=str, compression=None, **plain).iloc[0].tolist() != typed:
+        top = pd.read_csv(path, nrows=2, dtype=str, compression=None, **plain)
+        if len(top) < 2 or top.iloc[0].tolist() != typed:
             raise ValueError
         positions = self.numbers | self.texts
         with pd.read_csv(
@@ -177,8 +190,16 @@ class _Columns:
         style = survey(self.table, list(self.numbers.values()), replace(options, percent="as-is")).style
         waiting: list[dict[str, np.ndarray]] = []
         rows = 0
+        skipped: list[Any] = []
         for block in self.table.blocks():
             cells = block.cells()
+            # Every result has a status, unlike the totals, notes and units that someone may have added.
+            is_aside = np.isin(
+                list(map(_word, as_texts(cells.columns[self.texts["status"]]))), ["", "status"]
+            )
+            if is_aside.any():
+                skipped += [cells.places[row] for row in np.flatnonzero(is_aside).tolist()]
+                cells = cells.take(np.flatnonzero(~is_aside))
             waiting.append(self._parsed(cells, style))
             rows += cells.size
             if rows >= _CHUNK_ROWS:
@@ -186,6 +207,11 @@ class _Columns:
                 waiting, rows = [], 0
         if rows:
             yield _joined(waiting)
+        if skipped:
+            more = f" and {len(skipped) - 1:,} more" * (len(skipped) > 1)
+            print_warning(
+                f"{self.table.name}: left out, as it has no status: {self.table.place} {skipped[0]!r}{more}"
+            )
 
     def _parsed(self, cells: Cells, style: str) -> dict[str, np.ndarray]:
         numbers = {name: _floats(cells.columns[at], style) for name, at in self.numbers.items()}
@@ -206,7 +232,7 @@ class _Columns:
 
 
 def _word(text: str) -> str:
-    return text.strip().lower()
+    return unicodedata.normalize("NFKC", text).strip().lower().removesuffix(".")
 
 
 def _choice(entry: Input, text: str) -> str:

@@ -99,3 +99,11 @@ def test_a_plain_batch_loads_neither_scipy_nor_pandas():
 def test_a_misspelt_input_flag_is_offered_the_right_one(capsys):
     assert run(["batch", "--example", "--shelf-lif", "2"]) == 2
     assert "--shelf-life" in capsys.readouterr().err
+
+
+def test_a_global_solver_proves_what_a_limit_left_open(capsys):
+    pytest.importorskip("maingopy")
+    assert run(["solve", "--example", "--max-stock", "40", "--prove"]) == 0
+    gap = re.search(r"does better by more than (\S+) of the profit.*\n.*holds for", capsys.readouterr().out)
+    assert float(gap[1]) < 1e-4
+    assert run(["solve", "--example", "--prove-seconds", "5"]) == 2

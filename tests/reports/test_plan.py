@@ -115,3 +115,26 @@ def test_the_plan_has_the_decisions_that_variations_add():
     table = plan_blocks(summarise(rows))[1]
     assert table.header[-2:] == ["promotion lift", "vans"]
     assert [row[-2:] for row in table.rows] == [["0.25", "2"], ["0", "-"]]
+
+
+@pytest.mark.parametrize(
+    "saved",
+    [
+        lambda rows: rows.rename(columns=lambda name: name.replace("_", " ").title()).to_csv(index=False),
+        lambda rows: rows.iloc[:, ::-1].to_csv(index=False),
+        lambda rows: rows.assign(status="Optimal.").to_csv(index=False),
+        lambda rows: rows.to_csv(index=False) + "Total,,,,,,,,94.3\n",
+    ],
+)
+def test_a_shops_results_give_the_same_plan_however_they_were_saved(saved, tmp_path):
+    rows = SHOP.head(2).drop(columns="running_cost").assign(order_up_to=[400, 25])
+    for name in ("elasticity", "current_demand", "current_price"):
+        rows.insert(1, name, 2.0)
+    (tmp_path / "saved.csv").write_text(saved(rows))
+    assert plan_blocks(summarise(tmp_path / "saved.csv")) == plan_blocks(summarise(rows))
+
+
+def test_a_header_alone_is_no_plan(tmp_path):
+    SHOP.head(0).to_csv(tmp_path / "empty.csv", index=False)
+    with pytest.raises(InputError, match="no rows"):
+        summarise(tmp_path / "empty.csv")

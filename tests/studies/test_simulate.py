@@ -154,6 +154,7 @@ def test_what_cannot_be_simulated_is_refused(changes, arguments, cause):
         "3\n1.5\n-2\n",
         "3,\n1.5,\n-2,\n",
         "residual\r\n3\r\n1.5\r\n\r\n-2\r\n",
+        "day,noise\n,units/day\n1,3\n2,1.5\n3,-2\n",
         "noise\n3\n1,5\n-2\n",
         "Week 3, shop A\nNoise (units)\n3\n1.5\n-2\n",
         "day;noise\n1;3\n2;1,5\n3;-2\n4;\n",
