@@ -49,7 +49,7 @@ def search(items: Items, *, above_cost: bool, least_loss: bool = False) -> Surve
             survey.regimes.append(Searched(regime, rows, posed, climb(posed, x, revenue, least_loss)))
             firsts.append((price, x, revenue))
 
-    to_beat = survey.best()
+    to_beat, concave = survey.best(), items.curve.concave and items.formulation.is_built_in
     for each, (price, x, revenue) in zip(survey.regimes, firsts, strict=True):
         summits = each.summits
         # A climb that found no profit has often ended where nothing is sold.
@@ -57,7 +57,7 @@ def search(items: Items, *, above_cost: bool, least_loss: bool = False) -> Surve
         around = np.where(sound, summits.point.T, x)
         _climb_from(
             each,
-            list(other_starts(each.posed, price, around, to_beat[each.rows], least_loss)),
+            list(other_starts(each.posed, price, around, to_beat[each.rows], least_loss, concave)),
             revenue,
             least_loss,
         )

@@ -126,14 +126,17 @@ def sized(posed: Posed, x: np.ndarray, least_loss: bool) -> tuple[Posed, np.ndar
 
 
 def other_starts(
-    posed: Posed, price: np.ndarray, x: np.ndarray, to_beat: np.ndarray, least_loss: bool
+    posed: Posed, price: np.ndarray, x: np.ndarray, to_beat: np.ndarray, least_loss: bool, concave: bool
 ) -> Iterator[Starts]:
     """Starts for any other peak, around the points `x`, on rows whose best score so far is `to_beat`.
 
     A point that beats it is worth a climb even if it breaks a limit. Where nothing pays yet, any point is.
     """
     needy = ~(to_beat > 0)
-    cycle = posed.block.values(x)[CYCLE]
+    values = posed.block.values(x)
+    cycle, (down, up) = values[CYCLE], Gauge.of(posed, live_constraints(posed)).room(values)
+    # Unless demand is concave, a binding limit can make a peak at another price that no ladder shows.
+    pressed = (np.minimum(-down, up) < 1e-3).any(axis=0) & (values[PROFIT] > 0.5 * to_beat) & (not concave)
 
     def promising(part: Posed, rows: np.ndarray, trial: list[np.ndarray], anyway: np.ndarray) -> Starts:
         ladder = _Ladder(part, trial, least_loss)
@@ -148,8 +151,10 @@ def other_starts(
     stocked, everyone = posed.times[0], np.arange(len(posed))
     for rows, level, anyway in _price_levels(posed, price, x):
         trial = [level, *x[1:, rows]]
-        trial[stocked] = cycle[rows] * _LONGER
-        yield promising(posed if len(rows) == len(posed) else posed[rows], rows, trial, anyway | needy[rows])
+        trial[stocked] = np.vstack([x[stocked, rows], cycle[rows] * _LONGER])
+        yield promising(
+            posed if len(rows) == len(posed) else posed[rows], rows, trial, anyway | (needy | pressed)[rows]
+        )
     for axis in posed.times[1:]:
         trial = list(x)
         trial[axis] = cycle * np.vstack([_LONGER, [[1e8], [1e18]]]) if least_loss else cycle * _LONGER[:6]
@@ -192,7 +197,10 @@ def _price_levels(
     )
     rises = (at_top > 0) & (at_top > below_top) & (highest > price)
     last = np.full(len(posed), np.nan)
-    for level in (*levels, np.where(rises, highest, levels[-1])):
+    # Where demand persists, its levels leave out most of the way to the highest price.
+    dearest = np.where(levels < highest, levels, price).max(axis=0)
+    beyond = np.where(rises, [dearest * np.minimum(highest / dearest, 1e4) ** 0.25, highest], levels[-1])
+    for level in (*np.where(rises & (levels == highest), dearest, levels), *beyond):
         rows = np.flatnonzero(level != last)
         if rows.size:
             yield rows, level[rows], (rises & (level == highest))[rows]

@@ -1,0 +1,145 @@
+"""The general route against the paper's, which is proven; and what it says where there is no optimum."""
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+
+from benchmarks import oracle, samples
+from formulations import Decision, Input, InputError, Item, Variation
+from runners import solve, solve_table
+
+EXAMPLE = Item.example()
+
+
+class Nothing(Variation):
+    """It changes no formula, but takes a row off the paper's route."""
+
+    def cost(self, m):
+        return 0
+
+
+def assert_routes_agree(items):
+    paper, general = solve_table(items), solve_table(items, variations=[Nothing])
+    assert list(general.status) == list(paper.status)
+    pays = paper.status == "optimal"
+    noise = 1e-10 * paper.price * paper.demand_rate
+    assert ((general.profit - paper.profit).abs() <= 1e-7 * paper.profit + noise)[pays].all()
+    assert general.optimality_gap.isna().all() and set(general.cross_check) == {"not_applicable"}
+    return paper[pays], general[pays]
+
+
+def test_it_finds_the_proven_answers_in_any_units():
+    paper, _ = assert_routes_agree(samples.wide(400, seed=11))
+    assert 100 < len(paper) < 350
+
+
+def test_it_finds_the_same_answers_and_shadow_prices_under_limits():
+    items = samples.wide(80, seed=12, decades=3)
+    free = solve_table(items)
+    items = samples.with_limits(items[free.status == "optimal"], free[free.status == "optimal"], cases=False)
+    paper, general = assert_routes_agree(items)
+    for name in paper.filter(like="shadow_"):
+        worth = (general[name] - paper[name]) * items[name.removeprefix("shadow_")] / paper.profit
+        assert (worth.abs().dropna() < 1e-4).all(), name
+
+
+def test_a_second_peak_at_a_dear_price_on_a_limit():
+    item = Item(
+        demand_curve="exponential", a=6964.7, b=3.1406, mu=175, k=246.19, c=0.35624, h=0.15194, s=0.022286,
+        o=0.41531, m=0.87337, theta=6.9622, delta=0.11384, t_d=0.08706, max_price=9.7424, max_stock=53.211,
+        min_order=379.33, fixed_cycle=2.1537, max_waste=0.027664,
+    )  # fmt: skip
+    assert solve(item, variations=[Nothing]).profit == pytest.approx(solve(item).profit, rel=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("changes", "status", "words"),
+    [
+        ({"k": 0}, "unbounded", "shorter cycle"),
+        ({"h": 0, "theta": 0}, "unbounded", "longer cycle"),
+        ({"s": 0, "delta": 0}, "unbounded", "longer shortage"),
+        ({"b": 0}, "unbounded", "max_price"),
+        ({"cost_only": True, "demand_fade": 0.2}, "unbounded", "faded"),
+        ({"k": 1e5}, "unprofitable", "order_cost"),
+        ({"c": 60}, "unprofitable", "no demand"),
+        ({"max_price": 15}, "unprofitable", "below unit_cost"),
+        ({"min_order": 500, "max_cycle": 1, "max_wait": 3}, "infeasible", "min_order = 500, max_cycle = 1;"),
+    ],
+)
+def test_items_without_an_optimum(changes, status, words):
+    result = solve(EXAMPLE, variations=[Nothing], **changes)
+    assert (result.status, result.profit) == (status, None) and words in result.message
+
+
+@pytest.mark.parametrize(
+    "limits", [{"max_waste": 0}, {"min_fill_rate": 1}, {"max_stock": 0}, {"max_wait": 0}]
+)
+def test_a_limit_at_its_extreme(limits):
+    paper, general = solve(EXAMPLE, **limits), solve(EXAMPLE, variations=[Nothing], **limits)
+    assert (general.profit, general.binding) == (pytest.approx(paper.profit, rel=1e-10), paper.binding)
+    assert general.shadow_prices == pytest.approx(paper.shadow_prices, rel=1e-6)
+
+
+def test_a_decision_that_changes_nothing_is_no_obstacle():
+    class Idle(Variation):
+        decisions = [Decision("idle")]
+
+    assert solve(EXAMPLE, variations=[Idle]).profit == pytest.approx(solve(EXAMPLE).profit, rel=1e-10)
+
+
+def test_integrals_that_need_more_nodes_get_them():
+    class Coarse(Variation):
+        nodes = 2
+
+        def course(self, m, time, share):
+            return share * pyo.exp(-0.2 * time)
+
+    assert solve(EXAMPLE, variations=[Coarse]).profit == pytest.approx(
+        solve(EXAMPLE, demand_fade=0.2).profit, rel=1e-7
+    )
+
+
+def test_a_profit_that_the_integration_refutes_is_not_shown():
+    class WrongForms(Variation):
+        def patience(self, m, wait, share):
+            return pyo.exp(-wait)
+
+        def waiting_integrals(self, m, shortage, choose):
+            return shortage, shortage**2 / 2, 0
+
+    result = solve(EXAMPLE, variations=[WrongForms])
+    assert (result.status, result.profit) == ("failed", None) and "integration" in result.message
+
+
+def test_a_long_shortage_counts_its_lost_sales():
+    class Impatient(Variation):
+        def patience(self, m, wait, share):
+            return pyo.exp(-wait / 2)
+
+    best = oracle.best_policy(samples.typical(1).assign(waiting_curve="exponential", delta=0.5).iloc[0])
+    np.testing.assert_allclose(solve_table(samples.typical(1), variations=[Impatient]).profit, best.profit)
+
+
+def test_a_variations_cost_may_share_its_name_with_an_input():
+    class Levy(Variation):
+        inputs = [Input("levy")]
+
+        def cost(self, m):
+            return m.levy
+
+    assert solve(EXAMPLE, variations=[Levy], levy=3).money["levy_cost"] == 3
+
+
+@pytest.mark.parametrize(
+    ("edit", "words"),
+    [
+        (lambda m: m.profit.set_sense(pyo.minimize), "objective"),
+        (lambda m: m.del_component("holding"), "removes holding"),
+        (lambda m: setattr(m.price, "domain", pyo.Integers), "price_step"),
+        (lambda m: m.extra_cost.set_value(abs(m.price - 30)), "abs"),
+        (lambda m: m.decay_rate.set_value(-1), "decay_rate"),
+    ],
+)
+def test_an_edit_that_cannot_be_honoured_is_refused_by_name(edit, words):
+    with pytest.raises(InputError, match=words):
+        solve(EXAMPLE, customize=edit)
