@@ -9,7 +9,7 @@ import typer
 
 import formulations
 import runners
-from formulations import Item, build_model
+from formulations import Decision, Input, Item, Split, Variation, build_model, build_models
 from runners.cli.main import app_of
 
 INPUTS = [
@@ -23,35 +23,45 @@ LIMITS = [
     "max_spend", "shelf_life", "min_cycle", "max_cycle", "fixed_cycle", "min_fill_rate", "max_wait",
     "max_waste",
 ]  # fmt: skip
+VARIED = [
+    "waiting_curve", "decay_shape", "demand_fade", "display_effect", "credit_period", "interest_earned",
+    "interest_charged", "promotion_cost", "preservation_effect", "cost_only", "demand_sd", "lead_time",
+    "current_price", "current_demand", "elasticity", "price_step", "price_ending", "cycle_step",
+    *(f"discount_{tier}_{part}" for tier in range(1, 10) for part in ("from", "cost")),
+]  # fmt: skip
 RESULTS = [
     "status", "regime", "price", "stockout_time", "cycle_length", "order_quantity", "profit", "demand_rate",
     "peak_stock", "max_backlog", "fill_rate", "waste_share", "cross_check", "cross_check_gap",
     "optimality_gap", "binding", "solver", "message",
 ]  # fmt: skip
 
-ITEM = " ".join("--" + name.replace("_", "-") for name in ["example", *INPUTS, *SYMBOLS, *LIMITS])
+ITEM = " ".join(
+    "--" + name.replace("_", "-") for name in ["example", "variation", *INPUTS, *SYMBOLS, *LIMITS, *VARIED]
+)
 SOLVING = "--solver --solver-option --cross-check --no-cross-check"
-READING = "--decimal --delimiter --encoding --percent --sheet"
+READING = "--decimal --delimiter --encoding --percent --sheet --rename --time-unit"
 POLICY = "--price --stockout-time --cycle-length --order-up-to --decision"
 FLAGS = {
     "solve": f"{ITEM} {SOLVING} --prove --prove-seconds --json",
     "batch": f"{ITEM} {SOLVING} {READING} -o --output -j --jobs --resume --scheduler --shared-budget "
-    "--shared-space --vary",
+    "--shared-space --vary --prove --prove-seconds --simulate",
     "reproduce": "",
-    "template": "-o --output --limits --no-limits",
+    "template": "-o --output --limits --no-limits --shop",
     "compare": f"{READING} -o --output --solvers --solver-option --suites --count --seed --random-starts "
     "--scaling --repeats --time-limit --tolerance --jobs",
     "solvers": "",
-    "fit": f"{READING} -o --output --items --report --date-order --rename --time-unit",
+    "fit": f"{READING} -o --output --items --report --date-order",
+    "export": f"{ITEM} {READING} -o --output --format --shared-budget --shared-space",
     "sensitivity": f"{ITEM} -o --output --csv --elasticities --parameters --steps",
-    "simulate": f"{ITEM} {POLICY} --json --noise --samples --column --decimal --encoding --sheet --cycles --seed",
+    "simulate": f"{ITEM} {POLICY} {READING} --json --noise --samples --column --cycles --seed",
     "evaluate": f"{ITEM} {POLICY} --json",
-    "report": f"{ITEM} -o --output --against --title --decimal --delimiter --encoding --sheet",
+    "report": f"{ITEM} {READING} -o --output --against --title",
 }
 ARGUMENTS = {
-    runners.solve: "item * solver solver_options cross_check customize **",
-    runners.solve_table: "frame * solver solver_options cross_check customize executor shared_space shared_budget",
-    runners.compare: "items * suites solvers solver_options output **",
+    runners.solve: "item * solver solver_options cross_check customize variations prove prove_seconds **",
+    runners.solve_table: "frame * solver solver_options cross_check customize executor shared_space shared_budget "
+    "rename time_unit variations prove prove_seconds",
+    runners.compare: "items * suites solvers solver_options output rename time_unit **",
     runners.sensitivity: "item * steps parameters variations **",
     runners.simulate: "item * price stockout_time cycle_length noise cycles seed order_up_to variations **",
     runners.evaluate: "item * price stockout_time cycle_length order_up_to variations **",
@@ -61,7 +71,12 @@ ARGUMENTS = {
     runners.register_solver: "",
     runners.Outcome: "x claims_success iterations message bound setup_seconds",
     runners.Solver: "options",
-    build_model: "item scenario",
+    runners.export: "items output * format shared_space shared_budget variations rename time_unit",
+    build_model: "item scenario * bounded",
+    build_models: "item * bounded",
+    Input: "name symbol meaning * unit default lower above upper choices optional",
+    Decision: "name * lower upper start unit integer",
+    Split: "name quantity at",
 }
 COMPONENTS = [
     "price", "stockout_time", "cycle_length", "time_fresh", "time_decaying", "shortage_time", "peak_stock",
@@ -73,10 +88,34 @@ COMPONENTS = [
 
 
 def test_names():
-    assert set(formulations.__all__) == {"InputError", "Item", "build_model"}
-    assert set(runners.__all__) == {"Problem", "Result"} | {each.__name__ for each in ARGUMENTS} - {
-        "build_model"
-    }
+    classes = {"InputError", "Item", "Variation", "Problem", "Result", "GOODS", "MONEY", "TIME"}
+    assert {*formulations.__all__, *runners.__all__} == classes | {each.__name__ for each in ARGUMENTS}
+
+
+def test_the_steps_of_a_variation():
+    steps = {
+        "demand": "m rate", "course": "m time share", "display": "m rate", "decay_rate": "m rate",
+        "decay": "m age exponent", "patience": "m wait share", "unit_cost": "m cost", "cost": "m", "constraints": "m",
+    }  # fmt: skip
+    assert {
+        name: " ".join(inspect.signature(getattr(Variation(), name)).parameters) for name in steps
+    } == steps
+
+
+def test_the_columns_that_variations_add():
+    item = Item.example().replace(
+        promotion_cost=2000, preservation_effect=0.1, discount_1_from=50, discount_1_cost=20
+    )
+    shop = Item(current_price=2, current_demand=30, elasticity=2, c=1, k=5, h=0.01)
+    added = [
+        set(runners.solve(each).to_dict()) - set(RESULTS)
+        for each in (item, shop, Item.example().replace(cost_only=True))
+    ]
+    assert added == [
+        {"promotion_lift", "preservation_spend", "unit_cost_paid"},
+        {"order_up_to", "safety_stock", "profit_at_current_price"},
+        {"running_cost"},
+    ]
 
 
 @pytest.mark.parametrize("function", ARGUMENTS, ids=lambda function: function.__name__)
@@ -103,7 +142,7 @@ def test_columns_and_attributes():
     shadows = [f"shadow_{name}" for name in LIMITS]
     assert list(runners.solve_table(frame)) == [*frame, *RESULTS[:-2], *shadows, *RESULTS[-2:]]
     assert list(runners.solve(Item.example()).to_dict()) == RESULTS
-    extras = {"item", "money", "scenarios", "shadow_prices", "variables"}
+    extras = {"item", "money", "scenarios", "shadow_prices", "variables", "added"}
     assert {field.name for field in dataclasses.fields(runners.Result)} == {*RESULTS, *extras}
 
 

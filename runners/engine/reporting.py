@@ -4,10 +4,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from formulations import InputError
 from formulations.schema import Schema, by_row
 from formulations.values import Values
 from formulations.variations.shop_row import AT_CURRENT_PRICE, keeps_price
-from runners.results import POLICY_COLUMNS, Columns, result_columns
+from runners.results import POLICY_COLUMNS, TEXT_COLUMNS, Columns, result_columns
 
 _ON_PRICE = ("min_price", "max_price", "price_step", "price_ending")
 
@@ -25,6 +26,10 @@ def reported(results: Columns, schema: Schema, values: Values) -> Columns:
                 has_policy & ~rows, values[neutral] if isinstance(neutral, str) else neutral, results[name]
             )
         for name, column in variation.report(values.beside(results)).items() if rows.any() else ():
+            if np.asarray(column).dtype.kind in "OSU" and name not in TEXT_COLUMNS:
+                raise InputError(
+                    f"{type(variation).__name__}.report gives text for {name}; use a number, or remarks()"
+                )
             results[name] = np.where(rows & is_valid, column, results.get(name, np.nan))
     both = values.beside(results)
     for row, remarks in by_row(each for variation in variations for each in variation.remarks(both)).items():

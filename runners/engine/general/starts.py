@@ -117,8 +117,10 @@ def sized(posed: Posed, x: np.ndarray, least_loss: bool) -> tuple[Posed, np.ndar
     for axis in posed.further:
         ladder = _along(posed, x, axis, least_loss)
         moved = np.abs(ladder.x[axis] - ladder.x[axis][1])
-        same = np.abs(ladder.values - ladder.values[:, 1:2]) <= 3e-3 * np.abs(ladder.values[:, :1])
-        matters = ~(same[PROFIT] & (same[1:] | ~posed.block.constrained[:, None]).all(axis=0))
+        change = np.abs(ladder.values - ladder.values[:, 1:2])
+        level = np.maximum(np.abs(ladder.values[:, :1]), np.abs(ladder.values[:, 1:2]))
+        same = (change[1:] <= 0.3 * level[1:]) | ~posed.block.constrained[:, None]
+        matters = ~(same.all(axis=0) & (change[PROFIT] <= 3e-3 * np.abs(ladder.values[PROFIT, 0])))
         size = np.where(matters & (moved > 0), moved, np.inf).min(axis=0)
         sizes[axis] = np.minimum(np.where(size < np.inf, size, 1.0), np.maximum(moved.max(axis=0), 1e-100))
         x = ladder.best()
