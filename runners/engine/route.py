@@ -29,7 +29,7 @@ def answer(items: Items, solver: Solver) -> Answers:
         answers.drop_policy(
             stepped & np.isinf(items.bounds("price")[1]) & np.isinf(items.bounds("cycle_length")[1])
         )
-    _name_fallbacks(answers, solver)
+    _name_fallbacks(answers, solver, is_paper)
     return answers
 
 
@@ -39,9 +39,9 @@ def paying_policies(items: Items, solver: Solver | None) -> Answers:
     return on_grids(tightened(items), lambda nodes: relaxed(nodes, solver, least_loss=False))
 
 
-def _name_fallbacks(answers: Answers, solver: Solver) -> None:
+def _name_fallbacks(answers: Answers, solver: Solver, is_paper: bool) -> None:
+    can_try = is_paper or not solver.on_items
+    reason = "gave no answer that passes the checks" if can_try else "knows only the paper's model"
     for row in np.flatnonzero((answers.solver != solver.name) & (answers.regime > 0)):
-        note = (
-            f"{solver.name} gave no answer that passes the checks, so {answers.solver[row]} solved this row"
-        )
+        note = f"{solver.name} {reason}, so {answers.solver[row]} solved this row"
         answers.message[row] = "; ".join(filter(None, [answers.message[row], note]))

@@ -14,7 +14,7 @@ LEAST_MOVE = 0.01
 
 
 @dataclass(frozen=True)
-class Design:
+class Regressors:
     #: Weekdays, the level's terms, promotion if `has_promotion`, and the logarithm of price if no `obstacle`.
     columns: np.ndarray
     has_promotion: bool
@@ -22,7 +22,7 @@ class Design:
     obstacle: str | None
 
 
-def design_for(series: Series, log_units: np.ndarray) -> Design | None:
+def design_for(series: Series, log_units: np.ndarray) -> Regressors | None:
     """None where neither price nor promotion ever changed."""
     clean = ~series.censored
     log_price, promotion = centred_log(series.price), series.promotion
@@ -43,7 +43,7 @@ def design_for(series: Series, log_units: np.ndarray) -> Design | None:
     terms = _choose_terms(np.column_stack([fixed, *last, level, log_price, log_units])[clean], start, choices)
     columns = np.column_stack([fixed, level[:, :terms], *last, log_price])
     if columns.shape[1] + 2 > clean.sum():
-        return Design(fixed, False, obstacle or "short")
+        return Regressors(fixed, False, obstacle or "short")
 
     # How much of each column those before it leave unexplained.
     leftover = np.abs(np.diag(np.linalg.qr(columns[clean], "r")))
@@ -52,7 +52,7 @@ def design_for(series: Series, log_units: np.ndarray) -> Design | None:
     is_used[-1] = not obstacle
     if has_promotion:
         is_used[-2] = has_promotion = bool(leftover[-2] > 0.3)
-    return Design(columns[:, is_used], has_promotion, obstacle)
+    return Regressors(columns[:, is_used], has_promotion, obstacle)
 
 
 def centred_log(price: np.ndarray) -> np.ndarray:

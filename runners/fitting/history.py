@@ -11,7 +11,7 @@ from runners.fitting.level import Level, demands_now, level_of
 from runners.fitting.prices import Prices, prices_of
 from runners.fitting.regression import Z, regress
 from runners.fitting.series import Series, split_series
-from runners.fitting.totals import Totals
+from runners.fitting.totals import SalesTotals
 from runners.fitting.verdicts import PRICED, Evidence, judge
 from runners.tables.progress import progress_bar
 
@@ -60,7 +60,7 @@ class Fitted:
 
 
 def fit_history(
-    totals: Totals, labels: dict[str, list[Any]], counts: Counter[str], progress: bool
+    totals: SalesTotals, labels: dict[str, list[Any]], counts: Counter[str], progress: bool
 ) -> list[Fitted]:
     every, effects, fits = [], [], []
     with progress_bar(2 * len(totals.items), progress, "Fitting") as advance:

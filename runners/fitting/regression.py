@@ -15,7 +15,7 @@ from scipy.special import stdtrit
 
 from runners.extras import require
 from runners.fitting.censoring import POWER, beyond
-from runners.fitting.design import Design, centred_log, design_for
+from runners.fitting.design import Regressors, centred_log, design_for
 from runners.fitting.series import Series
 
 #: A 95% interval reaches this many standard errors to either side.
@@ -30,7 +30,7 @@ class Effects:
     elasticity: float = np.nan
     #: Its standard error, widened where it is itself uncertain.
     error: float = np.inf
-    #: Why there is no elasticity: a `Design.obstacle`, "rare" or "diverged".
+    #: Why there is no elasticity: a `Regressors.obstacle`, "rare" or "diverged".
     obstacle: str | None = None
     #: The logarithms of a promotion's sales and of its price, relative to those of other periods.
     gross_lift: float = 0.0
@@ -63,7 +63,7 @@ def regress(series: Series) -> Effects:
         return Effects(obstacle=design.obstacle or "diverged")
 
 
-def _effects(series: Series, design: Design, units: np.ndarray, log_units: np.ndarray) -> Effects:
+def _effects(series: Series, design: Regressors, units: np.ndarray, log_units: np.ndarray) -> Effects:
     columns, clean, stocked = design.columns, ~series.censored, series.stocked
     # Orthonormal columns keep Newton's method quick, however alike the level's terms are.
     basis, triangle = np.linalg.qr(columns[clean])

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from runners.fitting.gaps import off_sale, open_periods
-from runners.fitting.totals import Clock, Totals
+from runners.fitting.totals import Clock, SalesTotals
 
 #: A period that was stocked for less of its custom than this only bounds demand.
 _LEAST_STOCKED = 0.2
@@ -52,7 +52,7 @@ class _Store:
     week: np.ndarray
 
 
-def split_series(totals: Totals, counts: Counter[str]) -> Iterator[Series]:
+def split_series(totals: SalesTotals, counts: Counter[str]) -> Iterator[Series]:
     """`counts` learns how many periods were closed, off sale, out of stock, or mistyped.
 
     The mistyped figures are erased from `totals`.
@@ -71,7 +71,7 @@ def split_series(totals: Totals, counts: Counter[str]) -> Iterator[Series]:
         yield _series(totals, slice(start, stop), stores.get(store, rows), end, counts)
 
 
-def _stores(totals: Totals, counts: Counter[str]) -> dict[int, _Store]:
+def _stores(totals: SalesTotals, counts: Counter[str]) -> dict[int, _Store]:
     periods = np.arange(totals.period.max() + 1)
     weekdays = totals.clock.weekdays(periods) if totals.clock.is_daily else None
     store_of = totals.stores[totals.series]
@@ -93,7 +93,7 @@ def _stores(totals: Totals, counts: Counter[str]) -> dict[int, _Store]:
     return stores
 
 
-def _series(totals: Totals, entries: slice, store: _Store, end: int, counts: Counter[str]) -> Series:
+def _series(totals: SalesTotals, entries: slice, store: _Store, end: int, counts: Counter[str]) -> Series:
     listed, units, price = totals.period[entries], totals.units[entries], totals.price[entries]
     promotion, stocked = totals.promotion[entries], totals.stocked[entries]
     censored = totals.censored[entries] | (stocked < _LEAST_STOCKED)

@@ -41,7 +41,7 @@ class Clock:
 
 
 @dataclass(frozen=True)
-class Totals:
+class SalesTotals:
     """An entry for each series and period that has a line, sorted by both."""
 
     clock: Clock
@@ -61,7 +61,7 @@ class Totals:
     censored: np.ndarray
 
 
-def sum_lines(lines: Lines, counts: Counter[str], warn: Warn) -> Totals:
+def sum_lines(lines: Lines, counts: Counter[str], warn: Warn) -> SalesTotals:
     """Empties `lines`, to save memory. `counts` learns how many returns there were."""
     values = lines.values
     zeros = np.zeros(len(values["units"]), np.int32)
@@ -104,7 +104,7 @@ def sum_lines(lines: Lines, counts: Counter[str], warn: Warn) -> Totals:
     series, period = key // width, key % width
     stocked, censored = stocked_shares(values.pop("stockout", zeros), sold, hour, entry, series, period)
     total[~has_figure] = np.nan
-    return Totals(
+    return SalesTotals(
         clock,
         pairs // stores,
         pairs % stores,
