@@ -1,6 +1,7 @@
 """The general route against the paper's, which is proven; and what it says where there is no optimum."""
 
 import numpy as np
+import pandas as pd
 import pyomo.environ as pyo
 import pytest
 
@@ -85,6 +86,16 @@ def test_a_decision_that_changes_nothing_is_no_obstacle():
         decisions = [Decision("idle")]
 
     assert solve(EXAMPLE, variations=[Idle]).profit == pytest.approx(solve(EXAMPLE).profit, rel=1e-10)
+
+
+def test_a_cost_that_ripples_with_the_cycle():
+    def whole_days_are_cheaper(m):
+        m.extra_cost.expr -= 60 * pyo.cos(2 * np.pi * m.cycle_length)
+
+    cycles = np.linspace(0.5, 4, 351)
+    held = solve_table(pd.DataFrame(EXAMPLE.to_dict() | {"fixed_cycle": cycles}))
+    best = (held.profit + 60 * np.cos(2 * np.pi * cycles)).max()
+    assert best <= solve(EXAMPLE, customize=whole_days_are_cheaper).profit <= best + 0.05
 
 
 def test_integrals_that_need_more_nodes_get_them():

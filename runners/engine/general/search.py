@@ -7,7 +7,14 @@ import numpy as np
 from formulations.columns import Items
 from runners.engine.general.climb import Summits, climb
 from runners.engine.general.posing import Posed, pinned, pose
-from runners.engine.general.starts import Starts, borrowed_start, first_start, other_starts, usual_price
+from runners.engine.general.starts import (
+    Starts,
+    borrowed_start,
+    first_start,
+    nearby_starts,
+    other_starts,
+    usual_price,
+)
 from runners.engine.shapes import evaluate, statements, width
 
 
@@ -55,12 +62,10 @@ def search(items: Items, *, above_cost: bool, least_loss: bool = False) -> Surve
         # A climb that found no profit has often ended where nothing is sold.
         sound = ((summits.score > 0) | (least_loss & (summits.score > -np.inf))) & (summits.runaway == 0)
         around = np.where(sound, summits.point.T, x)
-        _climb_from(
-            each,
-            list(other_starts(each.posed, price, around, to_beat[each.rows], least_loss, concave)),
-            revenue,
-            least_loss,
-        )
+        starts = list(other_starts(each.posed, price, around, to_beat[each.rows], least_loss, concave))
+        if not items.formulation.is_built_in:
+            starts += nearby_starts(each.posed, around, least_loss)
+        _climb_from(each, starts, revenue, least_loss)
     _cross_borders(items, survey, [revenue for _, _, revenue in firsts], least_loss)
     return survey
 

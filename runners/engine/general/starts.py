@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from formulations.roots import last_true
+from runners.engine.general.chart import Chart
 from runners.engine.general.climb import FAR, Gauge, live_constraints, scores
 from runners.engine.general.posing import CYCLE, PROFIT, Posed
 
@@ -19,6 +20,7 @@ _SIZES = 10.0 ** np.arange(-12, 13)[:, None]
 _MARKUPS = 10.0 ** np.arange(-12, 12.1, 0.5)[:, None]
 #: Other prices are tried where demand is so many times that at the usual price.
 _DEMAND_LEVELS = (1e8, 1e3, 2.5, 1.0, 0.3, 0.02, 1e-4, 1e-9)
+_NEARBY = np.linspace(-2, 2, 51)[:, None]
 _LONGER = np.array([0.3, 1, 3, 8, 20, 60, 200, 1e3, 1e4, 1e5])[:, None]
 
 
@@ -172,6 +174,24 @@ def other_starts(
     for axis in posed.further:
         if posed.statement.axes[axis].name in posed.statement.positions:
             yield from _other_levels(posed, x, axis, least_loss)
+
+
+def nearby_starts(posed: Posed, x: np.ndarray, least_loss: bool) -> Iterator[Starts]:
+    """A user's formula may ripple. This finds the best other crest along the price, the cycle and each decision."""
+    chart = Chart.around(posed, x, posed.block.values(x)[CYCLE])
+    for axes in ([0], posed.times, *([axis] for axis in posed.further)):
+        trial = list(x)
+        for axis in axes:
+            moved = np.expm1(chart.bend[axis] * _NEARBY) / chart.bend[axis] * chart.length[axis]
+            trial[axis] = x[axis] + moved
+        ladder = _Ladder(posed, trial, least_loss)
+        score = np.where(ladder.violation < 0.02, ladder.score, -np.inf)
+        margin = 1e-9 * np.abs(score[1:-1])
+        crests = (
+            (score[1:-1] - margin > score[:-2]) & (score[1:-1] >= score[2:]) & (np.abs(_NEARBY[1:-1]) > 0.1)
+        )
+        rows = np.flatnonzero(crests.any(axis=0))
+        yield rows, ladder.at(1 + np.where(crests, score[1:-1], -np.inf).argmax(axis=0))[:, rows]
 
 
 def borrowed_start(posed: Posed, x: np.ndarray, own: np.ndarray, least_loss: bool) -> Starts:
