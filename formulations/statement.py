@@ -163,7 +163,8 @@ def draft_of(assembled: Assembled, formulation: Formulation) -> Draft:
         )
     for constraint in m.component_data_objects(Constraint, active=True):
         if constraint is not m.component("stockout_within_cycle"):
-            draft.conditions.append((*constraint.to_bounded_expression(), {"name": constraint.name}))
+            low, body, high = constraint.to_bounded_expression()
+            draft.conditions.append((low, body, high, {"name": constraint.name}))
     return draft
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from formulations.columns import Rows
 from runners.engine.general.chart import Chart
+from runners.engine.general.gauge import FAR, Gauge, is_valid, live_constraints, scores
 from runners.engine.general.posing import CYCLE, DEMAND, PROFIT, Posed
 from runners.engine.general.quadratic import Move, least_quadratic
 
@@ -18,8 +19,6 @@ _STRIDE = 2.5
 _MOST_STEPS = 90
 #: Constraints that are broken by less than this, in the same coordinates, are left for the solver to mend.
 FEASIBLE = 1e-5
-#: A time, or a multiple of a usual size, that stands for infinity.
-FAR = 1e11
 
 
 @dataclass
@@ -40,52 +39,6 @@ class Summits(Rows):
     def none_yet(cls, size: int, width: int) -> Self:
         numbers = (np.full(size, each) for each in (np.nan, -np.inf, np.inf, 0.0, 0))
         return cls(np.full((size, width), np.nan), *numbers)
-
-
-def scores(values: np.ndarray, least_loss: bool) -> np.ndarray:
-    """Until a policy pays, the profit of a whole cycle, which does not draw a search towards selling nothing."""
-    profit = values[PROFIT]
-    score = profit if least_loss else np.where(profit > 0, profit, profit * values[CYCLE])
-    return np.where(_valid(values) & np.isfinite(score), score, -np.inf)
-
-
-def _valid(values: np.ndarray) -> np.ndarray:
-    return np.isfinite(values.sum(axis=0)) & (values[CYCLE] > 0) & (values[DEMAND] > 0)
-
-
-@dataclass(frozen=True)
-class Gauge:
-    """Measures the constraints `live` as asinh(level / unit), which is a logarithm where they have one sign."""
-
-    live: np.ndarray
-    unit: np.ndarray
-    floor: np.ndarray
-    ceiling: np.ndarray
-
-    @classmethod
-    def of(cls, posed: Posed, live: np.ndarray, otherwise: np.ndarray | float = 1.0) -> Self:
-        """`otherwise` is the unit of a constraint whose bound is 0."""
-        floor, ceiling = posed.block.floor[live], posed.block.ceiling[live]
-        size = np.minimum(*(np.where(end == 0, np.inf, np.abs(end)) for end in (floor, ceiling)))
-        unit = np.where(np.isfinite(size), 0.01 * size, otherwise)
-        return cls(live, unit, np.arcsinh(floor / unit), np.arcsinh(ceiling / unit))
-
-    def __getitem__(self, rows: np.ndarray) -> "Gauge":
-        return Gauge(self.live, self.unit[:, rows], self.floor[:, rows], self.ceiling[:, rows])
-
-    def room(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """How far each constraint may fall (0 or less if it holds), and rise. `values` may hold a grid."""
-        spread = (slice(None), *[None] * (values.ndim - 2))
-        level = np.arcsinh(values[1 + self.live] / self.unit[spread])
-        return self.floor[spread] - level, self.ceiling[spread] - level
-
-    def excess(self, values: np.ndarray) -> np.ndarray:
-        down, up = self.room(values)
-        return np.maximum(np.maximum(down, -up), 0)
-
-
-def live_constraints(posed: Posed) -> np.ndarray:
-    return np.flatnonzero(posed.block.constrained.any(axis=1))
 
 
 @dataclass
@@ -156,8 +109,8 @@ class _Local:
         self.normals = jacobian[1 + live] / self.spread[:, None]
         self.excess = self.gauge.excess(self.values)
         distance = (self.excess / np.clip(steepest / self.spread, 1e-4, 1)).max(axis=0, initial=0)
-        self.violation = np.where(_valid(self.values), distance, np.inf)
-        self.usable = _valid(self.values) & np.isfinite(jacobian.sum(axis=(0, 1)))
+        self.violation = np.where(is_valid(self.values), distance, np.inf)
+        self.usable = is_valid(self.values) & np.isfinite(jacobian.sum(axis=(0, 1)))
 
     def __getitem__(self, rows: np.ndarray) -> "_Local":
         part = object.__new__(_Local)
@@ -243,7 +196,7 @@ def _advance(posed: Posed, here: _Local, memory: _Memory) -> np.ndarray:
         values = block.program.values(trial, block.parameters[:, rows])
         merit = values[PROFIT] * np.where(here.per_cycle[rows], values[CYCLE], 1.0)
         merit -= (fines[:, rows] * here.gauge[rows].excess(values)).sum(axis=0)
-        good = _valid(values) & (merit >= wanted[rows])
+        good = is_valid(values) & (merit >= wanted[rows])
         x[:, rows[good]] = trial[:, good]
         rows = rows[~good]
         if not rows.size:

@@ -7,14 +7,8 @@ import numpy as np
 from formulations.columns import Items
 from runners.engine.general.climb import Summits, climb
 from runners.engine.general.posing import Posed, pinned, pose
-from runners.engine.general.starts import (
-    Starts,
-    borrowed_start,
-    first_start,
-    nearby_starts,
-    other_starts,
-    usual_price,
-)
+from runners.engine.general.probes import Starts, borrowed_start, nearby_starts, other_starts
+from runners.engine.general.starts import first_start, usual_price
 from runners.engine.shapes import evaluate, statements, width
 
 

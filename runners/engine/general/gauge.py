@@ -1,0 +1,57 @@
+"""How good a point is, and how far from its constraints."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from runners.engine.general.posing import CYCLE, DEMAND, PROFIT, Posed
+
+#: A time, or a multiple of a usual size, that stands for infinity.
+FAR = 1e11
+
+
+def scores(values: np.ndarray, least_loss: bool) -> np.ndarray:
+    """Until a policy pays, the profit of a whole cycle, which does not draw a search towards selling nothing."""
+    profit = values[PROFIT]
+    score = profit if least_loss else np.where(profit > 0, profit, profit * values[CYCLE])
+    return np.where(is_valid(values) & np.isfinite(score), score, -np.inf)
+
+
+def is_valid(values: np.ndarray) -> np.ndarray:
+    return np.isfinite(values.sum(axis=0)) & (values[CYCLE] > 0) & (values[DEMAND] > 0)
+
+
+@dataclass(frozen=True)
+class Gauge:
+    """Measures the constraints `live` as asinh(level / unit), which is a logarithm where they have one sign."""
+
+    live: np.ndarray
+    unit: np.ndarray
+    floor: np.ndarray
+    ceiling: np.ndarray
+
+    @classmethod
+    def of(cls, posed: Posed, live: np.ndarray, otherwise: np.ndarray | float = 1.0) -> Self:
+        """`otherwise` is the unit of a constraint whose bound is 0."""
+        floor, ceiling = posed.block.floor[live], posed.block.ceiling[live]
+        size = np.minimum(*(np.where(end == 0, np.inf, np.abs(end)) for end in (floor, ceiling)))
+        unit = np.where(np.isfinite(size), 0.01 * size, otherwise)
+        return cls(live, unit, np.arcsinh(floor / unit), np.arcsinh(ceiling / unit))
+
+    def __getitem__(self, rows: np.ndarray) -> "Gauge":
+        return Gauge(self.live, self.unit[:, rows], self.floor[:, rows], self.ceiling[:, rows])
+
+    def room(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """How far each constraint may fall (0 or less if it holds), and rise. `values` may hold a grid."""
+        spread = (slice(None), *[None] * (values.ndim - 2))
+        level = np.arcsinh(values[1 + self.live] / self.unit[spread])
+        return self.floor[spread] - level, self.ceiling[spread] - level
+
+    def excess(self, values: np.ndarray) -> np.ndarray:
+        down, up = self.room(values)
+        return np.maximum(np.maximum(down, -up), 0)
+
+
+def live_constraints(posed: Posed) -> np.ndarray:
+    return np.flatnonzero(posed.block.constrained.any(axis=1))

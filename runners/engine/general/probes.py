@@ -1,0 +1,151 @@
+"""Where a higher peak than the first may lie."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from formulations.roots import last_true
+from runners.engine.general.chart import Chart
+from runners.engine.general.gauge import FAR, Gauge, live_constraints
+from runners.engine.general.ladder import Ladder, along
+from runners.engine.general.posing import CYCLE, PROFIT, Posed
+from runners.engine.general.starts import best_times
+
+#: Some rows, and a point for each.
+Starts = tuple[np.ndarray, np.ndarray]
+
+
+#: Other prices are tried where demand is so many times that at the usual price.
+_DEMAND_LEVELS = (1e8, 1e3, 2.5, 1.0, 0.3, 0.02, 1e-4, 1e-9)
+_NEARBY = np.linspace(-2, 2, 51)[:, None]
+_LONGER = np.array([0.3, 1, 3, 8, 20, 60, 200, 1e3, 1e4, 1e5])[:, None]
+
+
+def other_starts(
+    posed: Posed, price: np.ndarray, x: np.ndarray, to_beat: np.ndarray, least_loss: bool, concave: bool
+) -> Iterator[Starts]:
+    """Starts for any other peak, around the points `x`, on rows whose best score so far is `to_beat`.
+
+    A point that beats it is worth a climb even if it breaks a limit. Where nothing pays yet, any point is.
+    """
+    needy = ~(to_beat > 0)
+    values = posed.block.values(x)
+    cycle, (down, up) = values[CYCLE], Gauge.of(posed, live_constraints(posed)).room(values)
+    # Unless demand is concave, a binding limit can make a peak at another price that no ladder shows.
+    pressed = (np.minimum(-down, up) < 1e-3).any(axis=0) & (values[PROFIT] > 0.5 * to_beat) & (not concave)
+
+    def promising(part: Posed, rows: np.ndarray, trial: list[np.ndarray], anyway: np.ndarray) -> Starts:
+        ladder = Ladder(part, trial, least_loss)
+        beats = ladder.score > to_beat[rows] + 1e-9 * np.abs(to_beat[rows])
+        beats |= np.isinf(to_beat[rows]) & (ladder.score > -np.inf)
+        # The shortest such cycle: far out, integrals on a few nodes mean little.
+        nearest = ladder.at(np.where(beats, ladder.violation, np.inf).argmin(axis=0))
+        found = beats.any(axis=0)
+        keep = found | (anyway & (ladder.score > -np.inf).any(axis=0))
+        return rows[keep], np.where(found, nearest, ladder.at(ladder.best_length()))[:, keep]
+
+    stocked, everyone = posed.times[0], np.arange(len(posed))
+    for rows, level, anyway in _price_levels(posed, price, x):
+        trial = [level, *x[1:, rows]]
+        trial[stocked] = np.vstack([x[stocked, rows], cycle[rows] * _LONGER])
+        yield promising(
+            posed if len(rows) == len(posed) else posed[rows], rows, trial, anyway | (needy | pressed)[rows]
+        )
+        fading = np.isfinite(posed.horizon[rows])
+        if posed.further and fading.any():
+            # Decay can outrun the fade, so that a huge display pays, but only if nothing is spent to slow it.
+            part = posed[rows[fading]]
+            trial = [
+                level[fading],
+                *np.where(np.isfinite(part.block.lower), part.block.lower, x[:, rows[fading]])[1:],
+            ]
+            trial[stocked] = part.horizon * np.array([0.3, 0.5, 0.7, 1])[:, None]
+            yield promising(part, rows[fading], trial, np.zeros(len(part), dtype=bool))
+    for axis in posed.times[1:]:
+        trial = list(x)
+        trial[axis] = cycle * np.vstack([_LONGER, [[1e8], [1e18]]]) if least_loss else cycle * _LONGER[:6]
+        yield promising(posed, everyone, trial, needy)
+        if needy.any():
+            trial = list(x[:, needy])
+            trial[stocked], trial[axis] = 0.01 * cycle[needy], cycle[needy] * _LONGER[1:3]
+            yield promising(posed[needy], everyone[needy], trial, needy[needy])
+    rows = np.flatnonzero(needy & posed.block.constrained.any(axis=0))
+    for factor in (0.03, 1e-3) if rows.size else ():
+        shorter = np.where(np.isin(np.arange(len(x)), posed.times), factor, 1)[:, None]
+        yield rows, np.array(posed[rows].clipped(shorter * x[:, rows]))
+    for axis in posed.further:
+        if posed.statement.axes[axis].name in posed.statement.positions:
+            yield from _other_levels(posed, x, axis, least_loss)
+
+
+def nearby_starts(posed: Posed, x: np.ndarray, least_loss: bool) -> Iterator[Starts]:
+    """A user's formula may ripple. This finds the best other crest along the price, the cycle and each decision."""
+    chart = Chart.around(posed, x, posed.block.values(x)[CYCLE])
+    for axes in ([0], posed.times, *([axis] for axis in posed.further)):
+        trial = list(x)
+        for axis in axes:
+            moved = np.expm1(chart.bend[axis] * _NEARBY) / chart.bend[axis] * chart.length[axis]
+            trial[axis] = x[axis] + moved
+        ladder = Ladder(posed, trial, least_loss)
+        score = np.where(ladder.violation < 0.02, ladder.score, -np.inf)
+        margin = 1e-9 * np.abs(score[1:-1])
+        crests = (
+            (score[1:-1] - margin > score[:-2]) & (score[1:-1] >= score[2:]) & (np.abs(_NEARBY[1:-1]) > 0.1)
+        )
+        rows = np.flatnonzero(crests.any(axis=0))
+        yield rows, ladder.at(1 + np.where(crests, score[1:-1], -np.inf).argmax(axis=0))[:, rows]
+
+
+def borrowed_start(posed: Posed, x: np.ndarray, own: np.ndarray, least_loss: bool) -> Starts:
+    """Another regime's policy, on the rows where it is allowed here too and beats this regime's `own` score."""
+    ladder = Ladder(posed, list(x[:, None]), least_loss)
+    rows = np.flatnonzero(
+        (ladder.violation[0] < 0.05) & (ladder.score[0] - 1e-6 * np.abs(ladder.score[0]) > own)
+    )
+    return rows, np.array(ladder.x)[:, 0, rows]
+
+
+def _price_levels(
+    posed: Posed, price: np.ndarray, x: np.ndarray
+) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+    """Rows, another price for each, and whether it is a peak of the margin."""
+    base = np.where(posed.unit_cost > 0, posed.unit_cost, 1.0)
+    lowest = np.maximum(posed.block.lower[0], np.minimum(base / FAR / 10, posed.block.upper[0]))
+    highest = np.maximum(np.minimum(posed.block.upper[0], 10 * FAR * base), lowest)
+    wanted = np.array(_DEMAND_LEVELS)[:, None] * posed.demand_at(price, x)
+    levels = last_true(lambda p: posed.demand_at(p, x) >= wanted, lowest + 0 * wanted, highest)
+    # A price that only covers the cost is no use, so go a little way towards the usual one.
+    levels = np.where(levels == lowest, lowest + 0.2 * (price - lowest), levels)
+    at_top, below_top = (
+        posed.demand_at(highest * share, x) * (highest * share - posed.unit_cost) for share in (1, 0.999)
+    )
+    rises = (at_top > 0) & (at_top > below_top) & (highest > price)
+    last = np.full(len(posed), np.nan)
+    # Where demand persists, its levels leave out most of the way to the highest price.
+    dearest = np.where(levels < highest, levels, price).max(axis=0)
+    beyond = np.where(rises, [dearest * np.minimum(highest / dearest, 1e4) ** 0.25, highest], levels[-1])
+    for level in (*np.where(rises & (levels == highest), dearest, levels), *beyond):
+        rows = np.flatnonzero(level != last)
+        if rows.size:
+            yield rows, level[rows], (rises & (level == highest))[rows]
+        last = level
+
+
+def _other_levels(posed: Posed, x: np.ndarray, axis: int, least_loss: bool) -> Iterator[Starts]:
+    """A decision often pays only with another cycle, so try it at nothing, as declared, and as high as is bearable."""
+    ladder = along(posed, x, axis, least_loss)
+    here, levels = ladder.score[0], ladder.x[axis]
+    bearable = ladder.score >= here - 0.7 * np.abs(here)
+    lower, size = levels[1], posed.sizes[axis]
+    generous = np.minimum(np.where(bearable, levels, -np.inf).max(axis=0), lower + 1e4 * size)
+    tried = [x[axis]]
+    for level in (ladder.best()[axis], lower, posed.block.start[axis], generous):
+        apart = [
+            np.abs(np.log((np.abs(level - lower) + size) / (np.abs(other - lower) + size))) > 0.7
+            for other in tried
+        ]
+        rows = np.flatnonzero(np.all(apart, axis=0) & np.isfinite(level))
+        tried.append(level)
+        if rows.size:
+            trial = np.vstack([*x[:axis], level, *x[axis + 1 :]])[:, rows]
+            yield rows, best_times(posed[rows], trial, least_loss)
