@@ -31,14 +31,17 @@ from runners.results import Columns, blank_columns
 from runners.solvers.algebra import Boxed
 from runners.solvers.ipopt import Ipopt
 from runners.solvers.problem import Problem
-from runners.solvers.registry import SOLVERS, checked_time_limit, make_solver
+from runners.solvers.registry import LONGEST_TIME_LIMIT, SOLVERS, checked_time_limit, make_solver
 
 if TYPE_CHECKING:
-    from runners.solvers.guard import Guard
+    from runners.solvers.base import Solver
+    from runners.solvers.guard import Attempt, Guard
 
 GLOBAL_GAP = "global_gap"
-#: The second takes what the first leaves open: each has models on which it stalls.
-PROVERS = ("maingo", "scip")
+#: With the option that limits each one's time, and any others. The second takes what the first leaves open.
+PROVERS = {"maingo": ("maxTime", {}), "scip": ("limits/time", {"timing/clocktype": 1})}
+#: Limits are on processor time, so that a busy machine proves as much. A solver hangs after so many times that.
+_PATIENCE = 5
 #: A search stops at this gap.
 CLOSED = 5e-5
 #: A global solver meets limits and states bounds only to about this share.
@@ -57,6 +60,8 @@ class Proof:
     obstacle: str = "none found a finite bound in the time given"
     #: The solver whose policy replaced ours, if any.
     finder: str = ""
+    #: The processor time that the solvers took.
+    seconds: float = 0.0
 
     @property
     def gap(self) -> float:
@@ -103,19 +108,16 @@ def solve_and_prove(
 
 def prove(item: Items, answers: Answers, guards: list["Guard"], seconds: float) -> Proof:
     """A better policy gets a box of its own, and the time that is left."""
-    for guard in guards:
-        _start(guard)
-    deadline, finder = time.perf_counter() + seconds, ""
+    finder = ""
     while True:
-        proof = _within_box(item, answers, guards, deadline)
+        proof = _within_box(item, answers, guards, seconds)
         if not (proof.finder and proof.answers.regime[0]):
             return replace(proof, finder=proof.finder or finder)
-        answers, finder = proof.answers, proof.finder
+        answers, finder, seconds = proof.answers, proof.finder, seconds - proof.seconds
 
 
-def _within_box(item: Items, answers: Answers, guards: list["Guard"], deadline: float) -> Proof:
+def _within_box(item: Items, answers: Answers, guards: list["Guard"], seconds: float) -> Proof:
     """It ends early, with a `finder`, at a better policy."""
-    from runners.solvers.guard import attempt
     from runners.solvers.worker import Stopped
 
     box, own, profit = box_of(item, answers), int(answers.regime[0]), float(answers.profit[0])
@@ -126,20 +128,25 @@ def _within_box(item: Items, answers: Answers, guards: list["Guard"], deadline: 
         waiting = sorted(
             (each for each in blocks if proof.ceilings[each] > enough), key=lambda each: each == own
         )
-        began = time.perf_counter()
-        end = deadline if turn == len(guards) else began + 0.7 * (deadline - began)
+        end = seconds if turn == len(guards) else 0.7 * seconds
         for regime in waiting:
-            block, left = blocks[regime], end - time.perf_counter()
+            block, left = blocks[regime], end - proof.seconds
             if left <= 0:
                 break
             start = answers.point[:, : len(block.start)].T if regime == own else block.start
             block = replace(scaled_at(block, start, abs(profit)), enough=enough)
-            guard.solver.time_limit = left if regime == waiting[-1] else left / 2
+            share = left if regime == waiting[-1] else left / 2
+            option, others = PROVERS[guard.solver.name]
+            guard.solver.options = others | {option: share}
+            guard.solver.time_limit = min(_PATIENCE * (share + 1), LONGEST_TIME_LIMIT)
+            _start(guard)
             try:
-                found = guard.call(attempt, Problem(block))
+                found, spent = guard.call(_timed, Problem(block))
             except Stopped as stop:
                 proof.obstacle = stop.message if stop.status == "unsupported" else proof.obstacle
+                proof.seconds += share * (stop.status == "timeout")
                 continue
+            proof.seconds += spent
             if found.point is not None and (better := _better(item, answers, regime, block, found.point)):
                 return replace(proof, answers=better, finder=guard.solver.name)
             ceiling = math.inf if found.bound is None else found.bound
@@ -149,6 +156,13 @@ def _within_box(item: Items, answers: Answers, guards: list["Guard"], deadline: 
                 proof.ceilings[regime] = ceiling
                 proof.provers += [guard.solver.name] * (guard.solver.name not in proof.provers)
     return proof
+
+
+def _timed(solver: "Solver", problem: Problem) -> tuple["Attempt", float]:
+    from runners.solvers.guard import attempt
+
+    began = time.process_time()
+    return attempt(solver, problem), time.process_time() - began
 
 
 def _better(item: Items, ours: Answers, regime: int, block: Boxed, point: np.ndarray) -> Answers | None:
@@ -210,7 +224,7 @@ def _guards() -> list["Guard"]:
 
 
 def _start(guard: "Guard") -> None:
-    """Before the clock does."""
+    """A solver that cannot be loaded is an error, and no open gap."""
     from runners.solvers.worker import Stopped
 
     try:
