@@ -1,0 +1,52 @@
+"""How often `--prove` closes its gap on the reference items: python -m benchmarks.global_gap [SECONDS]"""
+
+import statistics
+import sys
+import time
+from pathlib import Path
+
+from formulations import Item
+from runners import solve
+from runners.item_lists import listed_items
+from runners.options import Options
+from runners.tables.cells import ReadOptions
+
+REFERENCE = Path(__file__).parents[1] / "tests" / "reference"
+CLOSED = 1e-4
+
+
+def has_closed_form(item: Item) -> bool:
+    return not ((item.decay_shape or 1) > 1 or item.demand_fade or item.display_effect)
+
+
+def measure(label: str, items: list[Item], seconds: float) -> None:
+    gaps, times, replaced = [], [], 0
+    for item in items:
+        began = time.perf_counter()
+        result = solve(item, prove=True, prove_seconds=seconds)
+        if result.status == "optimal" and result.optimality_gap is None:
+            times.append(time.perf_counter() - began)
+            gaps.append(float("inf") if result.global_gap is None else result.global_gap)
+            replaced += "which our search missed" in result.message
+    left = ", ".join(f"{gap:.1g}" for gap in sorted(gaps) if gap > CLOSED) or "none"
+    print(
+        f"{label}: {sum(gap <= CLOSED for gap in gaps)} of {len(gaps)} closed to {CLOSED:g}; median "
+        f"{statistics.median(times):.1f} s, longest {max(times):.1f} s; {replaced} policies replaced; open: {left}",
+        flush=True,
+    )
+
+
+def main() -> None:
+    seconds = float(sys.argv[1]) if sys.argv[1:] else Options.prove_seconds
+    limits, variations = (
+        listed_items(REFERENCE / f"{name}.csv", ReadOptions(), lambda _: None) for name in ("limits", "variations")
+    )
+    solve(Item.example(), prove=True, max_stock=40)  # starts the solvers' processes
+    measure("limits", limits, seconds)
+    measure("variations in closed form", list(filter(has_closed_form, variations)), seconds)
+    # Few of these close in any time, so they get a third of it.
+    measure("variations on nodes", [item for item in variations if not has_closed_form(item)], seconds / 3)
+
+
+if __name__ == "__main__":
+    main()
