@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 from formulations import InputError, Item
@@ -18,6 +19,7 @@ from runners.results import (
     result_columns,
     scenario_columns,
 )
+from runners.solvers.registry import solver_for
 
 
 def solve(
@@ -51,12 +53,15 @@ def solve(
     options = Options(
         solver, solver_options or {}, cross_check, customize, item.variations, prove, prove_seconds
     )
+    chosen = solver_for(options)
+    options = replace(options, solver=chosen, solver_options={})
     columns = solve_and_prove(as_columns(item.to_dict()), options, [item.to_dict()], in_detail=True)
     row = {name: _plain(column[0]) for name, column in columns.items()}
     if row["status"] == "invalid":
         raise InputError(row["message"])
     row["regime"] = row["regime"] and int(row["regime"])
-    scenarios = tuple(_scenario(item, row, scenario) for scenario in SCENARIOS)
+    solved_apart = not (chosen.on_items and row["solver"] == chosen.name)
+    scenarios = tuple(_scenario(item, row, scenario, solved_apart) for scenario in SCENARIOS)
     fields = {name: row.pop(name) for name in result_columns()}
     shadows, variables, money = (_take(row, prefix) for prefix in (SHADOW_PREFIX, VALUE_PREFIX, MONEY_PREFIX))
     return Result(
@@ -80,14 +85,13 @@ def _take(row: dict[str, Any], prefix: str) -> dict[str, Any]:
     return {name.removeprefix(prefix): row.pop(name) for name in list(row) if name.startswith(prefix)}
 
 
-def _scenario(item: Item, row: dict[str, Any], scenario: int) -> Scenario:
+def _scenario(item: Item, row: dict[str, Any], scenario: int, solved_apart: bool) -> Scenario:
     policy = [row.pop(name) for name in scenario_columns(scenario)]
     if item.case_size and row["regime"] not in (None, scenario):
         return Scenario(scenario, note="earns no more in any whole number of cases")
     if (item.price_step or item.cycle_step) and row["regime"] not in (None, scenario):
         return Scenario(scenario, note="earns no more in any whole number of steps")
     if None in policy or not row["regime"]:
-        solved_apart = row["solver"] != "fixed-point"
         note = (
             "no allowed policy was found that pays" if solved_apart else "not solved: the algorithm picks one"
         )

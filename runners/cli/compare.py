@@ -2,14 +2,16 @@
 
 import sys
 import textwrap
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from formulations import InputError
-from runners.cli.flags import parse_solver_options
+from runners.cli.flags import VariationFlag, number, parse_solver_options
 from runners.cli.reading import with_reading_flags
+from runners.cli.variation_files import load_schema
 from runners.comparison.design import SUITE_NAMES, Design
 from runners.solvers.registry import SOLVERS, make_solver, version_of
 
@@ -28,6 +30,8 @@ _SOLVERS = typer.Option(
 _SUITES = typer.Option(metavar="A,B", help=f"Any of {', '.join(SUITE_NAMES)}.")
 _OUTPUT = typer.Option("--output", "-o", metavar="FOLDER", help="For runs.csv, report.html and the rest.")
 _OPTION = typer.Option(metavar="SOLVER.NAME=VALUE", help="An option for one solver; may be repeated.")
+_SPACE = typer.Option(metavar="X", parser=number, help="Make ITEMS one joint plan, with this much space.")
+_BUDGET = typer.Option(metavar="X", parser=number, help="Make ITEMS one joint plan, with this budget.")
 
 
 @with_reading_flags
@@ -38,16 +42,20 @@ def compare(
     suites: Annotated[str | None, _SUITES] = None,
     output: Annotated[Path | None, _OUTPUT] = None,
     solver_option: Annotated[list[str] | None, _OPTION] = None,
+    shared_space: Annotated[float | None, _SPACE] = None,
+    shared_budget: Annotated[float | None, _BUDGET] = None,
+    variation: VariationFlag = None,
     count: Annotated[int, _method("N", "Items in each synthetic suite.")] = Design.count,
     seed: Annotated[int, _method("N", "For the suites and the random starts.")] = Design.seed,
     random_starts: Annotated[int, _method("N", "Besides the default start.")] = Design.random_starts,
     scaling: Annotated[str, _method("on|off|both", "Our scaling of each problem.")] = Design.scaling,
     repeats: Annotated[int, _method("N", "Timed calls, after a warm-up.")] = Design.repeats,
-    time_limit: Annotated[float, _method("SECONDS", "For one scenario of one item.")] = Design.time_limit,
+    time_limit: Annotated[float, _method("SECONDS", "For one regime, or one plan.")] = Design.time_limit,
     tolerance: Annotated[float, _method("X", "On profit and limits, relative.")] = Design.tolerance,
     jobs: Annotated[int, _method("N", "Solvers at a time; 1 gives the steadiest times.")] = Design.jobs,
 ) -> None:
     """Run the same items through many solvers, and say which is right and at what cost."""
+    from runners.batch.shared import Shared
     from runners.comparison import study, summary
     from runners.comparison.report import BOX
     from runners.reports.wording import for_terminal
@@ -64,12 +72,14 @@ def compare(
         jobs=jobs,
     )
     options = _options_by_solver(solver_option, names)
+    reading, shared = replace(reading, schema=load_schema(variation)), Shared(shared_space, shared_budget)
     runs = study.run_study(
-        items, suites, names, options, output, design, reading, progress=True, warn=print_warning
+        items, suites, names, options, output, design, reading, shared, progress=True, warn=print_warning
     ).runs
     tables = [
         *summary.ranking_tables(runs),
         *(summary.suite_tables(runs) if runs.suite.nunique() > 1 else ()),
+        *summary.size_tables(runs),
     ]
     checks = list(summary.proof_checks(runs, tolerance))
     notes = [summary.LEGEND, *checks, *([BOX] if checks else [])]

@@ -1,26 +1,39 @@
-"""An item of a study: its reference answer, and the problems that every solver is given for it."""
+"""An item or a joint plan in a study: its reference answer, and the problems that every solver is given for it."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from typing import Self
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.random import Generator
 
 from formulations import Item
 from formulations.columns import Items
-from formulations.paper.guess import Point, first_guess
 from formulations.paper.prices import price_range
 from formulations.paper.region import Region
+from formulations.sharing import RESOURCES
+from runners.boxes import answered, box_of, boxed_regimes, cold_starts, scaled_at
 from runners.comparison.design import SCALINGS, SUITE_NAMES, Design
+from runners.comparison.starts import Draw, start_block
 from runners.comparison.suites import generator
-from runners.engine.paper.problems import scenario_block
-from runners.engine.route import answer
+from runners.engine.answers import Answers
+from runners.engine.general.search import search
+from runners.engine.joint.solve import joint_plan
+from runners.item_lists import columns_of
 from runners.nlp.block import Block
-from runners.solvers.ipopt import Ipopt
+from runners.options import Options
+from runners.solvers.problem import Problem
 
 DEFAULT_START = "default"
+
+
+class Part(NamedTuple):
+    """Items that are all in one regime."""
+
+    items: Items
+    regime: int
 
 
 @dataclass(frozen=True)
@@ -28,71 +41,130 @@ class Case:
     suite: str
     #: Its place in the suite or file, from 1.
     number: int
-    item: Item
-    region: Region
-    #: The engine's answer. The scenario is 0, and the numbers are NaN, without a policy.
+    inputs: Sequence[Item]
+    #: The problems, by regime. A joint plan is one problem, with each item in its regime in our best plan.
+    parts: Mapping[int, Sequence[Part]]
+    #: The engine's answer. The regime is 0, and the numbers are NaN, without a policy.
     status: str
-    scenario: int
-    point: np.ndarray
+    regime: int
     profit: float
     #: A proven ceiling on profit, or NaN.
-    ceiling: float
+    ceiling: float = math.nan
+    #: Of one item.
+    answers: Answers | None = None
+    #: Of a joint plan.
+    capacities: Mapping[str, float] = field(default_factory=dict)
 
     @classmethod
     def of(cls, suite: str, number: int, item: Item) -> Self:
-        items = Items.from_item(item)
-        found = answer(items, Ipopt())
-        best = int(found.regime[0]), found.point[0], float(found.profit[0]), float(found.ceiling[0])
-        return cls(suite, number, item, Region.of(items, price_range(items)), found.status[0], *best)
+        ((model, found),) = answered(columns_of([item]), Options(variations=item.variations))
+        regime = int(found.regime[0])
+        parts = {each: [Part(model, each)] for each in sorted({*_open_regimes(model), regime} - {0})}
+        numbers = float(found.profit[0]), float(found.ceiling[0])
+        return cls(suite, number, [item], parts, found.status[0], regime, *numbers, answers=found)
+
+    @classmethod
+    def of_plan(
+        cls, suite: str, number: int, items: Sequence[Item], space: float | None, budget: float | None = None
+    ) -> Self:
+        options = Options(variations=items[0].variations)
+        market, found, _, summary = joint_plan(columns_of(items), options, space=space, budget=budget)
+        parts = [
+            Part(group[found.regime[rows] == regime], regime)
+            for rows, group in market.groups
+            for regime in np.setdiff1d(found.regime[rows], 0).tolist()
+        ]
+        if not parts:
+            return cls(suite, number, items, {}, "unprofitable", 0, math.nan, capacities=market.capacities)
+        return cls(
+            suite, number, items, {1: parts}, "optimal", 1, summary.total_profit, capacities=market.capacities
+        )
 
     @property
     def may_have_optimum(self) -> bool:
-        return math.isfinite(self.profit) or self.status == "failed"
+        return bool(self.parts) and (math.isfinite(self.profit) or self.status == "failed")
 
-    def scenarios(self) -> list[int]:
-        """Those that the limits allow, less one that is only the edge t1 = t_d of the other."""
-        shortest, longest, _ = self.region.stockout_range()
-        first, second = longest[0] > self.item.t_d, shortest[0] < self.item.t_d
-        return [1] * bool(first) + [2] * bool(second or not first)
+    @property
+    def models(self) -> list[Items]:
+        return [part.items for parts in self.parts.values() for part in parts]
+
+    @property
+    def taken(self) -> tuple[str, ...]:
+        """The last outputs of a joint plan's blocks."""
+        return tuple(RESOURCES[name] for name in self.capacities)
+
+    @cached_property
+    def boxed(self) -> dict[int, Block]:
+        """For a global solver: the box of `--prove`, and the default start."""
+        assert self.answers is not None
+        with np.errstate(all="ignore"):
+            regimes = boxed_regimes(self.models[0], box_of(self.models[0], self.answers))
+            money = abs(self.profit) if math.isfinite(self.profit) else None
+            return {
+                key: scaled_at(each, each.start, money) for key, each in regimes.items() if key in self.parts
+            }
+
+
+def _open_regimes(item: Items) -> list[int]:
+    """Those that the limits allow. In the paper's model, less one that is only the edge t1 = t_d of the other."""
+    if not item.formulation.is_paper:
+        survey = search(item, above_cost=item.formulation.is_built_in, least_loss=True)
+        feasible = {each.regime for each in survey.regimes if each.summits.score[0] > -np.inf}
+        return [regime for regime, _, _ in cold_starts(item) if regime in feasible]
+    shortest, longest, _ = Region.of(item, price_range(item)).stockout_range()
+    first, second = longest[0] > item.t_d[0], shortest[0] < item.t_d[0]
+    return [1] * bool(first) + [2] * bool(second or not first)
 
 
 @dataclass(frozen=True)
 class Task:
-    """One item from one start. A solver gets each scenario in turn, and its better policy is judged."""
+    """One case from one start. A solver gets each regime in turn, and its best policy is judged."""
 
     case: Case
     start: str
     scaling: str
-    blocks: dict[int, Block]
+    #: By regime, with scaling on.
+    blocks: Mapping[int, Sequence[Block]]
+
+    def problems(self, *, in_box: bool = False) -> dict[int, Problem]:
+        found = {key: [block] for key, block in self.case.boxed.items()} if in_box else self.blocks
+        shared = list(self.case.capacities.values())
+        return {
+            key: Problem(*(blocks if self.scaling == "on" else map(_unscaled, blocks)), shared=shared)
+            for key, blocks in found.items()
+        }
 
 
 def tasks_for(case: Case, design: Design) -> Iterator[Task]:
-    region = case.region
-    guesses = {scenario: first_guess(region.items, region.prices, scenario) for scenario in case.scenarios()}
-    starts = {DEFAULT_START: guesses}
     stream = f"starts of {case.suite if case.suite in SUITE_NAMES else 'any file'}"
-    for index in range(1, design.random_starts + 1):
-        rng = generator(design.seed, stream, case.number, index)
-        starts[f"random-{index}"] = _random_start(region, guesses, rng)
-    for name, points in starts.items():
-        scaled = {scenario: scenario_block(region, scenario, point) for scenario, point in points.items()}
+    for index in range(design.random_starts + 1):
+        rng = generator(design.seed, stream, case.number, index) if index else None
+        blocks = _blocks(case, rng)
         for scaling in SCALINGS[design.scaling]:
-            blocks = scaled if scaling == "on" else {key: _unscaled(block) for key, block in scaled.items()}
-            yield Task(case, name, scaling, blocks)
+            yield Task(case, f"random-{index}" if index else DEFAULT_START, scaling, blocks)
 
 
-def _random_start(region: Region, guesses: dict[int, Point], rng: Generator) -> dict[int, Point]:
-    """Any price up to twice the default's markup, and a cycle within a factor of 10 of the default's."""
-    low, first = region.prices.floor, next(iter(guesses.values()))
-    high = np.minimum(region.prices.ceiling, low + 2 * (first.price - low))
-    price_share, stocked_share = rng.uniform(0.05, 0.95, 2)
-    price = low + price_share * (high - low)
-    cycle = (first.stocked + first.shortage) * 10 ** rng.uniform(-1, 1)
-    longest = {1: cycle, 2: np.minimum(cycle, region.items.t_d)}
-    return {
-        scenario: Point(price, stocked_share * longest[scenario], (1 - stocked_share) * cycle)
-        for scenario in guesses
-    }
+def _blocks(case: Case, rng: Generator | None) -> dict[int, list[Block]]:
+    def draw(count: int) -> Draw | None:
+        return None if rng is None else Draw.of(rng, count)
+
+    if not case.capacities:
+        drawn = draw(1)
+        return {regime: [start_block(*part, drawn)] for regime, (part,) in case.parts.items()}
+    blocks = [start_block(*part, draw(len(part.items)), case.taken) for part in case.parts[1]]
+    return {1: _added_up(blocks, np.array(list(case.capacities.values())))}
+
+
+def _added_up(blocks: Sequence[Block], capacities: np.ndarray) -> list[Block]:
+    """Profits that are summed need one weight, so each item's variables make up for its size."""
+    sizes, joined = np.concatenate([-1 / block.weights[0] for block in blocks]), []
+    for block in blocks:
+        weights = block.weights.copy()
+        weights[0], weights[-len(capacities) :] = -1 / sizes.mean(), (sizes.size**0.5 / capacities)[:, None]
+        joined.append(
+            replace(block, weights=weights, scale=block.scale * np.sqrt(block.weights[0] / weights[0]))
+        )
+    return joined
 
 
 def _unscaled(block: Block) -> Block:

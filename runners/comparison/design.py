@@ -6,13 +6,26 @@ from dataclasses import dataclass
 from formulations import InputError
 from runners.solvers.registry import checked_time_limit
 
-SUITE_NAMES = ("paper", "typical", "split", "badly-scaled", "constrained", "break-even")
+JOINT = "joint"
+SUITE_NAMES = (
+    "paper",
+    "typical",
+    "split",
+    "badly-scaled",
+    "constrained",
+    "break-even",
+    "variations",
+    "shop",
+    JOINT,
+)
+#: The items in each plan of the joint suite.
+PLAN_SIZES = (10, 30, 100, 300, 1000)
 SCALINGS = {"on": ("on",), "off": ("off",), "both": ("on", "off")}
 
 
 @dataclass(frozen=True)
 class Design:
-    #: Items in each synthetic suite.
+    #: Items in each synthetic suite; in the joint one, how many of the plans.
     count: int = 8
     seed: int = 0
     #: Starts for each item, besides the default one.
@@ -20,7 +33,7 @@ class Design:
     scaling: str = "on"
     #: Timed calls of each quick solve, after one that is not timed.
     repeats: int = 3
-    #: Seconds for one scenario of one item.
+    #: Seconds for one regime of one item, or for one plan.
     time_limit: float = 5.0
     #: On the profit and on every limit, relative.
     tolerance: float = 1e-6

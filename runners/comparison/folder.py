@@ -9,39 +9,25 @@ from typing import Any
 import pandas as pd
 
 from formulations import InputError
+from runners import output_folder
 from runners.comparison.plots import draw
 from runners.comparison.report import html_page, latex_tables
 from runners.extras import require
 from runners.tables.cells import Warn
-from runners.tables.output import open_output, refuse_same_file
-from runners.tables.writers import Format
+from runners.tables.output import open_output
 
 _FILES = ("runs.csv", "items.csv", "study.json", "table.tex", "report.html")
-_OUR_PLOTS = ("profile-scaling-*", "accuracy-scaling-*", "success-by-*-scaling-*")
+_OUR_PLOTS = ("profile-scaling-*", "accuracy-scaling-*", "success-by-*-scaling-*", "size-scaling-*")
 
 
 def prepare(folder: Path, source: str | None = None) -> None:
-    """Find out before a long study, and not after it, that its files cannot be written."""
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"cannot write into {folder}: it is a file, not a folder")
-    probe = folder / ".perishopt-probe"
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        probe.touch()
-        probe.unlink()
-    except OSError as error:
-        raise InputError(f"cannot write into {folder}: {error.strerror}") from error
-    for name in _FILES:
-        if (folder / name).is_dir():
-            raise InputError(f"cannot write {folder / name}: it is a folder")
-        if source:
-            refuse_same_file(source, folder / name)
+    output_folder.prepare(folder, _FILES, source)
 
 
 def save(folder: Path, runs: pd.DataFrame, items: pd.DataFrame, record: dict[str, Any], warn: Warn) -> None:
     prepare(folder)
-    _write_table(folder / "runs.csv", runs)
-    _write_table(folder / "items.csv", items)
+    output_folder.write_table(folder / "runs.csv", runs)
+    output_folder.write_table(folder / "items.csv", items)
     _write(folder / "study.json", (json.dumps(record, indent=2, default=str) + "\n").encode())
     _write(folder / "table.tex", latex_tables(runs, record).encode())
     # An earlier study's pictures must not pass for this one's.
@@ -71,15 +57,3 @@ def save(folder: Path, runs: pd.DataFrame, items: pd.DataFrame, record: dict[str
 def _write(path: Path, content: bytes) -> None:
     with open_output(path) as file:
         file.write(content)
-
-
-def _write_table(path: Path, table: pd.DataFrame) -> None:
-    columns = {
-        name: column.to_numpy()
-        if column.dtype == float
-        else ["" if pd.isna(cell) else str(cell) for cell in column]
-        for name, column in table.items()
-    }
-    csv = Format("csv")
-    with open_output(path) as file:
-        csv.write(file, list(columns), [csv.encode(columns)])

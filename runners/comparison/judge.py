@@ -1,17 +1,19 @@
 """Judging each run by the policy that it returned, whatever the solver says of it."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from formulations.limits import LIMITS
-from runners.comparison.cases import Case
+from runners.comparison.cases import Case, Part
 from runners.comparison.runner import Run
-from runners.engine.shapes import evaluate
+from runners.engine.answers import Answers
+from runners.engine.exactness import inexact
+from runners.engine.general.posing import CYCLE, DEMAND, PROFIT, pose
+from runners.engine.shapes import evaluate, statements
 
 SOLVED, FALSE_CLAIM, UNSOLVED = "solved", "false_claim", "unsolved"
 TIMEOUT, CRASHED, UNSUPPORTED = "timeout", "crashed", "unsupported"
@@ -24,42 +26,64 @@ _NUMBERS = (
     "error", "violation", "iterations", "evaluations", "setup_seconds", "seconds",
     "regime", "price", "stockout_time", "cycle_length", "profit", "bound", "reference_profit", "optimality_gap",
 )  # fmt: skip
-COLUMNS = (*_NAMES, *_NUMBERS, "reference", "message")
+COLUMNS = (*_NAMES, *_NUMBERS, "reference", "item_count", "message")
 
 
 @dataclass(frozen=True)
 class Policy:
-    regime: int
-    price: float
-    stockout_time: float
-    cycle_length: float
     profit: float
     #: The furthest that it passes any bound or limit, relative to that limit.
     violation: float
+    #: A joint plan has none of these.
+    regime: int | None = None
+    price: float = math.nan
+    stockout_time: float = math.nan
+    cycle_length: float = math.nan
 
 
-def measure(case: Case, scenario: int, point: np.ndarray) -> Policy:
-    items, prices = case.region.items, case.region.prices
-    limited = {LIMITS[name].quantity for name in items.limits}
-    names = tuple(sorted(limited | {"profit", "stockout_time", "cycle_length"}))
-    at = {name: float(level[0]) for name, level in evaluate(items, scenario, point[:, None], names).items()}
-    (price, stocked, shortage), cycle = point.tolist(), abs(at["cycle_length"])
-    # (level, least, most, what an excess over a limit of 0 is measured against)
-    ranges = [
-        (price, prices.floor[0], prices.ceiling[0], abs(price)),
-        (stocked, 0, math.inf if scenario == 1 else items.t_d[0], cycle),
-        (shortage, 0, math.inf, cycle),
-    ]
-    for name in limited:
-        least, most = items.bounds(name)
-        ranges.append((at[name], least[0], most[0], cycle if name.endswith("_time") else 1.0))
-    excesses = [0.0]
-    for level, low, high, size in ranges:
-        excesses += [np.divide(low - level, low or size)] if level < low else []
-        excesses += [np.divide(level - high, high or size)] if level > high else []
-    defined = all(map(math.isfinite, [*at.values(), price, stocked, shortage]))
-    violation = float(max(excesses)) if defined else math.inf
-    return Policy(scenario, price, at["stockout_time"], at["cycle_length"], at["profit"], violation)
+def measure(case: Case, key: int, point: np.ndarray) -> Policy:
+    """`point` is in the order of a problem's variables."""
+    profit, violation, taken = 0.0, 0.0, np.zeros(len(case.capacities))
+    for part, x in _split(case.parts[key], point):
+        outputs, excess = _measured(part, x, case.taken)
+        profit, violation = profit + float(outputs[PROFIT].sum()), max(violation, excess)
+        taken += outputs[len(outputs) - len(taken) :].sum(axis=1)
+    if case.capacities:
+        return Policy(profit, max(violation, *(taken / list(case.capacities.values()) - 1).tolist()))
+    at = evaluate(case.models[0], key, point[:, None], ("price", "stockout_time", "cycle_length"))
+    return Policy(profit, violation, key, *(float(level[0]) for level in at.values()))
+
+
+def _split(parts: Sequence[Part], point: np.ndarray) -> Iterator[tuple[Part, np.ndarray]]:
+    for part in parts:
+        size = len(statements(part.items)[part.regime - 1].axes) * len(part.items)
+        yield part, point[:size].reshape(-1, len(part.items))
+        point = point[size:]
+
+
+def _measured(part: Part, x: np.ndarray, also: tuple[str, ...]) -> tuple[np.ndarray, float]:
+    """The outputs, and the violation. It takes its bounds from the model, not from the solver's problem."""
+    posed = pose(*part, above_cost=part.items.formulation.is_built_in, also=also)
+    block, outputs = posed.block, posed.block.values(x)
+    levels = np.vstack([x, outputs[1:]])
+    low, high = np.vstack([block.lower, block.floor]), np.vstack([block.upper, block.ceiling])
+    low[len(x) + DEMAND - 1] = np.maximum(low[len(x) + DEMAND - 1], 0)
+    passed = np.abs(np.where(levels < low, low, high))
+    sizes = np.where(passed > 0, passed, 1.0)
+    sizes[posed.times] = np.abs(outputs[CYCLE])
+    excess = np.where((levels < low) | (levels > high), np.maximum(low - levels, levels - high) / sizes, 0)
+    is_defined = np.isfinite(levels).all() and np.isfinite(outputs[PROFIT]).all()
+    return outputs, float(excess.max()) if is_defined else math.inf
+
+
+def _is_exact(case: Case, key: int, point: np.ndarray) -> bool:
+    """Far from any optimum, integrals on a few nodes can state a profit that is not earned."""
+    for part, x in _split(case.parts[key], point):
+        answers = Answers.empty(len(part.items), len(x))
+        answers.regime[:], answers.point[:] = part.regime, x.T
+        if inexact(part.items, answers).any():
+            return False
+    return True
 
 
 def judge(runs: Sequence[Run], tolerance: float) -> pd.DataFrame:
@@ -80,12 +104,16 @@ def judge(runs: Sequence[Run], tolerance: float) -> pd.DataFrame:
 
 
 def _best_policy(run: Run, tolerance: float) -> Policy | None:
-    """The more profitable of the feasible ones, or else the one nearer to feasible."""
-    found = [
-        measure(run.task.case, scenario, attempt.point)
-        for scenario, attempt in run.attempts.items()
-        if attempt.point is not None
-    ]
+    """The most profitable of the feasible ones, or else the one nearest to feasible."""
+    case, found = run.task.case, []
+    for key, attempt in run.attempts.items():
+        if attempt.point is not None:
+            policy = measure(case, key, attempt.point)
+            beats = policy.violation <= tolerance and policy.profit > case.profit + tolerance * abs(
+                case.profit
+            )
+            is_false = beats and not _is_exact(case, key, attempt.point)
+            found.append(replace(policy, violation=math.inf) if is_false else policy)
     return min(found, key=lambda policy: (max(policy.violation, tolerance), -policy.profit), default=None)
 
 
@@ -93,14 +121,14 @@ def _row(run: Run, policy: Policy | None, reference: float, tolerance: float) ->
     task, case, attempts = run.task, run.task.case, list(run.attempts.values())
     row = {"suite": case.suite, "item": case.number, "solver": run.solver, "start": task.start}
     row |= {"scaling": task.scaling, "claims_success": False, "reference_profit": reference}
-    row |= {"reference": BEST_KNOWN if math.isnan(case.ceiling) else PROVEN}
+    row |= {"reference": BEST_KNOWN if math.isnan(case.ceiling) else PROVEN, "item_count": len(case.inputs)}
     row |= {"optimality_gap": np.maximum(np.divide(case.ceiling, case.profit) - 1, 0)}
     if run.stopped:
         status = run.stopped.status if run.stopped.status in (TIMEOUT, UNSUPPORTED) else CRASHED
         return row | {"status": status, "message": run.stopped.message}
 
-    # The other scenario may have no optimum, and a solver's word on it says nothing of this one.
-    deciding = [run.attempts[case.scenario]] if case.scenario in run.attempts else attempts
+    # Another regime may have no optimum, and a solver's word on it says nothing of this one.
+    deciding = [run.attempts[case.regime]] if case.regime in run.attempts else attempts
     claims = all(attempt.claims_success for attempt in deciding)
     row |= {"claims_success": claims, "status": FALSE_CLAIM if claims else UNSOLVED}
     row["message"] = "; ".join(dict.fromkeys(attempt.message for attempt in deciding))

@@ -8,13 +8,20 @@ import numpy as np
 import pandas as pd
 
 from runners.comparison.judge import UNSUPPORTED
-from runners.comparison.summary import out_of, performance_ratios, success_counts, with_start_kind
+from runners.comparison.summary import (
+    out_of,
+    performance_ratios,
+    seconds_by_size,
+    success_counts,
+    with_start_kind,
+)
 from runners.reports.figures import GREY, empty_figure, new_figure, plain, series_style
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 PROFILES, ACCURACY, SUCCESS = "Performance profiles", "Accuracy against time", "Success by suite and by start"
+SIZE = "Time against size"
 #: Errors are drawn between these, as a logarithmic axis has no 0 and a lost run may be far off.
 _LEAST_ERROR, _MOST_ERROR = 1e-16, 10.0
 
@@ -41,6 +48,9 @@ def draw(runs: pd.DataFrame, tolerance: float) -> Iterator[Drawing]:
         caption = f"{lead}. One mark for each run that returned a policy; the dashed line is the tolerance."
         if part.error.notna().any():
             yield Drawing(ACCURACY, f"accuracy-{suffix}", _accuracy(part, styles, tolerance), caption)
+        if (times := seconds_by_size(part)).notna().any(axis=None):
+            caption = f"{lead}. Joint plans from the default start; a plan that was not solved has no mark."
+            yield Drawing(SIZE, f"size-{suffix}", _sizes(times, styles), caption)
         for column, word in (("suite", "suite"), ("start_kind", "start")):
             caption = f"{lead}. Runs solved out of runs taken, by {word}; darker cells have more failures."
             yield Drawing(SUCCESS, f"success-by-{word}-{suffix}", _success(part, column), caption)
@@ -76,6 +86,17 @@ def _accuracy(runs: pd.DataFrame, styles: dict[str, dict[str, Any]], tolerance: 
     axes.set(xscale="log", yscale="log")
     axes.tick_params(axis="x", which="minor", labelbottom=False)
     figure.legend(loc="outside lower center", ncols=3, frameon=False, markerscale=1.8)
+    return figure
+
+
+def _sizes(times: pd.DataFrame, styles: dict[str, dict[str, Any]]) -> "Figure":
+    figure, axes = new_figure("Items in the plan", "Seconds", height=4.2)
+    for solver, own in times.iterrows():
+        axes.plot(times.columns, own, label=plain(str(solver)), markersize=5, **styles[str(solver)])
+    axes.set(xscale="log", yscale="log")
+    axes.set_xticks(times.columns, [f"{size:,}" for size in times.columns])
+    axes.tick_params(axis="x", which="minor", bottom=False, labelbottom=False)
+    figure.legend(loc="outside lower center", ncols=3, frameon=False)
     return figure
 
 

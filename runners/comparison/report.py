@@ -7,8 +7,8 @@ import pandas as pd
 
 from formulations.box import BOX_FACTOR
 from runners.comparison.judge import SOLVED
-from runners.comparison.plots import ACCURACY, PROFILES, SUCCESS, Drawing
-from runners.comparison.summary import LEGEND, proof_checks, ranking_tables
+from runners.comparison.plots import ACCURACY, PROFILES, SIZE, SUCCESS, Drawing
+from runners.comparison.summary import LEGEND, proof_checks, ranking_tables, size_tables
 from runners.reports.figures import shorten
 from runners.reports.page import Block, Notice, Plot, Section, TextTable, render_page
 
@@ -23,12 +23,12 @@ _INTRODUCTIONS = {
         "fastest to succeed; its height at the right is the share that it solved at all."
     ],
     ACCURACY: [],
+    SIZE: [],
     SUCCESS: [],
 }
 BOX = (
-    f"A global solver searches prices up to {BOX_FACTOR} times the default start's, times in stock and in "
-    f"shortage up to {BOX_FACTOR} times the sum of the start's, and cycles down to about 1/{BOX_FACTOR} of the "
-    "start's. Its bound holds in that box; ours holds for every policy."
+    f"A global solver searches cycles within a factor of {BOX_FACTOR} of our policy's, and prices up to "
+    f"{BOX_FACTOR} times ours. Its bound holds in that box; ours holds for every policy."
 )
 
 
@@ -54,7 +54,7 @@ def html_page(runs: pd.DataFrame, record: dict[str, Any], drawings: Sequence[Dra
     ranking: list[Block] = [_scope(record)]
     if record["left_out"]:
         ranking.append(Notice(left_out_text(record["left_out"])))
-    ranking += ranking_tables(runs)
+    ranking += [*ranking_tables(runs), *size_tables(runs)]
     sections = [Section("Ranking", [*ranking, LEGEND])]
     for title, introduction in _INTRODUCTIONS.items():
         plots = [Plot(drawing.figure, drawing.caption) for drawing in drawings if drawing.section == title]
@@ -85,7 +85,7 @@ def _scope(record: dict[str, Any]) -> str:
     return (
         f"Items: {suites}. Each local solver has the default start and {design['random_starts']} random ones, "
         f"and each global solver one run. Tolerance {design['tolerance']:g}, time limit "
-        f"{design['time_limit']:g} s a scenario, seed {design['seed']}."
+        f"{design['time_limit']:g} s a regime, seed {design['seed']}."
     )
 
 

@@ -14,7 +14,8 @@ from formulations import InputError
 from formulations.columns import Items
 from runners.comparison.cases import DEFAULT_START, Task
 from runners.comparison.design import Design
-from runners.solvers.base import Problem, Solver
+from runners.engine.grids import grids_of
+from runners.solvers.base import Solver
 from runners.solvers.guard import Attempt, Guard, attempt
 from runners.solvers.worker import Stopped
 
@@ -26,7 +27,7 @@ SLOW = 0.25
 class Run:
     solver: str
     task: Task
-    #: By scenario.
+    #: By regime.
     attempts: dict[int, Attempt] = field(default_factory=dict)
     stopped: Stopped | None = None
 
@@ -74,10 +75,10 @@ def _run(guard: Guard, task: Task, repeats: int) -> Run:
     try:
         _require_support(solver, task)
         if solver.on_items:
-            price = float(next(iter(task.blocks.values())).start[0, 0])
-            found = _timed(guard, repeats, _by_fixed_point, task.case.region.items, price)
+            price = float(next(iter(task.blocks.values()))[0].start[0, 0])
+            found = _timed(guard, repeats, _on_items, task.case.models[0], price)
             return Run(solver.name, task, _in_its_scenario(found))
-        problems = {scenario: Problem(block) for scenario, block in task.blocks.items()}
+        problems = task.problems(in_box=solver.is_global)
         return Run(
             solver.name, task, {key: _timed(guard, repeats, attempt, one) for key, one in problems.items()}
         )
@@ -91,10 +92,12 @@ def _run(guard: Guard, task: Task, repeats: int) -> Run:
 
 def _require_support(solver: Solver, task: Task) -> None:
     case = task.case
-    if "case_size" in case.item.limits:
-        raise NotImplementedError("whole cases need our branch and bound, which no solver gets in a study")
-    if solver.on_items and case.item.limits:
-        raise NotImplementedError("the paper's algorithm takes no limits")
+    if any(map(grids_of, case.models)):
+        raise NotImplementedError("whole numbers need our branch and bound, which no solver gets in a study")
+    if case.capacities and (solver.on_items or solver.is_global):
+        raise NotImplementedError(f"{solver.name} is given one item at a time, not a joint plan")
+    if solver.on_items and (case.models[0].limits or not case.models[0].formulation.is_paper):
+        raise NotImplementedError(f"{solver.name} takes the paper's model alone, with no limits")
 
 
 def _timed(guard: Guard, repeats: int, function: Callable[..., Attempt], *arguments: Any) -> Attempt:
@@ -119,7 +122,7 @@ def _timed(guard: Guard, repeats: int, function: Callable[..., Attempt], *argume
     )
 
 
-def _by_fixed_point(solver: Solver, items: Items, price: float) -> Attempt:
+def _on_items(solver: Solver, items: Items, price: float) -> Attempt:
     """Its point has both times in stock: price, fresh, decaying, shortage."""
     # Given a start, the algorithm does not try a second one.
     solver.options.setdefault("start", price)

@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
@@ -10,22 +10,26 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from formulations import InputError, Item
-from formulations.inputs import CURVE_INPUT, input_named
+from formulations import InputError
+from formulations.inputs import CURVE_INPUT
+from formulations.schema import schema_for
+from formulations.user_curve import curve_for
+from runners.batch.shared import Shared
 from runners.comparison import folder
 from runners.comparison.cases import Case, tasks_for
-from runners.comparison.design import SUITE_NAMES, Design
+from runners.comparison.design import JOINT, SUITE_NAMES, Design
 from runners.comparison.judge import judge
 from runners.comparison.record import describe
 from runners.comparison.report import left_out_text
 from runners.comparison.runner import run_all, tasks_of
-from runners.comparison.suites import suite_items
+from runners.comparison.suites import suite_items, suite_plans
 from runners.comparison.summary import rank
+from runners.item_lists import listed_items
 from runners.solvers.guard import Guard
 from runners.solvers.registry import SOLVERS, make_solver
 from runners.tables.cells import ReadOptions, Warn
 from runners.tables.progress import progress_bar
-from runners.tables.sources import read_items, read_options
+from runners.tables.sources import read_options
 
 
 @dataclass(frozen=True)
@@ -55,23 +59,31 @@ def compare(
     output: str | Path | None = None,
     rename: Mapping[str, str] | None = None,
     time_unit: str | None = None,
+    variations: Iterable[Any] | None = None,
+    shared_space: float | None = None,
+    shared_budget: float | None = None,
     **choices: Any,
 ) -> Study:
     """Run the same items through many solvers, and judge each by the policies that it returns.
 
     `items` is a file, a DataFrame, an Item or a list of Items; without it or `suites`, every suite is run.
     `solvers` holds names, or subclasses or instances of `Solver`; by default, every listed one that is
-    installed. `solver_options` is keyed by the solver's name. The other keywords are `count`, `seed`,
+    installed. `solver_options` is keyed by the solver's name. With a shared space or budget, the items are
+    one joint plan. The other keywords are `count`, `seed`,
     `random_starts`, `scaling`, `repeats`, `time_limit`, `tolerance` and `jobs` (see docs/solvers.md).
 
+    >>> from formulations import Item
     >>> study = compare(Item.example(), solvers=["slsqp"], random_starts=0)
     >>> study.runs[["solver", "status"]].values.tolist()
     [['slsqp', 'solved']]
     """
     for name in choices.keys() - {entry.name for entry in fields(Design)}:
         raise InputError(f"compare has no option {name!r}")
-    reading = read_options(rename, time_unit)
-    return run_study(items, suites, solvers, solver_options or {}, output, Design(**choices), reading)
+    reading, shared = (
+        read_options(rename, time_unit, schema=schema_for(variations)),
+        Shared(shared_space, shared_budget),
+    )
+    return run_study(items, suites, solvers, solver_options or {}, output, Design(**choices), reading, shared)
 
 
 def run_study(
@@ -82,18 +94,20 @@ def run_study(
     output: str | Path | None,
     design: Design,
     reading: ReadOptions,
+    shared: Shared,
     *,
     progress: bool = False,
     warn: Warn = warnings.warn,
 ) -> Study:
     guards = _guards(solvers, solver_options, design)
-    groups = {} if items is None else _users_items(items, reading, warn)
-    for name in _listed(suites) if suites is not None else SUITE_NAMES if items is None else ():
-        groups[name] = suite_items(name, design.count, design.seed)
+    if items is None and (shared.limits or reading.schema.own):
+        raise InputError("a shared room or budget, or a variation of your own, needs items of your own")
     with np.errstate(all="ignore"):
-        cases = [
-            Case.of(name, at, item) for name, group in groups.items() for at, item in enumerate(group, 1)
-        ]
+        cases = [] if items is None else _users_cases(items, reading, shared, warn)
+        for name in dict.fromkeys(
+            _listed(suites) if suites is not None else SUITE_NAMES if items is None else ()
+        ):
+            cases += _suite_cases(name, design)
         tasks = [task for case in cases if case.may_have_optimum for task in tasks_for(case, design)]
     record = describe(design, [guard.solver for guard in guards], cases)
     if not tasks:
@@ -113,7 +127,11 @@ def run_study(
     with progress_bar(sum(len(tasks_of(guard.solver, tasks)) for guard in guards), progress) as advance:
         runs = run_all(guards, tasks, design, advance)
     with np.errstate(all="ignore"):
-        study = Study(judge(runs, design.tolerance), pd.DataFrame(map(_inputs, cases)), record)
+        study = Study(
+            judge(runs, design.tolerance),
+            pd.DataFrame([line for case in cases for line in _inputs(case)]),
+            record,
+        )
     if output is not None:
         folder.save(Path(output), study.runs, study.items, record, warn)
     return study
@@ -153,31 +171,26 @@ def _guards(solvers: Any, options: Mapping[str, Mapping[str, Any]], design: Desi
     return list(guards.values())
 
 
-def _users_items(source: Any, reading: ReadOptions, warn: Warn) -> dict[str, list[Item]]:
-    name = "items"
+def _suite_cases(name: str, design: Design) -> list[Case]:
+    if name == JOINT:
+        plans = suite_plans(design.count, design.seed)
+        return [Case.of_plan(name, at, items, room) for at, (items, room) in enumerate(plans, 1)]
+    return [
+        Case.of(name, at, item) for at, item in enumerate(suite_items(name, design.count, design.seed), 1)
+    ]
+
+
+def _users_cases(source: Any, reading: ReadOptions, shared: Shared, warn: Warn) -> list[Case]:
+    name, items = "items", listed_items(source, reading, warn)
     if isinstance(source, str | os.PathLike):
         name = Path(source).name.encode(errors="replace").decode()
         name = f"{name} (file)" if name in SUITE_NAMES else name
-        source = read_items(Path(source), reading, warn=warn)
-    if isinstance(source, pd.DataFrame):
-        return {name: [_item(row, at) for at, row in enumerate(source.to_dict("records"), 1)]}
-    items = _listed(source)
-    if not all(isinstance(item, Item) for item in items):
-        raise InputError("items must be a file, a DataFrame, an Item or a list of Items")
-    return {name: items}
+    if shared.limits and items:
+        return [Case.of_plan(name, 1, items, shared.space, shared.budget)]
+    return [Case.of(name, at, item) for at, item in enumerate(items, 1)]
 
 
-def _item(row: Mapping[Any, Any], number: int) -> Item:
-    given = {str(name): cell for name, cell in row.items() if input_named(str(name))}
-    try:
-        return Item(**{name: cell for name, cell in given.items() if not (pd.isna(cell) or cell == "")})
-    except InputError as error:
-        raise InputError(f"item {number}: {error}") from error
-
-
-def _inputs(case: Case) -> dict[str, Any]:
-    return (
-        {"suite": case.suite, "item": case.number}
-        | case.item.to_dict()
-        | {CURVE_INPUT: case.region.items.curve.name}
-    )
+def _inputs(case: Case) -> Iterator[dict[str, Any]]:
+    for item in case.inputs:
+        curve = {CURVE_INPUT: curve_for(item.demand_curve).name}
+        yield {"suite": case.suite, "item": case.number} | item.to_dict() | curve | dict(case.capacities)

@@ -13,7 +13,10 @@ import numpy as np
 from numpy.random import Generator
 
 from formulations import InputError, Item
-from runners.comparison.design import SUITE_NAMES
+from runners.comparison.design import JOINT, PLAN_SIZES, SUITE_NAMES
+from runners.engine.rows import solve_rows
+from runners.item_lists import columns_of
+from runners.options import Options
 from runners.solving import solve
 
 _COSTS_AND_RATES = ("k", "c", "h", "s", "o", "m", "theta", "delta", "t_d")
@@ -21,13 +24,24 @@ _COSTS_AND_RATES = ("k", "c", "h", "s", "o", "m", "theta", "delta", "t_d")
 
 def suite_items(name: str, count: int, seed: int) -> list[Item]:
     """Every item has an optimum. A larger `count` adds items, and leaves the first ones as they were."""
-    if name not in SUITE_NAMES:
+    if name != "paper" and name not in _DRAWS:
         raise InputError(f"unknown suite {name!r}; choose from {', '.join(SUITE_NAMES)}")
     if name == "paper":
         return _paper_rows()
     rng = generator(seed, name)
     drawn = (_DRAWS[name](rng, index) for index in counting())
     return list(islice((item for item in drawn if item and _best(item).status == "optimal"), count))
+
+
+def suite_plans(count: int, seed: int) -> list[tuple[list[Item], float]]:
+    """The joint suite: items, and a room that has 70% of the space that they would take alone."""
+    rng, sizes = generator(seed, JOINT), PLAN_SIZES[:count]
+    items = [_near_example(rng).replace(unit_volume=rng.uniform(0.5, 2)) for _ in range(sizes[-1])]
+    columns = columns_of(items)
+    alone = (
+        np.nan_to_num(solve_rows(columns, Options(cross_check=False))["peak_stock"]) * columns["unit_volume"]
+    )
+    return [(items[:size], 0.7 * float(alone[:size].sum())) for size in sizes]
 
 
 def generator(seed: int, name: str, *place: int) -> Generator:
@@ -122,10 +136,47 @@ def _break_even(rng: Generator, _index: int) -> Item | None:
     return item
 
 
+def _variations(rng: Generator, index: int) -> Item:
+    """Each of the nine in turn, within a factor of 1.5 of a size at which it tells."""
+    item, size = _near_example(rng), 1.5 ** rng.uniform(-1, 1)
+    kinds: list[dict[str, Any]] = [
+        {"waiting_curve": "exponential", "delta": size},
+        {"decay_shape": 1.5 * size + 0.1, "theta": 3 * item.theta},
+        {"demand_fade": 0.1 * size},
+        {"display_effect": 0.03 * size},
+        {"credit_period": 0.5 * size, "interest_earned": 0.05, "interest_charged": 0.12},
+        {"promotion_cost": 3000 * size},
+        {"preservation_effect": 0.1 * size},
+        {"discount_1_from": 200 * size, "discount_1_cost": 0.96 * item.c},
+        {"cost_only": True, "a": 60 * size},
+    ]
+    return item.replace(**kinds[index % len(kinds)])
+
+
+def _shop(rng: Generator, index: int) -> Item:
+    """A grocery, in days. In turn it decays, expires, expires and comes late, and decays under a fill rate."""
+    price, demand, elasticity = rng.uniform(1, 6), 10 ** rng.uniform(1, 2.3), rng.uniform(2, 3.5)
+    cost = price * (1 - 1 / elasticity)
+    inputs: dict[str, Any] = {"a": demand * (1 + elasticity), "b": demand * elasticity / price, "c": cost}
+    inputs |= {"k": price * demand * rng.uniform(0.02, 0.1), "h": 0.005 * cost, "s": 0.05 * price}
+    inputs |= {"o": 0.05 * price, "m": 0.05 * cost, "delta": rng.uniform(0.5, 2)}
+    decays = {"theta": rng.uniform(0.05, 0.3), "t_d": rng.uniform(1, 5)}
+    expires = {"theta": 0, "t_d": 0, "shelf_life": rng.uniform(3, 8)}
+    kinds: list[Any] = [
+        decays,
+        expires,
+        expires | {"lead_time": rng.uniform(1, 3)},
+        decays | {"min_fill_rate": 0.99},
+    ]
+    return Item(**inputs, demand_sd=demand * rng.uniform(0.15, 0.6), **kinds[index % len(kinds)])
+
+
 _DRAWS: dict[str, Callable[[Generator, int], Item | None]] = {
     "typical": _typical,
     "split": _split,
     "badly-scaled": _badly_scaled,
     "constrained": _constrained,
     "break-even": _break_even,
+    "variations": _variations,
+    "shop": _shop,
 }

@@ -14,7 +14,7 @@ LEGEND = (
     "Solved: feasible and within tolerance, by our check. False: not solved, though the solver claimed success. "
     "Gave up: not solved, and no such claim. Lost: timed out or crashed. N/A: runs that it cannot take, "
     "which count in no other column. Times and iterations are medians over the runs solved from the default "
-    "start, for both scenarios together."
+    "start, for all regimes together."
 )
 
 
@@ -92,6 +92,25 @@ def suite_tables(runs: pd.DataFrame) -> Iterator[TextTable]:
         rows = [[shorten(name, 40), *map(out_of, solved.loc[name], taken.loc[name])] for name in solved.index]
         header = ["Solver", *(shorten(suite, 40) for suite in solved.columns)]
         yield TextTable(header, rows, f"Solved by suite, with scaling {scaling}")
+
+
+def seconds_by_size(runs: pd.DataFrame) -> pd.DataFrame:
+    """Of the joint plans from the default start, as [solver, items]: the median time if solved, else NaN."""
+    if "item_count" not in runs:  # as in a study that an earlier version wrote
+        return pd.DataFrame()
+    plans = runs[(runs.item_count > 1) & (runs.start == DEFAULT_START) & (runs.status != UNSUPPORTED)]
+    times = plans.seconds.where(plans.status == SOLVED).groupby([plans.solver, plans.item_count], sort=False)
+    return times.median().unstack().sort_index(axis="columns") if len(plans) else pd.DataFrame()
+
+
+def size_tables(runs: pd.DataFrame) -> Iterator[TextTable]:
+    for scaling, part in runs.groupby("scaling", sort=False):
+        if not (times := seconds_by_size(part)).empty:
+            rows = [[shorten(name, 40), *map(_figure, 1e3 * times.loc[name])] for name in times.index]
+            caption = (
+                f"Milliseconds for a joint plan of so many items, with scaling {scaling}; - is not solved"
+            )
+            yield TextTable(["Solver", *(f"{size:,}" for size in times.columns)], rows, caption)
 
 
 def performance_ratios(runs: pd.DataFrame) -> Iterator[pd.DataFrame]:

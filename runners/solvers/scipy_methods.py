@@ -53,7 +53,10 @@ class Slsqp(_Minimize):
     def arguments(self, problem: Problem) -> dict[str, Any]:
         from scipy.optimize import Bounds
 
-        return {"bounds": Bounds(problem.lower, problem.upper), "constraints": _constraints(problem)}
+        return {
+            "bounds": Bounds(problem.lower, problem.upper),
+            "constraints": _constraints(problem, jac=problem.dense_jacobian),
+        }
 
 
 class TrustConstr(_Minimize):
@@ -68,20 +71,38 @@ class TrustConstr(_Minimize):
         # inside, so the start moves off a bound by as much as IPOPT moves it.
         free = problem.lower < problem.upper
         push = 0.01 * np.minimum(problem.upper - problem.lower, 1)
+        hessian, jacobian = (
+            _sparse(problem) if problem.is_joint else (problem.dense_hessian, problem.dense_jacobian)
+        )
         return {
             "x0": np.clip(problem.start, problem.lower + push, problem.upper - push),
-            "hess": problem.dense_hessian,
+            "hess": lambda x: hessian(x, np.zeros(problem.floor.size), 1.0),
             "bounds": Bounds(problem.lower, problem.upper, keep_feasible=free),
             "constraints": _constraints(
-                problem, hess=lambda x, weights: problem.dense_hessian(x, weights, 0.0)
+                problem, jac=jacobian, hess=lambda x, weights: hessian(x, weights, 0.0)
             ),
         }
 
 
-def _constraints(problem: Problem, **second_order: Any) -> list[Any]:
+def _sparse(problem: Problem) -> tuple[Any, Any]:
+    """The Hessian and the Jacobian. For one item, sparse matrices would cost more than they save."""
+    from scipy.sparse import csr_array, tril
+
+    size = problem.start.size
+
+    def hessian(x: np.ndarray, multipliers: np.ndarray, factor: float) -> Any:
+        lower = csr_array((problem.hessian(x, multipliers, factor), problem.hessianstructure()), (size, size))
+        return lower + tril(lower, -1).T
+
+    return hessian, lambda x: csr_array(
+        (problem.jacobian(x), problem.jacobianstructure()), (problem.floor.size, size)
+    )
+
+
+def _constraints(problem: Problem, **derivatives: Any) -> list[Any]:
     from scipy.optimize import NonlinearConstraint
 
     if not problem.floor.size:
         return []
     limits = problem.constraints, problem.floor, problem.ceiling
-    return [NonlinearConstraint(*limits, jac=problem.dense_jacobian, **second_order)]
+    return [NonlinearConstraint(*limits, **derivatives)]

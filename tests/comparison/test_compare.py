@@ -38,7 +38,7 @@ def first_task(item):
 
 def judged(task, point, claims=True, bound=None):
     found = Attempt(point if point is None else np.array(point), claims, "", 1, 1, bound, 0.0, 1.0)
-    return judge([Run("test", task, {task.case.scenario: found})], 1e-6)
+    return judge([Run("test", task, {task.case.regime: found})], 1e-6)
 
 
 @pytest.fixture(scope="module")
@@ -116,13 +116,13 @@ def test_a_study_that_no_solver_can_take_is_still_reported(study, tmp_path):
 
 def test_the_policy_is_judged_and_not_the_claim():
     task = first_task(EXAMPLE.replace(max_stock=40))
-    best = task.case.point
+    best = task.case.answers.point[0]
     assert judged(task, best, claims=False).status[0] == "solved"
     assert judged(task, best * [1, 0.9, 1]).status[0] == "false_claim"
     assert judged(task, best * [1, 0.9, 1], claims=False).status[0] == "unsolved"
     assert judged(task, None).status[0] == judged(task, best * math.nan).status[0] == "false_claim"
     # The free optimum earns more, by breaking the limit.
-    cheat = judged(task, first_task(EXAMPLE).case.point).iloc[0]
+    cheat = judged(task, first_task(EXAMPLE).case.answers.point[0]).iloc[0]
     assert cheat.status == "false_claim" and cheat.error < 0
     assert cheat.violation == pytest.approx(solve(EXAMPLE).peak_stock / 40 - 1)
     assert judged(task, best * [1, 1, -1]).violation[0] > 1
@@ -131,13 +131,13 @@ def test_the_policy_is_judged_and_not_the_claim():
 def test_without_a_proof_the_best_known_is_the_reference():
     task = first_task(EXAMPLE.replace(max_stock=40))
     object.__setattr__(task.case, "profit", 1.0)
-    row = judged(task, task.case.point * [1, 0.9, 1]).iloc[0]
+    row = judged(task, task.case.answers.point[0] * [1, 0.9, 1]).iloc[0]
     assert (row.reference, row.reference_profit) == ("best_known", row.profit)
 
 
 def test_the_outside_check_can_fail():
     task = first_task(EXAMPLE)
-    best, profit = task.case.point, task.case.profit
+    best, profit = task.case.answers.point[0], task.case.profit
 
     def check(bound):
         return next(proof_checks(judged(task, best, bound=bound), 1e-6))
@@ -174,15 +174,16 @@ def test_starts_are_seeded_and_the_same_with_scaling_off():
     tasks = list(tasks_for(case, design))
 
     def starts(chosen):
-        return [tuple(task.blocks[1].start[:, 0]) for task in chosen]
+        return [tuple(task.problems()[1].block.start[:, 0]) for task in chosen]
 
     assert starts(tasks[::2]) == starts(tasks[1::2]) == starts(tasks_for(case, Design()))
     assert len(set(starts(tasks)) | set(starts(tasks_for(case, Design(seed=1))))) == 5
-    assert (tasks[1].blocks[1].scale == 1).all() and tasks[1].blocks[1].weights.tolist() == [[-1]]
+    unscaled = tasks[1].problems()[1].block
+    assert (unscaled.scale == 1).all() and unscaled.weights.tolist() == [[-1]]
     assert [task.start for task in tasks_of(Scip(), tasks)] == ["default", "default"]
 
 
-@pytest.mark.parametrize("name", SUITE_NAMES[1:])
+@pytest.mark.parametrize("name", SUITE_NAMES[1:-1])
 def test_suites_are_seeded_and_are_what_they_say(name):
     items = suite_items(name, 2, 0)
     assert items[:1] == suite_items(name, 1, 0) != suite_items(name, 1, 1)
@@ -192,6 +193,8 @@ def test_suites_are_seeded_and_are_what_they_say(name):
             "typical": best.status == "optimal" and not best.binding,
             "split": abs(best.stockout_time / item.t_d - 1) < 0.011,
             "badly-scaled": max(abs(math.log10(size)) for size in (item.a, item.b, item.k, item.h)) > 3,
+            "variations": bool(item.waiting_curve or item.decay_shape),
+            "shop": bool(item.demand_sd) and best.order_up_to > 0,
             "constrained": bool(best.binding),
             "break-even": 0 < best.profit < 0.02 * best.price * best.demand_rate,
         }[name]
@@ -214,6 +217,7 @@ def test_the_paper_suite_has_each_distinct_row():
         ("--scaling maybe", "on, off or both"),
         ("--tolerance nan", "tolerance must be"),
         ("--time-limit 0", "time limit must be"),
+        ("--shared-space 5", "needs items of your own"),
         ("--count 0", "count must be"),
         ("missing.csv", "no such file"),
         ("items.csv --solvers slsqp -o items.csv", "it is a file"),

@@ -17,7 +17,7 @@ from runners.comparison.cases import Case, tasks_for
 from runners.comparison.design import Design
 from runners.solvers import maingo, registry
 from runners.solvers.algebra import Algebra, operations_of
-from runners.solvers.base import Outcome, Problem, Solver
+from runners.solvers.base import Outcome, Solver
 from runners.solvers.guard import attempt
 from runners.solvers.registry import SOLVERS, make_solver
 from runners.solvers.worker import Stopped, Worker
@@ -28,7 +28,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 
 def posed(item, scenario=None):
     case = Case.of("test", 1, item)
-    return case, Problem(next(tasks_for(case, Design())).blocks[scenario or case.scenario])
+    return case, next(tasks_for(case, Design())).problems()[scenario or case.regime]
 
 
 def installed(name, options=None):
@@ -47,7 +47,7 @@ def test_each_solver_finds_a_constrained_optimum_unaided(name):
     solver.time_limit = 120
     found = attempt(solver, problem)
     assert found.claims_success
-    assert found.point == pytest.approx(case.point, rel=2e-3)
+    assert found.point == pytest.approx(case.answers.point[0], rel=2e-3)
     assert problem.block.values(found.point[:, None])[0, 0] == pytest.approx(case.profit, rel=1e-5)
     assert (
         (found.bound is not None) == solver.is_global == (name in SOLVERS and SOLVERS[name].finds == "global")
@@ -77,7 +77,7 @@ def test_plain_algebra_equals_the_model_throughout_its_box(rate):
 @pytest.mark.parametrize("name", ["ipopt", "ipopt-lbfgs"])
 def test_a_limit_that_no_variable_moves_is_dropped(name):
     case, problem = posed(EXAMPLE.replace(t_d=3, max_waste=0.01))
-    assert attempt(installed(name), problem).point == pytest.approx(case.point, rel=1e-5)
+    assert attempt(installed(name), problem).point == pytest.approx(case.answers.point[0], rel=1e-5)
 
 
 @pytest.mark.parametrize("curve", [{}, {"demand_curve": "isoelastic", "a": 4e5, "b": 2.6, "mu": 0}])

@@ -1,0 +1,144 @@
+"""Exported instances are read back by other solvers, which reach the profit that the index states."""
+
+import math
+import re
+
+import pandas as pd
+import pytest
+from pyomo.core import Var, value
+
+from formulations import InputError, Item
+from runners import export, solve, solve_table
+from runners.boxes import answered, box_of, boxed_regimes
+from runners.cli.main import run
+from runners.exporting.models import single_model
+from runners.item_lists import columns_of
+from runners.options import Options
+
+EXAMPLE = Item.example()
+pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
+
+
+def read_by_scip(path):
+    model = pytest.importorskip("pyscipopt").Model()
+    model.hideOutput()
+    model.readProblem(str(path))
+    return model
+
+
+def profit_in_file(path, **levels):
+    """By SCIP, with these variables held."""
+    model = read_by_scip(path)
+    for variable in model.getVars():
+        if variable.name in levels:
+            model.fixVar(variable, levels.pop(variable.name))
+    assert not levels and model.getObjectiveSense() == "maximize"
+    model.setParams({"limits/gap": 1e-7, "limits/time": 60})
+    model.optimize()
+    return model.getObjVal() if model.getNSols() else None
+
+
+def test_the_index_and_the_files(tmp_path):
+    items = [
+        EXAMPLE,
+        EXAMPLE.replace(discount_1_from=150, discount_1_cost=19),
+        EXAMPLE.replace(shelf_life=0.05),
+    ]
+    table = export(items, tmp_path)
+    pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "instances.csv"), table, check_dtype=False)
+    assert table[["row", "regime"]].values.tolist() == [
+        [1, 1],
+        [1, 2],
+        [2, 1],
+        [2, 2],
+        [2, 3],
+        [2, 4],
+        [3, 2],
+    ]
+    assert table.groupby("row").best_known_profit.max().tolist() == pytest.approx(
+        [solve(x).profit for x in items]
+    )
+    assert table.best_known_profit[1] == pytest.approx(solve(EXAMPLE).scenarios[1].profit)
+    for line in table.itertuples():
+        model = read_by_scip(tmp_path / line.file)
+        bounds = {x.name: (x.getLbOriginal(), x.getUbOriginal()) for x in model.getVars()}
+        assert bounds["cycle_length"] == (line.cycle_length_low, line.cycle_length_high)
+        assert all(abs(end) < 100 for name in ("price", "stocked", "shortage") for end in bounds[name])
+
+
+def test_an_instance_states_the_profit_and_the_grid(tmp_path):
+    item = EXAMPLE.replace(case_size=25, max_waste=0.03)
+    best, path = solve(item), tmp_path / export(item, tmp_path).file[0]
+    policy = {"price": best.price, "shortage": best.cycle_length - best.stockout_time}
+    assert profit_in_file(path, **policy) == pytest.approx(best.profit, rel=1e-5)
+    assert profit_in_file(path, **policy, stocked=0.9 * (best.stockout_time - item.t_d)) is None
+
+
+def test_a_shops_corners_and_long_terms_keep_its_profit():
+    ((item, answers),) = answered(columns_of([EXAMPLE.replace(demand_sd=10, shelf_life=2)]), Options())
+    model = single_model(item, 1, boxed_regimes(item, box_of(item, answers))[1], "gms")
+    for variable, level in zip(model.component_objects(Var), answers.point[0], strict=False):
+        variable.set_value(level)
+    for term, definition in zip(model.term.values(), model.definitions.values(), strict=True):
+        term.value = value(definition.expr.args[1])
+        assert -math.inf < term.lb < term.value < term.ub < math.inf
+    assert len(model.term) > 0 and value(model.profit) == pytest.approx(answers.profit[0], rel=1e-10)
+
+
+def test_a_joint_plan_is_one_instance_that_may_leave_items_out(tmp_path):
+    frame = pd.DataFrame([EXAMPLE.to_dict(), EXAMPLE.replace(k=1500, unit_volume=30).to_dict()])
+    plan = solve_table(frame, shared_budget=900)
+    (line,) = export(frame, tmp_path, shared_budget=900).itertuples()
+    assert plan.status.tolist() == ["optimal", "unprofitable"]
+    assert (line.file, line.best_known_profit) == ("joint.nl", pytest.approx(plan.profit[0]))
+    kept = plan.iloc[0]
+    held = {"price": kept.price, "stocked": kept.stockout_time - EXAMPLE.t_d, "chosen": 1}
+    held["shortage"] = kept.cycle_length - kept.stockout_time
+
+    def total(**changes):
+        levels = {f"row_1_regime_1.{name}": level for name, level in (held | changes).items()}
+        others = {f"row_2_regime_{regime}.chosen": 0 for regime in (1, 2)}
+        return profit_in_file(tmp_path / line.file, **levels, **others)
+
+    assert total() == pytest.approx(line.best_known_profit, rel=1e-6)
+    assert total(price=kept.price - 1) is None
+
+
+@pytest.mark.parametrize(
+    ("file_format", "words"), [("gms", "USING nlp maximizing"), ("bar", "OBJ: maximize")]
+)
+def test_the_command_writes_each_format_and_clears_old_instances(file_format, words, tmp_path):
+    stale, own = tmp_path / f"row-7-regime-1.{file_format}", tmp_path / f"mine.{file_format}"
+    stale.touch(), own.touch()
+    assert (
+        run(["export", "--example", "--max-stock", "40", "--format", file_format, "-o", str(tmp_path)]) == 0
+    )
+    text = (tmp_path / f"row-1-regime-1.{file_format}").read_text()
+    assert words in text and re.search(r"(=l=|<=) 40 ?;", text)
+    assert own.exists() and not stale.exists()
+
+
+def test_rows_without_an_instance_are_named(tmp_path, capsys):
+    late = EXAMPLE.replace(demand_sd=10, lead_time=0.3, shelf_life=2)
+    items = [EXAMPLE, EXAMPLE.replace(h=0, theta=0), EXAMPLE.replace(min_order=9, max_order=3), late]
+    pd.DataFrame(item.to_dict() for item in items).to_csv(tmp_path / "items.csv", index=False)
+    assert run(["export", str(tmp_path / "items.csv"), "--format", "bar", "-o", str(tmp_path)]) == 1
+    assert re.search("row 2.*unbounded.*row 3.*infeasible.*row 4.*BARON", capsys.readouterr().err, re.DOTALL)
+    assert set(pd.read_csv(tmp_path / "instances.csv").row) == {1}
+
+
+@pytest.mark.parametrize(
+    ("items", "choices", "words"),
+    [
+        (EXAMPLE, {"format": "lp"}, "one of nl, gms, bar"),
+        (EXAMPLE, {"shared_space": -1}, "shared_space must be"),
+        ([], {}, "no items"),
+        (3, {}, "items must be"),
+        (pd.DataFrame([EXAMPLE.to_dict() | {"unit_cost": -1}]), {}, "unit_cost"),
+    ],
+)
+def test_bad_input_is_refused_and_nothing_is_lost(items, choices, words, tmp_path):
+    (tmp_path / "row-1-regime-1.nl").touch()
+    with pytest.raises(InputError, match=words):
+        export(items, tmp_path, **choices)
+    assert [path.name for path in tmp_path.iterdir()] == ["row-1-regime-1.nl"]

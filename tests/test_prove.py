@@ -1,0 +1,97 @@
+"""A global solver bounds what we cannot prove, and its better policy replaces ours."""
+
+import math
+
+import numpy as np
+import pytest
+from pyomo.core import exp
+
+from formulations import InputError, Item
+from runners import prove, solve
+from runners.boxes import answered, box_of, boxed_regimes
+from runners.item_lists import columns_of
+from runners.options import Options
+from runners.solvers import registry
+from runners.solvers.algebra import Algebra, operations_of
+from runners.solvers.guard import Attempt
+from runners.solvers.problem import Problem
+
+EXAMPLE = Item.example()
+pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
+needs_maingo = pytest.mark.skipif(not registry.SOLVERS["maingo"].installed, reason="MAiNGO is not installed")
+
+
+@needs_maingo
+def test_a_binding_limit_gets_a_gap_and_its_box():
+    result = solve(EXAMPLE, max_stock=40, prove=True)
+    assert result.optimality_gap is None and 0 <= result.global_gap <= 1e-4
+    assert result.profit == solve(EXAMPLE, max_stock=40).profit
+    assert result.message == "global_gap, by maingo, holds for price 20 to 50.5, cycle_length 0.13 to 14"
+
+
+@needs_maingo
+def test_only_an_optimum_without_a_proof_is_handed_over():
+    items = [EXAMPLE, EXAMPLE.replace(k=1e7), EXAMPLE.replace(case_size=25, cycle_step=0.5)]
+    results = prove.solve_and_prove(columns_of(items), Options(prove=True))
+    assert np.isnan(results["global_gap"][:2]).all() and results["global_gap"][2] <= 1e-4
+    assert "order_quantity 25 to" in results["message"][2]
+    assert "global_gap" not in prove.solve_and_prove(columns_of(items), Options())
+
+
+@needs_maingo
+def test_a_better_policy_replaces_ours():
+    def bonus_at_43(m):
+        m.extra_cost.expr = -300 * exp(-(((m.price - 43) / 0.1) ** 2))
+
+    item = EXAMPLE.replace(fixed_cycle=1.5, t_d=0)
+    missed, found = solve(item, customize=bonus_at_43), solve(item, customize=bonus_at_43, prove=True)
+    assert found.profit > missed.profit + 100 and found.global_gap <= 1e-4
+    assert found.profit == pytest.approx(solve(item, fixed_price=43).profit + 300, rel=1e-4)
+    assert found.money["extra_cost"] == pytest.approx(-300, rel=1e-3) and found.binding == "fixed_cycle"
+    assert "maingo found this policy" in found.message
+
+
+@pytest.mark.parametrize(("share", "gap", "words"), [(0.9, None, "is wrong"), (1.2, 0.2, "more time")])
+def test_a_bound_is_checked_and_an_open_gap_is_shown(share, gap, words, monkeypatch):
+    profit = solve(EXAMPLE, max_stock=40).profit
+
+    class Fake:
+        solver = type("Named", (), {"name": "maingo"})()
+
+        def start(self):
+            pass
+
+        def call(self, *_):
+            return Attempt(None, True, "", 1, None, share * profit, 0.0, 0.0), 0.0
+
+    monkeypatch.setattr(prove, "_guards", lambda: [Fake()])
+    result = solve(EXAMPLE, max_stock=40, prove=True)
+    assert result.global_gap == (gap and pytest.approx(gap)) and words in result.message
+
+
+def test_without_a_global_solver_it_says_how_to_get_one(monkeypatch):
+    monkeypatch.setattr(registry, "find_spec", lambda _: None)
+    with pytest.raises(InputError, match=r"needs a global solver.*\[solvers\]"):
+        solve(EXAMPLE, prove=True)
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"preservation_effect": 0.1},
+        {"waiting_curve": "exponential", "delta": 1e-6, "promotion_cost": 1500},
+        {"credit_period": 0.5, "interest_charged": 0.1, "theta": 0},
+        {"demand_sd": 10, "shelf_life": 2},
+    ],
+)
+def test_the_algebra_in_the_box_is_the_model(changes):
+    ((item, answers),) = answered(columns_of([EXAMPLE.replace(**changes)]), Options())
+    box, rng = box_of(item, answers), np.random.default_rng(0)
+    blocks = boxed_regimes(item, box)
+    own, best = blocks[answers.regime[0]], answers.point[0]
+    assert ((own.lower[:, 0] <= best) & (best < own.upper[:, 0])).all()
+    for block in blocks.values():
+        algebra = Algebra.for_global_search(block)
+        for x in rng.uniform(*np.array(algebra.bounds()).T, (4, len(best))):
+            objective, _ = algebra.write_in_factors(operations_of(math), x.tolist(), lambda factor, _: factor)
+            assert objective == pytest.approx(Problem(block).objective(x), rel=1e-7)
