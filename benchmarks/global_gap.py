@@ -39,7 +39,8 @@ def measure(label: str, items: list[Item], seconds: float) -> None:
 def main() -> None:
     seconds = float(sys.argv[1]) if sys.argv[1:] else Options.prove_seconds
     limits, variations = (
-        listed_items(REFERENCE / f"{name}.csv", ReadOptions(), lambda _: None) for name in ("limits", "variations")
+        listed_items(REFERENCE / f"{name}.csv", ReadOptions(), lambda _: None)
+        for name in ("limits", "variations")
     )
     solve(Item.example(), prove=True, max_stock=40)  # starts the solvers' processes
     measure("limits", limits, seconds)

@@ -1,7 +1,6 @@
 """Running and timing solvers on tasks, with no help, retry or fallback."""
 
 import threading
-import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from dataclasses import dataclass, field, replace
@@ -11,12 +10,11 @@ from typing import Any
 import numpy as np
 
 from formulations import InputError
-from formulations.columns import Items
 from runners.comparison.cases import DEFAULT_START, Task
 from runners.comparison.design import Design
 from runners.engine.grids import grids_of
 from runners.solvers.base import Solver
-from runners.solvers.guard import Attempt, Guard, attempt
+from runners.solvers.guard import Attempt, Guard, attempt, attempt_on_items
 from runners.solvers.worker import Stopped
 
 #: A solve that takes longer than this many seconds is timed once: warming up and noise matter little to it.
@@ -76,7 +74,7 @@ def _run(guard: Guard, task: Task, repeats: int) -> Run:
         _require_support(solver, task)
         if solver.on_items:
             price = float(next(iter(task.blocks.values()))[0].start[0, 0])
-            found = _timed(guard, repeats, _on_items, task.case.models[0], price)
+            found = _timed(guard, repeats, attempt_on_items, task.case.models[0], price)
             return Run(solver.name, task, _in_its_scenario(found))
         problems = task.problems(in_box=solver.is_global)
         return Run(
@@ -120,19 +118,6 @@ def _timed(guard: Guard, repeats: int, function: Callable[..., Attempt], *argume
         seconds=median(each.seconds for each in timed),
         setup_seconds=median(each.setup_seconds for each in timed),
     )
-
-
-def _on_items(solver: Solver, items: Items, price: float) -> Attempt:
-    """Its point has both times in stock: price, fresh, decaying, shortage."""
-    # Given a start, the algorithm does not try a second one.
-    solver.options.setdefault("start", price)
-    began = time.perf_counter()
-    found = solver.solve_items(items)
-    seconds = time.perf_counter() - began
-    point = np.concatenate([found.price, found.fresh, found.decaying, found.shortage])
-    if not np.isfinite(point).all():
-        return Attempt(None, False, "it reached a price with no best cycle", None, None, None, 0.0, seconds)
-    return Attempt(point, True, "the price stopped moving", int(found.updates[0]), None, None, 0.0, seconds)
 
 
 def _in_its_scenario(found: Attempt) -> dict[int, Attempt]:

@@ -81,6 +81,19 @@ def attempt(solver: Guarded, given: Problem) -> Attempt:
     )
 
 
+def attempt_on_items(solver: Any, items: Any, price: float) -> Attempt:
+    """Its point has both times in stock: price, fresh, decaying, shortage."""
+    # Given a start, the algorithm does not try a second one.
+    solver.options.setdefault("start", price)
+    began = time.perf_counter()
+    found = solver.solve_items(items)
+    seconds = time.perf_counter() - began
+    point = np.concatenate([found.price, found.fresh, found.decaying, found.shortage])
+    if not np.isfinite(point).all():
+        return Attempt(None, False, "it reached a price with no best cycle", None, None, None, 0.0, seconds)
+    return Attempt(point, True, "the price stopped moving", int(found.updates[0]), None, None, 0.0, seconds)
+
+
 class Guard:
     """Runs one solver's calls in a worker, and starts another when that one is lost."""
 

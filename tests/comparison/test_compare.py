@@ -191,7 +191,7 @@ def test_suites_are_seeded_and_are_what_they_say(name):
         best = solve(item)
         assert {
             "typical": best.status == "optimal" and not best.binding,
-            "split": abs(best.stockout_time / item.t_d - 1) < 0.011,
+            "split": abs(best.stockout_time - item.t_d) < 0.011 * item.t_d,
             "badly-scaled": max(abs(math.log10(size)) for size in (item.a, item.b, item.k, item.h)) > 3,
             "variations": bool(item.waiting_curve or item.decay_shape),
             "shop": bool(item.demand_sd) and best.order_up_to > 0,
