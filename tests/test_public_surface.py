@@ -48,7 +48,7 @@ FLAGS = {
     "reproduce": "",
     "template": "-o --output --limits --no-limits --shop",
     "compare": f"{READING} -o --output --solvers --solver-option --suites --count --seed --random-starts "
-    "--scaling --repeats --time-limit --tolerance --jobs",
+    "--scaling --repeats --time-limit --tolerance --jobs --shared-space --shared-budget --variation",
     "solvers": "",
     "fit": f"{READING} -o --output --items --report --date-order",
     "export": f"{ITEM} {READING} -o --output --format --shared-budget --shared-space",
@@ -61,7 +61,8 @@ ARGUMENTS = {
     runners.solve: "item * solver solver_options cross_check customize variations prove prove_seconds **",
     runners.solve_table: "frame * solver solver_options cross_check customize executor shared_space shared_budget "
     "rename time_unit variations prove prove_seconds",
-    runners.compare: "items * suites solvers solver_options output rename time_unit **",
+    runners.compare: "items * suites solvers solver_options output rename time_unit variations shared_space "
+    "shared_budget **",
     runners.sensitivity: "item * steps parameters variations **",
     runners.simulate: "item * price stockout_time cycle_length noise cycles seed order_up_to variations **",
     runners.evaluate: "item * price stockout_time cycle_length order_up_to variations **",
