@@ -72,6 +72,9 @@ def _input_text(value: Any) -> str:
 
 def plan_blocks(summary: ResultsSummary) -> list[Block]:
     rows = summary.plan.assign(gain=summary.plan.profit - summary.plan.profit_at_current_price)
+    if not summary.are_alternatives:
+        # What can be acted on comes first.
+        rows = rows.iloc[(rows.profit.isna() & rows.running_cost.isna()).to_numpy().argsort(kind="stable")]
     totals = _totals(summary)
     columns = [column for column in _COLUMNS if _is_shown(column.name, rows) or column.name in totals]
     columns += [

@@ -3,10 +3,11 @@
 import math
 from typing import Any
 
+from formulations.columns import Items
 from formulations.inputs import label
 from runners.reports.page import TextTable
 from runners.reports.wording import Words, number
-from runners.studies.policy import earned, is_cost_only
+from runners.studies.policy import earned, is_cost_only, is_shop
 from runners.studies.sensitivity import Sensitivity, numbers_of
 
 _SYMBOLS = {
@@ -28,20 +29,13 @@ def describe_changes(study: Sensitivity) -> Words:
     base, table = study.base, study.table
     numbers, is_cost = numbers_of(base.item), is_cost_only(base.item)
     zeros = [name for name in study.elasticities.index if numbers[name] == 0]
-    left_out = {"price", "profit"} if is_cost else {"running_cost"}
-    left_out |= (
-        {"stockout_time", "safety_stock"}
-        if "demand_sd" in numbers and numbers["demand_sd"]
-        else {"order_up_to", "safety_stock"}
-    )
-    names = dict.fromkeys(
-        [*_SYMBOLS, *(name for name in base.added if name != "running_cost"), "running_cost", "profit"]
-    )
-    shown = [name for name in names if name in table and name not in left_out]
+    shown = _shown(study)
+    messages = set(table.message[table.status == "optimal"])
+    common = messages.pop() if len(messages) == 1 else ""
 
     def cells(row: Any) -> list[str]:
         notes = [row.status] * (row.status != "optimal")
-        notes += [row.message] * (row.status == "invalid" or (row.status == "optimal" and bool(row.message)))
+        notes += [row.message] * (row.status in ("invalid", "optimal") and row.message not in ("", common))
         notes += [f"today's policy breaks {row.kept_breaks.replace(';', ', ')}"] * bool(row.kept_breaks)
         numbers = [number(getattr(row, name)) for name in shown]
         is_trifle = abs(row.profit_lost) < 1e-7 * abs(earned(base) or 0)
@@ -66,9 +60,20 @@ def describe_changes(study: Sensitivity) -> Words:
         words.append(f"'lost' is how much {harm}, after that change, if you kept today's policy.")
     if (table.profit_lost < 0).any():
         words.append("It is negative where today's policy would do better by breaking a limit.")
+    words += [f"Note: {common}."] * bool(common)
     if zeros:
         words.append(f"Left out, since a percentage of 0 changes nothing: {', '.join(map(label, zeros))}.")
     return words
+
+
+def _shown(study: Sensitivity) -> list[str]:
+    """The policy, what variations add to it, and last what it earns or costs."""
+    item, in_shop = study.base.item, is_shop(Items.from_item(study.base.item).formulation)
+    total = "running_cost" if is_cost_only(item) else "profit"
+    left_out = {"running_cost", "safety_stock", "stockout_time" if in_shop else "order_up_to"}
+    left_out |= {"price"} if is_cost_only(item) else set()
+    names = dict.fromkeys([*_SYMBOLS, *study.base.added])
+    return [*(name for name in names if name in study.table and name not in left_out), total]
 
 
 def describe_elasticities(study: Sensitivity) -> Words:

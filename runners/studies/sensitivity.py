@@ -1,6 +1,5 @@
 """How the optimum moves with each parameter, and what it costs to have misjudged one."""
 
-import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -20,6 +19,7 @@ from runners.options import Options
 from runners.results import Columns, Result
 from runners.solving import solve
 from runners.studies.policy import (
+    Policy,
     changed_item,
     earned,
     finite_number,
@@ -133,7 +133,12 @@ def _table(base: Result, names: Sequence[str], percents: np.ndarray) -> pd.DataF
     columns = _scaled(base.item, names, 1 + percents / 100)
     solved = solve_variants(base.item, columns, cross_check=True)
     varied, best = np.repeat(names, len(percents)), earnings(solved)
-    kept, kept_breaks = _keeping_policy(base, columns)
+    try:
+        policy = policy_of(base)
+    except InputError as error:
+        policy, note = None, f"profit_lost is empty: {error}"
+        solved["message"] = np.array(["; ".join(filter(None, [each, note])) for each in solved["message"]])
+    kept, kept_breaks = _keeping_policy(base.item, policy, columns)
     kept[solved["status"] == "invalid"] = np.nan
     lost = best - kept
     # Where the policy is still the best, the two profits differ only by rounding.
@@ -164,21 +169,16 @@ def _added(base: Result) -> list[str]:
     return [name for name in base.added if name != AT_CURRENT_PRICE]
 
 
-def _keeping_policy(base: Result, columns: Columns) -> tuple[np.ndarray, np.ndarray]:
+def _keeping_policy(item: Item, policy: Policy | None, columns: Columns) -> tuple[np.ndarray, np.ndarray]:
     """What today's policy earns on each changed item, and the limits that it then breaks."""
     size = len(columns["unit_cost"])
     kept, broken = np.full(size, np.nan), np.full(size, "", dtype=object)
-    try:
-        policy = policy_of(base)
-    except InputError as error:
-        warnings.warn(f"kept_profit and profit_lost are empty: {error}", stacklevel=4)
-        policy = None
-    schema = schema_for(base.item.variations)
+    schema = schema_for(item.variations)
     groups = groups_of(schema, schema.completed(columns), Options(), None) if policy else ()
     for rows, items, _ in groups:
         # A change that switches a variation off leaves a model with other decisions.
         if policy and isinstance(items, Items) and policy_names(items.formulation) == list(policy):
-            price = items.limit("fixed_price") if is_price_held(base.item) else policy["price"]
+            price = items.limit("fixed_price") if is_price_held(item) else policy["price"]
             valued = value_policy(items, policy | {"price": price})
             kept[rows] = valued.levels["profit"]
             broken[rows] = [

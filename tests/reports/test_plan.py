@@ -33,7 +33,9 @@ SHOP = pd.DataFrame(
 
 
 def test_the_plan_has_every_row_and_the_totals():
-    headline, table, _ = plan_blocks(summarise(SHOP, reading=read_options(time_unit="day")))
+    headline, table, _ = plan_blocks(
+        summarise(SHOP.iloc[[0, 3, 1, 2]].reset_index(drop=True), reading=read_options(time_unit="day"))
+    )
     assert headline.startswith("Expect a profit of 94.33 per day, of which 10.13 comes from the new prices.")
     assert table.rows == [
         ["Milk", "1.39", "2", "300", "90.13", "+10.13", "-", "99.0%", "2.0%"],

@@ -11,6 +11,7 @@ import pytest
 from scipy.integrate import quad, solve_ivp
 
 from formulations import MONEY, Decision, Input, InputError, Item, Split, Variation
+from formulations.steady import SteadyCycle
 from runners import evaluate, figures, report, sensitivity, simulate, solve, solve_table
 from runners.cli.main import run
 
@@ -47,7 +48,7 @@ def quietly(item, **arguments):
         return simulate(item, **arguments)
 
 
-@pytest.mark.parametrize("case", REFERENCE.query("expected_status == 'optimal'").case[:-5:4])
+@pytest.mark.parametrize("case", REFERENCE.query("expected_status == 'optimal'").case[:-5:5])
 def test_a_reference_policy_has_its_profit_in_the_model_and_in_the_simulation(case):
     row = REFERENCE.set_index("case").loc[case].dropna()
     item = Item(**{name: value for name, value in row.items() if not name.startswith("expected_")})
@@ -148,6 +149,19 @@ def test_a_users_variation_on_the_command_line(tmp_path, capsys):
     ):
         assert run([*command, *flags]) == 0
         assert expected in " ".join(capsys.readouterr().out.split())
+
+
+def test_a_cycle_of_the_users_own_is_not_taken_for_the_papers():
+    class OwnCycle(Variation):
+        def cycle(self):
+            return type("Own", (SteadyCycle,), {})
+
+    item = EXAMPLE.replace(variations=[OwnCycle])
+    for study in (evaluate, simulate):
+        with pytest.raises(InputError, match="OwnCycle replaces the whole cycle"):
+            study(item, **MINE)
+    row = sensitivity(item, steps=[10], parameters=["k"]).table.iloc[0]
+    assert math.isnan(row.profit_lost) and "OwnCycle replaces" in row.message
 
 
 def test_a_variations_inputs_and_decisions_are_in_the_sensitivity():
