@@ -61,6 +61,7 @@ def test_a_second_peak_at_a_dear_price_on_a_limit():
         ({"s": 0, "delta": 0}, "unbounded", "longer shortage"),
         ({"b": 0}, "unbounded", "max_price"),
         ({"cost_only": True, "demand_fade": 0.2}, "unbounded", "faded"),
+        ({"display_effect": 0.1, "theta": 0.5, "preservation_effect": 0.001}, "unbounded", "display"),
         ({"k": 1e5}, "unprofitable", "order_cost"),
         ({"c": 60}, "unprofitable", "no demand"),
         ({"max_price": 15}, "unprofitable", "below unit_cost"),

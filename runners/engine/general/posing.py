@@ -16,7 +16,7 @@ from runners.nlp.program import Program
 
 #: The first outputs of every block. The last two are constraints, with no bounds unless they are given some.
 PROFIT, CYCLE, DEMAND = range(3)
-_COURSE = TRACED + "course"
+_COURSE, _DISPLAY = TRACED + "course", TRACED + "display"
 _FADED = 1e-13
 Bounds = dict[str, tuple[np.ndarray, np.ndarray]]
 
@@ -37,6 +37,8 @@ class Posed:
     sizes: np.ndarray
     #: A time that stands for infinity, as demand has long faded away by then. It bounds the open-ended times.
     horizon: np.ndarray
+    #: Stock draws sales of its own.
+    has_display: np.ndarray
 
     def __len__(self) -> int:
         return len(self.block)
@@ -82,7 +84,9 @@ def pose(items: Items, regime: int, *, above_cost: bool, also: tuple[str, ...] =
     statement = statements(items)[regime - 1]
     count, size = len(statement.axes), len(items)
     starts = [f"{axis.name} start" for axis in statement.axes]
-    given = evaluate(items, np.full(size, regime), np.ones((count, size)), (*starts, "unit_cost_paid"))
+    given = evaluate(
+        items, np.full(size, regime), np.ones((count, size)), (*starts, "unit_cost_paid", _DISPLAY)
+    )
     bounds = all_bounds(items, regime)
     simple = {name: bounds.pop(name) for name in list(bounds) if _is_simple(statement, name)}
     lower, upper, empty = _box(items, regime, simple)
@@ -126,6 +130,7 @@ def pose(items: Items, regime: int, *, above_cost: bool, also: tuple[str, ...] =
         empty,
         np.ones((count, size)),
         horizon,
+        given[_DISPLAY] > 0,
     )
     upper[posed.times] = np.where(np.isinf(upper[posed.times]), horizon, upper[posed.times])
     return posed

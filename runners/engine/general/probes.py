@@ -51,16 +51,11 @@ def other_starts(
         yield promising(
             posed if len(rows) == len(posed) else posed[rows], rows, trial, anyway | (needy | pressed)[rows]
         )
-        fading = np.isfinite(posed.horizon[rows])
-        if posed.further and fading.any():
-            # Decay can outrun the fade, so that a huge display pays, but only if nothing is spent to slow it.
-            part = posed[rows[fading]]
-            trial = [
-                level[fading],
-                *np.where(np.isfinite(part.block.lower), part.block.lower, x[:, rows[fading]])[1:],
-            ]
-            trial[stocked] = part.horizon * np.array([0.3, 0.5, 0.7, 1])[:, None]
-            yield promising(part, rows[fading], trial, np.zeros(len(part), dtype=bool))
+        shown = posed.has_display[rows] & bool(posed.further)
+        if shown.any():
+            part = posed[rows[shown]]
+            for trial in _huge_displays(part, level[shown], cycle[rows[shown]]):
+                yield promising(part, rows[shown], trial, np.zeros(len(part), dtype=bool))
     for axis in posed.times[1:]:
         trial = list(x)
         trial[axis] = cycle * np.vstack([_LONGER, [[1e8], [1e18]]]) if least_loss else cycle * _LONGER[:6]
@@ -78,19 +73,33 @@ def other_starts(
             yield from _other_levels(posed, x, axis, least_loss)
 
 
-def nearby_starts(posed: Posed, x: np.ndarray, least_loss: bool) -> Iterator[Starts]:
-    """A user's formula may ripple. This finds the best other crest along the price, the cycle and each decision."""
+def _huge_displays(posed: Posed, price: np.ndarray, cycle: np.ndarray) -> Iterator[list[np.ndarray]]:
+    """Ever more stock may pay only with the further decisions at an extreme: with no decay, or with all of it."""
+    lower, upper, start = posed.block.lower, posed.block.upper, posed.block.start
+    least = np.where(np.isfinite(lower), lower, start)
+    for extreme in (least, np.where(np.isfinite(upper), upper, least + 10 * (start - least))):
+        trial = [
+            price,
+            *(least[axis] if axis in posed.times else extreme[axis] for axis in range(1, len(start))),
+        ]
+        trial[posed.times[0]] = np.vstack([cycle * _LONGER[2:], posed.horizon * [[0.3], [0.5], [0.7], [1]]])
+        yield trial
+
+
+def nearby_starts(posed: Posed, x: np.ndarray, least_loss: bool, everywhere: bool) -> Iterator[Starts]:
+    """Where profit ripples: the best other crest close by in the cycle, or further out along every decision."""
+    offsets = _NEARBY if everywhere else _NEARBY[np.abs(_NEARBY[:, 0] + 0.1) < 0.75]
     chart = Chart.around(posed, x, posed.block.values(x)[CYCLE])
-    for axes in ([0], posed.times, *([axis] for axis in posed.further)):
+    for axes in ([0], posed.times, *([axis] for axis in posed.further)) if everywhere else [posed.times]:
         trial = list(x)
         for axis in axes:
-            moved = np.expm1(chart.bend[axis] * _NEARBY) / chart.bend[axis] * chart.length[axis]
+            moved = np.expm1(chart.bend[axis] * offsets) / chart.bend[axis] * chart.length[axis]
             trial[axis] = x[axis] + moved
         ladder = Ladder(posed, trial, least_loss)
         score = np.where(ladder.violation < 0.02, ladder.score, -np.inf)
         margin = 1e-9 * np.abs(score[1:-1])
         crests = (
-            (score[1:-1] - margin > score[:-2]) & (score[1:-1] >= score[2:]) & (np.abs(_NEARBY[1:-1]) > 0.1)
+            (score[1:-1] - margin > score[:-2]) & (score[1:-1] >= score[2:]) & (np.abs(offsets[1:-1]) > 0.1)
         )
         rows = np.flatnonzero(crests.any(axis=0))
         yield rows, ladder.at(1 + np.where(crests, score[1:-1], -np.inf).argmax(axis=0))[:, rows]

@@ -50,15 +50,16 @@ def search(items: Items, *, above_cost: bool, least_loss: bool = False) -> Surve
             survey.regimes.append(Searched(regime, rows, posed, climb(posed, x, revenue, least_loss)))
             firsts.append((price, x, revenue))
 
-    to_beat, concave = survey.best(), items.curve.concave and items.formulation.is_built_in
+    is_users = not items.formulation.is_built_in
+    to_beat, concave = survey.best(), items.curve.concave and not is_users
     for each, (price, x, revenue) in zip(survey.regimes, firsts, strict=True):
         summits = each.summits
         # A climb that found no profit has often ended where nothing is sold.
         sound = ((summits.score > 0) | (least_loss & (summits.score > -np.inf))) & (summits.runaway == 0)
         around = np.where(sound, summits.point.T, x)
         starts = list(other_starts(each.posed, price, around, to_beat[each.rows], least_loss, concave))
-        if not items.formulation.is_built_in:
-            starts += nearby_starts(each.posed, around, least_loss)
+        if is_users or items.formulation.cycle.ripples:
+            starts += nearby_starts(each.posed, around, least_loss, everywhere=is_users)
         _climb_from(each, starts, revenue, least_loss)
     _cross_borders(items, survey, [revenue for _, _, revenue in firsts], least_loss)
     return survey
