@@ -16,7 +16,7 @@ ASSUMED_ZERO = (
     "impatience", "fresh_time",
 )  # fmt: skip
 AT_CURRENT_PRICE = "profit_at_current_price"
-_NO_DEMAND = {
+_NO_DEMAND: dict[str, Any] = {
     CURVE_INPUT: DEFAULT_CURVE, "demand_scale": 0.0, "price_sensitivity": 0.0, "noise_mean": 0.0, "demand_sd": 0.0,
 }  # fmt: skip
 
