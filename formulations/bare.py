@@ -202,13 +202,15 @@ def _add_box(assembled: Assembled, items: Items) -> None:
         low, high = box.get(variable.name) or decision_range(variable.value, along(variable, 0))
         least, most = _ends(variable)
         variable.bounds = min(max(low, least), most), max(min(high, most), least)
+    for variable in decisions:
+        variable.set_value(float(np.clip(variable.value, *variable.bounds)), skip_validation=True)
     for name, (step, most) in zip(_COUNTS, _grid_ends(m, items, demand), strict=True):
         if m.component(name) is not None:
             m.component(name).setub(max(math.ceil(most / step), 1))
 
     # A relaxation must be finite throughout the box: where t1 > T, and where nothing is ordered.
     if m.stockout_time.is_variable_type():
-        m.shortage = Var(bounds=(0, longest), initialize=max(value(m.shortage_time), 0))
+        m.shortage = Var(bounds=(0, longest), initialize=np.clip(value(m.shortage_time), 0, longest))
         m.stockout_within_cycle.set_value(m.stockout_time + m.shortage == m.cycle_length)
         m.shortage_time.set_value(m.shortage)
     if "max_waste" in m.limits:

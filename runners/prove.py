@@ -2,7 +2,6 @@
 
 import math
 import threading
-import time
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
@@ -34,8 +33,7 @@ from runners.solvers.problem import Problem
 from runners.solvers.registry import LONGEST_TIME_LIMIT, SOLVERS, checked_time_limit, make_solver
 
 if TYPE_CHECKING:
-    from runners.solvers.base import Solver
-    from runners.solvers.guard import Attempt, Guard
+    from runners.solvers.guard import Guard
 
 GLOBAL_GAP = "global_gap"
 #: With the option that limits each one's time, and any others. The second takes what the first leaves open.
@@ -118,6 +116,7 @@ def prove(item: Items, answers: Answers, guards: list["Guard"], seconds: float) 
 
 def _within_box(item: Items, answers: Answers, guards: list["Guard"], seconds: float) -> Proof:
     """It ends early, with a `finder`, at a better policy."""
+    from runners.solvers.guard import attempt
     from runners.solvers.worker import Stopped
 
     box, own, profit = box_of(item, answers), int(answers.regime[0]), float(answers.profit[0])
@@ -141,12 +140,12 @@ def _within_box(item: Items, answers: Answers, guards: list["Guard"], seconds: f
             guard.solver.time_limit = min(_PATIENCE * (share + 1), LONGEST_TIME_LIMIT)
             _start(guard)
             try:
-                found, spent = guard.call(_timed, Problem(block))
+                found = guard.call(attempt, Problem(block))
             except Stopped as stop:
                 proof.obstacle = stop.message if stop.status == "unsupported" else proof.obstacle
                 proof.seconds += share * (stop.status == "timeout")
                 continue
-            proof.seconds += spent
+            proof.seconds += found.processor_seconds or 0.0
             if found.point is not None and (better := _better(item, answers, regime, block, found.point)):
                 return replace(proof, answers=better, finder=guard.solver.name)
             ceiling = math.inf if found.bound is None else found.bound
@@ -156,13 +155,6 @@ def _within_box(item: Items, answers: Answers, guards: list["Guard"], seconds: f
                 proof.ceilings[regime] = ceiling
                 proof.provers += [guard.solver.name] * (guard.solver.name not in proof.provers)
     return proof
-
-
-def _timed(solver: "Solver", problem: Problem) -> tuple["Attempt", float]:
-    from runners.solvers.guard import attempt
-
-    began = time.process_time()
-    return attempt(solver, problem), time.process_time() - began
 
 
 def _better(item: Items, ours: Answers, regime: int, block: Boxed, point: np.ndarray) -> Answers | None:

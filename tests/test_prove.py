@@ -62,7 +62,7 @@ def test_a_bound_is_checked_and_an_open_gap_is_shown(share, gap, words, monkeypa
             pass
 
         def call(self, *_):
-            return Attempt(None, True, "", 1, None, share * profit, 0.0, 0.0), 0.0
+            return Attempt(None, True, "", 1, None, share * profit, 0.0, 0.0)
 
     monkeypatch.setattr(prove, "_guards", lambda: [Fake()])
     result = solve(EXAMPLE, max_stock=40, prove=True)

@@ -26,7 +26,8 @@ _NUMBERS = (
     "error", "violation", "iterations", "evaluations", "setup_seconds", "seconds",
     "regime", "price", "stockout_time", "cycle_length", "profit", "bound", "reference_profit", "optimality_gap",
 )  # fmt: skip
-COLUMNS = (*_NAMES, *_NUMBERS, "reference", "item_count", "message")
+_SUMMED = ("iterations", "evaluations", "setup_seconds", "seconds", "processor_seconds")
+COLUMNS = (*_NAMES, *_NUMBERS, "reference", "item_count", "processor_seconds", "message")
 
 
 @dataclass(frozen=True)
@@ -99,7 +100,9 @@ def judge(runs: Sequence[Run], tolerance: float) -> pd.DataFrame:
         _row(run, policy, best[id(run.task.case)], tolerance)
         for run, policy in zip(runs, policies, strict=True)
     ]
-    kinds = dict.fromkeys(_NUMBERS, float) | dict.fromkeys(("iterations", "evaluations", "regime"), "Int64")
+    kinds = dict.fromkeys((*_NUMBERS, *_SUMMED), float) | dict.fromkeys(
+        ("iterations", "evaluations", "regime"), "Int64"
+    )
     return pd.DataFrame(rows, columns=list(COLUMNS)).astype(kinds)
 
 
@@ -132,7 +135,7 @@ def _row(run: Run, policy: Policy | None, reference: float, tolerance: float) ->
     claims = all(attempt.claims_success for attempt in deciding)
     row |= {"claims_success": claims, "status": FALSE_CLAIM if claims else UNSOLVED}
     row["message"] = "; ".join(dict.fromkeys(attempt.message for attempt in deciding))
-    totals = dict.fromkeys(("iterations", "evaluations", "setup_seconds", "seconds"), sum) | {"bound": max}
+    totals = dict.fromkeys(_SUMMED, sum) | {"bound": max}
     for name, total in totals.items():
         parts = [getattr(attempt, name) for attempt in attempts]
         row[name] = None if None in parts else total(parts)

@@ -117,6 +117,7 @@ def _timed(guard: Guard, repeats: int, function: Callable[..., Attempt], *argume
         first,
         seconds=median(each.seconds for each in timed),
         setup_seconds=median(each.setup_seconds for each in timed),
+        processor_seconds=median(each.processor_seconds or 0.0 for each in timed),
     )
 
 

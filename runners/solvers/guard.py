@@ -54,15 +54,17 @@ class Attempt:
     bound: float | None
     setup_seconds: float
     seconds: float
+    #: Of the solve and its set-up, in this process: it leaves out an executable, and any wait for a busy machine.
+    processor_seconds: float | None = None
 
 
 def attempt(solver: Guarded, given: Problem) -> Attempt:
-    began = time.perf_counter()
+    began, used = time.perf_counter(), time.process_time()
     problem = Problem(*given.blocks, shared=given.shared)  # with no value cached and no call counted
     ready = time.perf_counter()
     with np.errstate(all="ignore"):
         outcome = solver.solve(problem)
-    ended = time.perf_counter()
+    ended, used = time.perf_counter(), time.process_time() - used
     if not isinstance(outcome, Outcome):
         raise InputError(f"{solver.name}: solve must return an Outcome, not {type(outcome).__name__}")
     point = None
@@ -78,6 +80,7 @@ def attempt(solver: Guarded, given: Problem) -> Attempt:
         None if outcome.bound is None else float(outcome.bound / problem.block.weights[0, 0]),
         ready - began + outcome.setup_seconds,
         ended - ready - outcome.setup_seconds,
+        used,
     )
 
 
@@ -85,13 +88,13 @@ def attempt_on_items(solver: Any, items: Any, price: float) -> Attempt:
     """Its point has both times in stock: price, fresh, decaying, shortage."""
     # Given a start, the algorithm does not try a second one.
     solver.options.setdefault("start", price)
-    began = time.perf_counter()
+    began, used = time.perf_counter(), time.process_time()
     found = solver.solve_items(items)
-    seconds = time.perf_counter() - began
+    times = 0.0, time.perf_counter() - began, time.process_time() - used
     point = np.concatenate([found.price, found.fresh, found.decaying, found.shortage])
     if not np.isfinite(point).all():
-        return Attempt(None, False, "it reached a price with no best cycle", None, None, None, 0.0, seconds)
-    return Attempt(point, True, "the price stopped moving", int(found.updates[0]), None, None, 0.0, seconds)
+        return Attempt(None, False, "it reached a price with no best cycle", None, None, None, *times)
+    return Attempt(point, True, "the price stopped moving", int(found.updates[0]), None, None, *times)
 
 
 class Guard:

@@ -78,7 +78,7 @@ def test_every_ending_is_a_recorded_result(study):
     assert (last.solver, last.runs, last.false_claim, last.unsupported) == (HOSTILE, 4, 2, 1)
     first = found.runs.iloc[0]
     assert (round(first.profit, 4), first.reference) == (643.9107, "proven")
-    assert first.evaluations >= first.iterations > 0
+    assert first.evaluations >= first.iterations > 0 and first.processor_seconds >= 0
 
 
 def test_the_folder_holds_the_study_and_text_stays_text(study):
