@@ -8,7 +8,7 @@ pass while an order is on its way. How strongly is the one part of the model tha
 import math
 from typing import Any, NamedTuple
 
-from pyomo.core import cos, sqrt, tanh
+from pyomo.core import cos, sin, sqrt, tanh
 
 from formulations.elementary import is_zero
 from formulations.shop.ageing import Ageing
@@ -16,22 +16,41 @@ from formulations.shop.tails import Tails, positive_part, shared, tails
 from formulations.steps import Steps
 
 
-class Pull(NamedTuple):
-    """The weights with which each cause narrows one side of τ, and that side's shape."""
+class Pulls(NamedTuple):
+    """What draws τ back towards its mean: how much of each there is, or the weight of each."""
 
-    lost_sales: float
-    expiry: float
-    #: The decay of this delivery, and of those that come before it.
-    decay: float
-    earlier_decay: float
-    #: Between lost sales and expiry, an order placed in mid-cycle passes on noise that one at a delivery does not.
-    timing: float
-    skew: float
+    lost_sales: Any
+    #: Of older deliveries: while the order is on its way, and once it has come.
+    early_expiry: Any
+    late_expiry: Any
+    lost_and_expired: Any
+    #: Of this delivery, and of those that come while it is on its way.
+    decay: Any
+    early_decay: Any
 
 
-#: For the low values of τ, which empty the shelf, and the high ones, which spoil. See benchmarks/shop_fit.py.
-LOW = Pull(lost_sales=0.95, expiry=0.8, decay=2.05, earlier_decay=1.2, timing=0.44, skew=0.45)
-HIGH = Pull(lost_sales=0.6, expiry=0.55, decay=3.3, earlier_decay=0.26, timing=1.2, skew=0.13)
+class Swing(NamedTuple):
+    """Where nearly every cycle ends in lost sales or in expiry, orders swing between large and small.
+
+    Demand feeds that between a delivery and the next order, and between an expiry and the next order.
+    These are the variances that the two add, or the weight of each.
+    """
+
+    after_delivery: Any
+    after_expiry: Any
+
+
+class Side(NamedTuple):
+    """The fitted shape of one side of τ."""
+
+    pulls: Pulls
+    swing: Swing
+    skew: Any
+
+
+#: The low values of τ empty the shelf, and the high ones spoil. benchmarks/shop_fit.py tests and refits them.
+LOW = Side(Pulls(1.03, 0.33, 1.6, 3.14, 2.18, 0.31), Swing(3.88, 1.82), skew=0.16)
+HIGH = Side(Pulls(0.34, 0.47, 0.2, 1.82, 3.07, 1.77), Swing(0.41, 0.0), skew=0.14)
 
 
 def lead_time(m: Any) -> Any:
@@ -56,7 +75,7 @@ class Cover:
         self.mean = m.stock_cover
         self.lead_time = lead_time(m)
         # These guards tell only far from any optimum, where they keep differences and quotients meaningful.
-        horizon = shared(self.lead_time + self.mean + 1e-9 * m.cycle_length)
+        self._horizon = horizon = shared(self.lead_time + self.mean + 1e-9 * m.cycle_length)
         self.period = shared(sqrt(m.cycle_length**2 + 1e-8 * horizon**2))
         noise = m.demand_sd**2 * horizon
         rounding = 0 if m.component("case_size") is None else m.case_size**2 / 12
@@ -69,7 +88,7 @@ class Cover:
         self._skew = shared(self._noise / (horizon * self._variance + self._noise * self._deviation))
         self.gap = self._time_without_stock()
         self.selling_time = shared(self.period - self.gap)
-        self._causes = self._pulls()
+        self._pulls, self._swing = self._causes()
         self._low, self._high = self._narrowed(LOW), self._narrowed(HIGH)
 
     def low(self, age: Any) -> Tails:
@@ -78,9 +97,9 @@ class Cover:
     def high(self, age: Any) -> Tails:
         return self._about(age, self._high, HIGH)
 
-    def _about(self, age: Any, variance: Any, pull: Pull) -> Tails:
+    def _about(self, age: Any, variance: Any, side: Side) -> Tails:
         excess = shared(self.mean - age)
-        return tails(self._steps, excess, variance * (1 - pull.skew * self._skew * excess))
+        return tails(self._steps, excess, variance * (1 - side.skew * self._skew * excess))
 
     def _time_without_stock(self) -> Any:
         """max(T − shelf_life, 0), with its corner rounded on the far side only: T = shelf_life is common."""
@@ -88,36 +107,54 @@ class Cover:
         if life is None:
             return 0
         late = positive_part(self._steps, self.period - life)
-        return shared(late * late**2 / (late**2 + 1e-4 * self._variance))
+        corner = 1e-4 * self._variance * life**2 / (self._variance + life**2)
+        return shared(late * late**2 / (late**2 + corner))
 
-    def _narrowed(self, pull: Pull) -> Any:
-        causes = self._causes
-        damping = 1 + sum(weight * cause for weight, cause in zip(pull[:4], causes[:4], strict=True))
-        return shared(self._noise * (1 + pull.timing * causes.timing) / damping + self._rounding)
+    def _narrowed(self, side: Side) -> Any:
+        damping = 1 + _weighted(side.pulls, self._pulls)
+        return shared(self._noise / damping + self._rounding + _weighted(side.swing, self._swing))
 
-    def _pulls(self) -> Pull:
-        """Roughly, the share of a change in τ that each cause takes back, times the cycles in which it can."""
-        T, L, deviation, ageing = self.period, self.lead_time, self._deviation, self._ageing
-        life, per_time = ageing.shelf_life, shared(1 / (T + 0.2 * deviation))
-
-        beyond = shared(self.mean - ageing.fresh_time)
-        age = shared((beyond + sqrt(beyond**2 + 0.4 * self._variance)) / 2)
-        if life is not None:
-            room = life - ageing.fresh_time
-            age = age * room / (age + room + 1e-9 * deviation)
-        decay = ageing.exponent(age)
-
-        cycles = losing = expiring = expiry = timing = 0
+    def _causes(self) -> tuple[Pulls, Swing]:
+        """A pull is the share of a change in τ that it takes back, times the cycles in which it can."""
+        T, L, deviation, life = self.period, self.lead_time, self._deviation, self._ageing.shelf_life
+        per_time = shared(1 / (T + 0.2 * deviation))
+        decay = self._ageing.exponent(self._usual_age())
+        cycles = losing = expiring = overlap = 0
         if not is_zero(L):
-            cycles = shared(L * per_time)
-            wait = self.gap + T * deviation / (T + deviation) / 2
-            empty = 1 + tanh(1.3 * (self.selling_time - self.mean) / deviation)
-            losing = shared(empty / 2 * (1 - self._steps.patience(shared(wait))))
+            cycles, wait = shared(L * per_time), shared(self.gap + T * deviation / (T + deviation) / 2)
+            losing = shared(self._chance(self.selling_time - self.mean) * (1 - self._steps.patience(wait)))
         if life is not None:
-            expiring = shared((1 + tanh(0.8 * (self.mean - life) / deviation)) / 2)
-            expiry = shared(expiring * (L + life - self.selling_time) * per_time)
-        if life is not None and not is_zero(L):
-            turns = shared(L / T)
-            fading = turns / ((turns + 0.2) * (1 + (turns / 4) ** 4))
-            timing = shared(-cos(2 * math.pi * turns) * fading * losing * expiring)
-        return Pull(losing * cycles, expiry, decay, decay * cycles, timing, 0)
+            expiring = shared(self._chance(self.mean - life))
+            overlap = (life - self.selling_time) * per_time
+        lost = shared(losing * cycles)
+        pulls = Pulls(lost, expiring * cycles, expiring * overlap, lost * expiring, decay, decay * cycles)
+        if life is None or is_zero(L):
+            return pulls, Swing(0, 0)
+
+        turns, either = shared(L / T), shared(losing + expiring)
+        # It fades where the lead time spans many cycles, as it would else ripple ever faster.
+        fed = self._noise * T / self._horizon * turns / ((turns + 0.1) * (1 + (turns / 6) ** 4))
+        size = shared(fed * losing * expiring * either / (1.15 - either))
+        # An order just before an expiry is far worse than one just after, so the low point is set a little late.
+        angle = shared(2 * math.pi * ((L + life + self.gap) / T + 0.02))
+        sawtooth = _arch(angle / 2, 0.03) * (1 + 0.8 * sin(angle) / (1.5 - cos(angle)))
+        return pulls, Swing(shared(size * _arch(math.pi * turns, 0.1)), shared(size * sawtooth))
+
+    def _usual_age(self) -> Any:
+        """Roughly the mean time for which the last unit sold has been decaying."""
+        fresh, life = self._ageing.fresh_time, self._ageing.shelf_life
+        beyond = shared(self.mean - fresh)
+        age = shared((beyond + sqrt(beyond**2 + 0.4 * self._variance)) / 2)
+        return age if life is None else age * (life - fresh) / (age + life - fresh + 1e-9 * self._deviation)
+
+    def _chance(self, margin: Any) -> Any:
+        return (1 + tanh(0.9 * margin / self._deviation)) / 2
+
+
+def _arch(angle: Any, rounding: float) -> Any:
+    """|sin|, with its corners rounded."""
+    return sqrt(sin(angle) ** 2 + rounding**2) - rounding
+
+
+def _weighted(weights: tuple[Any, ...], terms: tuple[Any, ...]) -> Any:
+    return sum(weight * term for weight, term in zip(weights, terms, strict=True))

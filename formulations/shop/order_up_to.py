@@ -36,6 +36,7 @@ class OrderUpToCycle(Cycle):
 
     own_limits = ("shelf_life", "case_size")
     shrinks_if_orders_are_free = True
+    ripples = True
 
     def add_decisions(self) -> None:
         m = self.m

@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterable, Sequence
 from typing import Any
 
 from formulations.inputs import Input
+from formulations.shop.measured import outside_range
 from formulations.units import GOODS, TIME
 from formulations.variation import Finding, Variation
 from formulations.variations.credit import Credit
@@ -57,3 +58,24 @@ class RandomDemand(Variation):
             random & (values["max_waste"] == 0) & ((values["decay_rate"] > 0) | values.given("shelf_life")),
             "max_waste must be above 0 with demand_sd above 0, as some stock then always spoils",
         )
+
+    def remarks(self, values: Any) -> Iterable[Finding]:
+        import numpy as np
+
+        random, planned = self.applies(values), values.given("cycle_length")
+        yield (
+            planned & ~random & (values["lead_time"] > 0),
+            "lead_time leaves the plan as it is while demand is steady: order that long before each delivery",
+        )
+        yield (
+            random & (values["holding_cost"] == 0) & (values["fill_rate"] > 1 - 1e-5),
+            "with holding_cost 0, safety stock is so cheap that the shelf never runs empty; give one for less stock",
+        )
+        findings = list(outside_range(values))
+        found = np.array([rows for rows, _ in findings]) & random
+        for kind in np.unique(found[:, found.any(axis=0)], axis=1).T:
+            reasons = " and ".join(reason for (_, reason), holds in zip(findings, kind, strict=True) if holds)
+            yield (
+                (kind == found.T).all(axis=1),
+                f"the model of random demand is less sure here, as {reasons}: check this plan with simulate",
+            )
