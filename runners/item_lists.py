@@ -9,8 +9,10 @@ import numpy as np
 import pandas as pd
 
 from formulations import InputError, Item
+from formulations.inputs import label
 from runners.tables.cells import ReadOptions, Warn
 from runners.tables.data_frames import frame_table
+from runners.tables.grid import flag_axes
 from runners.tables.inspection import items_only, lay_out
 from runners.tables.rows import check_rows
 from runners.tables.sources import read_items
@@ -23,6 +25,9 @@ def listed_items(
     own = reading.schema.own
     if isinstance(source, str | os.PathLike):
         frame = read_items(Path(source), reading, fill, warn)
+        for axis in flag_axes(fill or {}, reading.schema):
+            if (frame[axis.name] != axis.values[0]).any():
+                warn(f"the flag for {label(axis.name)} is ignored, as {source} has that column")
     elif isinstance(source, pd.DataFrame):
         table = items_only(frame_table(source, "the table", reading), reading.schema, warn)
         layout = lay_out(table, reading, warn)

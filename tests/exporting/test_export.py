@@ -127,6 +127,17 @@ def test_rows_without_an_instance_are_named(tmp_path, capsys):
     assert set(pd.read_csv(tmp_path / "instances.csv").row) == {1}
 
 
+def test_a_flag_fills_a_column_or_is_said_to_be_ignored(tmp_path, capsys):
+    pd.DataFrame([EXAMPLE.to_dict()]).to_csv(tmp_path / "items.csv", index=False)
+    assert (
+        run(["export", str(tmp_path / "items.csv"), "--k", "5", "--max-stock", "40", "-o", str(tmp_path)])
+        == 0
+    )
+    assert re.findall(r"flag for (\w+)", capsys.readouterr().err) == ["order_cost"]
+    best = pd.read_csv(tmp_path / "instances.csv").best_known_profit.max()
+    assert best == pytest.approx(solve(EXAMPLE, max_stock=40).profit)
+
+
 @pytest.mark.parametrize(
     ("items", "choices", "words"),
     [
