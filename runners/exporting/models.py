@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,7 +25,7 @@ from pyomo.core import (
 from formulations.columns import Items
 from runners.engine.general.posing import CYCLE
 from runners.engine.shapes import statements
-from runners.solvers.algebra import Algebra, Boxed, Revise, Row
+from runners.solvers.algebra import Algebra, Boxed, Revise, Row, sides
 from runners.solvers.pyomo_form import ON_PYOMO, add_rows, naming
 from runners.solvers.settling import every_step
 
@@ -65,11 +66,9 @@ def joint_model(
             outputs, rows = _state(part, item, regime, block, file_format)
             part.chosen = chosen = Var(domain=Binary, initialize=int(regime == first))
             for floor, body, ceiling in (each for each in rows if not isinstance(each[1], float)):
-                sides = ((floor, 0.0, math.inf), (ceiling, -math.inf, 0.0))
-                sides = ((floor, 0.0, 0.0),) if floor == ceiling else sides  # type: ignore[assignment]
                 add_rows(
                     part.limits,
-                    [(low, chosen * (body - end), high) for end, low, high in sides if abs(end) < math.inf],
+                    [(low, chosen * (body - end), high) for low, end, high in sides(floor, ceiling)],
                 )
             choices.append(chosen)
             profits.append(chosen * outputs[0])
@@ -164,18 +163,17 @@ def _lengths(algebra: Algebra, longest: float) -> list[int]:
     return lengths
 
 
-def _no_trigonometry(x: Any) -> Any:
-    raise NotImplementedError("BARON has no trigonometric functions, which this model needs; use nl or gms")
-
-
-def _tanh(x: Any) -> Any:
-    """In a form that cannot overflow."""
-    return (exp(x - abs(x)) - exp(-x - abs(x))) / (exp(x - abs(x)) + exp(-x - abs(x)))
+def _for_baron(name: str, x: Any) -> Any:
+    if isinstance(x, float):
+        return ON_PYOMO[name](x)
+    if name != "tanh":
+        raise NotImplementedError(
+            "BARON has no trigonometric functions, which this model needs; use nl or gms"
+        )
+    rising, falling = exp(x - abs(x)), exp(-x - abs(x))  # neither can overflow
+    return (rising - falling) / (rising + falling)
 
 
 _FOR_BARON = {
-    name: lambda x, name=name: (
-        ON_PYOMO[name](x) if isinstance(x, float) else (_tanh if name == "tanh" else _no_trigonometry)(x)
-    )
-    for name in ("sin", "cos", "tan", "asin", "acos", "atan", "tanh")
+    name: partial(_for_baron, name) for name in ("sin", "cos", "tan", "asin", "acos", "atan", "tanh")
 }

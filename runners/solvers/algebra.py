@@ -133,11 +133,8 @@ class Algebra:
             if step in self._ratios:
                 top, bottom = (terms[each] for each in self.tape.steps[step][1])
                 weight /= abs(self._sizes[self.tape.steps[step][1][1]])
-                sides = ((floor, 0.0, math.inf), (ceiling, -math.inf, 0.0))
                 rows += [
-                    (low, weight * (top - end * bottom), high)
-                    for end, low, high in sides
-                    if math.isfinite(end)
+                    (low, weight * (top - end * bottom), high) for low, end, high in sides(floor, ceiling)
                 ]
             elif math.isfinite(floor) or math.isfinite(ceiling):
                 rows.append((weight * floor, weight * terms[step], weight * ceiling))
@@ -239,6 +236,12 @@ class Algebra:
             if (allowed & np.isfinite(model[theirs]) & ~close).any():
                 return False
         return True
+
+
+def sides(floor: float, ceiling: float) -> list[tuple[float, float, float]]:
+    """(low, end, high) for each finite end of a range: a quantity less `end` lies from `low` to `high`."""
+    both = [(0.0, floor, 0.0)] if floor == ceiling else [(0.0, floor, math.inf), (-math.inf, ceiling, 0.0)]
+    return [side for side in both if math.isfinite(side[1])]
 
 
 def operations_of(library: Any) -> dict[str, Callable[..., Any]]:
