@@ -29,7 +29,7 @@ from runners.solvers.problem import Problem
 DEFAULT_START = "default"
 
 
-class Part(NamedTuple):
+class InRegime(NamedTuple):
     """Items that are all in one regime."""
 
     items: Items
@@ -43,7 +43,7 @@ class Case:
     number: int
     inputs: Sequence[Item]
     #: The problems, by regime. A joint plan is one problem, with each item in its regime in our best plan.
-    parts: Mapping[int, Sequence[Part]]
+    parts: Mapping[int, Sequence[InRegime]]
     #: The engine's answer. The regime is 0, and the numbers are NaN, without a policy.
     status: str
     regime: int
@@ -59,7 +59,7 @@ class Case:
     def of(cls, suite: str, number: int, item: Item) -> Self:
         ((model, found),) = answered(columns_of([item]), Options(variations=item.variations))
         regime = int(found.regime[0])
-        parts = {each: [Part(model, each)] for each in sorted({*_open_regimes(model), regime} - {0})}
+        parts = {each: [InRegime(model, each)] for each in sorted({*_open_regimes(model), regime} - {0})}
         numbers = float(found.profit[0]), float(found.ceiling[0])
         return cls(suite, number, [item], parts, found.status[0], regime, *numbers, answers=found)
 
@@ -70,7 +70,7 @@ class Case:
         options = Options(variations=items[0].variations)
         market, found, _, summary = joint_plan(columns_of(items), options, space=space, budget=budget)
         parts = [
-            Part(group[found.regime[rows] == regime], regime)
+            InRegime(group[found.regime[rows] == regime], regime)
             for rows, group in market.groups
             for regime in np.setdiff1d(found.regime[rows], 0).tolist()
         ]

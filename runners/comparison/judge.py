@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from runners.comparison.cases import Case, Part
+from runners.comparison.cases import Case, InRegime
 from runners.comparison.runner import Run
 from runners.engine.answers import Answers
 from runners.engine.exactness import inexact
@@ -55,14 +55,14 @@ def measure(case: Case, key: int, point: np.ndarray) -> Policy:
     return Policy(profit, violation, key, *(float(level[0]) for level in at.values()))
 
 
-def _split(parts: Sequence[Part], point: np.ndarray) -> Iterator[tuple[Part, np.ndarray]]:
+def _split(parts: Sequence[InRegime], point: np.ndarray) -> Iterator[tuple[InRegime, np.ndarray]]:
     for part in parts:
         size = len(statements(part.items)[part.regime - 1].axes) * len(part.items)
         yield part, point[:size].reshape(-1, len(part.items))
         point = point[size:]
 
 
-def _measured(part: Part, x: np.ndarray, also: tuple[str, ...]) -> tuple[np.ndarray, float]:
+def _measured(part: InRegime, x: np.ndarray, also: tuple[str, ...]) -> tuple[np.ndarray, float]:
     """The outputs, and the violation. It takes its bounds from the model, not from the solver's problem."""
     posed = pose(*part, above_cost=part.items.formulation.is_built_in, also=also)
     block, outputs = posed.block, posed.block.values(x)
