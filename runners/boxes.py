@@ -10,13 +10,11 @@ from formulations import InputError
 from formulations.box import BOX_FACTOR, Along, Box, cycle_range, decision_range, outwards, price_range_around
 from formulations.columns import Items
 from formulations.schema import schema_for
-from runners.engine import messages
 from runners.engine.answers import Answers
-from runners.engine.exactness import NODE_FACTORS, inexact
 from runners.engine.general.posing import CYCLE, DEMAND, PROFIT, Posed, bound_names, moves, pinned, pose
 from runners.engine.general.starts import first_start, usual_price
 from runners.engine.grids import grids_of, tightened
-from runners.engine.groups import Records, groups_of
+from runners.engine.groups import Records, Refining
 from runners.engine.route import answer
 from runners.engine.shapes import evaluate, statements
 from runners.nlp.presolve import presolve
@@ -35,21 +33,12 @@ def answered(
     schema = schema_for(options.variations)
     found: dict[int, tuple[Items, Answers]] = {}
     values = schema.completed(columns)
-    pending = values.everywhere if only is None else only
-    for node_factor in NODE_FACTORS:
-        groups, pending = (
-            groups_of(schema, values, options, records, node_factor, pending),
-            ~values.everywhere,
-        )
-        for rows, items, _ in groups:
-            if isinstance(items, InputError):
-                raise InputError(f"item {rows[0] + 1}: {items}")
-            answers = answer(items, Ipopt())
-            pending[rows] = inexact(items, answers)
-            answers.withdraw(pending[rows], messages.INEXACT)
-            found |= {row: (items[[at]], answers[[at]]) for at, row in enumerate(rows.tolist())}
-        if not pending.any():
-            break
+    groups = Refining(schema, values, options, records, only)
+    for rows, items, _ in groups:
+        if isinstance(items, InputError):
+            raise InputError(f"item {rows[0] + 1}: {items}")
+        answers = groups.checked(rows, items, answer(items, Ipopt()))
+        found |= {row: (items[[at]], answers[[at]]) for at, row in enumerate(rows.tolist())}
     return [found[row] for row in sorted(found)]
 
 

@@ -13,6 +13,9 @@ from formulations.formulation import by_formulation
 from formulations.limits import LIMITS
 from formulations.schema import Schema
 from formulations.values import Values
+from runners.engine import messages
+from runners.engine.answers import Answers
+from runners.engine.exactness import NODE_FACTORS, inexact
 from runners.nlp.functions import COMPILING
 from runners.options import Options
 
@@ -24,6 +27,32 @@ class Group(NamedTuple):
     items: Items | InputError
     #: Where `customize` only took policies away from the paper's model: the items without it.
     unedited: Items | None = None
+
+
+class Refining:
+    """The groups of a table, and then, with finer nodes, the rows whose answers `checked` did not confirm."""
+
+    def __init__(
+        self,
+        schema: Schema,
+        values: Values,
+        options: Options,
+        records: Records,
+        only: np.ndarray | None = None,
+    ) -> None:
+        self._table = schema, values, options, records
+        self._pending = values.everywhere if only is None else only
+
+    def __iter__(self) -> Iterator[Group]:
+        for node_factor in NODE_FACTORS:
+            only, self._pending = self._pending, np.zeros_like(self._pending)
+            if only.any():
+                yield from groups_of(*self._table, node_factor, only)
+
+    def checked(self, rows: np.ndarray, items: Items, answers: Answers) -> Answers:
+        self._pending[rows] = inexact(items, answers)
+        answers.withdraw(self._pending[rows], messages.INEXACT)
+        return answers
 
 
 def groups_of(

@@ -13,8 +13,7 @@ from formulations.variations.shop_row import AT_CURRENT_PRICE
 from runners.engine import messages
 from runners.engine.answers import Answers
 from runners.engine.conflicts import constraint_names
-from runners.engine.exactness import NODE_FACTORS, inexact
-from runners.engine.groups import Records, groups_of
+from runners.engine.groups import Records, Refining
 from runners.engine.pricing import shadow_columns
 from runners.engine.reporting import at_current_price, reported
 from runners.engine.restricted import still_stands
@@ -45,35 +44,25 @@ def solve_rows(
             place(results, rows, details(items, answers))
 
     with np.errstate(all="ignore"):
-        pending = values.everywhere
-        for node_factor in NODE_FACTORS:
-            groups, pending = (
-                groups_of(schema, values, options, records, node_factor, pending),
-                ~values.everywhere,
-            )
-            for rows, items, unedited in groups:
-                if isinstance(items, InputError):
-                    results["status"][rows], results["message"][rows] = "invalid", str(items)
-                    continue
-                if unedited is not None:
-                    plain = answer(unedited, solver)
-                    stands = still_stands(items, plain)
-                    if stands.any():
-                        finish(rows[stands], unedited[stands], plain[stands])
-                        unpriced = np.where(plain.regime[stands] > 0, 0.0, np.nan)
-                        place(
-                            results,
-                            rows[stands],
-                            {SHADOW_PREFIX + name: unpriced for name in constraint_names(items)},
-                        )
-                    rows, items = rows[~stands], items[~stands]
-                if rows.size:
-                    answers = answer(items, solver)
-                    pending[rows] = inexact(items, answers)
-                    answers.withdraw(pending[rows], messages.INEXACT)
-                    finish(rows, items, answers)
-            if not pending.any():
-                break
+        groups = Refining(schema, values, options, records)
+        for rows, items, unedited in groups:
+            if isinstance(items, InputError):
+                results["status"][rows], results["message"][rows] = "invalid", str(items)
+                continue
+            if unedited is not None:
+                plain = answer(unedited, solver)
+                stands = still_stands(items, plain)
+                if stands.any():
+                    finish(rows[stands], unedited[stands], plain[stands])
+                    unpriced = np.where(plain.regime[stands] > 0, 0.0, np.nan)
+                    place(
+                        results,
+                        rows[stands],
+                        {SHADOW_PREFIX + name: unpriced for name in constraint_names(items)},
+                    )
+                rows, items = rows[~stands], items[~stands]
+            if rows.size:
+                finish(rows, items, groups.checked(rows, items, answer(items, solver)))
 
         free, held = at_current_price(schema, values)
         if free.any():
