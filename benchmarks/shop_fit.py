@@ -31,14 +31,14 @@ def sides(weights: list) -> dict[str, cover.Side]:
     halves = {"LOW": weights[: len(weights) // 2], "HIGH": weights[len(weights) // 2 :]}
     count = len(cover.Pulls._fields)
     return {
-        name: cover.Side(cover.Pulls(*half[:count]), cover.Swing(*half[count:-1]), half[-1])
+        name: cover.Side(cover.Pulls(*half[:count]), cover.Swing(*half[count:-2]), *half[-2:])
         for name, half in halves.items()
     }
 
 
 def present_weights() -> np.ndarray:
     return np.array(
-        [each for side in (cover.LOW, cover.HIGH) for each in (*side.pulls, *side.swing, side.skew)]
+        [each for side in (cover.LOW, cover.HIGH) for each in (*side.pulls, *side.swing, *side[2:])]
     )
 
 
@@ -103,7 +103,7 @@ def fit(items: pd.DataFrame, policies: np.ndarray, simulated: np.ndarray, profit
     rates = np.array(
         [price - c + items.lost_sale_cost, c + items.spoilage_cost, items.holding_cost, items.backlog_cost]
     )
-    rates /= cycle * np.maximum(profit, 0.3 * (price - c) * mean_demand(items, price)).to_numpy()
+    rates /= cycle * np.maximum(profit, 0.2 * (price - c) * mean_demand(items, price)).to_numpy()
     start = cover_for(flows, weights, policies, cycle, 12)
 
     def errors(weights: np.ndarray) -> np.ndarray:
@@ -115,7 +115,7 @@ def fit(items: pd.DataFrame, policies: np.ndarray, simulated: np.ndarray, profit
         return np.concatenate([total * (1.5 - np.tanh(total + 3) / 2), 0.4 * money.ravel(), 0.4 * fill])
 
     # Within these bounds no variance can be negative.
-    box = [(0, np.inf)] * len(cover.Pulls._fields) + [(0, np.inf), (0, np.inf), (0, 0.9)]
+    box = [(0, np.inf)] * len(cover.Pulls._fields) + [(0, np.inf), (0, np.inf), (0, 0.9), (2, 9)]
     found = least_squares(
         errors, weights, bounds=np.transpose(2 * box), loss="soft_l1", f_scale=3, diff_step=1e-4, max_nfev=12
     )

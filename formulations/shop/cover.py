@@ -46,11 +46,12 @@ class Side(NamedTuple):
     pulls: Pulls
     swing: Swing
     skew: Any
+    lengthening: Any
 
 
 #: The low values of τ empty the shelf, and the high ones spoil. benchmarks/shop_fit.py tests and refits them.
-LOW = Side(Pulls(1.03, 0.33, 1.6, 3.14, 2.18, 0.31), Swing(3.88, 1.82), skew=0.16)
-HIGH = Side(Pulls(0.34, 0.47, 0.2, 1.82, 3.07, 1.77), Swing(0.41, 0.0), skew=0.14)
+LOW = Side(Pulls(1.03, 0.21, 1.67, 4.48, 1.38, 0.91), Swing(3.96, 1.99), skew=0.37, lengthening=4.83)
+HIGH = Side(Pulls(0.36, 0.47, 0.0, 1.32, 4.5, 1.44), Swing(0.3, 0.0), skew=0.13, lengthening=6.2)
 
 
 def lead_time(m: Any) -> Any:
@@ -97,9 +98,9 @@ class Cover:
     def high(self, age: Any) -> Tails:
         return self._about(age, self._high, HIGH)
 
-    def _about(self, age: Any, variance: Any, side: Side) -> Tails:
-        excess = shared(self.mean - age)
-        return tails(self._steps, excess, variance * (1 - side.skew * self._skew * excess))
+    def _about(self, age: Any, shape: tuple[Any, Any], side: Side) -> Tails:
+        (variance, skew), excess = shape, shared(self.mean - age)
+        return tails(self._steps, excess, variance * (1 - skew * excess), side.lengthening)
 
     def _time_without_stock(self) -> Any:
         """max(T − shelf_life, 0), with its corner rounded on the far side only: T = shelf_life is common."""
@@ -110,9 +111,11 @@ class Cover:
         corner = 1e-4 * self._variance * life**2 / (self._variance + life**2)
         return shared(late * late**2 / (late**2 + corner))
 
-    def _narrowed(self, side: Side) -> Any:
-        damping = 1 + _weighted(side.pulls, self._pulls)
-        return shared(self._noise / damping + self._rounding + _weighted(side.swing, self._swing))
+    def _narrowed(self, side: Side) -> tuple[Any, Any]:
+        """Its variance at the mean, and the share by which that grows for each unit of time further on."""
+        damping = shared(1 + _weighted(side.pulls, self._pulls))
+        variance = self._noise / damping + self._rounding + _weighted(side.swing, self._swing)
+        return shared(variance), shared(side.skew * self._skew / damping)
 
     def _causes(self) -> tuple[Pulls, Swing]:
         """A pull is the share of a change in τ that it takes back, times the cycles in which it can."""

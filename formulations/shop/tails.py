@@ -10,8 +10,6 @@ from formulations.steps import Steps
 
 #: With these, b·ln(1 + e^(x/b)) is the normal loss function within 1%, out to three deviations.
 _LOGISTIC, _THINNING = 0.5755, 0.09
-#: (x + √(x² + this·variance))/2 stands for E[(τ⁺)²]/E[τ⁺].
-_LENGTHENING = 5.0
 #: Evenly spread points, raised to this power, vary as much as exponential ones.
 _CROWDING = 1 + 2**0.5
 
@@ -64,14 +62,17 @@ class Tails(NamedTuple):
     after: Tail
 
 
-def tails(steps: Steps, excess: Any, variance: Any) -> Tails:
-    """About a mark that the mean of τ exceeds by `excess`."""
+def tails(steps: Steps, excess: Any, variance: Any, lengthening: Any) -> Tails:
+    """About a mark that the mean of τ exceeds by x, the `excess`.
+
+    A tail's length is (x + √(x² + lengthening·variance))/2. For a normal τ at x = 0, `lengthening` is 2π.
+    """
     x, variance = shared(excess), shared(variance)
     over = positive_part(steps, x)
     under, square = shared(over - x), shared(x * x)
     scale = shared(_LOGISTIC * variance / sqrt(variance + _THINNING * square))
     rounding = shared(scale * log(1 + exp((x - 2 * over) / scale)))
-    span = shared(sqrt(square + _LENGTHENING * variance))
+    span = shared(sqrt(square + lengthening * variance))
     long, short = shared((span + x) / 2), shared((span - x) / 2)
     trace = shared(1e-9 * span)
     return Tails(
