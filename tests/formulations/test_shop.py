@@ -78,6 +78,13 @@ def test_goods_that_keep_one_cycle_are_the_newsvendors():
     assert result.profit == pytest.approx(3 * demand.expect(lambda x: min(x, level)) - level, rel=0.01)
 
 
+def test_the_cost_in_de_moor_et_al():
+    """They find a best whole level of 7 at about 15.1 a day, with demand in whole units."""
+    costs = {"c": 3, "h": 1, "m": 6, "shelf_life": 2, "lead_time": 1, "fixed_cycle": 1}
+    result = solve(Item(current_price=5.5, current_demand=4, demand_sd=2, **costs))
+    assert 6 < result.order_up_to < 7.5 and 20 - result.profit == pytest.approx(15.1, rel=0.02)
+
+
 def test_promotion_preservation_and_weibull_decay_earn_what_they_state():
     item = YOGHURT.replace(promotion_cost=200, preservation_effect=1, decay_shape=1.5, theta=0.5, t_d=1)
     result = solve(item)
