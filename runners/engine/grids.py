@@ -114,6 +114,7 @@ def on_grids(items: Items, solve: Callable[[Items], Answers], cases: np.ndarray 
 
     best = Answers.empty(*answers.point.shape)
     seen = {status: np.zeros(len(items), dtype=bool) for status in ("unprofitable", "failed")}
+    endless = np.full(len(items), "", dtype=object)
     for _ in range(_MOST_ROUNDS):
         if not split.any():
             break
@@ -122,7 +123,8 @@ def on_grids(items: Items, solve: Callable[[Items], Answers], cases: np.ndarray 
         names, steps = [grid.name for grid in grids_of(nodes)], counts(nodes, found.regime, found.point)
         split = _is_broken(steps).any(axis=0)
         seen["unprofitable"][owners[found.status == "unprofitable"]] = True
-        seen["failed"][owners[(found.status == "failed") | (found.status == "unbounded")]] = True
+        seen["failed"][owners[found.status == "failed"]] = True
+        endless[owners[found.status == "unbounded"]] = found.message[found.status == "unbounded"]
         # In rising order of profit, so that each item's best node is written last.
         order = np.argsort(found.profit)
         order = order[~split[order] & (found.profit[order] > np.fmax(best.profit[owners[order]], -np.inf))]
@@ -131,6 +133,8 @@ def on_grids(items: Items, solve: Callable[[Items], Answers], cases: np.ndarray 
     seen["failed"][owners[split]] = True
 
     best.withdraw(seen["failed"], messages.UNVERIFIED)
+    best.drop_policy(endless != "")
+    best.status[endless != ""], best.message[endless != ""] = "unbounded", endless[endless != ""]
     best.decide(seen["unprofitable"], "unprofitable", messages.NO_PROFIT_WITHIN_LIMITS)
     best.decide(best.undecided, "infeasible")
     answers[roots] = best[roots]

@@ -82,6 +82,14 @@ def test_a_limit_at_its_extreme(limits):
     assert general.shadow_prices == pytest.approx(paper.shadow_prices, rel=1e-6)
 
 
+def test_a_display_that_pays_only_where_nobody_else_buys():
+    item = Item(
+        demand_curve="exponential", a=2200, b=10, k=3.8, c=0.2, h=0.006, s=0.003, o=0.67, m=0.27, theta=2.2,
+        delta=0.09, t_d=0.87, display_effect=0.09, max_price=17,
+    )  # fmt: skip
+    assert (solve(item).status, solve(item, max_price=3).status) == ("unbounded", "optimal")
+
+
 def test_a_decision_that_changes_nothing_is_no_obstacle():
     class Idle(Variation):
         decisions = [Decision("idle")]

@@ -121,7 +121,11 @@ def _price_levels(
     base = np.where(posed.unit_cost > 0, posed.unit_cost, 1.0)
     lowest = np.maximum(posed.block.lower[0], np.minimum(base / FAR / 10, posed.block.upper[0]))
     highest = np.maximum(np.minimum(posed.block.upper[0], 10 * FAR * base), lowest)
-    wanted = np.array(_DEMAND_LEVELS)[:, None] * posed.demand_at(price, x)
+    shares = np.array(_DEMAND_LEVELS)[:, None] + np.zeros(len(posed))
+    if posed.has_display.any():
+        # A display sells at prices at which nobody else would buy.
+        shares = np.vstack([shares, np.where(posed.has_display, [[1e-20], [1e-60]], shares[-1])])
+    wanted = shares * posed.demand_at(price, x)
     levels = last_true(lambda p: posed.demand_at(p, x) >= wanted, lowest + 0 * wanted, highest)
     # A price that only covers the cost is no use, so go a little way towards the usual one.
     levels = np.where(levels == lowest, lowest + 0.2 * (price - lowest), levels)

@@ -51,4 +51,4 @@ def scaled_block(posed: Posed, x: np.ndarray) -> Block:
     # A quantity may be flat at the start, as waste is at t_d; its limit then gives its size.
     size = np.fmin(np.abs(block.floor), np.abs(block.ceiling))
     steepest = np.fmax(steepest, np.where(np.isfinite(size), 1e-3 * size, 0))
-    return replace(block, weights=np.vstack([-1 / money, 1 / np.where(steepest > 0, steepest, 1.0)]))
+    return replace(block, weights=np.vstack([-1 / money, 1 / np.where(steepest > 1e-150, steepest, 1.0)]))
