@@ -90,6 +90,24 @@ def test_a_display_that_pays_only_where_nobody_else_buys():
     assert (solve(item).status, solve(item, max_price=3).status) == ("unbounded", "optimal")
 
 
+def test_fade_makes_never_ordering_again_cheapest_unless_the_backlog_stays():
+    item = Item(
+        cost_only=True,
+        a=1700,
+        k=1600,
+        c=4,
+        h=0.1,
+        s=9,
+        o=480,
+        m=2,
+        theta=5,
+        delta=0.1,
+        t_d=0.02,
+        demand_fade=0.17,
+    )
+    assert (solve(item).status, solve(item, delta=0).status) == ("unbounded", "optimal")
+
+
 def test_a_decision_that_changes_nothing_is_no_obstacle():
     class Idle(Variation):
         decisions = [Decision("idle")]

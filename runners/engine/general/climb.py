@@ -79,9 +79,8 @@ def climb(posed: Posed, x: np.ndarray, revenue: np.ndarray, least_loss: bool) ->
         done = memory.arrived | gone | (memory.stalls > 8) | ~here.usable | (attempt == _MOST_STEPS)
         if done.any():
             score = np.where(feasible, scores(here.values, least_loss), -np.inf)
-            # Once demand has faded, a cycle's loss is spread over ever more time.
-            faded = (runaway > 0) & (x == posed.horizon).any(axis=0)
-            score = np.where(faded & least_loss, np.maximum(score, 0), score)
+            faded = (runaway > 0) & (x == posed.horizon).any(axis=0) & least_loss
+            score = np.where(faded, np.maximum(score, _loss_in_the_end(posed, here, runaway)), score)
             doubt = (memory.fines.T * here.excess).sum(axis=0)
             ended = Summits(x.T, here.values[PROFIT], score, here.violation, doubt, runaway)
             summits[memory.row[done]] = ended[done]
@@ -204,6 +203,14 @@ def _advance(posed: Posed, here: _Local, memory: _Memory) -> np.ndarray:
         step[:, rows] *= 0.3
     memory.arrived[rows] = True
     return x
+
+
+def _loss_in_the_end(posed: Posed, here: _Local, runaway: np.ndarray) -> np.ndarray:
+    """Once demand has faded, a cycle's loss is spread over ever more time. Only a backlog that stays costs on."""
+    axis, each = np.maximum(runaway - 1, 0), np.arange(len(posed))
+    slope = here.jacobian[PROFIT, axis, each] / here.jacobian[CYCLE, axis, each]
+    lasting = np.minimum(here.values[PROFIT] + here.values[CYCLE] * slope, 0)
+    return np.where(posed.has_endless_patience & (axis != posed.times[0]), lasting, 0.0)
 
 
 def _runaway(posed: Posed, here: _Local, memory: _Memory, revenue: np.ndarray) -> np.ndarray:

@@ -16,7 +16,7 @@ from runners.nlp.program import Program
 
 #: The first outputs of every block. The last two are constraints, with no bounds unless they are given some.
 PROFIT, CYCLE, DEMAND = range(3)
-_COURSE, _DISPLAY = TRACED + "course", TRACED + "display"
+_COURSE, _DISPLAY, _PATIENCE = (TRACED + name for name in ("course", "display", "patience"))
 _FADED = 1e-13
 Bounds = dict[str, tuple[np.ndarray, np.ndarray]]
 
@@ -39,6 +39,8 @@ class Posed:
     horizon: np.ndarray
     #: Stock draws sales of its own.
     has_display: np.ndarray
+    #: Some customers accept any wait.
+    has_endless_patience: np.ndarray
 
     def __len__(self) -> int:
         return len(self.block)
@@ -84,8 +86,12 @@ def pose(items: Items, regime: int, *, above_cost: bool, also: tuple[str, ...] =
     statement = statements(items)[regime - 1]
     count, size = len(statement.axes), len(items)
     starts = [f"{axis.name} start" for axis in statement.axes]
+    forever = items.replace(**{CLOCK: np.full(size, 1e30)})
     given = evaluate(
-        items, np.full(size, regime), np.ones((count, size)), (*starts, "unit_cost_paid", _DISPLAY)
+        forever,
+        np.full(size, regime),
+        np.ones((count, size)),
+        (*starts, "unit_cost_paid", _DISPLAY, _PATIENCE),
     )
     bounds = all_bounds(items, regime)
     simple = {name: bounds.pop(name) for name in list(bounds) if _is_simple(statement, name)}
@@ -131,6 +137,7 @@ def pose(items: Items, regime: int, *, above_cost: bool, also: tuple[str, ...] =
         np.ones((count, size)),
         horizon,
         given[_DISPLAY] > 0,
+        given[_PATIENCE] > 1e-6,
     )
     upper[posed.times] = np.where(np.isinf(upper[posed.times]), horizon, upper[posed.times])
     return posed

@@ -64,6 +64,12 @@ def other_starts(
             trial = list(x[:, needy])
             trial[stocked], trial[axis] = 0.01 * cycle[needy], cycle[needy] * _LONGER[1:3]
             yield promising(posed[needy], everyone[needy], trial, needy[needy])
+    rows = np.flatnonzero(np.isfinite(posed.horizon) & least_loss)
+    for axis in posed.times if rows.size else ():
+        yield (
+            rows,
+            np.array(posed[rows].clipped([*x[:axis, rows], posed.horizon[rows], *x[axis + 1 :, rows]])),
+        )
     rows = np.flatnonzero(needy & posed.block.constrained.any(axis=0))
     for factor in (0.03, 1e-3) if rows.size else ():
         shorter = np.where(np.isin(np.arange(len(x)), posed.times), factor, 1)[:, None]
