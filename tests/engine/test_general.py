@@ -106,6 +106,7 @@ def test_fade_makes_never_ordering_again_cheapest_unless_the_backlog_stays():
         demand_fade=0.17,
     )
     assert (solve(item).status, solve(item, delta=0).status) == ("unbounded", "optimal")
+    assert solve(item, waiting_curve="exponential", delta=0.005, max_order=500).status == "unbounded"
 
 
 def test_a_decision_that_changes_nothing_is_no_obstacle():

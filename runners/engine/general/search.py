@@ -6,6 +6,7 @@ import numpy as np
 
 from formulations.columns import Items
 from runners.engine.general.climb import Summits, climb
+from runners.engine.general.gauge import FAR
 from runners.engine.general.posing import Posed, pinned, pose
 from runners.engine.general.probes import Starts, borrowed_start, nearby_starts, other_starts
 from runners.engine.general.starts import first_start, usual_price
@@ -61,8 +62,24 @@ def search(items: Items, *, above_cost: bool, least_loss: bool = False) -> Surve
         if is_users or items.formulation.cycle.ripples:
             starts += nearby_starts(each.posed, around, least_loss, everywhere=is_users)
         _climb_from(each, starts, revenue, least_loss)
+        if least_loss and len(each.posed.times) > 1:
+            _try_never_ordering(each, around, revenue)
     _cross_borders(items, survey, [revenue for _, _, revenue in firsts], least_loss)
     return survey
+
+
+def _try_never_ordering(searched: Searched, x: np.ndarray, revenue: np.ndarray) -> None:
+    """Beyond the horizon the integrals are wrong, but for an endless shortage that nobody waits out."""
+    posed, axis = searched.posed, searched.posed.times[-1]
+    rows = np.flatnonzero(
+        np.isfinite(posed.horizon) & (posed.block.upper[axis] == posed.horizon) & ~posed.has_endless_patience
+    )
+    if rows.size:
+        part, x = posed[rows], x[:, rows]
+        part.block.upper[axis], x[axis] = np.inf, 10 * FAR
+        found = climb(part, x, revenue[rows], least_loss=True)
+        wins = (found.runaway > 0) & (found.score > searched.summits.score[rows])
+        searched.summits[rows[wins]] = found[wins]
 
 
 def _cross_borders(items: Items, survey: Survey, revenues: list[np.ndarray], least_loss: bool) -> None:
