@@ -109,6 +109,14 @@ def test_fade_makes_never_ordering_again_cheapest_unless_the_backlog_stays():
     assert solve(item, waiting_curve="exponential", delta=0.005, max_order=500).status == "unbounded"
 
 
+def test_a_decision_without_which_the_model_overflows():
+    item = samples.typical(1).assign(
+        a=23.148, b=0.33731, mu=0, k=15007, c=9.9964, h=0, s=3.2234, o=0, m=2.1258, theta=0.011184, delta=0.006,
+        t_d=6.2339, decay_shape=2.2677, preservation_effect=0.033726, case_size=285.22,
+    )  # fmt: skip
+    np.testing.assert_allclose(solve_table(item).profit, oracle.best_policy(item.iloc[0]).profit, rtol=1e-7)
+
+
 def test_a_decision_that_changes_nothing_is_no_obstacle():
     class Idle(Variation):
         decisions = [Decision("idle")]

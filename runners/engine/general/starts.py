@@ -65,4 +65,6 @@ def sized(posed: Posed, x: np.ndarray, least_loss: bool) -> tuple[Posed, np.ndar
         size = np.where(matters & (moved > 0), moved, np.inf).min(axis=0)
         sizes[axis] = np.minimum(np.where(size < np.inf, size, 1.0), np.maximum(moved.max(axis=0), 1e-100))
         x = ladder.best()
+        # Where the model overflows at the bound, every change from there seems to matter.
+        sizes[axis] = np.maximum(sizes[axis], 1e-4 * np.abs(x[axis] - ladder.x[axis][1]))
     return replace(posed, sizes=sizes), x
