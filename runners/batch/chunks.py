@@ -4,6 +4,7 @@ import pickle
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property, lru_cache
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from runners.batch.summary import Tally
 from runners.options import Options
 from runners.results import blank_columns
 from runners.tables import sizes
-from runners.tables.cells import CellBlock, Column, Table
+from runners.tables.cells import CellBlock, Column, Joined, Table
 from runners.tables.grid import grid_size
 from runners.tables.headers import SIMULATED
 from runners.tables.layout import Layout
@@ -23,6 +24,7 @@ from runners.tables.writers import Format
 Results = dict[str, np.ndarray]
 _PROBES = 8
 _FEWEST_TO_PROVE, _PROOF_CHUNKS = 4, 256
+_MIXED = 4
 #: As they are written: whole numbers, and nothing without a policy.
 _REGIMES = np.array([None, 1, 2])
 CRASH_MESSAGE = "this row crashed its worker, also when solved alone; try it with another solver"
@@ -52,17 +54,31 @@ class Chunk:
 
 def chunk_rows(layout: Layout, options: Options) -> int:
     """A proof takes seconds a row, so even a short table is then cut into many chunks."""
-    return (
-        min(max(_FEWEST_TO_PROVE, layout.rows // _PROOF_CHUNKS), sizes.CHUNK_ROWS)
-        if options.prove
-        else sizes.CHUNK_ROWS
-    )
+    if options.prove:
+        return min(max(_FEWEST_TO_PROVE, layout.rows // _PROOF_CHUNKS), sizes.CHUNK_ROWS)
+    return _blocks_in_chunk(layout, options) * sizes.CHUNK_ROWS
+
+
+def _blocks_in_chunk(layout: Layout, options: Options) -> int:
+    """Each formulation in a chunk has a fixed cost, so a table that can mix many gets longer chunks."""
+    present = [
+        each for each in layout.schema.variations if any(entry.name in layout.inputs for entry in each.inputs)
+    ]
+    return _MIXED if len(present) >= _MIXED and not options.prove else 1
+
+
+def blocks_of(table: Table, layout: Layout, options: Options) -> Iterator[CellBlock]:
+    blocks, count = table.blocks(), _blocks_in_chunk(layout, options)
+    while some := list(islice(blocks, count)):
+        yield Joined(some) if len(some) > 1 else some[0]
 
 
 def cut(table: Table, layout: Layout, options: Options) -> Iterator[Chunk]:
     """The cuts do not depend on the workers, so the output is the same however many there are."""
-    step = min(sizes.block_rows(len(layout.header)), chunk_rows(layout, options))
-    for block in table.blocks():
+    step = min(
+        _blocks_in_chunk(layout, options) * sizes.block_rows(len(layout.header)), chunk_rows(layout, options)
+    )
+    for block in blocks_of(table, layout, options):
         size = block.size * grid_size(layout.axes)
         for start in range(0, size, step):
             yield Chunk(block, start, min(start + step, size))

@@ -15,7 +15,7 @@ import pandas as pd
 from formulations import InputError
 from formulations.inputs import CURVE_INPUT
 from formulations.schema import schema_for
-from runners.batch.chunks import Chunk, Results, Work, chunk_rows
+from runners.batch.chunks import Chunk, Results, Work, blocks_of, chunk_rows
 from runners.batch.dispatch import solve_in_order
 from runners.batch.shared import Shared, solve_shared
 from runners.batch.workers import Borrowed, Workers
@@ -124,7 +124,7 @@ def _solve_apart(
 ) -> list[Results]:
     def chunks() -> Iterator[Chunk]:
         start = 0
-        for whole in table.blocks():
+        for whole in blocks_of(table, layout, options):
             block = _inputs_only(whole.cells(), layout)
             records = _records(frame.iloc[start : start + block.size]) if options.customize else None
             if isinstance(executor, ProcessPoolExecutor):

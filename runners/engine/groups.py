@@ -20,6 +20,8 @@ from runners.nlp.functions import COMPILING
 from runners.options import Options
 
 Records = Sequence[Mapping[Any, Any]] | None
+#: A search tries dozens of points for each item at once, so this bounds its memory.
+_MOST_ROWS = 4096
 
 
 class Group(NamedTuple):
@@ -70,11 +72,12 @@ def groups_of(
         for name in values.keys() & LIMITS.keys()
         if values[name] is not typed[name]
     }
-    for rows, formulation in by_formulation(schema, values):
-        rows = rows if only is None else rows[only[rows]]
+    for alike, formulation in by_formulation(schema, values):
+        alike = alike if only is None else alike[only[alike]]
         if isinstance(formulation, InputError):
-            yield Group(rows, formulation)
-        elif rows.size:
+            yield Group(alike, formulation)
+            continue
+        for rows in np.array_split(alike, -(-alike.size // _MOST_ROWS)) if alike.size else ():
             numbers = {name: column[rows] for name, column in values.items() if column.dtype != object}
             items = Items.from_columns(replace(formulation, node_factor=node_factor), numbers)
             items = items.replace(**{name: mark[rows] for name, mark in marks.items()})

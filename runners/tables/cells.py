@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import accumulate, chain
 from typing import Any, Protocol, Self
 
 import numpy as np
@@ -85,6 +86,43 @@ class CellBlock(Protocol):
     def may_hold_commas(self) -> bool: ...
 
     def cells(self) -> Cells: ...
+
+
+@dataclass(frozen=True)
+class Joined:
+    """Consecutive blocks, as one."""
+
+    blocks: Sequence[CellBlock]
+
+    @property
+    def size(self) -> int:
+        return sum(block.size for block in self.blocks)
+
+    @property
+    def may_hold_commas(self) -> bool:
+        return any(block.may_hold_commas for block in self.blocks)
+
+    def cells(self) -> Cells:
+        parts = [block.cells() for block in self.blocks]
+        starts = accumulate((part.size for part in parts), initial=0)
+        faults = {
+            start + row: fault
+            for start, part in zip(starts, parts, strict=False)
+            for row, fault in part.faults.items()
+        }
+        columns = [_end_to_end(pieces) for pieces in zip(*(part.columns for part in parts), strict=True)]
+        places = [place for part in parts for place in part.places]
+        return Cells(places, columns, faults, any(part.may_hold_commas for part in parts))
+
+
+def _end_to_end(pieces: Sequence[Column]) -> Column:
+    if isinstance(pieces[0], np.ndarray):
+        return np.concatenate(pieces)
+    if isinstance(pieces[0], list | tuple):
+        return list(chain.from_iterable(pieces))
+    from pyarrow import concat_arrays
+
+    return concat_arrays(pieces)
 
 
 @dataclass(frozen=True)

@@ -3,9 +3,12 @@
 import json
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
+from benchmarks import samples
+from runners import solve_table
 from runners.cli.main import run
 from runners.tables import sizes
 from tests.table_samples import OWN_VARIATIONS, save, with_cells
@@ -114,3 +117,21 @@ def test_an_earlier_runs_results_never_pass_for_new_ones(batch):
     pd.read_csv("plan.csv").drop(columns="promotion_cost").to_csv("plan.csv", index=False)
     (row,), _ = batch("plan.csv")
     assert float(row["input_promotion_lift"]) > 0 and "promotion_lift" not in row
+
+
+@pytest.mark.parametrize("suffix", [".csv", ".parquet", ".jsonl"])
+def test_the_longer_chunks_of_a_mixed_table_keep_each_row_in_its_place(tmp_path, monkeypatch, suffix):
+    items = samples.typical(11).assign(
+        cost_only=None, demand_fade=np.nan, decay_shape=np.nan, promotion_cost=np.nan
+    )
+    items.loc[[1, 6], "promotion_cost"], items.loc[5, "k"] = 2000, -1
+    expected, path = solve_table(items), tmp_path / f"items{suffix}"
+    if suffix == ".jsonl":
+        items.to_json(path, orient="records", lines=True, double_precision=15)
+    else:
+        getattr(items, f"to_{suffix[1:]}")(path, index=False)
+    monkeypatch.setattr(sizes, "CHUNK_ROWS", 2)
+    assert run(["batch", str(path), "-o", str(tmp_path / "out.csv"), "--jobs", "1"]) == 1
+    for found in (pd.read_csv(tmp_path / "out.csv"), solve_table(items)):
+        assert list(found.status) == list(expected.status)
+        np.testing.assert_allclose(found.profit, expected.profit, rtol=1e-10)
