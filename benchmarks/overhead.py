@@ -1,10 +1,7 @@
 """What `batch` spends besides solving, from CSV to CSV: python -m benchmarks.overhead --against CHECKOUT"""
 
 import argparse
-import os
 import resource
-import subprocess
-import sys
 import tempfile
 import time
 from pathlib import Path
@@ -14,7 +11,7 @@ import pyarrow as pa
 from pyarrow import csv
 
 from benchmarks import samples
-from benchmarks.processes import HERE
+from benchmarks.processes import HERE, run_python
 
 # The first chunk also pays for imports and compiling, so the later ones tell what solving costs.
 TIMED = """
@@ -59,16 +56,8 @@ def arrow_seconds(items: Path, results: Path) -> float:
 def measure(checkout: Path, items: Path, rows: int) -> dict[str, float]:
     """CPU seconds a row."""
     results, started = items.with_stem("results"), children_seconds()
-    finished = subprocess.run(
-        [sys.executable, "-c", TIMED, "batch", items, "-o", results, "--jobs", "1"],
-        cwd=checkout,
-        env=os.environ | {"PYTHONPATH": str(checkout), "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"},
-        capture_output=True,
-        text=True,
-    )
-    if finished.returncode:
-        sys.exit(finished.stderr)
-    whole, solving = (children_seconds() - started) / rows, float(finished.stdout)
+    solving = float(run_python(checkout, TIMED, "batch", str(items), "-o", str(results), "--jobs", "1"))
+    whole = (children_seconds() - started) / rows
     arrow = arrow_seconds(items, results) / rows
     return {"whole": whole, "solving": solving, "Arrow": arrow, "left between": whole - solving - arrow}
 

@@ -1,11 +1,13 @@
 """Run perishopt, from this checkout or another, in a process of its own, and measure it."""
 
+import compileall
 import json
 import os
 import subprocess
 import sys
 import time
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -56,7 +58,7 @@ def batch(items: pd.DataFrame, folder: Path, *flags: str, checkout: Path = HERE)
     items.to_csv(folder / "items.csv", index=False)
     arguments = ["batch", str(folder / "items.csv"), "-o", str(folder / "results.csv"), "--jobs", "1", *flags]
     started = time.perf_counter()
-    cpu_seconds, peak_mib = map(float, _python(checkout, METER, *COMMAND, *arguments).split())
+    cpu_seconds, peak_mib = map(float, run_python(checkout, METER, *COMMAND, *arguments).split())
     seconds = time.perf_counter() - started
     results = pd.read_csv(folder / "results.csv", usecols=["status", "profit", "optimality_gap"])
     return Run(seconds, cpu_seconds, peak_mib, results)
@@ -65,10 +67,18 @@ def batch(items: pd.DataFrame, folder: Path, *flags: str, checkout: Path = HERE)
 def warm_timings(items: pd.DataFrame, folder: Path, checkout: Path) -> dict[str, Any]:
     """CPU seconds an item, and the profits, for the README's constraint on a table and for `solve()` on each row."""
     items.to_csv(folder / "items.csv", index=False)
-    return json.loads(_python(checkout, WARM, str(folder / "items.csv")))
+    return json.loads(run_python(checkout, WARM, str(folder / "items.csv")))
 
 
-def _python(checkout: Path, program: str, *arguments: str) -> str:
+@cache
+def _compile(checkout: Path) -> None:
+    """As installing does; otherwise each process might spend its start on compiling the source."""
+    for package in ("formulations", "runners"):
+        compileall.compile_dir(checkout / package, quiet=1)
+
+
+def run_python(checkout: Path, program: str, *arguments: str) -> str:
+    _compile(checkout)
     # The folder that it starts in comes before an installed perishopt.
     environment = os.environ | {"PYTHONPATH": str(checkout)}
     finished = subprocess.run(
