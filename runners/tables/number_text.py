@@ -30,7 +30,6 @@ _TYPED = re.compile(
     rf" *(?:(?P<percent>%)|{CURRENCY})?"
 )
 _LONGEST_NUMBER = 400
-_TO_COMMAS = bytes.maketrans(b";", b",")
 
 
 def _digits_pattern(mark: str, thousands: str) -> re.Pattern[str]:
@@ -121,21 +120,25 @@ def parse_numbers(column: Column, style: str, hundredths: bool = False) -> Numbe
 def _parse_plain(cells: list[Any], style: str) -> Numbers | None:
     """All at once, if every cell is empty or bare digits."""
     try:
-        joined = ";".join(cells).encode()
+        if style == "comma":
+            if "." in "".join(cells):
+                return None
+            cells = [cell.replace(",", ".") for cell in cells]
+        joined = ",".join(cells).encode()
     except (TypeError, UnicodeError):
         return None
-    if joined.translate(None, b"0123456789eE+-;" + MARKS[style].encode()):
+    if joined.translate(None, b"0123456789eE+-.,"):
         return None
-    if style == "comma":
-        joined = joined.replace(b",", b".")
-        cells = [cell.replace(",", ".") for cell in cells]
     if not all(cells):
-        joined = ";".join([cell or "null" for cell in cells]).encode()
+        joined = ",".join([cell or "null" for cell in cells]).encode()
     try:
-        values = orjson.loads(b"[" + joined.translate(_TO_COMMAS) + b"]")
+        values = orjson.loads(b"[" + joined + b"]")
     except orjson.JSONDecodeError:
         return None
-    return Numbers(np.array(values, dtype=float) + 0.0, cells) if len(values) == len(cells) else None
+    # There are more values than cells if one had a comma in it.
+    return (
+        Numbers(np.fromiter(values, float, len(values)) + 0.0, cells) if len(values) == len(cells) else None
+    )
 
 
 def _parse_each(cells: list[Any], style: str, hundredths: bool) -> Numbers:

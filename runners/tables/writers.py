@@ -96,7 +96,7 @@ def _fields(column: Column) -> list[str]:
 def _float_fields(columns: list[np.ndarray], delimiter: str) -> list[str]:
     """Neighbouring columns as one text for each row, since making a string for every cell costs most."""
     block = np.column_stack(columns)
-    text = orjson.dumps(block, option=orjson.OPT_SERIALIZE_NUMPY).decode().replace("null", "")
+    text = orjson.dumps(block, option=orjson.OPT_SERIALIZE_NUMPY).translate(None, b"null").decode()
     rows = text[2:-2].split("],[")[: len(block)]
     for row in np.flatnonzero(np.isinf(block).any(axis=1)):
         rows[row] = ",".join(format_floats(block[row]))

@@ -160,6 +160,7 @@ def discounts_by_hand(m):
         ("discounts", discounts_by_hand),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*unless customize reads it")
 def test_a_variation_written_by_hand_matches_the_search_in_any_units(variation, edit):
     plain = samples.typical(6, seed=4).assign(t_d=[0.08, 0.9, 4] * 2, theta=0.2)
     items = samples.with_variations(plain, np.tile(np.array(samples.VARIATIONS) == variation, (6, 1)))
