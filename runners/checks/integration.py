@@ -14,9 +14,10 @@ _STEPS = (8, 16, 32, 64, 128, 256, 512, 1024, 2048)
 
 
 def integrals_hold(
-    stated: Mapping[str, np.ndarray], assumption: Assumption, tolerance: np.ndarray
+    stated: Mapping[str, np.ndarray], assumption: Assumption, tolerance: np.ndarray, for_spoilage: np.ndarray
 ) -> np.ndarray:
-    """`stated` is what `SteadyCycle.traced` names, and `shortage_time`."""
+    """`stated` is what `SteadyCycle.traced` names, and `shortage_time`. Tolerances are shares of the stock."""
+    stated = {**stated, "spoilage_size": for_spoilage / tolerance}
     holds = np.ones(len(tolerance), dtype=bool)
     parts = [name.split()[1] for name in stated if name.startswith("start ")]
     for part in (*parts, None):
@@ -64,7 +65,8 @@ def _shelf(
     t1 = fresh + at["time_decaying"]
     found, names, sizes = [sold, sales_time, stock_time], ["sold", "sales_time", "stock_time"], [1, t1, t1]
     if part == "0":
-        found, names, sizes = [*found, stock, stock - sold], [*names, "peak", "spoiled"], [*sizes, 1, 1]
+        found, names = [*found, stock, stock - sold], [*names, "peak", "spoiled"]
+        sizes += [1, at["spoilage_size"]]
     claimed = [at[f"{name} {part}"] for name in names]
     return np.array(found), np.array(claimed), np.array([size * np.abs(at["peak 0"]) for size in sizes])
 

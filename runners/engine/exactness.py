@@ -28,8 +28,11 @@ def inexact(items: Items, answers: Answers) -> np.ndarray:
             # A profit near 0 is a difference of large sums, which must then be more exact.
             share = np.clip(np.abs(stated["profit"] / stated["revenue"]), 0.01, 1)
             stated = {name.removeprefix(TRACED): column for name, column in stated.items()}
+            tolerance = _PRECISION * np.fmin(share, 1)
+            # So must spoilage, to keep within a small max_waste.
+            for_spoilage = np.fmin(tolerance, _PRECISION * np.maximum(part.limit("max_waste"), 1e-4))
             found[rows] = ~integrals_hold(
-                stated, partial(_assumption, part, regime, x), _PRECISION * np.fmin(share, 1)
+                stated, partial(_assumption, part, regime, x), tolerance, for_spoilage
             )
     return found
 

@@ -190,3 +190,31 @@ def test_a_variations_cost_may_share_its_name_with_an_input():
 def test_an_edit_that_cannot_be_honoured_is_refused_by_name(edit, words):
     with pytest.raises(InputError, match=words):
         solve(EXAMPLE, customize=edit)
+
+
+def quadratic(**inputs):
+    return inputs | {"demand_curve": "quadratic"}
+
+
+def test_a_profit_is_found_though_the_first_start_lies_where_demand_has_faded():
+    item = quadratic(a=636, b=0.05593, k=5703, c=9.529, h=54.15, s=82.42, o=1.793, m=507.1, theta=0.04741)
+    item.update(delta=0, t_d=0.02361, decay_shape=1.396, demand_fade=2.771)
+    best = oracle.best_policy(pd.Series(item)).profit
+    assert best > 0 and solve(Item(**item)).profit == pytest.approx(best, rel=1e-6)
+
+
+def test_a_display_can_be_unbounded_only_with_some_preservation():
+    item = quadratic(a=768.6, b=0.001245, k=1194, c=113, h=16.48, o=941.4, m=3662, theta=0.7193, t_d=0.004015)
+    item.update(waiting_curve="none", decay_shape=5.023, demand_fade=4.089, display_effect=0.919)
+    assert solve(Item(**item)).status == "optimal"
+    assert solve(Item(**item, preservation_effect=4.591e-5)).status == "unbounded"
+
+
+def test_a_small_limit_on_waste_holds_for_the_exact_integrals():
+    item = quadratic(a=107.1, b=0.09058, k=5847, c=1.964, h=1.347, s=7.866, o=0, m=16, theta=0.1339, delta=0)
+    item.update(t_d=1.14, decay_shape=4.974, max_waste=0.004189, discount_1_from=195.5, discount_1_cost=1.92)
+    best = solve(Item(**item))
+    policy = best.price, best.stockout_time, best.cycle_length - best.stockout_time
+    with np.errstate(all="ignore"):
+        waste = oracle.cycle(oracle.one_item(pd.Series(item)), *policy)["waste"]
+    assert waste == pytest.approx(item["max_waste"], rel=1e-7)

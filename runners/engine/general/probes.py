@@ -19,6 +19,8 @@ Starts = tuple[np.ndarray, np.ndarray]
 _DEMAND_LEVELS = (1e8, 1e3, 2.5, 1.0, 0.3, 0.02, 1e-4, 1e-9)
 _NEARBY = np.linspace(-2, 2, 51)[:, None]
 _LONGER = np.array([0.3, 1, 3, 8, 20, 60, 200, 1e3, 1e4, 1e5])[:, None]
+#: Of a further decision's range: either end, and the way between.
+_SHARES = ([0.0], [1.0], 2.0 ** np.arange(-6.5, -1.9, 0.5))
 
 
 def other_starts(
@@ -45,6 +47,7 @@ def other_starts(
         return rows[keep], np.where(found, nearest, ladder.at(ladder.best_length()))[:, keep]
 
     stocked, everyone = posed.times[0], np.arange(len(posed))
+    is_time = np.isin(np.arange(len(x)), posed.times)[:, None]
     for rows, level, anyway in _price_levels(posed, price, x):
         trial = [level, *x[1:, rows]]
         trial[stocked] = np.vstack([x[stocked, rows], cycle[rows] * _LONGER])
@@ -70,25 +73,32 @@ def other_starts(
             rows,
             np.array(posed[rows].clipped([*x[:axis, rows], posed.horizon[rows], *x[axis + 1 :, rows]])),
         )
+    # Once demand has faded, a cycle's profit is level, and shows a climb no way back.
+    rows = np.flatnonzero(np.isfinite(posed.horizon) & needy & (not least_loss))
+    for share in (0.02, 0.002) if rows.size else ():
+        early = posed.block.lower[:, rows] + share * posed.horizon[rows]
+        yield rows, np.array(posed[rows].clipped(np.where(is_time, early, x[:, rows])))
     rows = np.flatnonzero(needy & posed.block.constrained.any(axis=0))
     for factor in (0.03, 1e-3) if rows.size else ():
-        shorter = np.where(np.isin(np.arange(len(x)), posed.times), factor, 1)[:, None]
-        yield rows, np.array(posed[rows].clipped(shorter * x[:, rows]))
+        yield rows, np.array(posed[rows].clipped(np.where(is_time, factor, 1) * x[:, rows]))
     for axis in posed.further:
         if posed.statement.axes[axis].name in posed.statement.positions:
             yield from _other_levels(posed, x, axis, least_loss)
 
 
 def _huge_displays(posed: Posed, price: np.ndarray, cycle: np.ndarray) -> Iterator[list[np.ndarray]]:
-    """Ever more stock may pay only with the further decisions at an extreme: with no decay, or with all of it."""
+    """Ever more stock may pay only at other levels of the further decisions: decay itself can call for more."""
     lower, upper, start = posed.block.lower, posed.block.upper, posed.block.start
     least = np.where(np.isfinite(lower), lower, start)
-    for extreme in (least, np.where(np.isfinite(upper), upper, least + 10 * (start - least))):
+    most = np.where(np.isfinite(upper), upper, least + 10 * (start - least))
+    times = np.vstack([cycle * _LONGER[2:], posed.horizon * [[0.3], [0.5], [0.7], [1]]])
+    for shares in _SHARES:
+        levels = least[:, None] + (most - least)[:, None] * np.repeat(shares, len(times))[:, None]
         trial = [
             price,
-            *(least[axis] if axis in posed.times else extreme[axis] for axis in range(1, len(start))),
+            *(least[axis] if axis in posed.times else levels[axis] for axis in range(1, len(start))),
         ]
-        trial[posed.times[0]] = np.vstack([cycle * _LONGER[2:], posed.horizon * [[0.3], [0.5], [0.7], [1]]])
+        trial[posed.times[0]] = np.tile(times, (len(shares), 1))
         yield trial
 
 
