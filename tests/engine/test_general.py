@@ -218,3 +218,27 @@ def test_a_small_limit_on_waste_holds_for_the_exact_integrals():
     with np.errstate(all="ignore"):
         waste = oracle.cycle(oracle.one_item(pd.Series(item)), *policy)["waste"]
     assert waste == pytest.approx(item["max_waste"], rel=1e-7)
+
+
+def test_preservation_is_tried_again_at_a_peak_at_another_price():
+    item = {
+        "demand_curve": "isoelastic",
+        "max_price": 1406,
+        "decay_shape": 2.095,
+        "preservation_effect": 1.11,
+    }
+    item.update(a=9094, b=1.482, mu=0.3756, k=3.829, c=42.56, h=16.51, s=52.86, o=0, m=3403, theta=2.792)
+    item.update(delta=0.2224, t_d=0.2965)
+    result = solve(Item(**item))
+    assert result.preservation_spend > 1
+    assert result.profit == pytest.approx(oracle.best_policy(pd.Series(item)).profit, rel=1e-7)
+
+
+def test_the_limits_of_one_row_do_not_mislead_the_search_on_another():
+    item = {"waiting_curve": "none", "max_spend": 67.91, "min_cycle": 0.1086}
+    item.update(
+        a=23255, b=20830, mu=-1113, k=8.049, c=0.1942, h=0, o=0.02608, m=0.1643, theta=6.898, t_d=0.08607
+    )
+    others = [item | limit for limit in ({"max_stock": 300}, {"max_order": 300}, {"min_fill_rate": 0.5})]
+    best = oracle.best_policy(pd.Series(item | {"s": 0, "delta": 0})).profit
+    assert solve_table(pd.DataFrame([item, *others])).profit[0] == pytest.approx(best, rel=1e-7)

@@ -76,7 +76,9 @@ def climb(posed: Posed, x: np.ndarray, revenue: np.ndarray, least_loss: bool) ->
         improves = (here.violation < 0.97 * memory.least_violation) | (here.violation < 1e-3)
         memory.stalls = np.where(improves, 0, memory.stalls + 1)
         memory.least_violation = np.where(improves, here.violation, memory.least_violation)
-        done = memory.arrived | gone | (memory.stalls > 8) | ~here.usable | (attempt == _MOST_STEPS)
+        # A climb that has once met the limits can meet them again, so it gets longer.
+        stuck = memory.stalls > np.where(memory.least_violation < 1e-3, 30, 8)
+        done = memory.arrived | gone | stuck | ~here.usable | (attempt == _MOST_STEPS)
         if done.any():
             score = np.where(feasible, scores(here.values, least_loss), -np.inf)
             faded = (runaway > 0) & (x == posed.horizon).any(axis=0) & least_loss

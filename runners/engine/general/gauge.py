@@ -50,7 +50,8 @@ class Gauge:
 
     def excess(self, values: np.ndarray) -> np.ndarray:
         down, up = self.room(values)
-        return np.maximum(np.maximum(down, -up), 0)
+        # A level that overflows is no distance from a bound that is not there.
+        return np.fmax(np.fmax(down, -up), 0)
 
 
 def live_constraints(posed: Posed) -> np.ndarray:

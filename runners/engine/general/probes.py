@@ -81,6 +81,10 @@ def other_starts(
     rows = np.flatnonzero(needy & posed.block.constrained.any(axis=0))
     for factor in (0.03, 1e-3) if rows.size else ():
         yield rows, np.array(posed[rows].clipped(np.where(is_time, factor, 1) * x[:, rows]))
+    yield from other_decisions(posed, x, least_loss)
+
+
+def other_decisions(posed: Posed, x: np.ndarray, least_loss: bool) -> Iterator[Starts]:
     for axis in posed.further:
         if posed.statement.axes[axis].name in posed.statement.positions:
             yield from _other_levels(posed, x, axis, least_loss)

@@ -8,7 +8,7 @@ from formulations.columns import Items
 from runners.engine.general.climb import Summits, climb
 from runners.engine.general.gauge import FAR
 from runners.engine.general.posing import Posed, pinned, pose
-from runners.engine.general.probes import Starts, borrowed_start, nearby_starts, other_starts
+from runners.engine.general.probes import Starts, borrowed_start, nearby_starts, other_decisions, other_starts
 from runners.engine.general.starts import first_start, usual_price
 from runners.engine.shapes import evaluate, statements, width
 
@@ -61,11 +61,22 @@ def search(items: Items, *, above_cost: bool, least_loss: bool = False) -> Surve
         starts = list(other_starts(each.posed, price, around, to_beat[each.rows], least_loss, concave))
         if is_users or items.formulation.cycle.ripples:
             starts += nearby_starts(each.posed, around, least_loss, everywhere=is_users)
+        before = summits.score.copy()
         _climb_from(each, starts, revenue, least_loss)
+        _decide_again(each, before, revenue, least_loss)
         if least_loss and len(each.posed.times) > 1:
             _try_never_ordering(each, around, revenue)
     _cross_borders(items, survey, [revenue for _, _, revenue in firsts], least_loss)
     return survey
+
+
+def _decide_again(searched: Searched, before: np.ndarray, revenue: np.ndarray, least_loss: bool) -> None:
+    """At a peak that beats the score `before`, a further decision may pay that did not pay at the first."""
+    summits = searched.summits
+    rows = np.flatnonzero((summits.score - 1e-4 * np.abs(summits.score) > before) & (summits.runaway == 0))
+    starts = other_decisions(searched.posed[rows], summits.point[rows].T, least_loss) if rows.size else ()
+    if found := [(rows[some], x) for some, x in starts]:
+        _climb_from(searched, found, revenue, least_loss)
 
 
 def _try_never_ordering(searched: Searched, x: np.ndarray, revenue: np.ndarray) -> None:
