@@ -242,3 +242,30 @@ def test_the_limits_of_one_row_do_not_mislead_the_search_on_another():
     others = [item | limit for limit in ({"max_stock": 300}, {"max_order": 300}, {"min_fill_rate": 0.5})]
     best = oracle.best_policy(pd.Series(item | {"s": 0, "delta": 0})).profit
     assert solve_table(pd.DataFrame([item, *others])).profit[0] == pytest.approx(best, rel=1e-7)
+
+
+def test_preservation_is_tried_where_it_gains_little_beside_the_profit():
+    item = {"demand_curve": "isoelastic", "preservation_effect": 0.08617, "delta": 0.009439, "t_d": 4.194}
+    item.update(a=2.589e9, b=3.107, k=497.9, c=40.15, h=0, s=4.719, o=15.58, m=15.36, theta=0.002084)
+    items = pd.DataFrame([item | {"b": b} for b in (3.1, 3.1067, 3.107, 3.11)])
+    best = [oracle.best_policy(row).profit for _, row in items.iterrows()]
+    np.testing.assert_allclose(solve_table(items).profit, best, rtol=1e-7)
+
+
+def test_no_waste_holds_where_decay_sets_in_too_slowly_to_show():
+    item = {"demand_curve": "isoelastic", "max_price": 2.469, "min_cycle": 1.716, "case_size": 8592}
+    item.update(a=145.3, b=2.744, k=28.1, c=0.05602, h=0.0007, s=0.00084, o=18.5, m=0.58, theta=0.002)
+    item.update(delta=0.09373, t_d=1.294, max_waste=0)
+    assert solve(Item(**item, decay_shape=3.554)).profit == pytest.approx(
+        solve(Item(**item)).profit, rel=1e-7
+    )
+
+
+def test_a_loss_that_fades_into_rounding_has_no_least_value():
+    item = {"demand_curve": "isoelastic", "max_price": 1.18399, "waiting_curve": "none", "t_d": 2.46081}
+    item.update(a=6.446788, b=1.9668, mu=-1.553035, k=72.27573, c=0.2725974, h=0.005657637, o=0, m=2.306082)
+    item.update(
+        theta=0.03233497, credit_period=0.2615061, interest_earned=0.01568416, interest_charged=0.002627
+    )
+    results = solve_table(pd.DataFrame([item | {"k": item["k"] + step} for step in range(20)]))
+    assert set(results.status) == {"unprofitable"} and results.cycle_length.isna().all()

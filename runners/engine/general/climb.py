@@ -222,7 +222,8 @@ def _runaway(posed: Posed, here: _Local, memory: _Memory, revenue: np.ndarray) -
     end = np.where(x > 0, block.upper, block.lower)
     far = np.where(np.isinf(end) | (end == posed.horizon), np.abs(x) / usual, 0.0)
     far[times] = np.where((x[times] == posed.horizon) & (here.gradient[times] < 0), np.inf, far[times])
-    turns_back = here.gradient * np.sign(x) > 1e-9 * np.abs(values[PROFIT]) * here.factor
+    rounding = 1e-9 * np.abs(values[PROFIT]) + 1e-14 * x[0] * values[DEMAND]
+    turns_back = here.gradient * np.sign(x) > rounding * here.factor
     far[turns_back & ~memory.sides.any(axis=1)] = 0
     soars = values[PROFIT] > FAR * revenue
     found = np.where(

@@ -234,11 +234,15 @@ def pinned(posed: Posed, price: np.ndarray) -> Posed:
         return block.values(np.array(posed.clipped(x)))[1:]
 
     for axis in posed.times:
-        holds = extreme.copy()
-        for length in (1e-3, 0.7):
+        holds, breaks = extreme.copy(), np.zeros_like(extreme)
+        for length in (1e-3, 0.7, 1e3):
             lengths = dict.fromkeys(posed.times, length)
             moved = levels(lengths)
-            holds &= (levels(lengths | {axis: 0.0}) == edge) & ~((moved >= floor) & (moved <= ceiling))
+            # Decay that sets in slowly rounds to none in a short phase.
+            holds &= ~((moved > floor) & (moved < ceiling))
+            holds &= (levels(lengths | {axis: 0.0}) == edge) | (length > 1)
+            breaks |= moved != edge
+        holds &= breaks
         upper[axis] = np.where(holds.any(axis=0), block.lower[axis], upper[axis])
         floor[holds], ceiling[holds] = -np.inf, np.inf
     return replace(posed, block=replace(block, upper=upper, reach=upper, floor=floor, ceiling=ceiling))

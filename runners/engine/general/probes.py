@@ -171,8 +171,11 @@ def _other_levels(posed: Posed, x: np.ndarray, axis: int, least_loss: bool) -> I
     bearable = ladder.score >= here - 0.7 * np.abs(here)
     lower, size = levels[1], posed.sizes[axis]
     generous = np.minimum(np.where(bearable, levels, -np.inf).max(axis=0), lower + 1e4 * size)
-    tried = [x[axis]]
-    for level in (ladder.best()[axis], lower, posed.block.start[axis], generous):
+    tried, declared = [x[axis]], posed.block.start[axis]
+    size = np.where(declared > lower, np.minimum(size, 0.5 * (declared - lower)), size)
+    # Where far more than declared is bearable, a peak may lie between the two.
+    between = np.where(generous - lower > 10 * (declared - lower), lower + 3 * (declared - lower), np.nan)
+    for level in (ladder.best()[axis], lower, declared, generous, between):
         apart = [
             np.abs(np.log((np.abs(level - lower) + size) / (np.abs(other - lower) + size))) > 0.7
             for other in tried
