@@ -12,7 +12,7 @@ from runners.engine.shapes import evaluate, shape_of, statements
 
 #: A model that fails the check is solved again with so many times the nodes.
 NODE_FACTORS = (1, 2, 4)
-_PRECISION = 1e-7
+_PRECISION, _FINEST = 1e-7, 1e-11
 
 
 def inexact(items: Items, answers: Answers) -> np.ndarray:
@@ -29,8 +29,9 @@ def inexact(items: Items, answers: Answers) -> np.ndarray:
             share = np.clip(np.abs(stated["profit"] / stated["revenue"]), 0.01, 1)
             stated = {name.removeprefix(TRACED): column for name, column in stated.items()}
             tolerance = _PRECISION * np.fmin(share, 1)
-            # So must spoilage, to keep within a small max_waste.
-            for_spoilage = np.fmin(tolerance, _PRECISION * np.maximum(part.limit("max_waste"), 1e-4))
+            # So must spoilage, where it costs more than a sale brings or has a small limit.
+            weighed = tolerance * np.fmin(x[0] / (part.c + part.m), 1)
+            for_spoilage = np.maximum(np.fmin(weighed, _PRECISION * part.limit("max_waste")), _FINEST)
             found[rows] = ~integrals_hold(
                 stated, partial(_assumption, part, regime, x), tolerance, for_spoilage
             )

@@ -269,3 +269,24 @@ def test_a_loss_that_fades_into_rounding_has_no_least_value():
     )
     results = solve_table(pd.DataFrame([item | {"k": item["k"] + step} for step in range(20)]))
     assert set(results.status) == {"unprofitable"} and results.cycle_length.isna().all()
+
+
+def test_no_waste_rules_out_a_regime_in_which_stock_must_decay():
+    credit = {"credit_period": 0.3, "interest_earned": 0.1, "interest_charged": 0.15, "decay_shape": 3}
+    result = solve(EXAMPLE, max_waste=0, preservation_effect=2, **credit)
+    assert (result.stockout_time, result.preservation_spend) == pytest.approx((EXAMPLE.t_d, 0))
+
+
+def test_a_limit_on_stock_can_make_a_cycle_of_mostly_waiting_the_best():
+    item = {"demand_curve": "isoelastic", "max_price": 821, "max_stock": 1.149, "demand_fade": 0.2011}
+    item.update(a=170246, b=1.912, mu=0.01364, k=138, c=100.2, h=2.863, s=0, o=23.08, m=19504, theta=0.1561)
+    item.update(delta=0.04267, t_d=3.777, display_effect=0.8358, promotion_cost=616.9)
+    assert solve(Item(**item)).profit == pytest.approx(oracle.best_policy(pd.Series(item)).profit, rel=1e-7)
+
+
+def test_a_thin_profit_is_exact_where_spoilage_is_dear():
+    item = {"decay_shape": 1.103548, "min_fill_rate": 0.6145043, "delta": 0.01111799, "t_d": 0, "m": 10.65112}
+    item.update(
+        a=29.50222, b=18.20563, k=2.508447, c=0.7022157, h=0.00553, s=0.216354, o=0.0444, theta=0.1145244
+    )
+    assert solve(Item(**item)).profit == pytest.approx(oracle.best_policy(pd.Series(item)).profit, rel=5e-7)

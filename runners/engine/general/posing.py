@@ -218,20 +218,21 @@ def _box(items: Items, regime: int, simple: Bounds) -> tuple[np.ndarray, np.ndar
 def pinned(posed: Posed, price: np.ndarray) -> Posed:
     """A limit at its extreme, such as no waste or a fill rate of 1, holds a phase of the cycle at no length.
 
-    As a constraint it would leave a solver no interior, so it becomes that phase's bound.
+    As a constraint it would leave a solver no interior, so it becomes that phase's bound. A regime that
+    needs the phase is then empty.
     """
     block = posed.block
     extreme = ((block.ceiling == 0) & np.isinf(block.floor)) | ((block.floor == 1) & np.isinf(block.ceiling))
     if not extreme.any():
         return posed
     upper, floor, ceiling = block.upper.copy(), block.floor.copy(), block.ceiling.copy()
-    edge = np.where(block.ceiling == 0, 0.0, 1.0)
+    edge, empty = np.where(block.ceiling == 0, 0.0, 1.0), posed.empty
 
     def levels(lengths: dict[int, float]) -> np.ndarray:
         x = [price, *block.start[1:]]
         for axis, length in lengths.items():
-            x[axis] = block.lower[axis] + length
-        return block.values(np.array(posed.clipped(x)))[1:]
+            x[axis] = np.minimum(block.lower[axis] + length, block.upper[axis]) * (length > 0)
+        return block.values(np.array(x))[1:]
 
     for axis in posed.times:
         holds, breaks = extreme.copy(), np.zeros_like(extreme)
@@ -244,5 +245,8 @@ def pinned(posed: Posed, price: np.ndarray) -> Posed:
             breaks |= moved != edge
         holds &= breaks
         upper[axis] = np.where(holds.any(axis=0), block.lower[axis], upper[axis])
+        empty = empty | (holds.any(axis=0) & (block.lower[axis] > 0))
         floor[holds], ceiling[holds] = -np.inf, np.inf
-    return replace(posed, block=replace(block, upper=upper, reach=upper, floor=floor, ceiling=ceiling))
+    return replace(
+        posed, empty=empty, block=replace(block, upper=upper, reach=upper, floor=floor, ceiling=ceiling)
+    )

@@ -63,10 +63,11 @@ def other_starts(
         trial = list(x)
         trial[axis] = cycle * np.vstack([_LONGER, [[1e8], [1e18]]]) if least_loss else cycle * _LONGER[:6]
         yield promising(posed, everyone, trial, needy)
-        if needy.any():
-            trial = list(x[:, needy])
-            trial[stocked], trial[axis] = 0.01 * cycle[needy], cycle[needy] * _LONGER[1:3]
-            yield promising(posed[needy], everyone[needy], trial, needy[needy])
+        rows = np.flatnonzero(needy | pressed)
+        if rows.size:
+            trial = [price[rows], *x[1:, rows]]
+            trial[stocked], trial[axis] = 0.01 * cycle[rows], cycle[rows] * _LONGER[1:3]
+            yield promising(posed[rows], rows, trial, np.ones(rows.size, dtype=bool))
     rows = np.flatnonzero(np.isfinite(posed.horizon) & least_loss)
     for axis in posed.times if rows.size else ():
         yield (

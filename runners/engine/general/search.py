@@ -43,10 +43,11 @@ def search(items: Items, *, above_cost: bool, least_loss: bool = False) -> Surve
         posed = pose(items, regime, above_cost=above_cost)
         price = usual_price(posed)
         survey.unsold |= np.isnan(price) & ~posed.empty
+        posed = pinned(posed, price)
         rows = np.flatnonzero(~np.isnan(price) & ~posed.empty)
         if rows.size:
             price = price[rows]
-            posed, x = first_start(pinned(posed[rows], price), price, least_loss)
+            posed, x = first_start(posed[rows], price, least_loss)
             revenue = price * posed.demand_at(price, x)
             survey.regimes.append(Searched(regime, rows, posed, climb(posed, x, revenue, least_loss)))
             firsts.append((price, x, revenue))
