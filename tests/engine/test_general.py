@@ -290,3 +290,12 @@ def test_a_thin_profit_is_exact_where_spoilage_is_dear():
         a=29.50222, b=18.20563, k=2.508447, c=0.7022157, h=0.00553, s=0.216354, o=0.0444, theta=0.1145244
     )
     assert solve(Item(**item)).profit == pytest.approx(oracle.best_policy(pd.Series(item)).profit, rel=5e-7)
+
+
+def test_limits_that_only_a_short_cycle_meets_do_not_conflict():
+    item = {"cost_only": "yes", "waiting_curve": "exponential", "max_spend": 92.65, "shelf_life": 0.02301}
+    item.update(
+        a=102.4, k=289.4, c=9.738, h=0.2857, s=378.9, o=6.048, m=44.1, theta=10.7, delta=2.765, t_d=0.16
+    )
+    best = oracle.best_policy(pd.Series(item)).profit
+    assert solve(Item(**item)).running_cost == pytest.approx(-best, rel=1e-7)

@@ -82,6 +82,9 @@ def other_starts(
     rows = np.flatnonzero(needy & posed.block.constrained.any(axis=0))
     for factor in (0.03, 1e-3) if rows.size else ():
         yield rows, np.array(posed[rows].clipped(np.where(is_time, factor, 1) * x[:, rows]))
+    if least_loss and rows.size:
+        # The least loss lures a start to an endless cycle, from which the way to the limits is level.
+        yield rows, best_times(posed[rows], x[:, rows], least_loss=False)
     yield from other_decisions(posed, x, least_loss)
 
 
