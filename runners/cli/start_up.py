@@ -13,7 +13,7 @@ def tune_process() -> None:
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
     # Imports make many objects and little garbage, so the collector need not look so often.
-    gc.set_threshold(50_000)
+    gc.set_threshold(200_000)
     # Once it has seen a block this large freed, glibc keeps each chunk's memory for the next.
     bytes(24 * 2**20)
 

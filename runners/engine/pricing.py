@@ -21,7 +21,7 @@ def shadow_columns(items: Items, answers: Answers) -> tuple[Columns, np.ndarray]
     doubtful = np.zeros(len(items), dtype=bool)
     limited = (items.has_any((*LIMITS, *STEPS)) | bool(own)) & (answers.regime > 0)
     shadows_of = paper_shadows if items.formulation.is_paper else any_shadows
-    for regime in np.unique(answers.regime[limited]).tolist():
+    for regime in sorted(set(answers.regime[limited].tolist())):  # np.unique would import numpy.ma
         rows = np.flatnonzero(limited & (answers.regime == regime))
         shadows = shadows_of(items[rows], regime, answers.point[rows].T)
         # The proof needs no second opinion.
