@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.histories import History, draw_items, history
-from benchmarks.processes import COMMAND, HERE, METER, _python
+from benchmarks.processes import COMMAND, HERE, METER, run_python
 from runners import fit
 
 HORIZON, LOOK_BACK = pd.Timedelta(days=14), pd.Timedelta(days=28)
@@ -107,7 +107,7 @@ def scale(lines: int, shapes: list[str]) -> None:
                 written += len(part)
             started = time.perf_counter()
             cpu, peak = map(
-                float, _python(HERE, METER, *COMMAND, "fit", str(path), "-o", str(output)).split()
+                float, run_python(HERE, METER, *COMMAND, "fit", str(path), "-o", str(output)).split()
             )
             seconds, series = time.perf_counter() - started, len(pd.read_csv(output))
         print(f"{shape:8}{written:>12,}{series:>8,}{seconds:>9.0f}{cpu:>7.0f}{peak:>10.0f}", flush=True)
