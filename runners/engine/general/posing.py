@@ -234,16 +234,14 @@ def pinned(posed: Posed, price: np.ndarray) -> Posed:
             x[axis] = np.minimum(block.lower[axis] + length, block.upper[axis]) * (length > 0)
         return block.values(np.array(x))[1:]
 
+    # Decay that sets in slowly rounds to none in a short phase, so a long one is tried too.
+    short = [dict.fromkeys(posed.times, length) for length in (1e-3, 0.7)]
+    moved = np.array([levels(lengths) for lengths in (*short, dict.fromkeys(posed.times, 1e3))])
+    breaks = extreme & (moved != edge).any(axis=0)
     for axis in posed.times:
-        holds, breaks = extreme.copy(), np.zeros_like(extreme)
-        for length in (1e-3, 0.7, 1e3):
-            lengths = dict.fromkeys(posed.times, length)
-            moved = levels(lengths)
-            # Decay that sets in slowly rounds to none in a short phase.
-            holds &= ~((moved > floor) & (moved < ceiling))
-            holds &= (levels(lengths | {axis: 0.0}) == edge) | (length > 1)
-            breaks |= moved != edge
-        holds &= breaks
+        holds = breaks & ~((moved > floor) & (moved < ceiling)).any(axis=0)
+        for lengths in short:
+            holds &= levels(lengths | {axis: 0.0}) == edge
         upper[axis] = np.where(holds.any(axis=0), block.lower[axis], upper[axis])
         empty = empty | (holds.any(axis=0) & (block.lower[axis] > 0))
         floor[holds], ceiling[holds] = -np.inf, np.inf

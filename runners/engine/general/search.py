@@ -75,9 +75,9 @@ def _decide_again(searched: Searched, before: np.ndarray, revenue: np.ndarray, l
     """At a peak that beats the score `before`, a further decision may pay that did not pay at the first."""
     summits = searched.summits
     rows = np.flatnonzero((summits.score - 1e-4 * np.abs(summits.score) > before) & (summits.runaway == 0))
-    starts = other_decisions(searched.posed[rows], summits.point[rows].T, least_loss) if rows.size else ()
-    if found := [(rows[some], x) for some, x in starts]:
-        _climb_from(searched, found, revenue, least_loss)
+    if rows.size:
+        starts = other_decisions(searched.posed[rows], summits.point[rows].T, least_loss)
+        _climb_from(searched, [(rows[some], x) for some, x in starts], revenue, least_loss)
 
 
 def _try_never_ordering(searched: Searched, x: np.ndarray, revenue: np.ndarray) -> None:
@@ -115,8 +115,8 @@ def _cross_borders(items: Items, survey: Survey, revenues: list[np.ndarray], lea
 
 
 def _climb_from(searched: Searched, starts: list[Starts], revenue: np.ndarray, least_loss: bool) -> None:
-    rows, x = np.concatenate([rows for rows, _ in starts]), np.hstack([x for _, x in starts])
-    if rows.size:
+    if any(rows.size for rows, _ in starts):
+        rows, x = np.concatenate([rows for rows, _ in starts]), np.hstack([x for _, x in starts])
         found, best = climb(searched.posed[rows], x, revenue[rows], least_loss), searched.summits
         # In rising order, so that each item's best is written last.
         order = np.argsort(found.score, kind="stable")
