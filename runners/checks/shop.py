@@ -16,6 +16,7 @@ from runners.checks.shop_floor import FLOWS, Floor, Timetable
 Curve = Callable[[np.ndarray, np.ndarray], np.ndarray]
 #: A shop with more orders than this on their way at once is not simulated: it would take too long to settle.
 MOST_ON_ORDER = 500
+_STEPS = 16
 _LANES = 12_000  # rows × runs in one pass: the arrays then stay in the processor's cache
 
 
@@ -81,8 +82,10 @@ class StockTrace:
     orders: np.ndarray
 
 
-def run_shop(shop: Shop, *, runs: int = 200, cycles: int = 60, seed: int = 0) -> ShopOutcome:
-    """Let each row settle, then measure `cycles` cycles in each of `runs` independent runs.
+def run_shop(
+    shop: Shop, *, runs: int = 200, cycles: int = 60, seed: int = 0, steps: int = _STEPS
+) -> ShopOutcome:
+    """Let each row settle, then measure `cycles` cycles, of `steps` steps, in each of `runs` independent runs.
 
     All rows meet the same luck, so differences between policies are sharper than `profit_error` suggests.
     A row's outcome does not depend on the rows beside it.
@@ -100,7 +103,7 @@ def run_shop(shop: Shop, *, runs: int = 200, cycles: int = 60, seed: int = 0) ->
     error, spread = np.full(count, np.nan), np.full(count, np.nan)
     for rows in _passes(columns, runs):
         part = {name: column[rows, None] for name, column in columns.items()}
-        means, spread[rows] = _measure(_floor(shop, part, rows, runs, seed), part, cycles)
+        means, spread[rows] = _measure(_floor(shop, part, rows, runs, seed, steps), part, cycles)
         error[rows] = _half_interval(_profit(_money(part, means)))
         for name in FLOWS:
             flows[name][rows] = np.maximum(means[name].mean(axis=1), 0)
@@ -117,7 +120,7 @@ def trace_shop(shop: Shop, *, row: int = 0, cycles: int = 8, seed: int = 0) -> S
     part = {name: column[[row], None] for name, column in _columns(shop).items()}
     if not _runnable(part).all():
         raise ValueError("this policy cannot be simulated")
-    floor = _floor(shop, part, np.array([row]), 1, seed)
+    floor = _floor(shop, part, np.array([row]), 1, seed, _STEPS)
     for _ in range(floor.timetable.settling.item()):
         floor.run_cycle()
     points: list[tuple[float, float, float]] = []
@@ -159,7 +162,9 @@ def _passes(columns: dict[str, np.ndarray], runs: int) -> Iterator[np.ndarray]:
     return (rows[start : start + size] for start in range(0, len(rows), size))
 
 
-def _floor(shop: Shop, part: dict[str, np.ndarray], rows: np.ndarray, runs: int, seed: int) -> Floor:
+def _floor(
+    shop: Shop, part: dict[str, np.ndarray], rows: np.ndarray, runs: int, seed: int, steps: int
+) -> Floor:
     def survival(age: np.ndarray) -> np.ndarray:
         if shop.survival:
             return shop.survival(age, rows)
@@ -173,7 +178,7 @@ def _floor(shop: Shop, part: dict[str, np.ndarray], rows: np.ndarray, runs: int,
         curve, x = part["waiting_curve"], part["impatience"] * wait
         return np.select([curve == "hyperbolic", curve == "exponential"], [1 / (1 + x), np.exp(-x)], 0.0)
 
-    return Floor(part, Timetable(part, survival, waiting), runs, seed)
+    return Floor(part, Timetable(part, survival, waiting, steps), runs, seed)
 
 
 def _measure(floor: Floor, part: dict[str, np.ndarray], cycles: int) -> tuple[dict[str, Any], np.ndarray]:

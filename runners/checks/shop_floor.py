@@ -11,7 +11,6 @@ FLOWS = (
     "units_demanded", "units_short", "units_sold", "units_lost", "units_spoiled",
     "stock_time", "backlog_time", "peak_stock", "max_backlog",
 )  # fmt: skip
-STEPS = 16
 #: Moments closer than this share of a cycle are the same moment.
 _TIE = 1e-9
 _TINY = 1e-300
@@ -21,7 +20,7 @@ Share = Callable[[np.ndarray], np.ndarray]
 class Timetable:
     """What is the same in every cycle: its steps, and the decay and the patience in each."""
 
-    def __init__(self, shop: dict[str, np.ndarray], survival: Share, waiting: Share):
+    def __init__(self, shop: dict[str, np.ndarray], survival: Share, waiting: Share, steps: int):
         T = self._cycle = shop["cycle_length"]
         self._shelf_life, self._survival = shop["shelf_life"], survival
         self.settling = self.settling_cycles(shop)
@@ -30,11 +29,11 @@ class Timetable:
         self.order_time = np.minimum((self.between + 1) * T - shop["lead_time"], T)
         expiry_time = np.where(np.isfinite(self._shelf_life), self._shelf_life, T / 2) % T
         # Steps shorten towards the delivery, where shelves run empty and patience changes fastest.
-        even = T * (1 - np.linspace(1, 0, STEPS + 1) ** 1.4)
+        even = T * (1 - np.linspace(1, 0, steps + 1) ** 1.4)
         self.edges = np.sort(np.hstack([even, self.order_time, expiry_time]), axis=1)
         self.lengths = np.diff(self.edges, axis=1)
         order_step = (self.edges[:, 1:] < self.order_time).sum(axis=1)
-        self.ordering = [np.flatnonzero(order_step == step) for step in range(STEPS + 2)]
+        self.ordering = [np.flatnonzero(order_step == step) for step in range(steps + 2)]
 
         # The share who wait, and the time that they wait: at the end of each step, and on average over it.
         nodes, weights = np.polynomial.legendre.leggauss(3)

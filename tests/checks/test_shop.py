@@ -35,6 +35,12 @@ def test_the_variates_are_gamma(shape):
     assert stats.kstest(draws, stats.gamma(shape).cdf).pvalue > 0.01
 
 
+def test_finer_steps_change_the_profit_by_little():
+    erratic = replace(GROCERY, demand_sd=16)
+    usual, fine = (run_shop(erratic, runs=1000, **steps) for steps in ({}, {"steps": 64}))
+    assert 0 < abs(usual.profit - fine.profit) < 0.002 * fine.money["revenue"]
+
+
 def test_goods_that_keep_one_cycle_are_the_newsvendors():
     levels, demand = np.array([10.0, 20, 26, 40]), stats.gamma(4, scale=5)
     sold = np.array([demand.expect(lambda x, S=S: min(x, S)) for S in levels])
