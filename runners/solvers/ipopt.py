@@ -96,9 +96,10 @@ class Ipopt(Solver):
         points = [np.empty(block.start.shape) for block in blocks]
         for block, point in zip(blocks, points, strict=True):
             # A stack takes as many steps as its slowest problem, so those likely to be slow go together.
-            easy, forces = _forecast(block)
-            for warm in (True, False):
-                rows = np.flatnonzero((easy & (self._stack_settings is None)) == warm)
+            easy, lagging, forces = _forecast(block)
+            easy &= self._stack_settings is None
+            for chosen, warm in ((easy & ~lagging, True), (easy & lagging, True), (~easy, False)):
+                rows = np.flatnonzero(chosen)
                 for part in np.array_split(rows, -(-rows.size // self._stack_size)) if rows.size else ():
                     point[:, part] = self._solve_together([block[part]], forces[:, part] if warm else None)[0]
         return points
@@ -123,9 +124,12 @@ def _cold_settings(stack: Stack) -> dict[str, Any]:
     return QUICK | _ALONE if all(len(block) == 1 for block in stack.blocks) else QUICK
 
 
-def _forecast(block: Block) -> tuple[np.ndarray, np.ndarray]:
-    """Which problems start near their optimum and on the right bounds, and estimates of their multipliers."""
+def _forecast(block: Block) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The problems that start near their optimum and on the right bounds; the few with far further to go than
+    the rest; and estimates of the multipliers.
+    """
     newton = newton_step(block, block.start, np.zeros_like(block.floor), 1e-6)
     steady = (newton.revised_side(stretch=2) == newton.side) & (np.abs(newton.moves) < 0.3)
     clear = (newton.side != 0) | (np.minimum(-newton.below, newton.above) > 0.01)
-    return (steady & clear).all(axis=0), newton.forces
+    way = np.nan_to_num(np.abs(newton.moves).max(axis=0))
+    return (steady & clear).all(axis=0), way > max(10 * np.quantile(way, 0.9), 1e-3), newton.forces
