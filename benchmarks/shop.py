@@ -20,6 +20,8 @@ REFERENCE = Path(__file__).parents[1] / "tests" / "reference" / "shop.csv"
 #: In per cent: what nine in ten must be within, and all.
 TARGETS = {"forgone": (0.5, 2.0), "misstated": (2.0, 6.0)}
 MOST_TIME = 50
+#: In per cent: a profit whose 95% interval reaches further is simulated again, longer and in finer steps.
+_MOST_DOUBT = 1.0
 
 
 def reference() -> tuple[pd.DataFrame, np.ndarray]:
@@ -41,15 +43,25 @@ def judged(items: pd.DataFrame, known: np.ndarray | None = None) -> pd.DataFrame
             f"no plan: {plans.status[~stocked].tolist()}, where the search finds profits of {most.round(2)}"
         )
     items, plans = items[stocked], plans[stocked]
-    ours = plans[POLICY].to_numpy()
-    # On draws that the search has not seen, so that its winner has no luck on its side.
-    effort = {"runs": 600, "seed": 200}
-    outcome = simulate(items, ours, **effort)
-    rivals = [best_policies(items, ours), *([] if known is None else [known[stocked]])]
-    best = np.max([simulate(items, each, **effort).profit for each in rivals], axis=0)
+    rivals = np.array(
+        [best_policies(items, plans[POLICY].to_numpy()), *([] if known is None else [known[stocked]])]
+    )
+    found = _errors(items, plans, rivals, runs=600, steps=16)
+    # On a thin profit the simulation's own error would pass for the model's.
+    thin = (found.doubt > _MOST_DOUBT).to_numpy()
+    if thin.any():
+        found.loc[thin] = _errors(items[thin], plans[thin], rivals[:, thin], runs=4000, steps=64)
+    return found.drop(columns="doubt")
+
+
+def _errors(items: pd.DataFrame, plans: pd.DataFrame, rivals: np.ndarray, **effort: int) -> pd.DataFrame:
+    """On draws that the search has not seen, so that its winner has no luck on its side."""
+    outcome = simulate(items, plans[POLICY].to_numpy(), seed=200, **effort)
+    best = np.max([simulate(items, each, seed=200, **effort).profit for each in rivals], axis=0)
     return pd.DataFrame(
         {
             "kind": items.kind,
+            "doubt": 100 * outcome.profit_error / np.abs(outcome.profit),
             "forgone": 100 * np.maximum(1 - outcome.profit / best, 0),
             "misstated": 100 * (plans.profit / outcome.profit - 1),
             "fill_rate": 100 * (plans.fill_rate - outcome.fill_rate),

@@ -61,4 +61,22 @@ def _draw(kind: str, random: np.random.Generator) -> dict[str, float | str]:
     if kind == "bakery":
         dates = {"shelf_life": float(random.integers(1, 3)), "lead_time": row["lead_time"]}
         return row | daily | dates | {"order_cost": c * d * between(0.01, 0.1)}
+    if kind == "mixed":
+        # Each trait comes by its own chance, so any may meet any other.
+        traits: list[tuple[float, dict]] = [
+            (0.5, {"demand_sd": d * between(0.05, 1.4)}),
+            (0.5, {"impatience": between(0.01, 10)}),
+            (0.4, {"lead_time": between(0.1, 20)}),
+            (0.3, {"shelf_life": between(0.8, 4)}),
+            (0.3, {"shelf_life": float(round(life))}),
+            (0.25, {"shelf_life": np.nan}),
+            (0.3, {"fresh_time": life * random.uniform(0, 0.2)}),
+            (0.2, {"decay_rate": 0.0, "shelf_life": life}),
+            (0.15, {"decay_shape": between(0.7, 3)}),
+            (0.25, {"fixed_cycle": float(random.integers(1, 1 + life))}),
+            (0.25, {"case_size": d * between(0.1, 2)}),
+            (0.2, {"order_cost": c * d * between(0.1, 1)}),
+        ]
+        for chance, trait in traits:
+            row |= trait if random.random() < chance else {}
     return row | changes.get(kind, {})

@@ -31,14 +31,18 @@ def simulate(items: pd.DataFrame, policies: np.ndarray, **effort: int) -> ShopOu
 
 def best_policies(items: pd.DataFrame, *rivals: np.ndarray) -> np.ndarray:
     """From the best of a grid, and from each of the `rivals`' policies. A long rerun picks the winner."""
-    grid = np.array(list(product([0], np.log([0.35, 0.6, 1, 1.6]), [-1.5, -0.5, 0.4, 1.2, 2])))
-    centre = grid[_profits(items, grid + np.zeros((len(items), 1, 3)), runs=20, cycles=20).argmax(axis=1)]
-    finalists = _closing_in(items, centre, (1, 1, 0.7, 0.5, 0.35, 0.25))[2:]
+    finalists = _closing_in(items, best_of_grid(items), (1, 1, 0.7, 0.5, 0.35, 0.25))[2:]
     for rival in rivals:
         finalists += [_points(items, rival), *_closing_in(items, _points(items, rival), (0.5, 0.25))]
     points = np.stack(finalists, axis=1)
     winners = _profits(items, points, runs=200, seed=100).argmax(axis=1)
-    return _policies(items, points[np.arange(len(items)), winners])
+    return policies_at(items, points[np.arange(len(items)), winners])
+
+
+def best_of_grid(items: pd.DataFrame, runs: int = 20) -> np.ndarray:
+    """A point for each item."""
+    grid = np.array(list(product([0], np.log([0.35, 0.6, 1, 1.6]), [-1.5, -0.5, 0.4, 1.2, 2])))
+    return grid[_profits(items, grid + np.zeros((len(items), 1, 3)), runs=runs, cycles=20).argmax(axis=1)]
 
 
 def _closing_in(items: pd.DataFrame, centre: np.ndarray, sizes: tuple[float, ...]) -> list[np.ndarray]:
@@ -55,11 +59,11 @@ def _closing_in(items: pd.DataFrame, centre: np.ndarray, sizes: tuple[float, ...
 
 def _profits(items: pd.DataFrame, points: np.ndarray, **effort: int) -> np.ndarray:
     repeated = items.iloc[np.repeat(np.arange(len(items)), points.shape[1])]
-    profit = simulate(repeated, _policies(repeated, points.reshape(-1, 3)), **effort).profit
+    profit = simulate(repeated, policies_at(repeated, points.reshape(-1, 3)), **effort).profit
     return np.nan_to_num(profit).reshape(len(items), -1)
 
 
-def _policies(items: pd.DataFrame, points: np.ndarray) -> np.ndarray:
+def policies_at(items: pd.DataFrame, points: np.ndarray) -> np.ndarray:
     """A point holds the price as a share of its range, the log of the cycle, and the safety factor."""
     c, top = items.unit_cost, items.demand_scale / items.price_sensitivity
     price = c + (top - c) * np.clip(0.5 + points[:, 0], 0, 0.95)

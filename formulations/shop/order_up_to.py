@@ -81,12 +81,12 @@ class OrderUpToCycle(Cycle):
         m.units_sold = Expression(expr=d * m.cycle_length - m.units_lost)
         m.units_spoiled = Expression(expr=per_cycle * spoiled)
         m.order_quantity = Expression(expr=m.units_sold + m.units_spoiled)
-        m.stock_time = Expression(expr=per_cycle * stock_time)
+        m.stock_time = Expression(expr=per_cycle * stock_time * cover.stock_time_factor)
         m.backlog_time = Expression(expr=per_cycle * (unmet.demand * unmet.wait + carried * T))
         m.fill_rate = Expression(expr=m.stockout_time / m.cycle_length)
         m.waste_share = Expression(expr=m.units_spoiled / m.order_quantity)
 
-        arriving = start.after.mass - carried
+        arriving = start.after.mass - carried + cover.level_shift
         m.order_up_to = Expression(expr=d * (arriving + self._sold_on_the_way() + self._due_to_spoil()))
         m.safety_stock = Expression(expr=m.order_up_to - d * (m.cycle_length + L))
 
@@ -122,12 +122,15 @@ class OrderUpToCycle(Cycle):
         both, older = (
             ageing.for_sales(self._sales_after(age)) for age in (fresh, fresh + self._cover.period)
         )
-        units, stock_time = both.units - older.units, both.stock_time - older.stock_time
+        # Where almost nothing sells, so few nodes can make the part seem greater than the whole.
+        units, stock_time = (
+            whole - smaller(self.steps, part, whole) for whole, part in zip(both, older, strict=True)
+        )
         if self._expired is not None:
             each = ageing.for_one(ageing.shelf_life - fresh)
             units = units + self._expired.mass * each.units
             stock_time = stock_time + self._expired.mass * each.stock_time
-        return Decayed(shared(units), shared(stock_time))
+        return Decayed(shared(units * self._cover.decay_factor), shared(stock_time))
 
     # Only `order_up_to` counts whole cycles, so its corners and jumps are no part of the profit.
 

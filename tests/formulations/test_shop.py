@@ -9,10 +9,11 @@ import pytest
 from scipy import stats
 
 from benchmarks.shop import TARGETS, reference
-from benchmarks.shop_fit import COSTS, OUTPUTS, model_of, present_weights
+from benchmarks.shop_errors import COSTS, OpenModel
 from benchmarks.shop_samples import GROCERIES, OTHERS, draws
 from benchmarks.shop_search import POLICY, simulate
 from formulations import InputError, Item, Variation
+from formulations.shop.corrections import WEIGHTS, Corrections
 from runners import solve, solve_table
 from runners.checks.shop import Shop, run_shop
 
@@ -40,6 +41,40 @@ def test_the_reference_plans_earn_the_best_known_and_what_they_state():
     assert plans.peak_stock.to_numpy() == pytest.approx(ours.flows["peak_stock"], rel=0.05)
     covered = plans.demand_rate * (plans.cycle_length + plans.lead_time)
     assert plans.safety_stock.to_numpy() == pytest.approx(plans.order_up_to - covered)
+
+
+def test_a_thin_profit_is_stated_as_closely_as_the_target_asks():
+    """An error of 0.3% of revenue would be too much for these."""
+    items = pd.concat([draws(200, seed) for seed in (0, 2, 3)], ignore_index=True)
+    plans = solve_table(items)
+    share = (plans.profit / (plans.price * plans.demand_rate)).nsmallest(4)
+    assert share.min() < 0.03 and share.max() < 0.1
+    outcome = simulate(items.loc[share.index], plans.loc[share.index, POLICY].to_numpy(), runs=1000, steps=32)
+    assert plans.profit[share.index].to_numpy() == pytest.approx(
+        outcome.profit, rel=TARGETS["misstated"][1] / 100
+    )
+
+
+def test_the_weights_are_those_of_the_models_traits_and_corrections():
+    traits = OpenModel(draws(40, 0, ("mixed",))).traits
+    assert pd.read_csv(WEIGHTS, header=None)[0].tolist() == ["bias", *traits, *Corrections._fields]
+
+
+@pytest.mark.parametrize(
+    ("given", "absent"),
+    [
+        ({"lead_time": 1e-9}, {"lead_time": None}),
+        ({"shelf_life": 1e9}, {"shelf_life": None}),
+        ({"case_size": 1e-9}, {}),
+        ({"decay_shape": 1 + 1e-9, "theta": 0}, {"theta": 0, "t_d": 5}),
+        ({"delta": 1e9}, {"waiting_curve": "none", "s": None, "delta": None}),
+    ],
+    ids=str,
+)
+def test_a_cause_that_is_too_slight_to_matter_is_as_none(given, absent):
+    slight, none = (solve(YOGHURT.replace(**each)) for each in (given, absent))
+    for name in ("profit", "price", "cycle_length", "order_up_to"):
+        assert getattr(slight, name) == pytest.approx(getattr(none, name), rel=1e-6)
 
 
 @pytest.mark.parametrize(
@@ -133,15 +168,16 @@ def test_customize_can_bound_the_level():
     assert result.profit == pytest.approx(simulated(YOGHURT, result).profit, rel=0.01)
 
 
-def test_no_flow_is_negative_or_infinite_far_from_any_optimum():
-    items = draws(30, 4, GROCERIES + OTHERS)
+def test_no_flow_is_negative_or_infinite_far_from_any_optimum_whatever_the_corrections():
+    items, random = draws(60, 4, GROCERIES + OTHERS + 15 * ("mixed",)), np.random.default_rng(0)
     items = items.loc[items.index.repeat(300)].reset_index(drop=True)
-    nearness, cycle, cover = 10 ** np.random.default_rng(0).uniform(-12, [[0], [12], [12]], (3, len(items)))
+    nearness, cycle, cover = 10 ** random.uniform(-12, [[0], [12], [12]], (3, len(items)))
+    # Where almost nothing sells, an ordinary cycle has a cover that varies far more than it lasts.
+    cycle[::2], cover[::2] = 10 ** random.uniform(-2, 2, (2, len(items) // 2))
     price = items.demand_scale / items.price_sensitivity * (1 - nearness)
     cover[::10] = 0
-    found = dict(
-        zip(OUTPUTS, model_of(items)(present_weights(), np.array([price, cycle, cover])), strict=True)
-    )
+    fitted = random.choice([-1.0, 0.0, 1.0], (len(Corrections._fields), len(items)))
+    found = OpenModel(items).at(np.array([price, cycle, cover]), fitted)
     assert np.isfinite(list(found.values())).all()
     assert (np.abs(found["fill_rate"] - 0.5) < 0.5 + 1e-6).all()
     demand = items.demand_scale * nearness * cycle

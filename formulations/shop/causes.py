@@ -1,0 +1,147 @@
+"""What shapes the cover τ: rough measures of lost sales, expiry and decay, and of when an order is placed."""
+
+import math
+from typing import Any, NamedTuple
+
+from pyomo.core import cos, sin, sqrt, tanh
+
+from formulations.elementary import is_zero
+from formulations.shop.ageing import Ageing
+from formulations.shop.tails import shared
+from formulations.steps import Steps
+
+
+class Times(NamedTuple):
+    period: Any
+    #: The part of the period after a delivery has expired.
+    gap: Any
+    lead_time: Any
+    #: Of τ, were nothing lost or spoiled.
+    mean: Any
+    deviation: Any
+
+
+class Causes:
+    """`pull` narrows τ, and `swing` widens it. `traits` are all that the fitted corrections depend on.
+
+    Each trait is a bounded number without a unit. One that measures a cause is 0 where the cause is absent.
+    """
+
+    def __init__(self, steps: Steps, ageing: Ageing, times: Times) -> None:
+        self._steps, self._ageing, self._times = steps, ageing, times
+        T, _, L, mean, deviation = times
+        self.spread = shared(deviation / (deviation + T))
+        self.traits: dict[str, Any] = {"spread": self.spread, "cover": mean / (mean + T)}
+        per_time = shared(1 / (T + 0.2 * deviation))
+        cycles = 0 if is_zero(L) else shared(L * per_time)
+        losing, decay, (expiring, overlap) = self._lost_sales(), self._decay(), self._expiry(per_time)
+        #: The share of a change in τ that each cause takes back, times the cycles in which it can.
+        self.pull = shared((losing + decay + expiring / 2) * cycles + expiring * overlap + 2 * decay)
+        self.traits |= {"pull": _share(self.pull)}
+        #: As a share of the variance that demand alone gives τ.
+        self.swing = 0
+        if not is_zero(L):
+            turns = shared(L / T)
+            self.traits |= {"lead": _share(2 * cycles), "long_lead": _share(cycles / 4)}
+            self._order_at_delivery(turns)
+            if ageing.shelf_life is not None:
+                self.swing = self._swing(turns, losing, expiring)
+
+    def _lost_sales(self) -> Any:
+        """The chance that a cycle ends with customers leaving."""
+        T, gap, _, mean, deviation = self._times
+        wait, short = shared(gap + T * self.spread / 2), shared((T - gap - mean) / deviation)
+        staying = shared(self._steps.patience(wait))
+        losing = shared(_chance(short) * (1 - staying))
+        self.traits |= {
+            "shortage": short / sqrt(short**2 + 4),
+            "leaving": 1 - staying,
+            "leaving_later": self._steps.patience(wait / 3) - staying,
+            "losing": losing,
+        }
+        return losing
+
+    def _expiry(self, per_time: Any) -> tuple[Any, Any]:
+        """The chance that some of a delivery expires, and the cycles that it would first spend beside newer ones."""
+        (T, gap, _, mean, deviation), life = self._times, self._ageing.shelf_life
+        if life is None:
+            return 0, 0
+        over = shared((mean - life) / deviation)
+        expiring, nearly = shared(_chance(over)), shared(_chance(over / 2.5))
+        overlap = shared((life - T + gap) * per_time)
+        self.traits |= {
+            "expiring": expiring,
+            "nearly_expiring": nearly,
+            "overlap": nearly * _share(overlap),
+            "gap": gap / T,
+        }
+        return expiring, overlap
+
+    def _decay(self) -> Any:
+        """Λ of the last unit sold."""
+        (T, _, _, mean, deviation), exponent = self._times, self._ageing.exponent
+        age = self._decaying_for(mean)
+        decay = exponent(age)
+        self.traits |= {
+            "decay": _share(4 * decay),
+            "later_decay": _share(2 * (exponent(age + deviation) - decay)),
+            "older_decay": _share(2 * exponent(self._decaying_for(mean + deviation - T))),
+            "decay_in_a_cycle": _share(4 * exponent(T)),
+        }
+        if self._steps.replacing("decay"):
+            self.traits["quickening"] = tanh(2 * (decay - 2 * exponent(age / 2)))
+        return decay
+
+    def _decaying_for(self, age: Any) -> Any:
+        """Roughly the mean time for which a unit sold at about this age has been decaying."""
+        fresh, life, deviation = self._ageing.fresh_time, self._ageing.shelf_life, self._times.deviation
+        beyond = shared(age - fresh)
+        time = shared((beyond + sqrt(beyond**2 + 0.4 * deviation**2)) / 2)
+        return (
+            time if life is None else shared(time * (life - fresh) / (time + life - fresh + 1e-9 * deviation))
+        )
+
+    def _order_at_delivery(self, turns: Any) -> None:
+        """An order placed at a delivery knows all that the last cycle lost. That tells for a lead time of 1 or 2."""
+        first, second = shared(4 * (turns - 1)), shared(4 * (turns - 2))
+        near_first, near_second = shared(1 / (1 + first**2)), shared(0.5 / (1 + second**2))
+        begun = shared(turns / (turns + 0.1))
+        self.traits |= {
+            "at_delivery": begun * (near_first + near_second),
+            "before_delivery": begun * (first * near_first**2 + 2 * second * near_second**2),
+        }
+
+    def _swing(self, turns: Any, losing: Any, expiring: Any) -> Any:
+        """Where nearly every cycle ends in lost sales or in expiry, orders swing between large and small.
+
+        Demand feeds that between a delivery and the next order, and between an expiry and the next order.
+        """
+        T, gap, L, mean, _ = self._times
+        # It fades where the lead time spans many cycles, as it would else ripple ever faster.
+        fed = shared(expiring * T / (L + mean + 1e-9 * T) * turns / ((turns + 0.1) * (1 + (turns / 6) ** 4)))
+        # An order just before an expiry is far worse than one just after, so the low point is set a little late.
+        angle = shared(2 * math.pi * ((L + self._ageing.shelf_life + gap) / T + 0.02))
+        after_expiry = shared(fed * _arch(angle / 2, 0.03) * (1 + 0.8 * sin(angle) / (1.5 - cos(angle))))
+        after_delivery, either = shared(fed * _arch(math.pi * turns, 0.1)), shared(losing + expiring)
+        lasting = shared(losing * either / (1.15 - either))
+        self.traits |= {
+            "at_expiry": 2 * fed * cos(angle),
+            "before_expiry": 2 * fed * sin(angle),
+            "swing_after_delivery": _share(10 * lasting * after_delivery),
+            "swing_after_expiry": _share(10 * lasting * after_expiry),
+        }
+        return shared(lasting * (2 * after_delivery + after_expiry))
+
+
+def _chance(deviations: Any) -> Any:
+    return (1 + tanh(0.9 * deviations)) / 2
+
+
+def _share(x: Any) -> Any:
+    x = shared(x)
+    return x / (1 + x)
+
+
+def _arch(angle: Any, rounding: float) -> Any:
+    """|sin|, with its corners rounded."""
+    return sqrt(sin(angle) ** 2 + rounding**2) - rounding
