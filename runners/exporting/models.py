@@ -156,10 +156,15 @@ def _sharing(model: Any, algebra: Algebra, at_start: list[float], file_format: s
 def _lengths(algebra: Algebra, longest: float) -> list[int]:
     """Of each step when it is spelled out; 0 for a shared one that is too long, and so becomes a variable."""
     lengths: list[int] = []
+    # BARON's stand-in for tanh repeats its argument.
+    repeated = {
+        *algebra.shared_steps,
+        *(operands[0] for name, operands in algebra.tape.steps if name == "tanh"),
+    }
     for step, (name, operands) in enumerate(algebra.tape.steps):
         is_short = name == "variable" or not algebra.tape.dependence[step].variables
         length = 1 if is_short else 1 + sum(lengths[each] for each in operands)
-        lengths.append(0 if length > longest and step in algebra.shared_steps else length)
+        lengths.append(0 if length > longest and step in repeated else length)
     return lengths
 
 
