@@ -14,6 +14,8 @@ FLOWS = (
 #: Moments closer than this share of a cycle are the same moment.
 _TIE = 1e-9
 _TINY = 1e-300
+#: The most cycles that a swing of orders is given to build up.
+_LONGEST_SWING = 600
 Share = Callable[[np.ndarray], np.ndarray]
 
 
@@ -24,9 +26,8 @@ class Timetable:
         T = self._cycle = shop["cycle_length"]
         self._shelf_life, self._survival = shop["shelf_life"], survival
         self.settling = self.settling_cycles(shop)
-        #: The deliveries that come between an order and its own.
-        self.between = np.floor(shop["lead_time"] / T + _TIE).astype(int)
-        self.order_time = np.minimum((self.between + 1) * T - shop["lead_time"], T)
+        #: `between` counts the deliveries that come between an order and its own.
+        self.between, self.order_time, self.first_orders = _ordering(shop)
         expiry_time = np.where(np.isfinite(self._shelf_life), self._shelf_life, T / 2) % T
         # Steps shorten towards the delivery, where shelves run empty and patience changes fastest.
         even = T * (1 - np.linspace(1, 0, steps + 1) ** 1.4)
@@ -49,7 +50,7 @@ class Timetable:
         """Cycles until the start is forgotten: a few times as long as goods take from order to sale."""
         lasts = (shop["order_up_to"] + shop["case_size"]) / shop["demand_rate"]
         stay = np.clip(lasts, shop["lead_time"], shop["lead_time"] + shop["shelf_life"])
-        return np.minimum(6 + 4 * stay / shop["cycle_length"], 1500).astype(int)
+        return np.minimum(6 + 4 * stay / shop["cycle_length"] + _swinging_cycles(shop), 1500).astype(int)
 
     def ageing(self, older: int) -> tuple[np.ndarray, np.ndarray]:
         """For the delivery of `older` cycles ago, the shares kept in the first and second half of each step."""
@@ -75,8 +76,7 @@ class Floor:
         self._backlog = np.zeros(self.shape)
         self.latest_order = np.zeros(self.shape)
 
-        # Start with the level spread evenly over the orders on their way.
-        even = np.maximum(shop["order_up_to"], 0) / (timetable.between + 1) + np.zeros(self.shape)
+        even = timetable.first_orders + np.zeros(self.shape)
         due = np.arange(timetable.between.max() + 1)[:, None, None] <= timetable.between
         self._due = due * _whole_cases(even, shop["case_size"])
 
@@ -161,6 +161,33 @@ class Floor:
         scale = np.maximum(self._shop["demand_sd"] ** 2 / d, 1e-18 * d * self._shop["cycle_length"])
         random = np.random.default_rng([self._seed, self._cycle])
         return scale * common_gamma(d * lengths / scale, self.shape[1], random)
+
+
+def _ordering(shop: dict[str, np.ndarray]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Whole cycles in the lead time; when in a cycle the order is placed; and an order that would repeat itself."""
+    T, level = shop["cycle_length"], np.maximum(shop["order_up_to"], 0)
+    between = np.floor(shop["lead_time"] / T + _TIE).astype(int)
+    time = np.minimum((between + 1) * T - shop["lead_time"], T)
+    # An order counts what is left of the last delivery, unless that has sold out or expired.
+    counted = np.where(
+        time < shop["shelf_life"] - _TIE * T, level - (between + 1) * shop["demand_rate"] * time, 0
+    )
+    return between, time, (level - np.maximum(counted, 0) / (between + 2)) / (between + 1)
+
+
+def _swinging_cycles(shop: dict[str, np.ndarray]) -> np.ndarray:
+    """If a delivery hardly outlasts its cycle, a large one makes a later one small, and nothing damps that.
+
+    The swing then grows as a random walk, until small deliveries sell out before the order is placed.
+    """
+    T, d = shop["cycle_length"], shop["demand_rate"]
+    between, time, order = _ordering(shop)
+    noise, room = (shop["demand_sd"] / d) ** 2, np.maximum(order / d - time, 0)
+    overlap = np.maximum(shop["shelf_life"] - T, 1e-9 * T)
+    cycles = np.minimum(room**2 / (noise * time + 1e-12 * room**2 + _TINY), 12 * noise * T / overlap**2)
+    return np.where(
+        time < shop["shelf_life"] - _TIE * T, np.minimum((between + 1) * cycles, _LONGEST_SWING), 0
+    )
 
 
 def common_gamma(shape: np.ndarray, runs: int, random: np.random.Generator) -> np.ndarray:

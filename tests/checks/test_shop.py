@@ -41,6 +41,15 @@ def test_finer_steps_change_the_profit_by_little():
     assert 0 < abs(usual.profit - fine.profit) < 0.002 * fine.money["revenue"]
 
 
+def test_orders_that_swing_freely_have_settled():
+    """An order a quarter into the cycle leaves deliveries evenly spread, from 0.25 to 1.75 cycles' demand."""
+    bread = Shop(
+        price=3, cycle_length=1, order_up_to=175, demand_rate=100, demand_sd=10, unit_cost=1, lead_time=0.75,
+        shelf_life=1, waiting_curve="none",
+    )  # fmt: skip
+    assert run_shop(bread, runs=1500, cycles=10).waste_share == pytest.approx(0.75**2 / 3, abs=0.015)
+
+
 def test_goods_that_keep_one_cycle_are_the_newsvendors():
     levels, demand = np.array([10.0, 20, 26, 40]), stats.gamma(4, scale=5)
     sold = np.array([demand.expect(lambda x, S=S: min(x, S)) for S in levels])
