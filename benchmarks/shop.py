@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from benchmarks.shop_samples import GROCERIES, OTHERS, draws
+from benchmarks.shop_samples import GROCERIES, ONE_LIFE, OTHERS, draws
 from benchmarks.shop_search import POLICY, best_policies, simulate
 from formulations.inputs import PARAMETERS, input_named
 from runners import solve_table
@@ -103,7 +103,7 @@ def time_ratio(count: int) -> float:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--draws", type=int, default=200, help="groceries of the reference's kinds")
-    parser.add_argument("--others", type=int, default=70, help="items of other kinds")
+    parser.add_argument("--others", type=int, default=70, help="items in each further sample")
     parser.add_argument("--timed", type=int, default=8000, help="rows in the timed table")
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
@@ -114,6 +114,7 @@ def main() -> None:
         met.append(summarise("groceries", judged(draws(arguments.draws, arguments.seed, GROCERIES))))
     if arguments.others:
         summarise("other kinds", judged(draws(arguments.others, arguments.seed + 1, OTHERS)))
+        summarise("a cycle of one life", judged(draws(arguments.others, arguments.seed + 2, ONE_LIFE)))
     sys.exit(not all(met))
 
 

@@ -93,8 +93,8 @@ def _improved(
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--trials", type=int, default=66_000, help="simulated policies")
-    parser.add_argument("--units", type=int, default=13, help="hidden units")
+    parser.add_argument("--trials", type=int, default=82_500, help="simulated policies")
+    parser.add_argument("--units", type=int, default=14, help="hidden units")
     parser.add_argument("--rounds", type=int, default=12)
     parser.add_argument("--output", type=Path, default=WEIGHTS)
     arguments = parser.parse_args()

@@ -9,6 +9,8 @@ GROCERIES = (
 )  # fmt: skip
 #: Kinds that the reference lacks.
 OTHERS = ("slow", "slow_daily", "short_life", "patient", "weibull", "steady", "bakery")
+#: A fixed cycle that is about as long as the shelf life, with a lead time.
+ONE_LIFE = ("one_life",)
 
 
 def draws(count: int, seed: int, kinds: tuple[str, ...] = GROCERIES) -> pd.DataFrame:
@@ -61,6 +63,19 @@ def _draw(kind: str, random: np.random.Generator) -> dict[str, float | str]:
     if kind == "bakery":
         dates = {"shelf_life": float(random.integers(1, 3)), "lead_time": row["lead_time"]}
         return row | daily | dates | {"order_cost": c * d * between(0.01, 0.1)}
+    if kind == "one_life":
+        # Little of a delivery outlasts its cycle, so an order counts stock that is about to expire.
+        cycle = float(random.integers(1, 8))
+        life = cycle * random.choice([1, between(0.7, 1.5), between(0.9, 1.15)])
+        row |= {
+            "fixed_cycle": cycle,
+            "shelf_life": life,
+            "fresh_time": life * random.uniform(0.2, 0.7),
+            "lead_time": random.choice([random.integers(1, 5), cycle * between(0.1, 3)]),
+            "demand_sd": d * between(0.1, 0.8),
+            "decay_rate": random.choice([0, between(0.02, 0.3)]),
+            "case_size": d * random.uniform(0.3, 0.9) if random.random() < 0.15 else np.nan,
+        }
     if kind == "mixed":
         # Each trait comes by its own chance, so any may meet any other.
         traits: list[tuple[float, dict]] = [

@@ -5,7 +5,7 @@ from concurrent.futures import ProcessPoolExecutor
 import numpy as np
 import pandas as pd
 
-from benchmarks.shop_samples import GROCERIES, OTHERS, draws
+from benchmarks.shop_samples import GROCERIES, ONE_LIFE, OTHERS, draws
 from benchmarks.shop_search import POLICY, best_of_grid, mean_demand, policies_at, simulate
 
 _POLICIES_PER_ITEM = 3
@@ -15,12 +15,19 @@ _ROWS_PER_SEED = 120
 
 def trials(count: int, seed: int) -> pd.DataFrame:
     """About `count` rows, each with an item, a policy near its best, and the simulated means."""
-    items = _items(count // _POLICIES_PER_ITEM, seed)
+    each = count // _POLICIES_PER_ITEM // 5
+    # Where orders swing, the best level may lie far from the usual ones.
+    swinging = _tried(draws(each, seed + 2, ONE_LIFE), seed + 2, levels=1.5)
+    return pd.concat([_tried(_items(4 * each, seed), seed, levels=0.45), swinging], ignore_index=True)
+
+
+def _tried(items: pd.DataFrame, seed: int, levels: float) -> pd.DataFrame:
+    """`levels` is the spread of the safety factor about the best of a grid."""
     with ProcessPoolExecutor() as pool:
         centres = np.vstack(list(pool.map(_centres, _pieces(items, 1000))))
         items = items.loc[items.index.repeat(_POLICIES_PER_ITEM)].reset_index(drop=True)
         # Long tails, since a search for the best policy also visits poor ones.
-        shifts = np.random.default_rng(seed).standard_t(5, (len(items), 3)) * [0.02, 0.22, 0.45]
+        shifts = np.random.default_rng(seed).standard_t(5, (len(items), 3)) * [0.02, 0.22, levels]
         items[POLICY] = policies_at(items, centres.repeat(_POLICIES_PER_ITEM, axis=0) + shifts)
         items = items[(items.order_up_to > 0) & (items.lead_time < 30 * items.cycle_length)]
         # A simulation waits for the slowest of its rows to settle.

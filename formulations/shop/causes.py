@@ -7,7 +7,7 @@ from pyomo.core import cos, sin, sqrt, tanh
 
 from formulations.elementary import is_zero
 from formulations.shop.ageing import Ageing
-from formulations.shop.tails import shared
+from formulations.shop.tails import floor, positive_part, shared
 from formulations.steps import Steps
 
 
@@ -19,6 +19,8 @@ class Times(NamedTuple):
     #: Of τ, were nothing lost or spoiled.
     mean: Any
     deviation: Any
+    #: The variance that each unit of time adds to τ.
+    noise: Any
 
 
 class Causes:
@@ -29,7 +31,7 @@ class Causes:
 
     def __init__(self, steps: Steps, ageing: Ageing, times: Times) -> None:
         self._steps, self._ageing, self._times = steps, ageing, times
-        T, _, L, mean, deviation = times
+        T, _, L, mean, deviation, _ = times
         self.spread = shared(deviation / (deviation + T))
         self.traits: dict[str, Any] = {"spread": self.spread, "cover": mean / (mean + T)}
         per_time = shared(1 / (T + 0.2 * deviation))
@@ -40,18 +42,21 @@ class Causes:
         self.traits |= {"pull": _share(self.pull)}
         #: As a share of the variance that demand alone gives τ.
         self.swing = 0
+        #: A variance.
+        self.free_swing = 0
         if not is_zero(L):
             turns = shared(L / T)
             self.traits |= {"lead": _share(2 * cycles), "long_lead": _share(cycles / 4)}
-            self._order_at_delivery(turns)
+            self._order_at_delivery(turns, losing)
             if ageing.shelf_life is not None:
-                self.swing = self._swing(turns, losing, expiring)
+                self.swing = self._swing(losing, expiring)
+                self.free_swing = self._free_swing(turns)
 
     def _lost_sales(self) -> Any:
         """The chance that a cycle ends with customers leaving."""
-        T, gap, _, mean, deviation = self._times
+        T, gap, _, mean, deviation, _ = self._times
         wait, short = shared(gap + T * self.spread / 2), shared((T - gap - mean) / deviation)
-        staying = shared(self._steps.patience(wait))
+        self._staying = staying = shared(self._steps.patience(wait))
         losing = shared(_chance(short) * (1 - staying))
         self.traits |= {
             "shortage": short / sqrt(short**2 + 4),
@@ -63,7 +68,7 @@ class Causes:
 
     def _expiry(self, per_time: Any) -> tuple[Any, Any]:
         """The chance that some of a delivery expires, and the cycles that it would first spend beside newer ones."""
-        (T, gap, _, mean, deviation), life = self._times, self._ageing.shelf_life
+        (T, gap, _, mean, deviation, _), life = self._times, self._ageing.shelf_life
         if life is None:
             return 0, 0
         over = shared((mean - life) / deviation)
@@ -79,7 +84,7 @@ class Causes:
 
     def _decay(self) -> Any:
         """Λ of the last unit sold."""
-        (T, _, _, mean, deviation), exponent = self._times, self._ageing.exponent
+        (T, _, _, mean, deviation, _), exponent = self._times, self._ageing.exponent
         age = self._decaying_for(mean)
         decay = exponent(age)
         self.traits |= {
@@ -101,28 +106,30 @@ class Causes:
             time if life is None else shared(time * (life - fresh) / (time + life - fresh + 1e-9 * deviation))
         )
 
-    def _order_at_delivery(self, turns: Any) -> None:
-        """An order placed at a delivery knows all that the last cycle lost. That tells for a lead time of 1 or 2."""
-        first, second = shared(4 * (turns - 1)), shared(4 * (turns - 2))
-        near_first, near_second = shared(1 / (1 + first**2)), shared(0.5 / (1 + second**2))
-        begun = shared(turns / (turns + 0.1))
+    def _order_at_delivery(self, turns: Any, losing: Any) -> None:
+        """An order placed at a delivery knows all that the last cycle lost, so profit ripples with the cycle."""
+        # It fades where the lead time spans many cycles, as it would else ripple ever faster.
+        self._strength = strength = shared(turns / ((turns + 0.1) * (1 + (turns / 6) ** 4)))
+        self._off_delivery = shared(_arch(math.pi * turns, 0.1))
+        at_delivery = shared(strength * (0.55 - self._off_delivery))
         self.traits |= {
-            "at_delivery": begun * (near_first + near_second),
-            "before_delivery": begun * (first * near_first**2 + 2 * second * near_second**2),
+            "at_delivery": at_delivery,
+            "at_first_delivery": strength / (1 + 16 * (turns - 1) ** 2),
+            "losing_at_delivery": 2 * losing * at_delivery / (1 + turns / 2),
+            "before_delivery": strength * sin(2 * math.pi * turns),
         }
 
-    def _swing(self, turns: Any, losing: Any, expiring: Any) -> Any:
+    def _swing(self, losing: Any, expiring: Any) -> Any:
         """Where nearly every cycle ends in lost sales or in expiry, orders swing between large and small.
 
         Demand feeds that between a delivery and the next order, and between an expiry and the next order.
         """
-        T, gap, L, mean, _ = self._times
-        # It fades where the lead time spans many cycles, as it would else ripple ever faster.
-        fed = shared(expiring * T / (L + mean + 1e-9 * T) * turns / ((turns + 0.1) * (1 + (turns / 6) ** 4)))
+        T, gap, L, mean, *_ = self._times
+        fed = shared(expiring * T / (L + mean + 1e-9 * T) * self._strength)
         # An order just before an expiry is far worse than one just after, so the low point is set a little late.
         angle = shared(2 * math.pi * ((L + self._ageing.shelf_life + gap) / T + 0.02))
         after_expiry = shared(fed * _arch(angle / 2, 0.03) * (1 + 0.8 * sin(angle) / (1.5 - cos(angle))))
-        after_delivery, either = shared(fed * _arch(math.pi * turns, 0.1)), shared(losing + expiring)
+        after_delivery, either = shared(fed * self._off_delivery), shared(losing + expiring)
         lasting = shared(losing * either / (1.15 - either))
         self.traits |= {
             "at_expiry": 2 * fed * cos(angle),
@@ -131,6 +138,27 @@ class Causes:
             "swing_after_expiry": _share(10 * lasting * after_expiry),
         }
         return shared(lasting * (2 * after_delivery + after_expiry))
+
+    def _free_swing(self, turns: Any) -> Any:
+        """If a delivery hardly outlasts its cycle, little damps the swing, and it grows as a random walk.
+
+        It stops where small deliveries sell out before the next order is placed: τ is then spread evenly.
+        """
+        (T, gap, _, mean, deviation, noise), ageing = self._times, self._ageing
+        age, selling = shared(T * (1 + floor(turns) - turns)), shared(T - gap)
+        lasts = (mean + selling - sqrt((mean - selling) ** 2 + 0.1 * deviation**2)) / 2
+        room = shared(positive_part(self._steps, lasts - age) ** 2)
+        fed = shared(noise * age**2 / (age + 0.02 * T) * self._strength)
+        # Those who wait, decay, and stock carried over each take some of it back.
+        decay = ageing.exponent(self._decaying_for(age))
+        damped = (0.003 + self._staying + 2 * decay) * fed + (ageing.shelf_life - selling) ** 2 / 6
+        growth = shared(fed**2 / (3 * fed**2 + room * damped + 1e-12 * noise**2 * T**2))
+        variance = shared(room * growth)
+        self.traits |= {
+            "free_swing": _share(variance / deviation**2),
+            "even_swing": 3 * growth * _share(4 * room / deviation**2),
+        }
+        return variance
 
 
 def _chance(deviations: Any) -> Any:

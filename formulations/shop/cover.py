@@ -63,7 +63,10 @@ class Cover:
         self.gap = self._time_without_stock()
         self.selling_time = shared(self.period - self.gap)
 
-        causes = Causes(steps, ageing, Times(self.period, self.gap, self.lead_time, self.mean, deviation))
+        times = Times(
+            self.period, self.gap, self.lead_time, self.mean, deviation, shared(self._noise / horizon)
+        )
+        causes = Causes(steps, ageing, times)
         own = {"skew": self._skew * deviation, "rounding": self._rounding / self._variance}
         fitted = corrections(causes.traits | own)
         self._low = self._side(causes, fitted.low_width, fitted.low_swing, fitted.low_skew, fitted.low_length)
@@ -97,7 +100,7 @@ class Cover:
     def _side(self, causes: Causes, width: Any, swing: Any, skew: Any, length: Any) -> Side:
         variance = (self._noise / (1 + causes.pull) + self._rounding) * exp(1.5 * width)
         if not is_zero(causes.swing):
-            variance = variance + self._noise * causes.swing * exp(2 * swing)
+            variance = variance + (self._noise * causes.swing + causes.free_swing) * exp(2 * swing)
         variance = shared(variance)
         # With more, a variance could turn negative, or a tail grow longer as its mark moves out.
         most_skew = 0.96 * self._skew / sqrt(1 + 2.25 * self._skew**2 * variance)

@@ -14,6 +14,8 @@ MOST_WASTE = 0.2
 MOST_EXPOSURE = 0.5
 #: A case, in deviations of one cycle's demand; and as a share of the demand within the shelf life.
 MOST_CASE_DEVIATIONS, MOST_CASE_SHARE = 6, 0.5
+#: In cycles. With less, orders swing if they count stock that then expires, and cases round them all alike.
+LEAST_SHELF_LIFE = 1.1
 
 
 def outside_range(values: Any) -> Iterator[Finding]:
@@ -32,6 +34,11 @@ def outside_range(values: Any) -> Iterator[Finding]:
     yield (
         (case > MOST_CASE_DEVIATIONS * sd * np.sqrt(T)) | (case > MOST_CASE_SHARE * d * values["shelf_life"]),
         "a case is large beside the demand",
+    )
+    life, age_at_order = values["shelf_life"], T * (1 + np.floor(L / T + 1e-9)) - L
+    yield (
+        (life < LEAST_SHELF_LIFE * T) & ((case > 0) | ((L > 0) & (age_at_order < life - 1e-9 * T))),
+        "a delivery hardly outlasts its cycle",
     )
     yield exposure(values) > MOST_EXPOSURE, "lost sales and spoilage are large beside the profit"
 

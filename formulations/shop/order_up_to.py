@@ -1,16 +1,15 @@
 """The cycle of a shop that, every T, orders up to a level."""
 
-import math
 from typing import Any, NamedTuple
 
-from pyomo.core import Expression, Var, atan, quicksum, tan
+from pyomo.core import Expression, Var, quicksum
 
 from formulations.cycle import Cycle
 from formulations.elementary import is_zero
 from formulations.errors import InputError
 from formulations.shop.ageing import Ageing, Decayed
 from formulations.shop.cover import Cover, usual_cover
-from formulations.shop.tails import Tail, positive_part, shared, smaller
+from formulations.shop.tails import Tail, floor, positive_part, shared, smaller
 from formulations.units import NUMBER
 
 #: Moments closer than this share of a cycle are the same moment.
@@ -140,7 +139,7 @@ class OrderUpToCycle(Cycle):
         T, L = cover.period, cover.lead_time
         if is_zero(L):
             return 0
-        cycles = _floor(L / T + _TIE)
+        cycles = floor(L / T + _TIE)
         rest = shared(L - cycles * T)
         ordering = cover.low(smaller(self.steps, T - rest, cover.selling_time)).before
         last = self._unmet_demand(ordering, 0 if is_zero(cover.gap) else smaller(self.steps, cover.gap, rest))
@@ -150,18 +149,12 @@ class OrderUpToCycle(Cycle):
         """Of the stock that an order counts, itself included, but for its own expiry, which is part of τ."""
         ageing, T, L = self._ageing, self._cover.period, self._cover.lead_time
         life, fresh = ageing.shelf_life, ageing.fresh_time
-        still_fresh = 1 + _floor((L + fresh) / T - _TIE)
+        still_fresh = 1 + floor((L + fresh) / T - _TIE)
         age = shared(still_fresh * T - L)
         if self._expired is None:
             expired = earlier = 0
         else:
             age, expired = smaller(self.steps, age, life), self._expired.mass
-            earlier = expired * _floor((L + life) / T - _TIE)
+            earlier = expired * floor((L + life) / T - _TIE)
         later = ageing.still_to_decay(positive_part(self.steps, age - fresh), self._sales_after(age), expired)
         return still_fresh * self._decayed.units + later + earlier
-
-
-def _floor(x: Any) -> Any:
-    """Pyomo's own has no derivative, so no solver takes it."""
-    x = shared(x)
-    return shared(x - 0.5 - atan(tan(math.pi * (x - 0.5))) / math.pi)

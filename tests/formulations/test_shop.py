@@ -10,7 +10,7 @@ from scipy import stats
 
 from benchmarks.shop import TARGETS, reference
 from benchmarks.shop_errors import COSTS, OpenModel
-from benchmarks.shop_samples import GROCERIES, OTHERS, draws
+from benchmarks.shop_samples import GROCERIES, ONE_LIFE, OTHERS, draws
 from benchmarks.shop_search import POLICY, simulate
 from formulations import InputError, Item, Variation
 from formulations.shop.corrections import WEIGHTS, Corrections
@@ -53,6 +53,20 @@ def test_a_thin_profit_is_stated_as_closely_as_the_target_asks():
     assert plans.profit[share.index].to_numpy() == pytest.approx(
         outcome.profit, rel=TARGETS["misstated"][1] / 100
     )
+
+
+@pytest.mark.parametrize(("life", "cycle", "lead_time"), [(4, 4, 3), (4.2, 5, 4), (1, 1, 0.5), (5, 5, 9)])
+def test_a_plan_whose_orders_swing_earns_what_it_states(life, cycle, lead_time):
+    dates = {"shelf_life": life, "fixed_cycle": cycle, "lead_time": lead_time}
+    item = YOGHURT.replace(demand_sd=7, theta=0, waiting_curve="none", s=None, delta=None, **dates)
+    result = solve(item)
+    assert result.profit == pytest.approx(simulated(item, result).profit, rel=TARGETS["misstated"][1] / 100)
+
+
+def test_a_long_lead_time_is_best_a_whole_number_of_cycles():
+    """The simulated profit of this item has a crest at three cycles, 15% above the troughs beside it."""
+    plan = solve_table(draws(168, 34).tail(1)).iloc[0]
+    assert plan.lead_time / plan.cycle_length == pytest.approx(3, abs=0.1)
 
 
 def test_the_weights_are_those_of_the_models_traits_and_corrections():
@@ -169,7 +183,10 @@ def test_customize_can_bound_the_level():
 
 
 def test_no_flow_is_negative_or_infinite_far_from_any_optimum_whatever_the_corrections():
-    items, random = draws(60, 4, GROCERIES + OTHERS + 15 * ("mixed",)), np.random.default_rng(0)
+    items, random = (
+        draws(60, 4, GROCERIES + OTHERS + 5 * ONE_LIFE + 10 * ("mixed",)),
+        np.random.default_rng(0),
+    )
     items = items.loc[items.index.repeat(300)].reset_index(drop=True)
     nearness, cycle, cover = 10 ** random.uniform(-12, [[0], [12], [12]], (3, len(items)))
     # Where almost nothing sells, an ordinary cycle has a cover that varies far more than it lasts.
@@ -230,6 +247,7 @@ def test_a_plan_outside_the_measured_range_says_so():
         "varies by more than": {"demand_sd": 70, "k": 2},
         "spans more than": {"lead_time": 20, "fixed_cycle": 1},
         "a case is large": {"case_size": 150},
+        "hardly outlasts": {"shelf_life": 3, "fixed_cycle": 3},
         "large beside the profit": {"k": 160, "shelf_life": 3},
         "order that long before": {"demand_sd": 0},
     }
