@@ -13,7 +13,7 @@ MOST_WASTE = 0.2
 #: What lost sales and spoilage cost because demand varies, as a share of profit.
 MOST_EXPOSURE = 0.5
 #: A case, in deviations of one cycle's demand; and as a share of the demand within the shelf life.
-MOST_CASE_DEVIATIONS, MOST_CASE_SHARE = 6, 0.5
+MOST_CASE_DEVIATIONS, MOST_CASE_SHARE = 6, 0.3
 #: In cycles. With less, orders swing if they count stock that then expires, and cases round them all alike.
 LEAST_SHELF_LIFE = 1.1
 
