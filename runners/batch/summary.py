@@ -38,7 +38,7 @@ class Tally:
     def of(cls, rows: CheckedRows, results: dict[str, np.ndarray]) -> Self:
         statuses = Counter(results["status"].tolist())
         messages: dict[str, list[str]] = {}
-        for status in statuses.keys() & _EXPLAINED:
+        for status in sorted(statuses.keys() & _EXPLAINED):
             for row in np.flatnonzero(results["status"] == status)[:_MESSAGES_SHOWN].tolist():
                 place = f"{rows.name_row(row)}: "
                 messages.setdefault(status, []).append(place + results["message"][row].removeprefix(place))

@@ -77,7 +77,7 @@ def compare(
     >>> study.runs[["solver", "status"]].values.tolist()
     [['slsqp', 'solved']]
     """
-    for name in choices.keys() - {entry.name for entry in fields(Design)}:
+    for name in sorted(choices.keys() - {entry.name for entry in fields(Design)}):
         raise InputError(f"compare has no option {name!r}")
     reading, shared = (
         read_options(rename, time_unit, schema=schema_for(variations)),

@@ -121,7 +121,7 @@ def _require(table: Table, found: dict[str, int], offers: dict[str, str]) -> Non
 
 
 def _warn_of_units(table: Table, found: dict[str, int], warn: Warn) -> None:
-    for name in found.keys() & NUMBER_COLUMNS:
+    for name in sorted(found.keys() & NUMBER_COLUMNS):
         unit = read_unit(unit_text(table.header[found[name]]))
         stated = unit.scale or (unit.goods if unit.goods not in ("unit", "kg", "lb") else None)
         if stated:

@@ -81,7 +81,7 @@ def checked_policy(item: Item, given: Mapping[str, Any]) -> tuple[Policy, list[s
     if is_cost_only(item) and "price" in given:
         raise InputError("an item with cost_only has no price; leave the price out")
     shown = ", ".join(names[is_cost_only(item) :])
-    for name in given.keys() - names:
+    for name in sorted(given.keys() - names):
         why = {"order_up_to": ", as it has no demand_sd", "stockout_time": ", as its demand is random"}
         raise InputError(f"{name} is no decision of this item{why.get(name, '')}; its policy is {shown}")
 

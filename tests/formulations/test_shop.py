@@ -163,6 +163,10 @@ def test_a_fixed_price_cycle_and_case_go_together():
     assert result.profit < solve(item, case_size=None).profit
 
 
+def test_the_rules_that_bind_come_in_a_fixed_order():
+    assert solve(YOGHURT, case_size=12).binding == "shelf_life;case_size"
+
+
 def test_shops_share_a_room():
     items = pd.DataFrame([YOGHURT.to_dict(), YOGHURT.replace(a=150).to_dict()])
     room = 0.7 * solve_table(items).peak_stock.sum()

@@ -68,7 +68,7 @@ def _add_own_limits(items: Items, regime: int, x: np.ndarray, shadows: Shadows) 
     """A limit that is a parameter of the cycle is worth the derivative of the Lagrangian."""
     held = {name: LIMITS[name].quantity for name in shadows.prices if name in LIMITS}
     names = tuple(dict.fromkeys(["profit", *held.values()]))
-    for name in items.values.keys() & items.formulation.cycle.own_limits:
+    for name in (name for name in items.formulation.cycle.own_limits if name in items.values):
         limit = items.values[name]
         low, high = (
             evaluate(items.replace(**{name: limit * (1 + by)}), regime, x, names) for by in (-_NUDGE, _NUDGE)
