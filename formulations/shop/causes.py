@@ -36,7 +36,8 @@ class Causes:
         self.traits: dict[str, Any] = {"spread": self.spread, "cover": mean / (mean + T)}
         per_time = shared(1 / (T + 0.2 * deviation))
         cycles = 0 if is_zero(L) else shared(L * per_time)
-        losing, decay, (expiring, overlap) = self._lost_sales(), self._decay(), self._expiry(per_time)
+        losing, staying = self._lost_sales()
+        decay, (expiring, overlap) = self._decay(), self._expiry(per_time)
         #: The share of a change in τ that each cause takes back, times the cycles in which it can.
         self.pull = shared((losing + decay + expiring / 2) * cycles + expiring * overlap + 2 * decay)
         self.traits |= {"pull": _share(self.pull)}
@@ -47,16 +48,19 @@ class Causes:
         if not is_zero(L):
             turns = shared(L / T)
             self.traits |= {"lead": _share(2 * cycles), "long_lead": _share(cycles / 4)}
-            self._order_at_delivery(turns, losing)
+            # The ripples fade where the lead time spans many cycles, as they would else come ever faster.
+            strength = shared(turns / ((turns + 0.1) * (1 + (turns / 6) ** 4)))
+            off_delivery = shared(_arch(math.pi * turns, 0.1))
+            self._order_at_delivery(turns, strength, off_delivery, losing)
             if ageing.shelf_life is not None:
-                self.swing = self._swing(losing, expiring)
-                self.free_swing = self._free_swing(turns)
+                self.swing = self._swing(strength, off_delivery, losing, expiring)
+                self.free_swing = self._free_swing(turns, strength, staying)
 
-    def _lost_sales(self) -> Any:
-        """The chance that a cycle ends with customers leaving."""
+    def _lost_sales(self) -> tuple[Any, Any]:
+        """The chance that a cycle ends with customers leaving, and the share of customers who wait."""
         T, gap, _, mean, deviation, _ = self._times
         wait, short = shared(gap + T * self.spread / 2), shared((T - gap - mean) / deviation)
-        self._staying = staying = shared(self._steps.patience(wait))
+        staying = shared(self._steps.patience(wait))
         losing = shared(_chance(short) * (1 - staying))
         self.traits |= {
             "shortage": short / sqrt(short**2 + 4),
@@ -64,7 +68,7 @@ class Causes:
             "leaving_later": self._steps.patience(wait / 3) - staying,
             "losing": losing,
         }
-        return losing
+        return losing, staying
 
     def _expiry(self, per_time: Any) -> tuple[Any, Any]:
         """The chance that some of a delivery expires, and the cycles that it would first spend beside newer ones."""
@@ -106,12 +110,9 @@ class Causes:
             time if life is None else shared(time * (life - fresh) / (time + life - fresh + 1e-9 * deviation))
         )
 
-    def _order_at_delivery(self, turns: Any, losing: Any) -> None:
+    def _order_at_delivery(self, turns: Any, strength: Any, off_delivery: Any, losing: Any) -> None:
         """An order placed at a delivery knows all that the last cycle lost, so profit ripples with the cycle."""
-        # It fades where the lead time spans many cycles, as it would else ripple ever faster.
-        self._strength = strength = shared(turns / ((turns + 0.1) * (1 + (turns / 6) ** 4)))
-        self._off_delivery = shared(_arch(math.pi * turns, 0.1))
-        at_delivery = shared(strength * (0.55 - self._off_delivery))
+        at_delivery = shared(strength * (0.55 - off_delivery))
         self.traits |= {
             "at_delivery": at_delivery,
             "at_first_delivery": strength / (1 + 16 * (turns - 1) ** 2),
@@ -119,17 +120,17 @@ class Causes:
             "before_delivery": strength * sin(2 * math.pi * turns),
         }
 
-    def _swing(self, losing: Any, expiring: Any) -> Any:
+    def _swing(self, strength: Any, off_delivery: Any, losing: Any, expiring: Any) -> Any:
         """Where nearly every cycle ends in lost sales or in expiry, orders swing between large and small.
 
         Demand feeds that between a delivery and the next order, and between an expiry and the next order.
         """
         T, gap, L, mean, *_ = self._times
-        fed = shared(expiring * T / (L + mean + 1e-9 * T) * self._strength)
+        fed = shared(expiring * T / (L + mean + 1e-9 * T) * strength)
         # An order just before an expiry is far worse than one just after, so the low point is set a little late.
         angle = shared(2 * math.pi * ((L + self._ageing.shelf_life + gap) / T + 0.02))
         after_expiry = shared(fed * _arch(angle / 2, 0.03) * (1 + 0.8 * sin(angle) / (1.5 - cos(angle))))
-        after_delivery, either = shared(fed * self._off_delivery), shared(losing + expiring)
+        after_delivery, either = shared(fed * off_delivery), shared(losing + expiring)
         lasting = shared(losing * either / (1.15 - either))
         self.traits |= {
             "at_expiry": 2 * fed * cos(angle),
@@ -139,7 +140,7 @@ class Causes:
         }
         return shared(lasting * (2 * after_delivery + after_expiry))
 
-    def _free_swing(self, turns: Any) -> Any:
+    def _free_swing(self, turns: Any, strength: Any, staying: Any) -> Any:
         """If a delivery hardly outlasts its cycle, little damps the swing, and it grows as a random walk.
 
         It stops where small deliveries sell out before the next order is placed: τ is then spread evenly.
@@ -148,10 +149,10 @@ class Causes:
         age, selling = shared(T * (1 + floor(turns) - turns)), shared(T - gap)
         lasts = (mean + selling - sqrt((mean - selling) ** 2 + 0.1 * deviation**2)) / 2
         room = shared(positive_part(self._steps, lasts - age) ** 2)
-        fed = shared(noise * age**2 / (age + 0.02 * T) * self._strength)
+        fed = shared(noise * age**2 / (age + 0.02 * T) * strength)
         # Those who wait, decay, and stock carried over each take some of it back.
         decay = ageing.exponent(self._decaying_for(age))
-        damped = (0.003 + self._staying + 2 * decay) * fed + (ageing.shelf_life - selling) ** 2 / 6
+        damped = (0.003 + staying + 2 * decay) * fed + (ageing.shelf_life - selling) ** 2 / 6
         growth = shared(fed**2 / (3 * fed**2 + room * damped + 1e-12 * noise**2 * T**2))
         variance = shared(room * growth)
         self.traits |= {

@@ -131,7 +131,7 @@ class OrderUpToCycle(Cycle):
             stock_time = stock_time + self._expired.mass * each.stock_time
         return Decayed(shared(units * self._cover.decay_factor), shared(stock_time))
 
-    # Only `order_up_to` counts whole cycles, so its corners and jumps are no part of the profit.
+    # These serve `order_up_to` alone, so their corners and jumps are no part of the profit.
 
     def _sold_on_the_way(self) -> Any:
         """Demand in the lead time, less what is lost in its whole cycles and in the part of one before them."""
