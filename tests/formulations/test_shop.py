@@ -187,10 +187,8 @@ def test_customize_can_bound_the_level():
 
 
 def test_no_flow_is_negative_or_infinite_far_from_any_optimum_whatever_the_corrections():
-    items, random = (
-        draws(60, 4, GROCERIES + OTHERS + 5 * ONE_LIFE + 10 * ("mixed",)),
-        np.random.default_rng(0),
-    )
+    items, random = draws(60, 4, GROCERIES + OTHERS + 15 * ("mixed",)), np.random.default_rng(0)
+    items = pd.concat([items, draws(10, 4, ONE_LIFE)], ignore_index=True)
     items = items.loc[items.index.repeat(300)].reset_index(drop=True)
     nearness, cycle, cover = 10 ** random.uniform(-12, [[0], [12], [12]], (3, len(items)))
     # Where almost nothing sells, an ordinary cycle has a cover that varies far more than it lasts.
