@@ -10,9 +10,10 @@ from benchmarks.shop_search import POLICY, mean_demand
 from formulations.formulation import by_formulation
 from formulations.model import assemble
 from formulations.schema import BUILT_IN_SCHEMA
-from formulations.shop import cover
-from formulations.shop.corrections import Corrections
-from formulations.tape import ON_ARRAYS, record
+from formulations.shop import cases, cover
+from formulations.shop.corrections import OfCases, OfCover
+from formulations.tape import record
+from runners.nlp.program import compiled
 
 COSTS = ("units_lost", "units_spoiled", "stock_time", "backlog_time")
 FLOWS = ("order_up_to", "fill_rate", "peak_stock", *COSTS)
@@ -21,19 +22,24 @@ Columns = dict[str, np.ndarray]
 
 
 class OpenModel:
-    """For a table of items. A point is [price, cycle, cover], and `fitted` has a row for each correction."""
+    """For a table of items. A point is [price, cycle, cover], and `fitted` has a row for each correction of `network`.
 
-    def __init__(self, items: pd.DataFrame) -> None:
-        symbols = [Param(name=name, mutable=True, initialize=0.0) for name in Corrections._fields]
-        for symbol in symbols:
+    The network of the cover comes first: without it open, it has its weights, and with it open, cases make no ripple.
+    """
+
+    def __init__(self, items: pd.DataFrame, network: type = OfCover) -> None:
+        self._symbols = [Param(name=name, mutable=True, initialize=0.0) for name in network._fields]
+        for symbol in self._symbols:
             symbol.construct()
         columns = {name: items[name].to_numpy() for name in items if name in BUILT_IN_SCHEMA.inputs}
         self._values = BUILT_IN_SCHEMA.completed(columns | {"noise_mean": np.zeros(len(items))})
         self._groups = []
         for rows, formulation in by_formulation(BUILT_IN_SCHEMA, self._values):
-            with patch.object(cover, "corrections", return_value=Corrections(*symbols)) as network:
-                m = assemble(formulation, formulation.regimes[0]).model
-            terms = {name: m.component(name) for name in FLOWS} | network.call_args.args[0]
+            with patch.object(cases, "corrections", return_value=OfCases(0, 0, 0, 0)):
+                user = cover if network is OfCover else cases
+                with patch.object(user, "corrections", return_value=network(*self._symbols)) as opened:
+                    m = assemble(formulation, formulation.regimes[0]).model
+            terms = {name: m.component(name) for name in FLOWS} | opened.call_args.args[1]
             recording = record(terms.values(), [m.price, m.cycle_length, m.stock_cover])
             self._groups.append((rows, list(terms), recording))
         self.traits = sorted({name for _, names, _ in self._groups for name in names} - set(FLOWS))
@@ -41,11 +47,13 @@ class OpenModel:
     def at(self, point: np.ndarray, fitted: np.ndarray) -> Columns:
         """The flows and the traits."""
         found = {name: np.zeros(point.shape[1]) for name in (*FLOWS, *self.traits)}
-        known = dict(self._values) | dict(zip(Corrections._fields, fitted, strict=True))
+        known = dict(self._values) | {
+            symbol.name: row for symbol, row in zip(self._symbols, fitted, strict=True)
+        }
         for rows, names, recording in self._groups:
             leaves = [known[leaf.name][rows] for leaf in recording.parameters]
             for name, column in zip(
-                names, recording.tape.replay(ON_ARRAYS, point[:, rows], leaves), strict=True
+                names, compiled(recording.tape).values(point[:, rows], leaves), strict=True
             ):
                 found[name][rows] = column
         return found
@@ -54,13 +62,16 @@ class OpenModel:
 class Errors:
     """For trials as `shop_trials` gives them. `cover` is kept at the one that gives each trial's level."""
 
-    def __init__(self, trials: pd.DataFrame) -> None:
-        self.model, self._simulated = OpenModel(trials), {name: trials[name].to_numpy() for name in FLOWS}
+    def __init__(self, trials: pd.DataFrame, network: type) -> None:
+        self.model, self._simulated = (
+            OpenModel(trials, network),
+            {name: trials[name].to_numpy() for name in FLOWS},
+        )
         price, cycle, _ = self._policy = trials[POLICY].to_numpy().T
         c, d = trials.unit_cost, mean_demand(trials, price)
         self.revenue, self.margin, self._demand = price * d, (price - c.to_numpy()) * d, d * cycle
         #: What an error in money is set beside.
-        self.scale = np.maximum(trials.profit.to_numpy(), self.margin / 4)
+        self.scale = np.maximum(trials.profit.to_numpy(), self.margin / 10)
         rates = [
             price - c + trials.lost_sale_cost,
             c + trials.spoilage_cost,
@@ -68,7 +79,7 @@ class Errors:
             trials.backlog_cost,
         ]
         self._rates = 100 * np.array(rates) / (cycle * self.scale)
-        self.cover, self.fitted = cycle, np.zeros((len(Corrections._fields), len(trials)))
+        self.cover, self.fitted = cycle, np.zeros((len(network._fields), len(trials)))
         for _ in range(20):
             self.seek_level()
 

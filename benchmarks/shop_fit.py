@@ -1,105 +1,77 @@
-"""Fit formulations/shop/weights.csv afresh to simulated shops: python -m benchmarks.shop_fit
+"""Fit the weights in formulations/shop afresh to simulated shops: python -m benchmarks.shop_fit
 
 Its draws are not those by which benchmarks.shop judges the model.
 """
 
 import argparse
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import minimize
 
+from benchmarks.networks import Loss, Network
 from benchmarks.shop_errors import Errors
-from benchmarks.shop_trials import trials
-from formulations.shop.corrections import WEIGHTS, Corrections
+from benchmarks.shop_trials import case_trials, trials
+from formulations.shop.corrections import WEIGHTS, OfCases, OfCover
 
-_RIDGE = 2e-5
+HIDDEN = {OfCover: [18, 16], OfCases: [20, 16]}
 #: Keeps each round close to the corrections at which the errors were linearised.
 _DAMPING = 0.02
 
 
-def fit(table: pd.DataFrame, units: int, rounds: int) -> pd.DataFrame:
-    """Gauss and Newton's method, from small random weights. Gives the rows of weights.csv."""
-    errors, random = Errors(table), np.random.default_rng(0)
+def fit(table: pd.DataFrame, network: type, rounds: int) -> pd.DataFrame:
+    """Gauss and Newton's method, from small random weights. Gives the table of the network's file."""
+    errors = Errors(table, network)
     traits = errors.traits()
-    centre, size = traits.mean(axis=1), traits.std(axis=1) + 0.05
-    inputs, outputs = len(traits) + 1, len(Corrections._fields)
-    weights = np.vstack([random.normal(0, 0.2, (inputs, units)), random.normal(0, 0.01, (outputs, units))])
-    # A plan is the best policy of its item, so the better trials count for more.
-    forgone = table.groupby("demand_scale").profit.transform("max") - table.profit
-    worth = 0.1 + np.exp(-20 * forgone.to_numpy() / errors.margin)
-
-    def standardised() -> np.ndarray:
-        return np.vstack([np.ones(len(table)), (errors.traits() - centre[:, None]) / size[:, None]])
-
+    centre, size = traits.mean(axis=1, keepdims=True), traits.std(axis=1, keepdims=True) + 0.05
+    outputs = len(network._fields)
+    fitting = Network([len(traits), *HIDDEN[network], outputs])
     for number in range(rounds):
         found, slopes, reached = errors.linearised()
-        sizes = np.percentile(np.abs(found[0] * errors.scale / errors.revenue)[reached], [50, 90, 99])
-        print(f"errors in profit, in % of revenue, at 50, 90 and 99 in 100: {sizes.round(2)}", flush=True)
         # Gross errors, of policies that no plan comes near, must not bend the rest.
-        trust = reached * worth / np.sqrt(1 + (found / 1.5) ** 2) / (1 + (found**2).sum(axis=0) / 30)
+        trust = reached * _worth(table, errors, found[0]) / np.sqrt(1 + (found / 3) ** 2)
+        if network is OfCover:
+            # To this network the ripple of cases is noise.
+            trust *= np.where(table.case_size > 0, 0.2, 1)
+        trust /= 1 + (found**2).sum(axis=0) / 300 + (slopes**2).sum(axis=(0, 1)) / 1e5
+        print(
+            f"{network.__name__}, round {number + 1}: {(trust * found**2).sum(axis=0).mean():.3f}", flush=True
+        )
         gradient = np.einsum("ien,en->in", slopes, found * trust)
-        curvature = (
-            np.einsum("ien,jen,en->ijn", slopes, slopes, trust) + _DAMPING * np.eye(outputs)[:, :, None]
-        )
-        weights = _improved(
-            weights, standardised(), errors.fitted, gradient, curvature, min(60 * 2**number, 1000)
-        )
+        curvature = np.einsum("ien,jen->ijn", slopes, slopes * trust) + _DAMPING * np.eye(outputs)[:, :, None]
+        loss = Loss((errors.traits() - centre) / size, errors.fitted, gradient, curvature)
+        for _ in range(min(1 + number, 6)):
+            fitting.improve(loss, caution=max(0.2**number, 2e-3))
         # The traits depend on the cover, and the cover on the corrections.
-        for _ in range(5):
-            errors.fitted += 0.7 * (_layers(weights, standardised())[1] - errors.fitted)
+        for _ in range(4):
+            errors.fitted = errors.fitted + 0.8 * (fitting((errors.traits() - centre) / size) - errors.fitted)
             errors.seek_level()
 
-    weights[1:inputs] /= size[:, None]
-    weights[0] -= centre @ weights[1:inputs]
-    return pd.DataFrame(weights, index=["bias", *errors.model.traits, *Corrections._fields]).round(4)
-
-
-def _layers(weights: np.ndarray, inputs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    hidden = np.tanh(weights[: len(inputs)].T @ inputs)
-    return hidden, np.tanh(weights[len(inputs) :] @ hidden)
-
-
-def _improved(
-    weights: np.ndarray,
-    inputs: np.ndarray,
-    fitted: np.ndarray,
-    gradient: np.ndarray,
-    curvature: np.ndarray,
-    steps: int,
-) -> np.ndarray:
-    """Towards the least of a loss that is quadratic in each trial's corrections, about `fitted`."""
-    inputs, fitted, gradient, curvature = (
-        each.astype(np.float32) for each in (inputs, fitted, gradient, curvature)
+    layers = [layer.astype(float) for layer in fitting.layers()]
+    layers[0][:, 1:] /= size.T
+    layers[0][:, :1] -= layers[0][:, 1:] @ centre
+    hidden = (
+        [f"{depth}.{unit + 1}" for unit in range(units)] for depth, units in enumerate(HIDDEN[network], 1)
     )
+    names = [errors.model.traits, *hidden, [f"to_{name}" for name in network._fields]]
+    tables = (pd.DataFrame(layer, names[n + 1], ["bias", *names[n]]) for n, layer in enumerate(layers))
+    return pd.concat(tables).rename_axis("unit").round(4)
 
-    def loss(flat: np.ndarray) -> tuple[float, np.ndarray]:
-        layers = flat.reshape(weights.shape).astype(np.float32)
-        hidden, output = _layers(layers, inputs)
-        change = output - fitted
-        bent = np.einsum("ijn,jn->in", curvature, change)
-        by_output = (gradient + bent) * (1 - output**2)
-        by_hidden = (layers[len(inputs) :].T @ by_output) * (1 - hidden**2)
-        slope = np.vstack([inputs @ by_hidden.T, by_output @ hidden.T]).ravel()
-        total, count = (change * (gradient + bent / 2)).sum(dtype=float), inputs.shape[1]
-        return total / count + _RIDGE * flat @ flat / 2, slope / count + _RIDGE * flat
 
-    options = {"maxiter": steps, "maxcor": 50, "ftol": 0, "gtol": 0}
-    return minimize(loss, weights.ravel(), jac=True, method="L-BFGS-B", options=options).x.reshape(
-        weights.shape
-    )
+def _worth(table: pd.DataFrame, errors: Errors, excess_cost: np.ndarray) -> np.ndarray:
+    """A plan is a policy that the model thinks best, so those count most that are good or seem so."""
+    seeming = table.profit - np.minimum(excess_cost, 0) * errors.scale / 100
+    forgone = np.maximum(table.groupby("demand_scale").profit.transform("max") - seeming, 0)
+    return 0.03 + np.exp(-20 * forgone.to_numpy() / errors.margin)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--trials", type=int, default=82_500, help="simulated policies")
-    parser.add_argument("--units", type=int, default=14, help="hidden units")
-    parser.add_argument("--rounds", type=int, default=12)
-    parser.add_argument("--output", type=Path, default=WEIGHTS)
+    parser.add_argument("--items", type=int, default=8000, help="in the smallest part of the sample")
+    parser.add_argument("--rounds", type=int, default=14)
     arguments = parser.parse_args()
-    weights = fit(trials(arguments.trials, seed=100), arguments.units, arguments.rounds)
-    weights.to_csv(arguments.output, header=False)
+    # The second is fitted to what the first leaves.
+    for network, table in ((OfCover, trials), (OfCases, case_trials)):
+        fit(table(arguments.items, seed=100), network, arguments.rounds).to_csv(WEIGHTS[network])
 
 
 if __name__ == "__main__":

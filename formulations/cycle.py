@@ -40,7 +40,7 @@ class Cycle:
     #: Without an order cost, a shorter cycle is always better. A search cannot show that where the gain fades out.
     shrinks_if_orders_are_free = False
     #: Profit may have several crests in the cycle's length, close together.
-    ripples = False
+    ripples: tuple[str, ...] = ()
 
     def __init__(self, m: Any, steps: Steps) -> None:
         self.m, self.steps = m, steps

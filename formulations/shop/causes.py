@@ -7,7 +7,8 @@ from pyomo.core import cos, sin, sqrt, tanh
 
 from formulations.elementary import is_zero
 from formulations.shop.ageing import Ageing
-from formulations.shop.tails import floor, positive_part, shared
+from formulations.shop.tails import positive_part, shared
+from formulations.shop.waves import arch, floor, until_whole
 from formulations.steps import Steps
 
 
@@ -50,8 +51,9 @@ class Causes:
             self.traits |= {"lead": _share(2 * cycles), "long_lead": _share(cycles / 4)}
             # The ripples fade where the lead time spans many cycles, as they would else come ever faster.
             strength = shared(turns / ((turns + 0.1) * (1 + (turns / 6) ** 4)))
-            off_delivery = shared(_arch(math.pi * turns, 0.1))
+            off_delivery = shared(arch(math.pi * turns, 0.1))
             self._order_at_delivery(turns, strength, off_delivery, losing)
+            self._order_at_decay(strength)
             if ageing.shelf_life is not None:
                 self.swing = self._swing(strength, off_delivery, losing, expiring)
                 self.free_swing = self._free_swing(turns, strength, staying)
@@ -120,6 +122,14 @@ class Causes:
             "before_delivery": strength * sin(2 * math.pi * turns),
         }
 
+    def _order_at_decay(self, strength: Any) -> None:
+        """An order placed just before a delivery begins to decay counts stock that will be lost."""
+        T, _, L, *_ = self._times
+        turns = shared((L + self._ageing.fresh_time) / T)
+        size = shared(strength * self.traits["decay"] / (1 + (turns / 8) ** 4))
+        angle = shared(2 * math.pi * turns)
+        self.traits |= {"at_decay": size * cos(angle), "before_decay": size * sin(angle)}
+
     def _swing(self, strength: Any, off_delivery: Any, losing: Any, expiring: Any) -> Any:
         """Where nearly every cycle ends in lost sales or in expiry, orders swing between large and small.
 
@@ -127,12 +137,13 @@ class Causes:
         """
         T, gap, L, mean, *_ = self._times
         fed = shared(expiring * T / (L + mean + 1e-9 * T) * strength)
-        # An order just before an expiry is far worse than one just after, so the low point is set a little late.
-        angle = shared(2 * math.pi * ((L + self._ageing.shelf_life + gap) / T + 0.02))
-        after_expiry = shared(fed * _arch(angle / 2, 0.03) * (1 + 0.8 * sin(angle) / (1.5 - cos(angle))))
+        turns = shared((L + self._ageing.shelf_life + gap) / T)
+        angle, since_expiry = shared(2 * math.pi * turns), until_whole(turns)
+        after_expiry = shared(fed * since_expiry)
         after_delivery, either = shared(fed * off_delivery), shared(losing + expiring)
         lasting = shared(losing * either / (1.15 - either))
         self.traits |= {
+            "since_expiry": 4 * fed * (since_expiry - 0.5),
             "at_expiry": 2 * fed * cos(angle),
             "before_expiry": 2 * fed * sin(angle),
             "swing_after_delivery": _share(10 * lasting * after_delivery),
@@ -169,8 +180,3 @@ def _chance(deviations: Any) -> Any:
 def _share(x: Any) -> Any:
     x = shared(x)
     return x / (1 + x)
-
-
-def _arch(angle: Any, rounding: float) -> Any:
-    """|sin|, with its corners rounded."""
-    return sqrt(sin(angle) ** 2 + rounding**2) - rounding

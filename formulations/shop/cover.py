@@ -12,7 +12,7 @@ from pyomo.core import exp, sqrt
 from formulations.elementary import is_zero
 from formulations.shop.ageing import Ageing
 from formulations.shop.causes import Causes, Times
-from formulations.shop.corrections import corrections
+from formulations.shop.corrections import OfCover, corrections
 from formulations.shop.tails import Tails, positive_part, shared, tails
 from formulations.steps import Steps
 
@@ -55,6 +55,8 @@ class Cover:
         rounding = 0 if m.component("case_size") is None else m.case_size**2 / 12
         per_unit = shared(1 / (m.demand_rate**2 + 1e-4 * (noise + rounding) / horizon**2))
 
+        #: The time that a case lasts.
+        self.case = 0 if is_zero(rounding) else shared(m.case_size * sqrt(per_unit))
         self._noise = shared(noise * per_unit + 1e-24 * horizon**2)
         self._rounding = 0 if is_zero(rounding) else shared(rounding * per_unit)
         self._variance = shared(self._noise + self._rounding)
@@ -63,12 +65,13 @@ class Cover:
         self.gap = self._time_without_stock()
         self.selling_time = shared(self.period - self.gap)
 
-        times = Times(
+        self.times = times = Times(
             self.period, self.gap, self.lead_time, self.mean, deviation, shared(self._noise / horizon)
         )
         causes = Causes(steps, ageing, times)
         own = {"skew": self._skew * deviation, "rounding": self._rounding / self._variance}
-        fitted = corrections(causes.traits | own)
+        self.traits = causes.traits | own
+        fitted = corrections(OfCover, self.traits)
         self._low = self._side(causes, fitted.low_width, fitted.low_swing, fitted.low_skew, fitted.low_length)
         self._high = self._side(
             causes, fitted.high_width, fitted.high_swing, fitted.high_skew, fitted.high_length

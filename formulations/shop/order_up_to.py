@@ -8,8 +8,10 @@ from formulations.cycle import Cycle
 from formulations.elementary import is_zero
 from formulations.errors import InputError
 from formulations.shop.ageing import Ageing, Decayed
+from formulations.shop.cases import Flows, WholeCases
 from formulations.shop.cover import Cover, usual_cover
-from formulations.shop.tails import Tail, floor, positive_part, shared, smaller
+from formulations.shop.tails import Tail, positive_part, shared, smaller
+from formulations.shop.waves import floor
 from formulations.units import NUMBER
 
 #: Moments closer than this share of a cycle are the same moment.
@@ -35,7 +37,7 @@ class OrderUpToCycle(Cycle):
 
     own_limits = ("shelf_life", "case_size")
     shrinks_if_orders_are_free = True
-    ripples = True
+    ripples = ("cycle", "cover_ratio")
 
     def add_decisions(self) -> None:
         m = self.m
@@ -71,22 +73,36 @@ class OrderUpToCycle(Cycle):
             outlasting = outlasting + (life - selling) * self._expired.mass
         peak = start.after.mass + decayed.units + outlasting / T
 
+        flows = Flows(
+            unmet=unmet.demand,
+            spoiled=spoiled,
+            peak=peak,
+            stock_time=stock_time * cover.stock_time_factor,
+            backlog_time=unmet.demand * unmet.wait + carried * T,
+        )
+        arriving = shared(start.after.mass - carried + cover.level_shift)
+        level = arriving + self._sold_on_the_way() + self._due_to_spoil()
+        if not is_zero(cover.case):
+            expired = 0 if self._expired is None else self._expired.mass
+            cases = WholeCases(
+                m, cover, ageing, arriving, unmet.demand * (1 - unmet.staying), decayed, expired
+            )
+            flows, level = cases.flows(flows), cases.level(level)
+
         per_cycle = shared(d * m.cycle_length / T)
-        m.shortage_time = Expression(expr=m.cycle_length * unmet.demand / T)
+        m.shortage_time = Expression(expr=m.cycle_length * flows.unmet / T)
         m.stockout_time = Expression(expr=m.cycle_length - m.shortage_time)
-        m.peak_stock = Expression(expr=d * peak)
-        m.max_backlog = Expression(expr=d * (unmet.demand * unmet.staying + carried))
-        m.units_lost = Expression(expr=per_cycle * unmet.demand * (1 - unmet.staying))
+        m.peak_stock = Expression(expr=d * flows.peak)
+        m.max_backlog = Expression(expr=d * (flows.unmet * unmet.staying + carried))
+        m.units_lost = Expression(expr=per_cycle * flows.unmet * (1 - unmet.staying))
         m.units_sold = Expression(expr=d * m.cycle_length - m.units_lost)
-        m.units_spoiled = Expression(expr=per_cycle * spoiled)
+        m.units_spoiled = Expression(expr=per_cycle * flows.spoiled)
         m.order_quantity = Expression(expr=m.units_sold + m.units_spoiled)
-        m.stock_time = Expression(expr=per_cycle * stock_time * cover.stock_time_factor)
-        m.backlog_time = Expression(expr=per_cycle * (unmet.demand * unmet.wait + carried * T))
+        m.stock_time = Expression(expr=per_cycle * flows.stock_time)
+        m.backlog_time = Expression(expr=per_cycle * flows.backlog_time)
         m.fill_rate = Expression(expr=m.stockout_time / m.cycle_length)
         m.waste_share = Expression(expr=m.units_spoiled / m.order_quantity)
-
-        arriving = start.after.mass - carried + cover.level_shift
-        m.order_up_to = Expression(expr=d * (arriving + self._sold_on_the_way() + self._due_to_spoil()))
+        m.order_up_to = Expression(expr=d * level)
         m.safety_stock = Expression(expr=m.order_up_to - d * (m.cycle_length + L))
 
     def margin_forgone(self, price: Any, unit_cost: Any) -> Any:

@@ -1,10 +1,9 @@
 """The two tails of a nearly normal time τ about a mark, and integrals over them, as plain algebra."""
 
-import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from pyomo.core import Expression, atan, exp, log, sqrt, tan
+from pyomo.core import Expression, exp, log, sqrt
 
 from formulations.quadrature import gauss
 from formulations.steps import Steps
@@ -28,12 +27,6 @@ def smaller(steps: Steps, first: Any, second: Any) -> Any:
 
 def positive_part(steps: Steps, x: Any) -> Any:
     return shared(steps.if_at_most(x, 0, 0, x))
-
-
-def floor(x: Any) -> Any:
-    """Pyomo's own has no derivative, so no solver takes it."""
-    x = shared(x)
-    return shared(x - 0.5 - atan(tan(math.pi * (x - 0.5))) / math.pi)
 
 
 class Tail(NamedTuple):

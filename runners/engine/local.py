@@ -8,11 +8,12 @@ import numpy as np
 from runners.engine.polish import polish
 from runners.nlp.block import Block
 from runners.solvers.base import Solver
-from runners.solvers.ipopt import CAREFUL, Ipopt
+from runners.solvers.ipopt import CAREFUL, STAYING, Ipopt
 
 _RETRIES = (
     Ipopt(stack_settings=CAREFUL | {"max_iter": 60}, stack_size=24),
     Ipopt(stack_settings=CAREFUL, stack_size=1),
+    Ipopt(stack_settings=STAYING, stack_size=1),
 )
 
 
@@ -33,8 +34,11 @@ class Optima:
         )
 
 
-def optimise(blocks: Sequence[Block], solver: Solver) -> list[Optima]:
-    """Stragglers go to IPOPT in small stacks and then alone, so that one hard problem spoils no other."""
+def optimise(blocks: Sequence[Block], solver: Solver, known: Sequence[np.ndarray] = ()) -> list[Optima]:
+    """Stragglers go to IPOPT in small stacks and then alone, so that one hard problem spoils no other.
+
+    So do problems whose peak is lower than an objective that is `known` to be within their reach.
+    """
     optima = [Optima.none_yet(block) for block in blocks]
     pending = [np.flatnonzero(_well_posed(block)) for block in blocks]
     for attempt in (solver, *_RETRIES):
@@ -45,11 +49,12 @@ def optimise(blocks: Sequence[Block], solver: Solver) -> list[Optima]:
         for index, part, point in zip(live, parts, attempt.solve_blocks(parts), strict=True):
             polished, found, rows = polish(part, point), optima[index], pending[index]
             found.attempts[rows] += 1
-            good = polished.converged
+            objective = part.values(polished.x)[0]
+            good = polished.converged & ~(objective <= found.objective[rows])
             found.x[:, rows[good]] = polished.x[:, good]
-            found.objective[rows[good]] = part.values(polished.x)[0, good]
+            found.objective[rows[good]] = objective[good]
             found.solver[rows[good]] = attempt.name
-            pending[index] = rows[~good]
+            pending[index] = rows[~good | (objective < known[index][rows]) if known else ~good]
     return optima
 
 

@@ -2,41 +2,21 @@
 
 import math
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
 import casadi
 import numpy as np
 
+from runners.nlp.on_arrays import OnArrays, on_arrays
+
 #: CasADi's symbolic layer keeps global state.
 COMPILING = threading.RLock()
 #: Below this many problems, CasADi's own loop beats the fixed cost of one NumPy call per operation.
 _NUMPY_FROM = 400
-_SOURCE = {
-    casadi.OP_ADD: "{} + {}",
-    casadi.OP_SUB: "{} - {}",
-    casadi.OP_MUL: "{} * {}",
-    casadi.OP_DIV: "{} / {}",
-    casadi.OP_NEG: "-{}",
-    casadi.OP_TWICE: "2.0 * {}",
-    casadi.OP_SQ: "np.square({})",
-    casadi.OP_INV: "1.0 / {}",
-    casadi.OP_SQRT: "np.sqrt({})",
-    casadi.OP_EXP: "np.exp({})",
-    casadi.OP_LOG: "np.log({})",
-    casadi.OP_SIN: "np.sin({})",
-    casadi.OP_COS: "np.cos({})",
-    casadi.OP_TAN: "np.tan({})",
-    casadi.OP_ATAN: "np.arctan({})",
-    casadi.OP_TANH: "np.tanh({})",
-    casadi.OP_POW: "np.power({}, {})",
-    casadi.OP_CONSTPOW: "np.power({}, {})",
-    casadi.OP_LE: "({} <= {}) * 1.0",
-    casadi.OP_LT: "({} < {}) * 1.0",
-    casadi.OP_NOT: "1.0 - ({} != 0)",
-    casadi.OP_IF_ELSE_ZERO: "np.where({}, {}, 0.0)",
-}
+#: A function with this many operations gains much from each call, so it changes over sooner.
+_LONG, _LONG_FROM = 4000, 80
 
 
 class VectorFunction:
@@ -46,6 +26,7 @@ class VectorFunction:
         with COMPILING:
             self._function = casadi.Function("f", [inputs], [casadi.densify(outputs)], {"cse": True})
         self._output_count = outputs.numel()
+        self._numpy_from = _LONG_FROM if self._function.n_instructions() > _LONG else _NUMPY_FROM
         self._buffers = threading.local()
 
     def __call__(self, *groups: np.ndarray | Sequence[np.ndarray]) -> np.ndarray:
@@ -60,7 +41,7 @@ class VectorFunction:
         shape = shapes.pop() if len(shapes) == 1 else np.broadcast_shapes(*shapes)
         size = math.prod(shape)
         result = np.empty((self._output_count, *shape))
-        if size >= _NUMPY_FROM and self._on_arrays:
+        if size >= self._numpy_from and self._on_arrays:
             self._on_arrays([row for group in groups for row in group], result)
         elif size:
             self._in_casadi(groups, shape, size, result)
@@ -92,24 +73,5 @@ class VectorFunction:
         result.reshape(-1, size)[:] = values.T
 
     @cached_property
-    def _on_arrays(self) -> Callable[[list[np.ndarray], np.ndarray], None] | None:
-        """CasADi's instructions as a NumPy function; None if it holds an operation that is not listed."""
-        function, lines = self._function, ["def evaluate(inputs, outputs):", "pass"]
-        for index in range(function.n_instructions()):
-            operation = function.instruction_id(index)
-            operands, target = function.instruction_input(index), function.instruction_output(index)
-            if operation == casadi.OP_INPUT:
-                lines.append(f"w{target[0]} = inputs[{operands[1]}]")
-            elif operation == casadi.OP_OUTPUT:
-                lines.append(f"outputs[{target[1]}] = w{operands[0]}")
-            elif operation == casadi.OP_CONST:
-                lines.append(f"w{target[0]} = {function.instruction_constant(index)!r}")
-            elif operation in _SOURCE:
-                lines.append(
-                    f"w{target[0]} = " + _SOURCE[operation].format(*(f"w{slot}" for slot in operands))
-                )
-            else:
-                return None
-        namespace: dict[str, Any] = {"np": np, "inf": math.inf, "nan": math.nan}
-        exec("\n    ".join(lines), namespace)  # only the operations above and numbers go into this text
-        return namespace["evaluate"]
+    def _on_arrays(self) -> OnArrays | None:
+        return on_arrays(self._function)

@@ -25,6 +25,8 @@ class NewtonStep:
     #: The step meets all that is held.
     consistent: np.ndarray
     variable_count: int
+    #: The second derivative in each variable.
+    curvatures: np.ndarray
 
     def revised_side(self, stretch: float = 1.0) -> np.ndarray:
         """Let go of the bound that pulls hardest the wrong way; failing that, hold the first that is crossed."""
@@ -50,10 +52,13 @@ def newton_step(block: Block, x: np.ndarray, multipliers: np.ndarray, hold: np.n
         hold = np.where(np.minimum(-below, above) < hold, np.where(-below <= above, -1, 1), 0)
     held = hold != 0
     target = np.where(held, np.where(hold < 0, below, above), 0.0)
-    step, forces = _solve(block.hessian(x, multipliers), jacobian, multipliers, held, target)
+    hessian = block.hessian(x, multipliers)
+    step, forces = _solve(hessian, jacobian, multipliers, held, target)
     moves = np.concatenate([step, np.einsum("cvn,vn->cn", jacobian[1:], step)])
     consistent = ((np.abs(moves - target) <= NOISE) | ~held).all(axis=0)
-    return NewtonStep(hold, below, above, moves, np.where(held, forces, 0.0), consistent, len(x))
+    return NewtonStep(
+        hold, below, above, moves, np.where(held, forces, 0.0), consistent, len(x), hessian.diagonal().T
+    )
 
 
 def _solve(

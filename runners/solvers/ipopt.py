@@ -54,6 +54,8 @@ CAREFUL = PLAIN | {
     "bound_push": 1e-3,
     "slack_bound_push": 1e-3,
 }
+#: For a start on a low crest, off which a stronger barrier would push it.
+STAYING = CAREFUL | _ALONE | {"tol": 1e-9, "slack_bound_push": 1e-9, "bound_mult_init_method": "mu-based"}
 
 
 class IpoptName:
@@ -132,4 +134,7 @@ def _forecast(block: Block) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     steady = (newton.revised_side(stretch=2) == newton.side) & (np.abs(newton.moves) < 0.3)
     clear = (newton.side != 0) | (np.minimum(-newton.below, newton.above) > 0.01)
     way = np.nan_to_num(np.abs(newton.moves).max(axis=0))
-    return (steady & clear).all(axis=0), way > max(10 * np.quantile(way, 0.9), 1e-3), newton.forces
+    # Where the objective bends the wrong way, a short step says nothing of the distance.
+    bent = (newton.curvatures < 0).any(axis=0) & ~newton.side.any(axis=0)
+    lagging = bent | (way > max(10 * np.quantile(way, 0.9), 1e-3))
+    return (steady & clear).all(axis=0), lagging, newton.forces

@@ -13,7 +13,7 @@ from benchmarks.shop_errors import COSTS, OpenModel
 from benchmarks.shop_samples import GROCERIES, ONE_LIFE, OTHERS, draws
 from benchmarks.shop_search import POLICY, simulate
 from formulations import InputError, Item, Variation
-from formulations.shop.corrections import WEIGHTS, Corrections
+from formulations.shop.corrections import WEIGHTS, OfCases
 from runners import solve, solve_table
 from runners.checks.shop import Shop, run_shop
 
@@ -69,9 +69,13 @@ def test_a_long_lead_time_is_best_a_whole_number_of_cycles():
     assert plan.lead_time / plan.cycle_length == pytest.approx(3, abs=0.1)
 
 
-def test_the_weights_are_those_of_the_models_traits_and_corrections():
-    traits = OpenModel(draws(40, 0, ("mixed",))).traits
-    assert pd.read_csv(WEIGHTS, header=None)[0].tolist() == ["bias", *traits, *Corrections._fields]
+@pytest.mark.parametrize("network", WEIGHTS)
+def test_the_weights_are_those_of_the_models_traits_and_corrections(network):
+    item = YOGHURT.replace(case_size=12, decay_shape=2)
+    traits, weights = OpenModel(pd.DataFrame([item.to_dict()]), network).traits, pd.read_csv(WEIGHTS[network])
+    hidden = [unit for unit in weights.unit if unit in weights]
+    assert weights.columns.tolist() == ["unit", "bias", *traits, *hidden]
+    assert weights.unit.tolist() == [*hidden, *(f"to_{name}" for name in network._fields)]
 
 
 @pytest.mark.parametrize(
@@ -186,17 +190,19 @@ def test_customize_can_bound_the_level():
     assert result.profit == pytest.approx(simulated(YOGHURT, result).profit, rel=0.01)
 
 
-def test_no_flow_is_negative_or_infinite_far_from_any_optimum_whatever_the_corrections():
+@pytest.mark.parametrize("network", WEIGHTS)
+def test_no_flow_is_negative_or_infinite_far_from_any_optimum_whatever_the_corrections(network):
     items, random = draws(60, 4, GROCERIES + OTHERS + 15 * ("mixed",)), np.random.default_rng(0)
     items = pd.concat([items, draws(10, 4, ONE_LIFE)], ignore_index=True)
+    items = items.dropna(subset="case_size") if network is OfCases else items
     items = items.loc[items.index.repeat(300)].reset_index(drop=True)
     nearness, cycle, cover = 10 ** random.uniform(-12, [[0], [12], [12]], (3, len(items)))
     # Where almost nothing sells, an ordinary cycle has a cover that varies far more than it lasts.
     cycle[::2], cover[::2] = 10 ** random.uniform(-2, 2, (2, len(items) // 2))
     price = items.demand_scale / items.price_sensitivity * (1 - nearness)
     cover[::10] = 0
-    fitted = random.choice([-1.0, 0.0, 1.0], (len(Corrections._fields), len(items)))
-    found = OpenModel(items).at(np.array([price, cycle, cover]), fitted)
+    fitted = random.choice([-1.0, 0.0, 1.0], (len(network._fields), len(items)))
+    found = OpenModel(items, network).at(np.array([price, cycle, cover]), fitted)
     assert np.isfinite(list(found.values())).all()
     assert (np.abs(found["fill_rate"] - 0.5) < 0.5 + 1e-6).all()
     demand = items.demand_scale * nearness * cycle

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from formulations.roots import last_true
-from runners.engine.general.chart import Chart
 from runners.engine.general.gauge import FAR, Gauge, live_constraints
 from runners.engine.general.ladder import Ladder, along
 from runners.engine.general.posing import CYCLE, PROFIT, Posed
@@ -17,7 +16,6 @@ Starts = tuple[np.ndarray, np.ndarray]
 
 #: Other prices are tried where demand is so many times that at the usual price.
 _DEMAND_LEVELS = (1e8, 1e3, 2.5, 1.0, 0.3, 0.02, 1e-4, 1e-9)
-_NEARBY = np.linspace(-2, 2, 51)[:, None]
 _LONGER = np.array([0.3, 1, 3, 8, 20, 60, 200, 1e3, 1e4, 1e5])[:, None]
 #: Of a further decision's range: either end, and the way between.
 _SHARES = ([0.0], [1.0], 2.0 ** np.arange(-6.5, -1.9, 0.5))
@@ -108,25 +106,6 @@ def _huge_displays(posed: Posed, price: np.ndarray, cycle: np.ndarray) -> Iterat
         ]
         trial[posed.times[0]] = np.tile(times, (len(shares), 1))
         yield trial
-
-
-def nearby_starts(posed: Posed, x: np.ndarray, least_loss: bool, everywhere: bool) -> Iterator[Starts]:
-    """Where profit ripples: the best other crest close by in the cycle, or further out along every decision."""
-    offsets = _NEARBY if everywhere else _NEARBY[np.abs(_NEARBY[:, 0] + 0.1) < 0.75]
-    chart = Chart.around(posed, x, posed.block.values(x)[CYCLE])
-    for axes in ([0], posed.times, *([axis] for axis in posed.further)) if everywhere else [posed.times]:
-        trial = list(x)
-        for axis in axes:
-            moved = np.expm1(chart.bend[axis] * offsets) / chart.bend[axis] * chart.length[axis]
-            trial[axis] = x[axis] + moved
-        ladder = Ladder(posed, trial, least_loss)
-        score = np.where(ladder.violation < 0.02, ladder.score, -np.inf)
-        margin = 1e-9 * np.abs(score[1:-1])
-        crests = (
-            (score[1:-1] - margin > score[:-2]) & (score[1:-1] >= score[2:]) & (np.abs(offsets[1:-1]) > 0.1)
-        )
-        rows = np.flatnonzero(crests.any(axis=0))
-        yield rows, ladder.at(1 + np.where(crests, score[1:-1], -np.inf).argmax(axis=0))[:, rows]
 
 
 def borrowed_start(posed: Posed, x: np.ndarray, own: np.ndarray, least_loss: bool) -> Starts:

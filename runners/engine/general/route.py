@@ -6,6 +6,7 @@ from formulations.columns import Items
 from runners.checks.bound import pays
 from runners.engine import messages
 from runners.engine.answers import Answers
+from runners.engine.general.climb import Summits
 from runners.engine.general.posing import DEMAND
 from runners.engine.general.scaling import scaled_block
 from runners.engine.general.search import Searched, Survey, search
@@ -87,9 +88,8 @@ def _settle(
             answers.status[rows], answers.message[rows] = "unbounded", message
         faded = leads & (summits.runaway > 0) & (summits.point == each.posed.horizon[:, None]).any(axis=1)
         answers.message[each.rows[faded]] = messages.FADED
-        surely = np.where(np.isfinite(summits.score), summits.profit - 2 * summits.doubt, -np.inf)
         known[each.rows] = np.fmax(
-            known[each.rows], np.where(summits.score >= best[each.rows], surely, -np.inf)
+            known[each.rows], np.where(summits.score >= best[each.rows], _surely(summits), -np.inf)
         )
     which = which & answers.undecided
 
@@ -108,12 +108,18 @@ def _settle(
 
     at = evaluate(items, answers.regime, answers.point.T, ("demand_rate",))
     price, demand = answers.point[:, 0], at["demand_rate"]
-    sound = (answers.profit >= known - 1e-7 * np.abs(known) - 1e-11 * price * demand) & (demand > 0)
+    sound = (answers.profit >= known - 1e-11 * price * demand) & (demand > 0)
     if status == "optimal" and not items.formulation.must_trade:
         answers.decide(sound & ~pays(answers.profit, price, demand), "unprofitable", messages.NO_PROFIT)
     answers.drop_policy(~sound)
     answers.decide(which & sound, status)
     answers.decide(which, "failed", messages.UNVERIFIED)
+
+
+def _surely(summits: Summits) -> np.ndarray:
+    """A profit that can be had within the limits."""
+    profit = np.where(np.isfinite(summits.score), summits.profit - 2 * summits.doubt, -np.inf)
+    return profit - 1e-7 * np.abs(profit)
 
 
 def _optima(contenders: list[Searched], solver: Solver | None) -> list[Optima]:
@@ -127,7 +133,8 @@ def _optima(contenders: list[Searched], solver: Solver | None) -> list[Optima]:
             )
             for each in contenders
         ]
-    return optimise([scaled_block(each.posed, each.summits.point.T) for each in contenders], solver)
+    blocks = [scaled_block(each.posed, each.summits.point.T) for each in contenders]
+    return optimise(blocks, solver, [_surely(each.summits) for each in contenders])
 
 
 def _keep_better(items: Items, answers: Answers, searched: Searched, found: Optima) -> None:

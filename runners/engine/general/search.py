@@ -6,9 +6,10 @@ import numpy as np
 
 from formulations.columns import Items
 from runners.engine.general.climb import Summits, climb
+from runners.engine.general.crests import along_each, among_ripples
 from runners.engine.general.gauge import FAR
 from runners.engine.general.posing import Posed, pinned, pose
-from runners.engine.general.probes import Starts, borrowed_start, nearby_starts, other_decisions, other_starts
+from runners.engine.general.probes import Starts, borrowed_start, other_decisions, other_starts
 from runners.engine.general.starts import first_start, usual_price
 from runners.engine.shapes import evaluate, statements, width
 
@@ -60,8 +61,10 @@ def search(items: Items, *, above_cost: bool, least_loss: bool = False) -> Surve
         sound = ((summits.score > 0) | (least_loss & (summits.score > -np.inf))) & (summits.runaway == 0)
         around = np.where(sound, summits.point.T, x)
         starts = list(other_starts(each.posed, price, around, to_beat[each.rows], least_loss, concave))
-        if is_users or items.formulation.cycle.ripples:
-            starts += nearby_starts(each.posed, around, least_loss, everywhere=is_users)
+        if is_users:
+            starts += along_each(each.posed, around, least_loss)
+        if rippling := items.formulation.cycle.ripples:
+            starts += among_ripples(each.posed, around, rippling, revenue, least_loss)
         before = summits.score.copy()
         _climb_from(each, starts, revenue, least_loss)
         _decide_again(each, before, revenue, least_loss)
