@@ -16,7 +16,7 @@ COMPILING = threading.RLock()
 #: Below this many problems, CasADi's own loop beats the fixed cost of one NumPy call per operation.
 _NUMPY_FROM = 400
 #: A function with this many operations gains much from each call, so it changes over sooner.
-_LONG, _LONG_FROM = 4000, 80
+_LONG, _LONG_FROM = 1500, 100
 
 
 class VectorFunction:

@@ -39,7 +39,7 @@ def among_ripples(
     floor = Ladder(posed, list(x[:, None]), least_loss).score[0] - _DEEP * revenue
     rugged = np.array([_bends_up(posed, x, line, floor, least_loss) for line in grid])
     for pattern in np.unique(rugged[:, rugged.any(axis=0)], axis=1).T:
-        rows = np.flatnonzero((rugged.T == pattern).all(axis=1))
+        rows = np.flatnonzero((pattern == rugged.T).all(axis=1))
         own = [(axes, by if fine else by[::_COARSER]) for (axes, by), fine in zip(grid, pattern, strict=True)]
         for some, start in _crests(posed[rows], x[:, rows], own, floor[rows], _MOST_CRESTS, least_loss):
             yield rows[some], start
