@@ -22,14 +22,15 @@ Columns = dict[str, np.ndarray]
 
 
 class OpenModel:
-    """For a table of items. A point is [price, cycle, cover], and `fitted` has a row for each correction of `network`.
+    """For a table of items. A point is [price, cycle, cover], and `fitted` has a row for each correction.
 
-    The network of the cover comes first: without it open, it has its weights, and with it open, cases make no ripple.
+    Those are of `network`. While the cover's are open, cases make no ripple, since that is fitted later.
     """
 
     def __init__(self, items: pd.DataFrame, network: type = OfCover) -> None:
-        self._symbols = [Param(name=name, mutable=True, initialize=0.0) for name in network._fields]
-        for symbol in self._symbols:
+        self._corrections = network._fields
+        symbols = [Param(name=name, mutable=True, initialize=0.0) for name in network._fields]
+        for symbol in symbols:
             symbol.construct()
         columns = {name: items[name].to_numpy() for name in items if name in BUILT_IN_SCHEMA.inputs}
         self._values = BUILT_IN_SCHEMA.completed(columns | {"noise_mean": np.zeros(len(items))})
@@ -37,7 +38,7 @@ class OpenModel:
         for rows, formulation in by_formulation(BUILT_IN_SCHEMA, self._values):
             with patch.object(cases, "corrections", return_value=OfCases(0, 0, 0, 0)):
                 user = cover if network is OfCover else cases
-                with patch.object(user, "corrections", return_value=network(*self._symbols)) as opened:
+                with patch.object(user, "corrections", return_value=network(*symbols)) as opened:
                     m = assemble(formulation, formulation.regimes[0]).model
             terms = {name: m.component(name) for name in FLOWS} | opened.call_args.args[1]
             recording = record(terms.values(), [m.price, m.cycle_length, m.stock_cover])
@@ -47,9 +48,7 @@ class OpenModel:
     def at(self, point: np.ndarray, fitted: np.ndarray) -> Columns:
         """The flows and the traits."""
         found = {name: np.zeros(point.shape[1]) for name in (*FLOWS, *self.traits)}
-        known = dict(self._values) | {
-            symbol.name: row for symbol, row in zip(self._symbols, fitted, strict=True)
-        }
+        known = dict(self._values) | dict(zip(self._corrections, fitted, strict=True))
         for rows, names, recording in self._groups:
             leaves = [known[leaf.name][rows] for leaf in recording.parameters]
             for name, column in zip(

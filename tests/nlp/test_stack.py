@@ -1,8 +1,11 @@
+from dataclasses import replace
+
 import numpy as np
 import pyomo.environ as pyo
 import pytest
 
 from formulations.tape import record
+from runners.engine.local import optimise
 from runners.nlp.block import Block
 from runners.nlp.program import compiled
 from runners.solvers.ipopt import Ipopt
@@ -51,3 +54,38 @@ def test_numpy_and_casadi_evaluate_the_same_derivatives():
     np.testing.assert_allclose(
         function(*arguments)[:, :50], function(*(a[:, :50] for a in arguments)), rtol=1e-8
     )
+
+
+@pytest.mark.parametrize("part", ["values", "first_order", "second_order"])
+def test_layers_of_weighted_sums_become_matrix_products_with_the_same_values(part):
+    random = np.random.default_rng(0)
+
+    def cost(m):
+        terms = [m.x, m.y, m.x * m.y, pyo.exp(m.a), m.x**2]
+        for _ in range(3):
+            sums = [sum(random.normal() * term for term in terms) + m.y for _ in range(6)]
+            terms = [pyo.tanh(each) for each in sums]
+        return sum(terms) * sums[0]
+
+    function = getattr(block_of(1, lambda m: [], cost).program, part)
+    function = function if part == "values" else function[0]
+    # The parameter has fewer dimensions than the variables, as it does on a ladder.
+    arguments = [random.normal(size=(2, 30, 20)), random.normal(size=(1, 20))]
+    arguments += [np.ones((1, 20))] if part == "second_order" else []
+    assert "product" in function._on_arrays.__code__.co_names
+    few = function(arguments[0][:, :2], *arguments[1:])
+    np.testing.assert_allclose(function(*arguments)[:, :2], few, rtol=1e-9, atol=1e-12)
+
+
+def test_a_solver_that_ends_below_a_known_peak_is_followed_by_one_that_stays_near_the_start():
+    class Straying(Ipopt):
+        name = "straying"
+
+        def solve_blocks(self, blocks):
+            return super().solve_blocks([replace(block, start=block.start + 3) for block in blocks])
+
+    block = block_of(1, lambda m: [], lambda m: pyo.cos(2 * m.x) - m.x**2 / 100 - m.y**2)
+    block.weights[0] = -1
+    (lower,), (higher,) = (optimise([block], Straying(), known) for known in ([], [np.array([0.99])]))
+    assert lower.objective < 0.95 and lower.solver == "straying"
+    assert higher.objective == pytest.approx(1) and higher.solver == Ipopt.name

@@ -18,7 +18,7 @@ _WIDE = np.linspace(-2, 2, 51)
 _FINE = 0.022 * np.arange(-32, 29), 0.04 * np.arange(-8, 9)
 #: A line along which profit is concave needs only one in so many of those.
 _COARSER = 4
-#: A crest that lies this share of revenue below the peak will not climb above it.
+#: A crest that lies this share of revenue below the peak is not worth a climb.
 _DEEP = 0.004
 _MOST_CRESTS = 4
 _POINTS_IN_A_PASS = 16_384
