@@ -59,18 +59,21 @@ def _crests(
     posed: Posed, x: np.ndarray, grid: list[Line], floor: np.ndarray, most: int, least_loss: bool
 ) -> Iterator[Starts]:
     """The highest points of the grid that beat `floor` and all their neighbours, but for `x` itself."""
-    shape, inner = [len(offsets) for _, offsets in grid], (slice(1, -1),) * len(grid)
+    shape = [len(offsets) for _, offsets in grid]
     centre = tuple(np.abs(offsets).argmin() for _, offsets in grid)
     for rows, ladder in _ladders(posed, x, grid, least_loss):
         score = np.where(ladder.violation < 0.02, ladder.score, -np.inf).reshape(*shape, -1)
-        here, is_crest = score[inner], np.zeros(score.shape, dtype=bool)
-        is_crest[inner] = here > floor[rows]
-        is_crest[centre] = False
+        is_crest = score > floor[rows]
+        # A crest must lie within the first line. Along the others, it may peak beyond their ends.
+        is_crest[centre] = is_crest[0] = is_crest[-1] = False
+        padded = np.pad(score, [(1, 1)] * len(grid) + [(0, 0)], constant_values=-np.inf)
         for shift in product((-1, 0, 1), repeat=len(grid)):
-            beside = score[tuple(slice(1 + by, size - 1 + by) for by, size in zip(shift, shape, strict=True))]
+            beside = padded[
+                tuple(slice(1 + by, size + 1 + by) for by, size in zip(shift, shape, strict=True))
+            ]
             # Of a level stretch, only the first point counts.
             is_earlier = shift < (0,) * len(grid)
-            is_crest[inner] &= here - 1e-9 * np.abs(here) > beside if is_earlier else here >= beside
+            is_crest &= score - 1e-9 * np.abs(score) > beside if is_earlier else score >= beside
         heights = np.where(is_crest, score, -np.inf).reshape(-1, len(rows))
         for rungs in np.argsort(-heights, axis=0, kind="stable")[:most]:
             found = heights[rungs, np.arange(len(rows))] > -np.inf
