@@ -50,7 +50,8 @@ class WholeCases:
 
     def flows(self, smooth: Flows) -> Flows:
         fitted = corrections(OfCases, self._cover.traits | self._traits())
-        reach, T = shared(self._weight * self._size / sqrt(1 + self._size**2)), self._cover.period
+        reach = shared(self._weight * self._counts_stock() * self._size / sqrt(1 + self._size**2))
+        T = self._cover.period
         odds, stock = shared(exp(2 * reach * fitted.unmet)), shared(exp(reach * fitted.stock / 2))
         # By the odds, so that no more than all demand is unmet.
         unmet = shared(odds * T / (T + (odds - 1) * smooth.unmet))
@@ -61,6 +62,11 @@ class WholeCases:
             stock_time=smooth.stock_time * stock,
             backlog_time=smooth.backlog_time * unmet * exp(reach * fitted.wait),
         )
+
+    def _counts_stock(self) -> Any:
+        """0 for a newsvendor. Its profit is level between half cases, so a ripple would only lure it to an edge."""
+        (T, gap, L, *_), life = self._cover.times, self._ageing.shelf_life
+        return 1 if life is None else 1 - exp(-(((L + life + gap - T) / (0.08 * T)) ** 2))
 
     def _counted(self, lost: Any, decayed: Decayed, expired: Any) -> Any:
         """What an order counts besides `arriving`. Unlike the exact sum it has no corners, as it enters the profit."""

@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 from benchmarks.shop import TARGETS
 from benchmarks.shop_search import POLICY, simulate
@@ -40,3 +41,15 @@ def test_a_sawtooth_is_the_way_up_to_the_next_whole_number():
 
 def test_an_order_at_the_moment_of_an_expiry_comes_after_it():
     assert until_whole(3.0)() < 0.1 and until_whole(3.05)() > 0.9
+
+
+@pytest.mark.parametrize("cycle", [{"fixed_cycle": 2}, {"min_cycle": 2}], ids=str)
+def test_a_cycle_held_at_a_bound_gets_the_best_number_of_cases(cycle):
+    """Each order meets an empty shelf, so the shop is a newsvendor who buys whole cases."""
+    demands = np.arange(40, 70, 3.0)
+    bread = {"current_price": 3.99, "unit_cost": 1.7, "shelf_life": 2, "case_size": 10} | cycle
+    plans = solve_table(pd.DataFrame({"current_demand": demands} | bread))
+    for demand, level in zip(demands, plans.order_up_to, strict=True):
+        orders, sales = np.arange(0, 200, 10), stats.gamma(2 * demand).ppf(np.arange(0.5, 1000) / 1000)
+        profits = 3.99 * np.minimum(orders[:, None], sales).mean(axis=1) - 1.7 * orders
+        assert profits[round(level / 10)] >= (1 - TARGETS["forgone"][1] / 100) * profits.max()

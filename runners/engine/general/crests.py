@@ -60,12 +60,14 @@ def _crests(
 ) -> Iterator[Starts]:
     """The highest points of the grid that beat `floor` and all their neighbours, but for `x` itself."""
     shape = [len(offsets) for _, offsets in grid]
-    centre = tuple(np.abs(offsets).argmin() for _, offsets in grid)
     for rows, ladder in _ladders(posed, x, grid, least_loss):
         score = np.where(ladder.violation < 0.02, ladder.score, -np.inf).reshape(*shape, -1)
-        is_crest = score > floor[rows]
-        # A crest must lie within the first line. Along the others, it may peak beyond their ends.
-        is_crest[centre] = is_crest[0] = is_crest[-1] = False
+        points = np.array(ladder.x).reshape(len(x), *score.shape)
+        moved = np.any([each != own for each, own in zip(points, x[:, rows], strict=True)], axis=0)
+        is_crest = moved & (score > floor[rows])
+        # A crest lies within the first line, or across a bound on it. Along the others, it may peak further out.
+        is_crest[0] &= (points[:, 0] == points[:, 1]).all(axis=0) & (len(grid) > 1)
+        is_crest[-1] = False
         padded = np.pad(score, [(1, 1)] * len(grid) + [(0, 0)], constant_values=-np.inf)
         for shift in product((-1, 0, 1), repeat=len(grid)):
             beside = padded[
