@@ -68,7 +68,7 @@ class Errors:
         )
         price, cycle, _ = self._policy = trials[POLICY].to_numpy().T
         c, d = trials.unit_cost, mean_demand(trials, price)
-        self.revenue, self.margin, self._demand = price * d, (price - c.to_numpy()) * d, d * cycle
+        self.margin, self._demand = (price - c.to_numpy()) * d, d * cycle
         #: What an error in money is set beside.
         self.scale = np.maximum(trials.profit.to_numpy(), self.margin / 10)
         rates = [

@@ -50,14 +50,14 @@ Corrections = TypeVar("Corrections", OfCover, OfCases)
 def corrections(network: type[Corrections], traits: Mapping[str, Any]) -> Corrections:
     """A trait that is not given is 0."""
     terms = {name: shared(term) for name, term in traits.items() if not is_zero(term)} | {"bias": 1}
-    for unit, weights in read_weights(WEIGHTS[network]).items():
+    for unit, weights in _weights(WEIGHTS[network]).items():
         total = shared(quicksum(weight * terms[name] for name, weight in weights.items() if name in terms))
-        # Shaped like tanh, at a fifth of its cost.
+        # Shaped like tanh, and cheaper on arrays.
         terms[unit] = shared(total / sqrt(1 + total * total))
     return network(*(terms[f"to_{name}"] for name in network._fields))
 
 
 @functools.cache
-def read_weights(path: Path) -> dict[str, dict[str, float]]:
+def _weights(path: Path) -> dict[str, dict[str, float]]:
     rows = csv.DictReader(path.read_text(encoding="utf-8").splitlines())
     return {row.pop("unit"): {name: float(cell) for name, cell in row.items() if cell} for row in rows}
