@@ -2,8 +2,8 @@
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from pathlib import Path
-from typing import Any
+from contextlib import ExitStack
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,49 +14,78 @@ from runners.tables.cells import ReadOptions, Warn
 from runners.tables.data_frames import frame_table
 from runners.tables.files import rereadable
 from runners.tables.grid import flag_axes
+from runners.tables.inspection import items_only, lay_out
+from runners.tables.layout import Layout
 from runners.tables.records import allowing_for_customize, records_of
-from runners.tables.sources import no_rows_error, open_table, valid_rows
+from runners.tables.rows import CheckedRows, cautions_of, check_rows
+from runners.tables.sources import Source, no_rows_error, open_table
+
+
+class ItemList(NamedTuple):
+    items: list[Item]
+    #: Each item's row as the user's `customize` sees it, if that was asked for.
+    rows: list[dict[str, Any]] | None
+
+
+def item_list(
+    source: Any,
+    reading: ReadOptions,
+    warn: Warn,
+    fill: Mapping[str, Any] | None = None,
+    *,
+    with_rows: bool = False,
+) -> ItemList:
+    """`fill` gives inputs that a table lacks. The first bad row raises InputError."""
+    own = reading.schema.own
+    if not isinstance(source, str | os.PathLike | pd.DataFrame):
+        items = list(source) if isinstance(source, Iterable) else [source]
+        if not all(isinstance(item, Item) for item in items):
+            raise InputError("items must be a file, a DataFrame, an Item or a list of Items")
+        items = [item.replace(variations=own) for item in items] if own else items
+        return ItemList(items, [item.to_dict() for item in items] if with_rows else None)
+    pieces, layout = valid_rows(source, reading, allowing_for_customize(warn) if with_rows else warn, fill)
+    frame = pd.concat(pd.DataFrame(rows.inputs) for rows in pieces)
+    items = [_item(row, number, own) for number, row in enumerate(frame.to_dict("records"), 1)]
+    return ItemList(
+        items, [row for rows in pieces for row in records_of(rows, layout)] if with_rows else None
+    )
 
 
 def listed_items(
     source: Any, reading: ReadOptions, warn: Warn, fill: Mapping[str, Any] | None = None
 ) -> list[Item]:
-    """`fill` gives inputs that a file lacks. The first bad row raises InputError."""
-    return _listed(source, reading, warn, fill)[0]
+    return item_list(source, reading, warn, fill).items
 
 
-def listed_rows(
-    source: Any, reading: ReadOptions, warn: Warn, fill: Mapping[str, Any] | None = None
-) -> tuple[list[Item], list[dict[str, Any]]]:
-    """As `listed_items`, with each item's row as the user's `customize` sees it."""
-    items, records = _listed(source, reading, allowing_for_customize(warn), fill)
-    return items, list(records)
+def listed_rows(source: Any, reading: ReadOptions, warn: Warn, fill: Mapping[str, Any] | None = None) -> Any:
+    return item_list(source, reading, warn, fill, with_rows=True)
 
 
-def _listed(
-    source: Any, reading: ReadOptions, warn: Warn, fill: Mapping[str, Any] | None
-) -> tuple[list[Item], Iterable[dict[str, Any]]]:
-    own = reading.schema.own
-    if isinstance(source, str | os.PathLike):
-        with rereadable(Path(source)) as (path, name):
-            pieces, layout = valid_rows(open_table(path, name, reading, warn), reading, fill, warn)
-    elif isinstance(source, pd.DataFrame):
-        name, fill = "the table", None
-        pieces, layout = valid_rows(frame_table(source, name, reading), reading, fill, warn)
-    else:
-        items = list(source) if isinstance(source, Iterable) else [source]
-        if not all(isinstance(item, Item) for item in items):
-            raise InputError("items must be a file, a DataFrame, an Item or a list of Items")
-        items = [item.replace(variations=own) for item in items] if own else items
-        return items, (item.to_dict() for item in items)
+def valid_rows(
+    source: Source, reading: ReadOptions, warn: Warn, fill: Mapping[str, Any] | None = None
+) -> tuple[list[CheckedRows], Layout]:
+    """A whole table's items, block by block. The first bad row raises InputError."""
+    axes, pieces = flag_axes(fill or {}, reading.schema), []
+    with ExitStack() as stack:
+        if isinstance(source, pd.DataFrame):
+            table = frame_table(source, "the table", reading)
+        else:
+            table = open_table(*stack.enter_context(rereadable(os.fspath(source))), reading, warn)
+        table = items_only(table, reading.schema, warn)
+        layout = lay_out(table, reading, warn, axes)
+        for block in table.blocks():
+            rows = check_rows(block.cells(), layout)
+            if rows.problems:
+                raise InputError(f"{table.name}, {rows.first_problem}")
+            pieces += [rows] if rows.size else []
     if not pieces:
-        raise no_rows_error(name)
-    frame = pd.concat(pd.DataFrame(rows.inputs) for rows in pieces)
-    for axis in flag_axes(fill or {}, reading.schema):
-        if (frame[axis.name] != axis.values[0]).any():
-            warn(f"the flag for {label(axis.name)} is ignored, as {source} has that column")
-    items = [_item(row, number, own) for number, row in enumerate(frame.to_dict("records"), 1)]
-    return items, (record for rows in pieces for record in records_of(rows, layout))
+        raise no_rows_error(table.name)
+    for caution in cautions_of(pieces):
+        warn(f"{table.name}, {caution}")
+    for axis in axes:
+        if any((rows.inputs[axis.name] != axis.values[0]).any() for rows in pieces):
+            warn(f"the flag for {label(axis.name)} is ignored, as {table.name} has that column")
+    return pieces, layout
 
 
 def _item(row: Mapping[Any, Any], number: int, variations: Iterable[Any]) -> Item:

@@ -1,14 +1,21 @@
-"""Every cell of a results file, for the tests of what was written."""
+"""Files as frames, for the tests of what is read and what was written."""
 
 from pathlib import Path
 
 import pandas as pd
 
+from runners.item_lists import valid_rows
 from runners.results import TEXT_COLUMNS
 from runners.tables.cells import ReadOptions, as_texts
 from runners.tables.formulas import unescape
 from runners.tables.headers import RESULT_NAMES, locate_inputs
-from runners.tables.sources import open_table
+from runners.tables.sources import open_table, print_warning
+
+
+def read_items(path, options=None, fill=None, warn=print_warning):
+    """A file's inputs under their full names, as the engine gets them. The first bad row raises InputError."""
+    pieces, _ = valid_rows(path, options or ReadOptions(), warn, fill)
+    return pd.concat([pd.DataFrame(rows.inputs) for rows in pieces], ignore_index=True)
 
 
 def read_back(path):

@@ -44,8 +44,7 @@ def solve_shared(
 
     for rows in pieces:
         if rows.problems:
-            problem = rows.problems[min(rows.problems)]
-            raise InputError(f"{table_name}, {problem}; a shared plan needs every row to be valid")
+            raise InputError(f"{table_name}, {rows.first_problem}; a shared plan needs every row to be valid")
     columns = {name: np.concatenate([rows.inputs[name] for rows in pieces]) for name in pieces[0].inputs}
     has_shops = bool(columns.keys() & RANDOM_DEMAND_INPUTS)
     with progress_bar(

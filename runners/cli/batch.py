@@ -1,7 +1,6 @@
 """`perishopt batch`."""
 
 from dataclasses import replace
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -17,6 +16,7 @@ from runners.cli.flags import (
     SolverOptionFlag,
     StartsFlag,
     number,
+    output_path,
     parse_solver_options,
     proof_options,
     with_item_flags,
@@ -75,7 +75,7 @@ def batch(
 
     request = Request(
         source=items,
-        output=None if output in (None, "-") else Path(output),
+        output=output_path(output),
         reading=replace(reading, schema=item_flags.schema),
         example=item_flags.example,
         flags=item_flags.values,

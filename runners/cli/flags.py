@@ -4,6 +4,7 @@ import functools
 import inspect
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -115,6 +116,11 @@ class ItemFlags:
 
 def flag(name: str) -> str:
     return "--" + name.replace("_", "-")
+
+
+def output_path(output: str | None) -> Path | None:
+    """None stands for standard output."""
+    return None if output is None or output == "-" else Path(output)
 
 
 def parse_solver_options(pairs: list[str] | None) -> dict[str, Any]:

@@ -1,6 +1,5 @@
 """`perishopt template`."""
 
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -8,6 +7,7 @@ import typer
 from formulations import InputError, Item
 from formulations.limits import LIMITS
 from formulations.schema import BUILT_IN_SCHEMA
+from runners.cli.flags import output_path
 
 _OUTPUT = typer.Option(
     "--output", "-o", metavar="OUT", help="A new file, such as items.xlsx; else CSV is printed."
@@ -40,7 +40,7 @@ def template(
     from runners.tables.output import is_stream, open_output
     from runners.tables.writers import format_of
 
-    path = None if output in (None, "-") else Path(output)
+    path = output_path(output)
     if path and not is_stream(path) and path.is_file():
         raise InputError(f"{path} exists already; choose another name, or remove it first")
     columns: dict[str, Any] = {"name": ["example"]}
@@ -55,4 +55,4 @@ def template(
         columns[heading] = [value] if isinstance(value, str) else Numbers(np.array([value], dtype=float))
     output_format = format_of(path)
     with open_output(path) as file:
-        output_format.write(file, list(columns), [output_format.encode(columns)])
+        output_format.write_columns(file, columns)

@@ -1,12 +1,12 @@
 """Checked rows: their inputs as numbers, what is wrong with the bad ones, and the columns to pass through."""
 
-from collections import defaultdict
+from collections import ChainMap, defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from formulations import InputError
 from formulations.curves import CURVES
 from formulations.inputs import CURVE_INPUT, Input, advice, label
 from formulations.limits import LIMITS
@@ -52,9 +52,14 @@ class CheckedRows:
     def name_row(self, position: int) -> str:
         return f"{self.place} {self.places[position]!r}"
 
-    def require_valid(self, table_name: str) -> None:
-        if self.problems:
-            raise InputError(f"{table_name}, {self.problems[min(self.problems)]}")
+    @property
+    def first_problem(self) -> str:
+        return self.problems[min(self.problems)]
+
+
+def cautions_of(pieces: Iterable[CheckedRows]) -> list[str]:
+    """The first of each kind."""
+    return list(ChainMap(*(rows.cautions for rows in pieces)).values())
 
 
 def check_rows(cells: Cells, layout: Layout, start: int = 0, stop: int | None = None) -> CheckedRows:

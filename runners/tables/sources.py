@@ -15,13 +15,9 @@ from runners.tables.cells import ReadOptions, Table, Warn
 from runners.tables.data_frames import frame_table
 from runners.tables.delimited import read_delimited
 from runners.tables.files import rereadable
-from runners.tables.grid import flag_axes
-from runners.tables.inspection import items_only, lay_out
 from runners.tables.json_rows import read_json
-from runners.tables.layout import Layout
 from runners.tables.parquet import read_parquet
 from runners.tables.renaming import renamed, renames
-from runners.tables.rows import CheckedRows, check_rows
 from runners.tables.unit_text import period_named
 from runners.tables.workbook import read_workbook
 
@@ -29,7 +25,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
 Source: TypeAlias = "pd.DataFrame | str | os.PathLike[str]"
-_DETECT = ReadOptions()
 #: After any byte-order mark and white space, in any Unicode encoding.
 _JSON = re.compile(rb'\{"|\[[{\]]|\[\[')
 _JSON_BELOW_REMARKS = re.compile(rb'(?:\xef\xbb\xbf)?(?:\s*(?://|/\*|#|```).*\n)+\s*\[?\s*\{\s*"')
@@ -66,7 +61,7 @@ def open_source(source: Source, role: str, options: ReadOptions, warn: Warn, sta
         raise InputError(f"{role} must be a DataFrame or a file's name, not a {type(source).__name__}")
     if levels := [name for name in source.index.names if name not in (None, *source)]:
         source = source.reset_index(levels)
-    return frame_table(source, role, _DETECT)
+    return frame_table(source, role, ReadOptions())
 
 
 def _as_saved(path: Path, name: str, options: ReadOptions, warn: Warn) -> Table:
@@ -87,43 +82,6 @@ def _as_saved(path: Path, name: str, options: ReadOptions, warn: Warn) -> Table:
     if _JSON_BELOW_REMARKS.match(head):
         raise InputError(f"{name} has a comment or a ``` line above its JSON; leave only the JSON")
     return read_delimited(path, name, options, warn)
-
-
-def read_items(
-    path: str | Path,
-    options: ReadOptions = _DETECT,
-    fill: Mapping[str, object] | None = None,
-    warn: Warn = print_warning,
-) -> "pd.DataFrame":
-    """A whole file's inputs, under their full names. `fill` gives inputs that it lacks, by full name.
-
-    An empty cell is NaN, or "" for a word. The first bad row raises InputError.
-    """
-    import pandas as pd
-
-    with rereadable(path) as (file, name):
-        pieces, _ = valid_rows(open_table(file, name, options, warn), options, fill, warn)
-    if not pieces:
-        raise no_rows_error(name)
-    return pd.concat([pd.DataFrame(rows.inputs) for rows in pieces], ignore_index=True)
-
-
-def valid_rows(
-    table: Table, options: ReadOptions, fill: Mapping[str, object] | None, warn: Warn
-) -> tuple[list[CheckedRows], Layout]:
-    """A whole table's items, block by block. The first bad row raises InputError."""
-    table = items_only(table, options.schema, warn)
-    layout = lay_out(table, options, warn, flag_axes(fill or {}, options.schema))
-    pieces = []
-    cautions: dict[str, str] = {}
-    for block in table.blocks():
-        rows = check_rows(block.cells(), layout)
-        rows.require_valid(table.name)
-        cautions = rows.cautions | cautions
-        pieces += [rows] if rows.size else []
-    for caution in cautions.values():
-        warn(f"{table.name}, {caution}")
-    return pieces, layout
 
 
 def no_rows_error(name: str) -> InputError:

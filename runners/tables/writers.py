@@ -2,11 +2,11 @@
 
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import groupby
 from pathlib import Path
 from types import NoneType
-from typing import BinaryIO
+from typing import TYPE_CHECKING, BinaryIO
 
 import numpy as np
 import orjson
@@ -16,9 +16,13 @@ from runners.tables.cells import Column, as_list, as_texts, is_floats
 from runners.tables.formulas import escape_all
 from runners.tables.json_rows import encode_json_lines
 from runners.tables.number_text import Numbers, format_floats
+from runners.tables.output import open_output
 from runners.tables.parquet import arrow, encode_parquet, write_parquet
 from runners.tables.workbook import excel
 from runners.tables.workbook_writer import encode_workbook, write_workbook
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _KINDS = {
     "": "csv", ".csv": "csv", ".txt": "csv", ".tsv": "tsv", ".xlsx": "xlsx",
@@ -61,6 +65,11 @@ class Format:
                 file.writelines([header, payload])
                 header = b""
 
+    def write_columns(self, file: BinaryIO, columns: dict[str, Column]) -> None:
+        """A whole table at once."""
+        with_text = [name for name, each in columns.items() if isinstance(each, Numbers) and each.unreadable]
+        self.write(file, list(columns), [replace(self, text_inputs=frozenset(with_text)).encode(columns)])
+
     def _lines(self, rows: Iterable[Iterable[str]]) -> bytes:
         return "\n".join([*map(_DELIMITERS[self.kind].join, rows), ""]).encode(errors="replace")
 
@@ -75,6 +84,17 @@ def format_of(path: Path | None) -> Format:
     elif kind == "parquet":
         arrow()
     return Format(kind)
+
+
+def write_frame(path: Path | None, frame: "pd.DataFrame") -> None:
+    """In the format that the name asks for, and without the index."""
+    columns = {
+        name: cells.to_numpy() if cells.dtype.kind == "f" else cells.to_numpy(object, na_value=None).tolist()
+        for name, cells in frame.items()
+    }
+    output_format = format_of(path)
+    with open_output(path) as file:
+        output_format.write_columns(file, columns)
 
 
 def _fields(column: Column) -> list[str]:

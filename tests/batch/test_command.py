@@ -18,9 +18,8 @@ from runners import solve_table
 from runners.cli.main import run
 from runners.results import result_columns
 from runners.tables import sizes
-from runners.tables.sources import read_items
 from runners.tables.writers import Format
-from tests.read_back import read_back
+from tests.read_back import read_back, read_items
 from tests.table_samples import (
     EXAMPLE_PRICE,
     HEADER,

@@ -3,7 +3,7 @@
 import pandas as pd
 import pytest
 
-from runners.item_lists import listed_rows
+from runners.item_lists import item_list
 from runners.tables import sizes
 from runners.tables.cells import ReadOptions
 from tests.table_samples import EXAMPLE_PRICE, save, with_cells
@@ -35,6 +35,6 @@ def test_its_results_can_be_fed_in_again(batch, tmp_path):
 
 def test_listed_rows_are_the_same_from_a_file_and_from_a_frame(tmp_path):
     for source in (save(tmp_path, ITEMS), pd.DataFrame(ITEMS[1:], columns=ITEMS[0])):
-        items, (_, row) = listed_rows(source, ReadOptions(), pytest.fail)
+        items, (_, row) = item_list(source, ReadOptions(), pytest.fail, with_rows=True)
         assert (items[1].c, row["c"], row["unit_cost"]) == (20.5, 20.5, 20.5)
         assert (row["sku"], row["name"], row["Top price"]) == ("00456", "Käse, reif", 79.5)

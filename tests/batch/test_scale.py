@@ -26,9 +26,8 @@ from runners.batch.chunks import Work
 from runners.batch.process_pool import ProcessPool
 from runners.cli.main import run
 from runners.tables import sizes
-from runners.tables.sources import read_items
 from tests.crashing_work import CrashingWork
-from tests.read_back import read_back
+from tests.read_back import read_back, read_items
 from tests.table_samples import OWN_VARIATIONS, numbered_items, parse_csv, save
 
 COUNT = 22

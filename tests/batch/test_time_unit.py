@@ -8,7 +8,8 @@ import pytest
 from formulations import InputError
 from runners import report, solve_table
 from runners.cli.main import run
-from runners.tables.sources import read_items, read_options
+from runners.tables.sources import read_options
+from tests.read_back import read_items
 from tests.table_samples import save
 
 HISTORY = Path(__file__).parents[1] / "fitting/histories/base_history.csv"

@@ -8,7 +8,7 @@ import pytest
 
 from runners import compare, export, order, report
 from runners.comparison.study import Study
-from runners.tables.sources import read_items
+from tests.read_back import read_items
 from tests.stored.reading import assert_carried, assert_whole, read, solved_again
 
 STORED = Path(__file__).parent / "0.2.0"

@@ -7,7 +7,7 @@ import pytest
 from formulations import InputError
 from runners import solve_table
 from runners.tables import sizes
-from runners.tables.sources import read_items
+from tests.read_back import read_items
 from tests.table_samples import HEADER, as_csv, save
 
 NUMBERS = np.random.default_rng(0).uniform(1, 9, (9, 12)).round(2)

@@ -16,8 +16,9 @@ from runners.tables.cells import ReadOptions
 from runners.tables.formulas import escape, unescape
 from runners.tables.grid import parse_vary
 from runners.tables.number_text import format_floats, parse_numbers
-from runners.tables.sources import open_table, read_items
+from runners.tables.sources import open_table
 from runners.tables.writers import Format
+from tests.read_back import read_items
 from tests.table_samples import HEADER, ROWS, as_csv, save
 
 seeded = settings(derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck))

@@ -17,7 +17,8 @@ from formulations import InputError
 from formulations.inputs import input_named
 from runners.tables import sizes
 from runners.tables.cells import ReadOptions
-from runners.tables.sources import open_table, read_items
+from runners.tables.sources import open_table
+from tests.read_back import read_items
 from tests.table_samples import HEADER, ROWS, as_csv, save, with_cells
 
 TABLE = [HEADER, *ROWS]

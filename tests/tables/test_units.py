@@ -5,7 +5,8 @@ import pytest
 
 from formulations import InputError, Item
 from runners import solve_table
-from runners.tables.sources import read_items, read_options
+from runners.tables.sources import read_options
+from tests.read_back import read_items
 from tests.table_samples import HEADER, ROWS, save
 
 

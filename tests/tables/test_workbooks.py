@@ -12,7 +12,8 @@ import xlwt
 from formulations import InputError
 from runners.tables import sizes
 from runners.tables.cells import LabelledPercent, Percentage, ReadOptions
-from runners.tables.sources import open_table, read_items
+from runners.tables.sources import open_table
+from tests.read_back import read_items
 from tests.table_samples import HEADER, ROWS
 
 #: Each has its value and number format in Excel, its XML in an .ods file, and what must be read.
