@@ -30,7 +30,7 @@ _SOURCE = {
     casadi.OP_LE: "({} <= {}) * 1.0",
     casadi.OP_LT: "({} < {}) * 1.0",
     casadi.OP_NOT: "1.0 - ({} != 0)",
-    casadi.OP_IF_ELSE_ZERO: "np.where({}, {}, 0.0)",
+    casadi.OP_IF_ELSE_ZERO: "masked({}, {})",
 }
 
 
@@ -47,11 +47,16 @@ def on_arrays(function: Any) -> OnArrays | None:
     steps = list(_steps(function))
     if any(step.number is None and step.operation not in _SOURCE for step in steps):
         return None
-    namespace: dict[str, Any] = {"np": np}
+    namespace: dict[str, Any] = {"np": np, "masked": _masked}
     lines = _with_reused_names(_lines(steps, namespace))
     # Only the operations above and whole numbers go into this text.
     exec("\n    ".join(["def evaluate(inputs, outputs):", "pass", *lines]), namespace)
     return namespace["evaluate"]
+
+
+def _masked(mask: np.ndarray, value: np.ndarray) -> np.ndarray:
+    """The value where the mask has all its bits, and 0 where it has none: `np.where` without its branches."""
+    return (np.asarray(value, np.float64).view(np.int64) & mask).view(np.float64)
 
 
 def _steps(function: Any) -> Iterator[_Step]:
@@ -78,6 +83,7 @@ _Line = tuple[int, str, tuple[int, ...]]
 def _lines(steps: list[_Step], namespace: dict[str, Any]) -> list[_Line]:
     """Constants go into `namespace`."""
     lines: list[_Line] = []
+    masks: dict[int, int] = {}
     for index, (operation, operands, number) in enumerate(steps):
         if operation == casadi.OP_CONST:
             # NumPy would convert a float anew for each operation.
@@ -87,6 +93,12 @@ def _lines(steps: list[_Step], namespace: dict[str, Any]) -> list[_Line]:
             lines.append((index, f"inputs[{number}]", ()))
         elif operation == casadi.OP_OUTPUT:
             lines.append((index, f"outputs[{number}] = {{}}", operands))
+        elif operation == casadi.OP_IF_ELSE_ZERO:
+            test, value = operands
+            if test not in masks:
+                masks[test] = len(steps) + test
+                lines.append((masks[test], "({} != 0) * np.int64(-1)", (test,)))
+            lines.append((index, _SOURCE[operation], (masks[test], value)))
         else:
             lines.append((index, _SOURCE[operation], operands))
     return lines
