@@ -12,6 +12,7 @@ from runners.compile.statement import CLOCK, TRACED, Statement
 from runners.compile.tape import ON_ARRAYS
 from runners.engine.answers import Answers
 from runners.engine.shapes import statements
+from runners.nlp.block import in_parts
 
 #: A model that fails the check is solved again with so many times the nodes.
 NODE_FACTORS = (1, 2, 4)
@@ -28,7 +29,7 @@ def inexact(items: Items, answers: Answers) -> np.ndarray:
     for regime, statement in enumerate(statements(items) if items.formulation.variations else (), 1):
         traced = [name.removeprefix(TRACED) for name in statement.outputs if name.startswith(TRACED)]
         alike = np.flatnonzero(answers.regime == regime)
-        for rows in np.array_split(alike, -(-alike.size // _MOST_ROWS)) if alike.size and traced else ():
+        for rows in in_parts(alike, _MOST_ROWS) if traced else ():
             part, x = items[rows], answers.point[rows, : len(statement.axes)].T
             formulas = partial(_formulas, statement, part.values, x)
             profit, revenue = formulas(("profit", "revenue"), np.arange(rows.size), {})

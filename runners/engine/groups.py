@@ -18,6 +18,7 @@ from runners.engine.answers import Answers
 from runners.engine.exactness import NODE_FACTORS, inexact
 from runners.engine.offering import offers_of
 from runners.engine.search.rounds import STARTS
+from runners.nlp.block import in_parts
 from runners.nlp.functions import COMPILING
 from runners.options import Options
 
@@ -90,7 +91,7 @@ def groups_of(
         if isinstance(formulation, InputError):
             yield Group(alike, formulation)
             continue
-        for rows in np.array_split(alike, -(-alike.size // _MOST_ROWS)) if alike.size else ():
+        for rows in in_parts(alike, _MOST_ROWS):
             numbers = {name: column[rows] for name, column in values.items() if column.dtype != object}
             items = Items.from_columns(replace(formulation, node_factor=node_factor), numbers)
             items = items.replace(**{name: mark[rows] for name, mark in marks.items()})

@@ -21,8 +21,8 @@ class NewtonStep:
     below: np.ndarray
     above: np.ndarray
     moves: np.ndarray
-    #: The multipliers, where held.
-    forces: np.ndarray
+    #: 0 where not held.
+    multipliers: np.ndarray
     #: The step meets all that is held.
     consistent: np.ndarray
     variable_count: int
@@ -32,7 +32,7 @@ class NewtonStep:
     def revised_side(self, stretch: float = 1.0) -> np.ndarray:
         """Let go of the bound that pulls hardest the wrong way; failing that, hold the first that is crossed."""
         side, below, above, moves = self.side, self.below, self.above, stretch * self.moves
-        wrong = np.where(below < above, -side * self.forces, 0.0)
+        wrong = np.where(below < above, -side * self.multipliers, 0.0)
         release = (wrong > NOISE) & (wrong == wrong.max(axis=0))
         slack = np.where(np.arange(len(moves)) < self.variable_count, 0.0, NOISE)[:, None]
         under = moves < below - slack
@@ -58,14 +58,14 @@ def newton_step(
     hessian = block.hessian(x, multipliers)
     # A constraint that no problem holds would only enlarge the equations.
     live = np.flatnonzero(held[len(x) :].any(axis=1))
-    rows, forces = np.concatenate([np.arange(len(x)), len(x) + live]), np.zeros(held.shape)
-    step, forces[rows] = _solve(
+    rows, duals = np.concatenate([np.arange(len(x)), len(x) + live]), np.zeros(held.shape)
+    step, duals[rows] = _solve(
         hessian, jacobian[np.append(0, 1 + live)], multipliers[live], held[rows], target[rows], damping
     )
     moves = np.concatenate([step, np.einsum("cvn,vn->cn", jacobian[1:], step)])
     consistent = ((np.abs(moves - target) <= NOISE) | ~held).all(axis=0)
     return NewtonStep(
-        hold, below, above, moves, np.where(held, forces, 0.0), consistent, len(x), hessian.diagonal().T
+        hold, below, above, moves, np.where(held, duals, 0.0), consistent, len(x), hessian.diagonal().T
     )
 
 

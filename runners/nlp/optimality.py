@@ -40,14 +40,14 @@ def failed_condition(stack: Stack, run: IpoptRun, options: Mapping[str, Any]) ->
     if not (np.isfinite(allowed) and (np.abs(residual[free]) <= allowed).all()):
         return "the point is not stationary"
 
-    forces = np.concatenate([(run.at_upper - run.at_lower)[free], run.multipliers])
+    duals = np.concatenate([(run.at_upper - run.at_lower)[free], run.multipliers])
     below, above = (
         np.concatenate([(x - bound)[free], levels - limit])
         for bound, limit in ((stack.lower, stack.floor), (stack.upper, stack.ceiling))
     )
-    slack = np.maximum(np.where(forces < 0, below, -above) - 2 * feasible, 0)
+    slack = np.maximum(np.where(duals < 0, below, -above) - 2 * feasible, 0)
     most = _MARGIN * (complementary + options.get("mu_target", 0))
-    if ((np.abs(forces) > allowed) & (np.abs(forces) * slack > most)).any():
+    if ((np.abs(duals) > allowed) & (np.abs(duals) * slack > most)).any():
         return "a bound that does not hold the point has a multiplier"
     return None
 

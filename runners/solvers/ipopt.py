@@ -1,11 +1,12 @@
 """IPOPT, on one problem or on a stack of many."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from runners.nlp.block import Block
+from runners.nlp.block import Block, in_parts
 from runners.nlp.ipopt import SOLVED, binding, run_ipopt, typed_options
 from runners.nlp.newton import newton_step
 from runners.nlp.stack import Stack
@@ -37,13 +38,13 @@ _ROOMIER = {
     "barrier_tol_factor": 100.0,
     "alpha_for_y": "full",
 }
-#: One item alone cannot hold up any other, and a tight solve saves the polish a step.
-_ALONE = {"tol": 1e-7, "mu_init": 1e-9, "bound_push": 1e-9}
-_WARM = {
+#: A weak barrier keeps the solver by a start that is nearly right, and ends so close that the polish needs one step.
+_WEAK_BARRIER = {"mu_init": 1e-9, "bound_push": 1e-9, "slack_bound_push": 1e-9}
+_WARM = _WEAK_BARRIER | {
     "warm_start_init_point": "yes",
-    "warm_start_bound_push": 1e-5,
-    "warm_start_slack_bound_push": 1e-5,
-    "warm_start_mult_bound_push": 1e-6,
+    "warm_start_bound_push": 1e-9,
+    "warm_start_slack_bound_push": 1e-9,
+    "warm_start_mult_bound_push": 1e-9,
 }
 #: So few problems are not worth sorting into stacks.
 _FEW = 100
@@ -55,7 +56,7 @@ CAREFUL = PLAIN | {
     "slack_bound_push": 1e-3,
 }
 #: For a start on a low peak, off which a stronger barrier would push it.
-STAYING = CAREFUL | _ALONE | {"tol": 1e-9, "slack_bound_push": 1e-9, "bound_mult_init_method": "mu-based"}
+STAYING = CAREFUL | _WEAK_BARRIER | {"bound_mult_init_method": "mu-based"}
 
 
 class IpoptName:
@@ -77,7 +78,7 @@ class Ipopt(Solver):
         options: Mapping[str, Any] | None = None,
         *,
         stack_settings: Mapping[str, Any] | None = None,
-        stack_size: int = 2500,
+        stack_size: int = 4096,
     ) -> None:
         super().__init__(options)
         typed_options(self.options)
@@ -95,26 +96,32 @@ class Ipopt(Solver):
         """One call of IPOPT costs milliseconds whatever its size, so many problems share each call."""
         if sum(len(block) for block in blocks) <= min(self._stack_size, _FEW):
             return self._solve_together(blocks)
-        points = [np.empty(block.start.shape) for block in blocks]
-        for block, point in zip(blocks, points, strict=True):
-            # A stack takes as many steps as its slowest problem, so those likely to be slow go together.
-            easy, lagging, forces = _forecast(block)
-            easy &= self._stack_settings is None
-            for chosen, warm in ((easy & ~lagging, True), (easy & lagging, True), (~easy, False)):
-                rows = np.flatnonzero(chosen)
-                for part in np.array_split(rows, -(-rows.size // self._stack_size)) if rows.size else ():
-                    point[:, part] = self._solve_together([block[part]], forces[:, part] if warm else None)[0]
+        return [self._solve_in_stacks(block) for block in blocks]
+
+    def _solve_in_stacks(self, block: Block) -> np.ndarray:
+        """A stack takes as many steps as its slowest problem, so those likely to be slow go together."""
+        points, everything = np.empty(block.start.shape), np.ones(len(block), dtype=bool)
+        kinds: list[tuple[np.ndarray, Block, np.ndarray | None]] = [(everything, block, None)]
+        if self._stack_settings is None:
+            ahead, near, far, multipliers = _predict(block)
+            kinds = [(near, ahead, multipliers), (far, block, multipliers), (~near & ~far, block, None)]
+        for chosen, started, estimates in kinds:
+            for rows in in_parts(np.flatnonzero(chosen), self._stack_size):
+                warm = None if estimates is None else estimates[:, rows]
+                (points[:, rows],) = self._solve_together([started[rows]], warm)
         return points
 
-    def _solve_together(self, blocks: Sequence[Block], forces: np.ndarray | None = None) -> list[np.ndarray]:
+    def _solve_together(
+        self, blocks: Sequence[Block], multipliers: np.ndarray | None = None
+    ) -> list[np.ndarray]:
         stack = Stack(blocks)
         if (stack.lower == stack.upper).all():
             return stack.points(stack.start)
         duals: Sequence[np.ndarray] = ()
-        if forces is None:
+        if multipliers is None:
             settings = self._stack_settings or _cold_settings(stack)
         else:
-            on_bounds, on_constraints = np.split(forces, [len(blocks[0].start)])
+            on_bounds, on_constraints = np.split(multipliers, [len(blocks[0].start)])
             settings = QUICK | _WARM
             duals = on_constraints[blocks[0].constrained], np.maximum(-on_bounds, 0), np.maximum(on_bounds, 0)
         return stack.points(run_ipopt(stack, {**settings, **typed_options(self.options)}, duals).x)
@@ -123,18 +130,31 @@ class Ipopt(Solver):
 def _cold_settings(stack: Stack) -> dict[str, Any]:
     if stack.floor.size:
         return QUICK | _ROOMIER
-    return QUICK | _ALONE if all(len(block) == 1 for block in stack.blocks) else QUICK
+    # One item alone cannot hold up any other.
+    is_alone = all(len(block) == 1 for block in stack.blocks)
+    return QUICK | _WEAK_BARRIER | {"tol": 1e-7} if is_alone else QUICK
 
 
-def _forecast(block: Block) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The problems that start near their optimum and on the right bounds; the few with far further to go than
-    the rest; and estimates of the multipliers.
-    """
+class _Prediction(NamedTuple):
+    """What one Newton step from the start tells of each problem."""
+
+    #: The block, starting where that step ends.
+    ahead: Block
+    #: Both are masks of problems whose active set the step confirms. The far ones have ten times the usual way to go.
+    near: np.ndarray
+    far: np.ndarray
+    #: For the variables' bounds, then for the constraints.
+    multipliers: np.ndarray
+
+
+def _predict(block: Block) -> _Prediction:
     newton = newton_step(block, block.start, np.zeros_like(block.floor), 1e-6)
     steady = (newton.revised_side(stretch=2) == newton.side) & (np.abs(newton.moves) < 0.3)
     clear = (newton.side != 0) | (np.minimum(-newton.below, newton.above) > 0.01)
-    way = np.nan_to_num(np.abs(newton.moves).max(axis=0))
-    # Where the objective bends the wrong way, a short step says nothing of the distance.
-    bent = (newton.curvatures < 0).any(axis=0) & ~newton.side.any(axis=0)
-    lagging = bent | (way > max(10 * np.quantile(way, 0.9), 1e-3))
-    return (steady & clear).all(axis=0), lagging, newton.forces
+    confirmed = (steady & clear).all(axis=0)
+    distance = np.nan_to_num(np.abs(newton.moves).max(axis=0))
+    # Where the objective is not convex, the step may lead to a saddle, and says nothing of the distance.
+    not_convex = (newton.curvatures < 0).any(axis=0) & ~newton.side.any(axis=0)
+    far = not_convex | (distance > max(10 * np.quantile(distance, 0.9), 1e-3))
+    start = np.clip(block.start + newton.moves[: len(block.start)] * block.scale, block.lower, block.upper)
+    return _Prediction(replace(block, start=start), confirmed & ~far, confirmed & far, newton.multipliers)

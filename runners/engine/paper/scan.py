@@ -12,6 +12,7 @@ from formulations.closed_forms.region import Region
 from formulations.columns import Rows
 from runners.checks.bound import pays
 from runners.engine.paper.by_cycle import cycle_terms
+from runners.nlp.block import in_parts
 
 #: The centre comes first, so that it wins ties.
 _WIDE = np.array([0, -1, 1, -2, 2, -3, 3]) / 3
@@ -63,7 +64,7 @@ def scan(
     for round_number in range(80):
         offsets = _CLOSE if round_number else _WIDE
         # In pieces, so that the grid stays in the processor's cache.
-        for part in np.array_split(rows, -(-rows.size // _AT_ONCE)):
+        for part in in_parts(rows, _AT_ONCE):
             times = np.array([best.point.stocked[part], best.point.shortage[part]])
             # The grid is logarithmic in each time plus a cushion, so that it can reach 0 and leave it again.
             cycle = times.sum(axis=0) + (region.items.t_d[part] if scenario == 1 else 0)
