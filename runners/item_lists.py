@@ -11,13 +11,13 @@ import pandas as pd
 from formulations import InputError, Item
 from formulations.inputs import label
 from runners.tables.cells import ReadOptions, Warn
-from runners.tables.data_frames import frame_table
+from runners.tables.data_frames import frame_table, warn_of_inputs_in_index
 from runners.tables.files import rereadable
 from runners.tables.grid import flag_axes
 from runners.tables.inspection import items_only, lay_out
 from runners.tables.layout import Layout
 from runners.tables.records import allowing_for_customize, records_of
-from runners.tables.rows import CheckedRows, cautions_of, check_rows
+from runners.tables.rows import CheckedRows, check_rows, first_of_each
 from runners.tables.sources import Source, no_rows_error, open_table
 
 
@@ -69,6 +69,7 @@ def valid_rows(
     with ExitStack() as stack:
         if isinstance(source, pd.DataFrame):
             table = frame_table(source, "the table", reading)
+            warn_of_inputs_in_index(source, reading.schema, warn)
         else:
             table = open_table(*stack.enter_context(rereadable(os.fspath(source))), reading, warn)
         table = items_only(table, reading.schema, warn)
@@ -80,8 +81,8 @@ def valid_rows(
             pieces += [rows] if rows.size else []
     if not pieces:
         raise no_rows_error(table.name)
-    for caution in cautions_of(pieces):
-        warn(f"{table.name}, {caution}")
+    for warning in first_of_each(rows.warnings for rows in pieces):
+        warn(f"{table.name}, {warning}")
     for axis in axes:
         if any((rows.inputs[axis.name] != axis.values[0]).any() for rows in pieces):
             warn(f"the flag for {label(axis.name)} is ignored, as {table.name} has that column")

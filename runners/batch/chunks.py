@@ -1,7 +1,7 @@
 """A chunk of rows, and what a worker does with it: check, solve and format."""
 
 import pickle
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property, lru_cache
 from itertools import islice
@@ -9,28 +9,23 @@ from typing import Any
 
 import numpy as np
 
-from formulations.variation import Variation, replaced_steps
-from runners.batch.summary import Tally
 from runners.options import Options
 from runners.results import blank_column, blank_columns
 from runners.tables import sizes
-from runners.tables.cells import CellBlock, Column, Joined, Table
+from runners.tables.cells import CellBlock, Joined, Table
 from runners.tables.grid import grid_size
-from runners.tables.headers import SIMULATED
 from runners.tables.layout import Layout
 from runners.tables.needs import DELIVERY_DAYS
 from runners.tables.records import records_of
 from runners.tables.rows import CheckedRows, check_rows
-from runners.tables.writers import Format
 
 Results = dict[str, np.ndarray]
-_SAMPLE_ROWS = 8
-_FEWEST_TO_PROVE, _PROOF_CHUNKS = 4, 256
-_MIXED = 4
+#: With `--prove`, a table is cut into this many chunks, unless they would have fewer rows than this.
+_PROOF_CHUNKS, _FEWEST_PROOF_ROWS = 256, 4
+#: A table with the inputs of this many variations has this many blocks to a chunk.
+_MANY_VARIATIONS, _BLOCKS_OF_MIXED_ROWS = 4, 4
 #: Rows to a chunk where they are simulated, which takes some seconds for either.
 _SHOP_ROWS, _WEEKLY_ROWS = 256, 64
-#: As they are written: whole numbers, and nothing without a policy.
-_REGIMES = np.array([None, 1, 2])
 CRASH_MESSAGE = "this row crashed its worker, also when solved alone; try it with another solver"
 
 
@@ -41,7 +36,7 @@ class Chunk:
     block: CellBlock
     start: int
     stop: int
-    #: A frame's own rows for the block, which the user's `customize` sees in place of the checked ones.
+    #: A frame's own rows for this chunk, which the user's `customize` sees in place of the checked ones.
     records: Sequence[Mapping[Any, Any]] | None = None
 
     @property
@@ -49,8 +44,11 @@ class Chunk:
         return self.stop - self.start
 
     def halves(self) -> tuple["Chunk", "Chunk"]:
-        middle = (self.start + self.stop) // 2
-        return replace(self, stop=middle), replace(self, start=middle)
+        half, records = self.size // 2, self.records
+        return (
+            replace(self, stop=self.start + half, records=records and records[:half]),
+            replace(self, start=self.start + half, records=records and records[half:]),
+        )
 
     def rows(self, layout: Layout) -> CheckedRows:
         return check_rows(self.block.cells(), layout, self.start, self.stop)
@@ -59,7 +57,7 @@ class Chunk:
 def chunk_rows(layout: Layout, options: Options) -> int:
     """A proof takes seconds a row, so even a short table is then cut into many chunks."""
     if options.prove:
-        return min(max(_FEWEST_TO_PROVE, layout.rows // _PROOF_CHUNKS), sizes.CHUNK_ROWS)
+        return min(max(_FEWEST_PROOF_ROWS, layout.rows // _PROOF_CHUNKS), sizes.CHUNK_ROWS)
     if options.simulation and layout.may_hold_shops:
         return min(_WEEKLY_ROWS if DELIVERY_DAYS in layout.filled_inputs else _SHOP_ROWS, sizes.CHUNK_ROWS)
     return _blocks_in_chunk(layout, options) * sizes.CHUNK_ROWS
@@ -70,32 +68,18 @@ def _blocks_in_chunk(layout: Layout, options: Options) -> int:
     present = [
         each for each in layout.schema.variations if any(entry.name in layout.inputs for entry in each.inputs)
     ]
-    return _MIXED if len(present) >= _MIXED and not options.prove else 1
-
-
-def blocks_of(table: Table, layout: Layout, options: Options) -> Iterator[CellBlock]:
-    blocks, count = table.blocks(), _blocks_in_chunk(layout, options)
-    while some := list(islice(blocks, count)):
-        yield Joined(some) if len(some) > 1 else some[0]
+    return _BLOCKS_OF_MIXED_ROWS if len(present) >= _MANY_VARIATIONS and not options.prove else 1
 
 
 def cut(table: Table, layout: Layout, options: Options) -> Iterator[Chunk]:
     """The cuts do not depend on the workers, so the output is the same however many there are."""
-    step = min(
-        _blocks_in_chunk(layout, options) * sizes.block_rows(len(layout.header)), chunk_rows(layout, options)
-    )
-    for block in blocks_of(table, layout, options):
+    blocks, count = table.blocks(), _blocks_in_chunk(layout, options)
+    step = min(count * sizes.block_rows(len(layout.header)), chunk_rows(layout, options))
+    while some := list(islice(blocks, count)):
+        block = Joined(some) if len(some) > 1 else some[0]
         size = block.size * grid_size(layout.axes)
-        for start in range(0, size, step):
+        for start in range(0, max(size, 1), step):  # an empty frame, too, needs its result columns
             yield Chunk(block, start, min(start + step, size))
-
-
-@dataclass(frozen=True)
-class Part:
-    """A finished piece of the output."""
-
-    payload: bytes
-    tally: Tally
 
 
 @dataclass(frozen=True)
@@ -104,6 +88,7 @@ class Work:
 
     layout: Layout
     options: Options
+    #: Turns a chunk's rows and results into what the worker sends back.
     finish: Callable[[CheckedRows, Results], Any]
     simulates: bool = False
 
@@ -120,13 +105,13 @@ class Work:
 
     def solve(self, chunk: Chunk) -> Any:
         rows = chunk.rows(self.layout)
-        valid = np.delete(np.arange(rows.size), list(rows.problems))
+        valid = rows.valid
         records: Sequence[Mapping[Any, Any]] | None = None
         if self.options.customize:
-            every = chunk.records[chunk.start :] if chunk.records else records_of(rows, self.layout)
+            every = chunk.records or records_of(rows, self.layout)
             records = [every[row] for row in valid.tolist()]
         inputs = {name: values[valid] for name, values in rows.inputs.items()}
-        solved = _solved(inputs, self.options, records)
+        solved = solve_inputs(inputs, self.options, records)
         if self.simulates:
             solved = with_simulated_profit(inputs, solved, self.options)
         results = _unanswered(rows, "invalid", rows.problems)
@@ -148,14 +133,14 @@ def _unpacked(packed: bytes) -> Work:
     return kind(*values)
 
 
-def _solved(
+def solve_inputs(
     inputs: Mapping[str, np.ndarray], options: Options, records: Sequence[Mapping[Any, Any]] | None = None
 ) -> Results:
     """The engine is loaded only now, so that a bad file is refused at once."""
     from runners.engine.rows import solve_rows
     from runners.simulation.plans import with_simulation
 
-    if options.prove:
+    if options.prove:  # its imports would slow every other run
         from runners.prove import solve_and_prove
 
         return with_simulation(inputs, solve_and_prove(inputs, options, records), options)
@@ -168,50 +153,8 @@ def with_simulated_profit(inputs: Mapping[str, np.ndarray], results: Results, op
     return results | simulated_columns(inputs, results, options.variations)
 
 
-def written_names(names: Iterable[str], layout: Layout, simulates: bool) -> list[str]:
-    """Of the engine's result columns, those that the table calls for; each simulated one follows its twin."""
-    written = []
-    for name in names:
-        if name not in layout.uncalled_results and name not in SIMULATED.values():
-            written += [name, SIMULATED[name]] if simulates and name in SIMULATED else [name]
-    return written
-
-
-def result_names(layout: Layout, options: Options, chunks: Iterator[Chunk]) -> list[str]:
-    """The result columns of every chunk, known before any is solved."""
-    inputs = layout.schema.inputs
-    sample = {name: np.empty(0, object if inputs[name].choices else float) for name in layout.input_names}
-    # Only solving tells what a variation calls its constraints and reports, so a few of its rows go first.
-    waiting = [
-        each
-        for each in options.variations
-        if "constraints" in replaced_steps(each) or type(each).report is not Variation.report
-    ]
-    while waiting and (chunk := next(chunks, None)):
-        rows = chunk.rows(layout)
-        values = layout.schema.completed(rows.inputs)
-        for variation in list(waiting):
-            found = np.setdiff1d(np.flatnonzero(variation.applies(values)), list(rows.problems))[
-                :_SAMPLE_ROWS
-            ]
-            if found.size:
-                sample = {name: np.append(sample[name], rows.inputs[name][found]) for name in sample}
-                waiting.remove(variation)
-    return list(
-        _solved(sample, replace(options, customize=None, prove_seconds=min(options.prove_seconds, 0.01)))
-    )
-
-
 def _unanswered(rows: CheckedRows, status: str, messages: dict[int, str]) -> Results:
     results = blank_columns(rows.size, rows.inputs)
     results["status"][list(messages)] = status
     results["message"][list(messages)] = list(messages.values())
     return results
-
-
-def encode_part(output_format: Format, names: list[str], rows: CheckedRows, results: Results) -> Part:
-    columns: dict[str, Column] = rows.shown | {
-        name: results[name] if name in results else blank_column(name, rows.size) for name in names
-    }
-    columns["regime"] = _REGIMES[np.nan_to_num(results["regime"]).astype(int)].tolist()
-    return Part(output_format.encode(columns), Tally.of(rows, results))

@@ -2,7 +2,6 @@
 
 import pickle
 import warnings
-from collections import ChainMap
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import Executor, ProcessPoolExecutor
 from dataclasses import asdict, replace
@@ -15,21 +14,20 @@ import pandas as pd
 from formulations import InputError
 from formulations.inputs import CURVE_INPUT
 from formulations.schema import schema_for
-from runners.batch.chunks import Chunk, Results, Work, blocks_of, chunk_rows
+from runners.batch.chunks import Chunk, Results, Work, cut
 from runners.batch.dispatch import solve_in_order
 from runners.batch.shared import Shared, simulated_total, solve_shared
-from runners.batch.workers import Borrowed, Workers
+from runners.batch.workers import CallersExecutor, Workers
 from runners.options import DEFAULT_SOLVER, Options
 from runners.results import CHOSEN_DAYS, TEXT_COLUMNS
 from runners.tables import headers, sizes
 from runners.tables.cells import Cells, Table
-from runners.tables.data_frames import frame_table
+from runners.tables.data_frames import frame_table, warn_of_inputs_in_index
 from runners.tables.inspection import find_non_items, lay_out
 from runners.tables.layout import Layout
-from runners.tables.needs import UNUSED_WEEK
 from runners.tables.non_data_rows import drop
 from runners.tables.records import allowing_for_customize
-from runners.tables.rows import CheckedRows, check_rows
+from runners.tables.rows import CheckedRows, check_rows, first_of_each
 from runners.tables.sources import read_options
 from runners.tables.survey import AmbiguityError
 from runners.tables.time_column import TIME_UNIT
@@ -93,6 +91,7 @@ def solve_table(
     solver_for(options)
     reading = read_options(rename, time_unit, schema=schema)
     table = frame_table(frame, _NAME, reading)
+    warn_of_inputs_in_index(frame, schema, _warn)
     non_data = find_non_items(table, schema)
     table = drop(table, non_data, _warn)
     skipped = {
@@ -111,11 +110,17 @@ def solve_table(
     items = frame.iloc[np.delete(np.arange(len(frame)), list(skipped))] if skipped else frame
     if layout.units.is_restated:
         frame = _in_run_units(frame, table, layout, list(skipped))
+    records = _records(items) if customize else None
     if not shared.limits:
-        return _join(frame, _solve_apart(items, table, layout, options, executor), layout, skipped)
+        work = Work(layout, options, _results_and_warnings)
+        if isinstance(executor, ProcessPoolExecutor):
+            curves = items.iloc[:, layout.inputs[CURVE_INPUT]] if CURVE_INPUT in layout.inputs else None
+            _require_picklable([work, curves, records])
+        return _join(frame, _solve_chunks(work, table, records, executor), layout, skipped)
     pieces = [check_rows(block.cells(), layout) for block in table.blocks()]
-    _warn_once_each(map(_cautions, pieces))
-    results, summary = solve_shared(pieces, _NAME, options, shared, _records(items) if customize else None)
+    for warning in first_of_each(rows.warnings for rows in pieces):
+        _warn(warning)
+    results, summary = solve_shared(pieces, _NAME, options, shared, records)
     joined = _join(frame, results, layout, skipped)
     joined.attrs["shared"] = asdict(summary)
     if (total := simulated_total(results)) is not None:
@@ -156,46 +161,32 @@ def _inputs_only(cells: Cells, layout: Layout) -> Cells:
     )
 
 
-def _solve_apart(
-    frame: pd.DataFrame, table: Table, layout: Layout, options: Options, executor: Executor | None
+def _solve_chunks(
+    work: Work, table: Table, records: list[dict[Any, Any]] | None, executor: Executor | None
 ) -> list[Results]:
+    def blocks() -> Iterator[Cells]:
+        return (_inputs_only(block.cells(), work.layout) for block in table.blocks())
+
     def chunks() -> Iterator[Chunk]:
-        start = 0
-        for whole in blocks_of(table, layout, options):
-            block = _inputs_only(whole.cells(), layout)
-            records = _records(frame.iloc[start : start + block.size]) if options.customize else None
-            if isinstance(executor, ProcessPoolExecutor):
-                curves = (
-                    block.cells().columns[layout.inputs[CURVE_INPUT]] if CURVE_INPUT in layout.inputs else []
-                )
-                _require_picklable([replace(options, variations=()), curves, records])
-            for first in range(0, max(block.size, 1), step := chunk_rows(layout, options)):
-                yield Chunk(block, first, min(first + step, block.size), records)
-            start += block.size
+        done = 0
+        for chunk in cut(replace(table, blocks=blocks), work.layout, work.options):
+            yield replace(chunk, records=records and records[done : done + chunk.size])
+            done += chunk.size
 
-    workers = Workers() if executor is None else Borrowed(executor, _warn)
-    outcomes = solve_in_order(Work(layout, options, _results_and_cautions), chunks(), workers, _warn)
-    results, cautions = zip(*chain.from_iterable(outcomes), strict=True)
-    _warn_once_each(cautions)
+    workers = Workers() if executor is None else CallersExecutor(executor, _warn)
+    outcomes = solve_in_order(work, chunks(), workers, _warn)
+    results, row_warnings = zip(*chain.from_iterable(outcomes), strict=True)
+    for warning in first_of_each(row_warnings):
+        _warn(warning)
     return list(results)
-
-
-def _warn_once_each(cautions: Iterable[dict[str, str]]) -> None:
-    for caution in ChainMap(*cautions).values():
-        _warn(caution)
 
 
 def _records(frame: pd.DataFrame) -> list[dict[Any, Any]]:
     return [dict(zip(frame.columns, row, strict=True)) for row in frame.itertuples(index=False, name=None)]
 
 
-def _results_and_cautions(rows: CheckedRows, results: Results) -> tuple[Results, dict[str, str]]:
-    return results, _cautions(rows)
-
-
-def _cautions(rows: CheckedRows) -> dict[str, str]:
-    """A frame has no summary, so a week that is given and not planned gets a warning."""
-    return rows.cautions | {reason: reason for reason in rows.unused if reason == UNUSED_WEEK}
+def _results_and_warnings(rows: CheckedRows, results: Results) -> tuple[Results, dict[str, str]]:
+    return results, rows.warnings
 
 
 def _require_picklable(value: object) -> None:

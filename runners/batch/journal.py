@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from formulations import InputError
-from runners.batch.chunks import Part
+from runners.batch.output_columns import Part
 from runners.batch.summary import Tally
 from runners.tables.output import open_private
 

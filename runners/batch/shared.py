@@ -11,6 +11,7 @@ from runners.options import Options
 from runners.tables.needs import RANDOM_DEMAND_INPUTS
 from runners.tables.progress import progress_bar
 from runners.tables.rows import CheckedRows
+from runners.tables.sources import no_rows_error
 
 if TYPE_CHECKING:
     from runners.engine.groups import Records
@@ -42,6 +43,8 @@ def solve_shared(
     from runners.engine.joint import RowError, solve_jointly
     from runners.simulation.plans import with_simulation
 
+    if not any(rows.size for rows in pieces):
+        raise no_rows_error(table_name)
     for rows in pieces:
         if rows.problems:
             raise InputError(f"{table_name}, {rows.first_problem}; a shared plan needs every row to be valid")

@@ -76,7 +76,7 @@ class Processes(Workers):
         self._pool = None
 
 
-class Borrowed(Workers):
+class CallersExecutor(Workers):
     """The caller's executor, which stays open. If it breaks for good, processes of ours finish the work."""
 
     def __init__(self, executor: Executor, warn: Warn) -> None:

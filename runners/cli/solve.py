@@ -49,7 +49,8 @@ def solve(
         simulation=simulation, **proof,
     )  # fmt: skip
     # JSON has no infinity, which a shadow price can be.
-    columns = {name: "inf" if cell == math.inf else cell for name, cell in result.to_dict().items()}
+    infinite = (math.inf, -math.inf)
+    columns = {name: str(cell) if cell in infinite else cell for name, cell in result.to_dict().items()}
     print(json.dumps(columns, indent=2) if as_json else describe(result, edit))
     if result.status in UNANSWERED:
         raise typer.Exit(1)

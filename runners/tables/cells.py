@@ -139,14 +139,16 @@ class Table:
     is_delimited: bool = False
     #: Whether cells may be a `LabelledPercent`.
     has_formats: bool = False
-    #: Each column's Arrow type, for a Parquet file.
-    types: list[Any] | None = None
     #: By position: the heading in the file, where `header` differs from it.
     typed: dict[int, str] = field(default_factory=dict)
     #: The row above the header, which may hold units.
     above: Sequence[Any] = ()
     #: By position: what a row of units says of a column.
     units: dict[int, str] = field(default_factory=dict)
+
+    def first_cells(self) -> Cells | None:
+        """The first block that has a row."""
+        return next((cells for block in self.blocks() if (cells := block.cells()).size), None)
 
     def heading(self, position: int) -> str:
         """A heading as the user knows it."""

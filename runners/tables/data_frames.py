@@ -5,8 +5,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from formulations.schema import Schema
 from runners.tables import sizes
-from runners.tables.cells import Cells, Column, ReadOptions, Table
+from runners.tables.cells import Cells, Column, ReadOptions, Table, Warn, quoted
+from runners.tables.headers import input_of
 from runners.tables.renaming import renamed
 
 if TYPE_CHECKING:
@@ -24,6 +26,13 @@ def frame_table(frame: "pd.DataFrame", name: str, options: ReadOptions, every_re
 
     table = Table(name, [str(label) for label in frame.columns], blocks, place="row")
     return renamed(table, options.rename, every_rename)
+
+
+def warn_of_inputs_in_index(frame: "pd.DataFrame", schema: Schema, warn: Warn) -> None:
+    columns = {input_of(heading, schema) for heading in frame.columns}
+    for level in frame.index.names:
+        if input_of(level, schema) not in (None, *columns):
+            warn(f"the index {quoted(level)} only labels the rows; for it to be an input, call reset_index()")
 
 
 def _cells(series: "pd.Series") -> Column:

@@ -113,9 +113,9 @@ def output_names(headings: dict[int, str], displaced: Iterable[int] = ()) -> dic
     return names
 
 
-def with_result_names(header: Collection[str]) -> list[str]:
+def with_result_names(header: Collection[str], names: Iterable[str] = RESULT_NAMES) -> list[str]:
     """A results header as we wrote it, where someone has since changed its letter case or spacing."""
-    missing = {plain_spelling(name): name for name in RESULT_NAMES if name not in header}
+    missing = {plain_spelling(name): name for name in names if name not in header}
     # From the right, since the user's own columns come first.
     return [missing.pop(plain_spelling(heading), heading) for heading in reversed(list(header))][::-1]
 

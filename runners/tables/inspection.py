@@ -116,8 +116,7 @@ def _check_header(table: Table, layout: Layout, located: dict[str, int], warn: W
             raise InputError(
                 f"{table.name}: column {quoted(heading)}: discounts count from 1 to {MOST_DISCOUNTS}"
             )
-    first = next((cells for block in table.blocks() if (cells := block.cells()).size), None)
-    missing = missing_inputs(first or Cells([1], [["1"]] * len(table.header)), layout)
+    missing = missing_inputs(table.first_cells() or Cells([1], [["1"]] * len(table.header)), layout)
     suggestions = suggest(table, unused, layout.schema, located, missing)
     meant = {each.name: f" (is it {quoted(each.heading)}?)" for each in suggestions if each.name}
     flags = " ".join(each.flag for each in suggestions if each.name)

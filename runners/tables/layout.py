@@ -66,7 +66,7 @@ class Layout:
         names = set(self.input_names)
         return set(self.schema.results(names)) - set(self.schema.results(names - self.unfilled))
 
-    def making_way(self, results: Collection[str]) -> Self:
+    def avoiding(self, results: Collection[str]) -> Self:
         """With a prefix on each of the user's columns that is named like one of these."""
         taken = {*results, *self.output_names}
         kept = {at: prefixed(name, taken) if name in results else name for at, name in self.kept.items()}

@@ -88,7 +88,9 @@ def unused_inputs(columns: Columns, schema: Schema) -> dict[str, int]:
     weekly, has_both = values.given(DELIVERY_DAYS), values.given("demand_sd") & values.given("dispersion")
     rows = {
         UNUSED_WEEK: ~weekly & values.given(*WEEKDAY_DEMANDS),
-        "dispersion is not used without delivery_days, as demand_sd is given": ~weekly & has_both,
-        "demand_sd is not used with delivery_days, as dispersion is given": weekly & has_both,
+        "the variance of demand comes from demand_sd; dispersion is for rows with delivery_days": has_both
+        & ~weekly,
+        "the variance of demand comes from dispersion; demand_sd is for rows without delivery_days": has_both
+        & weekly,
     }
     return {reason: count for reason, mask in rows.items() if (count := int(mask.sum()))}

@@ -10,7 +10,7 @@ import numpy as np
 
 from formulations import InputError
 from runners.tables.cells import CellBlock, Cells, Column, Table, Warn, as_text, as_texts, quoted, take
-from runners.tables.delimited import TextBlock
+from runners.tables.formats.delimited import TextBlock
 from runners.tables.headers import input_of
 from runners.tables.number_text import is_numeric, means_empty, parse_numbers
 from runners.tables.totals import STEMS, Window, find_totals

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from formulations import InputError
-from formulations.inputs import Input, plain_spelling
+from formulations.inputs import Input
 from formulations.variations.week import LEVELS
 from runners.results import CHOSEN_DAYS, SHADOW_PREFIX, STATUSES, VALUE_PREFIX
 from runners.tables import headers
@@ -87,7 +87,7 @@ def _results(table: Table, options: ReadOptions, remedy: str, path: Path | None 
     # Before the results stand the user's own columns, which may share a name with a result that this run lacks.
     first = min(map(header.index, ("status", "price", "profit")))
     called_for = options.schema.results(inputs)
-    header = _respelled(header, [*NUMBERS, *TEXTS, *FITTED, *called_for])
+    header = headers.with_result_names(header, [*NUMBERS, *TEXTS, *FITTED, *called_for])
     starts = {name: 0 if name in called_for or name in headers.RESULT_NAMES else first for name in header}
     added = _added(header, called_for, {*NUMBERS, *TEXTS, *LABELS, *inputs})
     for name in (*NUMBERS, *added):
@@ -101,12 +101,6 @@ def _results(table: Table, options: ReadOptions, remedy: str, path: Path | None 
     return ResultsTable(
         table.name, entries, added, period, "kept_profit" in header, columns.read(path, options)
     )
-
-
-def _respelled(header: list[str], names: list[str]) -> list[str]:
-    missing = {plain_spelling(name): name for name in names if name not in header}
-    # From the right, since the user's own columns come first.
-    return [missing.pop(plain_spelling(heading), heading) for heading in reversed(header)][::-1]
 
 
 def _added(header: list[str], called_for: list[str], known: set[str]) -> list[str]:

@@ -17,7 +17,7 @@ from runners.tables.conversion import CASE_SIZE, SENSITIVITY
 from runners.tables.formulas import unescape
 from runners.tables.grid import grid_columns, grid_size
 from runners.tables.layout import Layout
-from runners.tables.needs import DELIVERY_DAYS, assumptions, lacking, unmet_needs, unused_inputs
+from runners.tables.needs import DELIVERY_DAYS, UNUSED_WEEK, assumptions, lacking, unmet_needs, unused_inputs
 from runners.tables.number_text import Numbers, means_empty, no_percentage, parse_numbers, plain_number
 from runners.tables.survey import OTHER_STYLE
 from runners.tables.time_column import TIME_UNIT
@@ -49,6 +49,16 @@ class CheckedRows:
     def size(self) -> int:
         return len(self.places)
 
+    @property
+    def valid(self) -> np.ndarray:
+        """The positions of the rows without a problem."""
+        return np.delete(np.arange(self.size), list(self.problems))
+
+    @property
+    def warnings(self) -> dict[str, str]:
+        """For a caller that prints no summary: the cautions, and a week that is given but not planned."""
+        return self.cautions | {reason: reason for reason in self.unused if reason == UNUSED_WEEK}
+
     def name_row(self, position: int) -> str:
         return f"{self.place} {self.places[position]!r}"
 
@@ -57,9 +67,9 @@ class CheckedRows:
         return self.problems[min(self.problems)]
 
 
-def cautions_of(pieces: Iterable[CheckedRows]) -> list[str]:
-    """The first of each kind."""
-    return list(ChainMap(*(rows.cautions for rows in pieces)).values())
+def first_of_each(warnings: Iterable[dict[str, str]]) -> list[str]:
+    """From the `warnings` of each piece of a table."""
+    return list(ChainMap(*warnings).values())
 
 
 def check_rows(cells: Cells, layout: Layout, start: int = 0, stop: int | None = None) -> CheckedRows:

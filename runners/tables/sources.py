@@ -10,16 +10,16 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from formulations import InputError
-from runners.tables.binary_workbooks import read_xls
 from runners.tables.cells import ReadOptions, Table, Warn
 from runners.tables.data_frames import frame_table
-from runners.tables.delimited import read_delimited
 from runners.tables.files import rereadable
-from runners.tables.json_rows import read_json
-from runners.tables.parquet import read_parquet
+from runners.tables.formats.binary_workbooks import read_xls
+from runners.tables.formats.delimited import read_delimited
+from runners.tables.formats.json_rows import read_json
+from runners.tables.formats.parquet import read_parquet
+from runners.tables.formats.workbook import read_workbook
 from runners.tables.renaming import renamed, renames
 from runners.tables.unit_text import period_named
-from runners.tables.workbook import read_workbook
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -69,15 +69,23 @@ def _as_saved(path: Path, name: str, options: ReadOptions, warn: Warn) -> Table:
         head = file.read(256)
     if head.startswith(b"%PDF"):
         raise InputError(f"{name} is a PDF; save the table as .xlsx or CSV")
-    if head.startswith(b"PK\x03\x04"):
-        return read_workbook(path, name, options, warn)
-    if head.startswith(b"\xd0\xcf\x11\xe0"):
-        return read_xls(path, name, options, warn)
-    if options.sheet is not None:
+    is_zipped, is_xls = head.startswith(b"PK\x03\x04"), head.startswith(b"\xd0\xcf\x11\xe0")
+    is_parquet = head.startswith(b"PAR1")
+    is_json = bool(_JSON.match(head.translate(None, b"\xef\xbb\xbf\xff\xfe\0 \t\r\n")))
+    is_binary = is_zipped or is_xls or is_parquet
+    if options.sheet is not None and not (is_zipped or is_xls):
         raise InputError(f"--sheet is for workbooks, and {name} is not one")
-    if head.startswith(b"PAR1"):
+    if options.encoding and is_binary:
+        warn(f"--encoding has no effect on {name}, which is not a text file")
+    if options.delimiter and (is_binary or is_json):
+        warn(f"--delimiter has no effect on {name}, which is not delimited text")
+    if is_zipped:
+        return read_workbook(path, name, options, warn)
+    if is_xls:
+        return read_xls(path, name, options, warn)
+    if is_parquet:
         return read_parquet(path, name)
-    if _JSON.match(head.translate(None, b"\xef\xbb\xbf\xff\xfe\0 \t\r\n")):
+    if is_json:
         return read_json(path, name, options, warn)
     if _JSON_BELOW_REMARKS.match(head):
         raise InputError(f"{name} has a comment or a ``` line above its JSON; leave only the JSON")

@@ -90,7 +90,7 @@ def suggest(
     }
     results = {*RESULT_NAMES, *schema.results(schema.inputs)}
     is_results = is_results_header(table.header)
-    cells = next((rows for block in table.blocks() if (rows := block.cells()).size), None) if unused else None
+    cells = table.first_cells() if unused else None
     found: list[Suggestion] = []
     guesses: list[Suggestion] = []
     for position in unused:

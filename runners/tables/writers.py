@@ -13,13 +13,13 @@ import orjson
 
 from formulations import InputError
 from runners.tables.cells import Column, as_list, as_texts, is_floats
+from runners.tables.formats.json_rows import encode_json_lines
+from runners.tables.formats.parquet import arrow, encode_parquet, write_parquet
+from runners.tables.formats.workbook import excel
+from runners.tables.formats.workbook_writer import encode_workbook, write_workbook
 from runners.tables.formulas import escape_all
-from runners.tables.json_rows import encode_json_lines
 from runners.tables.number_text import Numbers, format_floats
 from runners.tables.output import open_output
-from runners.tables.parquet import arrow, encode_parquet, write_parquet
-from runners.tables.workbook import excel
-from runners.tables.workbook_writer import encode_workbook, write_workbook
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -9,15 +9,15 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import chain, islice, repeat
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from formulations import InputError
 from formulations.inputs import INPUTS
 from runners.tables import sizes
 from runners.tables.cells import Cells, ReadOptions, Table, Warn, quoted
-from runners.tables.encoding import detect_encoding
+from runners.tables.formats.encoding import detect_encoding
+from runners.tables.formats.sheets import column_of_names, refuse_late_header, transposed, trimmed
 from runners.tables.headers import find_header, header_score, input_of, sought_headings
-from runners.tables.sheets import column_of_names, refuse_late_header, transposed, trimmed
 
 _DELIMITERS = ",;\t|"
 _SEP_LINE = re.compile(r'"?sep=(.)"?[,;\t ]*\s*', re.IGNORECASE)
@@ -64,18 +64,17 @@ class TextBlock:
         return self._split_plain() or self._parse()
 
     def _split_plain(self) -> Cells | None:
-        """Faster than the csv module, for full rows without quotes."""
+        """Faster than the csv module, for full rows that have a first cell and no quotes."""
         delimiter, width = self.dialect.delimiter, self.dialect.width
         text = self.text.replace("\r\n", "\n") if "\r" in self.text else self.text
         if '"' in text or "\r" in text or self.dialect.spaced:
             return None
-        lines = text.removesuffix("\n").split("\n")
-        flat = delimiter.join(lines).split(delimiter)
-        are_full = set(map(str.count, lines, repeat(delimiter))) == {width - 1}
-        if not (are_full and all(map(str.strip, lines, repeat(_PADDING + delimiter)))):
+        # Each line end becomes a cell, and these stand in one column only if every row is full.
+        flat = (text.removesuffix("\n") + "\n").replace("\n", f"{delimiter}\n{delimiter}").split(delimiter)
+        *columns, ends = (flat[position : -1 : width + 1] for position in range(width + 1))
+        if ends != ["\n"] * self.size or not all(map(str.strip, columns[0], repeat(_PADDING))):
             return None
-        places = range(self.first_line, self.first_line + len(lines))
-        return Cells(places, [flat[position::width] for position in range(width)])
+        return Cells(range(self.first_line, self.first_line + self.size), columns)
 
     def _parse(self) -> Cells:
         width = self.dialect.width
@@ -100,6 +99,16 @@ class TextBlock:
             f"{len(row)} cells under {width} headings, ending in {quoted(delimiter.join(row[width - 1 :]))}; "
             f"put quotes around a value that contains {delimiter!r}"
         )
+
+
+class _Header(NamedTuple):
+    """As one delimiter gives it."""
+
+    cells: list[str]
+    #: The number of lines up to its end.
+    lines: int
+    dialect: Dialect
+    row_above: list[str]
 
 
 def read_delimited(path: Path, name: str, options: ReadOptions, warn: Warn) -> Table:
@@ -127,7 +136,7 @@ def read_delimited(path: Path, name: str, options: ReadOptions, warn: Warn) -> T
     if not candidates:
         raise InputError(f"{name} is empty")
     header, skipped, dialect, above = max(
-        candidates, key=lambda found: (header_score(found[0], sought), len(found[0]))
+        candidates, key=lambda found: (header_score(found.cells, sought), len(found.cells))
     )
     sizes.check_width(len(header), name)
     if not header_score(header, sought):
@@ -136,6 +145,7 @@ def read_delimited(path: Path, name: str, options: ReadOptions, warn: Warn) -> T
             refuse_late_header(name, "line", enumerate(split, 1), sought)
 
     # A table is gone through several times, but only the first pass has to look at each line.
+    # It notes each block's characters, first line and rows.
     cuts: list[tuple[int, int, int]] = []
 
     def blocks() -> Iterator[TextBlock]:
@@ -160,10 +170,7 @@ def _checked_delimiter(delimiter: str | None) -> str | None:
     return delimiter
 
 
-def _read_top(
-    top: list[str], delimiter: str, name: str, sought: frozenset[str]
-) -> tuple[list[str], int, Dialect, list[str]] | None:
-    """The header that this delimiter gives, the number of lines up to its end, the dialect and the row above."""
+def _read_top(top: list[str], delimiter: str, name: str, sought: frozenset[str]) -> _Header | None:
     dialect = Dialect(delimiter, spaced=True)
     reader = dialect.reader(top)
     rows: list[list[str]] = []
@@ -190,7 +197,7 @@ def _read_top(
     typed = "".join(top[ends[position] : ends[position + 1]])
     spaced = typed.count(delimiter + " ") >= max(len(header) // 2, 1) or delimiter == " "
     dialect = replace(dialect, spaced=spaced, width=len(header), padded_width=padded_width)
-    return header, ends[position + 1], dialect, rows[position - 1] if position else []
+    return _Header(header, ends[position + 1], dialect, rows[position - 1] if position else [])
 
 
 def _blocks(lines: Iterator[str], first_line: int, dialect: Dialect, name: str) -> Iterator[TextBlock]:

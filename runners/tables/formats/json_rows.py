@@ -10,15 +10,15 @@ import orjson
 
 from formulations import InputError
 from runners.tables import sizes
-from runners.tables.cells import Cells, Column, ReadOptions, Table, Warn, as_text
-from runners.tables.encoding import detect_encoding
+from runners.tables.cells import Cells, Column, ReadOptions, Table, Warn, as_text, quoted
+from runners.tables.formats.encoding import detect_encoding
 from runners.tables.headers import input_of
 from runners.tables.values import python_values
 
 
 def read_json(path: Path, name: str, options: ReadOptions, warn: Warn) -> Table:
     encoding = detect_encoding(path, name, options.encoding, warn, longest_line=sizes.MAX_WORKBOOK_BYTES)
-    array = _array(path, name, encoding)
+    array = _array(path, name, encoding, warn)
 
     def objects() -> Iterator[tuple[int, dict[str, Any]]]:
         if array is not None:
@@ -42,7 +42,7 @@ def read_json(path: Path, name: str, options: ReadOptions, warn: Warn) -> Table:
     return Table(name, list(keys), blocks, place="line" if array is None else "object")
 
 
-def _array(path: Path, name: str, encoding: str) -> list[dict[str, Any]] | None:
+def _array(path: Path, name: str, encoding: str, warn: Warn) -> list[dict[str, Any]] | None:
     """The objects of a file that is one JSON document, held in memory; None for JSON Lines."""
     with path.open(encoding=encoding) as file:
         first, *others = islice(filter(str.strip, file), 2)
@@ -56,14 +56,22 @@ def _array(path: Path, name: str, encoding: str) -> list[dict[str, Any]] | None:
     except orjson.JSONDecodeError as error:
         raise InputError(f"{name}, line {error.lineno}: this is not JSON ({error.msg})") from error
     if isinstance(found, dict):
-        # As in {"items": [...]}. With an input beside it, the list is part of one item.
-        lists = [
-            value for value in found.values() if isinstance(value, list) and value and _are_objects(value)
-        ]
-        found = lists[0] if len(lists) == 1 and not any(map(input_of, found)) else [found]
+        found = _rows_in(found, name, warn)
     if not _are_objects(found):
         raise InputError(f'{name} must be an array of objects, one for each row: [{{"a": 200, ...}}, ...]')
     return found
+
+
+def _rows_in(document: dict[str, Any], name: str, warn: Warn) -> list[Any]:
+    """The list in {"items": [...]}. With an input beside it, that list is part of one item."""
+    lists = [
+        key for key, value in document.items() if isinstance(value, list) and value and _are_objects(value)
+    ]
+    if len(lists) != 1 or any(map(input_of, document)):
+        return [document]
+    if others := [quoted(key) for key in document if key not in lists]:
+        warn(f"{name}: only the list {quoted(lists[0])} was read, and not {', '.join(others[:10])}")
+    return document[lists[0]]
 
 
 def _are_objects(values: list[Any]) -> bool:

@@ -15,11 +15,11 @@ from typing import Any, BinaryIO
 from formulations import InputError
 from runners.extras import require
 from runners.tables import sizes
-from runners.tables.binary_workbooks import read_xlsb
 from runners.tables.cells import ReadOptions, Table, Warn, quoted
-from runners.tables.open_document import CONTENT, read_open_document
-from runners.tables.sheets import NumberedRows, trimmed, workbook_table
-from runners.tables.workbook_cells import as_shown, labelled_kind
+from runners.tables.formats.binary_workbooks import read_xlsb
+from runners.tables.formats.open_document import CONTENT, read_open_document
+from runners.tables.formats.sheets import NumberedRows, trimmed, workbook_table
+from runners.tables.formats.workbook_cells import as_shown, labelled_kind
 
 _CONTROL_CODE = re.compile(r"_x(00[01][0-9A-F]|FFF[EF]|005[Ff])_")
 _STRINGS = "xl/sharedStrings.xml"

@@ -15,8 +15,8 @@ from xml.etree.ElementTree import Element, iterparse, parse
 from formulations import InputError
 from runners.tables import sizes
 from runners.tables.cells import Percentage, ReadOptions, Table, Warn, is_blank
-from runners.tables.sheets import NumberedRows, workbook_table
-from runners.tables.workbook_cells import GENERAL, as_shown, labelled_kind, whole_if_whole
+from runners.tables.formats.sheets import NumberedRows, workbook_table
+from runners.tables.formats.workbook_cells import GENERAL, as_shown, labelled_kind, whole_if_whole
 
 CONTENT = "content.xml"
 _OFFICE, _TABLE, _TEXT, _STYLE, _NUMBER = (

@@ -14,8 +14,8 @@ import orjson
 from formulations import InputError
 from runners.tables.cells import Column, LabelledPercent, Percentage, as_text, quoted
 from runners.tables.files import using_temporary_folder
+from runners.tables.formats.workbook import excel
 from runners.tables.values import python_values
-from runners.tables.workbook import excel
 
 MAX_SHEET_ROWS = 1_048_575
 _MAX_CELL_CHARACTERS = 32_767

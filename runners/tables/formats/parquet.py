@@ -11,8 +11,7 @@ from formulations import InputError
 from runners.extras import require
 from runners.tables import sizes
 from runners.tables.cells import Cells, Column, Table, as_list, as_text, is_floats
-from runners.tables.layout import Layout
-from runners.tables.number_text import Numbers, parse_numbers
+from runners.tables.number_text import Numbers
 
 _CHUNKS_IN_A_ROW_GROUP = 8
 
@@ -48,17 +47,7 @@ def read_parquet(path: Path, name: str) -> Table:
                 yield Cells(range(first, first + len(batch)), columns)
                 first += len(batch)
 
-    return Table(name, schema.names, blocks, place="row", types=types)
-
-
-def inputs_with_text(table: Table, layout: Layout) -> frozenset[str]:
-    """The input columns with a cell that is no number. A Parquet column has one type, so these stay text."""
-    positions = set(layout.numbers.values())
-    found: set[int] = set()
-    for block in table.blocks():
-        columns = block.cells().columns
-        found |= {at for at in positions - found if parse_numbers(columns[at], layout.style).unreadable}
-    return frozenset(layout.kept[position] for position in found)
+    return Table(name, schema.names, blocks, place="row")
 
 
 def encode_parquet(columns: dict[str, Column], text_inputs: frozenset[str]) -> bytes:

@@ -11,8 +11,8 @@ from formulations import InputError
 from runners.extras import require
 from runners.tables import sizes
 from runners.tables.cells import ReadOptions, Table, Warn, quoted
-from runners.tables.sheets import NumberedRows, trimmed, workbook_table
-from runners.tables.workbook_cells import GENERAL, as_shown, labelled_kind, whole_if_whole
+from runners.tables.formats.sheets import NumberedRows, trimmed, workbook_table
+from runners.tables.formats.workbook_cells import GENERAL, as_shown, labelled_kind, whole_if_whole
 
 
 def read_xls(path: Path, name: str, options: ReadOptions, warn: Warn) -> Table:
