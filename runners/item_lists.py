@@ -41,6 +41,7 @@ def item_list(
         items = list(source) if isinstance(source, Iterable) else [source]
         if not all(isinstance(item, Item) for item in items):
             raise InputError("items must be a file, a DataFrame, an Item or a list of Items")
+        reading.warn_without_table(warn)
         items = [item.replace(variations=own) for item in items] if own else items
         return ItemList(items, [item.to_dict() for item in items] if with_rows else None)
     pieces, layout = valid_rows(source, reading, allowing_for_customize(warn) if with_rows else warn, fill)

@@ -1,4 +1,4 @@
-"""Keeping the workers busy, the results in order, and a crash to the row that caused it."""
+"""Handing chunks to the workers, returning their results in order, and finding the row that crashes one."""
 
 from collections import deque
 from collections.abc import Generator, Iterable

@@ -78,15 +78,15 @@ def solve_table(
         raise InputError(f"solve_table takes a pandas DataFrame, not a {type(frame).__name__}")
     schema = schema_for(variations)
     options = Options(
-        solver,
-        dict(solver_options or {}),
-        cross_check,
-        customize,
-        schema.own,
-        prove,
-        prove_seconds,
-        starts,
-        simulation,
+        solver=solver,
+        solver_options=dict(solver_options or {}),
+        cross_check=cross_check,
+        customize=customize,
+        variations=schema.own,
+        prove=prove,
+        prove_seconds=prove_seconds,
+        starts=starts,
+        simulation=simulation,
     )
     solver_for(options)
     reading = read_options(rename, time_unit, schema=schema)
@@ -100,11 +100,10 @@ def solve_table(
         for row, kind in rows.items()
     }
     try:
-        layout = replace(
-            lay_out(table, reading, allowing_for_customize(_warn) if customize else _warn), kept={}
-        )
+        layout = lay_out(table, reading, allowing_for_customize(_warn) if customize else _warn)
     except AmbiguityError as error:
         raise InputError(f"{error.problem}; turn that column into plain numbers under a plain name") from None
+    layout = replace(layout, kept={})  # the frame's own columns are joined on at the end
 
     shared = Shared(shared_space, shared_budget)
     items = frame.iloc[np.delete(np.arange(len(frame)), list(skipped))] if skipped else frame
@@ -204,7 +203,7 @@ def _join(
 ) -> pd.DataFrame:
     """`skipped` has the kind of each row that is no item, by position. They keep their place in the index."""
     results = pd.concat(map(pd.DataFrame, pieces), ignore_index=True)
-    results = results.drop(columns=list(layout.uncalled_results), errors="ignore")
+    results = results.drop(columns=list(layout.needless_results), errors="ignore")
     if skipped:
         results = results.set_axis(np.delete(np.arange(len(frame)), list(skipped))).reindex(range(len(frame)))
         results.loc[list(skipped), results.columns.intersection([*TEXT_COLUMNS, CHOSEN_DAYS])] = ""

@@ -55,7 +55,7 @@ def written_names(names: Iterable[str], layout: Layout, simulates: bool) -> list
     """The result columns that the table needs; each simulated one follows the result that it tests."""
     written = []
     for name in names:
-        if name not in layout.uncalled_results and name not in SIMULATED.values():
+        if name not in layout.needless_results and name not in SIMULATED.values():
             written += [name, SIMULATED[name]] if simulates and name in SIMULATED else [name]
     return written
 

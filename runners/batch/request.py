@@ -22,7 +22,6 @@ from runners.tables.records import allowing_for_customize
 from runners.tables.sources import print_warning
 
 _EXAMPLE = "the example"
-_FOR_A_FILE = ("rename", "decimal", "percent", "delimiter", "encoding", "sheet")
 #: Without any of these, a shop would order all the time.
 _LIMITING_ORDERS = ("order_cost", "fixed_cycle", "min_cycle", "cycle_step", "min_order", DELIVERY_DAYS)
 
@@ -49,9 +48,7 @@ def check_flags(request: Request) -> None:
     if request.source is not None:
         refuse_same_file(request.source, request.output)
     else:
-        for name in _FOR_A_FILE:
-            if getattr(request.reading, name):
-                print_warning(f"--{name} has no effect, as no file is read")
+        request.reading.warn_without_table(print_warning)
     used = {
         "--resume": request.resume,
         "--scheduler": request.scheduler,

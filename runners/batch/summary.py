@@ -21,6 +21,8 @@ _COLUMNS_SHOWN = 40
 
 @dataclass
 class Tally:
+    """The counts of one chunk or of many. It holds only what JSON can, for the journal."""
+
     statuses: dict[str, int] = field(default_factory=dict)
     checks: dict[str, int] = field(default_factory=dict)
     worst_gap: float = 0.0
@@ -31,8 +33,9 @@ class Tally:
     unused: dict[str, int] = field(default_factory=dict)
     #: How many rows `--simulate` gave a figure.
     simulated: int = 0
-    #: Of the optimal rows that `--prove` was for: how many got a gap and how many none, and the widest.
-    proofs: dict[str, int] = field(default_factory=dict)
+    #: Of the optimal rows that `--prove` was for: how many got a bound and how many none, and the widest gap.
+    with_bound: int = 0
+    without_bound: int = 0
     widest_gap: float = 0.0
 
     @classmethod
@@ -43,36 +46,38 @@ class Tally:
             for row in np.flatnonzero(results["status"] == status)[:_MESSAGES_SHOWN].tolist():
                 place = f"{rows.name_row(row)}: "
                 messages.setdefault(status, []).append(place + results["message"][row].removeprefix(place))
-        worst_gap = float(np.fmax.reduce(np.abs(results["cross_check_gap"]), initial=0.0))
         gaps = np.empty(0)
         if "global_gap" in results:
             gaps = results["global_gap"][
                 (results["status"] == "optimal") & np.isnan(results["optimality_gap"])
             ]
+        simulated = [results[name] for name in SIMULATED.values() if name in results]
         return cls(
-            dict(statuses),
-            dict(Counter(results["cross_check"].tolist())),
-            worst_gap,
-            messages,
-            rows.cautions,
-            rows.assumed,
-            rows.unused,
-            sum(int(np.isfinite(results[name]).sum()) for name in SIMULATED.values() if name in results),
-            dict(Counter(np.where(np.isnan(gaps), "open", "bounded").tolist())),
-            float(np.fmax.reduce(gaps, initial=0.0)),
+            statuses=dict(statuses),
+            checks=dict(Counter(results["cross_check"].tolist())),
+            worst_gap=float(np.fmax.reduce(np.abs(results["cross_check_gap"]), initial=0.0)),
+            messages=messages,
+            cautions=rows.cautions,
+            assumed=rows.assumed,
+            unused=rows.unused,
+            simulated=int(np.isfinite(simulated).sum()),
+            with_bound=int((~np.isnan(gaps)).sum()),
+            without_bound=int(np.isnan(gaps).sum()),
+            widest_gap=float(np.fmax.reduce(gaps, initial=0.0)),
         )
 
     def add(self, other: "Tally") -> None:
-        self.statuses = dict(Counter(self.statuses) + Counter(other.statuses))
-        self.checks = dict(Counter(self.checks) + Counter(other.checks))
+        self.statuses = _summed(self.statuses, other.statuses)
+        self.checks = _summed(self.checks, other.checks)
         self.worst_gap = max(self.worst_gap, other.worst_gap)
         for status, messages in other.messages.items():
             self.messages[status] = (self.messages.get(status, []) + messages)[:_MESSAGES_SHOWN]
         self.cautions = other.cautions | self.cautions
-        self.assumed = dict(Counter(self.assumed) + Counter(other.assumed))
-        self.unused = dict(Counter(self.unused) + Counter(other.unused))
+        self.assumed = _summed(self.assumed, other.assumed)
+        self.unused = _summed(self.unused, other.unused)
         self.simulated += other.simulated
-        self.proofs = dict(Counter(self.proofs) + Counter(other.proofs))
+        self.with_bound += other.with_bound
+        self.without_bound += other.without_bound
         self.widest_gap = max(self.widest_gap, other.widest_gap)
 
     @property
@@ -87,7 +92,7 @@ class Tally:
         counts = ", ".join(
             f"{self.statuses[status]:,} {status}" for status in STATUSES if status in self.statuses
         )
-        lines = [f"{self.rows:,} {'row' if self.rows == 1 else 'rows'} in {seconds:.1f} s: {counts}"]
+        lines = [f"{_counted(self.rows)} in {seconds:.1f} s: {counts}"]
         agree, disagree = self.checks.get("agree", 0), self.checks.get("disagree", 0)
         if agree or disagree:
             lines.append(
@@ -95,10 +100,10 @@ class Tally:
             )
         else:
             lines.append("cross-check: no row was compared")
-        if bounded := self.proofs.get("bounded"):
-            lines.append(f"global solver: {bounded:,} bounded; widest gap {self.widest_gap:.1e}")
-        if left := self.proofs.get("open"):
-            lines.append(f"global solver: no bound for {left:,}; see the message column")
+        if self.with_bound:
+            lines.append(f"global solver: {self.with_bound:,} bounded; widest gap {self.widest_gap:.1e}")
+        if self.without_bound:
+            lines.append(f"global solver: no bound for {self.without_bound:,}; see the message column")
         if simulates:
             rest = "; the others have no demand_sd, no plan, or a message that says why"
             lines.append(
@@ -111,7 +116,7 @@ class Tally:
             if more := self.statuses.get(status, 0) - len(shown):
                 lines.append(f"and {more:,} more {status}; see the message column")
         for reason, count in self.unused.items():
-            lines.append(f"on {count:,} {'row' if count == 1 else 'rows'}, {reason}")
+            lines.append(f"on {_counted(count)}, {reason}")
         return lines + self._assumptions()
 
     def _assumptions(self) -> list[str]:
@@ -126,7 +131,15 @@ class Tally:
         zeros = ", ".join(text for name, text in counted.items() if name in ASSUMED_ZERO)
         others = [text for name, text in counted.items() if name not in ASSUMED_ZERO]
         assumed = "; ".join([f"0 for {zeros}"] * bool(zeros) + others) or "nothing"
-        return [f"assumed for {shop_rows:,} shop {'row' if shop_rows == 1 else 'rows'}: {assumed}"]
+        return [f"assumed for {_counted(shop_rows, 'shop row')}: {assumed}"]
+
+
+def _summed(first: dict[str, int], second: dict[str, int]) -> dict[str, int]:
+    return dict(Counter(first) + Counter(second))
+
+
+def _counted(count: int, noun: str = "row") -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def describe_columns(layout: Layout) -> list[str]:

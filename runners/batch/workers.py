@@ -82,34 +82,34 @@ class CallersExecutor(Workers):
     def __init__(self, executor: Executor, warn: Warn) -> None:
         self._executor = executor
         self._warn = warn
-        self._successor: Processes | None = None
+        self._replacement: Processes | None = None
         self._is_dask = type(executor).__module__.startswith("distributed.")
 
     def capacity(self) -> int:
         # The rows are in memory already, and an executor does not say how many workers it has.
-        return self._successor.capacity() if self._successor else sys.maxsize
+        return self._replacement.capacity() if self._replacement else sys.maxsize
 
     def submit(self, function: Callable[[Any], Any], chunk: Any) -> Any:
-        if self._successor is None:
+        if self._replacement is None:
             try:
-                # Dask takes a task for pure, and would answer a second try with the first one's crash.
+                # Unless told otherwise, Dask caches a task, and answers a second try with the first one's crash.
                 return self._executor.submit(function, chunk, **({"pure": False} if self._is_dask else {}))
             except BrokenExecutor:
                 self._warn("a crash has broken the executor; the other rows are solved in new processes")
-                # Its start method is the one that the caller's script is known to bear, but has no public name.
-                self._successor = Processes(usable_cores(), getattr(self._executor, "_mp_context", None))
-        return self._successor.submit(function, chunk)
+                # Its start method is the one that the caller's script is known to work with, but has no public name.
+                self._replacement = Processes(usable_cores(), getattr(self._executor, "_mp_context", None))
+        return self._replacement.submit(function, chunk)
 
     def recover(self, futures: list[Any]) -> bool:
-        if self._successor:
-            return self._successor.recover(futures)
+        if self._replacement:
+            return self._replacement.recover(futures)
         if self._is_dask:
             wait(futures)  # a cancelled task would run on, and could crash the worker under an innocent one
         return self._is_dask  # a broken executor is failing its futures itself, and trips on a cancelled one
 
     def abandon(self, futures: list[Any]) -> None:
-        if self._successor:
-            self._successor.abandon(futures)
+        if self._replacement:
+            self._replacement.abandon(futures)
         else:
             super().abandon(futures)
 

@@ -61,16 +61,16 @@ def with_flags_for(args: Sequence[str], function: Callable[..., Any]) -> Callabl
         )
     if not args or "--help" in args:
         return function
-    # Typer is slow to build a flag. A near miss stays, so that an error can offer it.
+    # Typer is slow to build a flag. One that is spelled like a typed flag stays, so that an error can offer it.
     typed = [each.partition("=")[0] for each in args if each.startswith("--")]
-    idle = [
+    not_typed = [
         input_flag(entry).name
         for entry in BUILT_IN_SCHEMA.inputs.values()
         if not any(
             difflib.get_close_matches(flag(name), typed) for name in (entry.name, entry.symbol) if name
         )
     ]
-    return with_parameters(wrapper, idle, [])
+    return with_parameters(wrapper, not_typed, [])
 
 
 def _spellings(command: Any) -> set[str]:

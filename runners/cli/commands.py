@@ -12,8 +12,8 @@ COMMAND_GROUPS = {
 }
 COMMANDS = tuple(name for names in COMMAND_GROUPS.values() for name in names)
 #: Any other command has a module of its own name.
-_HOMES = {"solvers": "compare"}
+_MODULES = {"solvers": "compare"}
 
 
 def load_command(name: str) -> Callable[..., Any]:
-    return getattr(import_module(f"runners.cli.{_HOMES.get(name, name)}"), name)
+    return getattr(import_module(f"runners.cli.{_MODULES.get(name, name)}"), name)

@@ -104,6 +104,7 @@ class ItemFlags:
 
         if self.example:
             return Item.example().replace(variations=self.schema.own, **self.values)
+        # An input with a default is there to give the number of rows.
         axes = flag_axes({"unit_volume": 1, **self.values}, self.schema)
         if missing := lacking({axis.name: axis.values for axis in axes}, self.schema):
             shop = ". A shop may give just --current-price, --current-demand and --unit-cost"

@@ -17,7 +17,7 @@ from runners.cli.commands import COMMANDS, load_command
 from runners.cli.start_up import tune_process
 
 #: What a shell reports for a program that SIGPIPE has ended, as in `perishopt batch ... | head`.
-_READER_LEFT = 141
+_BROKEN_PIPE = 141
 
 
 def _show_version(wanted: bool) -> None:
@@ -64,11 +64,11 @@ def run(arguments: Sequence[str]) -> int:
     except InputError as error:
         return _fail(str(error))
     except BrokenPipeError:
-        return _READER_LEFT
+        return _BROKEN_PIPE
     except SystemExit as error:
         # Typer turns a broken pipe into an exit; so may the user's own code.
         if isinstance(error.__context__, BrokenPipeError):
-            return _READER_LEFT
+            return _BROKEN_PIPE
         return _fail(f"the run was cut short by a call to exit({error.code!r})")
     except OSError as error:
         cause = error.strerror or str(error)

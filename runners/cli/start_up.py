@@ -1,4 +1,4 @@
-"""What a command can spare itself before it starts."""
+"""Settings that shorten a command's start-up."""
 
 import gc
 import os

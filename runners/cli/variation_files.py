@@ -15,6 +15,7 @@ import typer
 
 from formulations import InputError, Variation
 from formulations.schema import Schema, schema_for
+from runners.cli.help_groups import VARIATIONS
 
 CustomizeFlag = Annotated[
     list[str] | None,
@@ -22,25 +23,25 @@ CustomizeFlag = Annotated[
         "--customize",
         metavar="FILE.py:function",
         help="Your own function, which edits each regime's Pyomo model; may be repeated.",
-        rich_help_panel="Variations",
+        rich_help_panel=VARIATIONS,
     ),
 ]
 
 
 def load_schema(specifications: Iterable[str] | None) -> Schema:
     """The built-in inputs, and those of these variations."""
-    return schema_for(list(dict.fromkeys(map(_variation, specifications or ()))))
+    return schema_for(list(dict.fromkeys(_load(_VARIATION, each) for each in specifications or ())))
 
 
 def load_customize(specifications: Iterable[str] | None) -> Callable[[Any], object] | None:
     """One function that calls each of these in turn."""
-    functions = tuple(dict.fromkeys(map(_function, specifications or ())))
+    functions = tuple(dict.fromkeys(_load(_FUNCTION, each) for each in specifications or ()))
     return _FromFiles(functions) if functions else None
 
 
 @dataclass(frozen=True)
 class _FromFiles:
-    """On the command line, a slip in a user's function is bad input, and gets its line and no traceback."""
+    """On the command line, an error in a user's function is bad input, and gets its line and no traceback."""
 
     functions: tuple[Any, ...]
 
@@ -49,27 +50,34 @@ class _FromFiles:
             try:
                 function(model)
             except Exception as error:
-                raise _located(error, inspect.unwrap(function).__code__.co_filename) from error
+                raise _with_line(error, inspect.unwrap(function).__code__.co_filename) from error
 
     def __repr__(self) -> str:
         return ", ".join(f"{each.__module__}.{each.__qualname__}" for each in self.functions)
 
 
-def _variation(specification: str) -> type[Variation]:
-    def is_variation(thing: Any) -> bool:
-        return isinstance(thing, type) and issubclass(thing, Variation) and thing is not Variation
+@dataclass(frozen=True)
+class _Kind:
+    """What a flag takes from a user's file, with the words for its errors."""
 
-    how = "--variation", "FILE.py:Name", "Variation", "no subclass of formulations.Variation"
-    return _chosen(specification, is_variation, *how)
+    flag: str
+    form: str
+    noun: str
+    none_found: str
+    is_wanted: Callable[[Any], bool]
 
 
-def _function(specification: str) -> Any:
-    return _chosen(specification, inspect.isfunction, "--customize", "FILE.py:function", "function", "none")
+def _is_variation(thing: Any) -> bool:
+    return isinstance(thing, type) and issubclass(thing, Variation) and thing is not Variation
 
 
-def _chosen(
-    specification: str, is_wanted: Callable[[Any], bool], flag: str, form: str, kind: str, nothing: str
-) -> Any:
+_VARIATION = _Kind(
+    "--variation", "FILE.py:Name", "Variation", "no subclass of formulations.Variation", _is_variation
+)
+_FUNCTION = _Kind("--customize", "FILE.py:function", "function", "none", inspect.isfunction)
+
+
+def _load(kind: _Kind, specification: str) -> Any:
     """The name may be left out if the file defines only one of that kind."""
     file, _, name = specification.rpartition(":")
     if not (file and name.isidentifier()):
@@ -80,19 +88,19 @@ def _chosen(
         reason = (
             f"{file} cannot be read: {error.strerror}" if Path(file).is_file() else f"there is no file {file}"
         )
-        raise InputError(f"{flag} takes {form}, and {reason}") from error
+        raise InputError(f"{kind.flag} takes {kind.form}, and {reason}") from error
     module = _module(Path(file), source)
-    found = {key: value for key, value in vars(module).items() if is_wanted(value)}
+    found = {key: value for key, value in vars(module).items() if kind.is_wanted(value)}
     own = [key for key, value in found.items() if value.__module__ == module.__name__]
     if not name and len(own) == 1:
         name = own[0]
     if name not in found:
-        lacks = f"no {kind} called {name}" if name else f"no single {kind}, so give {form}"
-        raise InputError(f"{file} has {lacks}; it has {', '.join(own or found) or nothing}")
+        lacks = f"no {kind.noun} called {name}" if name else f"no single {kind.noun}, so give {kind.form}"
+        raise InputError(f"{file} has {lacks}; it has {', '.join(own or found) or kind.none_found}")
     return found[name]
 
 
-def _located(error: Exception, file: str) -> InputError:
+def _with_line(error: Exception, file: str) -> InputError:
     lines = [each.lineno for each in traceback.extract_tb(error.__traceback__) if each.filename == file]
     where = f", line {lines[-1]}" if lines else ""
     return InputError(f"{file}{where}: {type(error).__name__}: {' '.join(str(error).split())}")
@@ -110,6 +118,6 @@ def _module(path: Path, source: bytes) -> ModuleType:
     try:
         exec(compile(source, path, "exec"), vars(module))
     except Exception as error:
-        raise _located(error, str(path)) from error
+        raise _with_line(error, str(path)) from error
     cloudpickle.register_pickle_by_value(module)  # a worker may be on another machine
     return module

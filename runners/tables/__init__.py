@@ -1,5 +1,8 @@
 """Reading and writing tables of items and results.
 
+`sources` opens a file as a `Table`, by one of the `formats`. `inspection` drops the rows that are no items, and
+works out the `Layout` of the columns. `rows` then checks a block of cells at a time, and `writers` writes.
+
 These details add to docs/reference/files.md:
 - Text may be separated by commas, semicolons, tabs or bars, or have a `sep=` line. It may be UTF-8, UTF-16 or
   UTF-32; a code page is guessed, with a warning.

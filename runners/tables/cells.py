@@ -51,6 +51,12 @@ class ReadOptions:
     #: The inputs, those of the user's variations among them.
     schema: Schema = BUILT_IN_SCHEMA
 
+    def warn_without_table(self, warn: Warn) -> None:
+        """For a run whose items come from no table."""
+        for name in ("rename", "decimal", "percent", "delimiter", "encoding", "sheet"):
+            if getattr(self, name):
+                warn(f"--{name} has no effect, as no table is read")
+
 
 @dataclass(frozen=True)
 class Cells:

@@ -86,7 +86,7 @@ def read_units(
             _refuse_other_dimension(column)
         _refuse_mixed_scales(list(columns.values()))
         in_cases = _counted_in_cases(columns, given)
-        timed = {
+        periods_stated = {
             name: each.unit.period
             for name, each in columns.items()
             if each.entry.unit.time and each.unit.period
@@ -94,21 +94,29 @@ def read_units(
         if time_unit:
             period: Period | None = period_named(time_unit)
         else:
-            period = _rows_period(list(by_row.values())) if by_row else _common_period(timed, columns)
+            period = (
+                _rows_period(list(by_row.values())) if by_row else _common_period(periods_stated, columns)
+            )
     except InputError as error:
         raise InputError(f"{table.name}: {error}") from None
     ratios: dict[str, Fraction | None] = {
-        name: own.days / period.days for name, own in timed.items() if period and own.days != period.days
+        name: own.days / period.days
+        for name, own in periods_stated.items()
+        if period and own.days != period.days
     }
     converted = [name for name in _CURVE_TERMS if name in ratios]
     for name in _CURVE_TERMS[:2]:
-        if period and converted and name in columns and name not in timed and not by_row:
+        if period and converted and name in columns and name not in periods_stated and not by_row:
             warn(
                 f"{columns[converted[0]].heading} is converted, but {columns[name].heading} states no unit, "
                 f"and is taken to be per {period.name} already"
             )
     if period and by_row.keys() - {period.days}:
-        ratios |= {name: None for name, each in columns.items() if each.entry.unit.time and name not in timed}
+        ratios |= {
+            name: None
+            for name, each in columns.items()
+            if each.entry.unit.time and name not in periods_stated
+        }
     changed = [name for name in columns if name in ratios or name in in_cases]
     conversions = {name: Conversion(ratios.get(name, Fraction(1)), name in in_cases) for name in changed}
     return Units(period, conversions, time_column, is_restated=bool(time_unit))
@@ -132,7 +140,7 @@ def stated_unit(table: Table, position: int, entry: Input) -> StatedUnit:
         return unit  # it says when a rate was measured
     is_total = is_sales or (span.is_bare and entry.unit.time == -1)
     if span.period is None or span.is_average or not is_total:
-        raise _open_span(table.heading(position), theirs or table.header[position], entry, span)
+        raise _unclear_span_error(table.heading(position), theirs or table.header[position], entry, span)
     return replace(unit, period=span.period, is_span=span.is_counted)
 
 
@@ -141,7 +149,7 @@ def _read(text: str, entry: Input) -> StatedUnit:
     return read_unit(" ".join(word for word in text.split() if word != entry.symbol))
 
 
-def _open_span(heading: str, typed: str, entry: Input, span: TimeSpan) -> InputError:
+def _unclear_span_error(heading: str, typed: str, entry: Input, span: TimeSpan) -> InputError:
     whole = span.period.name if span.period else "30 days"
     return InputError(
         f"column {quoted(heading)} names a stretch of time, {quoted(span.text)}, but not the time that each "
@@ -158,20 +166,21 @@ def _rows_period(periods: list[Period]) -> Period:
     return periods[0]
 
 
-def _common_period(timed: dict[str, Period], columns: dict[str, _Column]) -> Period | None:
+def _common_period(periods_stated: dict[str, Period], columns: dict[str, _Column]) -> Period | None:
     remedy = (
         "give --time-unit day, or whichever unit the columns that state none are in. The rest is converted to "
         "it, and the results are in it"
     )
-    if len({period.days for period in timed.values()}) > 1:
+    if len({period.days for period in periods_stated.values()}) > 1:
         stated = ", ".join(
-            f"{columns[name].heading} in {each.name.removesuffix('s')}s" for name, each in timed.items()
+            f"{columns[name].heading} in {each.name.removesuffix('s')}s"
+            for name, each in periods_stated.items()
         )
         raise InputError(f"the headings disagree about time: {stated}; {remedy}")
-    if timed and all(columns[name].unit.is_span for name in timed):
-        name, period = next(iter(timed.items()))
+    if periods_stated and all(columns[name].unit.is_span for name in periods_stated):
+        name, period = next(iter(periods_stated.items()))
         raise InputError(f"column {columns[name].heading} is a total for {period.name}; {remedy}")
-    return next(iter(timed.values()), None)
+    return next(iter(periods_stated.values()), None)
 
 
 def _refuse_other_dimension(column: _Column) -> None:

@@ -50,7 +50,7 @@ def rereadable(source: str | Path) -> Iterator[tuple[Path, str]]:
 
 @contextmanager
 def using_temporary_folder() -> Iterator[None]:
-    """Blame the temporary folder, and not the output, for a failure to write."""
+    """A failure to write is reported as the temporary folder's, and not the output's."""
     try:
         yield
     except OSError as error:

@@ -61,8 +61,8 @@ def lay_out(
     numbers = {position: schema.inputs[name] for name, position in layout.numbers.items()}
     units = read_units(table, numbers, layout.input_names, options.time_unit, warn)
     given = set(layout.input_names)
-    calling = {name: at for name, at in inputs.items() if _calls_for_results(name, given, schema)}
-    found = survey(table, list(numbers), options, watched=calling.values())
+    with_results = {name: at for name, at in inputs.items() if _adds_result_columns(name, given, schema)}
+    found = survey(table, list(numbers), options, switches=with_results.values())
     rows = found.rows * grid_size(axes)
     if vary and rows > sizes.MAX_CROSSED_ROWS:
         names = ", ".join(label(axis.name) for axis in vary)
@@ -82,12 +82,8 @@ def lay_out(
         if entry.name in units.conversions or at in in_percent or at in table.typed
     }
     displaced = [located[name] for name in varied & located.keys()]
-    if headers.is_results_header(table.header):
-        # An earlier run's results must not pass for this one's, even if it has none of that name.
-        earlier = schema.results(schema.inputs)
-        results = table.header[table.header.index("status") :]
-        earlier += [heading for heading in results if heading.startswith((SHADOW_PREFIX, VALUE_PREFIX))]
-        displaced += [at for at, heading in headings.items() if heading in earlier]
+    earlier = _earlier_results(table.header, schema)
+    displaced += [at for at, heading in headings.items() if heading in earlier]
     return replace(
         layout,
         kept=headers.output_names(headings | restated, displaced),
@@ -95,16 +91,25 @@ def lay_out(
         hundredths=frozenset(in_percent if options.percent == "hundredths" else ()),
         is_escaped=is_escaped,
         units=units,
-        unfilled=frozenset(name for name, position in calling.items() if position in found.unfilled),
+        empty_inputs=frozenset(name for name, at in with_results.items() if at in found.switched_off),
         rows=rows,
     )
 
 
-def _calls_for_results(name: str, given: set[str], schema: Schema) -> bool:
-    """Alone, or together with the others."""
-    return schema.results({name}) != schema.results(()) or schema.results(given) != schema.results(
-        given - {name}
-    )
+def _earlier_results(header: list[str], schema: Schema) -> list[str]:
+    """In a results file. They must not pass for this run's results, even if it has none of that name."""
+    if not headers.is_results_header(header):
+        return []
+    added = [
+        name for name in header[header.index("status") :] if name.startswith((SHADOW_PREFIX, VALUE_PREFIX))
+    ]
+    return [*schema.results(schema.inputs), *added]
+
+
+def _adds_result_columns(name: str, given: set[str], schema: Schema) -> bool:
+    """Whether this input does, alone or together with the others."""
+    results = schema.results
+    return results({name}) != results(()) or results(given) != results(given - {name})
 
 
 def _check_header(table: Table, layout: Layout, located: dict[str, int], warn: Warn) -> None:
@@ -130,7 +135,7 @@ def _check_header(table: Table, layout: Layout, located: dict[str, int], warn: W
             "and `perishopt template --shop` one that needs only today's price, sales and cost",
             missing,
         )
-    if idle := layout.schema.unused(layout.input_names):
-        raise InputError(f"{table.name}: {'; '.join(idle)}, as a column or a flag{remedy}")
+    if without_effect := layout.schema.unused(layout.input_names):
+        raise InputError(f"{table.name}: {'; '.join(without_effect)}, as a column or a flag{remedy}")
     for each in suggestions:
         warn(each.warning)

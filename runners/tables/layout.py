@@ -32,8 +32,8 @@ class Layout:
     #: Whether this is a delimited file of ours, with its formulas escaped.
     is_escaped: bool = False
     units: Units = field(default_factory=Units)
-    #: The inputs that call for result columns, but are empty in every row.
-    unfilled: frozenset[str] = frozenset()
+    #: The inputs that would add result columns, but are empty in every row.
+    empty_inputs: frozenset[str] = frozenset()
     #: The rows after crossing. An upper bound, since empty rows count.
     rows: int = 0
 
@@ -47,7 +47,7 @@ class Layout:
 
     @property
     def filled_inputs(self) -> set[str]:
-        return set(self.input_names) - self.unfilled
+        return set(self.input_names) - self.empty_inputs
 
     @property
     def may_hold_shops(self) -> bool:
@@ -61,10 +61,10 @@ class Layout:
         return [*self.kept.values(), *(axis.heading for axis in self.axes), *[TIME_UNIT] * adds_unit]
 
     @property
-    def uncalled_results(self) -> set[str]:
-        """The result columns that only `unfilled` inputs call for."""
+    def needless_results(self) -> set[str]:
+        """The result columns that only `empty_inputs` would add."""
         names = set(self.input_names)
-        return set(self.schema.results(names)) - set(self.schema.results(names - self.unfilled))
+        return set(self.schema.results(names)) - set(self.schema.results(names - self.empty_inputs))
 
     def avoiding(self, results: Collection[str]) -> Self:
         """With a prefix on each of the user's columns that is named like one of these."""

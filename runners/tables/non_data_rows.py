@@ -27,7 +27,7 @@ _NOTE = re.compile(
 _SENTENCE = re.compile(r"(?:\S+\s+){5}\S|\S+\s.*\w\w\w[.!]$")
 _CODE = re.compile(r"\S*\d\S*")
 _NO_UNIT = ("", "-", "–", "1")
-_NAMED = 3
+_ROWS_NAMED = 3
 
 
 @dataclass
@@ -54,7 +54,7 @@ class NonDataRows:
 
 
 @dataclass(frozen=True)
-class _Thinned:
+class _WithoutRows:
     block: CellBlock
     dropped: list[int]
 
@@ -85,7 +85,7 @@ def drop(table: Table, non_data: NonDataRows, warn: Warn) -> Table:
 
     def blocks() -> Iterator[CellBlock]:
         for number, block in enumerate(table.blocks()):
-            yield _Thinned(block, list(non_data.kinds[number])) if number in non_data.kinds else block
+            yield _WithoutRows(block, list(non_data.kinds[number])) if number in non_data.kinds else block
 
     return replace(table, blocks=blocks, units=non_data.units)
 
@@ -94,7 +94,7 @@ def find_non_data_rows(table: Table, positions: Sequence[int], needs_numbers: bo
     finder = _Finder(table, list(positions), needs_numbers)
     above = [as_text(cell).strip() for cell in table.above] + [""] * len(table.header)
     if len([at for at in positions if above[at]]) > 1 and finder.holds_units(above):
-        finder.note_units(above, "the row above the header")
+        finder.record_units(above, "the row above the header")
     before: CellBlock | None = None
     for number, block in enumerate(table.blocks()):
         if number == 0 or _may_hold_non_data(block, finder.positions):
@@ -115,7 +115,10 @@ def _may_hold_non_data(block: CellBlock, positions: list[int]) -> bool:
             return True
         others = [column for at, column in enumerate(cells.columns) if at not in positions]
         text = "\n".join(
-            text for column in [*others, _labels(cells)] if _is_text(column) for text in {*as_texts(column)}
+            text
+            for column in [*others, _index_labels(cells)]
+            if _is_text(column)
+            for text in {*as_texts(column)}
         )
     letters = text.encode(errors="replace").translate(None, b"0123456789.").lower()
     return any(stem.encode() in letters for stem in ("#", "//", *STEMS))
@@ -125,7 +128,7 @@ def _is_text(column: Column) -> bool:
     return isinstance(column, list) or "string" in str(getattr(column, "type", ""))
 
 
-def _labels(cells: Cells) -> list[Any]:
+def _index_labels(cells: Cells) -> list[Any]:
     """A DataFrame's index, where it may say more than a row's number."""
     return (
         []
@@ -162,16 +165,19 @@ class _Finder:
             self.marks_are_codes = (is_marked & has_numbers).sum() > 0.9 * has_numbers.sum()
         is_comment = is_marked & ~(has_numbers & self.marks_are_codes)
         kinds = dict.fromkeys(np.flatnonzero(is_comment).tolist(), COMMENT)
-        leads = [text for text, is_item in zip(firsts, has_numbers, strict=True) if is_item]
-        starts_with_codes = 2 * sum(bool(_CODE.fullmatch(text)) for text in leads[:100]) > len(leads[:100])
+        item_firsts = [text for text, is_item in zip(firsts, has_numbers, strict=True) if is_item]
+        starts_with_codes = 2 * sum(bool(_CODE.fullmatch(text)) for text in item_firsts[:100]) > len(
+            item_firsts[:100]
+        )
         # A row of units may write 1 for none.
-        wordy = np.flatnonzero((np.isnan(numbers) | (numbers == 1)).all(axis=1) & ~is_comment)
-        for row, line in zip(wordy.tolist(), _lines(cells, wordy), strict=True):
+        without_figures = np.flatnonzero((np.isnan(numbers) | (numbers == 1)).all(axis=1) & ~is_comment)
+        for row, line in zip(without_figures.tolist(), _lines(cells, without_figures), strict=True):
             if kind := self._kind_of(line, cells.places[row], starts_with_codes, has_numbers[row]):
                 kinds[row] = kind
 
         is_item = np.ones(cells.size, bool)
         is_item[list(kinds)] = False
+        # A total may sum rows of the block before.
         earlier = 0
         if before is not None:
             earlier_numbers, earlier_texts = self._split(before.cells())
@@ -181,16 +187,19 @@ class _Finder:
             numbers, is_item = np.vstack([earlier_numbers, numbers]), np.concatenate([were_items, is_item])
             texts = [old + new for old, new in zip(earlier_texts, texts, strict=True)]
         with np.errstate(all="ignore"):
-            totals, doubtful = find_totals(Window(numbers, texts, is_item, is_cut=number > 1), earlier)
+            totals, doubtful = find_totals(
+                Window(numbers, texts, is_item, has_rows_above=number > 1), earlier
+            )
         kinds |= {row - earlier: TOTALS for row in totals}
         if doubtful and not self.found.doubtful:
             self.found.doubtful = self._name(cells, doubtful[0] - earlier)
         for row, kind in sorted(kinds.items()):
             self.found.kinds.setdefault(number, {})[row] = kind
-            if len(named := self.found.named.setdefault(kind, [])) < _NAMED:
+            if len(named := self.found.named.setdefault(kind, [])) < _ROWS_NAMED:
                 named.append(self._name(cells, row))
 
     def _split(self, cells: Cells) -> tuple[np.ndarray, list[list[str]]]:
+        """The numbers by row and column, and the columns of text."""
         numbers = np.array([_numbers(cells.columns[at]) for at in self.positions]).reshape(-1, cells.size).T
         texts = [
             [text.strip() for text in as_texts(column)]
@@ -213,7 +222,7 @@ class _Finder:
         if self._is_header(cells, where):
             return HEADER
         if self.holds_units(cells):
-            self.note_units(cells, where)
+            self.record_units(cells, where)
             return UNITS
         if has_numbers and self.positions:
             return None
@@ -233,13 +242,15 @@ class _Finder:
 
     def _is_header(self, cells: list[str], where: str) -> bool:
         table = self.table
-        headings = {at: {_named(table.header[at]), _named(table.heading(at))} for at in self.positions}
+        headings = {
+            at: {_heading_key(table.header[at]), _heading_key(table.heading(at))} for at in self.positions
+        }
         known = set().union(*headings.values())
-        naming = [at for at in self.positions if _named(cells[at]) in known]
+        naming = [at for at in self.positions if _heading_key(cells[at]) in known]
         if 2 * len(naming) <= len(self.positions):
             return False
         for at in naming:
-            if _named(cells[at]) not in headings[at]:
+            if _heading_key(cells[at]) not in headings[at]:
                 raise InputError(
                     f"{table.name}, {where}: a second header has {quoted(cells[at])} under "
                     f"{quoted(table.heading(at))}; give each table a file of its own"
@@ -256,11 +267,11 @@ class _Finder:
             for text in texts
             if len(text) < 60 and not re.search(r"(?<!\w)\d(?!\s*/)", re.sub(r"\^?-1|\^2", "", text))
         ]
-        return 2 * sum(unit.is_stated and unit.is_complete for unit in units) > len(texts) - (
-            len(units) == len(texts) > 0
-        )
+        stated = sum(unit.is_stated and unit.is_complete for unit in units)
+        # Most cells must state a unit. Half will do where all are short and hold no number.
+        return 2 * stated > len(texts) or (2 * stated == len(texts) and len(units) == len(texts) > 0)
 
-    def note_units(self, cells: list[str], where: str) -> None:
+    def record_units(self, cells: list[str], where: str) -> None:
         for at in self.positions:
             if cells[at] not in _NO_UNIT and self.found.units.setdefault(at, cells[at]) != cells[at]:
                 both = f"{quoted(self.found.units[at])} to {quoted(cells[at])}"
@@ -277,7 +288,7 @@ class _Finder:
 
 
 @lru_cache(maxsize=4096)  # a table of ones asks for every heading on every row
-def _named(heading: str) -> str:
+def _heading_key(heading: str) -> str:
     return input_of(heading) or bare_spelling(heading)
 
 

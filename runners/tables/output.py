@@ -5,7 +5,7 @@ import shutil
 import stat
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
@@ -41,19 +41,17 @@ def open_private(path: Path) -> BinaryIO:
 def open_output(path: Path | None) -> Iterator[BinaryIO]:
     """Write to a draft beside `path`, which takes its place only if the block ends without an error."""
     try:
-        with (
-            _standard_output()
-            if path is None
-            else path.open("ab")
-            if is_stream(path)
-            else _replacing(path) as file
-        ):
+        with _standard_output() if path is None else _opened(path) as file:
             yield file
     except OSError as error:
         is_ours = error.filename is None or (path and path.name in str(error.filename))
         if not (is_ours and error.strerror) or isinstance(error, BrokenPipeError):
             raise
         raise InputError(f"cannot write {path or 'standard output'}: {error.strerror}") from error
+
+
+def _opened(path: Path) -> AbstractContextManager[BinaryIO]:
+    return path.open("ab") if is_stream(path) else _replacing(path)
 
 
 @contextmanager

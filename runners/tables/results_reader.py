@@ -86,16 +86,16 @@ def _results(table: Table, options: ReadOptions, remedy: str, path: Path | None 
     numbers = {name: at for name, at in inputs.items() if name not in words}
     # Before the results stand the user's own columns, which may share a name with a result that this run lacks.
     first = min(map(header.index, ("status", "price", "profit")))
-    called_for = options.schema.results(inputs)
-    header = headers.with_result_names(header, [*NUMBERS, *TEXTS, *FITTED, *called_for])
-    starts = {name: 0 if name in called_for or name in headers.RESULT_NAMES else first for name in header}
-    added = _added(header, called_for, {*NUMBERS, *TEXTS, *LABELS, *inputs})
+    expected = options.schema.results(inputs)
+    header = headers.with_result_names(header, [*NUMBERS, *TEXTS, *FITTED, *expected])
+    starts = {name: 0 if name in expected or name in headers.RESULT_NAMES else first for name in header}
+    added = _added_results(header, expected, {*NUMBERS, *TEXTS, *LABELS, *inputs})
     for name in (*NUMBERS, *added):
         if name in header[starts.get(name) :]:
             numbers[name] = header.index(name, starts[name])
     numbers |= {name: header.index(name) for name in FITTED if name in header}
     texts = {name: header.index(name) for name in TEXTS if name in header}
-    texts |= dict(zip(LABELS, _labels(header, {*inputs.values(), time_position(table)}), strict=False))
+    texts |= dict(zip(LABELS, _label_columns(header, {*inputs.values(), time_position(table)}), strict=False))
     columns = _Columns(table, numbers, words | texts, entries)
     period = time_unit_of(table, inputs, options)
     return ResultsTable(
@@ -103,9 +103,9 @@ def _results(table: Table, options: ReadOptions, remedy: str, path: Path | None 
     )
 
 
-def _added(header: list[str], called_for: list[str], known: set[str]) -> list[str]:
+def _added_results(header: list[str], expected: list[str], known: set[str]) -> list[str]:
     """They stand between the policy and the checks, so a user's variation need not be at hand."""
-    found = [name for name in called_for if name in header]
+    found = [name for name in expected if name in header]
     if {"waste_share", "cross_check"} <= {*header}:
         found += header[header.index("waste_share") + 1 : header.index("cross_check")]
     known = known | headers.RESULT_NAMES | {"global_gap", "simulated_running_cost", "concern", "gain"}
@@ -113,7 +113,7 @@ def _added(header: list[str], called_for: list[str], known: set[str]) -> list[st
     return [name for name in dict.fromkeys(found) if name.isidentifier() and name not in known]
 
 
-def _labels(header: list[str], inputs: set[int | None]) -> list[int]:
+def _label_columns(header: list[str], inputs: set[int | None]) -> list[int]:
     """The user's own columns that are headed like a name, or else those that open the table."""
     own = [
         at
@@ -162,7 +162,7 @@ class _Columns:
         done = 0
         if path and self.table.is_delimited and not (options.encoding or options.decimal == "comma"):
             try:
-                for chunk in self._as_written(path):
+                for chunk in self._with_pandas(path):
                     yield self._tidy(chunk, done)
                     done += len(chunk)
                 return
@@ -170,12 +170,12 @@ class _Columns:
                 # Someone has edited the file. The reader of all tables takes over from here.
                 pass
         start = 0
-        for chunk in self._as_saved(options):
+        for chunk in self._with_own_reader(options):
             if start + len(chunk) > done:
                 yield self._tidy(chunk.iloc[max(done - start, 0) :], max(start, done))
             start += len(chunk)
 
-    def _as_written(self, path: Path) -> Iterator[pd.DataFrame]:
+    def _with_pandas(self, path: Path) -> Iterator[pd.DataFrame]:
         """By pandas' parser, which is many times as fast. A ValueError says that `batch` did not write this."""
         typed = [self.table.heading(at) for at in range(len(self.table.header))]
         with path.open(encoding="utf-8-sig", newline="") as file:
@@ -198,7 +198,7 @@ class _Columns:
                 # An invalid row keeps its inputs as they were typed.
                 yield chunk.assign(**{name: _floats(chunk[name].tolist(), "point") for name in with_text})
 
-    def _as_saved(self, options: ReadOptions) -> Iterator[pd.DataFrame]:
+    def _with_own_reader(self, options: ReadOptions) -> Iterator[pd.DataFrame]:
         # A spreadsheet may have saved the file again, in its own number style.
         style = survey(self.table, list(self.numbers.values()), replace(options, percent="as-is")).style
         waiting: list[dict[str, np.ndarray]] = []

@@ -3,7 +3,7 @@
 from collections import ChainMap, defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,7 +24,7 @@ from runners.tables.time_column import TIME_UNIT
 from runners.tables.unit_text import unit_text
 
 #: Many programs write 0 for no limit. These two limits may be 0.
-_EMPTY_SHELF = ("max_stock", "shelf_life")
+_ZERO_STOCKS_NOTHING = ("max_stock", "shelf_life")
 _NO_LIMIT = "for no limit, leave the cell empty"
 
 
@@ -81,24 +81,13 @@ def check_rows(cells: Cells, layout: Layout, start: int = 0, stop: int | None = 
         for row, complaint in column.items():
             complaints[row].append(complaint)
     subjects = {name: _subject(name, layout) for name in layout.inputs}
-    for row, needs in unmet_needs(_as_if_right(inputs, wrong), layout.schema, subjects).items():
+    for row, needs in unmet_needs(_with_placeholders(inputs, wrong), layout.schema, subjects).items():
         # Beside a wrong value, only an empty cell is sure to be a fault of its own.
         complaints[row] += (
             [need for need in needs if need.endswith("not empty")] if complaints[row] else needs
         )
 
-    shown: dict[str, Column] = {}
-    for position, heading in layout.kept.items():
-        shown[heading] = numbers.get(position) or cells.columns[position]
-        if layout.is_escaped and position not in numbers:
-            shown[heading] = list(map(unescape, shown[heading]))
-    for axis in layout.axes:
-        values = grid[axis.name]
-        shown[axis.heading] = values.tolist() if values.dtype == object else Numbers(values)
     units = layout.units
-    if units.period and units.is_restated:
-        heading = layout.kept.get(units.time_column.position, TIME_UNIT) if units.time_column else TIME_UNIT
-        shown[heading] = [units.period.name] * cells.size
     if units.period and units.period.days != 1 and DELIVERY_DAYS in inputs:
         for row in np.flatnonzero(Values(inputs, layout.schema.inputs).given(DELIVERY_DAYS)).tolist():
             complaints[row].append(
@@ -111,11 +100,31 @@ def check_rows(cells: Cells, layout: Layout, start: int = 0, stop: int | None = 
     problems = {row: f"{layout.place} {places[row]!r}: {reason}" for row, reason in reasons.items()}
     cautions = {
         name: f"{layout.place} {places[zeros[0]]!r}: {name} is 0, so nothing is ever stocked; {_NO_LIMIT}"
-        for name in _EMPTY_SHELF
+        for name in _ZERO_STOCKS_NOTHING
         if name in layout.inputs and (zeros := np.flatnonzero(inputs[name] == 0)).size
     }
     assumed, unused = assumptions(inputs, layout.schema), unused_inputs(inputs, layout.schema)
+    shown = _shown(cells, numbers, grid, layout)
     return CheckedRows(layout.place, places, inputs, problems, shown, cautions, assumed, unused)
+
+
+def _shown(
+    cells: Cells, numbers: dict[int, Numbers], grid: dict[str, np.ndarray], layout: Layout
+) -> dict[str, Column]:
+    """The columns of `layout.output_names`, in their order."""
+    shown: dict[str, Column] = {}
+    for position, heading in layout.kept.items():
+        shown[heading] = numbers.get(position) or cells.columns[position]
+        if layout.is_escaped and position not in numbers:
+            shown[heading] = list(map(unescape, shown[heading]))
+    for axis in layout.axes:
+        values = grid[axis.name]
+        shown[axis.heading] = values.tolist() if values.dtype == object else Numbers(values)
+    units = layout.units
+    if units.period and units.is_restated:
+        heading = layout.kept.get(units.time_column.position, TIME_UNIT) if units.time_column else TIME_UNIT
+        shown[heading] = [units.period.name] * cells.size
+    return shown
 
 
 def missing_inputs(first: Cells, layout: Layout) -> list[str]:
@@ -123,7 +132,7 @@ def missing_inputs(first: Cells, layout: Layout) -> list[str]:
     cells, grid = _crossed(first, layout, 0, sizes.CHUNK_ROWS)
     inputs, _, wrong = _read_inputs(cells, layout, grid)
     # An input with a default is there to give the number of rows.
-    columns = {"unit_volume": np.ones(cells.size)} | _as_if_right(inputs, wrong)
+    columns = {"unit_volume": np.ones(cells.size)} | _with_placeholders(inputs, wrong)
     return [
         name for name, rows in lacking(columns, layout.schema).items() if name not in inputs and rows.all()
     ]
@@ -141,10 +150,16 @@ def _crossed(
     return cells if is_whole else cells.take(crossed // points), grid
 
 
-def _read_inputs(
-    cells: Cells, layout: Layout, grid: dict[str, np.ndarray]
-) -> tuple[dict[str, np.ndarray], dict[int, Numbers], dict[str, dict[int, str]]]:
-    """The inputs as the engine takes them; the numbers by position; and by input, what is wrong in which row."""
+class _Parsed(NamedTuple):
+    #: As the engine takes them.
+    inputs: dict[str, np.ndarray]
+    #: By position.
+    numbers: dict[int, Numbers]
+    #: By input and row: what is wrong with the cell.
+    wrong: dict[str, dict[int, str]]
+
+
+def _read_inputs(cells: Cells, layout: Layout, grid: dict[str, np.ndarray]) -> _Parsed:
     inputs, numbers, wrong = {}, {}, {}
     for name, position in layout.inputs.items():
         entry = layout.schema.inputs[name]
@@ -163,11 +178,13 @@ def _read_inputs(
         inputs[name] = numbers[position].values
         out_of_range = _check_numbers(layout.schema.inputs[name], numbers[position], layout)
         wrong[name] = out_of_range | wrong[name] | percentages
-    return inputs, numbers, wrong
+    return _Parsed(inputs, numbers, wrong)
 
 
-def _as_if_right(inputs: dict[str, np.ndarray], wrong: dict[str, dict[int, str]]) -> dict[str, np.ndarray]:
-    """With a stand-in for each wrong number, so that it does not count as an empty cell too."""
+def _with_placeholders(
+    inputs: dict[str, np.ndarray], wrong: dict[str, dict[int, str]]
+) -> dict[str, np.ndarray]:
+    """With a placeholder for each wrong number, so that it does not count as an empty cell too."""
     mended = dict(inputs)
     for name, rows in wrong.items():
         if rows and inputs[name].dtype != object:

@@ -45,7 +45,7 @@ def read_options(
 
 def open_table(path: Path, name: str, options: ReadOptions, warn: Warn, every_rename: bool = True) -> Table:
     """The table under its new headings. Without `every_rename`, one that it lacks is no error."""
-    return renamed(_as_saved(path, name, options, warn), options.rename, every_rename)
+    return renamed(_read_any_format(path, name, options, warn), options.rename, every_rename)
 
 
 def open_source(source: Source, role: str, options: ReadOptions, warn: Warn, stack: ExitStack) -> Table:
@@ -64,7 +64,7 @@ def open_source(source: Source, role: str, options: ReadOptions, warn: Warn, sta
     return frame_table(source, role, ReadOptions())
 
 
-def _as_saved(path: Path, name: str, options: ReadOptions, warn: Warn) -> Table:
+def _read_any_format(path: Path, name: str, options: ReadOptions, warn: Warn) -> Table:
     with path.open("rb") as file:
         head = file.read(256)
     if head.startswith(b"%PDF"):

@@ -14,7 +14,7 @@ from runners.tables.unit_text import bare_spelling, without_unit
 
 NO_EFFECT = "is not an input and has no effect"
 #: What shops and their software call our inputs.
-_EVERYDAY = {
+_SYNONYMS = {
     "unit_cost": "cost, cost price, purchase price, purchase cost, buy price, buying price, wholesale price, "
     "cost per unit, cost/unit, cost each, landed cost, supplier price, cogs",
     "order_cost": "delivery fee, delivery cost, delivery charge, ordering cost, setup cost, cost per order",
@@ -40,7 +40,7 @@ _EVERYDAY = {
 #: Alone they count anything, and only "per case" makes them a case's size.
 _COUNTS = ("units", "pcs", "qty", "pieces")
 #: Today's figures, which a row with a demand curve has no need of.
-_TODAY = ("current_price", "current_demand")
+_SHOP_ONLY = ("current_price", "current_demand")
 _ADVICE = {
     "order days, order day": "give the days on which goods arrive as delivery_days, and the wait as lead_time",
     "waste, shrink, shrinkage, spoilage, wastage": (
@@ -48,7 +48,7 @@ _ADVICE = {
     ),
 }
 #: Other commands write these beside the inputs.
-_OURS = (INPUT_PREFIX, "fit_", "elasticity_", "expected_", "simulated_")
+_OUR_PREFIXES = (INPUT_PREFIX, "fit_", "elasticity_", "expected_", "simulated_")
 
 
 @dataclass(frozen=True)
@@ -85,7 +85,7 @@ def suggest(
         for spelling in map(plain_spelling, (name, entry.symbol or name))
         if schema.named(spelling) == name
     }
-    open_spellings = {
+    still_free = {
         spelling: name for spelling, name in spellings.items() if name not in located and len(spelling) > 2
     }
     results = {*RESULT_NAMES, *schema.results(schema.inputs)}
@@ -97,34 +97,38 @@ def suggest(
         heading = table.header[position]
         if (
             len(heading) > LONGEST_INPUT_HEADER
-            or heading.startswith(_OURS)
+            or heading.startswith(_OUR_PREFIXES)
             or (is_results and heading in results)
         ):
             continue
         typed = table.typed.get(position, heading)
         words = _shortened(without_unit(without_span(heading)))
         name = spellings.get(words) if len(words) > 2 else None
-        name = name or _everyday(heading, words)
+        name = name or _by_synonym(heading, words)
         advice = next((text for names, text in _ADVICE.items() if _is_among(heading, words, names)), "")
         if name and not (name in schema.inputs and _suits(schema.inputs[name], cells, position)):
             name = None
-        if name in _TODAY and "demand_scale" in located:
+        if name in _SHOP_ONLY and "demand_scale" in located:
             continue
         if name in located:
-            if name not in _TODAY:
+            if name not in _SHOP_ONLY:
                 found.append(
                     Suggestion(typed, advice=f"{name} has a column already, which is the one that counts")
                 )
         elif name or advice:
             found.append(Suggestion(typed, name, "" if name else advice))
         elif heading not in results and (
-            name := _nearest(_shortened(bare_spelling(heading)), open_spellings, missing)
+            name := _nearest(_shortened(bare_spelling(heading)), still_free, missing)
         ):
             guesses += [Suggestion(typed, name)] * _suits(schema.inputs[name], cells, position)
-    # Two columns renamed to one input would only be the next error.
+    return _one_flag_each([*found, *guesses])
+
+
+def _one_flag_each(suggestions: list[Suggestion]) -> list[Suggestion]:
+    """Two columns renamed to one input would only be the next error."""
     offered: set[str | None] = set()
     kept = []
-    for each in [*found, *guesses]:
+    for each in suggestions:
         is_second = each.name and each.name in offered
         kept.append(Suggestion(each.heading, advice=f"it may be {each.name} too") if is_second else each)
         offered.add(each.name)
@@ -148,17 +152,17 @@ def _is_among(heading: str, words: str, names: str) -> bool:
     return bool({words, bare_spelling(heading)} & set(map(plain_spelling, names.split(","))))
 
 
-def _everyday(heading: str, words: str) -> str | None:
+def _by_synonym(heading: str, words: str) -> str | None:
     if words in _COUNTS:
         whole = bare_spelling(heading)
         if any(bulk in whole for bulk in ("case", "pack", "carton", "box", "crate", "tray")):
             return "case_size"
         return "current_demand" if whole != words else None
-    return next((name for name, names in _EVERYDAY.items() if _is_among(heading, words, names)), None)
+    return next((name for name, names in _SYNONYMS.items() if _is_among(heading, words, names)), None)
 
 
 def _nearest(spelling: str, spellings: dict[str, str], missing: Collection[str]) -> str | None:
-    """A slip of the pen. For an input that the table cannot do without, a looser likeness will do."""
+    """The input of which this is a misspelling. A looser likeness will do for one that is `missing`."""
     needed = [each for each, name in spellings.items() if name in missing]
     nearest = (
         difflib.get_close_matches(spelling, spellings, n=1, cutoff=0.8)

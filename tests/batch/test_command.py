@@ -319,3 +319,10 @@ def test_a_flag_takes_a_number_as_a_file_does(batch):
     )
     assert (row["max_waste"], row["order_cost"], row["holding_cost"]) == ("0.08", "250", "1.5")
     assert "order_cost (k) must be" in batch("--example", "--k", "1,250", status=2)[1]
+
+
+def test_a_flag_for_reading_that_has_no_effect_is_named(batch, tmp_path):
+    assert "--sheet has no effect, as no table is read" in batch("--example", "--sheet", "Items")[1]
+    assert run(["template", "-o", "items.parquet"]) == 0
+    _, messages = batch("items.parquet", "--delimiter", ";", "--encoding", "cp1250")
+    assert "--delimiter has no effect on" in messages and "--encoding has no effect on" in messages

@@ -15,6 +15,13 @@ def cap(model):
     if model.row["sku"] == "00456":
         model.ceiling = pyo.Constraint(expr=model.price <= model.row["Top price"] + model.row["unit_cost"])
 """
+SPARE = """
+import pyomo.environ as pyo
+
+def spare(model):
+    model.spare = pyo.Var()
+    model.extra_cost.expr += (model.spare - 2) ** 2
+"""
 ITEMS = with_cells(1, **{"Top price": "$79.50"})
 
 
@@ -38,3 +45,12 @@ def test_listed_rows_are_the_same_from_a_file_and_from_a_frame(tmp_path):
         items, (_, row) = item_list(source, ReadOptions(), pytest.fail, with_rows=True)
         assert (items[1].c, row["c"], row["unit_cost"]) == (20.5, 20.5, 20.5)
         assert (row["sku"], row["name"], row["Top price"]) == ("00456", "Käse, reif", 79.5)
+
+
+@pytest.mark.parametrize("flags", [[], ["--shared-space", "30"]])
+def test_a_column_named_like_a_new_variable_is_kept_beside_it(batch, tmp_path, flags):
+    save(tmp_path, SPARE, "spare.py")
+    rows, _ = batch(save(tmp_path, with_cells(value_spare="mine")[:2]), "--customize", "spare.py", *flags)
+    assert rows[0]["input_value_spare"] == "mine"
+    assert float(rows[0]["value_spare"]) == pytest.approx(2, abs=1e-5)
+    assert (rows[0]["status"], rows[0]["solver"]) == ("optimal", "ipopt")

@@ -59,6 +59,26 @@ def test_an_empty_frame_gives_an_empty_result():
     assert results.empty and list(results.columns) == [*items().columns, *result_columns()]
 
 
+def test_an_empty_frame_has_no_shared_plan():
+    with pytest.raises(InputError, match="has no rows"):
+        solve_table(items().iloc[:0], shared_space=100)
+
+
+def test_an_input_in_the_index_is_not_passed_over_in_silence():
+    with pytest.warns(UserWarning, match="the index 'max_stock' only labels the rows"):
+        solve_table(items(max_stock=40).set_index("max_stock"))
+
+
+def test_a_local_function_reaches_other_processes_with_its_own_rows(monkeypatch):
+    def cap(model):
+        model.cap = pyo.Constraint(expr=model.price <= model.row["cap"])
+
+    monkeypatch.setattr(sizes, "CHUNK_ROWS", 2)
+    with ProcessPoolExecutor(1) as pool:
+        results = solve_table(items(cap=[33, 34, 35]), customize=cap, executor=pool)
+    assert results.price.tolist() == pytest.approx([33, 34, 35])
+
+
 def test_headers_follow_the_rules_for_files():
     with pytest.raises(InputError, match="no column for order_cost"):
         solve_table(items().drop(columns="order_cost"))

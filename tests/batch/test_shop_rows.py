@@ -42,6 +42,16 @@ def test_a_week_that_is_not_planned_is_named_once(batch, tmp_path):
     assert "on 2 rows, demand_mon to demand_sun are not used without" in batch(save(tmp_path, sheet))[1]
 
 
+@pytest.mark.parametrize(("days", "source"), [("Mon Thu", "dispersion"), ("", "demand_sd")])
+def test_the_summary_says_which_input_gives_the_variance(batch, tmp_path, days, source):
+    sheet = "current_price,current_demand,c,k,h,shelf_life,delivery_days,demand_sd,dispersion\n"
+    sheet += "".join(f"4,40,2,18,0.1,5,{days},{spread}\n" for spread in ("8,2", "16,2", "8,6"))
+    (first, *changed), messages = batch(save(tmp_path, sheet), "--no-simulation")
+    assert f"on 3 rows, the variance of demand comes from {source};" in messages
+    has_effect = [float(row["profit"]) < float(first["profit"]) - 1e-6 for row in changed]
+    assert has_effect == [source == "demand_sd", source == "dispersion"]
+
+
 @pytest.mark.parametrize("kind", ["parquet", "xlsx", "jsonl"])
 def test_chosen_days_are_text_in_every_format(batch, tmp_path, kind):
     sheet = "current_price,current_demand,c,k,h,delivery_days\n4,40,2,18,0.1,best\n4,-1,2,18,0.1,Mon\n"

@@ -307,3 +307,9 @@ def test_a_percent_sign_that_is_only_a_label_needs_the_flag(tmp_path):
         read_items(path)
     assert read_items(path, ReadOptions(percent="hundredths")).decay_rate.tolist() == [0.08, 0.125]
     assert read_items(path, ReadOptions(percent="as-is")).decay_rate.tolist() == [8, 0.125]
+
+
+def test_what_stands_beside_a_json_files_list_is_named(tmp_path):
+    warnings = []
+    read_items(save(tmp_path, json.dumps({"time_unit": "week", "items": OBJECTS})), warn=warnings.append)
+    assert len(warnings) == 1 and "only the list 'items' was read, and not 'time_unit'" in warnings[0]

@@ -1,7 +1,8 @@
-"""The same cells give the same table in .xlsx, .xls and .ods."""
+"""The same cells give the same table in .xlsx, .xls and .ods, and as far as they can in .xlsb."""
 
 # ruff: noqa: E501
 import re
+import struct
 import zipfile
 from datetime import date, datetime, time
 
@@ -88,6 +89,41 @@ def save_ods(path, header, cells, below="", other_sheets=""):
         )
 
 
+def xlsb_record(kind, content=b""):
+    assert len(content) < 128
+    return bytes([kind] if kind < 128 else [kind % 128 + 128, kind // 128]) + bytes([len(content)]) + content
+
+
+def xlsb_text(text):
+    return struct.pack("<I", len(text)) + text.encode("utf-16-le")
+
+
+def xlsb_cell(column, value):
+    place = struct.pack("<II", column, 0)
+    if value == "#N/A":
+        return xlsb_record(3, place + b"\x2a")
+    if isinstance(value, str):
+        return xlsb_record(6, place + xlsb_text(value))
+    return xlsb_record(5, place + struct.pack("<d", value))
+
+
+def save_xlsb(path, rows):
+    """No library writes this format, so these are the few BIFF12 records that a reader needs."""
+    listing, listing_end, book_end, size, cells_start, cells_end = 156, 144, 132, 148, 145, 146
+    book = xlsb_record(listing, struct.pack("<II", 0, 1) + xlsb_text("rId1") + xlsb_text("Items"))
+    sheet = xlsb_record(size, struct.pack("<4I", 0, len(rows) - 1, 0, len(rows[0]) - 1))
+    sheet += xlsb_record(cells_start)
+    for number, row in enumerate(rows):
+        sheet += xlsb_record(0, struct.pack("<I13x", number))
+        sheet += b"".join(xlsb_cell(*each) for each in enumerate(row))
+    link = '<Relationships><Relationship Id="rId1" Target="worksheets/sheet1.bin"/></Relationships>'
+    with zipfile.ZipFile(path, "w") as archive:
+        archive.writestr("[Content_Types].xml", "<Types/>")
+        archive.writestr("xl/_rels/workbook.bin.rels", link)
+        archive.writestr("xl/workbook.bin", book + xlsb_record(listing_end) + xlsb_record(book_end))
+        archive.writestr("xl/worksheets/sheet1.bin", sheet + xlsb_record(cells_end))
+
+
 every_kind = pytest.mark.parametrize("write", [save_xlsx, save_xls, save_ods])
 
 
@@ -153,3 +189,17 @@ def test_an_ods_formula_that_was_never_calculated_is_no_empty_cell(tmp_path):
     save_ods(tmp_path / "book", [*HEADER, "max_stock"], as_texts(ROWS[0]), formula)
     with pytest.raises(InputError, match=r"row 3: max_stock .* '=20\*2'"):
         read_items(tmp_path / "book")
+
+
+def test_an_xlsb_workbook_is_read_with_a_warning_that_its_errors_are_not_seen(tmp_path):
+    row = [*ROWS[0][:2], *map(float, ROWS[0][2:])]
+    save_xlsb(tmp_path / "book", [[*HEADER, "max_stock"], [*row, 40], [*row, "#N/A"]])
+    warnings = []
+    items = read_items(tmp_path / "book", warn=warnings.append)
+    assert items.decay_rate.tolist() == [0.08, 0.08]
+    assert items.max_stock[0] == 40 and items.max_stock.isna()[1]
+    assert len(warnings) == 1 and "#N/A reads as an empty cell" in warnings[0]
+
+    save_xlsb(tmp_path / "book", [HEADER, [*row[:6], "#N/A", *row[7:]]])
+    with pytest.raises(InputError, match=r"row 2: unit_cost \(c\) must be .*, not empty"):
+        read_items(tmp_path / "book", warn=warnings.append)

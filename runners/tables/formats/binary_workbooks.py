@@ -19,7 +19,7 @@ def read_xls(path: Path, name: str, options: ReadOptions, warn: Warn) -> Table:
     xlrd = require("xlrd", "excel", "An .xls workbook")
     sizes.check_workbook(path.stat().st_size, name)
     labelled = labelled_kind(options)
-    with _blaming(name):
+    with _damage_as_input_error(name):
         # Ragged, so that one far cell does not fill the sheet up to it.
         book = xlrd.open_workbook(
             file_contents=path.read_bytes(),
@@ -61,7 +61,7 @@ def read_xlsb(path: Path, name: str, options: ReadOptions, warn: Warn) -> Table:
         f"{name}: in an .xlsb workbook, an error such as #N/A reads as an empty cell, and a percent sign is not "
         "seen; if it has either, save it as .xlsx"
     )
-    with _blaming(name):
+    with _damage_as_input_error(name):
         # From the open file, so that its content and not its name tells the format.
         with path.open("rb") as file:
             book = calamine.CalamineWorkbook.from_filelike(file)
@@ -76,7 +76,7 @@ def read_xlsb(path: Path, name: str, options: ReadOptions, warn: Warn) -> Table:
 
 
 @contextmanager
-def _blaming(name: str) -> Iterator[None]:
+def _damage_as_input_error(name: str) -> Iterator[None]:
     try:
         yield
     except (InputError, PermissionError, MemoryError, KeyboardInterrupt):
