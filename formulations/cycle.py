@@ -3,12 +3,12 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 from formulations.errors import InputError
+from formulations.integrals.symbols import symbol
 from formulations.shelf import Shelf
 from formulations.steps import Steps
-from formulations.timed import symbol
 from formulations.units import TIME, Unit
 
 #: What every cycle must put on the model.
@@ -32,6 +32,23 @@ class Unknown:
     integer: bool = False
     #: Numbers at each of which it is held during a first search, until the other unknowns have settled.
     held_at: tuple[float, ...] = ()
+
+
+class Border(NamedTuple):
+    """A scenario holds while `formula` lies within these bounds. Beyond them another takes over."""
+
+    lower: Any
+    formula: Any
+    upper: Any
+
+
+class Integral(NamedTuple):
+    """A weighted sum in the model, and the integral that it stands for."""
+
+    amount: Any
+    integrand: Any
+    start: Any
+    end: Any
 
 
 class Cycle:
@@ -62,18 +79,16 @@ class Cycle:
         self.substitutions: list[tuple[Any, Any]] = []
         #: Likewise, for forms that keep more digits, and that hold only while no flow is edited.
         self.exact: list[tuple[Any, Any]] = []
-        #: (lower, formula, upper): where this scenario ends and another takes over.
-        self.borders: list[tuple[Any, Any, Any]] = []
+        self.borders: list[Border] = []
         #: By the name of a constraint: what its shadow price is called. None for a constraint without one, and
         #: "" for one that the substitutions keep.
         self.shadow_names: dict[str, str | None] = {}
         #: The flows that the money does not read, so that an edit of them cannot be followed.
         self.bypassed: set[str] = set()
         #: By the id of each decision that lies from 0 to t1: the ids of those that cannot be later.
-        self.after: dict[int, set[int]] = {}
-        #: To print the model: (node, integrand, start, end) of each sum that stands for an integral, and the
-        #: formulas of time from which the stock follows.
-        self.integrals: list[tuple[Any, Any, Any, Any]] = []
+        self.shelf_times: dict[int, set[int]] = {}
+        #: To print the model: its integrals, and the formulas of time from which the stock follows.
+        self.integrals: list[Integral] = []
         self.laws: dict[str, Any] = {}
 
     def add_decisions(self) -> None:
@@ -106,7 +121,7 @@ class Cycle:
         return None
 
     def traced(self, clock: Any) -> dict[str, Any]:
-        """What `trace.trace` gives, for an independent check of its integrals."""
+        """What `integrals.trace.trace` gives, for an independent check of the cycle's integrals."""
         return {}
 
     def unknown(self, name: str, *, unit: Unit = TIME, **box: Any) -> Any:

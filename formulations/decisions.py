@@ -63,12 +63,12 @@ def add_bounds(cycle: Cycle, decision: Decision) -> None:
     # So written, a share of 1 gives the upper bound to the last digit.
     formula = plus(0 if is_zero(lower) else minus(1, share) * lower, share * upper)
     cycle.substitutions.append((variable, formula))
-    if is_zero(lower) or id(lower) in cycle.after:
+    if is_zero(lower) or id(lower) in cycle.shelf_times:
         variable.setlb(0)
-        earlier = set() if is_zero(lower) else {id(lower), *cycle.after[id(lower)]}
-        if upper is m.component("stockout_time") or id(upper) in cycle.after:
-            cycle.after[id(variable)] = earlier
-            cycle.after.get(id(upper), set()).add(id(variable))
+        earlier = set() if is_zero(lower) else {id(lower), *cycle.shelf_times[id(lower)]}
+        if upper is m.component("stockout_time") or id(upper) in cycle.shelf_times:
+            cycle.shelf_times[id(variable)] = earlier
+            cycle.shelf_times.get(id(upper), set()).add(id(variable))
 
 
 def add_remaining_unknowns(cycle: Cycle, decisions: Sequence[Decision]) -> None:

@@ -3,16 +3,16 @@
 NumPy and Pyomo are loaded on use, so that the command line can list the demand curves without them.
 """
 
-import operator
-from functools import reduce
+from functools import cache
 from importlib import import_module
 from typing import Any
 
 _NUMBERS = (int, float)
+_module = cache(import_module)
 
 
 def apply(name: str, x: Any) -> Any:
-    return getattr(import_module("pyomo.core.expr" if is_pyomo(x) else "numpy"), name)(x)
+    return getattr(_module("pyomo.core.expr" if is_pyomo(x) else "numpy"), name)(x)
 
 
 def is_pyomo(thing: Any) -> bool:
@@ -39,16 +39,23 @@ def log(x: Any) -> Any:
 
 def times(*factors: Any) -> Any:
     """A product, without the factors that are the plain number 1; and the plain number 0 if any is."""
-    if any(map(is_zero, factors)):
-        return 0
-    kept = [each for each in factors if not (isinstance(each, _NUMBERS) and each == 1)]
-    return reduce(operator.mul, kept) if kept else 1
+    product: Any = None
+    for factor in factors:
+        if isinstance(factor, _NUMBERS) and factor in (0, 1):
+            if factor == 0:
+                return 0
+        else:
+            product = factor if product is None else product * factor
+    return 1 if product is None else product
 
 
 def plus(*terms: Any) -> Any:
     """A sum, without the terms that are the plain number 0."""
-    kept = [each for each in terms if not is_zero(each)]
-    return reduce(operator.add, kept) if kept else 0
+    total: Any = None
+    for term in terms:
+        if not is_zero(term):
+            total = term if total is None else total + term
+    return 0 if total is None else total
 
 
 def minus(first: Any, second: Any) -> Any:
@@ -57,7 +64,7 @@ def minus(first: Any, second: Any) -> Any:
 
 def where(test: Any, then: Any, otherwise: Any) -> Any:
     """Pyomo's `Expr_if`. Unlike that, it knows a formula of parameters alone for one, so it can be a bound."""
-    expr = import_module("pyomo.core.expr.numeric_expr")
+    expr = _module("pyomo.core.expr.numeric_expr")
     if is_pyomo(test) and not any(
         is_pyomo(each) and each.is_potentially_variable() for each in (test, then, otherwise)
     ):
@@ -72,4 +79,4 @@ def kink(x: Any, at: Any, below: Any, above: Any) -> Any:
     """
     if not (is_pyomo(x) or is_pyomo(at)):
         return below if x <= at else above
-    return import_module("formulations.timed").Kink((x <= at, below, above))
+    return _module("formulations.integrals.rewriter").Kink((x <= at, below, above))

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 from formulations.elementary import kink
 from formulations.errors import InputError
+from formulations.integrals.symbols import SOLD_AT
 from formulations.steps import Steps
-from formulations.timed import SOLD_AT
 
 
 class Moment(NamedTuple):

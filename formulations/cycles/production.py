@@ -12,9 +12,9 @@ from formulations.cycles.steady import add_stocked_time
 from formulations.cycles.steady_shelf import decay_time
 from formulations.elementary import exp, times
 from formulations.errors import InputError
-from formulations.shortage import closed_shortage
-from formulations.timed import JOINING, LEAVING, NOW, SALES, SINCE_FRESH, SPOILING, STOCK, WAIT
-from formulations.trace import Claim, Laws, trace
+from formulations.integrals.shortage import closed_shortage
+from formulations.integrals.symbols import JOINING, LEAVING, NOW, SALES, SINCE_FRESH, SPOILING, STOCK, WAIT
+from formulations.integrals.trace import Claim, Laws, StoreLaws, trace
 from formulations.variations.production import LEAST_SPARE
 
 
@@ -86,10 +86,11 @@ class ProductionCycle(Cycle):
         }
         self._laws = Laws(
             demand=d,
-            stores=[(1, theta * SINCE_FRESH, m.holding_cost)],
+            stores=[StoreLaws(sells=1, decay=theta * SINCE_FRESH, holding=m.holding_cost)],
             course=1,
             patience=steps.patience(WAIT),
             shortage=m.time_waiting,
+            breakpoints=[m.time_building],
             supply=Expr_if(m.time_building >= NOW, P, 0),
         )
         self._claims = [
@@ -119,7 +120,7 @@ class ProductionCycle(Cycle):
         return Expr_if(time <= m.stockout_time, stock, to_come + cleared - m.max_backlog)
 
     def traced(self, clock: Any) -> dict[str, Any]:
-        return trace(self.m, self.steps, clock, self._laws, self._claims, [self.m.time_building], 1)
+        return trace(self.m, self.steps, clock, self._laws, self._claims)
 
     def _used(self, fresh: Any, decaying: Any) -> Any:
         """G at the end of these two phases."""

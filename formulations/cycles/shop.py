@@ -8,7 +8,7 @@ from formulations.cycle import Cycle
 from formulations.cycles.cover import Cover, demand_variance, shared, smaller
 from formulations.elementary import is_zero
 from formulations.errors import InputError
-from formulations.quadrature import gauss
+from formulations.integrals.quadrature import gauss
 from formulations.units import NUMBER
 from formulations.variation import Variation
 

@@ -5,10 +5,10 @@ from functools import cached_property
 from typing import Any
 
 from formulations import paper
-from formulations.cycle import Cycle
+from formulations.cycle import Border, Cycle
 from formulations.cycles.steady_shelf import SteadyShelf
 from formulations.elementary import times
-from formulations.timed import BACKLOG, HOLDING, LEAVING, SALES
+from formulations.integrals.symbols import BACKLOG, HOLDING, LEAVING, SALES
 
 
 class SteadyCycle(Cycle):
@@ -16,7 +16,7 @@ class SteadyCycle(Cycle):
 
     @cached_property
     def shelf(self) -> SteadyShelf:
-        return SteadyShelf(self.m, self.steps, self.after)
+        return SteadyShelf(self.m, self.steps, self.shelf_times)
 
     def add_decisions(self) -> None:
         m = self.m
@@ -51,11 +51,13 @@ class SteadyCycle(Cycle):
             amounts["holding"] = times(shelf.scale, shelf.worth(HOLDING))
             self.bypassed.add("stock_time")
         if replacing("weight_at"):
+            # The shortage may be tiny, so an error in its flows is judged against the time in stock.
+            t1 = m.stockout_time
             amounts |= {
                 "purchasing": bought,
                 "ordering": times(first, self.steps.cost_per_order()),
-                "backlogging": m.backlog_cost * m.demand_rate * shelf.worth(BACKLOG),
-                "lost_sales": m.lost_sale_cost * m.demand_rate * shelf.worth(LEAVING),
+                "backlogging": m.backlog_cost * m.demand_rate * shelf.worth(BACKLOG, size=t1**2),
+                "lost_sales": m.lost_sale_cost * m.demand_rate * shelf.worth(LEAVING, size=t1),
             }
             m.spoilage.expr = m.spoilage_cost * shelf.spoiling()
             self.bypassed |= {"order_quantity", "spend", "backlog_time", "units_lost", "units_spoiled"}
@@ -84,5 +86,5 @@ def add_stocked_time(cycle: Cycle) -> None:
     cycle.substitutions.append((m.stockout_time, t_d + stocked if decays else stocked))
     if decays:
         cycle.substitutions.append((m.time_decaying, stocked))
-    cycle.borders.append((0.0, stocked, math.inf) if decays else (-math.inf, stocked - t_d, 0.0))
+    cycle.borders.append(Border(0.0, stocked, math.inf) if decays else Border(-math.inf, stocked - t_d, 0.0))
     cycle.shadow_names["stockout_within_cycle"] = ""

@@ -7,39 +7,39 @@ from typing import Any
 from pyomo.core.expr import Expr_if
 
 from formulations import paper
-from formulations.breakpoints import DECAYING, Timeline
 from formulations.closed_forms.integrals import decay_integral, decay_series
+from formulations.cycle import Integral
 from formulations.elementary import exp, is_pyomo, is_zero, minus, plus, times
-from formulations.quadrature import dot, gauss
-from formulations.shelf import Moment, Shelf
-from formulations.shortage import Queue, closed_shortage
-from formulations.steps import Steps
-from formulations.stock import Inventory
-from formulations.timed import (
+from formulations.integrals.breakpoints import DECAYING, Timeline
+from formulations.integrals.quadrature import dot, gauss
+from formulations.integrals.shortage import ShortageIntegrals, closed_shortage
+from formulations.integrals.stock import StockIntegrals
+from formulations.integrals.symbols import (
     BACKLOG,
     GROWTH,
     JOINING,
     LEAVING,
     NOW,
     SALES,
-    SOLD_AT,
     SPOILING,
     STOCK,
     WAIT,
-)  # fmt: skip
-from formulations.trace import Claim, Laws, trace
+)
+from formulations.integrals.trace import Claim, Laws, StoreLaws, trace
+from formulations.shelf import Moment, Shelf
+from formulations.steps import Steps
 
-_IN_TIME = ("course", "display", "decay", "price_at", "demand_at")
+#: With any of these steps replaced, the paper's closed forms for the shelf do not hold.
+_STEPS_IN_TIME = ("course", "display", "decay", "price_at", "demand_at")
 
 
 class SteadyShelf(Shelf):
-    """The shelf's amounts are for a demand rate of 1, and are multiplied by `scale`; so are the shortage's, by d."""
+    """`stocked`, `shortage` and `worth` leave out a factor: `scale` on the shelf, and d in the shortage."""
 
-    def __init__(self, m: Any, steps: Steps, after: Mapping[int, set[int]]) -> None:
+    def __init__(self, m: Any, steps: Steps, shelf_times: Mapping[int, set[int]]) -> None:
         super().__init__(m, steps)
-        self._after = after
-        #: (node, integrand, start, end) of each integral by quadrature.
-        self.integrals: list[tuple[Any, Any, Any, Any]] = []
+        self._shelf_times = shelf_times
+        self.integrals: list[Integral] = []
         #: Every integral, for the independent check.
         self._claims: list[Claim] = []
 
@@ -74,10 +74,10 @@ class SteadyShelf(Shelf):
     @cached_property
     def stocked(self) -> paper.Stocked:
         integrands = {"sold": SALES, "spoiled": SALES * (GROWTH - 1), "stock_time": STOCK}
-        if self._is_closed:
+        if self._has_closed_forms:
             found = self._closed_forms(0)
         else:
-            parts = {name: self._by_nodes(integrand) for name, integrand in integrands.items()}
+            parts = {name: self._by_quadrature(integrand) for name, integrand in integrands.items()}
             found = paper.Stocked(peak=plus(parts["sold"], parts["spoiled"]), **parts)
         self._claims += [
             Claim(found.sold, SALES),
@@ -90,7 +90,7 @@ class SteadyShelf(Shelf):
     def shortage(self) -> paper.Shortage:
         m, integrands = self._m, (JOINING, JOINING * WAIT, LEAVING)
         found = None if self._steps.replacing("course") else closed_shortage(m, self._steps, m.shortage_time)
-        found = found or paper.Shortage(*map(self._by_nodes, integrands))
+        found = found or paper.Shortage(*map(self._by_quadrature, integrands))
         units = (self.stocked.peak if self.scale is m.demand_rate else m.stockout_time) + found.backlog
         sizes = units, units * m.stockout_time, units
         self._claims += [
@@ -101,6 +101,7 @@ class SteadyShelf(Shelf):
 
     @cached_property
     def scale(self) -> Any:
+        """The demand rate d; or 1 where demand on the shelf is not in proportion to it."""
         is_priced = self._steps.replacing("price_at") or self._steps.replacing("demand_at")
         return 1 if is_priced else self._m.demand_rate
 
@@ -111,19 +112,15 @@ class SteadyShelf(Shelf):
     def price_at(self, time: Any) -> Any:
         m = self._m
         return Expr_if(
-            time <= m.stockout_time, self._timeline.formulas.at(self.price, {id(NOW): time}), m.price
+            time <= m.stockout_time, self._timeline.rewriter.at(self.price, {"time": time}), m.price
         )
 
     def weight_at(self, time: Any) -> Any:
-        return self._timeline.formulas.at(self._weight, {id(NOW): time})
+        return self._timeline.rewriter.at(self._weight, {"time": time})
 
-    def worth(self, flow: Any) -> Any:
-        """Of a flow over the cycle, with each moment weighed as money is."""
-        # Beside the sales, an error in a small flow is of no account.
-        is_small = any(flow is each for each in (BACKLOG, LEAVING, SPOILING))
-        size = self._m.stockout_time ** (2 if flow is BACKLOG else 1) if is_small else 0
-        size = 0.01 * self.stocked.peak if flow is SPOILING else size
-        return self._integral(times(flow, self._weight), size=size, queue=self._discounted_queue)
+    def worth(self, flow: Any, size: Any = 0) -> Any:
+        """Of a flow over the cycle, with each moment weighed as money is. `size` is that of its `Claim`."""
+        return self._integral(times(flow, self._weight), size=size, shortage=self._discounted_shortage)
 
     @cached_property
     def annuity(self) -> Any:
@@ -138,51 +135,58 @@ class SteadyShelf(Shelf):
 
     @property
     def laws(self) -> dict[str, Any]:
-        if self._is_closed:
+        if self._has_closed_forms:
             return {}
         stock = self._stock
         return {"sales": plus(stock.demand, times(stock.display, STOCK)), "decay": stock.decay[DECAYING]}
 
     def traced(self, clock: Any) -> dict[str, Any]:
-        stock, queue, timeline = self._stock, self._queue, self._timeline
+        stock = self._stock
         stores = [
-            (
-                times(
-                    *(Expr_if(point.time >= NOW, 1 - past, 0 + past) for point, past in store.sides.items())
+            StoreLaws(
+                sells=times(
+                    *(Expr_if(point.time >= NOW, 1 - past, int(past)) for point, past in store.sides.items())
                 ),
-                store.decay[DECAYING],
-                store.holding_cost,
+                decay=store.decay[DECAYING],
+                holding=store.holding_cost,
             )
             for store in stock.stores
         ]
-        laws = Laws(stock.demand, stores, queue.course, queue.patience, self._m.shortage_time, stock.display)
-        breakpoints = [point.time for point in timeline.breakpoints.values()]
-        crowding = 6 if stock.is_singular else 2 if self._steps.replacing("decay") else 1
-        return trace(self._m, self._steps, clock, laws, self._claims, breakpoints, crowding)
+        laws = Laws(
+            demand=stock.demand,
+            stores=stores,
+            course=self._shortage.course,
+            patience=self._shortage.patience,
+            shortage=self._m.shortage_time,
+            breakpoints=[point.time for point in self._timeline.breakpoints.values()],
+            display=stock.display,
+            grading=6 if stock.is_singular else 2 if self._steps.replacing("decay") else 1,
+        )
+        return trace(self._m, self._steps, clock, laws, self._claims)
 
     @cached_property
     def _timeline(self) -> Timeline:
-        return Timeline(self._m, self._steps, self._after)
+        return Timeline(self._m, self._steps, self._shelf_times)
 
     @cached_property
-    def _stock(self) -> Inventory:
+    def _stock(self) -> StockIntegrals:
         m, steps = self._m, self._steps
         demand = steps.course(NOW)
         if self.scale is not m.demand_rate:
             at_price = self.demand_at_price(self.price) if steps.replacing("price_at") else m.demand_rate
             demand = times(demand, steps.demand_at(NOW, self.price, at_price))
-        return Inventory(m, steps, self._timeline, self._timeline.formulas.at(demand, {id(SOLD_AT): NOW}))
+        return StockIntegrals(m, steps, self._timeline, self._timeline.rewriter.at(demand, {"sold_at": NOW}))
 
     @cached_property
-    def _queue(self) -> Queue:
-        return Queue(self._m, self._steps, self._timeline, self._steps.fade_rate())
+    def _shortage(self) -> ShortageIntegrals:
+        return ShortageIntegrals(self._m, self._steps, self._timeline, self._steps.fade_rate())
 
     @cached_property
-    def _discounted_queue(self) -> Queue:
+    def _discounted_shortage(self) -> ShortageIntegrals:
         """Money that loses its worth fades as demand does, so it needs nodes of its own."""
         if (rate := self._steps.discount_rate()) is None:
-            return self._queue
-        return Queue(self._m, self._steps, self._timeline, plus(self._steps.fade_rate(), rate))
+            return self._shortage
+        return ShortageIntegrals(self._m, self._steps, self._timeline, plus(self._steps.fade_rate(), rate))
 
     @cached_property
     def _weight(self) -> Any:
@@ -190,46 +194,55 @@ class SteadyShelf(Shelf):
 
     @cached_property
     def _spoiling(self) -> Any:
-        return times(self.scale, self.worth(SPOILING)) / self.annuity
+        return times(self.scale, self.worth(SPOILING, size=0.01 * self.stocked.peak)) / self.annuity
 
     @cached_property
-    def _is_closed(self) -> bool:
-        return len(self._stock.stores) == 1 and not any(map(self._steps.replacing, _IN_TIME))
+    def _has_closed_forms(self) -> bool:
+        return len(self._stock.stores) == 1 and not any(map(self._steps.replacing, _STEPS_IN_TIME))
 
     def _plain(self, term: Any) -> Any:
-        return self._timeline.formulas.with_plain_conditions(term)
+        return self._timeline.rewriter.with_plain_conditions(term)
 
     def _integral(
-        self, integrand: Any, start: Any = 0, end: Any = None, size: Any = 0, queue: Queue | None = None
+        self,
+        integrand: Any,
+        start: Any = 0,
+        end: Any = None,
+        size: Any = 0,
+        shortage: ShortageIntegrals | None = None,
     ) -> Any:
-        amount = self._by_nodes(integrand, start, end, queue)
+        amount = self._by_quadrature(integrand, start, end, shortage)
         self._claims.append(Claim(amount, integrand, start, end, size))
         return amount
 
-    def _by_nodes(self, integrand: Any, start: Any = 0, end: Any = None, queue: Queue | None = None) -> Any:
-        parts = []
-        for phases, last in (
-            (self._stock, self._m.stockout_time),
-            (queue or self._queue, self._m.cycle_length),
-        ):
-            if is_zero(inner := phases.where_it_applies(integrand)):
-                continue
-            inner = inner if is_zero(start) else Expr_if(start >= NOW, 0, inner)
-            inner = inner if end is None else Expr_if(end >= NOW, inner, 0)
-            parts.append((phases.integral(inner), last))
-        amount = plus(*(part for part, _ in parts))
+    def _by_quadrature(
+        self, integrand: Any, start: Any = 0, end: Any = None, shortage: ShortageIntegrals | None = None
+    ) -> Any:
+        def over(part: StockIntegrals | ShortageIntegrals, term: Any) -> Any:
+            if is_zero(term):
+                return 0
+            term = term if is_zero(start) else Expr_if(start >= NOW, 0, term)
+            return part.integral(term if end is None else Expr_if(end >= NOW, term, 0))
+
+        m, shortage = self._m, shortage or self._shortage
+        in_stock, in_shortage = self._stock.restricted(integrand), shortage.restricted(integrand)
+        amount = plus(over(self._stock, in_stock), over(shortage, in_shortage))
         if is_pyomo(amount):
-            first = self._m.stockout_time if is_zero(self._stock.where_it_applies(integrand)) else 0
-            limits = first if is_zero(start) else start, parts[-1][1] if end is None else end
-            self.integrals.append((amount, integrand, *limits))
+            first = m.stockout_time if is_zero(in_stock) else 0
+            last = m.stockout_time if is_zero(in_shortage) else m.cycle_length
+            self.integrals.append(
+                Integral(amount, integrand, first if is_zero(start) else start, last if end is None else end)
+            )
         return amount
 
     def _since(self, start: Any, integrand: Any, closed_form: Callable[[], Any]) -> Any:
-        self._timeline.after.setdefault(id(start), set())
-        if not self._is_closed:
+        """An integral from a time that is at most t1."""
+        self._timeline.shelf_times.setdefault(id(start), set())
+        if not self._has_closed_forms:
             return times(self.scale, self._integral(integrand, start))
-        self._claims.append(Claim(closed_form(), integrand, start))
-        return times(self.scale, self._claims[-1].amount)
+        amount = closed_form()
+        self._claims.append(Claim(amount, integrand, start))
+        return times(self.scale, amount)
 
     def _closed_forms(self, start: Any) -> paper.Stocked:
         m, theta = self._m, self._stock.decay_rate

@@ -14,14 +14,14 @@ import numpy as np
 from pyomo.core import Var
 
 from formulations import InputError, Variation
-from formulations.breakpoints import Timeline
 from formulations.columns import Items
 from formulations.cycle import Cycle
 from formulations.formulation import Formulation, Regime
+from formulations.integrals.breakpoints import Timeline
+from formulations.integrals.symbols import NOW, SINCE_FRESH, symbol
 from formulations.model import assemble
 from formulations.shelf import Shelf
 from formulations.steps import Steps
-from formulations.timed import NOW, SINCE_FRESH, symbol
 from runners.compile.tape import ON_ARRAYS, Recording, record
 from runners.nlp.functions import COMPILING
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-#: Arrays as [time, row], by the name of a symbol in formulations/timed.py.
+#: Arrays as [time, row], by the name of a symbol in formulations/integrals/symbols.py.
 State = dict[str, Any]
 #: (names that `trace.trace` gives, rows, state) → their values.
 Formulas = Callable[[Sequence[str], np.ndarray, State], list[Any]]
@@ -98,7 +98,7 @@ class _Path:
         ages, since, beta = self.ages[:, rows], self._since[:, rows], self._given["display"][rows]
         lengths = np.where(since[:-1] >= 0, np.diff(since, axis=0), np.diff(ages, axis=0))[:, None]
         # Decay need not be smooth where it begins, nor demand at the delivery, so the steps may crowd there.
-        power, u = self._given["crowding"][0], (np.arange(steps)[:, None] + 0.5) / steps
+        power, u = self._given["grading"][0], (np.arange(steps)[:, None] + 0.5) / steps
 
         def clocks(shift: float) -> State:
             elapsed, decays = lengths * (u + shift / steps) ** power, since[:-1, None] >= 0

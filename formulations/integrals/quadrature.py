@@ -1,0 +1,38 @@
+"""Gauss–Legendre rules, which make an integral plain algebra in its limits."""
+
+import math
+from collections.abc import Sequence
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from formulations.elementary import plus, times
+
+
+class Rule(NamedTuple):
+    """On the interval from 0 to 1."""
+
+    nodes: list[float]
+    weights: list[float]
+    #: Row i holds the weights of the integral from node i to 1.
+    tail_weights: list[list[float]]
+
+
+@cache
+def gauss(count: int, grading: int = 1) -> Rule:
+    """With `grading` q the nodes lie at x^q, which suits an integrand that is not smooth at 0."""
+    x, weights = legendre.leggauss(count)
+    interpolation = np.linalg.inv(legendre.legvander(x, count - 1))
+    tails = -legendre.legval(x, legendre.legint(interpolation, lbnd=1)).T
+    x = (x + 1) / 2
+    jacobian = grading * x ** (grading - 1) / 2
+    return Rule((x**grading).tolist(), (weights * jacobian).tolist(), (tails * jacobian).tolist())
+
+
+def dot(weights: Sequence[float], terms: Sequence[Any]) -> Any:
+    """Their weighted sum, as one product if the terms are all the same formula."""
+    if all(term is terms[0] for term in terms):
+        return times(math.fsum(weights), terms[0])
+    return plus(*map(times, weights, terms))
