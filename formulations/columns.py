@@ -137,3 +137,8 @@ class Rows:
 def where(condition: Any, then: Any, otherwise: Any) -> Any:
     """As `numpy.where`, but scalars stay scalars, on which arithmetic is several times quicker."""
     return np.where(condition, then, otherwise) if condition.ndim else then if condition else otherwise
+
+
+def in_parts(rows: np.ndarray, most: int) -> list[np.ndarray]:
+    """As few parts of about one size as keep each within `most`; none if there are no rows."""
+    return np.array_split(rows, -(-rows.size // most)) if rows.size else []

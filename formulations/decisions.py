@@ -23,7 +23,13 @@ def level(m: Any, given: Level | tuple[float, ...] | None) -> Any:
         return m.component(given)
     if isinstance(given, tuple):
         raise InputError("only a decision between two others may have several starts")
-    given = given(m) if callable(given) else given
+    if callable(given):
+        try:
+            given = given(m)
+        except AttributeError as error:
+            raise InputError(
+                f"a decision's bound or start reads {error.name}, which is no input or decision of this row"
+            ) from error
     return None if isinstance(given, float) and math.isinf(given) else given
 
 

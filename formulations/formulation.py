@@ -11,12 +11,13 @@ import numpy as np
 from formulations.curves import DemandCurve
 from formulations.cycle import Cycle
 from formulations.cycles.steady import SteadyCycle
+from formulations.declarations import changes_model, replaced_steps
 from formulations.errors import InputError
 from formulations.inputs import CURVE_INPUT, DEFAULT_CURVE, PARAMETERS
 from formulations.schema import Schema
 from formulations.user_curve import curve_for
 from formulations.values import Values
-from formulations.variation import Split, Variation, changes_model
+from formulations.variation import Split, Variation
 from formulations.variations import is_built_in
 
 
@@ -51,8 +52,17 @@ class Formulation:
         return not self.edited and all(map(is_built_in, self.variations))
 
     @property
+    def price_covers_cost(self) -> bool:
+        """A user's model may earn from other things than the price, which then need not cover the unit cost."""
+        return self.is_built_in
+
+    @property
     def must_trade(self) -> bool:
         return any(variation.must_trade for variation in self.variations)
+
+    def replaces(self, *steps: str) -> bool:
+        """Whether any of its variations replaces any of these steps."""
+        return any(not replaced_steps(variation).isdisjoint(steps) for variation in self.variations)
 
     @cached_property
     def cycle(self) -> type[Cycle]:
@@ -84,6 +94,11 @@ class Formulation:
 
 def cycle_of(variations: tuple[Variation, ...]) -> type[Cycle]:
     cycles = {variation.name: cycle for variation in variations if (cycle := variation.cycle())}
+    for name, cycle in cycles.items():
+        if not (isinstance(cycle, type) and issubclass(cycle, Cycle)):
+            raise InputError(
+                f"cycle() of the variation {name} must return a subclass of Cycle, not {cycle!r}"
+            )
     if len(cycles) > 1:
         raise InputError(f"{' and '.join(cycles)} each replace the whole cycle, so they cannot be combined")
     return next(iter(cycles.values()), SteadyCycle)
@@ -94,30 +109,30 @@ def by_formulation(schema: Schema, values: Values) -> Iterator[tuple[np.ndarray,
     variations = [each for each in schema.in_play(values) if changes_model(each) or each.must_trade]
     applies = {variation: variation.applies(values) for variation in variations}
     curves = values.otherwise(CURVE_INPUT, DEFAULT_CURVE) if CURVE_INPUT in values else None
-    marks = [] if curves is None else [curves]
+    keys = [] if curves is None else [curves]
     for variation, rows in applies.items():
         if rows.any():
-            own_limits = variation.cycle().own_limits if variation.cycle() else ()
+            own_limits = getattr(variation.cycle(), "own_limits", ())
             names = [*(entry.name for entry in variation.inputs), *own_limits]
-            marks += [rows, *(_mark(values, name, rows) for name in names if name in values)]
-            marks += [np.where(rows, values[name], 0) for name in variation.count_inputs]
+            keys += [rows, *(_key(values, name, rows) for name in names if name in values)]
+            keys += [np.where(rows, values[name], 0) for name in variation.count_inputs]
 
     groups = [np.arange(values.size)] if values.size else []
-    for mark in marks:
-        groups = [rows[mark[rows] == kind] for rows in groups for kind in dict.fromkeys(mark[rows].tolist())]
+    for key in keys:
+        groups = [rows[key[rows] == value] for rows in groups for value in dict.fromkeys(key[rows].tolist())]
     for rows in groups:
         active = tuple(variation for variation in variations if applies[variation][rows[0]])
+        first = {name: column[rows[0]] for name, column in values.items()}
         try:
-            curve = curve_for(DEFAULT_CURVE if curves is None else curves[rows[0]])
             yield (
                 rows,
-                _formulation(curve, active, {name: column[rows[0]] for name, column in values.items()}),
+                _formulation(curve_for(DEFAULT_CURVE if curves is None else curves[rows[0]]), active, first),
             )
         except InputError as error:
             yield rows, error
 
 
-def _mark(values: Values, name: str, rows: np.ndarray) -> np.ndarray:
+def _key(values: Values, name: str, rows: np.ndarray) -> np.ndarray:
     """What the rows of one formulation have in common of an input: its word, or that it is given."""
     return np.where(rows, values[name], "") if values[name].dtype == object else rows & values.given(name)
 

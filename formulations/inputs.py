@@ -4,6 +4,7 @@ import math
 import re
 import unicodedata
 from dataclasses import KW_ONLY, dataclass
+from functools import lru_cache
 from typing import Any
 
 from formulations.curves import CURVES
@@ -124,6 +125,7 @@ CURVE = Input(
 _GREEK = str.maketrans({"μ": "mu", "σ": "sigma", "ς": "sigma", "θ": "theta", "δ": "delta", "∆": "delta"})
 
 
+@lru_cache(maxsize=1024)
 def plain_spelling(text: str) -> str:
     """A name without its letter case, spaces, hyphens and underscores, and with Greek letters spelled out."""
     return re.sub(r"[\s_\-‐-―]+", "", unicodedata.normalize("NFKC", text).lower().translate(_GREEK))

@@ -1,8 +1,9 @@
 """The Pyomo model of one item in one regime."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from pyomo.core import Any as Anything
 from pyomo.core import ConcreteModel, Constraint, Expression, Integers, Objective, Param, Reals, Var, maximize
@@ -16,7 +17,7 @@ from formulations.errors import InputError
 from formulations.formulation import Formulation, Regime
 from formulations.limits import LIMITS
 from formulations.steps import Steps
-from formulations.variation import Decision
+from formulations.variation import Decision, Split
 
 SCENARIOS = (1, 2)
 #: Where the money goes, per unit of time. Profit is the first less the others, and less the variations' costs.
@@ -39,6 +40,14 @@ class Parameter(ScalarParam):
         super().set_value(value)
 
 
+class Side(NamedTuple):
+    """Of a split: its quantity has reached the threshold `lower`, and is below `upper`. Either may be None."""
+
+    quantity: str
+    lower: Any
+    upper: Any
+
+
 @dataclass
 class Assembled:
     """A model, with what the engine must know of how it was made."""
@@ -47,11 +56,10 @@ class Assembled:
     cycle: Cycle
     unit_cost: Any
     decisions: list[Decision]
-    #: (quantity, lower, upper) of each split: the quantity has reached `lower`, and is below `upper`.
-    sides: list[tuple[str, Any, Any]] = field(default_factory=list)
+    sides: list[Side] = field(default_factory=list)
     #: The variations' own, by name.
     costs: dict[str, Any] = field(default_factory=dict)
-    #: Revenue less the six costs, and the same from `gross_margin` and `running_cost`, which follows their edits.
+    #: A substitution: for revenue less the six costs, `gross_margin` less `running_cost`.
     by_margin: tuple[Any, Any] = (None, None)
 
 
@@ -63,11 +71,11 @@ def assemble(
 ) -> Assembled:
     """The model without limits. Without `values`, its parameters are symbols only.
 
-    It holds for any values, by choosing formulas as it goes. Unless `editable`, it has only Pyomo's own components.
+    Conditionals choose its formulas, so it holds for any values. Unless `editable`, it has only Pyomo's own components.
     """
     m = ConcreteModel(name=f"perishopt scenario {regime.scenario}")
     m.scenario = regime.scenario
-    add_inputs(m, formulation, regime, values, editable)
+    _add_inputs(m, formulation, regime, values, editable)
     steps = Steps(m, formulation.curve, formulation.variations, formulation.node_factor)
     cycle = formulation.cycle(m, steps)
     decisions = [decision for variation in formulation.variations for decision in variation.decisions]
@@ -75,50 +83,28 @@ def assemble(
     cycle.add_decisions()
     for decision in decisions:
         _add(m, decision.name, Var(domain=Integers if decision.integer else Reals))
-    if lends_shelf := not hasattr(m, "shelf"):
-        m.shelf = cycle.shelf
 
-    unit_cost = m.unit_cost
-    if steps.replacing("unit_cost") or steps.replacing("cost"):
-        m.unit_cost_paid = unit_cost = Expression(expr=steps.unit_cost())
-    if unit_cost.is_fixed():
-        m.price.setlb(unit_cost.expr if unit_cost is not m.unit_cost else unit_cost)
-    for decision in decisions:
-        add_bounds(cycle, decision)
+    with _with_shelf(cycle):
+        assembled = Assembled(m, cycle, _add_unit_cost(m, steps), decisions)
+        for decision in decisions:
+            add_bounds(cycle, decision)
+        m.demand_rate = Expression(expr=steps.demand())
+        _add_flows(cycle)
+        add_remaining_unknowns(cycle, decisions)
+        for name, quantity in steps.named("quantities").items():
+            _add(m, name, Expression(expr=quantity))
+        _add_profit(assembled)
+        _add_constraints(cycle, formulation)
 
-    m.demand_rate = Expression(expr=steps.demand())
-    add_flows(cycle)
-    add_remaining_unknowns(cycle, decisions)
-    for name, quantity in steps.named("quantities").items():
-        _add(m, name, Expression(expr=quantity))
-    assembled = Assembled(m, cycle, unit_cost, decisions)
-    add_profit(assembled)
-    for name, relation in steps.named("constraints").items():
-        # A constraint that is named after an input bounds something by it, and gives its shadow price.
-        is_input = name in formulation.numbers
-        constraint = _add(m, f"{name}_limit" if is_input else name, Constraint(expr=relation))
-        cycle.shadow_names[constraint.name] = name
-    if lends_shelf:
-        del m.shelf
     steps.refuse_those_not_followed()
-
-    for split, side in zip(formulation.splits, regime.sides, strict=True):
-        if m.component(split.quantity) is None:
-            raise InputError(f"the split {split.name} is on {split.quantity}, which the model does not have")
-        thresholds = [None, *map(m.component, split.thresholds), None]
-        assembled.sides.append((split.quantity, thresholds[side], thresholds[side + 1]))
-    for name in sorted(cycle.bypassed):
-        if id(m.component(name)) in steps.edited:
-            raise InputError(f"a variation changes {name}, which this row's money does not read")
+    _refuse_overwritten_names(assembled, formulation)
+    assembled.sides = [_side(m, *each) for each in zip(formulation.splits, regime.sides, strict=True)]
     if steps.edited:
-        # As after `customize`: a solver's own forms must not take the place of what was edited.
-        cycle.exact.clear()
-        cycle.substitutions.append(assembled.by_margin)
-        cycle.substitutions[:] = [pair for pair in cycle.substitutions if id(pair[0]) not in steps.edited]
+        _follow_edits(assembled)
     return assembled
 
 
-def add_inputs(
+def _add_inputs(
     m: Any, formulation: Formulation, regime: Regime, values: Mapping[str, float] | None, editable: bool
 ) -> None:
     for name in formulation.parameters:
@@ -137,7 +123,29 @@ def add_parameter(m: Any, name: str, number: float | None, editable: bool = True
     return parameter
 
 
-def add_flows(cycle: Cycle) -> None:
+@contextmanager
+def _with_shelf(cycle: Cycle) -> Iterator[None]:
+    """`m.shelf` is for the steps, and no part of the finished model. A user's input of that name comes first."""
+    if hasattr(cycle.m, "shelf"):
+        yield
+    else:
+        cycle.m.shelf = cycle.shelf
+        yield
+        del cycle.m.shelf
+
+
+def _add_unit_cost(m: Any, steps: Steps) -> Any:
+    """What is paid for a unit. Unless that depends on a decision, it is the price's lower bound."""
+    if not (steps.replacing("unit_cost") or steps.replacing("cost")):
+        m.price.setlb(m.unit_cost)
+        return m.unit_cost
+    m.unit_cost_paid = Expression(expr=steps.unit_cost())
+    if m.unit_cost_paid.is_fixed():
+        m.price.setlb(m.unit_cost_paid.expr)
+    return m.unit_cost_paid
+
+
+def _add_flows(cycle: Cycle) -> None:
     """The cycle's own, and those that follow from them."""
     m = cycle.m
     cycle.add_flows()
@@ -152,7 +160,7 @@ def add_flows(cycle: Cycle) -> None:
             m.add_component(name, Expression(expr=formula()))
 
 
-def add_profit(assembled: Assembled) -> None:
+def _add_profit(assembled: Assembled) -> None:
     """Money per unit of time, and the objective."""
     m, cycle = assembled.model, assembled.cycle
     p, c, T = m.price, assembled.unit_cost, m.cycle_length
@@ -180,8 +188,48 @@ def add_profit(assembled: Assembled) -> None:
     m.profit = Objective(expr=profit, sense=maximize)
 
 
+def _add_constraints(cycle: Cycle, formulation: Formulation) -> None:
+    for name, relation in cycle.steps.named("constraints").items():
+        # A constraint that is named after an input bounds something by it, and gives its shadow price.
+        component_name = f"{name}_limit" if name in formulation.numbers else name
+        cycle.shadow_names[_add(cycle.m, component_name, Constraint(expr=relation)).name] = name
+
+
+def _refuse_overwritten_names(assembled: Assembled, formulation: Formulation) -> None:
+    """A cycle's own components take the place of an input or a decision that has their name."""
+    m = assembled.model
+    lost = [name for name in formulation.numbers if m.component(name).ctype is not Param]
+    lost += [each.name for each in assembled.decisions if m.component(each.name).ctype is not Var]
+    lost += [name for name, word in formulation.words if getattr(m, name) is not word]
+    if lost:
+        raise _name_taken(lost[0])
+
+
+def _side(m: Any, split: Split, reached: int) -> Side:
+    if m.component(split.quantity) is None:
+        raise InputError(f"the split {split.name} is on {split.quantity}, which the model does not have")
+    thresholds = [None, *map(m.component, split.thresholds), None]
+    return Side(split.quantity, thresholds[reached], thresholds[reached + 1])
+
+
+def _follow_edits(assembled: Assembled) -> None:
+    """As after `customize`, a solver's own forms must not take the place of a formula that a step has edited."""
+    m, cycle, edited = assembled.model, assembled.cycle, assembled.cycle.steps.edited
+    for name in sorted(cycle.bypassed):
+        if id(m.component(name)) in edited:
+            raise InputError(f"a variation changes {name}, which this row's money does not read")
+    cycle.exact.clear()
+    cycle.substitutions[:] = [
+        pair for pair in (*cycle.substitutions, assembled.by_margin) if id(pair[0]) not in edited
+    ]
+
+
+def _name_taken(name: str) -> InputError:
+    return InputError(f"a variation uses the name {name}, which the model has already; give it another")
+
+
 def _add(m: Any, name: str, component: Any) -> Any:
     if hasattr(m, name) or (name in LIMITS and not isinstance(component, Param)):
-        raise InputError(f"a variation uses the name {name}, which the model has already; give it another")
+        raise _name_taken(name)
     m.add_component(name, component)
     return component

@@ -1,23 +1,29 @@
 """The inputs of a run, built in or declared by the user's variations, and what each row needs of them."""
 
+import itertools
 import keyword
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+from formulations.declarations import checked_instance
 from formulations.errors import InputError
-from formulations.inputs import CURVE, CURVE_INPUT, INPUTS, PARAMETERS, Input, plain_spelling
-from formulations.variation import Decision, Finding, Split, Variation, refuse_unknown_steps
-from formulations.variations import BUILT_IN
+from formulations.inputs import CURVE, CURVE_INPUT, INPUTS, PARAMETERS, SPELLINGS, Input, plain_spelling
+from formulations.variation import Finding, Variation
+from formulations.variations import BUILT_IN, REPLACEABLE
+from formulations.variations.incompatible import incompatible
 
 if TYPE_CHECKING:
     from formulations.values import Values
 
-#: The result columns that every table has, and the names on every model.
-_TAKEN = {
+#: The result columns that every table has, the keywords of `solve`, and the names on every model.
+_RESERVED = {
     "status", "regime", "price", "stockout_time", "cycle_length", "order_quantity", "profit", "demand_rate",
     "peak_stock", "max_backlog", "fill_rate", "waste_share", "cross_check", "cross_check_gap",
     "optimality_gap", "global_gap", "binding", "solver", "message", "variations", "customize", "prove",
+    "units_sold", "units_spoiled", "units_lost", "stock_time", "backlog_time", "shortage_time", "spend", "revenue",
+    "purchasing", "ordering", "holding", "backlogging", "lost_sales", "spoilage", "extra_cost", "gross_margin",
+    "scenario",
 }  # fmt: skip
 
 
@@ -28,27 +34,51 @@ class Schema:
         if isinstance(variations, Variation | type | str):
             variations = [variations]
         #: The user's own, as instances.
-        self.own = tuple(map(_instance, variations))
-        self.variations = (*BUILT_IN, *self.own)
+        self.own = tuple(map(checked_instance, variations))
+        own_names = {plain_spelling(name) for each in self.own for name in (*_declared(each), *each.results)}
+        replaced = [
+            each
+            for each in BUILT_IN
+            if isinstance(each, REPLACEABLE)
+            and own_names.intersection(map(plain_spelling, (*_declared(each), *each.results)))
+        ]
+        self.variations = (*(each for each in BUILT_IN if each not in replaced), *self.own)
         self.inputs: dict[str, Input] = {CURVE_INPUT: CURVE} | INPUTS
-        self._spellings = {
-            plain_spelling(entry.symbol): name for name, entry in INPUTS.items() if entry.symbol
-        }
-        self._spellings |= {plain_spelling(name): name for name in self.inputs}
-        taken = set(_TAKEN)
+        self._spellings = dict(SPELLINGS)
+        taken = set(_RESERVED)
         for variation in self.variations:
-            for name in [each.name for each in variation.inputs] + [
-                each.name for each in variation.decisions
-            ]:
-                if not name.isidentifier() or keyword.iskeyword(name) or name.startswith("_"):
-                    raise InputError(f"{type(variation).__name__} declares {name!r}, which is no plain name")
-                if name in taken or self.named(name):
-                    raise InputError(f"{type(variation).__name__} declares {name}, which is taken; rename it")
-                taken.add(name)
-            taken.update(variation.results)
-            # Their symbols are for reading only: K and M would pass for the paper's k and m.
-            self.inputs |= {entry.name: entry for entry in variation.inputs}
-            self._spellings |= {plain_spelling(entry.name): entry.name for entry in variation.inputs}
+            self._add(variation, taken)
+        #: The other inputs of those that were replaced. They stay known, as they are flags, but are refused.
+        self._disabled = [entry for each in replaced for entry in each.inputs if not self.named(entry.name)]
+        self._add_inputs(self._disabled)
+        for variation in self.own:
+            self._check_thresholds(variation)
+
+    def _add(self, variation: Variation, taken: set[str]) -> None:
+        for name in _declared(variation):
+            if not name.isidentifier() or keyword.iskeyword(name) or name.startswith("_"):
+                raise InputError(f"{type(variation).__name__} declares {name!r}, which is no plain name")
+            if name in taken or self.named(name):
+                raise InputError(f"{type(variation).__name__} declares {name}, which is taken; rename it")
+            taken.add(name)
+        taken.update(variation.columns([entry.name for entry in variation.inputs]))
+        self._add_inputs(variation.inputs)
+
+    def _add_inputs(self, inputs: Sequence[Input]) -> None:
+        # Their symbols are for reading only: K and M would pass for the paper's k and m.
+        self.inputs |= {entry.name: entry for entry in inputs}
+        self._spellings |= {plain_spelling(entry.name): entry.name for entry in inputs}
+
+    def _check_thresholds(self, variation: Variation) -> None:
+        """A threshold that no model has as a parameter would pass for one that the row leaves out."""
+        numbers = {entry.name for each in self.variations for entry in each.inputs if not entry.choices}
+        for split in variation.regimes:
+            for name in split.thresholds:
+                if name not in numbers and name not in PARAMETERS:
+                    raise InputError(
+                        f"the split {split.name} is at {name!r}, which must be the full name of one of the "
+                        "paper's parameters or of a variation's numeric input"
+                    )
 
     def __reduce__(self) -> tuple[Any, ...]:
         return schema_for, (self.own,)
@@ -63,7 +93,7 @@ class Schema:
 
     def unused(self, given: Collection[str]) -> list[str]:
         """For each of the user's variations that no row could have with these inputs, what it lacks."""
-        needs = {type(each).__name__: _needs(each) for each in self.own}
+        needs = {type(each).__name__: _required(each) for each in self.own}
         return [
             f"the variation {name} needs {' and '.join(inputs)}"
             for name, inputs in needs.items()
@@ -113,7 +143,7 @@ class Schema:
         with np.errstate(all="ignore"):
             for variation in self.in_play(values):
                 rows = variation.applies(values)
-                lacks |= {name: rows & ~values.given(name) for name in _needs(variation)}
+                lacks |= {name: rows & ~values.given(name) for name in _required(variation)}
         return {name: rows for name, rows in lacks.items() if rows.any()}
 
     def conflicts(self, columns: Mapping[str, Any]) -> dict[int, list[str]]:
@@ -127,14 +157,27 @@ class Schema:
             (typed.given("price_ending") & ~typed.given("price_step"), "price_ending needs price_step"),
             *_endings_in_cents(typed),
         ]
+        findings += [
+            (
+                typed.given(entry.name),
+                f"{entry.name} cannot be used, as your own variation replaces the built-in one",
+            )
+            for entry in self._disabled
+        ]
         if any(self.in_play(typed)):
             values = self.completed(columns)
+            variations = list(self.in_play(values))
             with np.errstate(all="ignore"):
-                findings += [each for variation in self.in_play(values) for each in variation.check(values)]
+                findings += [each for variation in variations for each in variation.check(values)]
+                findings += incompatible(variations, values)
+                findings += [
+                    each for variation in self.own for each in _falling_thresholds(variation, values)
+                ]
         return by_row(findings)
 
 
 def by_row(findings: Iterable[Finding]) -> dict[int, list[str]]:
+    """The messages of each row that has any."""
     found = defaultdict(list)
     for rows, message in findings:
         for row in rows.nonzero()[0].tolist():
@@ -157,21 +200,18 @@ def _endings_in_cents(values: "Values") -> Iterator[Finding]:
         )
 
 
-def _needs(variation: Variation) -> list[str]:
+def _falling_thresholds(variation: Variation, values: "Values") -> Iterator[Finding]:
+    for split in variation.regimes:
+        for earlier, later in itertools.combinations(split.thresholds, 2):
+            yield values[later] < values[earlier], f"{later} must not be below {earlier}"
+
+
+def _declared(variation: Variation) -> list[str]:
+    return [entry.name for entry in variation.inputs] + [decision.name for decision in variation.decisions]
+
+
+def _required(variation: Variation) -> list[str]:
     return [entry.name for entry in variation.inputs if entry.required]
-
-
-def _instance(variation: Any) -> Variation:
-    if isinstance(variation, type) and issubclass(variation, Variation):
-        variation = variation()
-    if not isinstance(variation, Variation):
-        raise InputError(f"a variation is a subclass of formulations.Variation, not {variation!r}")
-    for field, kind in (("inputs", Input), ("decisions", Decision), ("regimes", Split), ("results", str)):
-        declared = getattr(variation, field)
-        if not isinstance(declared, list | tuple) or not all(isinstance(each, kind) for each in declared):
-            raise InputError(f"{type(variation).__name__}.{field} must be a list of {kind.__name__}")
-    refuse_unknown_steps(variation)
-    return variation
 
 
 BUILT_IN_SCHEMA = Schema()

@@ -1,20 +1,23 @@
 """The steps of the model, each with every variation's change applied in turn."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-from pyomo.core.expr import Expr_if, replace_expressions
+import numpy as np
+from pyomo.core.expr import Expr_if, RelationalExpression, replace_expressions
 
 from formulations.closed_forms.integrals import SERIES_BELOW
 from formulations.curves import DemandCurve
+from formulations.declarations import replaced_steps
 from formulations.elementary import is_pyomo
 from formulations.errors import InputError
 from formulations.snapshot import Snapshot
-from formulations.variation import Variation, replaced_steps
+from formulations.variation import Variation
 from formulations.variations import is_built_in
 
 #: A model without conditionals uses a series only if it holds for times this many times the expected ones.
 SERIES_HEADROOM = 50
+#: The steps that enter the integrals over the stock.
 _ON_SHELF = {
     "course",
     "display",
@@ -36,11 +39,9 @@ class Steps:
                 self._replacing.setdefault(step, []).append(variation)
         self.node_factor = node_factor
         on_shelf = [
-            each
-            for each in variations
-            if each.nodes != Variation.nodes or not is_built_in(each) or replaced_steps(each) & _ON_SHELF
+            each for each in variations if each.nodes != Variation.nodes or replaced_steps(each) & _ON_SHELF
         ]
-        #: For `quadrature.gauss`.
+        #: Of the quadrature rule on each piece.
         self.nodes = node_factor * max((each.nodes for each in on_shelf), default=Variation.nodes)
         self.shortage_nodes = max(self.nodes, node_factor * Variation.nodes)
         #: The steps that were asked for.
@@ -65,17 +66,17 @@ class Steps:
             )
 
     def demand(self, price: Any = None) -> Any:
+        """At the model's price, or at another."""
         m = self._m
         rate = self._fold(
             "demand", self._curve.demand(m.price, m.demand_scale, m.price_sensitivity) + m.noise_mean
         )
-        return (
-            rate
-            if price is None
-            else replace_expressions(rate, {id(m.price): price}, remove_named_expressions=False)
-        )
+        if price is None:
+            return rate
+        return replace_expressions(rate, {id(m.price): price}, remove_named_expressions=False)
 
     def choke_price(self) -> Any:
+        """The price at which demand ends; None where a user's `demand` may have moved it."""
         m = self._m
         if not all(map(is_built_in, self.replacing("demand"))):
             return None
@@ -129,7 +130,10 @@ class Steps:
             added = self.call(variation, step)
             # A class Levy may well have an input called levy.
             own = f"{variation.name}_{step}" if hasattr(self._m, variation.name) else variation.name
-            for name, term in (added if isinstance(added, dict) else {own: added}).items():
+            for name, term in (added if isinstance(added, Mapping) else {own: added}).items():
+                if not isinstance(name, str):
+                    raise InputError(f"{_name(variation, step)} returns a dict whose key {name!r} is no name")
+                (_check_relation if step == "constraints" else _check_formula)(variation, step, term)
                 if name in found:
                     raise InputError(f"two variations give the name {name} in {step}(); rename one")
                 found[name] = term
@@ -153,7 +157,8 @@ class Steps:
         return self.if_at_most(x, limit, limit, x)
 
     def call(self, variation: Variation, step: str, *arguments: Any) -> Any:
-        where = f"{type(variation).__name__}.{step}"
+        """One variation's step. A user's is watched, as it may also edit the model."""
+        where = _name(variation, step)
         self.followed.add(step)
         before = None if is_built_in(variation) else Snapshot(self._m)
         try:
@@ -174,4 +179,29 @@ class Steps:
     def _fold(self, step: str, term: Any, *arguments: Any) -> Any:
         for variation in self.replacing(step):
             term = self.call(variation, step, *arguments, term)
+            _check_formula(variation, step, term)
         return term
+
+
+def _name(variation: Variation, step: str) -> str:
+    return f"{type(variation).__name__}.{step}"
+
+
+def _check_formula(variation: Variation, step: str, term: Any) -> None:
+    if term is None or isinstance(term, str | list | tuple | set | dict | RelationalExpression):
+        raise InputError(
+            f"{_name(variation, step)} must give a number or a formula, not a {type(term).__name__}"
+        )
+
+
+def _check_relation(variation: Variation, step: str, term: Any) -> None:
+    """Pyomo also takes a tuple of bounds and a formula, and markers such as `Constraint.Skip`."""
+    if isinstance(term, RelationalExpression):
+        is_valid = not np.any(getattr(term, "strict", False))
+    else:
+        is_valid = isinstance(term, tuple | type)
+    if not is_valid:
+        raise InputError(
+            f"{_name(variation, step)} must return a dict of relations by name, each with <=, >= or == "
+            "and a part of the model in it"
+        )

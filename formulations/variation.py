@@ -1,16 +1,11 @@
 """What a variation of the model may declare and replace. It loads neither Pyomo nor NumPy."""
 
-import difflib
-import inspect
 import math
 import re
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
-from functools import lru_cache
-from types import CodeType
 from typing import Any
 
-from formulations.errors import InputError
 from formulations.inputs import Input
 from formulations.units import NUMBER, Unit
 
@@ -49,7 +44,9 @@ class Split:
 
     @property
     def thresholds(self) -> tuple[str, ...]:
-        return (self.at,) if isinstance(self.at, str) else tuple(self.at)
+        return (
+            tuple(self.at) if isinstance(self.at, Iterable) and not isinstance(self.at, str) else (self.at,)
+        )
 
 
 class Variation:
@@ -73,7 +70,7 @@ class Variation:
     regimes: Sequence[Split] = ()
     #: Expressions of the model that become result columns.
     results: Sequence[str] = ()
-    #: What those results and its decisions are on a row without the variation; by default, empty.
+    #: Its results and decisions on a row without the variation, as a number or an input's name; by default, empty.
     neutral: Mapping[str, float | str] = {}
     #: The decisions that are prices, so that the limits on the price hold for them too.
     price_decisions: Sequence[str] = ()
@@ -167,10 +164,11 @@ class Variation:
         return None
 
     def fade_rate(self, m: Any, rate: Any) -> Any:
-        """How fast its `course` falls off, so that the nodes in a long shortage gather where demand is left."""
+        """How fast its `course` falls off, so that the nodes in a long shortage are placed where demand is left."""
         return rate
 
     def with_counts(self, *counts: int) -> "Variation":
+        """The variation for these values of its `count_inputs`."""
         return self
 
     def cycle(self) -> Any:
@@ -207,83 +205,9 @@ class Variation:
         return [*(decision.name for decision in self.decisions), *self.results] if is_called_for else []
 
 
-_FIRST_STEPS = (
-    "demand", "course", "display", "decay_rate", "decay", "patience", "unit_cost", "cost", "constraints", "cycle",
-)  # fmt: skip
-#: An older variation may have a helper of one of these names.
-_LATER_STEPS = (
-    "cost_per_order", "holding_cost_at", "price_at", "demand_at", "weight_at", "quantities", "fade_rate",
-)  # fmt: skip
+def __getattr__(name: str) -> Any:  # until its importers have moved
+    if name != "replaced_steps":
+        raise AttributeError(name)
+    from formulations.declarations import replaced_steps
 
-
-def replaced_steps(variation: Variation) -> set[str]:
-    kind: Any = type(variation)
-    found = _replaced_by(kind)
-    return found | {step for step in (*_FIRST_STEPS, *_LATER_STEPS) if callable(vars(variation).get(step))}
-
-
-@lru_cache(maxsize=256)
-def _replaced_by(kind: type) -> set[str]:
-    own = {
-        step for step in _FIRST_STEPS + _LATER_STEPS if getattr(kind, step) is not getattr(Variation, step)
-    }
-    return {step for step in own if step in _FIRST_STEPS or not _is_helper(kind, step)}
-
-
-def _is_helper(kind: type, name: str) -> bool:
-    """It has the name of a step, but not its arguments, and serves the class in some other way."""
-    member, arguments = getattr(kind, name), inspect.signature(getattr(Variation, name)).parameters
-    return not callable(member) or (
-        len(inspect.signature(member).parameters) != len(arguments) and name in _names_called(kind)
-    )
-
-
-def _names_called(kind: type) -> set[str]:
-    """By the class's methods, apart from one that passes itself on to `super()`."""
-    return {
-        used
-        for each in kind.__mro__
-        if each not in Variation.__mro__
-        for name, member in vars(each).items()
-        for used in _names_in(member)
-        if used != name
-    }
-
-
-def refuse_unknown_steps(variation: Variation) -> None:
-    """A public method that is no step, and that the class never calls, would be ignored. So would a misnamed list."""
-    kinds = [kind for kind in type(variation).__mro__ if kind not in Variation.__mro__]
-    known = [name for name in vars(Variation) if not name.startswith("_")]
-    members = {name: member for kind in kinds for name, member in vars(kind).items()}
-    used = _names_called(type(variation))
-    for name, member in members.items():
-        declares = isinstance(member, list | tuple) and any(
-            isinstance(each, Input | Decision | Split) for each in member
-        )
-        is_method = inspect.isfunction(getattr(member, "__func__", member))
-        if name.startswith("_") or name in known or name in used or not (declares or is_method):
-            continue
-        alike = [each for each in known if callable(getattr(Variation, each)) == is_method]
-        (nearest,) = difflib.get_close_matches(name, alike, n=1, cutoff=0)
-        if is_method:
-            nearest += f"({', '.join(inspect.signature(getattr(Variation, nearest)).parameters)})"
-        raise InputError(
-            f"{type(variation).__name__}.{name} would be ignored, as a variation has no such "
-            f"{'step' if is_method else 'list'} and the class never uses it; the nearest is {nearest}. "
-            "For a helper, begin its name with _"
-        )
-
-
-def _names_in(member: Any) -> Iterator[str]:
-    """The attributes that a method or a property reads, and its strings, which `getattr` may be given."""
-    if isinstance(member, CodeType):
-        yield from member.co_names
-        for each in member.co_consts:
-            yield from [each] if isinstance(each, str) else _names_in(each)
-    for inner in ("__code__", "__func__", "__wrapped__", "fget", "func"):
-        if inspect.isroutine(member) or inspect.isdatadescriptor(member):
-            yield from _names_in(getattr(member, inner, None))
-
-
-def changes_model(variation: Variation) -> bool:
-    return bool(variation.decisions or variation.regimes or replaced_steps(variation))
+    return replaced_steps

@@ -130,6 +130,6 @@ class ProductionCycle(Cycle):
     def _shortage(self, length: Any) -> paper.Shortage:
         if (short := closed_shortage(self.m, self.steps, length)) is None:
             raise InputError(
-                f"production_rate cannot be combined with {self.steps.replacing('patience')[-1].label}"
+                f"{self.steps.replacing('patience')[-1].label} cannot be combined with production_rate"
             )
         return short

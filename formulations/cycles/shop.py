@@ -10,20 +10,7 @@ from formulations.elementary import is_zero
 from formulations.errors import InputError
 from formulations.integrals.quadrature import gauss
 from formulations.units import NUMBER
-from formulations.variation import Variation
 
-#: The steps that a variation may replace in a shop. The simulation follows these, and no others.
-_STEPS = {
-    "demand",
-    "decay_rate",
-    "decay",
-    "patience",
-    "unit_cost",
-    "cost",
-    "constraints",
-    "quantities",
-    "cycle",
-}
 _NODES = 3
 #: Λ stops here, far beyond any policy that pays, so that e^Λ cannot overflow.
 _MOST_DECAY = 30.0
@@ -43,12 +30,9 @@ class OrderUpToCycle(Cycle):
 
     def add_decisions(self) -> None:
         m = self.m
-        for step in sorted(vars(Variation).keys() - _STEPS):
-            for variation in self.steps.replacing(step):
-                raise InputError(f"demand_sd cannot be combined with {variation.name}")
         if not is_zero(self.steps.decay(m.fresh_time, 0)):
             names = " and ".join(variation.name for variation in self.steps.replacing("decay"))
-            raise InputError(f"demand_sd cannot be combined with {names}, as stock then decays while fresh")
+            raise InputError(f"{names} cannot be combined with demand_sd, as stock then decays while fresh")
         m.cycle_length = Var(bounds=(0, None))
         m.stock_cover = Var(bounds=(0, None))
         self.substitutions.append((m.cycle_length, self.unknown("cycle")))

@@ -1,4 +1,4 @@
-"""The built-in variations, in the order in which they take their turn. None loads Pyomo or NumPy until used."""
+"""The built-in variations, in the order in which they are applied. None loads Pyomo or NumPy until used."""
 
 from formulations.variations.cost_only import CostOnly
 from formulations.variations.credit import Credit
@@ -21,12 +21,17 @@ from formulations.variations.waiting import Waiting
 from formulations.variations.week import Week
 from formulations.variations.weibull import Weibull
 
+#: These came with 0.3. A user's variation from before then may declare the same names, and then replaces one.
+REPLACEABLE = (
+    TwoWarehouses, PresentValue, HoldingSlope, Ramp, Freshness, PriceChanges, Salvage, Production,
+)  # fmt: skip
 BUILT_IN = (
     ShopRow(), CostOnly(), Waiting(), Weibull(), Fade(), Display(), Credit(), TwoWarehouses(), Promotion(),
     Preservation(), Discounts(), PresentValue(), HoldingSlope(), Ramp(), Freshness(), PriceChanges(), Salvage(),
     Production(), Week(), RandomDemand(), Customers(),
 )  # fmt: skip
+_CLASSES = frozenset(map(type, BUILT_IN))
 
 
 def is_built_in(variation: object) -> bool:
-    return any(type(variation) is type(each) for each in BUILT_IN)
+    return type(variation) in _CLASSES

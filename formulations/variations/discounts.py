@@ -35,6 +35,10 @@ class Discounts(Variation):
     results = ["unit_cost_paid"]
     neutral = {"unit_cost_paid": "unit_cost"}
 
+    @property
+    def label(self) -> str:
+        return "quantity discounts (discount_1_cost)"
+
     def applies(self, values: Any) -> Any:
         import numpy as np
 

@@ -8,8 +8,6 @@ from formulations.elementary import exp, kink, log, where
 from formulations.inputs import Input
 from formulations.units import TIME
 from formulations.variation import Finding, Variation
-from formulations.variations.cost_only import CostOnly
-from formulations.variations.pairs import clashes
 
 #: Beyond any price; its inverse is below any.
 _FAR = 1e100
@@ -33,9 +31,6 @@ class Freshness(Variation):
 
     def applies(self, values: Any) -> Any:
         return values["freshness_loss"] > 0
-
-    def check(self, values: Any) -> Iterable[Finding]:
-        return clashes(values, self, CostOnly())
 
     def remarks(self, values: Any) -> Iterable[Finding]:
         yield (

@@ -1,12 +1,10 @@
 """Goods that cost more to hold the older they are."""
 
-from collections.abc import Iterable
 from typing import Any
 
 from formulations.inputs import Input
 from formulations.units import PRICE, TIME
-from formulations.variation import Finding, Variation
-from formulations.variations.pairs import clashes
+from formulations.variation import Variation
 
 
 class HoldingSlope(Variation):
@@ -23,9 +21,6 @@ class HoldingSlope(Variation):
 
     def applies(self, values: Any) -> Any:
         return values["holding_slope"] > 0
-
-    def check(self, values: Any) -> Iterable[Finding]:
-        return clashes(values, self)
 
     def holding_cost_at(self, m: Any, age: Any, cost: Any) -> Any:
         return cost + m.holding_slope * age

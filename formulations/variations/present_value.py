@@ -1,14 +1,11 @@
 """Money that is worth less the later it comes."""
 
-from collections.abc import Iterable
 from typing import Any
 
 from formulations.elementary import exp
 from formulations.inputs import Input
 from formulations.units import TIME
-from formulations.variation import Finding, Variation
-from formulations.variations.credit import Credit
-from formulations.variations.pairs import clashes
+from formulations.variation import Variation
 
 
 class PresentValue(Variation):
@@ -29,9 +26,6 @@ class PresentValue(Variation):
 
     def applies(self, values: Any) -> Any:
         return values["net_discount_rate"] > 0
-
-    def check(self, values: Any) -> Iterable[Finding]:
-        return clashes(values, self, Credit())
 
     def weight_at(self, m: Any, time: Any, weight: Any) -> Any:
         return weight * exp(-m.net_discount_rate * time)

@@ -8,8 +8,6 @@ from formulations.elementary import where
 from formulations.inputs import Input
 from formulations.units import PRICE, TIME
 from formulations.variation import Decision, Finding, Variation
-from formulations.variations.credit import Credit
-from formulations.variations.pairs import clashes
 
 MOST_CHANGES = 4
 
@@ -62,7 +60,6 @@ class PriceChanges(Variation):
             self.applies(values) & values.given("price_step"),
             "price_changes cannot be combined with price_step",
         )
-        yield from clashes(values, self, Credit())
 
     def remarks(self, values: Any) -> Iterable[Finding]:
         yield (

@@ -7,24 +7,9 @@ from formulations.curves import CURVES
 from formulations.inputs import CURVE_INPUT, DEFAULT_CURVE, Input
 from formulations.units import GOODS, TIME
 from formulations.variation import Finding, Variation
-from formulations.variations.credit import Credit
-from formulations.variations.display import Display
-from formulations.variations.fade import Fade
-from formulations.variations.freshness import Freshness
-from formulations.variations.holding_slope import HoldingSlope
-from formulations.variations.pairs import clashes
-from formulations.variations.present_value import PresentValue
-from formulations.variations.price_changes import PriceChanges
-from formulations.variations.ramp import Ramp
-from formulations.variations.two_warehouses import TwoWarehouses
-from formulations.variations.weibull import Weibull
 
 #: Demand stays below the production rate by at least this share of it.
 LEAST_SPARE = 1e-6
-_REFUSED = (
-    Weibull(), Fade(), Display(), Credit(), TwoWarehouses(), PresentValue(), HoldingSlope(), Ramp(), Freshness(),
-    PriceChanges(),
-)  # fmt: skip
 
 
 class Production(Variation):
@@ -45,11 +30,10 @@ class Production(Variation):
     results = ["production_time"]
 
     def check(self, values: Any) -> Iterable[Finding]:
-        yield from clashes(values, self, *_REFUSED)
         a, b, rate = (values[name] for name in ("demand_scale", "price_sensitivity", "production_rate"))
-        dearest = values.otherwise("fixed_price", values["max_price"])
+        highest_price = values.otherwise("fixed_price", values["max_price"])
         for name, curve in CURVES.items():
-            least = curve.demand(dearest, a, b) + values.otherwise("noise_mean", 0.0)
+            least = curve.demand(highest_price, a, b) + values.otherwise("noise_mean", 0.0)
             yield (
                 (values.otherwise(CURVE_INPUT, DEFAULT_CURVE) == name) & (least >= (1 - LEAST_SPARE) * rate),
                 "production_rate must be above demand, and is not at any allowed price",

@@ -1,13 +1,11 @@
 """Demand that builds up after each delivery."""
 
-from collections.abc import Iterable
 from typing import Any
 
 from formulations.elementary import kink
 from formulations.inputs import Input
 from formulations.units import TIME
-from formulations.variation import Finding, Variation
-from formulations.variations.pairs import clashes
+from formulations.variation import Variation
 
 
 class Ramp(Variation):
@@ -26,9 +24,6 @@ class Ramp(Variation):
 
     def applies(self, values: Any) -> Any:
         return values["ramp_time"] > 0
-
-    def check(self, values: Any) -> Iterable[Finding]:
-        return clashes(values, self)
 
     def course(self, m: Any, time: Any, share: Any) -> Any:
         return share * kink(time, m.ramp_time, time / m.ramp_time, 1)

@@ -6,19 +6,9 @@ from typing import Any
 from formulations.inputs import Input
 from formulations.units import GOODS, TIME
 from formulations.variation import Finding, Variation
-from formulations.variations.credit import Credit
-from formulations.variations.discounts import Discounts
-from formulations.variations.display import Display
-from formulations.variations.fade import Fade
 
 #: A table with any of these inputs may have shops among its rows.
 SHOP_SWITCHES = ("demand_sd", "current_demand", "dispersion", "delivery_days")
-_REFUSED = (
-    (Fade(), "demand_fade"),
-    (Display(), "display_effect"),
-    (Credit(), "trade credit (interest_earned, interest_charged)"),
-    (Discounts(), "quantity discounts (discount_1_cost)"),
-)
 
 
 class RandomDemand(Variation):
@@ -70,8 +60,6 @@ class RandomDemand(Variation):
 
     def check(self, values: Any) -> Iterable[Finding]:
         random = self.applies(values)
-        for variation, name in _REFUSED:
-            yield random & variation.applies(values), f"demand_sd cannot be combined with {name}"
         empties = "with demand_sd above 0, as any shelf then runs empty now and then"
         yield random & (values["min_fill_rate"] == 1), f"min_fill_rate must be below 1 {empties}"
         yield random & (values["max_wait"] == 0), f"max_wait must be above 0 {empties}"

@@ -1,14 +1,12 @@
 """An own warehouse of limited size, and a rented one for the rest."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 from formulations.elementary import where
 from formulations.inputs import Input
 from formulations.units import GOODS, PRICE, TIME
-from formulations.variation import Decision, Finding, Variation
-from formulations.variations.display import Display
-from formulations.variations.pairs import clashes
+from formulations.variation import Decision, Variation
 
 
 class TwoWarehouses(Variation):
@@ -36,9 +34,6 @@ class TwoWarehouses(Variation):
 
     def fill(self, values: Any) -> Mapping[str, Any]:
         return {"rented_decay_rate": values.otherwise("rented_decay_rate", values["decay_rate"])}
-
-    def check(self, values: Any) -> Iterable[Finding]:
-        return clashes(values, self, Display())
 
     def decay_rate(self, m: Any, rate: Any) -> Any:
         return where(m.shelf.sold_at <= m.rented_until, m.rented_decay_rate, rate)

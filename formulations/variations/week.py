@@ -80,13 +80,12 @@ class Week(Variation):
             for name, day in zip(WEEKDAY_DEMANDS, DAY_NAMES, strict=True)
         ),
     ]
-    results = [*LEVELS, "chosen_days"]
 
     def applies(self, values: Any) -> Any:
         return values.given("delivery_days") & ~sells_nothing(values)
 
     def columns(self, given: Collection[str]) -> Sequence[str]:
-        return self.results if "delivery_days" in given else []
+        return [*LEVELS, "chosen_days"] if "delivery_days" in given else []
 
     def fill(self, values: Any) -> Mapping[str, Any]:
         import numpy as np

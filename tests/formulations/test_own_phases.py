@@ -7,7 +7,7 @@ import pytest
 from scipy.integrate import quad
 from scipy.optimize import minimize
 
-from formulations import TIME, Cycle, Decision, Input, InputError, Item, Variation
+from formulations import TIME, Cycle, Decision, InputError, Item, Variation
 from formulations.integrals.quadrature import Rule, gauss
 from runners import evaluate, solve
 
@@ -119,33 +119,6 @@ def test_a_step_that_edits_a_formula_is_followed_as_customize_is(name):
 
     item = with_step(cost=lambda self, m: edit(m) or 0)
     assert solve(item).profit == pytest.approx(solve(EXAMPLE, customize=edit).profit, rel=1e-9)
-
-
-@pytest.mark.parametrize(
-    ("members", "message"),
-    [
-        ({"holding_cost": lambda self, m, cost: 5 * cost}, "the nearest is holding_cost_at"),
-        ({"input": [Input("factor")]}, "the nearest is inputs"),
-        ({"price_at": lambda self, m, price: price}, "Own.price_at failed"),
-        ({"cost": lambda self, m: m.price.setub(30) or 0}, "Own.cost changes price"),
-        ({"cost": lambda self, m: m.holding_cost.set_value(5) or 0}, "Own.cost changes holding_cost"),
-        ({"course": lambda self, m, time, share: pyo.Expr_if(pyo.sin(time) <= 0.5, 1, 2)}, "at what time"),
-    ],
-)
-def test_nothing_is_ignored(members, message):
-    with pytest.raises(InputError, match=message):
-        solve(with_step(**members))
-
-
-def test_a_helper_may_have_any_name():
-    class Fee(Variation):
-        def price_at(self, size):
-            return 50 * size
-
-        def cost(self, m):
-            return self.price_at(1) / m.cycle_length
-
-    assert solve(EXAMPLE, variations=[Fee]).profit == pytest.approx(solve(EXAMPLE, k=300).profit)
 
 
 def test_an_edit_that_the_money_would_not_read_is_refused():

@@ -69,8 +69,8 @@ def test_a_bad_value_or_pair_is_refused_by_name():
         "rented_holding_cost": {"own_capacity": 30},
         "production_rate must be a finite number above 0": {"production_rate": 0},
         "production_rate must be above demand": {"production_rate": 50, "max_price": 36},
-        "production_rate cannot be combined with ramp_time": {"production_rate": 300, "ramp_time": 1},
-        "own_capacity cannot be combined with display_effect": WAREHOUSES | {"display_effect": 0.01},
+        "ramp_time cannot be combined with production_rate": {"production_rate": 300, "ramp_time": 1},
+        "display_effect cannot be combined with own_capacity": WAREHOUSES | {"display_effect": 0.01},
         "net_discount_rate cannot be combined with trade credit": {
             "net_discount_rate": 0.1,
             "interest_charged": 0.1,

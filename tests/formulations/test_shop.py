@@ -138,5 +138,5 @@ def test_a_users_variation_that_it_cannot_take_is_refused_by_name():
             return exponent + 0.01 * age
 
     for variation in (Weekend, Bruising):
-        with pytest.raises(InputError, match=f"combined with {variation().name}"):
+        with pytest.raises(InputError, match=f"{variation().name} cannot be combined with demand_sd"):
             solve(YOGHURT, variations=[variation])
