@@ -42,7 +42,7 @@ class Border(NamedTuple):
     upper: Any
 
 
-class Integral(NamedTuple):
+class StatedIntegral(NamedTuple):
     """A weighted sum in the model, and the integral that it stands for."""
 
     amount: Any
@@ -88,7 +88,7 @@ class Cycle:
         #: By the id of each decision that lies from 0 to t1: the ids of those that cannot be later.
         self.shelf_times: dict[int, set[int]] = {}
         #: To print the model: its integrals, and the formulas of time from which the stock follows.
-        self.integrals: list[Integral] = []
+        self.integrals: list[StatedIntegral] = []
         self.laws: dict[str, Any] = {}
 
     def add_decisions(self) -> None:

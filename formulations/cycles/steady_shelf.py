@@ -8,7 +8,7 @@ from pyomo.core.expr import Expr_if
 
 from formulations import paper
 from formulations.closed_forms.integrals import decay_integral, decay_series
-from formulations.cycle import Integral
+from formulations.cycle import StatedIntegral
 from formulations.elementary import exp, is_pyomo, is_zero, minus, plus, times
 from formulations.integrals.breakpoints import DECAYING, Timeline
 from formulations.integrals.quadrature import dot, gauss
@@ -39,7 +39,7 @@ class SteadyShelf(Shelf):
     def __init__(self, m: Any, steps: Steps, shelf_times: Mapping[int, set[int]]) -> None:
         super().__init__(m, steps)
         self._shelf_times = shelf_times
-        self.integrals: list[Integral] = []
+        self.integrals: list[StatedIntegral] = []
         #: Every integral, for the independent check.
         self._claims: list[Claim] = []
 
@@ -231,7 +231,9 @@ class SteadyShelf(Shelf):
             first = m.stockout_time if is_zero(in_stock) else 0
             last = m.stockout_time if is_zero(in_shortage) else m.cycle_length
             self.integrals.append(
-                Integral(amount, integrand, first if is_zero(start) else start, last if end is None else end)
+                StatedIntegral(
+                    amount, integrand, first if is_zero(start) else start, last if end is None else end
+                )
             )
         return amount
 
