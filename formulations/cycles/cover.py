@@ -20,8 +20,8 @@ def smaller(steps: Steps, first: Any, second: Any) -> Any:
 
 
 def demand_variance(m: Any) -> Any:
-    """In one unit of time."""
-    return m.demand_sd**2 if m.component("dispersion") is None else m.dispersion * m.demand_rate
+    """In one unit of time. It cannot underflow to 0, where its root has no slope."""
+    return m.demand_sd**2 + 1e-100 if m.component("dispersion") is None else m.dispersion * m.demand_rate
 
 
 class Cover:
@@ -35,7 +35,9 @@ class Cover:
         # The small terms matter only far from any optimum, where they keep the quotients finite.
         horizon = shared(horizon + 1e-9 * m.cycle_length)
         units = shared(demand_variance(m) * horizon + rounding)
-        variance = units / (m.demand_rate**2 + 1e-4 * units / horizon**2) + 1e-24 * horizon**2
+        variance = units / (m.demand_rate**2 + 1e-4 * units / horizon**2)
+        # The spread is at least a millionth of the horizon, or nearly steady demand would give the solver a kink.
+        variance += 1e-12 * horizon**2
         self._scale = shared(math.sqrt(3) / math.pi * sqrt(variance))
 
     def beyond(self, age: Any) -> Any:
