@@ -18,7 +18,7 @@ from runners.backtesting.backtest import ACCOUNTS, Backtest, figures, run_backte
 from runners.backtesting.plans import WeekPlan
 from runners.backtesting.replay import Weeks, realised
 from runners.fitting.fit import read_sources
-from runners.simulation.mornings import Routine
+from runners.simulation.daily_rule import DailyRule
 from runners.simulation.shop import ShopPlan
 from runners.tables.cells import ReadOptions
 from runners.tables.renaming import renames
@@ -52,11 +52,11 @@ def under_the_release(found: Backtest, sales: pd.DataFrame, catalogue: pd.DataFr
         tables = pd.read_pickle(path)
 
     def plan(weeks: Weeks, week: int) -> WeekPlan:
-        (shelf, cost), item, routine = weeks.nearest(week), weeks.sales.labels["item"], None
+        (shelf, cost), item, rule = weeks.nearest(week), weeks.sales.labels["item"], None
         if item in tables[week].index:
             price, level = tables[week].loc[item]
-            routine = Routine(shelf.shop, ShopPlan(price, 1.0, (level,)))
-        return WeekPlan("", "", routine, shelf, cost, np.ones(7), 0, 0, 0)
+            rule = DailyRule(shelf.shop, ShopPlan(price, 1.0, (level,)))
+        return WeekPlan("", "", rule, shelf, cost, np.ones(7), 0, 0, 0)
 
     return sum(
         realised(replace(weeks, plans=[plan(weeks, week) for week in range(len(starts))]))[1:]

@@ -7,31 +7,31 @@ import numpy as np
 from scipy.optimize import differential_evolution
 
 from formulations import InputError
-from runners.simulation.choices import Choices
+from runners.simulation.decisions import DecisionRange
 from runners.simulation.ledger import Means
-from runners.simulation.levels import LevelSearch, Scale
+from runners.simulation.levels import LevelScale, LevelSearch
 from runners.simulation.shop import Shop, ShopPlan
 from runners.simulation.trials import Sampling, Trial
-from runners.simulation.valuing import first_sample, valued
+from runners.simulation.valuation import first_sample, valuing_trial
 
 
 def best_plan(shop: Shop, near: ShopPlan) -> ShopPlan:
     """Within a quarter of the margin, 2.5 times the cycle, and 2 deviations of each level from the plan `near`."""
-    prices, cycles = Choices.of_price(shop, near.price), Choices.of_cycle(shop, near.cycle_length)
-    factors = np.array(Scale.of(shop, near.price, near.cycle_length, near.days).factors(near.levels))
-    usual = valued(shop, near).sample
+    prices, cycles = DecisionRange.of_price(shop, near.price), DecisionRange.of_cycle(shop, near.cycle_length)
+    factors = np.array(LevelScale.of(shop, near.price, near.cycle_length, near.days).factors(near.levels))
+    usual = valuing_trial(shop, near).sample
     sample = replace(usual, seed=(3, 0), runs=1, blocks=usual.blocks * min(usual.runs // 3, 16))
 
-    def plan_at(x: np.ndarray) -> tuple[ShopPlan, Scale]:
+    def plan_at(x: np.ndarray) -> tuple[ShopPlan, LevelScale]:
         price = prices.at(x[0] * 5 * prices.usual_step)
         cycle = near.cycle_length if near.days else cycles.at(near.cycle_length * (2.5 ** x[1] - 1))
-        scale = Scale.of(shop, price, cycle, near.days)
+        scale = LevelScale.of(shop, price, cycle, near.days)
         return ShopPlan(price, cycle, scale.levels(factors + 2 * x[2:]), near.days), scale
 
     def loss(x: np.ndarray) -> float:
         try:
             plan, scale = plan_at(x)
-            merit = LevelSearch(Trial(shop, plan, sample), scale, 0).tried(plan.levels).merit
+            merit = LevelSearch(Trial(shop, plan, sample), scale, 0).evaluate(plan.levels).merit
         except InputError:
             return math.inf
         return 1e9 * (1 + merit.violation) if merit.violation else -merit.profit
@@ -48,5 +48,7 @@ def best_plan(shop: Shop, near: ShopPlan) -> ShopPlan:
 def on_fresh_draws(shop: Shop, plan: ShopPlan) -> Means:
     """In fine steps, and on 32 times the draws with which a plan is first valued."""
     first = first_sample(shop, plan)
-    sample = Sampling((4, 0), 4 * first.runs, 8 * first.blocks, valued(shop, plan).sample.from_empty, 16)
+    sample = Sampling(
+        (4, 0), 4 * first.runs, 8 * first.blocks, valuing_trial(shop, plan).sample.from_empty, 16
+    )
     return Trial(shop, plan, sample).means(plan.levels)

@@ -186,7 +186,7 @@ def _replayed(weeks: Weeks, is_in_catalogue: bool) -> ItemBacktest:
         faults = [plan.message for plan in plans if plan and plan.status == "invalid"]
         return ItemBacktest(weeks, {}, faults[-1] if faults else "it was not on sale before the last week")
     ledgers = (stated(weeks), realised(weeks), realised(weeks, by_last_week=True))
-    idle = [plan for plan in plans[1:] if not (plan and plan.routine)]
+    idle = [plan for plan in plans[1:] if not (plan and plan.rule)]
     message = ""
     if idle:
         reasons = [f"{plan.status}, as {plan.message}" for plan in idle if plan and plan.message]

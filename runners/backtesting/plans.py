@@ -10,7 +10,7 @@ from runners.backtesting.sales import Key, key_of
 from runners.batch.chunks import Work, cut
 from runners.fitting.fit import Sources, fit_sources, items_frame
 from runners.options import Options
-from runners.simulation.mornings import Routine, routines_of
+from runners.simulation.daily_rule import DailyRule, daily_rules
 from runners.tables.cells import ReadOptions, Warn
 from runners.tables.data_frames import frame_table
 from runners.tables.headers import input_of
@@ -31,9 +31,9 @@ class WeekPlan:
     status: str
     message: str
     #: None where nothing is to be ordered.
-    routine: Routine | None
+    rule: DailyRule | None
     #: The same shelf and delivery days with levels of 0, for any other way to order. None without valid inputs.
-    shelf: Routine | None
+    shelf: DailyRule | None
     unit_cost: float
     #: What the plan states: its demand on each weekday from Monday, and its means for a day.
     demand: np.ndarray
@@ -72,19 +72,19 @@ def _plans(rows: CheckedRows, results: dict[str, np.ndarray]) -> list[WeekPlan]:
         name: np.array([0.0 if day in days else np.nan for days in schedules])
         for day, name in enumerate(LEVELS)
     }
-    routines, shelves = (
-        dict(zip(valid.tolist(), routines_of(inputs, plan) if len(valid) else (), strict=True))
+    rules, shelves = (
+        dict(zip(valid.tolist(), daily_rules(inputs, plan) if len(valid) else (), strict=True))
         for plan in (planned, planned | empty | {"price": inputs["current_price"]})
     )
 
     def plan(row: int) -> WeekPlan:
-        routine, shelf = routines.get(row) if results["status"][row] == "optimal" else None, shelves.get(row)
+        rule, shelf = rules.get(row) if results["status"][row] == "optimal" else None, shelves.get(row)
         stated = [
-            float(results[name][row]) if routine else 0.0 for name in ("profit", "fill_rate", "waste_share")
+            float(results[name][row]) if rule else 0.0 for name in ("profit", "fill_rate", "waste_share")
         ]
         demand = rows.inputs["current_demand"][row] * shelf.shop.weekdays if shelf else np.zeros(7)
         message = (results["message"][row] or "").removeprefix(f"{rows.name_row(row)}: ")
         cost = float(rows.inputs["unit_cost"][row])
-        return WeekPlan(results["status"][row], message, routine, shelf, cost, demand, *stated)
+        return WeekPlan(results["status"][row], message, rule, shelf, cost, demand, *stated)
 
     return list(map(plan, range(rows.size)))

@@ -8,7 +8,7 @@ import numpy as np
 
 from runners.backtesting.plans import WeekPlan
 from runners.backtesting.sales import DailySales
-from runners.simulation.mornings import OnHand, Routine
+from runners.simulation.daily_rule import DailyRule, OnHand
 
 #: The columns of a ledger, which has a row for each week.
 PROFIT, DEMANDED, SERVED, BOUGHT, WASTED = range(5)
@@ -28,7 +28,7 @@ class Weeks:
     def days(self, week: int) -> np.ndarray:
         return self.start + 7 * week + np.arange(7)
 
-    def nearest(self, week: int) -> tuple[Routine, float]:
+    def nearest(self, week: int) -> tuple[DailyRule, float]:
         """The shelf and the unit cost. An item that is out of season keeps those of the nearest week."""
         stocked = [(abs(at - week), at, plan) for at, plan in enumerate(self.plans) if plan and plan.shelf]
         plan = min(stocked)[2]
@@ -53,7 +53,7 @@ def realised(weeks: Weeks, by_last_week: bool = False) -> np.ndarray:
     sales, on_hand, ledger = weeks.sales, _at_the_start(weeks), np.zeros((len(weeks.plans), 5))
     for week, plan in enumerate(weeks.plans):
         shelf, unit_cost = weeks.nearest(week)
-        routine = plan.routine if plan and not by_last_week else None
+        rule = plan.rule if plan and not by_last_week else None
         covers = {day: _covered(weeks, shelf, day) for day in weeks.days(week).tolist()}
         ways = {day: _way_to_order(weeks, plan, covered, by_last_week) for day, covered in covers.items()}
         for way, run in groupby(ways, ways.get):
@@ -62,7 +62,7 @@ def realised(weeks: Weeks, by_last_week: bool = False) -> np.ndarray:
             if way == _BY_LAST_WEEK:
                 orders = np.array([_sold_a_week_before(sales, covers[day], day) for day in days])
             demand = sales.units[days]
-            done = (routine or shelf).replay(
+            done = (rule or shelf).replay(
                 (weeks.weekday + days[0] - weeks.start) % 7, on_hand, demand, orders
             )
             on_hand = done.on_hand
@@ -82,7 +82,7 @@ def _way_to_order(weeks: Weeks, plan: WeekPlan | None, covered: list[int], by_la
         return _NOT_AT_ALL
     if by_last_week:
         return _BY_LAST_WEEK
-    if not (plan and plan.routine):
+    if not (plan and plan.rule):
         return _NOT_AT_ALL
     is_foreseen = plan.demand[(weeks.weekday + np.array(covered) - weeks.start) % 7].any()
     return _BY_PLAN if is_foreseen else _BY_LAST_WEEK
@@ -95,7 +95,7 @@ def _at_the_start(weeks: Weeks) -> OnHand:
     return OnHand(due=np.nan_to_num([_sold_a_week_before(weeks.sales, days, start) for days in orders]))
 
 
-def _covered(weeks: Weeks, shelf: Routine, day: int) -> list[int]:
+def _covered(weeks: Weeks, shelf: DailyRule, day: int) -> list[int]:
     """The days from the arrival of an order placed on `day` up to the next delivery; none if none is placed."""
     arrival = day + shelf.lead
     comes = ~np.isnan(np.roll(shelf.levels, -(weeks.weekday + arrival - weeks.start)))

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from formulations import InputError
+from runners.cli.flags import output_path
 from runners.cli.reading import DateOrderFlag, with_reading_flags
 
 if TYPE_CHECKING:
@@ -63,7 +64,7 @@ def history_outputs(
     from runners.tables.output import open_output, refuse_same_file
     from runners.tables.writers import format_of
 
-    path, page = None if output in (None, "-") else Path(output), None if report is None else Path(report)
+    path, page = output_path(output), None if report is None else Path(report)
     output_format = format_of(path)
     if reading.time_unit:
         raise InputError(
@@ -87,8 +88,6 @@ def history_outputs(
         def write(columns: dict[str, Any], make_page: Callable[[], str]) -> None:
             if page_file:
                 page_file.write(make_page().encode(errors="replace"))
-            texts = frozenset(name for name, column in columns.items() if getattr(column, "unreadable", None))
-            writer = type(output_format)(output_format.kind, texts)
-            writer.write(file, list(columns), [writer.encode(columns)])
+            output_format.write_columns(file, columns)
 
         yield write

@@ -2,13 +2,12 @@
 
 import sys
 from dataclasses import replace
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from formulations import InputError
-from runners.cli.flags import OutputFlag, VariationFlag
+from runners.cli.flags import OutputFlag, VariationFlag, output_path
 from runners.cli.reading import DateOrderFlag, with_reading_flags
 from runners.cli.variation_files import load_schema
 
@@ -42,15 +41,16 @@ def order(
     from runners.tables.sources import print_warning
     from runners.tables.writers import format_of
 
-    path = None if output in (None, "-") else Path(output)
+    path = output_path(output)
     output_format, reading = format_of(path), replace(reading, schema=load_schema(variation))
     if plan == stock == "-":
         raise InputError("the plan and the stock cannot both come from standard input")
     for source in (plan, stock):
         refuse_same_file(source, path)
     with open_output(path) as file:
-        orders = run_order(plan, stock, date, reading, date_order and date_order.value, print_warning, True)
-        output_format.write(file, list(orders.columns), [output_format.encode(orders.columns)])
+        order_of_dates = date_order and date_order.value
+        orders = run_order(plan, stock, date, reading, order_of_dates, print_warning, progress=True)
+        output_format.write_columns(file, orders.columns)
     print(orders.summary, file=sys.stderr)
     if orders.unanswered:
         raise typer.Exit(1)

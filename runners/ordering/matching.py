@@ -13,7 +13,7 @@ from runners.tables.unit_text import bare_spelling
 def plan_keys(plan: StoredPlan, stock: Stock) -> list[Key]:
     """Each row's item and store. Without a column `item`, the one that holds most of the stock's items is that."""
     columns = [(bare_spelling(heading), texts) for heading, texts in plan.labels]
-    stores = dict(columns).get("store", [""] * len(plan.routines))
+    stores = dict(columns).get("store", [""] * len(plan.rules))
     counted = {loose_key(item) for item, _ in stock.lots}
 
     def shared(texts: list[str]) -> int:

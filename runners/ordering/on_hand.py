@@ -4,7 +4,7 @@ import math
 from datetime import date
 
 from runners.ordering.stock import Lot
-from runners.simulation.mornings import OnHand, Routine
+from runners.simulation.daily_rule import DailyRule, OnHand
 
 EXPIRED = "stock that has expired is not counted"
 UNDATED = "stock with no date is taken to be of the latest delivery"
@@ -14,24 +14,23 @@ TOO_FRESH = "stock that expires later than shelf_life allows is taken to have co
 NEVER_EXPIRES = "the plan has no shelf_life, so stock counts in full until it has expired"
 
 
-def on_hand_of(
-    lots: list[Lot], routine: Routine, shelf_life: float, today: date, units_each: float
-) -> tuple[OnHand, list[str]]:
+def on_hand_of(lots: list[Lot], rule: DailyRule, today: date, units_each: float) -> tuple[OnHand, list[str]]:
     """With a remark on whatever was assumed or left out. `units_each` is what 1 on a line stands for."""
-    days_of_sale = math.inf if math.isnan(shelf_life) else max(math.ceil(shelf_life - 1e-9), 1)
+    shelf_life = rule.shop.shelf_life
+    days_of_sale = math.inf if math.isinf(shelf_life) else max(math.ceil(shelf_life - 1e-9), 1)
     stock: list[float] = []
-    due = [0.0] * (routine.lead + 1)
+    due = [0.0] * (rule.lead + 1)
     remarks = []
     for units, expires, arrives, _ in lots:
         if not units:
             continue
         if arrives and arrives > today:
-            if (wait := (arrives - today).days) <= routine.lead:
+            if (wait := (arrives - today).days) <= rule.lead:
                 due[wait] += units * units_each
             else:
                 remarks.append(TOO_LATE)
             continue
-        age, remark = _age(expires, arrives, routine, days_of_sale, today)
+        age, remark = _age(expires, arrives, rule, days_of_sale, today)
         if age >= days_of_sale:
             remarks += [remark, EXPIRED]
             continue
@@ -42,7 +41,7 @@ def on_hand_of(
 
 
 def _age(
-    expires: date | None, arrives: date | None, routine: Routine, days_of_sale: float, today: date
+    expires: date | None, arrives: date | None, rule: DailyRule, days_of_sale: float, today: date
 ) -> tuple[float, str]:
     """The days since a lot came, and what is assumed to tell them."""
     if expires and expires < today:
@@ -54,4 +53,4 @@ def _age(
         return max(age, 0), TOO_FRESH * (age < 0)
     if arrives:
         return (today - arrives).days, OVERDUE * (arrives < today)
-    return next(back for back in range(7) if not math.isnan(routine.levels[today.weekday() - back])), UNDATED
+    return next(back for back in range(7) if not math.isnan(rule.levels[today.weekday() - back])), UNDATED

@@ -20,7 +20,7 @@ from runners.ordering.matching import match, named, plan_keys
 from runners.ordering.on_hand import on_hand_of
 from runners.ordering.plan import StoredPlan, read_plan
 from runners.ordering.stock import STOCK_HEADINGS, Lot, Stock, read_stock
-from runners.simulation.mornings import MorningOrder, Routine
+from runners.simulation.daily_rule import DailyRule, MorningOrder
 from runners.tables.cells import ReadOptions, Warn, quoted
 from runners.tables.number_text import Numbers
 from runners.tables.progress import progress_bar
@@ -145,20 +145,20 @@ def _orders(plan: StoredPlan, stock: Stock, today: datetime.date, warn: Warn, pr
     remarked: defaultdict[str, list[str]] = defaultdict(list)
     rows, waits = [], set()
     with progress_bar(len(keys), progress and len(keys) > 5 * _ROWS_A_STEP, "Ordering") as advance:
-        for row, (key, routine) in enumerate(zip(keys, plan.routines, strict=True)):
+        for row, (key, rule) in enumerate(zip(keys, plan.rules, strict=True)):
             if row and not row % _ROWS_A_STEP:
                 advance(_ROWS_A_STEP)
-            if routine is None:
+            if rule is None:
                 remarked[f"no order, as {plan.reasons[row]}"].append(named(key))
                 continue
-            waits.add(wait := _days_to_order(routine, today))
+            waits.add(wait := _days_to_order(rule, today))
             if wait:
                 continue
-            found, remarks = _order_of(row, plan, lots.get(row), stock.counts_cases, today)
+            found, remarks = _order_of(rule, lots.get(row, []), stock.counts_cases, today)
             for remark in remarks:
                 remarked[remark].append(named(key))
-            arrives = today + datetime.timedelta(routine.lead)
-            rows.append((*key, arrives, *found, found.units / plan.case_sizes[row], "; ".join(remarks)))
+            arrives = today + datetime.timedelta(rule.lead)
+            rows.append((*key, arrives, *found, found.units / _case_size(rule), "; ".join(remarks)))
     _warn_of(remarked, warn)
     columns: dict[str, Any] = {name: [row[at] for row in rows] for at, name in enumerate(COLUMNS)}
     # Rounded, so that 3 cases of 0.1 kg are not 3.0000000000000004.
@@ -166,29 +166,45 @@ def _orders(plan: StoredPlan, stock: Stock, today: datetime.date, warn: Warn, pr
     return Orders(today, columns, today + datetime.timedelta(min(waits)) if waits else None)
 
 
-def _days_to_order(routine: Routine, today: datetime.date) -> int:
-    first = today.weekday() + routine.lead
-    return next(wait for wait in range(7) if not math.isnan(routine.levels[(first + wait) % 7]))
+def _case_size(rule: DailyRule) -> float:
+    """NaN where the plan gives none."""
+    return float(rule.shop.inputs.get("case_size", math.nan))
+
+
+def _days_to_order(rule: DailyRule, today: datetime.date) -> int:
+    return next(wait for wait in range(7) if not math.isnan(rule.level_ordered_on(today.weekday() + wait)))
 
 
 def _order_of(
-    row: int, plan: StoredPlan, lots: list[Lot] | None, counts_cases: bool, today: datetime.date
+    rule: DailyRule, lots: list[Lot], counts_cases: bool, today: datetime.date
 ) -> tuple[MorningOrder, list[str]]:
-    routine = plan.routines[row]
-    assert routine
-    units_each = float(plan.case_sizes[row]) if counts_cases else 1.0
-    faults = (
-        [f"no order, as it cannot read {lot.fault}" for lot in lots if lot.fault] if lots else [NOT_COUNTED]
-    )
-    faults += ["no order, as the stock counts cases and the plan has no case_size"] * math.isnan(units_each)
-    if faults or not lots:
-        return MorningOrder(routine.levels[(today.weekday() + routine.lead) % 7], math.nan, math.nan), faults[
-            :1
-        ]
-    on_hand, remarks = on_hand_of(lots, routine, float(plan.shelf_lives[row]), today, units_each)
-    found = routine.order(today.weekday(), on_hand)
+    units_each = _case_size(rule) if counts_cases else 1.0
+    if obstacle := _obstacle(lots, units_each):
+        return MorningOrder(rule.level_ordered_on(today.weekday()), math.nan, math.nan), [obstacle]
+    on_hand, remarks = on_hand_of(lots, rule, today, units_each)
+    found = rule.order(today.weekday(), on_hand)
     assert found
-    return found, remarks + [NO_DAYS] * (not plan.has_days[row])
+    return _for_reading(found, rule), remarks if rule.plan.days else [*remarks, NO_DAYS]
+
+
+def _obstacle(lots: list[Lot], units_each: float) -> str | None:
+    """Why the stock of an item is not known."""
+    if not lots:
+        return NOT_COUNTED
+    if fault := next((lot.fault for lot in lots if lot.fault), None):
+        return f"no order, as it cannot read {fault}"
+    return (
+        "no order, as the stock counts cases and the plan has no case_size"
+        if math.isnan(units_each)
+        else None
+    )
+
+
+def _for_reading(found: MorningOrder, rule: DailyRule) -> MorningOrder:
+    """To two decimals, or more for a level below 1. An order in cases or whole units is round already."""
+    decimals = max(2, 2 - math.floor(math.log10(found.level or 1)))
+    units = found.units if rule.shop.case_size else round(found.units, decimals)
+    return MorningOrder(found.level, round(found.projected_stock, decimals), units)
 
 
 def _warn_of(remarked: Mapping[str, list[str]], warn: Warn, most: int = 20) -> None:

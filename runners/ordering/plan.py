@@ -1,4 +1,4 @@
-"""Reading the plan that `batch` wrote: each row's routine of ordering, and the columns that may name it."""
+"""Reading the plan that `batch` wrote: each row's rule for ordering, and the columns that may name it."""
 
 from collections.abc import Collection
 from dataclasses import dataclass, replace
@@ -10,7 +10,7 @@ from formulations.inputs import plain_spelling
 from formulations.units import TIME
 from runners.fitting.labels import label_key
 from runners.results import CHOSEN_DAYS
-from runners.simulation.mornings import Routine, routines_of
+from runners.simulation.daily_rule import DailyRule, daily_rules
 from runners.tables import headers
 from runners.tables.cells import ReadOptions, Table, Warn, as_list, as_texts, quoted
 from runners.tables.formulas import unescape
@@ -30,13 +30,9 @@ class StoredPlan:
     #: The user's own columns, with their headings. One of them names the items, and one perhaps their stores.
     labels: list[tuple[str, list[str]]]
     #: By row; None where there is no level to order up to.
-    routines: list[Routine | None]
-    #: By row without a routine: why.
+    rules: list[DailyRule | None]
+    #: By row without a rule: why.
     reasons: dict[int, str]
-    #: By row, in days or units; NaN where it is not given.
-    shelf_lives: np.ndarray
-    case_sizes: np.ndarray
-    has_days: np.ndarray
 
 
 def read_plan(table: Table, options: ReadOptions, warn: Warn) -> StoredPlan:
@@ -63,9 +59,8 @@ def read_plan(table: Table, options: ReadOptions, warn: Warn) -> StoredPlan:
     ]
 
     labels: dict[int, list[str]] = {at: [] for at in own}
-    routines: list[Routine | None] = []
+    rules: list[DailyRule | None] = []
     reasons: dict[int, str] = {}
-    kept: list[np.ndarray] = []
     for cells in (block.cells() for block in table.blocks()):
         rows = check_rows(cells, layout)
         inputs = _in_days(rows.inputs, options, unit)
@@ -75,28 +70,24 @@ def read_plan(table: Table, options: ReadOptions, warn: Warn) -> StoredPlan:
         unplanned = {
             row: f"its status is {word or 'empty'}" for row, word in enumerate(statuses) if word != "optimal"
         }
-        _refuse_damage(rows, parsed, unplanned, table.name)
-        found = _routines(inputs, plan, list(unplanned), options)
-        for row, routine in enumerate(found):
-            if routine is None:
-                reasons[len(routines) + row] = unplanned.get(row, "its plan has no level to order up to")
-        routines += found
+        _refuse_unreadable(rows, parsed, unplanned, table.name)
+        found = _rules(inputs, plan, list(unplanned), options)
+        for row, rule in enumerate(found):
+            if rule is None:
+                reasons[len(rules) + row] = unplanned.get(row, "its plan has no level to order up to")
+        rules += found
         for at in own:
             texts = map(label_key, as_list(cells.columns[at]))
             labels[at] += map(unescape, texts) if layout.is_escaped else texts
-        empty = np.full(rows.size, np.nan)
-        has_days = inputs.get("delivery_days", np.full(rows.size, "")) != ""
-        kept.append(np.array([inputs.get("shelf_life", empty), inputs.get("case_size", empty), has_days]))
-    if not routines:
+    if not rules:
         raise no_rows_error(table.name)
-    shelf_lives, case_sizes, has_days = np.hstack(kept)
-    if unit is None and any(routine and not days for routine, days in zip(routines, has_days, strict=True)):
+    if unit is None and any(rule and not rule.plan.days for rule in rules):
         warn(f"{table.name} states no unit of time, so it is taken to count days; --time-unit names another")
     named = [(header[at], texts) for at, texts in labels.items()]
-    return StoredPlan(table.name, named, routines, reasons, shelf_lives, case_sizes, has_days.astype(bool))
+    return StoredPlan(table.name, named, rules, reasons)
 
 
-def _refuse_damage(
+def _refuse_unreadable(
     rows: CheckedRows, results: dict[str, Numbers], unplanned: Collection[int], name: str
 ) -> None:
     """A row that was solved could be read then. Passing over it, or over one level, would drop an order."""
@@ -121,15 +112,13 @@ def _in_days(inputs: dict[str, np.ndarray], options: ReadOptions, unit: str | No
     }
 
 
-def _routines(
+def _rules(
     inputs: dict[str, np.ndarray], plan: dict[str, np.ndarray], unplanned: list[int], options: ReadOptions
-) -> list[Routine | None]:
-    routines: list[Routine | None] = [None] * len(plan["price"])
-    rows = np.delete(np.arange(len(routines)), unplanned)
+) -> list[DailyRule | None]:
+    rules: list[DailyRule | None] = [None] * len(plan["price"])
+    rows = np.delete(np.arange(len(rules)), unplanned)
     if rows.size:
         columns, results = ({name: column[rows] for name, column in each.items()} for each in (inputs, plan))
-        for row, routine in zip(
-            rows.tolist(), routines_of(columns, results, options.schema.own), strict=True
-        ):
-            routines[row] = routine
-    return routines
+        for row, rule in zip(rows.tolist(), daily_rules(columns, results, options.schema.own), strict=True):
+            rules[row] = rule
+    return rules

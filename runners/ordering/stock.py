@@ -19,7 +19,7 @@ from runners.tables.survey import survey
 from runners.tables.unit_text import BULK, bare_spelling, read_unit, unit_text, without_unit
 
 #: Our names, each with what a stock list may call it.
-_EVERYDAY = {
+_SYNONYMS = {
     "item": "sku, product, article, plu, upc, ean, barcode, code, item code, item name, product name, name, "
     "description",
     "store": "shop, branch, outlet, location, site",
@@ -28,7 +28,7 @@ _EVERYDAY = {
     "arrives": "arrival, arrival date, due, due date, eta, delivery, delivery date, expected",
 }
 #: What tells the header from a title above it.
-STOCK_HEADINGS = (*_EVERYDAY, *", ".join(_EVERYDAY.values()).split(", "))
+STOCK_HEADINGS = (*_SYNONYMS, *", ".join(_SYNONYMS.values()).split(", "))
 _DATES = ("expires", "arrives")
 #: An item and its store.
 Key = tuple[str, str]
@@ -72,23 +72,23 @@ def _locate(table: Table, warn: Warn) -> dict[str, int]:
         if (name := bare_spelling(heading)) in found:
             both = f"{quoted(table.heading(found[name]))} and {quoted(table.heading(at))}"
             raise InputError(f"{table.name} has two columns for {name}: {both}; rename or remove one")
-        if name in _EVERYDAY:
+        if name in _SYNONYMS:
             found[name] = at
     spare = [
         at for at, heading in enumerate(table.header) if at not in found.values() and not is_blank(heading)
     ]
-    offers: dict[str, str] = {}
-    for name, others in _EVERYDAY.items():
+    suggested: dict[str, str] = {}
+    for name, others in _SYNONYMS.items():
         for other in map(plain_spelling, others.split(", ") if name not in found else ()):
             for at in spare:
                 if other in (bare_spelling(table.header[at]), without_unit(table.header[at])):
-                    offers.setdefault(name, table.heading(at))
-    if plain_spelling(offers.get("units", "")) == "cases":
-        offers["units (cases)"] = offers.pop("units")
-    flags = " ".join(Suggestion(heading, name).flag for name, heading in offers.items())
+                    suggested.setdefault(name, table.heading(at))
+    if plain_spelling(suggested.get("units", "")) == "cases":
+        suggested["units (cases)"] = suggested.pop("units")
+    flags = " ".join(Suggestion(heading, name).flag for name, heading in suggested.items())
     # Without its dates or its store, a line would count for the wrong thing.
     if missing := [
-        name for name in _EVERYDAY if name not in found and (name in ("item", "units") or name in offers)
+        name for name in _SYNONYMS if name not in found and (name in ("item", "units") or name in suggested)
     ]:
         remedy = f"try {flags}" if flags else 'give --rename "THEIRS=OURS"'
         raise InputError(f"{table.name} has no column for {', '.join(missing)}; {remedy}")
@@ -118,15 +118,13 @@ def _lots(
 ) -> list[tuple[Key, Lot]]:
     typed: dict[str, list[Any]] = {
         name: as_list(cells.columns[columns[name]]) if name in columns else [None] * cells.size
-        for name in _EVERYDAY
+        for name in _SYNONYMS
     }
     numbers = parse_numbers(cells.columns[columns["units"]], style)
     lots = []
     for row, units in enumerate(numbers.values.tolist()):
-        place, key = (
-            f"{table.place} {cells.places[row]!r}",
-            (label_key(typed["item"][row]), label_key(typed["store"][row])),
-        )
+        place = f"{table.place} {cells.places[row]!r}"
+        key = label_key(typed["item"][row]), label_key(typed["store"][row])
         dates = {name: as_text(typed[name][row]) for name in _DATES}
         faults = [
             f"{name} must be a date, not {quoted(text)}"

@@ -6,6 +6,7 @@ from formulations.variations.week import DAY_NAMES, LEVELS
 from runners.reports.page import TextTable
 from runners.reports.wording import amount
 from runners.results import Result
+from runners.simulation.shop import delivery_gaps
 
 
 def _levels(result: Result) -> dict[int, float]:
@@ -14,9 +15,8 @@ def _levels(result: Result) -> dict[int, float]:
 
 def _is_standing(result: Result) -> bool:
     """Whether no delivery lasts until the next one, and nobody waits, so that an order has nothing to count."""
-    days, life = list(_levels(result)), result.item.shelf_life or math.inf
-    gaps = (later - day for day, later in zip(days, [*days[1:], days[0] + 7], strict=True))
-    return life <= min(gaps) and not result.max_backlog
+    shortest = min(delivery_gaps(list(_levels(result))))
+    return (result.item.shelf_life or math.inf) <= shortest and not result.max_backlog
 
 
 def week_lines(result: Result) -> list[str]:

@@ -12,7 +12,7 @@ LANES, QUANTILES = 128, 1024
 #: The rounds in which the lanes use up the quantiles.
 BLOCK = QUANTILES // LANES
 #: Mean sales from the listed quantiles differ from the exact ones by about this share of demand's deviation.
-LISTING_ERROR = 3e-4
+QUANTILE_ERROR = 3e-4
 _SHUFFLES = 256
 #: Gamma quantiles are interpolated between coefficients of variation that differ by this factor.
 _RATIO = 2**0.25
@@ -39,11 +39,14 @@ def rank_starts(seed: tuple[int, ...], blocks: int, steps: int) -> np.ndarray:
 
 
 class Demand:
-    """The demand in each step of a round. It is gamma, or in whole units Poisson or negative binomial."""
+    """The demand in each step of a round. It is gamma, or in whole units Poisson or negative binomial.
+
+    In whole units, the `dispersion` must be at least 1.
+    """
 
     def __init__(self, means: np.ndarray, dispersion: float, is_whole: bool, lifo_share: float) -> None:
         self._is_whole, self._lifo_share = is_whole, lifo_share
-        self._dispersion = max(dispersion, 1.0) if is_whole else dispersion
+        self._dispersion = dispersion
         self._means = means.tolist()
         self._counts = {
             mean: _count_distribution(mean, self._dispersion)
@@ -63,6 +66,7 @@ class Demand:
         return self._listed[point]
 
     def _sides(self, mean: float, point: float) -> tuple[np.ndarray | float, np.ndarray | float]:
+        """The quantiles of the demand for the oldest stock, and for the freshest."""
         if mean in self._counts:
             lowest, below = self._counts[mean]
             # The number of quantiles up to each count.
@@ -85,9 +89,9 @@ class Demand:
 
 def _count_distribution(mean: float, dispersion: float) -> tuple[float, np.ndarray]:
     """The lowest count that matters, and the cumulative probabilities from there on."""
-    reach = 7 * math.sqrt(mean * dispersion)
-    lowest = float(max(math.floor(mean - reach), 0))
-    counts = np.arange(lowest, mean + reach + min(12 * dispersion, 1e5))
+    span = 7 * math.sqrt(mean * dispersion)
+    lowest = float(max(math.floor(mean - span), 0))
+    counts = np.arange(lowest, mean + span + min(12 * dispersion, 1e5))
     logs = np.zeros(len(counts) + 1)
     np.cumsum(np.log((mean + counts * (dispersion - 1)) / (dispersion * (counts + 1))), out=logs[1:])
     below = np.exp(logs - logs.max()).cumsum()

@@ -1,4 +1,4 @@
-"""What a run of the simulated shop leaves for a picture. Pages can name these without loading Numba."""
+"""One run of the simulated shop, for a figure. These stand apart from `traces`, which loads Numba."""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,4 @@
-"""The simulation's last word on the shops of a table. Numba is loaded only if there is one."""
+"""Improving and valuing the plan of each shop in a table. Numba is loaded only if there is a shop."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -9,7 +9,6 @@ import numpy as np
 from formulations import InputError
 from formulations.schema import Schema, by_row, schema_for
 from formulations.values import Values
-from formulations.variation import replaced_steps
 from formulations.variations.random_demand import SHOP_SWITCHES
 from formulations.variations.shop_row import AT_CURRENT_PRICE
 from formulations.variations.week import BEST, LEVELS, spelled
@@ -24,8 +23,8 @@ if TYPE_CHECKING:
 MODEL_ALONE = "this is the model's plan, which was not simulated"
 _REMEDY = "give delivery_days, whose rule counts only the stock that will still sell"
 SWINGS = (
-    "orders swing between large and small, and are slow to forget how they began, so this is the profit from an "
-    f"empty shelf; {_REMEDY}"
+    "orders swing between large and small, and the profit depends on the starting stock, so this is the one from "
+    f"an empty shelf; {_REMEDY}"
 )
 COUNTS_EXPIRING = f"no delivery lasts until the next, yet each order counts the stock that is left; {_REMEDY}"
 NO_PROFIT = (
@@ -34,7 +33,7 @@ NO_PROFIT = (
 NO_PLAN = "no plan was found that keeps {} in the simulation; relax a limit"
 #: The model's figures for these are rough, so the simulation may keep limits that the model cannot.
 _ROUGH_LIMITS = ("min_fill_rate", "max_waste")
-#: The rows solved beside a row move the last digits of its model's answer, so these many are kept.
+#: The last digits of the model's answer depend on the rows solved beside it, so it is rounded to these.
 _DIGITS, _SHADOW_DIGITS = 6, 4
 _POLICY = ("price", "cycle_length", "order_up_to")
 
@@ -54,35 +53,34 @@ def with_simulation(
     if not any(name in columns for name in SHOP_SWITCHES):
         return results
     schema = schema_for(options.variations)
-    values, results = schema.completed(columns), {name: column.copy() for name, column in results.items()}
+    values = schema.completed(columns)
     if "delivery_days" in columns:
-        results[CHOSEN_DAYS] = blank_column(CHOSEN_DAYS, values.size)
+        results = results | {CHOSEN_DAYS: blank_column(CHOSEN_DAYS, values.size)}
+    by_model, results = results, {name: column.copy() for name, column in results.items()}
     is_shop = values["demand_sd"] > 0
     simulates = options.simulation and options.customize is None
     with np.errstate(all="ignore"):
-        verdicts = {name: column.copy() for name, column in results.items()}
         if simulates and not room:
             _start_from_easier_rows(columns, values, results, options)
         planned = is_shop & ~np.isnan(results["cycle_length"])
         if not simulates:
-            why = (
-                "as customize edits the model" if options.simulation else "as the simulation is switched off"
-            )
+            why = "customize edits the model" if options.simulation else "the simulation is switched off"
             for row in np.flatnonzero(planned):
-                _add_message(results, row, f"{MODEL_ALONE}, {why}")
+                _add_message(results, row, f"{MODEL_ALONE}, as {why}")
+            # A week still needs a level for each delivery day.
             planned &= values.given("delivery_days")
         if advance:
             advance(int((~planned).sum()))
         if planned.any():
             _plan_rows(schema, values, results, planned, simulates, room or {}, advance)
-    # A search from an easier row confirms that it does not pay, but finds no plan of least loss.
+    # A search from an easier row finds no plan of least loss, so unless it pays, the model's verdict stands.
     stands = (
-        np.isnan(verdicts["cycle_length"])
-        & (verdicts["status"] == "unprofitable")
+        np.isnan(by_model["cycle_length"])
+        & (by_model["status"] == "unprofitable")
         & (results["status"] != "optimal")
     )
     for name, column in results.items():
-        column[stands] = verdicts[name][stands]
+        column[stands] = by_model[name][stands]
     return results
 
 
@@ -90,11 +88,11 @@ def _plan_rows(
     schema: Schema, values: Values, results: Columns, planned: np.ndarray, simulates: bool,
     capacities: Mapping[str, float], advance: Callable[[int], object] | None,
 ) -> None:  # fmt: skip
-    from runners.simulation.room import Room
     from runners.simulation.search import beside_current_price, model_plan
+    from runners.simulation.shared_limits import SharedLimits
     from runners.simulation.shop import priced, shops_of
 
-    room = Room(capacities, values, results)
+    shared = SharedLimits(capacities, values, results)
     for name, column in results.items():
         if simulates and column.dtype != object:
             digits = _SHADOW_DIGITS if name.startswith(SHADOW_PREFIX) else _DIGITS
@@ -108,23 +106,23 @@ def _plan_rows(
         if not simulates:
             return
         try:
-            if any("constraints" in replaced_steps(each) for each in shop.formulation.variations):
+            if shop.has_own_constraints:
                 raise InputError("a variation adds constraints to the model")
-            shop, found = room.best_plan(row, shop, start)
+            shop, found = shared.best_plan(row, shop, start)
         except InputError as error:
             _add_message(results, row, f"{MODEL_ALONE}, as {error}")
             return
         if AT_CURRENT_PRICE in model and not np.isnan(model[AT_CURRENT_PRICE][row]):
             found, results[AT_CURRENT_PRICE][row] = beside_current_price(shop, found)
         _write(results, row, shop, found)
-        room.take(row, found)
+        shared.take(row, found)
         simulated[row] = True
 
     for row, shop in shops_of(schema, values, model, planned):
         plan(row, shop)
         if advance:
             advance(1)
-    while shops := room.to_plan_again():
+    while shops := shared.to_plan_again():
         for row, shop in shops:
             plan(row, shop)
     _report_again(schema, values, results, simulated)
@@ -133,8 +131,8 @@ def _plan_rows(
 def _start_from_easier_rows(
     columns: Mapping[str, np.ndarray], values: Values, results: Columns, options: Options
 ) -> None:
-    """The model may wrongly find no profit, or no room within its roughest limits. The search then starts from its
-    plan for steadier demand, without those limits.
+    """The model may wrongly call a row unprofitable, or infeasible within its roughest limits. The search then starts
+    from the model's plan for steadier demand, without those limits.
     """
     status = results["status"]
     is_doubtful = (status == "unprofitable") | ((status == "infeasible") & values.given(*_ROUGH_LIMITS))
@@ -154,9 +152,9 @@ def _start_from_easier_rows(
 
 def _write(results: Columns, row: int, shop: "Shop", found: "Planned") -> None:
     means = found.means
-    cells = means.results | {"profit": means.profit, "profit_error": means.error}
-    cells |= {MONEY_PREFIX + name: amount for name, amount in means.money.items()}
-    for name in (*POLICY_COLUMNS, "order_up_to", "safety_stock", "profit_error", *filter(_is_money, cells)):
+    money = {MONEY_PREFIX + name: amount for name, amount in means.money.items()}
+    cells = means.results | money | {"profit": means.profit, "profit_error": means.error}
+    for name in (*POLICY_COLUMNS, "order_up_to", "safety_stock", "profit_error", *money):
         if name in results:
             results[name][row] = cells[name]
     results["regime"][row] = 1 if cells["stockout_time"] > shop.inputs["fresh_time"] else 2
@@ -173,19 +171,12 @@ def _write(results: Columns, row: int, shop: "Shop", found: "Planned") -> None:
     # Only the model can tell that there is no best plan, or that its solver failed.
     if status != results["status"][row] and results["status"][row] in ("optimal", "unprofitable"):
         results["status"][row], results["message"][row] = status, message
-    if found.swings and not found.broken:
+    if found.broken:
+        return
+    if found.swings:
         _add_message(results, row, SWINGS)
-    elif (
-        found.plan.days == ()
-        and shop.lead_time
-        and shop.shelf_life <= found.plan.cycle_length
-        and not found.broken
-    ):
+    elif not found.plan.days and shop.lead_time and shop.shelf_life <= found.plan.cycle_length:
         _add_message(results, row, COUNTS_EXPIRING)
-
-
-def _is_money(name: str) -> bool:
-    return name.startswith(MONEY_PREFIX)
 
 
 def _write_levels(results: Columns, row: int, shop: "Shop", plan: "ShopPlan") -> None:

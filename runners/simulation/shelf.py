@@ -32,7 +32,8 @@ class Timetable(NamedTuple):
     lengths: np.ndarray
     #: By step of the round.
     mean_demand: np.ndarray
-    #: By half of a step, step of a period and age: the share of the stock that is kept. The last age is open.
+    #: By half of a step, step of a period and age: the share of the stock that is kept.
+    #: The last age also holds all older stock.
     kept: np.ndarray
     #: By step of the round: the share of customers who wait, at its end and on average over it.
     staying: np.ndarray
@@ -41,6 +42,7 @@ class Timetable(NamedTuple):
     #: An order is placed before this step, and comes at the start of the period `lead` later.
     order_step: int
     lead: int
+    #: POSITION, PROJECTED or NOTHING.
     counting: int
     #: 0 if any amount can be ordered.
     case_size: float

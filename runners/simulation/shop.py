@@ -1,8 +1,11 @@
 """One row as the simulation sees it: its inputs, its variations' assumptions, and a plan for it."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -42,38 +45,61 @@ class ShopPlan:
         return None if math.isnan(level) else cls(cell("price"), cell("cycle_length"), (level,))
 
 
-class Shop:
-    """`inputs` are the row's completed ones, without those that are empty."""
+def delivery_gaps(days: Sequence[int]) -> list[int]:
+    """For each of a week's delivery days, in order: the days until the next."""
+    return [later - day for day, later in pairwise([*days, days[0] + 7])]
 
-    def __init__(self, inputs: Mapping[str, Any], formulation: Formulation, assumed: Assumptions) -> None:
-        self.inputs, self.formulation, self._assumed = inputs, formulation, assumed
+
+@dataclass(frozen=True)
+class _Group:
+    """What the shops of one formulation share."""
+
+    formulation: Formulation
+    assumed: Assumptions
+    #: By step of the model: how many variations replace it.
+    replaced: Counter[str]
+    #: By shop: the price and the cycle of the plan that `assumed` was given, and the demand rate under it.
+    planned: list[tuple[float, float, float]]
+
+
+class Shop:
+    """The shop at position `index` of its `group`. `inputs` are its completed ones, without those that are empty."""
+
+    def __init__(self, inputs: Mapping[str, Any], group: _Group, index: int) -> None:
+        self.inputs, self.formulation, self._group, self._index = inputs, group.formulation, group, index
         self.lead_time: float = inputs.get("lead_time", 0.0)
         self.shelf_life: float = inputs.get("shelf_life", math.inf)
         self.lifo_share: float = inputs.get("lifo_share", 0.0)
         self.is_whole: bool = inputs.get("whole_units") == "yes"
         self.case_size: float = inputs.get("case_size", float(self.is_whole))
-        self.decays = inputs["decay_rate"] > 0 or not formulation.is_built_in
-        self.waits = inputs.get("waiting_curve") != "none" or not formulation.is_built_in
+        self.decays = inputs["decay_rate"] > 0 or bool(group.replaced.keys() & {"decay", "decay_rate"})
+        # The waiting curve "none" replaces the patience itself, and another variation may replace it again.
+        self.waits = inputs.get("waiting_curve") != "none" or group.replaced["patience"] > 1
         weights = np.array([inputs.get(name, 1.0) for name in WEEKDAY_DEMANDS])
         self.weekdays = weights / (weights.sum() / 7 or 1)
-        self._demand_rates: dict[tuple[float, float], float] = {}
-        self._has_own_costs = any("cost" in replaced_steps(each) for each in formulation.variations)
+        self.has_own_constraints = "constraints" in group.replaced
+        price, cycle_length, rate = group.planned[index]
+        self._demand_rates = {(price, cycle_length): rate}
+
+    @cached_property
+    def _assumed(self) -> Assumptions:
+        return self._group.assumed[self._index : self._index + 1]
 
     def with_inputs(self, changes: Mapping[str, float]) -> "Shop":
         """With other limits. An infinite one is left out."""
         finite = {name: float(cell) for name, cell in changes.items() if math.isfinite(cell)}
-        return Shop({**self.inputs, **finite}, self.formulation, self._assumed) if finite else self
+        return Shop({**self.inputs, **finite}, self._group, self._index) if finite else self
 
     def demand_rate(self, price: float, cycle_length: float) -> float:
         if (price, cycle_length) not in self._demand_rates:
             rate = self._assumed.planned("demand_rate", price=price, cycle_length=cycle_length).item()
-            if not 0 < rate < math.inf:
-                raise InputError(f"demand at price {price:g} is {rate:g}; it must be finite and above 0")
             self._demand_rates[price, cycle_length] = rate
-        return self._demand_rates[price, cycle_length]
+        if not 0 < (rate := self._demand_rates[price, cycle_length]) < math.inf:
+            raise InputError(f"demand at price {price:g} is {rate:g}; it must be finite and above 0")
+        return rate
 
     def unit_cost(self, price: float, cycle_length: float) -> float:
-        if self.formulation.is_built_in:
+        if "unit_cost" not in self._group.replaced:
             return self.inputs["unit_cost"]
         return self._assumed.planned("unit_cost_paid", price=price, cycle_length=cycle_length).item()
 
@@ -91,7 +117,7 @@ class Shop:
 
     def own_costs(self, means: Mapping[str, float]) -> dict[str, float]:
         """What the variations charge per unit of time, on these mean flows."""
-        costs = self._assumed.costs(means) if self._has_own_costs else {}
+        costs = self._assumed.costs(means) if "cost" in self._group.replaced else {}
         return {name: amount.item() for name, amount in costs.items()}
 
 
@@ -107,15 +133,18 @@ def shops_of(
             raise items
         assert isinstance(items, Items)
         assumed = Assumptions(items, {name: column[rows] for name, column in numbers.items()})
+        replaced = Counter(step for each in items.formulation.variations for step in replaced_steps(each))
+        planned = (numbers["price"][rows], numbers["cycle_length"][rows], assumed.planned("demand_rate"))
+        group = _Group(items.formulation, assumed, replaced, np.column_stack(planned).tolist())
         cells = zip(*(column[rows].tolist() for column in values.values()), strict=True)
         for index, (row, record) in enumerate(zip(rows.tolist(), cells, strict=True)):
             inputs = {
                 name: cell for name, cell in zip(values, record, strict=True) if cell == cell and cell != ""
             }
-            yield row, Shop(inputs, items.formulation, assumed[index : index + 1])
+            yield row, Shop(inputs, group, index)
 
 
 def priced(plan: Mapping[str, Any], values: Values) -> dict[str, Any]:
-    """An item without a price has its unit cost in that place."""
+    """The plan, with the unit cost as the price of each `cost_only` row."""
     price = np.asarray(plan["price"], float)
     return {**plan, "price": np.where(values["cost_only"] == "yes", values["unit_cost"], price)}

@@ -1,6 +1,7 @@
 """When things happen in the simulated shop: in a cycle of any length, or in a week of days."""
 
 import math
+from functools import cache
 
 import numpy as np
 
@@ -9,15 +10,17 @@ from formulations.quadrature import gauss
 from runners.simulation.shelf import POSITION, PROJECTED, Timetable
 from runners.simulation.shop import Shop
 
-#: A shop with more orders than this on their way at once is not simulated: it would take too long to settle.
+#: A shop with more orders than this on their way at once is not simulated: its warm-up would take too long.
 MOST_ON_ORDER = 500
-#: Stock that outlasts this many periods is taken never to expire; and one of fewer, to decay no faster.
-_MOST_AGES, _DECAYING_AGES = 1000, 32
+#: A shelf life of more periods than this counts as none.
+_MOST_AGES = 1000
+#: Without a shelf life, stock older than this many periods decays as at that age.
+_DECAYING_AGES = 32
 #: Moments closer than this share of a period are the same moment.
 _TIE = 1e-9
-#: Sales and expiry need no steps between an order, a delivery and an expiry. Decay, waiting and holding do.
+#: The steps of a cycle with decay, waiting or holding. Without them, it is cut only at an order and an expiry.
 _STEPS = 6
-#: Unless holding for a whole cycle costs less than this share of a unit.
+#: Holding needs no steps if a whole cycle of it costs less than this share of the unit cost.
 _SLIGHT_HOLDING = 0.03
 
 
@@ -34,35 +37,42 @@ def cycle_timetable(shop: Shop, demand_rate: float, cycle: float, steps: int | N
     edges = cycle * np.array(shares)
     lengths = edges[1:] - edges[:-1]
     return Timetable(
-        lengths,
-        demand_rate * lengths,
-        _kept(shop, edges),
-        _staying(shop, cycle - edges[1:], lengths),
-        np.ones(1, np.int64),
-        min(sum(share < order_time - _TIE for share in shares), len(lengths) - 1),
-        lead,
-        POSITION,
-        shop.case_size,
-        shop.lifo_share,
-        False,
+        lengths=lengths,
+        mean_demand=demand_rate * lengths,
+        kept=_kept(shop, edges),
+        staying=_staying(shop, cycle - edges[1:], lengths),
+        covers=np.ones(1, np.int64),
+        order_step=min(sum(share < order_time - _TIE for share in shares), len(lengths) - 1),
+        lead=lead,
+        counting=POSITION,
+        case_size=shop.case_size,
+        lifo_share=shop.lifo_share,
+        holds_by_ends=False,
     )
 
 
 def week_timetable(shop: Shop, demand_rate: float, days: tuple[int, ...]) -> Timetable:
-    until_next = np.array([min((later - day - 1) % 7 + 1 for later in days) for day in range(7)], np.int64)
+    until_next, covers = _days_until_next(days)
     return Timetable(
-        np.ones(1),
-        demand_rate * shop.weekdays,
-        _kept(shop, np.array([0.0, 1.0])),
-        _staying(shop, until_next - 1.0, np.ones(7)),
-        until_next * [day in days for day in range(7)],
-        0,
-        _lead(shop, 1.0),
-        PROJECTED,
-        shop.case_size,
-        shop.lifo_share,
-        True,
+        lengths=np.ones(1),
+        mean_demand=demand_rate * shop.weekdays,
+        kept=_kept(shop, np.array([0.0, 1.0])),
+        staying=_staying(shop, until_next - 1.0, np.ones(7)),
+        covers=covers,
+        order_step=0,
+        lead=_lead(shop, 1.0),
+        counting=PROJECTED,
+        case_size=shop.case_size,
+        lifo_share=shop.lifo_share,
+        holds_by_ends=True,
     )
+
+
+@cache
+def _days_until_next(days: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
+    """By weekday: the days until the next delivery; and the same, with 0 where none comes on that day."""
+    until_next = np.array([min((later - day - 1) % 7 + 1 for later in days) for day in range(7)], np.int64)
+    return until_next, until_next * [day in days for day in range(7)]
 
 
 def _lead(shop: Shop, period: float) -> int:
@@ -75,13 +85,9 @@ def _kept(shop: Shop, edges: np.ndarray) -> np.ndarray:
     """By half of a step, step and age. A delivery expires at the end of the step in which it reaches its life."""
     period = edges[-1]
     expires = shop.shelf_life < _MOST_AGES * period
-    count = (
-        max(math.ceil(shop.shelf_life / period - _TIE), 1)
-        if expires
-        else _DECAYING_AGES
-        if shop.decays
-        else 1
-    )
+    count = _DECAYING_AGES if shop.decays else 1
+    if expires:
+        count = max(math.ceil(shop.shelf_life / period - _TIE), 1)
     ages = edges[:, None] + period * np.arange(count)
     kept = np.ones((2, len(edges) - 1, count))
     if shop.decays:

@@ -12,7 +12,7 @@ from runners.simulation.trials import Trial
 def trace(trial: Trial) -> StockTrace | WeekTrace:
     """Of the run whose profit is in the middle of all, so that the picture is a typical one."""
     table, plan, starts = trial.table, trial.plan, trial.starts(0)
-    goods, steps = trial.settled(plan.levels, 0), 7 if plan.days else BLOCK * len(table.lengths)
+    goods, steps = trial.warmed_up(plan.levels, 0), 7 if plan.days else BLOCK * len(table.lengths)
     flows = np.zeros((steps, FLOWS, LANES))
     before, after = np.zeros((2, steps, *goods.shelf.shape))
     waiting = np.zeros((steps + 1, LANES))
@@ -25,7 +25,7 @@ def trace(trial: Trial) -> StockTrace | WeekTrace:
     before[:, 0] += flows[:, shelf.DELIVERED] - served
     cycles = len(plan.days) or BLOCK
     profits = [
-        trial.accounts(each / cycles, plan.levels, as_drawn=True).profit for each in flows.sum(axis=0).T
+        trial.ledger.means(each / cycles, plan.levels, as_drawn=True).profit for each in flows.sum(axis=0).T
     ]
     lane = np.argsort(profits, kind="stable")[LANES // 2]
     flow, opening = flows[:, :, lane].T, before[:, :, lane]
@@ -51,8 +51,8 @@ def trace(trial: Trial) -> StockTrace | WeekTrace:
 def spread(trial: Trial) -> float:
     """The standard deviation of the profit per unit of time in one cycle, or in one week."""
     levels, steps, starts = trial.plan.levels, len(trial.table.mean_demand), trial.starts(0)
-    goods, flows = trial.settled(levels, 0), np.zeros((BLOCK, FLOWS, LANES))
+    goods, flows = trial.warmed_up(levels, 0), np.zeros((BLOCK, FLOWS, LANES))
     for turn in range(BLOCK):
         trial.advance(levels, goods, flows[turn], 0, starts, turn * steps, (turn + 1) * steps)
     rounds = flows.transpose(0, 2, 1).reshape(-1, FLOWS) / len(levels)
-    return float(np.std([trial.accounts(each, levels, as_drawn=True).profit for each in rounds]))
+    return float(np.std([trial.ledger.means(each, levels, as_drawn=True).profit for each in rounds]))

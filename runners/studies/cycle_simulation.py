@@ -18,6 +18,8 @@ from runners.studies.valuation import breaks, value_for_item, value_policy
 
 CONFIDENCE = 0.95
 PERCENTILES = (1, 5, 25, 50, 75, 95, 99)
+#: The engine confirms a model's integrals to this share, so a smaller difference is no disagreement.
+_MODEL_PRECISION = 1e-7
 #: Draws with mean 0 and deviation 1.
 _NOISES: dict[str, Callable[[np.random.Generator, int], np.ndarray]] = {
     "normal": lambda generator, size: generator.standard_normal(size),
@@ -88,12 +90,12 @@ def simulate_cycles(
     with np.errstate(all="ignore"):
         paths = Paths(items, plan)
         model_profit = plan["profit"] if noise_mean == item.mu else _profit_at(noise_mean, items, policy)
-        uncut = paths.assumptions.planned("demand_rate", noise_mean=draws)
-        rate = np.maximum(uncut, 0)
+        unclipped = paths.assumptions.planned("demand_rate", noise_mean=draws)
+        rate = np.maximum(unclipped, 0)
         runs = paths.run(rate), paths.run(rate, plan["demand_rate"])
         matched, planned = (_statistics(item, policy, run, rate) for run in runs)
         gap, gap_interval = _mean_and_interval(matched.profits - planned.profits)
-        notes += _noise_warnings(item, noise_mean, uncut)
+        notes += _noise_warnings(item, noise_mean, unclipped)
         notes += [
             f"{100 * share:.3g}% of the matched cycles fall on the other side of {name}; "
             "every cycle is still charged on the plan's terms"
@@ -102,8 +104,7 @@ def simulate_cycles(
     if not np.isfinite([*matched.interval, *planned.interval]).all():
         raise InputError("the simulated profits are too large to compute; check noise_sd, or the samples")
 
-    # With variations, the model's own integrals are confirmed to seven digits.
-    rounding = (1e-10 if items.formulation.is_paper else 1e-7) * (plan["revenue"] + abs(plan["profit"]))
+    rounding = _MODEL_PRECISION * (plan["revenue"] + abs(plan["profit"]))
     (_, price), (_, stockout_time), (_, cycle_length), *decisions = policy.items()
     return Simulation(
         price=None if is_cost_only(item) else price,
@@ -154,7 +155,7 @@ def _draw(item: Item, noise: str | Iterable[float], cycles: int, seed: int) -> t
 def _statistics(item: Item, policy: Policy, run: dict[str, Any], rate: np.ndarray) -> CycleStatistics:
     profits = run["profit"]
     # The price and the cycle length are the same in every cycle, and are not in `run`.
-    at_risk = {name: bound for name, bound in item.limits.items() if LIMITS[name].quantity in run}
+    limits = {name: bound for name, bound in item.limits.items() if LIMITS[name].quantity in run}
     return CycleStatistics(
         *_mean_and_interval(profits),
         quantiles=dict(zip(PERCENTILES, np.percentile(profits, PERCENTILES).tolist(), strict=True)),
@@ -163,7 +164,7 @@ def _statistics(item: Item, policy: Policy, run: dict[str, Any], rate: np.ndarra
         waste_share=_share(run["units_spoiled"], run["order_quantity"]),
         over_limit={
             name: float(np.mean(breaks(name, bound, run, policy["cycle_length"])))
-            for name, bound in at_risk.items()
+            for name, bound in limits.items()
         },
         money={name: float(np.mean(amount)) for name, amount in run["money"].items()},
         profits=profits,
@@ -184,22 +185,22 @@ def _standard_error(values: np.ndarray) -> float:
     return float(values.std(ddof=1)) / math.sqrt(len(values))
 
 
-def _noise_warnings(item: Item, noise_mean: float, uncut: np.ndarray) -> list[str]:
+def _noise_warnings(item: Item, noise_mean: float, unclipped: np.ndarray) -> list[str]:
     notes = []
-    if np.ptp(uncut) == 0:
+    if np.ptp(unclipped) == 0:
         notes.append(
             "the noise has no spread, so every cycle is the same; give noise_sd, or samples that differ"
         )
-    if abs(noise_mean - item.mu) > 1e-4 * abs(uncut.mean()):
+    if abs(noise_mean - item.mu) > 1e-4 * abs(unclipped.mean()):
         notes.append(
             f"the samples' mean is {noise_mean:.6g}, but the plan is for noise_mean = {item.mu:.6g}; "
             "set noise_mean to their mean to plan for them"
         )
     # A shift far inside the sampling error changes no conclusion.
-    shift = float(np.maximum(-uncut, 0).mean())
-    if shift > _standard_error(uncut) / 10:
+    shift = float(np.maximum(-unclipped, 0).mean())
+    if shift > _standard_error(unclipped) / 10:
         notes.append(
-            f"demand was cut off at 0 in {100 * np.mean(uncut < 0):.3g}% of cycles, which raises its mean by "
-            f"{shift:.3g} to {uncut.mean() + shift:.4g}; the model's profit leaves this out"
+            f"demand was cut off at 0 in {100 * np.mean(unclipped < 0):.3g}% of cycles, which raises its mean by "
+            f"{shift:.3g} to {unclipped.mean() + shift:.4g}; the model's profit leaves this out"
         )
     return notes

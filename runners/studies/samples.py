@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from formulations import InputError
-from formulations.inputs import plain_spelling
 from runners.tables.cells import Cells, ReadOptions, Table, Warn, as_list, as_text, is_blank, quoted
+from runners.tables.files import rereadable
 from runners.tables.number_text import MARKS, parse_numbers, plain_number
 from runners.tables.sizes import MAX_ROWS_ABOVE_HEADER
-from runners.tables.sources import open_table, rereadable
+from runners.tables.sources import open_table
 from runners.tables.survey import survey
-from runners.tables.unit_text import read_unit
+from runners.tables.unit_text import bare_spelling, read_unit
 
 DEFAULT_COLUMN = "noise"
 _SUMMARY = re.compile(r"\s*((grand |sub)?totals?|sum|average|mean):?\s*", re.IGNORECASE)
@@ -78,7 +78,9 @@ def _rows(table: Table) -> list[_Row]:
 def _under(heading: str, rows: list[_Row]) -> list[_Row] | None:
     """The column under a heading, which may stand below a title and carry a unit in brackets."""
     for index, row in enumerate(rows[: MAX_ROWS_ABOVE_HEADER + 1]):
-        matches = [at for at, cell in enumerate(row.cells) if _bare(as_text(cell)) == _bare(heading)]
+        matches = [
+            at for at, cell in enumerate(row.cells) if bare_spelling(as_text(cell)) == bare_spelling(heading)
+        ]
         if len(matches) > 1:
             raise InputError(f"two columns of samples are headed {quoted(heading)}; rename or remove one")
         if matches:
@@ -90,10 +92,6 @@ def _narrowed(row: _Row, position: int) -> _Row:
     summary = next((cell for cell in row.cells if isinstance(cell, str) and _SUMMARY.fullmatch(cell)), None)
     fault = summary and f"the row {quoted(summary)} is a summary, not a sample; remove it"
     return _Row(row.place, (row.cells[position],), row.fault or fault or "")
-
-
-def _bare(heading: str) -> str:
-    return plain_spelling(heading.partition("(")[0].partition("[")[0])
 
 
 def _is_number(cell: Any) -> bool:

@@ -59,10 +59,8 @@ def _weekly(policy: Policy, levels: Mapping[str, float]) -> Policy:
 def shop_of(item: Item, policy: Policy) -> tuple["Shop", "ShopPlan"]:
     from runners.simulation.shop import ShopPlan, shops_of
 
-    schema, columns = (
-        schema_for(item.variations),
-        as_columns({name: float(each) for name, each in policy.items()}),
-    )
+    schema = schema_for(item.variations)
+    columns = as_columns({name: float(each) for name, each in policy.items()})
     values = schema.completed(as_columns(item.to_dict()))
     ((_, shop),) = shops_of(schema, values, columns, values.everywhere)
     plan = ShopPlan.of(columns, 0)
@@ -71,7 +69,7 @@ def shop_of(item: Item, policy: Policy) -> tuple["Shop", "ShopPlan"]:
 
 
 def by_model(item: Item, policy: Policy) -> tuple[dict[str, float], dict[str, str]]:
-    """What the model says of a policy, and the constraints that it breaks. It has no point for some."""
+    """What the model says of a policy, and the constraints that it breaks. Both are empty if it cannot value it."""
     try:
         levels, _, broken = value_for_item(item, policy) if "order_up_to" in policy else ({}, (), {})
     except BeyondModelError:
@@ -93,28 +91,23 @@ def broken_limits(item: Item, results: Mapping[str, float]) -> dict[str, str]:
 
 def value_in_shop(item: Item, policy: Policy) -> tuple[dict[str, float], tuple[str, ...], dict[str, str]]:
     """As `value_for_item`, with the simulation's means. A policy from `solve` gets the figures that it had there."""
-    from runners.simulation.valuing import valued
+    from runners.simulation.valuation import valuing_trial
 
     modelled, broken = by_model(item, policy)
     shop, plan = shop_of(item, policy)
     with np.errstate(all="ignore"):
-        means = valued(shop, plan).means(plan.levels)
-    levels = (
-        modelled
-        | policy
-        | means.results
-        | means.money
-        | {"profit": means.profit, "profit_error": means.error}
-    )
+        means = valuing_trial(shop, plan).means(plan.levels)
+    levels = modelled | policy | means.results | means.money
+    levels |= {"profit": means.profit, "profit_error": means.error}
     return levels, tuple(means.money), broken_limits(item, levels) | broken
 
 
-def simulated_profits(
+def _simulated_profits(
     columns: Mapping[str, np.ndarray], policy: Mapping[str, Any], variations: Iterable[Any], only: np.ndarray
 ) -> tuple[np.ndarray, dict[int, Any]]:
     """What each shop of the mask earns under its policy, else NaN; and by row its means, or why it has none."""
     from runners.simulation.shop import ShopPlan, shops_of
-    from runners.simulation.valuing import valued
+    from runners.simulation.valuation import valuing_trial
 
     schema = schema_for(variations)
     values = schema.completed(columns)
@@ -123,7 +116,7 @@ def simulated_profits(
         for row, shop in shops_of(schema, values, policy, only):
             try:
                 if plan := ShopPlan.of(policy, row):
-                    found[row] = means = valued(shop, plan).means(plan.levels)
+                    found[row] = means = valuing_trial(shop, plan).means(plan.levels)
                     profits[row] = means.profit
             except InputError as error:
                 found[row] = error
@@ -137,7 +130,7 @@ def keeping_in_shop(
     policy, size = policy_with_levels(result) or {}, len(valid)
     values = schema_for(result.item.variations).completed(columns)
     kept = as_columns(policy, size) | ({"price": values["fixed_price"]} if is_price_held else {})
-    profits, found = simulated_profits(columns, kept, result.item.variations, valid)
+    profits, found = _simulated_profits(columns, kept, result.item.variations, valid)
     broken = np.full(size, "", dtype=object)
     limits = [name for name in Items.from_item(result.item).limits if name in result.item.limits]
     for row in np.flatnonzero(~np.isnan(profits)).tolist():
@@ -161,7 +154,7 @@ def simulated_columns(
     values = schema_for(variations).completed(columns)
     both, has_price = values.beside(results), values["cost_only"] != "yes"
     is_simulated = both.given("profit_error")
-    profit, found = simulated_profits(
+    profit, found = _simulated_profits(
         columns, priced(results, values), variations, both.given("cycle_length") & ~is_simulated
     )
     profit = np.where(is_simulated, np.where(has_price, both["profit"], -both["running_cost"]), profit)

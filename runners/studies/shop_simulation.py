@@ -16,10 +16,11 @@ from runners.studies.reordering import reorder
 from runners.studies.shop_rows import broken_limits, by_model, shop_of
 
 if TYPE_CHECKING:
-    from runners.simulation.ledger import Means
     from runners.simulation.paths import StockTrace, WeekTrace
+    from runners.simulation.trials import Trial
 
-_FEWEST_RUNS, _LEVELS = 4, 21
+_FEWEST_RUNS = 4
+_CURVE_POINTS = 21
 #: Enough for the picture to look like the path of random demand.
 _TRACED_STEPS = 16
 
@@ -34,7 +35,7 @@ class ShopStatistics:
     order_up_to: float | None
     #: Those that variations add to the policy.
     decisions: dict[str, float]
-    #: What the model that chose or valued the policy says it earns; None for a week, or a level beyond its reach.
+    #: What the model that chose or valued the policy says it earns; None for a week, or a level that it cannot value.
     model_profit: float | None
     mean: float
     #: The 95% confidence interval of the mean.
@@ -78,30 +79,33 @@ class LevelCurve:
 def simulate_shop(item: Item, policy: Policy, notes: list[str], cycles: int, seed: int) -> ShopSimulation:
     modelled, broken = by_model(item, policy)
     try:
-        shop, means, count, swings = _statistics(item, policy, modelled.get("profit"), cycles, seed)
+        trial = _trial(item, policy, cycles, seed)
+        shop = _statistics(item, policy, trial, modelled.get("profit"))
     except InputError as error:
         raise InputError(f"this policy cannot be simulated: {error}") from error
-    notes = [*notes, *broken.values(), *broken_limits(item, means.results).values(), *[SWINGS] * swings]
+    broken |= broken_limits(item, trial.means(trial.plan.levels).results)
+    notes = [*notes, *broken.values(), *[SWINGS] * trial.sample.from_empty]
     paper = None
     try:
         if "order_up_to" in policy:
-            paper = _statistics(item, *_papers_policy(item, policy), cycles, seed)[0]
+            steady, promised = _papers_policy(item, policy)
+            paper = _statistics(item, steady, _trial(item, steady, cycles, seed), promised)
     except InputError as error:
         notes.append(f"the paper's model has no policy to compare with: {error}")
-    return ShopSimulation(count, seed, shop, paper, tuple(notes))
+    return ShopSimulation(trial.sample.runs * trial.cycles_a_run, seed, shop, paper, tuple(notes))
 
 
 def level_curve(item: Item, policy: Policy) -> LevelCurve:
-    from runners.simulation.levels import Scale
-    from runners.simulation.valuing import valued
+    from runners.simulation.levels import LevelScale
+    from runners.simulation.valuation import valuing_trial
 
     shop, plan = shop_of(item, policy)
-    trial, own = valued(shop, plan), np.array(plan.levels)
-    widths = np.array(Scale.of(shop, plan.price, plan.cycle_length, plan.days).widths)
-    reach = max(2.5, 1.5 * shop.case_size / widths.mean())
-    shifts = np.linspace(-min(reach, max(own / widths)), reach, _LEVELS)
+    trial, own = valuing_trial(shop, plan), np.array(plan.levels)
+    deviations = np.array(LevelScale.of(shop, plan.price, plan.cycle_length, plan.days).deviations)
+    reach = max(2.5, 1.5 * shop.case_size / deviations.mean())
+    shifts = np.linspace(-min(reach, max(own / deviations)), reach, _CURVE_POINTS)
     shifts[np.abs(shifts).argmin()] = 0
-    levels = np.maximum(own + shifts[:, None] * widths, 0)
+    levels = np.maximum(own + shifts[:, None] * deviations, 0)
     means = [trial.means(tuple(each)) for each in levels.tolist()]
     fill_rate, waste_share = (
         np.array([each.results[name] for each in means]) for name in ("fill_rate", "waste_share")
@@ -113,10 +117,10 @@ def level_curve(item: Item, policy: Policy) -> LevelCurve:
 def stock_trace(item: Item, policy: Policy) -> "StockTrace | WeekTrace":
     from runners.simulation.traces import trace
     from runners.simulation.trials import Trial
-    from runners.simulation.valuing import valued
+    from runners.simulation.valuation import valuing_trial
 
     shop, plan = shop_of(item, policy)
-    return trace(Trial(shop, plan, replace(valued(shop, plan).sample, steps=_TRACED_STEPS)))
+    return trace(Trial(shop, plan, replace(valuing_trial(shop, plan).sample, steps=_TRACED_STEPS)))
 
 
 def _papers_policy(item: Item, like: Policy) -> tuple[Policy, float]:
@@ -132,35 +136,35 @@ def _papers_policy(item: Item, like: Policy) -> tuple[Policy, float]:
     return {name: policy[name] for name in like}, profit
 
 
-def _statistics(
-    item: Item, policy: Policy, model_profit: float | None, cycles: int, seed: int
-) -> tuple[ShopStatistics, "Means", int, bool]:
-    """With its means, the number of cycles that were run, and whether its orders swing."""
+def _trial(item: Item, policy: Policy, cycles: int, seed: int) -> "Trial":
+    """Of at least so many cycles, in whole runs."""
+    from runners.simulation.valuation import valuing_trial
+
+    with np.errstate(all="ignore"):
+        trial = valuing_trial(*shop_of(item, policy))
+        return trial.on(seed=(2, seed), runs=max(math.ceil(cycles / trial.cycles_a_run), _FEWEST_RUNS))
+
+
+def _statistics(item: Item, policy: Policy, trial: "Trial", model_profit: float | None) -> ShopStatistics:
     from scipy.special import stdtrit
 
-    from runners.simulation.draws import QUANTILES
     from runners.simulation.traces import spread
-    from runners.simulation.valuing import valued
 
-    shop, plan = shop_of(item, policy)
+    plan = trial.plan
     with np.errstate(all="ignore"):
-        trial = valued(shop, plan)
-        a_run = QUANTILES * trial.sample.blocks * len(plan.levels)
-        trial = trial.on(seed=(2, seed), runs=max(math.ceil(cycles / a_run), _FEWEST_RUNS))
         means = trial.means(plan.levels)
-    reach = float(stdtrit(trial.sample.runs - 1, 0.975)) * means.error
+    margin = float(stdtrit(trial.sample.runs - 1, 0.975)) * means.error
     policy_names = ("price", "cycle_length", "order_up_to", *LEVELS)
-    statistics = ShopStatistics(
+    return ShopStatistics(
         price=None if is_cost_only(item) else plan.price,
         cycle_length=plan.cycle_length,
         order_up_to=policy.get("order_up_to"),
         decisions={name: value for name, value in policy.items() if name not in policy_names},
         model_profit=model_profit,
         mean=means.profit,
-        interval=(means.profit - reach, means.profit + reach),
+        interval=(means.profit - margin, means.profit + margin),
         spread=spread(trial),
         **{name: means.results[name] for name in ("fill_rate", "waste_share", "order_quantity")},
         money=means.money,
         levels={name: policy[name] for name in LEVELS if name in policy},
     )
-    return statistics, means, trial.sample.runs * a_run, trial.sample.from_empty

@@ -6,12 +6,11 @@ from numbers import Integral
 from typing import Any
 
 from formulations import InputError, Item
-from formulations.columns import Items
 from formulations.variations.week import LEVELS
 from runners.solving import solve
 from runners.studies.cycle_simulation import Simulation, simulate_cycles
-from runners.studies.policy import Policy, is_shop, item_and_decisions
-from runners.studies.shop_rows import checked_with_levels, policy_with_levels
+from runners.studies.policy import Policy, item_and_decisions
+from runners.studies.shop_rows import checked_with_levels, in_shop, policy_with_levels
 from runners.studies.shop_simulation import ShopSimulation, simulate_shop
 
 DEFAULT_CYCLES = 100_000
@@ -85,14 +84,14 @@ def simulate_quietly(
 ) -> Simulation | ShopSimulation:
     """As `simulate`, for callers that show the result's warnings themselves."""
     cycles, seed = _whole_number("cycles", cycles, 2, MAX_CYCLES), _whole_number("seed", seed, 0, 2**64 - 1)
-    in_shop = is_shop(Items.from_item(item).formulation)
-    if in_shop and noise is not None:
+    is_shop = in_shop(item)
+    if is_shop and noise is not None:
         raise InputError(
             "this item's demand varies by demand_sd, so it takes no other noise or samples; "
             "set demand_sd to 0 to draw from those"
         )
     policy, notes = _choose_policy(item, given)
-    if in_shop:
+    if is_shop:
         return simulate_shop(item, policy, notes, cycles, seed)
     return simulate_cycles(item, policy, notes, "normal" if noise is None else noise, cycles, seed)
 

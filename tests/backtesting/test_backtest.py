@@ -44,7 +44,7 @@ def test_no_day_after_a_cut_changes_that_weeks_plan():
     )
     changed = pd.concat([changed[~(is_later & (lines.date.dt.day_of_week == 2))], shop(new=sales(9))])
     before, after = (
-        [(*plan.routine.levels, *plan.demand, plan.profit) for plan in replayed(each).weeks.plans]
+        [(*plan.rule.levels, *plan.demand, plan.profit) for plan in replayed(each).weeks.plans]
         for each in (lines, changed)
     )
     assert before[:2] == after[:2] and before[2] != after[2]
@@ -54,7 +54,7 @@ def test_the_plans_accounts_are_those_of_a_standing_order():
     found = replayed(BREAD, order_cost=1, spoilage_cost=0.1, lost_sale_cost=0.2)
     # Monday's bread is ordered on Sunday, under the plan of the week before.
     levels = np.concatenate(
-        [[old.routine.levels[0], *new.routine.levels[1:]] for old, new in pairwise(found.weeks.plans)]
+        [[old.rule.levels[0], *new.rule.levels[1:]] for old, new in pairwise(found.weeks.plans)]
     )
     demand = BREAD.units.to_numpy()[-14:]
     sold = np.minimum(levels, demand)
@@ -98,7 +98,7 @@ def test_plans_state_what_they_earn_and_beat_last_weeks_sales():
 def test_the_price_stays_as_charged():
     lines = shop(bread=sales(DAYS))
     plans = replayed(lines, price_step=0.1, price_ending=0.09, min_price=3).weeks.plans
-    assert plans[-1].routine.shop.inputs["current_price"] == lines.price[DAYS - 8]
+    assert plans[-1].rule.shop.inputs["current_price"] == lines.price[DAYS - 8]
     assert plans[-1].profit < (lines.price[DAYS - 8] - 0.8) * plans[-1].demand.mean()
     assert plans[-1].demand.mean() == pytest.approx(100 * (lines.price[DAYS - 8] / 2) ** -2, rel=0.1)
 

@@ -13,7 +13,7 @@ from benchmarks.shop_samples import shelves
 from formulations import Input, Item, Variation
 from runners import evaluate, simulate, solve, solve_table
 from runners.simulation.plans import COUNTS_EXPIRING, MODEL_ALONE, SWINGS
-from runners.simulation.valuing import valued
+from runners.simulation.valuation import valuing_trial
 
 ITEMS = Path(__file__).parent / "items"
 YOGHURT = Item(
@@ -37,7 +37,7 @@ def test_the_reference_plans_earn_the_best_known_and_what_they_state(name):
     ours, theirs = (
         pd.Series(
             {
-                row: valued(shop, plan).on(seed=(8, 0)).means(plan.levels).profit
+                row: valuing_trial(shop, plan).on(seed=(8, 0)).means(plan.levels).profit
                 for row, shop, plan in shops(items, each)
             }
         )
@@ -52,8 +52,8 @@ def test_a_row_gives_the_same_bytes_whatever_its_neighbours():
     items = pd.concat(
         [shelves(6, 0), reference("shop")[0][8::8], reference("week")[0][::9]], ignore_index=True
     )
-    together, reverse = solve_table(items), solve_table(items[::-2])
-    assert together[::-2].to_csv() == reverse.to_csv()
+    shift_all, reverse = solve_table(items), solve_table(items[::-2])
+    assert shift_all[::-2].to_csv() == reverse.to_csv()
 
 
 @pytest.mark.parametrize(

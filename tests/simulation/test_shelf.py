@@ -11,7 +11,7 @@ from formulations import Item
 from runners.simulation.draws import QUANTILES, Demand, rank_starts, ranks
 from runners.simulation.traces import spread, trace
 from runners.simulation.trials import Sampling, Trial
-from runners.simulation.valuing import valued
+from runners.simulation.valuation import valuing_trial
 from runners.studies.shop_rows import shop_of
 
 GROCERY = Item(
@@ -22,7 +22,7 @@ BREAD = Item(current_price=3, current_demand=20, demand_sd=10, c=1, shelf_life=1
 
 
 def trial_of(item, level, cycle=1, price=None):
-    return valued(
+    return valuing_trial(
         *shop_of(item, {"price": price or item.current_price, "cycle_length": cycle, "order_up_to": level})
     )
 
@@ -63,7 +63,7 @@ def test_each_step_draws_each_quantile_once_in_a_block():
 def test_the_reference_plans_earn_what_another_simulation_found(name):
     items, best = reference(name)
     for row, shop, plan in shops(items, best):
-        means = valued(shop, plan).means(plan.levels)
+        means = valuing_trial(shop, plan).means(plan.levels)
         assert means.profit == pytest.approx(best.profit[row], abs=0.004 * means.profit + 3 * means.error), (
             row
         )

@@ -12,11 +12,11 @@ from runners.simulation.shop import Shop
 #: The first steps, as shares of the margin and of the cycle.
 _PRICE_STEP, _CYCLE_STEP = 0.05, 0.15
 #: One line search stays within this factor of its start.
-_REACH = 4
+_MAX_FACTOR = 4
 
 
-class Choices(NamedTuple):
-    """The price or the cycle, as a line through its present value: on its grid, and within its limits."""
+class DecisionRange(NamedTuple):
+    """The price or the cycle, around its present value `start`: on its grid, and within its limits."""
 
     start: float
     low: float
@@ -29,16 +29,18 @@ class Choices(NamedTuple):
     @classmethod
     def of_price(cls, shop: Shop, price: float) -> Self:
         given, cost = shop.inputs, shop.inputs["unit_cost"]
-        low = given.get("fixed_price", max(given.get("min_price", 0.0), min(cost, price), price / _REACH))
-        high = given.get("fixed_price", min(given.get("max_price", math.inf), price * _REACH))
+        low = given.get(
+            "fixed_price", max(given.get("min_price", 0.0), min(cost, price), price / _MAX_FACTOR)
+        )
+        high = given.get("fixed_price", min(given.get("max_price", math.inf), price * _MAX_FACTOR))
         step = _PRICE_STEP * max(price - cost, 0.1 * price)
         return cls(price, low, high, step, given.get("price_step", 0.0), given.get("price_ending", 0.0))
 
     @classmethod
     def of_cycle(cls, shop: Shop, cycle: float) -> Self:
         given = shop.inputs
-        low = given.get("fixed_cycle", max(given.get("min_cycle", 0.0), cycle / _REACH))
-        high = given.get("fixed_cycle", min(given.get("max_cycle", math.inf), cycle * _REACH))
+        low = given.get("fixed_cycle", max(given.get("min_cycle", 0.0), cycle / _MAX_FACTOR))
+        high = given.get("fixed_cycle", min(given.get("max_cycle", math.inf), cycle * _MAX_FACTOR))
         return cls(cycle, low, high, _CYCLE_STEP * cycle, given.get("cycle_step", 0.0), 0.0)
 
     @property
@@ -56,6 +58,7 @@ class Choices(NamedTuple):
         return self.low <= value <= self.high and is_on_grid
 
     def at(self, x: float) -> float:
+        """The allowed value nearest to `start + x`."""
         if self.low >= self.high:
             return self.high
         if not self.grid:

@@ -1,4 +1,4 @@
-"""A plan in a real shop: this morning's order from the stock that is there, and given days of demand replayed."""
+"""A plan applied day by day: one morning's order from a given stock, and a replay of given daily demands."""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -39,20 +39,21 @@ class Replayed(NamedTuple):
     delivered: np.ndarray
     sold: np.ndarray
     lost: np.ndarray
+    #: The demand that found the shelf empty, whether it was lost or waited.
+    short: np.ndarray
     wasted: np.ndarray
     held: np.ndarray
-    #: All the money of each day but its revenue and its purchases.
+    #: Each day's costs, except its purchases.
     costs: np.ndarray
     #: On the morning after.
     on_hand: OnHand
 
 
-class Routine:
-    """A plan, day by day. One without delivery days orders every day, up to its level of the stock position."""
+class DailyRule:
+    """A plan without delivery days orders every day, up to its level of the stock position."""
 
     def __init__(self, shop: Shop, plan: ShopPlan) -> None:
-        self.shop, self._plan = shop, plan
-        self.case_size = shop.case_size
+        self.shop, self.plan = shop, plan
         self.lead = math.ceil(shop.lead_time - 1e-9)
         #: By the weekday of the arrival, from Monday; NaN where nothing arrives.
         self.levels = np.full(7, np.nan)
@@ -60,15 +61,19 @@ class Routine:
 
     @cached_property
     def _table(self) -> Timetable:
-        shop, plan = self.shop, self._plan
+        shop, plan = self.shop, self.plan
         table = week_timetable(
             shop, shop.demand_rate(plan.price, plan.cycle_length), plan.days or tuple(range(7))
         )
         return table if plan.days else table._replace(counting=shelf.POSITION)
 
+    def level_ordered_on(self, weekday: int) -> float:
+        """NaN if no order is placed on this day."""
+        return float(self.levels[(weekday + self.lead) % 7])
+
     def order(self, weekday: int, on_hand: OnHand) -> MorningOrder | None:
         """None if no order is placed on this day."""
-        level = float(self.levels[(weekday + self.lead) % 7])
+        level = self.level_ordered_on(weekday)
         if math.isnan(level):
             return None
         flows = _day(self._table, self.levels, self._goods(on_hand), weekday, 0.0)
@@ -92,17 +97,18 @@ class Routine:
             )
         arrivals = (weekday + self.lead + np.arange(len(demand))) % 7
         is_placed = ~np.isnan(self.levels[arrivals] if orders is None else orders)
-        ledger = Ledger(self.shop, replace(self._plan, cycle_length=1.0))
+        ledger = Ledger(self.shop, replace(self.plan, cycle_length=1.0))
         costs = np.zeros(len(demand))
         for day, placed in enumerate(is_placed.tolist()):
-            money = ledger.means(flows[day], self._plan.levels, as_drawn=True).money
-            apart = ("revenue", "purchasing", *["ordering"] * (not placed))
-            costs[day] = sum(amount for name, amount in money.items() if name not in apart)
+            money = ledger.means(flows[day], self.plan.levels, as_drawn=True).money
+            left_out = {"revenue", "purchasing"} if placed else {"revenue", "purchasing", "ordering"}
+            costs[day] = sum(amount for name, amount in money.items() if name not in left_out)
         return Replayed(
             np.where(is_placed, flows[:, shelf.ORDERED], np.nan),
             flows[:, shelf.DELIVERED],
             flows[:, shelf.DEMANDED] - flows[:, shelf.LOST] - np.diff(waiting),
             flows[:, shelf.LOST],
+            flows[:, shelf.SHORT],
             flows[:, shelf.SPOILED],
             flows[:, shelf.STOCK_TIME],
             costs,
@@ -126,18 +132,18 @@ def _day(table: Timetable, levels: np.ndarray, goods: Goods, weekday: int, units
     return flows[:, 0]
 
 
-def routines_of(
+def daily_rules(
     columns: Mapping[str, np.ndarray], plan: Mapping[str, Any], variations: Iterable[Any] = ()
-) -> list[Routine | None]:
+) -> list[DailyRule | None]:
     """For input columns and the result columns of their plans. None where a row is no shop, or has no plan."""
     schema = schema_for(variations)
     values = schema.completed(columns)
     plan = priced({"cycle_length": np.ones(values.size), **plan}, values)
     plans = [ShopPlan.of(plan, row) for row in range(values.size)]
-    routines: list[Routine | None] = [None] * values.size
+    rules: list[DailyRule | None] = [None] * values.size
     with np.errstate(all="ignore"):
         for row, shop in shops_of(
             schema, values, plan, np.array([each is not None for each in plans], dtype=bool)
         ):
-            routines[row] = Routine(shop, plans[row])  # type: ignore[arg-type]
-    return routines
+            rules[row] = DailyRule(shop, plans[row])  # type: ignore[arg-type]
+    return rules

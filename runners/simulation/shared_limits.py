@@ -12,13 +12,13 @@ from runners.simulation.search import Planned, best_plan
 from runners.simulation.shop import Shop, ShopPlan
 
 #: The multiples of its share that a shop is offered in turn, until it can keep its own limits.
-_STRETCHES = (1, 1.03, 1.1, 1.4)
+_SHARE_FACTORS = (1, 1.03, 1.1, 1.4)
 _MOST_ROUNDS = 5
 _LIMITS = {"shared_space": "max_stock", "shared_budget": "max_spend"}
 
 
-class Room:
-    """A shop may need more in the simulation than in the model. The others then give way, in proportion."""
+class SharedLimits:
+    """A shop may need more in the simulation than in the model. The others' shares are then cut in proportion."""
 
     def __init__(self, capacities: Mapping[str, float], values: Values, results: Columns) -> None:
         paid = values.beside(results).otherwise("unit_cost_paid", values["unit_cost"])
@@ -31,19 +31,21 @@ class Room:
             name: np.where(sizes[name] > 0, self._taken[name] * capacity / self._used(name), np.inf)
             for name, capacity in capacities.items()
         }
-        self._can_give_way: dict[int, Shop] = {}
+        #: By row: the shops that kept their limits within their share.
+        self._reducible: dict[int, Shop] = {}
 
     def best_plan(self, row: int, shop: Shop, start: ShopPlan) -> tuple[Shop, Planned]:
-        """With the shop as it was limited."""
+        """The shop with its share as a limit, and its best plan."""
         if not self._capacities:
             return shop, best_plan(shop, start)
-        for stretch in _STRETCHES:
-            shares = {_LIMITS[name]: stretch * share[row] for name, share in self._shares.items()}
+        for factor in _SHARE_FACTORS:
+            shares = {_LIMITS[name]: factor * share[row] for name, share in self._shares.items()}
             limited = shop.with_inputs(
                 {name: min(each, shop.inputs.get(name, np.inf)) for name, each in shares.items()}
             )
             if not (found := best_plan(limited, start)).broken:
-                self._can_give_way |= {row: shop} if stretch == 1 else {}
+                if factor == 1:
+                    self._reducible[row] = shop
                 break
         return limited, found
 
@@ -55,7 +57,7 @@ class Room:
         """The shops whose shares have just been cut; none once all fit."""
         over = {name: self._used(name) - capacity for name, capacity in self._capacities.items()}
         over = {name: excess for name, excess in over.items() if excess > 1e-6 * self._capacities[name]}
-        shops, self._can_give_way, self._rounds = self._can_give_way, {}, self._rounds + 1
+        shops, self._reducible, self._rounds = self._reducible, {}, self._rounds + 1
         rows = list(shops)
         for name, excess in over.items():
             theirs = self._taken[name][rows] @ self._sizes[name][rows]

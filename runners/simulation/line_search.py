@@ -23,11 +23,11 @@ class Merit(NamedTuple):
 
 def line_search(
     at: Callable[[float], Found], merit: Callable[[Found], Merit], step: float, finest: float, tolerance: float,
-    rival: float = -math.inf,
+    incumbent: float = -math.inf,
 ) -> Found:  # fmt: skip
     """The best that `at(x)` gives, from x = 0.
 
-    It ends when a shorter step could gain less than the `tolerance`, or too little to beat the profit `rival`.
+    It ends when a shorter step could gain less than the `tolerance`, or too little to beat the `incumbent` profit.
     """
     found: dict[float, tuple[Merit, Found]] = {}
 
@@ -50,13 +50,14 @@ def line_search(
             sides = merit_at(best - step), merit_at(best + step)
             # Between the two, a concave profit can rise by no more than it differs from either.
             ceiling = centre.profit + max(abs(centre.profit - side.profit) for side in sides)
-            if step < 1.5 * finest or ceiling < rival or _is_settled(centre, *sides, tolerance):
+            if step < 1.5 * finest or ceiling < incumbent or _has_converged(centre, *sides, tolerance):
                 break
             step, streak = step / 2, -_MOST_STEPS
     return found[best][1]
 
 
-def _is_settled(centre: Merit, left: Merit, right: Merit, tolerance: float) -> bool:
+def _has_converged(centre: Merit, left: Merit, right: Merit, tolerance: float) -> bool:
+    """Whether the peak of the parabola through the three lies within the `tolerance` of the centre."""
     if centre.violation:
         return left.violation == centre.violation == right.violation
     drops = [centre.profit - side.profit for side in (left, right)]
