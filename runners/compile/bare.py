@@ -17,7 +17,7 @@ from formulations.formulation import Regime
 from formulations.item import Item
 from formulations.limits import LIMITS, PRICE_LIMITS
 from formulations.model import Assembled, add_parameter, assemble
-from runners.compile.box import Along, cycle_range, decision_range, price_range_around
+from runners.compile.bare_box import add_box, bounds_of_variable
 from runners.compile.plain import make_plain
 from runners.compile.tape import ON_ARRAYS, record
 
@@ -67,7 +67,7 @@ def build_model(item: Item, scenario: int, *, bounded: bool = False) -> Any:
         _add_grids(m, items)
         _add_borders(assembled, _bound_price(m, items))
         if bounded:
-            _add_box(assembled, items)
+            add_box(assembled, items)
     return m
 
 
@@ -88,7 +88,7 @@ def _assembled(items: Items, regime: Regime) -> Assembled:
     make_plain(m)
     for variable in m.component_objects(Var):
         given = start.get(variable.name, start["stockout_time"])
-        variable.set_value(float(np.clip(given, *_ends(variable))), skip_validation=True)
+        variable.set_value(float(np.clip(given, *bounds_of_variable(variable))), skip_validation=True)
     m.price.set_value(start["price"], skip_validation=True)
     start_decisions(assembled.cycle, assembled.decisions, formulation.prices)
     return assembled
@@ -172,98 +172,3 @@ def _add_borders(assembled: Assembled, relations: list[Any]) -> None:
         m.borders = ConstraintList()
         for relation in relations:
             m.borders.add(relation)
-
-
-def _add_box(assembled: Assembled, items: Items) -> None:
-    m = assembled.model
-    decisions = [each for each in m.component_objects(Var) if each.name not in _COUNTS]
-    recording = record([m.profit, m.demand_rate], decisions, integers=True, nonsmooth=True)
-
-    def along(moving: Any, output: int) -> Along:
-        def outputs(levels: np.ndarray) -> np.ndarray:
-            point = [levels if each is moving else np.float64(each.value) for each in decisions]
-            return (
-                recording.tape.replay(ON_ARRAYS, point, list(recording.parameter_values()))[output]
-                + 0 * levels
-            )
-
-        return outputs
-
-    demand = float(along(m.price, 1)(np.array([m.price.value]))[0])
-    shortest, longest = _cycles(assembled, items, demand)
-    cheapest, dearest = (float(end[0]) for end in items.bounds("price"))
-    box = {
-        "price": price_range_around(m.price.value, max(m.price.lb, cheapest), dearest, along(m.price, 1)),
-        "cycle_length": (shortest, longest),
-        "stockout_time": (0.0, longest),
-    }
-    for variable in decisions:
-        low, high = box.get(variable.name) or decision_range(variable.value, along(variable, 0))
-        least, most = _ends(variable)
-        ends = min(max(low, least), most), max(min(high, most), least)
-        variable.bounds = tuple(
-            _as_formula(m, variable, side, end) for side, end in zip(("min", "max"), ends, strict=True)
-        )
-    for variable in decisions:
-        variable.set_value(float(np.clip(variable.value, *variable.bounds)), skip_validation=True)
-    for name, (step, most) in zip(_COUNTS, _grid_ends(m, items, demand), strict=True):
-        if m.component(name) is not None:
-            m.component(name).setub(max(math.ceil(most / step), 1))
-
-    # A relaxation must be finite throughout the box: where t1 > T, and where nothing is ordered.
-    if m.component("stockout_within_cycle") is not None:
-        m.shortage = Var(bounds=(0, longest), initialize=np.clip(value(m.shortage_time), 0, longest))
-        m.stockout_within_cycle.set_value(m.stockout_time + m.shortage == m.cycle_length)
-        m.shortage_time.set_value(m.shortage)
-    if "max_waste" in m.limits:
-        m.limits["max_waste"] = m.units_spoiled <= m.max_waste * m.order_quantity
-
-
-def _as_formula(m: Any, variable: Any, side: str, end: float) -> Any:
-    """The bound or the limit that an end of the box rests on, so that it follows a change; or else that end."""
-    limits = [
-        m.component(name)
-        for name, limit in LIMITS.items()
-        if limit.quantity == variable.name and limit.sense in (side, "fixed") and name in m.limits
-    ]
-    for formula in (*limits, variable.lower if side == "min" else variable.upper):
-        if formula is not None and math.isclose(value(formula), end, rel_tol=1e-9):
-            return formula
-    return end
-
-
-_COUNTS = ("cases", "price_steps", "cycle_steps")
-
-
-def _grid_ends(m: Any, items: Items, demand: float) -> list[tuple[float, float]]:
-    """For each of the counts, its step and the most of its quantity."""
-    ends = {
-        "case_size": demand * m.cycle_length.ub,
-        "price_step": m.price.ub,
-        "cycle_step": m.cycle_length.ub,
-    }
-    return [(float(items.limit(name)[0]), most) for name, most in ends.items()]
-
-
-def _cycles(assembled: Assembled, items: Items, demand: float) -> tuple[float, float]:
-    """Around the start's cycle, and around each other that a limit or a threshold calls for."""
-    start = assembled.model.cycle_length.value
-    orders = [items.limit(name)[0] for name in ("min_order", "case_size")]
-    orders += [
-        value(lower) for name, lower, _ in assembled.sides if name == "order_quantity" and lower is not None
-    ]
-    small = [items.limit(name)[0] for name in ("max_order", "max_stock")] + [
-        items.limit("max_spend")[0] / items.c[0]
-    ]
-    least, most = (float(end[0]) for end in items.bounds("cycle_length"))
-    longer = [start, least, items.limit("cycle_step")[0], *np.divide(orders, demand)]
-    shorter = [start, most, items.limit("shelf_life")[0], *np.divide(small, demand)]
-    shortest, longest = (
-        pick(float(each) for each in cycles if 0 < each < math.inf)
-        for pick, cycles in ((min, shorter), (max, longer))
-    )
-    return max(cycle_range(shortest)[0], least), min(cycle_range(longest)[1], most)
-
-
-def _ends(variable: Any) -> tuple[float, float]:
-    return -math.inf if variable.lb is None else variable.lb, math.inf if variable.ub is None else variable.ub

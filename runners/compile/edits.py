@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from pyomo.core import Constraint, Expression, Objective, Param, Var, maximize
+from pyomo.core import Constraint, Expression, Objective, Param, Var
 from pyomo.core.expr import replace_expressions
 
 from formulations.cycle import Unknown
@@ -14,8 +14,11 @@ from formulations.formulation import Formulation
 from formulations.inputs import INPUTS, Input, label
 from formulations.limits import LIMITS
 from formulations.model import Assembled, Parameter, add_parameter, assemble
+from runners.compile.caching import per_formulation
+from runners.compile.draft import Draft, draft_of, free_decisions, is_set_by_the_engine
+from runners.compile.edit_checks import Unedited, refuse_what_cannot_be_honoured
 from runners.compile.special_sets import replace_ordered_sets
-from runners.compile.statement import Draft, Statement, draft_of, is_set_by_the_engine, stated, statements_of
+from runners.compile.statement import Statement, stated, statements_of
 from runners.compile.tape import record
 
 #: The exact forms still hold after an edit of these.
@@ -23,7 +26,6 @@ _BESIDE_THE_FLOWS = {
     "demand_rate", "stock_time", "backlog_time", "fill_rate", "ordering", "holding", "backlogging", "lost_sales",
     "spoilage", "extra_cost", "gross_margin", "running_cost", "profit",
 }  # fmt: skip
-_STATED = (Param, Var, Expression, Objective, Constraint)
 
 
 @dataclass
@@ -54,7 +56,7 @@ def edited(
             if name not in formulation.numbers:
                 add_parameter(m, name, values[name])
         m.row = row
-        before = _Before(m)
+        before = Unedited(m)
         customize(m)
         draft, changed = _draft(assembled, formulation, before)
         inputs.append(_inputs(m, before, formulation))
@@ -78,118 +80,56 @@ def edited(
     return Edited(tuple(statements), numbers | inputs[0], only_restricts)
 
 
-class _Before:
-    def __init__(self, m: Any) -> None:
-        self.components = {each.local_name: each for each in m.component_objects(_STATED)}
-        self.formulas = {
-            name: each.expr
-            for name, each in self.components.items()
-            if isinstance(each, Expression | Objective)
-        }
-        self.bounds = {
-            name: (each.lower, each.upper) for name, each in self.components.items() if isinstance(each, Var)
-        }
-        self.words = {
-            name: word for name, word in vars(m).items() if isinstance(word, str | int) and name[0] != "_"
-        }
-
-
+@per_formulation
 def _own_numbers(formulation: Formulation) -> frozenset[float]:
     """The numbers in the model's own formulas, which are the same on every row."""
-    if "_own_numbers" not in vars(formulation):
-        steps = (step for statement in statements_of(formulation) for step in statement.tape.steps)
-        vars(formulation)["_own_numbers"] = frozenset(number for kind, number in steps if kind == "constant")
-    return vars(formulation)["_own_numbers"]
+    steps = (step for statement in statements_of(formulation) for step in statement.tape.steps)
+    return frozenset(number for kind, number in steps if kind == "constant")
 
 
-def _draft(assembled: Assembled, formulation: Formulation, before: _Before) -> tuple[Draft, set[str]]:
+def _draft(assembled: Assembled, formulation: Formulation, before: Unedited) -> tuple[Draft, set[str]]:
     """The draft of the edited model, and the names of the formulas that changed."""
     m = assembled.model
-    _refuse_what_cannot_be_honoured(m, before)
-    for name in (name for name, shadow in assembled.cycle.shadow_names.items() if shadow == ""):
-        kept = m.find_component(name)
-        if (
-            kept is None
-            or not kept.active
-            or kept.parent_component() is not before.components[name.split("[")[0]]
-        ):
-            raise InputError(f"customize lifts {name}, without which the flows have no meaning")
+    refuse_what_cannot_be_honoured(assembled, before)
     replace_ordered_sets(m)
     replaced = _replacements(m, before)
     changed = {
         name for name, formula in before.formulas.items() if before.components[name].expr is not formula
     }
     changed |= replaced.keys()
-    _hold_fixed_variables_to_their_bounds(m)
+    _state_bounds(assembled, before)
     for name in sorted(changed & assembled.cycle.bypassed):
         raise InputError(
             f"customize changes {name}, which this row's money does not read, as prices or costs change within "
             "the cycle; edit the amount of money instead"
         )
-    substituted = {id(each) for each, _ in assembled.cycle.substitutions}
-    decisions = {each.name for each in assembled.decisions if id(m.component(each.name)) not in substituted}
-    for name, own in before.bounds.items():
-        variable = m.component(name)
-        if name not in decisions:
-            _bounds_to_constraint(m, variable, own)
-        elif variable.fixed:
-            variable.bounds = variable.value, variable.value
-            variable.unfix()
 
-    draft = draft_of(assembled, formulation)
+    users_own = {each.local_name for each in m.component_objects(Expression)} - before.components.keys()
+    draft = draft_of(assembled, formulation, hidden=users_own)
+    draft.substitutions = [*_still_valid(assembled, before, changed), *replaced.values()]
+    known = {id(each) for each in before.components.values()}
+    added = {
+        each.name: each for each in m.component_data_objects(Var) if id(each) not in known and not each.fixed
+    }
+    for name in sorted(added.keys() & draft.outputs.keys()):
+        raise InputError(f"customize adds the variable {name}, whose name perishopt uses; give it another")
+    draft.unknowns += map(_unknown, added.values())
+    draft.outputs |= added
+    draft.variables = tuple(added)
+    return draft, changed
+
+
+def _still_valid(assembled: Assembled, before: Unedited, changed: set[str]) -> list[tuple[Any, Any]]:
+    """The solver's own forms of the model's formulas, less those that an edit has outdated."""
     flows_hold = all(name in _BESIDE_THE_FLOWS or name not in before.formulas for name in changed)
     forms = assembled.cycle.substitutions + (assembled.cycle.exact if flows_hold else [])
     if changed & {"gross_margin", "running_cost"}:
         forms.append(assembled.by_margin)
-    stale = {id(before.components[name]) for name in changed}
-    draft.substitutions = [pair for pair in forms if id(pair[0]) not in stale] + list(replaced.values())
-    known = {id(each) for each in before.components.values()}
-    added = [each for each in m.component_data_objects(Var) if id(each) not in known and not each.fixed]
-    draft.unknowns += [_unknown(variable) for variable in added]
-    draft.outputs |= {variable.name: variable for variable in added}
-    draft.variables = tuple(variable.name for variable in added)
-    draft.outputs = {
-        name: term
-        for name, term in draft.outputs.items()
-        if name in before.components
-        or not isinstance(term, Expression)
-        or name == "unit_cost_paid"
-        or " " in name
-        or name == "budget_taken"
-    }
-    return draft, changed
+    outdated = {id(before.components[name]) for name in changed}
+    return [pair for pair in forms if id(pair[0]) not in outdated]
 
 
-def _refuse_what_cannot_be_honoured(m: Any, before: _Before) -> None:
-    objectives = list(m.component_data_objects(Objective, active=True))
-    if objectives != [m.component("profit")] or objectives[0].sense != maximize:
-        raise InputError("customize must leave model.profit as the objective; add costs to model.extra_cost")
-    for name, old in before.components.items():
-        new = m.component(name)
-        if new is None and not isinstance(old, Constraint):
-            raise InputError(f"customize removes {name}, which the model needs; give it a new value instead")
-        if isinstance(old, Var) and new is not old:
-            raise InputError(
-                f"customize replaces the variable {name}; bound it, fix it or constrain it instead"
-            )
-    for name, word in before.words.items():
-        if getattr(m, name, None) != word:
-            raise InputError(
-                f"customize changes {name}, which chose the formulas; give it as an input instead"
-            )
-    for constraint in m.component_objects(Constraint, active=True):
-        if constraint.name in LIMITS:
-            raise InputError(
-                f"the constraint {constraint.name} has the name of a built-in limit; give it another"
-            )
-    for kind in m.collect_ctypes(active=True):
-        if kind.__name__ in ("Disjunction", "LogicalConstraint", "Complementarity"):
-            raise InputError(
-                f"customize adds a {kind.__name__}; state it with bounded integer variables instead"
-            )
-
-
-def _replacements(m: Any, before: _Before) -> dict[str, tuple[Any, Any]]:
+def _replacements(m: Any, before: Unedited) -> dict[str, tuple[Any, Any]]:
     """By name: the component that the formulas refer to, and what now stands for it."""
     found = {}
     for name, old in before.components.items():
@@ -211,7 +151,7 @@ def _replacements(m: Any, before: _Before) -> dict[str, tuple[Any, Any]]:
     return found
 
 
-def _inputs(m: Any, before: _Before, formulation: Formulation) -> dict[str, float]:
+def _inputs(m: Any, before: Unedited, formulation: Formulation) -> dict[str, float]:
     """The inputs that are still numbers."""
     rules: dict[str, Input] = INPUTS | {
         entry.name: entry for each in formulation.variations for entry in each.inputs
@@ -233,6 +173,20 @@ def _inputs(m: Any, before: _Before, formulation: Formulation) -> dict[str, floa
                 )
             found[name] = float(number)
     return found
+
+
+def _state_bounds(assembled: Assembled, before: Unedited) -> None:
+    """Turn what the function fixed or bounded into bounds of unknowns, or else into constraints."""
+    m = assembled.model
+    _hold_fixed_variables_to_their_bounds(m)
+    decisions = {each.name for each in free_decisions(assembled)}
+    for name, own in before.bounds.items():
+        variable = m.component(name)
+        if name not in decisions:
+            _bounds_to_constraint(m, variable, own)
+        elif variable.fixed:
+            variable.bounds = variable.value, variable.value
+            variable.unfix()
 
 
 def _hold_fixed_variables_to_their_bounds(m: Any) -> None:

@@ -2,28 +2,19 @@
 
 import math
 from collections.abc import Container, Iterator, Sequence
-from dataclasses import dataclass, field, replace
-from functools import cached_property, lru_cache
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
-import numpy as np
-from pyomo.core import Constraint, Expression, Param
-from pyomo.core.expr import InequalityExpression, RangedExpression
-
-from formulations.cycle import Unknown
-from formulations.decisions import level
 from formulations.errors import InputError
 from formulations.formulation import Formulation, Regime
-from formulations.model import MONEY, Assembled, assemble
-from formulations.sharing import RESOURCES, multiplier_name, taken
-from formulations.units import PRICE, Unit
+from formulations.model import assemble
+from formulations.units import Unit
+from runners.compile.caching import per_formulation
+from runners.compile.draft import Draft, Relation, draft_of, is_set_by_the_engine, sides_of
 from runners.compile.tape import Recording, Tape, record
 
 MOST_REGIMES = 64
-#: The open side of a border ends this share short of it, so that a policy there earns what is stated.
-_SHORT_OF = 1e-10
-CLOCK = "clock"
-TRACED = "traced "
 
 
 class Axis(NamedTuple):
@@ -83,38 +74,17 @@ class Statement:
         return tape, tuple(self.parameters[index] for index in kept)
 
 
-@dataclass
-class Draft:
-    """A statement in Pyomo terms."""
-
-    regime: Regime
-    outputs: dict[str, Any]
-    unknowns: list[Unknown]
-    substitutions: list[tuple[Any, Any]]
-    money: tuple[str, ...]
-    #: The conditionals that need no regimes of their own.
-    smooth: list[Any]
-    conditions: list[tuple[Any, Any, Any, dict[str, Any]]] = field(default_factory=list)
-    variables: tuple[str, ...] = ()
-
-
 def statements_of(formulation: Formulation) -> tuple[Statement, ...]:
     """One for each regime, in the order by which answers number them from 1."""
-    if formulation.edited:
-        return formulation.edited
-    if "_statements" not in vars(formulation):
-        # A user's variation may read anything, so only a built-in one is kept from one run to the next.
-        state = _stated if formulation.is_built_in else _stated.__wrapped__
-        vars(formulation)["_statements"] = state(formulation)
-    return vars(formulation)["_statements"]
+    return formulation.edited or _stated(formulation)
 
 
-@lru_cache(maxsize=256)
+@per_formulation
 def _stated(formulation: Formulation) -> tuple[Statement, ...]:
-    return tuple(each for regime in formulation.regimes for each in statements_in(formulation, regime))
+    return tuple(each for regime in formulation.regimes for each in _statements_in(formulation, regime))
 
 
-def statements_in(formulation: Formulation, regime: Regime) -> tuple[Statement, ...]:
+def _statements_in(formulation: Formulation, regime: Regime) -> tuple[Statement, ...]:
     """More than one, if a variation's own conditionals cut the regime."""
     found = list(stated(draft_of(assemble(formulation, regime), formulation)))
     for _, recording in found:
@@ -124,65 +94,6 @@ def statements_in(formulation: Formulation, regime: Regime) -> tuple[Statement, 
     return tuple(
         replace(each, parameters=tuple(leaf.name for leaf in found_in.parameters)) for each, found_in in found
     )
-
-
-def is_set_by_the_engine(parameter: str) -> bool:
-    return parameter.startswith(CLOCK) or parameter in map(multiplier_name, RESOURCES)
-
-
-def draft_of(assembled: Assembled, formulation: Formulation) -> Draft:
-    m, cycle = assembled.model, assembled.cycle
-    outputs = {"profit": m.profit, "price": m.price, "unit_cost_paid": assembled.unit_cost}
-    outputs |= {name: m.component(name) for name in ("stockout_time", "cycle_length")}
-    outputs |= {each.local_name: each for each in m.component_objects(Expression) if not each.is_indexed()}
-    outputs |= {decision.name: m.component(decision.name) for decision in assembled.decisions}
-    for name in (name for variation in formulation.variations for name in variation.results):
-        if m.component(name) is None:
-            raise InputError(f"a variation lists {name} as a result, which the model does not have")
-        outputs[name] = m.component(name)
-    outputs |= taken(m)
-    charged = sum(_loose(multiplier_name(resource)) * outputs[name] for resource, name in RESOURCES.items())
-    outputs["lagrangian"] = m.profit.expr - charged
-    if formulation.variations:
-        outputs |= {TRACED + name: term for name, term in cycle.traced(_loose(CLOCK)).items()}
-
-    unknowns = [Unknown("price", m.price, unit=PRICE), *cycle.unknowns]
-    substituted = {id(each) for each, _ in cycle.substitutions}
-    for decision in assembled.decisions:
-        variable = m.component(decision.name)
-        if id(variable) in substituted:
-            continue
-        start = level(m, decision.start)
-        unknowns.append(
-            Unknown(
-                decision.name,
-                variable,
-                variable.lower,
-                variable.upper,
-                decision.unit,
-                start,
-                decision.integer,
-            )
-        )
-    draft = Draft(
-        Regime(m.scenario, tuple(m.regime.values()) if formulation.splits else ()),
-        outputs,
-        unknowns,
-        cycle.substitutions + cycle.exact,
-        (*MONEY, *assembled.costs),
-        cycle.steps.conditionals,
-    )
-    draft.conditions += [(low, body, high, {"is_border": True}) for low, body, high in cycle.borders]
-    for quantity, lower, upper in assembled.sides:
-        below = None if upper is None else upper * (1 - _SHORT_OF)
-        draft.conditions.append(
-            (lower, m.component(quantity), below, {"is_border": True, "quantity": quantity})
-        )
-    for constraint in m.component_data_objects(Constraint, active=True):
-        if (shadow := cycle.shadow_names.get(constraint.name, constraint.name)) != "":
-            low, body, high = constraint.to_bounded_expression()
-            draft.conditions.append((low, body, high, {"name": shadow}))
-    return draft
 
 
 def stated(draft: Draft, baked: Container[float] | None = None) -> Iterator[tuple[Statement, Recording]]:
@@ -195,27 +106,22 @@ def stated(draft: Draft, baked: Container[float] | None = None) -> Iterator[tupl
         draft = pending.pop()
         outputs, conditions = _with_conditions(draft)
         variables = [unknown.variable for unknown in draft.unknowns]
-        how = {"numbers_vary": baked is not None, "baked": baked or (), "integers": True}
-        recording = record(outputs.values(), variables, draft.substitutions, **how)  # type: ignore[arg-type]
+        recording = record(
+            outputs.values(),
+            variables,
+            draft.substitutions,
+            numbers_vary=baked is not None,
+            baked=baked or (),
+            integers=True,
+        )
         for variable in recording.variables[len(variables) :]:
             raise InputError(f"the variable {variable.name} is neither a decision nor part of the model")
         if (jump := _first_jump(recording, draft.smooth)) is None:
             axes = tuple(Axis(each.name, each.unit, each.integer, each.held_at) for each in draft.unknowns)
-            yield (
-                Statement(
-                    draft.regime,
-                    recording.tape,
-                    tuple(outputs),
-                    (),
-                    axes,
-                    conditions,
-                    draft.money,
-                    draft.variables,
-                ),
-                recording,
-            )
+            head = draft.regime, recording.tape, tuple(outputs), ()
+            yield Statement(*head, axes, conditions, draft.money, draft.variables), recording
             continue
-        sides = _sides(draft, jump)
+        sides = sides_of(draft, jump)
         pending, count = pending + sides, count + len(sides) - 1
         if count > MOST_REGIMES:
             raise InputError(
@@ -226,13 +132,13 @@ def stated(draft: Draft, baked: Container[float] | None = None) -> Iterator[tupl
 
 def _with_conditions(draft: Draft) -> tuple[dict[str, Any], tuple[Condition, ...]]:
     outputs, conditions = dict(draft.outputs), []
-    bounds: list[Any] = [(each.lower, each.variable, each.upper, {}) for each in draft.unknowns]
-    for index, (lower, body, upper, kind) in enumerate(bounds + draft.conditions):
+    bounds = [Relation(each.lower, each.variable, each.upper) for each in draft.unknowns]
+    for index, (lower, body, upper, name, is_border, quantity) in enumerate(bounds + draft.relations):
         key = f"condition {index}"
         outputs[key] = body
         outputs[f"{key} floor"] = -math.inf if lower is None else lower
         outputs[f"{key} ceiling"] = math.inf if upper is None else upper
-        conditions.append(Condition(key, **kind))
+        conditions.append(Condition(key, name, is_border, quantity))
     outputs |= {f"{each.name} start": each.start for each in draft.unknowns if each.start is not None}
     return outputs, tuple(conditions)
 
@@ -244,39 +150,3 @@ def _first_jump(recording: Recording, smooth: list[Any]) -> Any | None:
         if id(node) not in known and recording.tape.dependence[recording.tape.steps[step][1][0]].variables:
             return node
     return None
-
-
-def _sides(draft: Draft, node: Any) -> list[Draft]:
-    test, then, otherwise = node.args
-    if not isinstance(test, InequalityExpression | RangedExpression):
-        raise InputError(f"Expr_if({test}) jumps at a single point; give it an inequality")
-    strict = test.strict if isinstance(test, RangedExpression) else (test.strict,)
-    links = list(zip(test.args, test.args[1:], strict, strict=False))
-
-    def side(branch: Any, *orders: tuple[Any, Any, bool]) -> Draft:
-        borders = [_ordered(*order) for order in orders]
-        return replace(
-            draft, substitutions=[*draft.substitutions, (node, branch)], conditions=draft.conditions + borders
-        )
-
-    return [side(then, *links), *(side(otherwise, (high, low, not opens)) for low, high, opens in links)]
-
-
-def _ordered(low: Any, high: Any, strict: bool) -> tuple[Any, Any, Any, dict[str, Any]]:
-    """low ≤ high, with room enough that rounding cannot put a policy on the other side."""
-    room = _SHORT_OF if strict else 1e-13
-    for bound, body, sign in ((low, high, 1), (high, low, -1)):
-        if isinstance(bound, int | float | np.number):
-            moved = float(bound) + sign * room * abs(float(bound))
-            return (
-                (moved, body, None, {"is_border": True})
-                if sign > 0
-                else (None, body, moved, {"is_border": True})
-            )
-    return None, low - high, 0.0, {"is_border": True}
-
-
-def _loose(name: str) -> Any:
-    parameter = Param(name=name, mutable=True, initialize=0.0)
-    parameter.construct()
-    return parameter

@@ -39,6 +39,10 @@ class Dependence(NamedTuple):
     linear: bool = True
 
 
+#: Few are distinct, and making each anew would take most of the time for a long tape.
+_dependence = functools.cache(Dependence)
+
+
 @dataclass(frozen=True)
 class Tape:
     """The shape of some expressions. Models that differ only in their parameters' values have equal tapes."""
@@ -63,24 +67,25 @@ class Tape:
     @functools.cached_property
     def dependence(self) -> list[Dependence]:
         """For each step."""
-        moved: list[int] = []
-        linear: list[bool] = []
+        found: list[Dependence] = []
+        constant = Dependence()
         for name, operands in self.steps:
-            variables, moving, is_linear = 1 << operands if name == "variable" else 0, 0, True
-            for index in () if name in LEAVES else operands:
-                if moved[index]:
+            if name in LEAVES:
+                found.append(Dependence(1 << operands) if name == "variable" else constant)
+                continue
+            variables, moving, is_linear = 0, 0, True
+            for index in operands:
+                if (operand := found[index]) is not constant:
                     variables, moving, is_linear = (
-                        variables | moved[index],
+                        variables | operand[0],
                         moving + 1,
-                        is_linear and linear[index],
+                        is_linear and operand[1],
                     )
             if moving and is_linear and name not in ("sum", "negation"):
-                is_linear = moving == 1 and (
-                    name == "product" or name == "quotient" and not moved[operands[1]]
-                )
-            moved.append(variables)
-            linear.append(is_linear)
-        return list(map(Dependence._make, zip(moved, linear, strict=True)))
+                is_scaled = name == "product" or name == "quotient" and found[operands[1]] is constant
+                is_linear = moving == 1 and is_scaled
+            found.append(_dependence(variables, is_linear) if moving else constant)
+        return found
 
     def select(self, outputs: Iterable[int]) -> tuple["Tape", np.ndarray]:
         """The tape of some outputs, given by position, and the indices of the parameters that it keeps.

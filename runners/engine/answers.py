@@ -70,12 +70,8 @@ class Answers(Rows):
         self.status[which], self.message[which] = "failed", message
 
     def drop_policy(self, which: np.ndarray) -> None:
-        self.regime[which], self.point[which], self.profit[which], self.solver[which] = (
-            0,
-            np.nan,
-            np.nan,
-            "",
-        )
+        self.regime[which], self.solver[which] = 0, ""
+        self.point[which] = self.profit[which] = np.nan
 
 
 @dataclass

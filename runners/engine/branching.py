@@ -13,7 +13,7 @@ from runners.engine.grids import confined, counts, grids_of
 Relaxed = Callable[[Sequence[Items]], list[Answers]]
 _MOST_ROUNDS = 300
 #: Rounds without a single policy on the grids, after which none is taken to be near.
-_MOST_FRUITLESS = 60
+_MOST_WITHOUT_INCUMBENT = 60
 
 
 def branch_and_bound(groups: Sequence[Items], relaxed: Relaxed, cases: Sequence[np.ndarray]) -> list[Answers]:
@@ -37,28 +37,29 @@ def branch_and_bound(groups: Sequence[Items], relaxed: Relaxed, cases: Sequence[
 
 
 def _branch(items: Items, answers: Answers, cases: np.ndarray, relaxed: Relaxed) -> None:
+    """Breadth first, for all items at once: `nodes` are the open subproblems, and `owners` the item of each."""
     steps = counts(items, answers.regime, answers.point)
     steps[0] = np.where(np.isnan(cases), steps[0], np.floor(cases) + 0.5)
     names = [grid.name for grid in grids_of(items)]
-    split: Any = _is_broken(steps).any(axis=0)
+    split: Any = _is_fractional(steps).any(axis=0)
     nodes, owners, roots = items, np.arange(len(items)), np.flatnonzero(split)
 
     best = Answers.like(items)
-    unprofitable, failed, fruitless = np.zeros((3, len(items)), dtype=bool)
-    endless = np.full(len(items), "", dtype=object)
+    unprofitable, failed, abandoned = np.zeros((3, len(items)), dtype=bool)
+    why_unbounded = np.full(len(items), "", dtype=object)
     for depth in range(_MOST_ROUNDS):
-        if depth == _MOST_FRUITLESS:
-            fruitless[owners[split]] = best.regime[owners[split]] == 0
-            split &= ~fruitless[owners]
+        if depth == _MOST_WITHOUT_INCUMBENT:
+            abandoned[owners[split]] = best.regime[owners[split]] == 0
+            split &= ~abandoned[owners]
         if not split.any():
             break
         nodes = _children(nodes[split], dict(zip(names, steps[:, split], strict=True)))
         owners, (found,) = np.tile(owners[split], 2), relaxed([nodes])
         names, steps = [grid.name for grid in grids_of(nodes)], counts(nodes, found.regime, found.point)
-        split = _is_broken(steps).any(axis=0)
+        split = _is_fractional(steps).any(axis=0)
         unprofitable[owners[found.status == "unprofitable"]] = True
         failed[owners[found.status == "failed"]] = True
-        endless[owners[found.status == "unbounded"]] = found.message[found.status == "unbounded"]
+        why_unbounded[owners[found.status == "unbounded"]] = found.message[found.status == "unbounded"]
         # In rising order of profit, so that each item's best node is written last.
         order = np.argsort(found.profit)
         order = order[~split[order] & (found.profit[order] > np.fmax(best.profit[owners[order]], -np.inf))]
@@ -67,31 +68,30 @@ def _branch(items: Items, answers: Answers, cases: np.ndarray, relaxed: Relaxed)
     failed[owners[split]] = True
 
     best.withdraw(failed, messages.UNVERIFIED)
-    best.drop_policy(endless != "")
-    for row in np.flatnonzero(fruitless).tolist():
+    unbounded = why_unbounded != ""
+    best.drop_policy(unbounded)
+    for row in np.flatnonzero(abandoned).tolist():
         given = [(grid.name, grid.step[row]) for grid in grids_of(items) if not np.isnan(grid.step[row])]
         best.status[row], best.message[row] = "infeasible", messages.off_the_grids(given)
-    best.status[endless != ""], best.message[endless != ""] = "unbounded", endless[endless != ""]
+    best.status[unbounded], best.message[unbounded] = "unbounded", why_unbounded[unbounded]
     best.decide(unprofitable, "unprofitable", messages.NO_PROFIT_WITHIN_LIMITS)
     best.decide(best.undecided, "infeasible")
     answers[roots] = best[roots]
 
 
-def _is_broken(steps: np.ndarray) -> np.ndarray:
+def _is_fractional(steps: np.ndarray) -> np.ndarray:
     return np.abs(steps - np.round(steps)) > 1e-10 * np.maximum(np.abs(steps), 1)
 
 
 def _children(parents: Items, steps: dict[str, np.ndarray]) -> Items:
-    """All the lower sides, then all the upper ones. Each item splits on its coarsest grid that is broken."""
+    """All the lower sides, then all the upper ones. Each item splits on its coarsest grid with a fractional count."""
     grids, nothing = grids_of(parents), np.full(len(parents), np.nan)
     own = np.array([steps[grid.name] for grid in grids])
-    chosen = np.where(_is_broken(own), np.abs(own), np.inf).argmin(axis=0)
+    chosen = np.where(_is_fractional(own), np.abs(own), np.inf).argmin(axis=0)
     nodes = parents[np.tile(np.arange(len(parents)), 2)]
     for index, grid in enumerate(grids):
         below = np.where(chosen == index, np.floor(own[index]), np.nan)
-        least, most = (
-            np.concatenate([nothing, grid.level(below + 1)]),
-            np.concatenate([grid.level(below), nothing]),
-        )
+        least = np.concatenate([nothing, grid.level(below + 1)])
+        most = np.concatenate([grid.level(below), nothing])
         nodes = confined(nodes, grid, least, most)
     return nodes

@@ -5,15 +5,14 @@ from collections.abc import Callable
 import numpy as np
 
 from formulations.columns import Items
+from runners.engine.grids import GRID_STEPS
 from runners.engine.messages import TOO_RIGID
 from runners.engine.shapes import statements
-
-_STEPS = ("price_step", "cycle_step")
 
 
 def name_conflicts(items: Items, feasible: Callable[[Items], np.ndarray], is_proven: bool) -> list[str]:
     """Drop each limit in turn, for good if the rest still conflict. Those that remain are all to blame."""
-    names = [name for name in (*items.limits, *_STEPS) if name in items.values]
+    names = [name for name in (*items.limits, *GRID_STEPS) if name in items.values]
     limits = np.array([items.values[name] for name in names]).reshape(-1, len(items))
     given = ~np.isnan([items.given(name) for name in names]).reshape(limits.shape)
     # Every row's first limit is tried at once, then every row's second, whatever their names.

@@ -11,6 +11,7 @@ from runners.engine.answers import Answers
 from runners.engine.bounds import condition_bounds, limited_quantities
 from runners.engine.conflicts import constraint_names
 from runners.engine.grids import grids_of
+from runners.engine.instance import PROFIT
 from runners.engine.multipliers import (
     TOUCHING,
     Inequality,
@@ -22,6 +23,7 @@ from runners.engine.multipliers import (
 )
 from runners.engine.scaling import block_at
 from runners.engine.shapes import evaluate, shape_of, statements
+from runners.nlp.block import Block
 from runners.results import SHADOW_PREFIX, Columns
 
 _NUDGE = 1e-6
@@ -50,9 +52,8 @@ def _write(
     for name, price in shadows.prices.items():
         given = keep if name in own else keep & ~np.isnan(items.given(name))
         if given.any() and name not in STEPS:
-            columns.setdefault(SHADOW_PREFIX + name, np.full(len(binding), np.nan))[rows[given]] = price[
-                given
-            ]
+            column = columns.setdefault(SHADOW_PREFIX + name, np.full(len(binding), np.nan))
+            column[rows[given]] = price[given]
         bound = rows[given & shadows.binding[name]]
         binding[bound] += np.where(binding[bound] == "", name, ";" + name).astype(object)
 
@@ -60,24 +61,57 @@ def _write(
 def shadows_at(items: Items, regime: int, x: np.ndarray) -> Shadows:
     statement = statements(items)[regime - 1]
     x = x[: len(statement.axes)]
-    bounds = condition_bounds(items, regime)
+    scaled = block_at(items, regime, x)
+    # The block minimises the loss, in units of `money`.
+    gradient, money = -scaled.linearised(x)[1][PROFIT], -1 / scaled.weights[PROFIT]
+    measures = _measures(items, regime, scaled, x)
+    own, borders = _condition_inequalities(items, regime, measures, money)
+    inequalities = limit_inequalities(items, measures) + own
+
+    cost = evaluate(items, regime, x, ("unit_cost_paid",))["unit_cost_paid"]
+    inequalities.append(Inequality(None, -1, measures["price"].normal, x[0] == cost, money))
+    # Scaling holds an unknown still where it changes next to nothing.
+    is_idle = (scaled.lower == scaled.upper) & (np.abs(gradient) < 1e-3)
+    for axis, normal in enumerate(np.eye(len(x))[:, :, None] * np.ones(len(items))):
+        if is_idle[axis].any():
+            inequalities.append(Inequality(None, 0, normal, is_idle[axis], money))
+
+    # A border counts only where the limits alone leave something over, as a discount's threshold does.
+    shadows = multipliers_of(gradient, inequalities)
+    shadows.presses_on_border = ~shadows.explained & np.any([each.active for each in borders], axis=0)
+    if shadows.presses_on_border.any():
+        shadows.fill(multipliers_of(gradient, inequalities + borders))
+    if not items.formulation.edited:
+        _add_own_limits(items, regime, x, shadows)
+    return shadows
+
+
+def _measures(items: Items, regime: int, scaled: Block, x: np.ndarray) -> dict[str, Measure]:
+    """Of every quantity that a limit, a grid or a condition bounds."""
+    statement = statements(items)[regime - 1]
     quantities = {each for name in items.limits for each in limited_quantities(items, name)}
     quantities |= {grid.quantity for grid in grids_of(items)}
-    names = (*sorted(quantities.intersection(statement.positions) | {"price", "stockout_time"}), *bounds)
-    scaled, shape = block_at(items, regime, x), shape_of(items, regime, ("profit", *names))
-    weights, money = np.ones((1 + len(names), len(items))), -1 / scaled.weights[0]
+    names = (
+        *sorted(quantities.intersection(statement.positions) | {"price", "stockout_time"}),
+        *(condition.key for condition in statement.conditions),
+    )
+    shape, weights = shape_of(items, regime, names), np.ones((len(names), len(items)))
     block = replace(scaled, program=shape.program, parameters=shape.parameters(items), weights=weights)
     values, jacobian = block.linearised(x)
     steepest = np.abs(jacobian).max(axis=1)
     steepest = np.where(steepest > 0, steepest, np.inf)
-    measures = {
-        name: Measure(values[row], jacobian[row] / steepest[row], money / steepest[row])
-        for row, name in enumerate(names, 1)
-    }
+    units = -1 / scaled.weights[PROFIT] / steepest
+    return dict(zip(names, map(Measure, values, jacobian / steepest[:, None], units), strict=True))
 
-    inequalities, t1 = limit_inequalities(items, measures), measures["stockout_time"]
+
+def _condition_inequalities(
+    items: Items, regime: int, measures: dict[str, Measure], money: np.ndarray
+) -> tuple[list[Inequality], list[Inequality]]:
+    """The model's own bounds and constraints; and apart from them, the borders of the regime."""
+    own: list[Inequality] = []
     borders: list[Inequality] = []
-    for condition in statement.conditions:
+    bounds, t1 = condition_bounds(items, regime), measures["stockout_time"]
+    for condition in statements(items)[regime - 1].conditions:
         (level, normal, unit), (low, high) = measures[condition.key], bounds[condition.key]
         near = TOUCHING * np.maximum(np.abs(level), np.where(unit > 0, money / unit, 0))
         if condition.name:
@@ -87,23 +121,9 @@ def shadows_at(items: Items, regime: int, x: np.ndarray) -> Shadows:
         for sign, bound, holds in ((-1, low, low != high), (1, high, low != high), (0, low, low == high)):
             active = holds & (np.abs(level - bound) <= near)
             if active.any() or condition.name:
-                (borders if condition.is_border else inequalities).append(
-                    Inequality(condition.name, sign, normal, active, unit)
-                )
-    cost = evaluate(items, regime, x, ("unit_cost_paid",))["unit_cost_paid"]
-    inequalities.append(Inequality(None, -1, measures["price"].normal, x[0] == cost, money))
-    for axis, normal in enumerate(np.eye(len(x))[:, :, None] * np.ones(len(items))):
-        is_idle = (scaled.lower[axis] == scaled.upper[axis]) & (np.abs(jacobian[0, axis]) < 1e-3 * money)
-        inequalities += [Inequality(None, 0, normal, is_idle, money)] if is_idle.any() else []
-
-    # A border counts only where the limits alone leave something over, as a discount's threshold does.
-    shadows = multipliers_of(jacobian[0] / money, inequalities)
-    shadows.presses_on_border = ~shadows.explained & np.any([each.active for each in borders], axis=0)
-    if shadows.presses_on_border.any():
-        shadows.fill(multipliers_of(jacobian[0] / money, inequalities + borders))
-    if not items.formulation.edited:
-        _add_own_limits(items, regime, x, shadows)
-    return shadows
+                found = Inequality(condition.name, sign, normal, active, unit)
+                (borders if condition.is_border else own).append(found)
+    return own, borders
 
 
 def _add_own_limits(items: Items, regime: int, x: np.ndarray, shadows: Shadows) -> None:

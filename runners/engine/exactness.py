@@ -8,7 +8,8 @@ import numpy as np
 
 from formulations.columns import Items
 from runners.checks.integration import check_integrals
-from runners.compile.statement import CLOCK, TRACED, Statement
+from runners.compile.draft import CLOCK, TRACED
+from runners.compile.statement import Statement
 from runners.compile.tape import ON_ARRAYS
 from runners.engine.answers import Answers
 from runners.engine.shapes import statements

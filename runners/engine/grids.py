@@ -8,6 +8,10 @@ from formulations.columns import Items
 from runners.engine.bounds import bound_names
 from runners.engine.shapes import evaluate, statements
 
+#: The inputs that put a quantity on a grid. Of them, only case_size is also a limit.
+GRID_STEPS = ("price_step", "cycle_step")
+GRID_INPUTS = ("case_size", *GRID_STEPS)
+
 
 class Grid(NamedTuple):
     """A quantity that is `offset` plus a whole number of steps. The step is NaN for an item without it."""
@@ -19,6 +23,11 @@ class Grid(NamedTuple):
     #: The columns that confine the quantity.
     least: str
     most: str
+
+    @property
+    def is_decision(self) -> bool:
+        """It is an integer decision of the model, and no input of the item."""
+        return self.name == self.quantity
 
     def steps_in(self, level: np.ndarray) -> np.ndarray:
         return (level - self.offset) / self.step
@@ -33,28 +42,16 @@ class Grid(NamedTuple):
 def grids_of(items: Items) -> list[Grid]:
     """Those that any of the items has."""
     whole = dict.fromkeys(axis.name for each in statements(items) for axis in each.axes if axis.integer)
-    if not whole and not items.values.keys() & {"case_size", "price_step", "cycle_step"}:
+    if not whole and not items.values.keys() & set(GRID_INPUTS):
         return []
     zero, price_step = np.zeros(len(items)), items.limit("price_step")
     ending = np.nan_to_num(items.limit("price_ending"))
     ending = np.where(ending < price_step, ending, ending - np.floor(ending / price_step + 1e-9) * price_step)
+    ending = np.where(ending > 1e-9 * price_step, ending, 0)
+    case_size = items.limits.get("case_size", zero + np.nan)
     found = [
-        Grid(
-            "case_size",
-            "order_quantity",
-            items.limits.get("case_size", zero + np.nan),
-            zero,
-            "min_order",
-            "max_order",
-        ),
-        Grid(
-            "price_step",
-            "price",
-            price_step,
-            np.where(ending > 1e-9 * price_step, ending, 0),
-            "min_price",
-            "max_price",
-        ),
+        Grid("case_size", "order_quantity", case_size, zero, "min_order", "max_order"),
+        Grid("price_step", "price", price_step, ending, "min_price", "max_price"),
         Grid("cycle_step", "cycle_length", items.limit("cycle_step"), zero, "min_cycle", "max_cycle"),
     ]
     found += [Grid(name, name, zero + 1, zero, *bound_names(name)) for name in whole]
@@ -64,7 +61,7 @@ def grids_of(items: Items) -> list[Grid]:
 def tightened(items: Items) -> Items:
     """With each limit moved in to the nearest point of its grid. No order, price or cycle is 0."""
     for grid in grids_of(items):
-        if grid.name != grid.quantity:
+        if not grid.is_decision:
             low, high = items.bounds(grid.quantity)
             first = np.maximum(np.ceil(grid.steps_in(low) - 1e-9), grid.offset == 0)
             least, most = grid.level(first), grid.level(np.floor(grid.steps_in(high) + 1e-9))

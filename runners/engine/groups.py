@@ -1,6 +1,6 @@
 """The rows of a table, sorted into items that share a model."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -12,7 +12,7 @@ from formulations.formulation import by_formulation
 from formulations.limits import LIMITS
 from formulations.schema import Schema
 from formulations.values import Values
-from runners.compile.edits import Edited, edited
+from runners.compile.edits import edited
 from runners.engine import messages
 from runners.engine.answers import Answers
 from runners.engine.exactness import NODE_FACTORS, inexact
@@ -52,8 +52,10 @@ class Refinement:
         """So many groups at a time as can be searched together."""
         for node_factor in NODE_FACTORS:
             only, self._pending = self._pending, np.zeros_like(self._pending)
+            if not only.any():
+                return
             batch: list[Group] = []
-            for group in groups_of(*self._table, node_factor, only) if only.any() else ():
+            for group in groups_of(*self._table, node_factor, only):
                 if len(batch) == _MOST_GROUPS or sum(each.rows.size for each in (*batch, group)) > _MOST_ROWS:
                     yield batch
                     batch = []
@@ -95,30 +97,28 @@ def groups_of(
             numbers = {name: column[rows] for name, column in values.items() if column.dtype != object}
             items = Items.from_columns(replace(formulation, node_factor=node_factor), numbers)
             items = items.replace(**{name: mark[rows] for name, mark in marks.items()})
-            yield from (
-                [Group(rows, items)]
-                if options.customize is None
-                else _customized(rows, items, options, records)
-            )
+            if options.customize is None:
+                yield Group(rows, items)
+            else:
+                yield from _customized(rows, items, options.customize, records)
 
 
-def _customized(rows: np.ndarray, items: Items, options: Options, records: Records) -> Iterator[Group]:
+def _customized(
+    rows: np.ndarray, items: Items, customize: Callable[[Any], object], records: Records
+) -> Iterator[Group]:
     """Rows whose edited models have one shape are solved together."""
-    assert options.customize is not None
-    by_shape: dict[Any, list[tuple[int, Edited]]] = {}
+    by_shape: dict[Any, dict[int, dict[str, float]]] = {}
     table = np.array(list(items.values.values())).T.tolist()
     for index, row in enumerate(rows.tolist()):
         numbers = dict(zip(items.values, table[index], strict=True))
         with COMPILING:
-            edit = edited(items.formulation, numbers, options.customize, records[row] if records else {})
-        by_shape.setdefault((edit.statements, edit.only_restricts), []).append(
-            (index, replace(edit, statements=()))
-        )
+            edit = edited(items.formulation, numbers, customize, records[row] if records else {})
+        by_shape.setdefault((edit.statements, edit.only_restricts), {})[index] = edit.values
     for (statements, only_restricts), edits in by_shape.items():
-        which = np.array([index for index, _ in edits])
-        names = dict.fromkeys(name for _, edit in edits for name in edit.values)
+        which = np.array(list(edits))
+        names = dict.fromkeys(name for each in edits.values() for name in each)
         plain = items[which].replace(
-            **{name: np.array([edit.values.get(name, np.nan) for _, edit in edits]) for name in names}
+            **{name: np.array([each.get(name, np.nan) for each in edits.values()]) for name in names}
         )
         customized = Items(replace(items.formulation, edited=statements), plain.values)
         keeps_proof = only_restricts and offers_of(items.formulation).proves

@@ -1,6 +1,6 @@
 """Why an item has no optimum, and what to change."""
 
-_STEPS = ("case_size", "price_step", "cycle_step")
+from runners.engine.grids import GRID_INPUTS
 
 NO_PROFIT = "no allowed price and cycle earn a profit; lower order_cost, unit_cost or the running costs"
 NO_PROFIT_FOUND = (
@@ -65,7 +65,7 @@ def without_end(unknown: str, grows: bool, is_decision: bool, soars: bool) -> st
 
 def off_the_grids(grids: list[tuple[str, float]]) -> str:
     named = " and ".join(
-        f"{name} = {step:.10g}" if name in _STEPS else f"a whole {name}" for name, step in grids
+        f"{name} = {step:.10g}" if name in GRID_INPUTS else f"a whole {name}" for name, step in grids
     )
     advice = TOO_RIGID if {"case_size", "cycle_step"} <= dict(grids).keys() else ""
     return f"no policy was found that meets {named} within the limits; relax one of them{advice}"

@@ -74,11 +74,8 @@ def limit_inequalities(items: Items, measures: dict[str, Measure]) -> list[Inequ
     for grid in grids_of(items):
         if grid.name not in LIMITS and grid.quantity in measures:
             _, normal, unit = measures[grid.quantity]
-            inequalities.append(
-                Inequality(
-                    None if grid.name == grid.quantity else grid.name, 0, normal, ~np.isnan(grid.step), unit
-                )
-            )
+            shown = None if grid.is_decision else grid.name
+            inequalities.append(Inequality(shown, 0, normal, ~np.isnan(grid.step), unit))
     return inequalities
 
 
@@ -92,12 +89,27 @@ def multipliers_of(gradient: np.ndarray, inequalities: list[Inequality]) -> Shad
     Where inequalities coincide there are several ways. Raising a limit is then worth the least of its multipliers:
     nothing, for example, if an equal limit would take over.
     """
+    least, most = _multiplier_ranges(gradient, inequalities)
+    shadows = Shadows({}, {}, np.isfinite(least[0]), np.zeros(gradient.shape[1], dtype=bool))
+    for inequality, multiplier, largest in zip(inequalities, least, most, strict=True):
+        if (name := inequality.name) is not None:
+            pushes = inequality.active & (largest > 1e-9)
+            price = np.where(pushes & (np.abs(multiplier) > 1e-9), multiplier * inequality.unit, 0.0)
+            binds = pushes | (inequality.active & (inequality.sign == 0))
+            shadows.prices[name] = shadows.prices.get(name, 0.0) + price
+            shadows.binding[name] = shadows.binding.get(name, False) | binds
+    return shadows
+
+
+def _multiplier_ranges(gradient: np.ndarray, inequalities: list[Inequality]) -> tuple[np.ndarray, np.ndarray]:
+    """Each one's least multiplier and its largest in size, over the active subsets that give the gradient.
+
+    The least is infinite where no subset does.
+    """
     size = gradient.shape[1]
     least, most = np.full((len(inequalities), size), np.inf), np.zeros((len(inequalities), size))
-    normals, signs = (
-        np.array([inequality.normal for inequality in inequalities]),
-        np.array([inequality.sign for inequality in inequalities]),
-    )
+    normals = np.array([inequality.normal for inequality in inequalities])
+    signs = np.array([inequality.sign for inequality in inequalities])
     active = np.array([inequality.active for inequality in inequalities])
     counts, active_first = active.sum(axis=0), np.argsort(~active, axis=0, kind="stable")
     tolerance = 1e-6 * (1 + np.abs(gradient).max(axis=0))
@@ -120,19 +132,7 @@ def multipliers_of(gradient: np.ndarray, inequalities: list[Inequality]) -> Shad
         if np.abs(normals[chosen, :, row].T @ found - gradient[:, row]).max() <= tolerance[row]:
             least[:, row] = 0
             least[chosen, row], most[chosen, row] = found, np.abs(found)
-
-    shadows = Shadows({}, {}, np.isfinite(least[0]), np.zeros(size, dtype=bool))
-    for inequality, multiplier, largest in zip(inequalities, least, most, strict=True):
-        if inequality.name is not None:
-            pushes = inequality.active & (largest > 1e-9)
-            price = np.where(pushes & (np.abs(multiplier) > 1e-9), multiplier * inequality.unit, 0.0)
-            shadows.prices[inequality.name] = shadows.prices.get(inequality.name, 0.0) + price
-            shadows.binding[inequality.name] = (
-                shadows.binding.get(inequality.name, False)
-                | pushes
-                | (inequality.active & (inequality.sign == 0))
-            )
-    return shadows
+    return least, most
 
 
 def _signed_least_squares(normals: np.ndarray, gradient: np.ndarray, signs: np.ndarray) -> np.ndarray:
@@ -156,8 +156,7 @@ def _combine(
     weights, remainder = np.zeros_like(lengths), gradient
     # Twice, since the normal equations square the condition number.
     for _ in range(2):
-        weights += np.linalg.solve(gram, np.einsum("ivn,vn->ni", directions, remainder)[:, :, None])[
-            :, :, 0
-        ].T
+        projections = np.einsum("ivn,vn->ni", directions, remainder)
+        weights += np.linalg.solve(gram, projections[:, :, None])[:, :, 0].T
         remainder = gradient - np.einsum("ivn,in->vn", directions, weights)
     return weights / lengths, independent & (np.abs(remainder).max(axis=0) <= tolerance)

@@ -59,7 +59,9 @@ def _by_newton(block: Block, found: np.ndarray, damping: float) -> Polished:
         steps = (side == newton.side).all(axis=0)
         bound = np.where(side[:count] < 0, block.lower, block.upper)
         x = np.where(steps, np.where(held[:count], bound, x + step * block.scale), x)
-        multipliers = np.where(side[count:] != 0, np.where(steps, newton.multipliers[count:], multipliers), 0.0)
+        multipliers = np.where(
+            side[count:] != 0, np.where(steps, newton.multipliers[count:], multipliers), 0.0
+        )
 
         # Relative to the variable too, so that a very short phase gets its own digits.
         size = np.abs(x) / block.scale

@@ -10,7 +10,7 @@ from runners.engine import messages
 from runners.engine.answers import Answers
 from runners.engine.branching import branch_and_bound
 from runners.engine.conflicts import name_conflicts
-from runners.engine.grids import tightened
+from runners.engine.grids import GRID_STEPS, tightened
 from runners.engine.offering import offers_of
 from runners.engine.optimum import improve
 from runners.engine.relaxation import solve_relaxed
@@ -57,7 +57,7 @@ def _explain(items: Items, answers: Answers, solver: Solver) -> None:
     for row in unsolved[answers.status[unsolved] == "failed"].tolist():
         answers.message[row] = undefined_formula(tightened(items[[row]])) or answers.message[row]
 
-    stepped = items.has_any(("price_step", "cycle_step"))
+    stepped = items.has_any(GRID_STEPS)
     if stepped.any():
         # A loss that is least only among some of a grid's points is not the least.
         is_open = np.isinf(items.bounds("price")[1]) & np.isinf(items.bounds("cycle_length")[1])

@@ -24,7 +24,8 @@ from runners.options import Options
 from runners.results import SHADOW_PREFIX, Columns, blank_columns
 from runners.solvers.registry import solver_for
 
-Pending = tuple[np.ndarray, Items]
+#: Some rows of the table, and their result columns.
+_Part = tuple[np.ndarray, Columns]
 
 
 def solve_rows(
@@ -34,48 +35,15 @@ def solve_rows(
 
     `in_detail` adds the columns of `table.details`.
     """
-    schema, solver = schema_for(options.variations), solver_for(options)
+    schema = schema_for(options.variations)
     values = schema.completed(columns)
     results = blank_columns(values.size, columns)
-
-    def finish(rows: np.ndarray, items: Items, answers: Answers) -> None:
-        shadows, doubtful = shadow_columns(items, answers)
-        answers.withdraw(doubtful & (answers.status == "optimal"), messages.UNVERIFIED)
-        answers.drop_policy(doubtful)
-        place(results, rows, tabulate(items, answers, shadows, check=options.cross_check))
-        if in_detail:
-            place(results, rows, details(items, answers))
-
-    def unsettled(rows: np.ndarray, items: Items | InputError, unedited: Items | None) -> Iterator[Pending]:
-        if isinstance(items, InputError):
-            results["status"][rows], results["message"][rows] = "invalid", str(items)
-            return
-        if unedited is not None:
-            plain = answer(unedited, solver)
-            stands = still_stands(items, plain)
-            if stands.any():
-                finish(rows[stands], unedited[stands], plain[stands])
-                unpriced = np.where(plain.regime[stands] > 0, 0.0, np.nan)
-                place(
-                    results,
-                    rows[stands],
-                    {SHADOW_PREFIX + name: unpriced for name in constraint_names(items)},
-                )
-            rows, items = rows[~stands], items[~stands]
-        if rows.size:
-            yield rows, items.replace(**{EVERY_REGIME: np.ones(rows.size)}) if in_detail else items
-
     with np.errstate(all="ignore"):
-        batches = Refinement(schema, values, options, records)
-        for batch in batches:
-            pending = [each for group in batch for each in unsettled(*group)]
-            solved = answer_all([items for _, items in pending], solver)
-            for (rows, items), answers in zip(pending, solved, strict=True):
-                finish(rows, items, batches.checked(rows, items, answers))
+        for rows, part in _solved(Refinement(schema, values, options, records), options, in_detail):
+            place(results, rows, part)
 
         free, held = at_current_price(schema, values)
-        if free.any():
-            rows = np.flatnonzero(free)
+        if (rows := np.flatnonzero(free)).size:
             today = solve_rows(
                 {name: column[rows] for name, column in held.items()},
                 replace(options, cross_check=False),
@@ -87,4 +55,43 @@ def solve_rows(
 
 def place(results: Columns, rows: Any, part: Columns) -> None:
     for name, column in part.items():
-        results.setdefault(name, np.full(len(results["status"]), np.nan))[rows] = column
+        if name not in results:
+            results[name] = np.full(len(results["status"]), np.nan)
+        results[name][rows] = column
+
+
+def _solved(batches: Refinement, options: Options, in_detail: bool) -> Iterator[_Part]:
+    """A row that is solved again with more nodes comes again."""
+    solver = solver_for(options)
+    for batch in batches:
+        pending: list[tuple[np.ndarray, Items]] = []
+        for rows, items, unedited in batch:
+            if isinstance(items, InputError):
+                yield rows, {"status": "invalid", "message": str(items)}
+                continue
+            if unedited is not None:
+                plain = answer(unedited, solver)
+                if (stands := still_stands(items, plain)).any():
+                    slack = np.where(plain.regime[stands] > 0, 0.0, np.nan)
+                    shadows = {SHADOW_PREFIX + name: slack for name in constraint_names(items)}
+                    yield (
+                        rows[stands],
+                        _columns(unedited[stands], plain[stands], options, in_detail) | shadows,
+                    )
+                rows, items = rows[~stands], items[~stands]
+            if rows.size:
+                pending.append(
+                    (rows, items.replace(**{EVERY_REGIME: np.ones(rows.size)}) if in_detail else items)
+                )
+        solved = answer_all([items for _, items in pending], solver)
+        for (rows, items), answers in zip(pending, solved, strict=True):
+            yield rows, _columns(items, batches.checked(rows, items, answers), options, in_detail)
+
+
+def _columns(items: Items, answers: Answers, options: Options, in_detail: bool) -> Columns:
+    shadows, doubtful = shadow_columns(items, answers)
+    if doubtful.any():
+        answers.withdraw(doubtful & (answers.status == "optimal"), messages.UNVERIFIED)
+        answers.drop_policy(doubtful)
+    columns = tabulate(items, answers, shadows, check=options.cross_check)
+    return columns | details(items, answers) if in_detail else columns

@@ -45,6 +45,10 @@ class Solver:
         """The solver to give blocks to."""
         return self
 
+    def takes_items(self, items: Any) -> bool:
+        """Whether `solve_items` knows their model, and can honour all their inputs."""
+        return False
+
     def solve_items(self, items: Any) -> Any:
         raise NotImplementedError(f"{self.name} takes models, not items")
 

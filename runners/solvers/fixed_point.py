@@ -26,6 +26,9 @@ class FixedPoint(Solver):
         ):
             raise InputError(f"{self.name} takes the options start=PRICE and rule=tight or rule=paper")
 
+    def takes_items(self, items: Items) -> bool:
+        return items.formulation.is_paper and not items.limits
+
     def solve_items(self, items: Items) -> Iterate:
         return fixed_point(items, self.options.get("start"), paper_rule=self.options.get("rule") == "paper")
 

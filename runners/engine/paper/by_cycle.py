@@ -8,7 +8,8 @@ import numpy as np
 from formulations.columns import Items
 from formulations.formulation import Formulation, Regime
 from formulations.model import assemble
-from runners.compile.statement import draft_of, stated
+from runners.compile.draft import draft_of
+from runners.compile.statement import stated
 from runners.engine.shapes import with_multipliers
 from runners.nlp.functions import COMPILING, VectorFunction
 from runners.nlp.program import compiled

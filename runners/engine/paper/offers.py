@@ -8,6 +8,7 @@ from formulations.closed_forms.guess import first_guess
 from formulations.closed_forms.region import region_of
 from formulations.columns import Items
 from runners.engine.answers import Answers, Candidates, Found
+from runners.engine.grids import GRID_INPUTS
 from runners.engine.offers import Improve, Offers
 from runners.engine.paper.certificate import by_fixed_point, certify
 from runners.engine.paper.starts import guessed_cases, paper_starts
@@ -25,9 +26,7 @@ class PaperOffers(Offers):
         answers = Answers.like(items)
         decide_by_reasoning(region_of(items), answers)
         if solver.on_items:
-            rows = np.flatnonzero(
-                answers.undecided & ~items.has_any(("case_size", "price_step", "cycle_step"))
-            )
+            rows = np.flatnonzero(answers.undecided & ~items.has_any(GRID_INPUTS))
             if rows.size:
                 answers[rows] = by_fixed_point(region_of(items.only(rows)), solver)
         return answers

@@ -1,0 +1,149 @@
+"""A regime's model as the compiler takes it, still in Pyomo terms: outputs, unknowns and conditions."""
+
+from collections.abc import Container
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from pyomo.core import Constraint, Expression, Param
+from pyomo.core.expr import InequalityExpression, RangedExpression
+
+from formulations.cycle import Unknown
+from formulations.decisions import level
+from formulations.errors import InputError
+from formulations.formulation import Formulation, Regime
+from formulations.model import MONEY, Assembled
+from formulations.sharing import RESOURCES, multiplier_name, taken
+from formulations.units import PRICE
+
+#: The open side of a border ends this share short of it, so that a policy there earns what is stated.
+_SHORT_OF = 1e-10
+CLOCK = "clock"
+TRACED = "traced "
+
+
+class Relation(NamedTuple):
+    """lower ≤ body ≤ upper, where None is no bound. The other fields are those of `Condition`."""
+
+    lower: Any
+    body: Any
+    upper: Any
+    name: str | None = None
+    is_border: bool = False
+    quantity: str | None = None
+
+
+@dataclass
+class Draft:
+    regime: Regime
+    outputs: dict[str, Any]
+    unknowns: list[Unknown]
+    substitutions: list[tuple[Any, Any]]
+    money: tuple[str, ...]
+    #: The conditionals that need no regimes of their own.
+    smooth: list[Any]
+    relations: list[Relation] = field(default_factory=list)
+    variables: tuple[str, ...] = ()
+
+
+def is_set_by_the_engine(parameter: str) -> bool:
+    return parameter.startswith(CLOCK) or parameter in map(multiplier_name, RESOURCES)
+
+
+def draft_of(assembled: Assembled, formulation: Formulation, hidden: Container[str] = ()) -> Draft:
+    """Every named expression of the model is an output, unless it is `hidden`."""
+    m, cycle = assembled.model, assembled.cycle
+    return Draft(
+        Regime(m.scenario, tuple(m.regime.values()) if formulation.splits else ()),
+        _outputs(assembled, formulation, hidden),
+        _unknowns(assembled),
+        cycle.substitutions + cycle.exact,
+        (*MONEY, *assembled.costs),
+        cycle.steps.conditionals,
+        _relations(assembled),
+    )
+
+
+def _outputs(assembled: Assembled, formulation: Formulation, hidden: Container[str]) -> dict[str, Any]:
+    m = assembled.model
+    outputs = {"profit": m.profit, "price": m.price, "unit_cost_paid": assembled.unit_cost}
+    outputs |= {name: m.component(name) for name in ("stockout_time", "cycle_length")}
+    expressions = (each for each in m.component_objects(Expression) if not each.is_indexed())
+    outputs |= {each.local_name: each for each in expressions if each.local_name not in hidden}
+    outputs |= {decision.name: m.component(decision.name) for decision in assembled.decisions}
+    for name in (name for variation in formulation.variations for name in variation.results):
+        if m.component(name) is None:
+            raise InputError(f"a variation lists {name} as a result, which the model does not have")
+        outputs[name] = m.component(name)
+    outputs |= taken(m)
+    charged = sum(_loose(multiplier_name(resource)) * outputs[name] for resource, name in RESOURCES.items())
+    outputs["lagrangian"] = m.profit.expr - charged
+    if formulation.variations:
+        outputs |= {TRACED + name: term for name, term in assembled.cycle.traced(_loose(CLOCK)).items()}
+    return outputs
+
+
+def _loose(name: str) -> Any:
+    """A parameter that belongs to no model."""
+    parameter = Param(name=name, mutable=True, initialize=0.0)
+    parameter.construct()
+    return parameter
+
+
+def _unknowns(assembled: Assembled) -> list[Unknown]:
+    m, cycle = assembled.model, assembled.cycle
+    unknowns = [Unknown("price", m.price, unit=PRICE), *cycle.unknowns]
+    for decision in free_decisions(assembled):
+        variable, start = m.component(decision.name), level(m, decision.start)
+        bounds = variable.lower, variable.upper
+        unknowns.append(Unknown(decision.name, variable, *bounds, decision.unit, start, decision.integer))
+    return unknowns
+
+
+def free_decisions(assembled: Assembled) -> list[Any]:
+    """The variations' decisions that are unknowns themselves, and not formulas of the cycle's unknowns."""
+    substituted = {id(each) for each, _ in assembled.cycle.substitutions}
+    return [
+        each for each in assembled.decisions if id(assembled.model.component(each.name)) not in substituted
+    ]
+
+
+def _relations(assembled: Assembled) -> list[Relation]:
+    m, cycle = assembled.model, assembled.cycle
+    relations = [Relation(*border, is_border=True) for border in cycle.borders]
+    for quantity, lower, upper in assembled.sides:
+        below = None if upper is None else upper * (1 - _SHORT_OF)
+        relations.append(Relation(lower, m.component(quantity), below, is_border=True, quantity=quantity))
+    for constraint in m.component_data_objects(Constraint, active=True):
+        if (shadow := cycle.shadow_names.get(constraint.name, constraint.name)) != "":
+            lower, body, upper = constraint.to_bounded_expression()
+            relations.append(Relation(lower, body, upper, name=shadow))
+    return relations
+
+
+def sides_of(draft: Draft, conditional: Any) -> list[Draft]:
+    """A draft for each branch of an `Expr_if`, bordered by its test."""
+    test, then, otherwise = conditional.args
+    if not isinstance(test, InequalityExpression | RangedExpression):
+        raise InputError(f"Expr_if({test}) jumps at a single point; give it an inequality")
+    strict = test.strict if isinstance(test, RangedExpression) else (test.strict,)
+    links = list(zip(test.args, test.args[1:], strict, strict=False))
+
+    def side(branch: Any, *borders: Relation) -> Draft:
+        substitutions = [*draft.substitutions, (conditional, branch)]
+        return replace(draft, substitutions=substitutions, relations=[*draft.relations, *borders])
+
+    return [
+        side(then, *(_border(*link) for link in links)),
+        *(side(otherwise, _border(high, low, not is_strict)) for low, high, is_strict in links),
+    ]
+
+
+def _border(low: Any, high: Any, strict: bool) -> Relation:
+    """low ≤ high, with room enough that rounding cannot put a policy on the other side."""
+    room = _SHORT_OF if strict else 1e-13
+    if isinstance(low, int | float | np.number):
+        return Relation(float(low) + room * abs(float(low)), high, None, is_border=True)
+    if isinstance(high, int | float | np.number):
+        return Relation(None, low, float(high) - room * abs(float(high)), is_border=True)
+    return Relation(None, low - high, 0.0, is_border=True)
