@@ -224,11 +224,9 @@ def _better(item: Items, ours: Answers, regime: int, block: Boxed, point: np.nda
     for grid, count in zip(grids_of(item), counts(item, answers.regime, answers.point), strict=True):
         held = confined(held, grid, grid.level(np.round(count)), grid.level(np.round(count)))
     (optimum,) = optimise([block_at(held, regime, x)], Ipopt())
-    answers.point[0, : len(x)], answers.profit, answers.solver = (
-        optimum.x[:, 0],
-        optimum.objective,
-        optimum.solver,
-    )
+    answers.point[0, : len(x)] = optimum.x[:, 0]
+    answers.profit = optimum.objective
+    answers.solver = optimum.solver
     is_better = answers.profit[0] > profit + 1e-7 * abs(profit)
     if is_better and not (inexact(item, answers)[0] or shadow_columns(item, answers)[1][0]):
         return answers

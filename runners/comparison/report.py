@@ -70,10 +70,8 @@ def left_out_text(left_out: Sequence[dict[str, Any]]) -> str:
 
 
 def _scope(record: dict[str, Any]) -> str:
-    design, suites = (
-        record["design"],
-        ", ".join(f"{name} ({size})" for name, size in record["suites"].items()),
-    )
+    design = record["design"]
+    suites = ", ".join(f"{name} ({size})" for name, size in record["suites"].items())
     edited = f", edited by {record['customize']}" if "customize" in record else ""
     return (
         f"Items: {suites}{edited}. Each local solver has the default start and {design['random_starts']} random ones, "

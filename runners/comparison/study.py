@@ -100,10 +100,8 @@ def compare(
     """
     for name in sorted(choices.keys() - {entry.name for entry in fields(Design)}):
         raise InputError(f"compare has no option {name!r}")
-    reading, shared = (
-        read_options(rename, time_unit, schema=schema_for(variations)),
-        Shared(shared_space, shared_budget),
-    )
+    reading = read_options(rename, time_unit, schema=schema_for(variations))
+    shared = Shared(shared_space, shared_budget)
     return run_study(
         items,
         suites,

@@ -132,10 +132,8 @@ def _results(run: PyomoRun) -> tuple[Any, Any]:
     results, symbols, problem = SolverResults(), SymbolMap(), run.problem
     statuses = {Ending.optimal: SolverStatus.ok, Ending.internalSolverError: SolverStatus.error}
     solver = results.solver
-    solver.name, solver.status = (
-        SOLVER_NAME + binding().SUFFIX,
-        statuses.get(run.ending, SolverStatus.warning),
-    )
+    solver.name = SOLVER_NAME + binding().SUFFIX
+    solver.status = statuses.get(run.ending, SolverStatus.warning)
     solver.message = f"Ipopt {version_text()}, {run.message}"
     solver.termination_condition, solver.id, solver.error_rc = run.ending, run.number, 0
     solver.iterations, solver.time = run.iterations, run.seconds

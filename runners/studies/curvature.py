@@ -172,10 +172,8 @@ def _constraints(items: Items, regime: int, statement: Statement, x: np.ndarray)
             yield _Constraint(grid.name, grid.quantity, level, level)
     axes = dict(enumerate(axis.name for axis in statement.axes))
     for index, condition in enumerate(statement.conditions):
-        key, unnamed = (
-            condition.key,
-            "the regime's border" if condition.is_border else "a constraint of the model",
-        )
+        key = condition.key
+        unnamed = "the regime's border" if condition.is_border else "a constraint of the model"
         unnamed = f"the bound on {axes[index].partition(' ')[0]}" if index in axes else unnamed
         floor, ceiling = (
             float(end[0]) for end in evaluate(items, regime, x, (f"{key} floor", f"{key} ceiling")).values()

@@ -100,10 +100,8 @@ def evaluate(
         value_in_shop(item, policy) if is_simulated else value_for_item(item, policy | variables, customize)
     )
     optimum = solve(item, customize=customize)
-    best, added = (
-        earned(optimum),
-        [name for name in optimum.added if name not in (AT_CURRENT_PRICE, CHOSEN_DAYS)],
-    )
+    best = earned(optimum)
+    added = [name for name in optimum.added if name not in (AT_CURRENT_PRICE, CHOSEN_DAYS)]
     row, remarks = _as_reported(item, levels, added)
     return Evaluation(
         **{name: row[name] for name in POLICY_COLUMNS},

@@ -33,10 +33,8 @@ def limit_cost(result: Result, name: str, customize: Customize = None) -> LimitC
 def _gain(result: Result, name: str, bound: float | None, customize: Customize) -> float | None:
     changes: dict[str, Any] = {name: bound}
     try:
-        other, today = (
-            earned(solve(result.item, cross_check=False, customize=customize, **changes)),
-            earned(result),
-        )
+        other = earned(solve(result.item, cross_check=False, customize=customize, **changes))
+        today = earned(result)
     except LIMIT_GONE:
         return None
     return None if other is None or today is None or other < today else other - today

@@ -30,11 +30,9 @@ class _Store:
     """The goods that the plan sells from `first` to `last`. Its integrals are for a demand rate of 1."""
 
     def __init__(self, assumed: Assumptions, edges: list[float], first: float, last: float) -> None:
-        self._assumed, self._sold_at, self._display = (
-            assumed,
-            (first + last) / 2,
-            assumed.planned("display").item(),
-        )
+        self._assumed = assumed
+        self._sold_at = (first + last) / 2
+        self._display = assumed.planned("display").item()
         self._most_shrunk = np.inf
         self._most_shrunk = self._shrinkage(np.array(last)) + _GONE
 
@@ -149,10 +147,8 @@ class Paths:
         last_sale = min(cycle, max(item.get("shelf_life", cycle), self._stockout))
         sales, in_stock = [], np.zeros(len(rate))
         for store, (_, last) in zip(self._stores, self._turns, strict=True):
-            filled, closes = (
-                store.planned * (rate if planned_rate is None else planned_rate + 0 * rate),
-                last + 0 * rate,
-            )
+            filled = store.planned * (rate if planned_rate is None else planned_rate + 0 * rate)
+            closes = last + 0 * rate
             if planned_rate is not None:
                 needed = store.used(in_stock) + np.where(rate > 0, filled / rate, np.inf)
                 closes = np.clip(store.used.reaches(needed), in_stock, last_sale)

@@ -19,10 +19,8 @@ from runners.studies.policy import Policy, outputs_at, unknowns_of
 def over_cycle(items: Items, policy: Policy, times: Any) -> tuple[np.ndarray, np.ndarray]:
     """For one item at these times: the stock, or the backlog below 0; and the price that a customer pays."""
     policy = {name: np.array([value], dtype=float) for name, value in policy.items()}
-    formulation, times = (
-        replace(items.formulation, node_factor=NODE_FACTORS[1]),
-        np.asarray(times, dtype=float),
-    )
+    formulation = replace(items.formulation, node_factor=NODE_FACTORS[1])
+    times = np.asarray(times, dtype=float)
     with COMPILING, np.errstate(all="ignore"):
         number, statement = next(
             (number, statement)
