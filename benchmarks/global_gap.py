@@ -10,12 +10,12 @@ from pathlib import Path
 
 from formulations import Item
 from runners import solve
-from runners.item_lists import listed_items
+from runners.item_lists import item_list
 from runners.options import Options
+from runners.prove import CLOSED_GAP
 from runners.tables.cells import ReadOptions
 
 REFERENCE = Path(__file__).parents[1] / "tests" / "reference"
-CLOSED = 1e-4
 
 
 def has_closed_form(item: Item) -> bool:
@@ -35,9 +35,9 @@ def measure(label: str, items: list[Item], seconds: float) -> None:
     if not gaps:
         print(f"{label}: no item needed a global solver", flush=True)
         return
-    left = ", ".join(f"{gap:.1g}" for gap in sorted(gaps) if gap > CLOSED) or "none"
+    left = ", ".join(f"{gap:.1g}" for gap in sorted(gaps) if gap > CLOSED_GAP) or "none"
     print(
-        f"{label}: {sum(gap <= CLOSED for gap in gaps)} of {len(gaps)} closed to {CLOSED:g}; median "
+        f"{label}: {sum(gap <= CLOSED_GAP for gap in gaps)} of {len(gaps)} closed to {CLOSED_GAP:g}; median "
         f"{statistics.median(times):.1f} s, longest {max(times):.1f} s; {replaced} policies replaced; open: {left}",
         flush=True,
     )
@@ -50,7 +50,7 @@ def main() -> None:
     arguments = parser.parse_args()
     seconds, most = arguments.seconds, arguments.items
     limits, variations = (
-        listed_items(REFERENCE / f"{name}.csv", ReadOptions(), lambda _: None)
+        item_list(REFERENCE / f"{name}.csv", ReadOptions(), lambda _: None).items
         for name in ("limits", "variations")
     )
     solve(Item.example(), prove=True, max_stock=40)  # starts the solvers' processes

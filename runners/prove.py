@@ -1,6 +1,6 @@
 """`--prove`: a global solver's ceiling on profit, for the optima that have no proof of ours.
 
-It takes cases, steps, integers, variations and `customize`. Each regime's bound is held against our best
+It takes cases, steps, integers, variations and `customize`. Each regime's bound is checked against our best
 policy in that regime. For a shop, the proof is of its model and says nothing of the simulation.
 
 The box is rounded outwards to two digits, and narrowed by the row's limits. The cycle runs from a tenth of
@@ -48,10 +48,10 @@ if TYPE_CHECKING:
 GLOBAL_GAP = "global_gap"
 #: With the option that limits each one's time, and any others. The second takes what the first leaves open.
 PROVERS = {"maingo": ("maxTime", {}), "scip": ("limits/time", {"timing/clocktype": 1})}
-#: Limits are on processor time, so that a busy machine proves as much. A solver hangs after so many times that.
-_PATIENCE = 5
-#: A search stops at this gap.
-CLOSED = 5e-5
+#: Limits are on processor time, so that a busy machine proves as much. After so many times that, a solver has hung.
+_HANG_FACTOR = 5
+#: A gap up to the first is a proof. A solver may stop at the second.
+CLOSED_GAP, _TARGET_GAP = 1e-4, 5e-5
 #: A global solver meets limits and states bounds only to about this share.
 _SLACK = 1e-5
 _kept = threading.local()
@@ -59,13 +59,16 @@ _kept = threading.local()
 
 @dataclass
 class Proof:
+    """What the global solvers have shown of one row, within one box."""
+
     answers: Answers
     box: Box
     regimes: list[int]
+    solvers: list[str]
     #: Why a solver gave no ceiling, by its name.
-    obstacles: dict[str, str]
+    obstacles: dict[str, str] = field(default_factory=dict)
     #: The solvers that gave this row a ceiling below a known policy. None of their ceilings counts.
-    caught: set[str]
+    refuted: set[str] = field(default_factory=set)
     #: By solver and regime: no policy in the box earns more.
     ceilings: dict[str, dict[int, float]] = field(default_factory=dict)
     #: The solver whose policy replaced ours, if any.
@@ -77,14 +80,14 @@ class Proof:
         return min((each.get(regime, math.inf) for each in self.ceilings.values()), default=math.inf)
 
     def check(self, regime: int, known: float) -> None:
-        """Hold every ceiling of the regime against what a policy in it earns."""
+        """Check every ceiling of the regime against what a policy in it earns."""
         slack = _SLACK * max(abs(known), abs(float(self.answers.profit[0])))
         for name, ceilings in list(self.ceilings.items()):
             if ceilings.get(regime, math.inf) < known - slack:
                 self.obstacles[name] = (
                     f"its bound of {ceilings[regime]:.6g} is wrong, as a policy in that regime earns {known:.6g}"
                 )
-                self.caught.add(name)
+                self.refuted.add(name)
                 del self.ceilings[name]
 
     @property
@@ -99,18 +102,20 @@ class Proof:
         if math.isinf(self.gap):
             late = [
                 f"{name}: it found no finite bound in the time given"
-                for name in self.ceilings
+                for name in self.solvers
                 if name not in self.obstacles
             ]
-            reasons = "; ".join(obstacles + late) or "none found a finite bound in the time given"
-            return f"global_gap is empty, as no global solver could bound the profit: {reasons}"
+            reasons = "; ".join(obstacles + late)
+            return f"the optimum is not proven, as no global solver could bound the profit: {reasons}"
         provers = dict.fromkeys(
             min(self.ceilings, key=lambda name: self.ceilings[name].get(regime, math.inf))
             for regime in self.regimes
         )
-        late = [] if self.gap <= 2 * CLOSED else ["more time might narrow it"]
+        unproven = ["the optimum is not proven, as the gap did not close in the time given"] * (
+            self.gap > CLOSED_GAP
+        )
         holds = f"global_gap, by {' and '.join(sorted(provers))}, holds for {box_text(self.box)}"
-        return "; ".join([holds, *late, *obstacles])
+        return "; ".join([*unproven, holds, *obstacles])
 
 
 def solve_and_prove(
@@ -144,7 +149,7 @@ def solve_and_prove(
 
 def prove(item: Items, answers: Answers, guards: list["Guard"], seconds: float) -> Proof:
     """A better policy gets a box of its own, and the time that is left."""
-    proof = Proof(answers, {}, [], {}, set())
+    proof = Proof(answers, box={}, regimes=[], solvers=[guard.solver.name for guard in guards])
     while True:
         finder = proof.finder
         proof = _within_box(item, proof, guards, seconds)
@@ -167,8 +172,8 @@ def _within_box(item: Items, last: Proof, guards: list["Guard"], seconds: float)
 
     answers = last.answers
     box, own, profit = box_of(item, answers), int(answers.regime[0]), float(answers.profit[0])
-    enough, blocks = profit + CLOSED * abs(profit), boxed_regimes(item, box)
-    proof = Proof(answers, box, [*blocks, own], last.obstacles, last.caught)
+    enough, blocks = profit + _TARGET_GAP * abs(profit), boxed_regimes(item, box)
+    proof = Proof(answers, box, [*blocks, own], last.solvers, last.obstacles, last.refuted)
     known = {
         each: profit if each == own else best_in_regime(item, each, box, blocks[each]) for each in blocks
     }
@@ -180,14 +185,14 @@ def _within_box(item: Items, last: Proof, guards: list["Guard"], seconds: float)
         name, end = guard.solver.name, seconds if turn == len(guards) else 0.7 * seconds
         for regime in waiting:
             block, left = blocks[regime], end - proof.seconds
-            if left <= 0 or name in proof.caught:
+            if left <= 0 or name in proof.refuted:
                 break
             start = answers.point[:, : len(block.start)].T if regime == own else block.start
             block = replace(scaled_at(block, start, abs(profit)), enough=enough)
             share = left if regime == waiting[-1] else left / 2
             option, others = PROVERS[name]
             guard.solver.options = others | {option: share}
-            guard.solver.time_limit = min(_PATIENCE * (share + 1), LONGEST_TIME_LIMIT)
+            guard.solver.time_limit = min(_HANG_FACTOR * (share + 1), LONGEST_TIME_LIMIT)
             _start(guard)
             try:
                 found = guard.call(attempt, Problem(block))
@@ -198,7 +203,9 @@ def _within_box(item: Items, last: Proof, guards: list["Guard"], seconds: float)
             proof.seconds += found.processor_seconds or 0.0
             proof.ceilings.setdefault(name, {})[regime] = math.inf if found.bound is None else found.bound
             proof.check(regime, known[regime])
-            if found.point is not None and (better := _better(item, answers, regime, block, found.point)):
+            if found.point is not None and (
+                better := _better_optimum(item, answers, regime, block, found.point)
+            ):
                 # The optimum near that point may lie outside the box, of which the ceilings say nothing.
                 inside = float(block.values(found.point[:, None])[0, 0])
                 proof.check(regime, float(np.fmin(inside, better.profit[0])))
@@ -206,7 +213,9 @@ def _within_box(item: Items, last: Proof, guards: list["Guard"], seconds: float)
     return proof
 
 
-def _better(item: Items, ours: Answers, regime: int, block: Boxed, point: np.ndarray) -> Answers | None:
+def _better_optimum(
+    item: Items, ours: Answers, regime: int, block: Boxed, point: np.ndarray
+) -> Answers | None:
     """The optimum near a global solver's point, checked like any answer, if it beats ours.
 
     If the point plainly beats ours and no such optimum holds, the answer is withdrawn.
@@ -217,7 +226,7 @@ def _better(item: Items, ours: Answers, regime: int, block: Boxed, point: np.nda
         return None
     answers = Answers.empty(1, width(item))
     answers.regime[0], answers.point[0, : len(x)], answers.status[0] = regime, x[:, 0], "optimal"
-    is_plainly_better = at["profit"][0] > profit + CLOSED * abs(profit) + _SLACK * abs(at["revenue"][0])
+    is_plainly_better = at["profit"][0] > profit + _TARGET_GAP * abs(profit) + _SLACK * abs(at["revenue"][0])
     is_plainly_better &= not inexact(item, answers)[0]
 
     held = item

@@ -76,8 +76,13 @@ BROKEN = Stopped("error", "TypeError: no pow")
 @pytest.mark.parametrize(
     ("maingo", "scip", "gap", "words"),
     [
-        ([1, 0.9], [BROKEN] * 2, None, "maingo: its bound of .* is wrong.*scip: TypeError: no pow"),
-        ([1, 1.2], [1.3], 0.2, "by maingo, .* more time"),
+        (
+            [1, 0.9],
+            [BROKEN] * 2,
+            None,
+            "not proven.*maingo: its bound of .* is wrong.*scip: TypeError: no pow",
+        ),
+        ([1, 1.2], [1.3], 0.2, "not proven, as the gap did not close.*by maingo, "),
         ([BROKEN] * 2, [1, 1], 0, "by scip, .*maingo: TypeError: no pow"),
         # The other regime's best earns 0.76 of the profit.
         ([0.5], [1.1, 1], 0.1, "by scip, .*maingo: its bound of .* is wrong"),

@@ -1,12 +1,11 @@
 """`perishopt equations`."""
 
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from formulations import InputError
-from runners.cli.flags import ItemFlags, with_item_flags
+from runners.cli.flags import ItemFlags, output_path, with_item_flags
 from runners.cli.variation_files import CustomizeFlag, load_customize
 
 _OUTPUT = typer.Option("--output", "-o", metavar="FILE.tex", help="By default, standard output.")
@@ -22,7 +21,7 @@ def equations(
     from runners.reports.equations import equations as model_as_latex
     from runners.tables.output import is_stream, open_output
 
-    path = None if output == "-" else Path(output)
+    path = output_path(output)
     # A slip such as `-o mine.py` must not overwrite the model itself.
     if path and not is_stream(path) and path.suffix.lower() != ".tex":
         raise InputError(f"the equations are LaTeX, so end the file's name in .tex, not as in {output!r}")

@@ -39,8 +39,9 @@ def export(
     customize: CustomizeFlag = None,
 ) -> None:
     """Write each row's regimes as instances for any other solver."""
+    from runners.batch.shared import Shared
     from runners.exporting.export import INDEX, write_instances
-    from runners.item_lists import listed_items, listed_rows
+    from runners.item_lists import item_list
     from runners.tables.sources import print_warning
 
     if items is None and not (item_flags.example or item_flags.values):
@@ -50,17 +51,14 @@ def export(
             "give either a file of items or --example; a flag fills a column that the file lacks"
         )
     reading = replace(reading, schema=item_flags.schema)
-    given = item_flags.item() if items is None else items, reading, print_warning, item_flags.values
-    listed, rows = listed_rows(*given) if customize else (listed_items(*given), None)
+    source = item_flags.item() if items is None else items
     table, refused = write_instances(
-        listed,
+        item_list(source, reading, print_warning, item_flags.values, with_rows=bool(customize)),
         output,
         file_format,
-        shared_space,
-        shared_budget,
+        Shared(shared_space, shared_budget),
         items,
         customize=load_customize(customize),
-        rows=rows,
         progress=True,
         warn=print_warning,
     )

@@ -1,13 +1,12 @@
 """`perishopt report`."""
 
 from dataclasses import replace
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from formulations import InputError
-from runners.cli.flags import ItemFlags, with_item_flags
+from runners.cli.flags import ItemFlags, output_path, with_item_flags
 from runners.cli.reading import with_reading_flags
 from runners.cli.variation_files import CustomizeFlag, load_customize
 
@@ -42,7 +41,7 @@ def report(
     from runners.tables.output import is_stream, open_output, refuse_same_file
 
     source = item_flags.item() if results is None else results
-    path = None if output == "-" else Path(output)
+    path = output_path(output)
     if results is not None:
         refuse_same_file(results, path)
     # A slip such as `-o items.csv` must not turn someone's data into a web page.

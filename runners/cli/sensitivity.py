@@ -1,16 +1,12 @@
 """`perishopt sensitivity`."""
 
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from formulations import InputError
-from runners.cli.flags import ItemFlags, with_item_flags
+from runners.cli.flags import ItemFlags, output_path, with_item_flags
 from runners.cli.variation_files import CustomizeFlag, load_customize
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _PAPER_STEPS = "-50,-25,25,50"
 _STEPS = typer.Option(metavar="A,B,C", help="The changes, in per cent.")
@@ -43,7 +39,7 @@ def sensitivity(
 ) -> None:
     """Show how the best policy moves with each parameter, and what misjudging one costs."""
     item, percents, edit = item_flags.item(), _parse_steps(steps), load_customize(customize)
-    path = None if output in (None, "-") else Path(output)
+    path = output_path(output)
     as_latex = path is not None and path.suffix.lower() == ".tex"
     if as_latex and as_csv:
         raise InputError(f"--csv asks for CSV, and {output} for LaTeX; give one of them")
@@ -59,43 +55,48 @@ def sensitivity(
     from runners.reports.wording import for_terminal, verdict
     from runners.results import UNANSWERED
     from runners.studies.curvature import curvature as test_optimum
+    from runners.studies.sensitivity import base_and_elasticities
     from runners.studies.sensitivity import sensitivity as study_item
     from runners.tables.output import open_output
     from runners.tables.sources import print_warning
-    from runners.tables.writers import format_of
+    from runners.tables.writers import format_of, write_frame
 
     if not as_latex:
         try:
             format_of(path)
         except InputError as error:
             raise InputError(str(error).replace("end it in", "end it in .tex,")) from None
+    if as_csv and path is not None and format_of(path) != format_of(None):
+        print_warning(f"--csv is not used, as the name {output} asks for another format")
+    if elasticities and steps != _PAPER_STEPS:
+        print_warning("--steps is not used, as elasticities are measured over a change of 0.001%")
+
+    names = None if parameters is None else parameters.split(",")
     if curvature:
-        found, unanswered = test_optimum(item, customize=edit), False
+        found = test_optimum(item, customize=edit)
         table = pd.DataFrame({"eigenvalue": list(found.eigenvalues)}, dtype=float)
         words = shown = describe_curvature(found)
-        if "order_up_to" in found.decisions:
-            words.append(
-                "This is the optimum of the shop's model, which `solve` then improves in a simulation."
-            )
+        base, statuses = None, []
+    elif elasticities:
+        base, slopes = base_and_elasticities(item, names, edit)
+        table, statuses = slopes.reset_index(), [base.status]
+        words = shown = describe_elasticities(base, slopes)
     else:
-        names = None if parameters is None else parameters.split(",")
         study = study_item(item, steps=percents, parameters=names, customize=edit)
-        if study.base.status != "optimal":
-            print_warning(f"the item as given has no optimum. {verdict(study.base)}")
-        table = study.elasticities.reset_index() if elasticities else study.table
-        words = describe_elasticities(study) if elasticities else describe_changes(study)
-        shown = words if elasticities else [*words, *describe_elasticities(study)]
-        unanswered = study.base.status in UNANSWERED or (
-            not elasticities and table.status.isin(UNANSWERED).any()
-        )
+        base, table, words = study.base, study.table, describe_changes(study)
+        statuses = [base.status, *table.status]
+        shown = [*words, *describe_elasticities(base, study.elasticities)]
+    if base and base.status != "optimal":
+        print_warning(f"the item as given has no optimum. {verdict(base)}")
+
     if as_latex:
         with open_output(path) as file:
             file.write(as_table_tex(item, words).encode())
     elif as_csv or output is not None:
-        _write(table, path)
+        write_frame(path, table)
     else:
         print(for_terminal(shown))
-    if unanswered:
+    if any(status in UNANSWERED for status in statuses):
         raise typer.Exit(1)
 
 
@@ -104,16 +105,3 @@ def _parse_steps(text: str) -> list[float]:
         return [float(step.strip().removesuffix("%").replace("−", "-")) for step in text.split(",")]
     except ValueError:
         raise InputError(f"--steps takes changes in per cent, such as -10,10, not {text!r}") from None
-
-
-def _write(table: "pd.DataFrame", path: Path | None) -> None:
-    from runners.tables.output import open_output
-    from runners.tables.writers import format_of
-
-    columns = {
-        name: cells.to_numpy() if cells.dtype.kind == "f" else cells.to_numpy(object, na_value=None).tolist()
-        for name, cells in table.items()
-    }
-    form = format_of(path)
-    with open_output(path) as file:
-        form.write(file, list(columns), [form.encode(columns)])

@@ -1,8 +1,6 @@
 """The files of a study."""
 
-import io
 import json
-import warnings
 from pathlib import Path
 from typing import Any
 
@@ -12,9 +10,11 @@ from formulations import InputError
 from runners import output_folder
 from runners.comparison.plots import draw
 from runners.comparison.report import html_page, latex_tables
-from runners.extras import require
+from runners.reports.figures import as_file
+from runners.reports.page import require_pages
 from runners.tables.cells import Warn
 from runners.tables.output import open_output
+from runners.tables.writers import write_frame
 
 _FILES = ("runs.csv", "items.csv", "study.json", "table.tex", "report.html")
 _OUR_PLOTS = ("profile-scaling-*", "accuracy-scaling-*", "success-by-*-scaling-*", "size-scaling-*")
@@ -26,8 +26,8 @@ def prepare(folder: Path, source: str | None = None) -> None:
 
 def save(folder: Path, runs: pd.DataFrame, items: pd.DataFrame, record: dict[str, Any], warn: Warn) -> None:
     prepare(folder)
-    output_folder.write_table(folder / "runs.csv", runs)
-    output_folder.write_table(folder / "items.csv", items)
+    write_frame(folder / "runs.csv", runs)
+    write_frame(folder / "items.csv", items)
     _write(folder / "study.json", (json.dumps(record, indent=2, default=str) + "\n").encode())
     _write(folder / "table.tex", latex_tables(runs, record).encode())
     # An earlier study's pictures must not pass for this one's.
@@ -35,8 +35,7 @@ def save(folder: Path, runs: pd.DataFrame, items: pd.DataFrame, record: dict[str
     for stale in [folder / "report.html", *(path for pattern in _OUR_PLOTS for path in plots.glob(pattern))]:
         stale.unlink(missing_ok=True)
     try:
-        for module in ("matplotlib", "jinja2"):
-            require(module, "plots", "report.html, with its plots,")
+        require_pages("report.html, with its plots,")
     except InputError as missing:
         warn(str(missing))
         return
@@ -45,13 +44,7 @@ def save(folder: Path, runs: pd.DataFrame, items: pd.DataFrame, record: dict[str
     plots.mkdir(exist_ok=True)
     for drawing in drawings:
         for kind in ("pdf", "png"):
-            buffer = io.BytesIO()
-            with warnings.catch_warnings():
-                warnings.filterwarnings(
-                    "ignore", "Glyph .* missing from|Matplotlib currently does not support"
-                )
-                drawing.figure.savefig(buffer, format=kind, dpi=200)
-            _write(plots / f"{drawing.name}.{kind}", buffer.getvalue())
+            _write(plots / f"{drawing.name}.{kind}", as_file(drawing.figure, kind, dpi=200))
 
 
 def _write(path: Path, content: bytes) -> None:

@@ -24,7 +24,7 @@ from runners.comparison.report import left_out_text
 from runners.comparison.runner import run_all, tasks_of
 from runners.comparison.suites import suite_items, suite_plans
 from runners.comparison.summary import rank
-from runners.item_lists import listed_items, listed_rows
+from runners.item_lists import item_list
 from runners.results import frame_html
 from runners.solvers.guard import Guard
 from runners.solvers.registry import SOLVERS, make_solver
@@ -136,11 +136,14 @@ def run_study(
         )
     if customize and suites is not None:
         raise InputError("customize edits only items of your own, so compare on the suites apart")
+    names = _listed(suites) if suites is not None else SUITE_NAMES if items is None else ()
+    if items is None and reading != ReadOptions():
+        warn("the options for reading a file are not used, as the suites need none")
+    if design.count != Design.count and not set(names) - {"paper"}:
+        warn("count is not used, as it sets the size of the synthetic suites and none is run")
     with np.errstate(all="ignore"):
         cases = [] if items is None else _users_cases(items, reading, shared, customize, warn)
-        for name in dict.fromkeys(
-            _listed(suites) if suites is not None else SUITE_NAMES if items is None else ()
-        ):
+        for name in dict.fromkeys(names):
             cases += _suite_cases(name, design)
         tasks = [task for case in cases if case.may_have_optimum for task in tasks_for(case, design)]
     record = describe(design, [guard.solver for guard in guards], cases)
@@ -221,9 +224,7 @@ def _users_cases(
     source: Any, reading: ReadOptions, shared: Shared, customize: Callable[[Any], object] | None, warn: Warn
 ) -> list[Case]:
     name = "items"
-    items, rows = (
-        listed_rows(source, reading, warn) if customize else (listed_items(source, reading, warn), [])
-    )
+    items, rows = item_list(source, reading, warn, with_rows=bool(customize))
     if isinstance(source, str | os.PathLike):
         name = Path(source).name.encode(errors="replace").decode()
         name = f"{name} (file)" if name in SUITE_NAMES else name

@@ -4,17 +4,18 @@ import os
 import re
 import tempfile
 import warnings
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from formulations import InputError, Item
+from formulations import InputError
 from formulations.columns import Items
 from formulations.schema import schema_for
 from formulations.sharing import RESOURCES
+from runners.batch.shared import Shared
 from runners.boxes import answered, box_of, boxed_regimes
 from runners.engine.answers import Answers
 from runners.engine.groups import Records
@@ -23,15 +24,16 @@ from runners.engine.route import answer
 from runners.engine.shapes import statements
 from runners.exporting.formats import ENDINGS, write_model
 from runners.exporting.models import Candidate, joint_model, single_model
-from runners.item_lists import columns_of, listed_items, listed_rows
+from runners.item_lists import ItemList, columns_of, item_list
 from runners.options import Options
-from runners.output_folder import prepare, write_table
+from runners.output_folder import prepare
 from runners.prove import best_in_regime
 from runners.solvers.ipopt import Ipopt
 from runners.studies.variants import regime_text
 from runners.tables.cells import Warn
 from runners.tables.progress import progress_bar
 from runners.tables.sources import read_options
+from runners.tables.writers import write_frame
 
 FORMATS = tuple(ENDINGS)
 INDEX = "instances.csv"
@@ -79,31 +81,25 @@ def export(
     [['row-1-regime-1.nl', 643.91], ['row-1-regime-2.nl', 470.66]]
     """
     reading = read_options(rename, time_unit, schema=schema_for(variations))
-    listed, rows = (
-        listed_rows(items, reading, warnings.warn)
-        if customize
-        else (listed_items(items, reading, warnings.warn), None)
-    )
+    listed = item_list(items, reading, warnings.warn, with_rows=bool(customize))
     source = str(items) if isinstance(items, str | os.PathLike) else None
-    return write_instances(
-        listed, Path(output), format, shared_space, shared_budget, source, customize=customize, rows=rows
-    )[0]
+    shared = Shared(shared_space, shared_budget)
+    return write_instances(listed, Path(output), format, shared, source, customize=customize)[0]
 
 
 def write_instances(
-    items: Sequence[Item],
+    listed: ItemList,
     folder: Path,
     file_format: str,
-    space: float | None,
-    budget: float | None,
+    shared: Shared,
     source: str | None,
     *,
     customize: Callable[[Any], object] | None = None,
-    rows: Records = None,
     progress: bool = False,
     warn: Warn = warnings.warn,
 ) -> tuple[pd.DataFrame, int]:
     """The lines of instances.csv, and how many rows could not be written. Nothing changes until all are ready."""
+    items, rows = listed
     if file_format not in FORMATS:
         raise InputError(f"the format must be one of {', '.join(FORMATS)}, not {file_format!r}")
     if not items:
@@ -113,7 +109,11 @@ def write_instances(
     lines, refused = [], 0
     try:
         with np.errstate(all="ignore"), tempfile.TemporaryDirectory(prefix=".draft-", dir=folder) as draft:
-            if space is None and budget is None:
+            if shared.limits:
+                lines.append(
+                    _joint_instance(columns, options, rows, shared, Path(draft, f"joint.{file_format}"))
+                )
+            else:
                 with progress_bar(len(items), progress, "Writing") as advance:
                     for row, (item, answers) in enumerate(answered(columns, options, rows), 1):
                         stem = Path(draft, f"row-{row:0{len(str(len(items)))}}")
@@ -123,20 +123,14 @@ def write_instances(
                             warn(f"row {row} is not exported: {reason}")
                             refused += 1
                         advance(1)
-            else:
-                lines = [
-                    _joint_instance(
-                        columns, options, rows, space, budget, Path(draft, f"joint.{file_format}")
-                    )
-                ]
             if not lines:
                 raise InputError("no row has an instance to write")
-            _move_in(Path(draft), folder, file_format)
+            _replace_instances(Path(draft), folder, file_format)
     except OSError as error:
         raise InputError(f"cannot write into {folder}: {error.strerror}") from error
     table = pd.DataFrame(lines).astype({"row": "Int64", "regime": "Int64"})
     table = table[[*table.columns.drop([_PROFIT, "status"]), _PROFIT, "status"]]
-    write_table(folder / INDEX, table)
+    write_frame(folder / INDEX, table)
     return table, refused
 
 
@@ -172,14 +166,11 @@ def _described(item: Items, regime: int) -> str:
 
 
 def _joint_instance(
-    columns: Mapping[str, np.ndarray],
-    options: Options,
-    rows: Records,
-    space: float | None,
-    budget: float | None,
-    path: Path,
+    columns: Mapping[str, np.ndarray], options: Options, rows: Records, shared: Shared, path: Path
 ) -> Line:
-    problem, plan, _, summary = joint_plan(columns, options, space=space, budget=budget, records=rows)
+    problem, plan, _, summary = joint_plan(
+        columns, options, space=shared.space, budget=shared.budget, records=rows
+    )
     taken, candidates = tuple(RESOURCES[name] for name in problem.capacities), {}
     for places, items in problem.groups:
         # An item that is left out gets the box that it would have with the room to itself.
@@ -199,7 +190,7 @@ def _joint_instance(
     return line | problem.capacities | {_PROFIT: summary.total_profit, "status": "optimal"}
 
 
-def _move_in(draft: Path, folder: Path, file_format: str) -> None:
+def _replace_instances(draft: Path, folder: Path, file_format: str) -> None:
     """An earlier export's instances must not pass for this one's."""
     endings = "|".join(map(re.escape, ENDINGS[file_format]))
     for path in folder.iterdir():

@@ -3,16 +3,18 @@
 import math
 
 from formulations.columns import Items
-from formulations.cycle import Cycle
 from formulations.cycles.steady import SteadyCycle
 from formulations.inputs import STEPS
+from runners.compile.statement import TRACED
+from runners.engine.shapes import statements
+from runners.prove import CLOSED_GAP, GLOBAL_GAP
 from runners.reports.accounts import Accounts, itemise, measure
 from runners.reports.policy_text import assumed_lines, policy_lines
 from runners.reports.week_text import week_table
-from runners.reports.wording import for_terminal, money, number, verdict
+from runners.reports.wording import brief, for_terminal, money, number, verdict
 from runners.results import Result, Scenario
 from runners.studies.limit_costs import limit_cost
-from runners.studies.policy import is_cost_only, is_price_held, is_shop
+from runners.studies.policy import is_cost_only, is_price_held, is_shop, is_shop_item, is_simulated
 from runners.studies.variants import Customize
 
 _SCENARIO_LABELS = {1: "1, some stock decays (t1 >= t_d)", 2: "2, all is sold fresh (t1 <= t_d)"}
@@ -27,7 +29,7 @@ def describe(result: Result, customize: Customize = None) -> str:
             [*policy_lines(result), *variable_lines(result)],
             [for_terminal([table])] if (table := week_table(result)) else [],
             _money(result),
-            limits_lines(result, customize),
+            ["Limits", *limits] if (limits := limits_lines(result, customize)) else [],
             _scenarios(result),
             assumed_lines(result),
             checks_lines(result),
@@ -42,7 +44,7 @@ def variable_lines(result: Result) -> list[str]:
 
 def accounts_of(result: Result) -> Accounts:
     # A shop's row leaves most costs out.
-    in_shop = result.added.get("safety_stock") is not None
+    in_shop = is_shop_item(result.item)
     amounts = {
         name: amount
         for name, amount in result.money.items()
@@ -53,7 +55,7 @@ def accounts_of(result: Result) -> Accounts:
 
 def _money(result: Result) -> list[str]:
     accounts = accounts_of(result)
-    show = money if is_shop(Items.from_item(result.item).formulation) else number
+    show = money if is_shop_item(result.item) else number
     amounts = {name: show(amount) for name, amount in accounts.amounts.items()}
     amounts[accounts.measure if accounts.is_cost else "expected profit"] = show(accounts.total)
     left, right = 2 + max(map(len, amounts)), max(map(len, amounts.values()))
@@ -63,7 +65,7 @@ def _money(result: Result) -> list[str]:
 
 def limits_lines(result: Result, customize: Customize = None) -> list[str]:
     item, binding, lines = result.item, result.binding.split(";"), []
-    own, is_cost = Items.from_item(item).formulation.cycle.own_limits, is_cost_only(item)
+    own = Items.from_item(item).formulation.cycle.own_limits
     for name, shadow in result.shadow_prices.items():
         rule = f"{name} = {item.limits[name]:.10g}" if name in item.limits else name
         # A shop's hard date and cases are rules of the shop, not bounds on the plan.
@@ -75,23 +77,29 @@ def limits_lines(result: Result, customize: Customize = None) -> list[str]:
         priced = "" if shadow is None or math.isinf(shadow) else f", with a shadow price of {number(shadow)}"
         lines.append(f"  {rule} binds{priced}.")
         if name in item.limits:
-            cost = limit_cost(result, name, customize)
-            gains = {
-                f"with {name} = {cost.eased:.10g}": cost.gain_if_eased,
-                "without this limit": cost.gain_if_removed,
-            }
-            better = "lower" if is_cost else "higher"
-            known = [f"{number(gain)} {better} {how}" for how, gain in gains.items() if gain is not None]
-            lines += (
-                [f"    {measure(is_cost).capitalize()} would be {', and '.join(known)}."] if known else []
-            )
+            lines += _limit_cost_lines(result, name, customize)
     steps = {name: value for name, value in item.to_dict().items() if name in STEPS}
     steps = {name: value for name, value in steps.items() if name == "cycle_step" or not is_price_held(item)}
     if steps:
         lines.append(
             f"  The policy is the best with {', '.join(f'{name} = {value:.10g}' for name, value in steps.items())}."
         )
-    return ["Limits", *lines] if lines else []
+    return lines
+
+
+def _limit_cost_lines(result: Result, name: str, customize: Customize) -> list[str]:
+    cost, is_cost = limit_cost(result, name, customize), is_cost_only(result.item)
+    gains = {
+        f"with {name} = {cost.eased:.10g}": cost.gain_if_eased,
+        "without this limit": cost.gain_if_removed,
+    }
+    better = "lower" if is_cost else "higher"
+    known = [
+        f"{number(gain)} {better} {how}" if gain else f"the same {how}"
+        for how, gain in gains.items()
+        if gain is not None
+    ]
+    return [f"    {measure(is_cost).capitalize()} would be {', and '.join(known)}."] if known else []
 
 
 def _scenarios(result: Result) -> list[str]:
@@ -121,32 +129,41 @@ def _scenarios(result: Result) -> list[str]:
 
 
 def checks_lines(result: Result) -> list[str]:
+    lines = [f"Solved by {result.solver}.", f"  {_check(result)}."]
+    if result.status == "optimal":
+        lines += [f"  Proof: {_proof(result)}.", *([f"  Note: {result.message}."] if result.message else [])]
+    return lines
+
+
+def _check(result: Result) -> str:
+    items = Items.from_item(result.item)
+    if is_simulated(result):
+        return (
+            "The plan was then improved and valued in a simulated shop. "
+            f"The {measure(is_cost_only(result.item))} has a standard error of {money(result.profit_error)}"
+        )
+    if is_shop(items.formulation):
+        return "The model of random demand is an approximation; `perishopt simulate` tests the plan"
+    if any(name.startswith(TRACED) for name in statements(items)[0].outputs):
+        return "Check: integrating the stock and the backlog step by step gives the same result"
     verdicts = {
         "agree": f"the paper's algorithm agrees to {result.cross_check_gap or 0:.0e}",
         "disagree": f"the paper's algorithm DISAGREES, by {result.cross_check_gap or 0:.1e}",
         "not_applicable": "not applicable",
         "": "switched off",
     }
-    formulation, check = Items.from_item(result.item).formulation, verdicts[result.cross_check]
-    gap, global_gap = result.optimality_gap, result.added.get("global_gap")
-    proof = "none; this is the best policy that a search found"
-    if gap is not None:
-        proof = f"no allowed policy earns more than profit * (1 + {gap:.1e})"
-    elif global_gap is not None:
-        total = measure(is_cost_only(result.item))
-        proof = f"no policy in the range named below does better by more than {global_gap:.1e} of the {total}"
-    lines = [f"Solved by {result.solver}."]
-    if (error := result.added.get("profit_error")) is not None:
-        lines.append(
-            "  The plan was then improved and valued in a simulated shop. "
-            f"The {measure(is_cost_only(result.item))} has a standard error of {money(error)}."
-        )
-    elif is_shop(formulation):
-        lines.append("  The model of random demand is an approximation; `perishopt simulate` tests the plan.")
-    elif not formulation.is_paper and formulation.cycle.traced is not Cycle.traced:
-        lines.append("  Check: integrating the stock and the backlog step by step gives the same result.")
-    else:
-        lines.append(f"  Cross-check: {check}.")
-    if result.status == "optimal":
-        lines += [f"  Proof: {proof}.", *([f"  Note: {result.message}."] if result.message else [])]
-    return lines
+    return f"Cross-check: {verdicts[result.cross_check]}"
+
+
+def _proof(result: Result) -> str:
+    if result.optimality_gap is not None:
+        return f"no allowed policy earns more than profit * (1 + {result.optimality_gap:.1e})"
+    searched, gap = "none; this is the best policy that a search found", result.added.get(GLOBAL_GAP)
+    if gap is None:
+        return searched
+    total = measure(is_cost_only(result.item))
+    if gap > CLOSED_GAP:
+        margin = f"{brief(100 * gap)}% of the {total}"
+        return f"{searched}, and a global solver could not rule out one that is better by {margin}"
+    proof = f"no policy in the range named below does better by more than {gap:.1e} of the {total}"
+    return f"in the model, and not in the simulation, {proof}" if is_simulated(result) else proof

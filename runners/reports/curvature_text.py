@@ -21,7 +21,9 @@ def describe_curvature(found: Curvature) -> Words:
     else:
         reason = "Every eigenvalue is below 0" if found.eigenvalues else "No direction is left free"
         verdict = f"{reason}, so it is a strict local maximum."
-    border = (
-        " It lies on the border of two regimes, and the test speaks only of its own." * found.is_on_border
-    )
-    return [*words, f"{holds} {verdict}{border}"]
+    if found.is_on_border:
+        verdict += " It lies on the border of two regimes, and the test speaks only of its own."
+    words.append(f"{holds} {verdict}")
+    if "order_up_to" in found.decisions:
+        words.append("This is the optimum of the shop's model, which `solve` then improves in a simulation.")
+    return words

@@ -1,14 +1,12 @@
 """A user's policy beside the best one, in words."""
 
-import math
-
 from runners.reports.accounts import itemise
 from runners.reports.answer import accounts_of
 from runners.reports.page import TextTable
 from runners.reports.wording import Words, number, verdict
 from runners.results import VALUE_PREFIX
 from runners.studies.evaluation import Evaluation
-from runners.studies.policy import earned, is_cost_only
+from runners.studies.policy import earned, gain_over, is_cost_only
 
 _POLICY_NAMES = {
     "price": "price", "stockout_time": "stock-out time", "cycle_length": "cycle length",
@@ -24,7 +22,7 @@ def describe_evaluation(mine: Evaluation) -> Words:
     def row(name: str, own: float, other: float | None) -> list[str]:
         if not has_best or other is None:
             return [name, number(own), *["-", "-"] * has_best]
-        change = 0 if math.isclose(own, other, rel_tol=1e-11) else other - own
+        change = gain_over(own, other)
         is_share = name in ("fill rate", "waste share")
         return [
             name,
@@ -59,8 +57,9 @@ def describe_evaluation(mine: Evaluation) -> Words:
         difference = (
             f"{number(abs(mine.profit_lost))} {'more' if (mine.profit_lost >= 0) != is_cost else 'less'}"
         )
-        is_same = abs(mine.profit_lost) <= 1e-11 * abs(earned(mine) or 0)
-        lines.append(f"{rival} {verb} {number(totals[1])}, which is {'the same' if is_same else difference}.")
+        lines.append(
+            f"{rival} {verb} {number(totals[1])}, which is {difference if mine.profit_lost else 'the same'}."
+        )
     lines += [f"Note: {note}." for note in mine.notes]
     if (error := mine.added.get("profit_error")) is not None:
         lines.append(f"These are means in a simulated shop; the standard error of yours is {number(error)}.")

@@ -79,18 +79,22 @@ def plain(text: str, longest: int = 30) -> str:
     return " " + label if label.startswith("_") else label
 
 
+def as_file(figure: "Figure", kind: str, **settings: Any) -> bytes:
+    """The content of a file of this kind, such as `pdf`."""
+    buffer = io.BytesIO()
+    with warnings.catch_warnings():
+        # A user's text may be in a script that Matplotlib's fonts lack. In an SVG, the browser draws it.
+        warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not support")
+        figure.savefig(buffer, format=kind, **settings)
+    return buffer.getvalue()
+
+
 def to_svg(figure: "Figure") -> str:
     """An <svg> element for an HTML page, as wide as its container. The same figure gives the same text."""
     matplotlib = require("matplotlib", "plots", "drawing a figure")
-    buffer = io.StringIO()
-    with (
-        matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "perishopt"}),
-        warnings.catch_warnings(),
-    ):
-        # The browser draws the text, with its own fonts for the scripts that Matplotlib's lack.
-        warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not support")
-        figure.savefig(buffer, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
-    body = buffer.getvalue().partition("<svg ")[2].partition(">")[2]
+    with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "perishopt"}):
+        svg = as_file(figure, "svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type"))).decode()
+    body = svg.partition("<svg ")[2].partition(">")[2]
     # Every figure numbers its groups from 1, and a page must not repeat an id.
     body = re.sub(r'<g id="[^"]*"', "<g", body)
     width, height = figure.get_size_inches() * 72

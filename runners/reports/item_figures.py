@@ -1,6 +1,7 @@
 """The figures of one item."""
 
-from typing import TYPE_CHECKING, Any, cast
+from collections.abc import Callable, Container
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -14,44 +15,85 @@ from runners.reports.figures import (
     GREEN,
     GREY,
     ORANGE,
+    PINK,
     RED,
     as_bar_chart,
+    empty_figure,
     legend_above,
     new_figure,
     plain,
+    style_axes,
 )
-from runners.reports.paper_figures import STOCK_AXIS, draw_stock
 from runners.reports.shop_figures import against_level, traced_stock
-from runners.reports.wording import PROFIT_AXIS, brief
+from runners.reports.wording import COST_AXIS, PROFIT_AXIS, brief
 from runners.results import Result
-from runners.studies.course import Phase
 from runners.studies.cycle_simulation import Simulation
 from runners.studies.item_study import STEP_PERCENT, ItemStudy
 from runners.studies.policy import is_cost_only
 from runners.studies.price_curve import PriceCurve
+from runners.studies.profile import Phase
 from runners.studies.sensitivity import Sensitivity
+from runners.studies.surface import Surface
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+_STOCK_AXIS = "Units in stock (backlog below 0)"
+_PHASES = {"fresh": (GREEN, ""), "decaying": (ORANGE, "//"), "shortage": (PINK, "..")}
 
-def item_figures(study: ItemStudy) -> dict[str, "Figure"]:
-    result, stock = study.result, study.stock
-    drawn = {
-        "stock": stock and (_stock(stock) if isinstance(stock, dict) else traced_stock(stock, result)),
-        "level": study.levels and against_level(study.levels, result),
-        "price": study.curve and _price(result, study.curve),
-        "money": result.money and _money(result),
-        "tornado": _tornado(study.changes),
-        "spread": isinstance(study.run, Simulation) and _spread(study.run),
+
+def item_figures(study: ItemStudy, leave_out: Container[str] = ()) -> dict[str, "Figure"]:
+    """Those that have something to show."""
+    result, stock, is_cost = study.result, study.stock, is_cost_only(study.result.item)
+    phases = stock if isinstance(stock, dict) else None
+    drawings: dict[str, Callable[[], Any]] = {
+        "stock": lambda: (
+            stock and (_stock(stock) if isinstance(stock, dict) else traced_stock(stock, result))
+        ),
+        "level": lambda: study.levels and against_level(study.levels, result),
+        "price": lambda: study.curve and _price(result, study.curve),
+        "money": lambda: result.money and _money(result),
+        "tornado": lambda: _tornado(study.changes),
+        "spread": lambda: isinstance(study.run, Simulation) and _spread(study.run),
+        "cycle": lambda: phases and not is_cost and _one_cycle(phases),
+        "surface": lambda: study.surface and _contours(study.surface, is_cost, result.status == "optimal"),
     }
-    return {name: cast("Figure", figure) for name, figure in drawn.items() if figure}
+    return {name: figure for name, draw in drawings.items() if name not in leave_out and (figure := draw())}
 
 
 def _stock(phases: dict[str, Phase]) -> "Figure":
-    figure, axes = new_figure("Time since the first delivery", STOCK_AXIS)
-    draw_stock(axes, phases, 2)
+    figure, axes = new_figure("Time since the first delivery", _STOCK_AXIS)
+    _draw_stock(axes, phases, 2)
+    legend_above(figure)
+    return figure
+
+
+def _draw_stock(axes: "Axes", phases: dict[str, Phase], cycles: int) -> None:
+    cycle, path = max(each.times[-1] for each in phases.values()), []
+    for delivery in cycle * np.arange(cycles):
+        for name, phase in phases.items():
+            colour, hatch = _PHASES[name]
+            look: dict[str, Any] = {"facecolor": colour, "hatch": hatch, "edgecolor": "white", "linewidth": 0}
+            axes.fill_between(delivery + phase.times, phase.stock, label=None if delivery else name, **look)
+            path.append([delivery + phase.times, phase.stock])
+    axes.plot(*np.concatenate(path, axis=1), color=BLACK, linewidth=1.2)
+    axes.axhline(0, color=GREY, linewidth=0.8)
+    axes.set_xlim(0, cycles * cycle)
+
+
+def _one_cycle(phases: dict[str, Phase]) -> "Figure":
+    figure = empty_figure(height=4.4)
+    places = figure.add_gridspec(2, height_ratios=(5, 2))
+    below = figure.add_subplot(places[1])
+    above = figure.add_subplot(places[0], sharex=below)
+    above.tick_params(labelbottom=False)
+    _draw_stock(style_axes(above, "", _STOCK_AXIS), phases, 1)
+    times, prices = np.concatenate([[each.times, each.price] for each in phases.values()], axis=1)
+    style_axes(below, "Time in the cycle", "Price").plot(times, prices, color=BLUE, linewidth=2)
+    room = 0.2 * np.ptp(prices) or 0.05 * prices[0] or 1
+    below.set_ylim(prices.min() - room, prices.max() + room)
+    figure.align_ylabels()
     legend_above(figure)
     return figure
 
@@ -87,8 +129,8 @@ def _mark_price_limits(axes: "Axes", item: Item) -> None:
         label = f"{name} {brief(bound)}{'' if left <= bound <= right else ' (off the plot)'}"
         axes.axvline(bound, color=BLACK, linestyle=dashes, linewidth=1, label=label)
         if name != "fixed_price":
-            barred = left if name == "min_price" else right, float(np.clip(bound, left, right))
-            axes.axvspan(*barred, color=GREY, alpha=0.15, linewidth=0)
+            forbidden = left if name == "min_price" else right, float(np.clip(bound, left, right))
+            axes.axvspan(*forbidden, color=GREY, alpha=0.15, linewidth=0)
     axes.set_xlim(left, right)
 
 
@@ -140,8 +182,8 @@ def _tornado(study: Sensitivity) -> "Figure | None":
             axes.annotate(f"{label}: {status}", (0, place), (-3, 0), **note)
     axes.set_yticks(range(len(order)), order.index)
     axes.axvline(0, color=BLACK, linewidth=0.8)
-    reach = 1.05 * (order.max() if order.max() > 0 else 1)
-    axes.set_xlim(-reach, reach)
+    widest = 1.05 * (order.max() if order.max() > 0 else 1)
+    axes.set_xlim(-widest, widest)
     as_bar_chart(axes)
     legend_above(figure)
     return figure
@@ -161,4 +203,31 @@ def _spread(run: Simulation) -> "Figure | None":
     axes.stairs(planned, edges, color=RED, linewidth=1.8, label="planned")
     axes.axvline(sign * run.model_profit, color=BLACK, linestyle="--", linewidth=1, label=f"model's {name}")
     legend_above(figure)
+    return figure
+
+
+def _contours(surface: Surface, is_cost: bool, is_optimal: bool) -> "Figure | None":
+    from matplotlib.ticker import MaxNLocator
+
+    heights = np.ma.masked_invalid(-surface.profits if is_cost else surface.profits)
+    if heights.count() < 4 or not np.ptp(heights.compressed()):
+        return None
+    figure, axes = new_figure(*(name.replace("_", " ").capitalize() for name in surface.decisions), height=4)
+    axes.grid(visible=False)
+    # Deep losses in a corner would flatten the peak.
+    known = heights.compressed()
+    low, high = (known.min(), np.quantile(known, 0.8)) if is_cost else (np.quantile(known, 0.2), known.max())
+    levels, grid = MaxNLocator(12).tick_values(low, high), (surface.across, surface.up)
+    colours, beyond = ("viridis_r", "max") if is_cost else ("viridis", "min")
+    filled = axes.contourf(*grid, heights, levels, cmap=colours, extend=beyond)
+    axes.contour(*grid, heights, levels, colors="white", linewidths=0.4, linestyles="solid")
+    figure.colorbar(filled, label=COST_AXIS if is_cost else PROFIT_AXIS)
+    if surface.is_infeasible.any():
+        infeasible = np.ma.masked_where(np.ma.getmaskarray(heights), surface.is_infeasible * 1.0)
+        axes.contourf(*grid, infeasible, [0.5, 1.5], colors=[(1, 1, 1, 0.55)], hatches=["//"])
+        axes.fill([], [], facecolor="white", edgecolor=BLACK, hatch="//", label="breaks a constraint")
+    at = ", ".join(map(brief, surface.optimum))
+    label = f"{'optimum' if is_optimal else 'least loss'} at {at}"
+    axes.plot(*surface.optimum, "o", color=RED, markeredgecolor="white", label=label, clip_on=False)
+    legend_above(figure, columns=2)
     return figure

@@ -10,9 +10,9 @@ from formulations.inputs import label
 from formulations.schema import schema_for
 from runners.reports.accounts import measure
 from runners.reports.answer import accounts_of, checks_lines, limits_lines, variable_lines
+from runners.reports.curvature_text import describe_curvature
 from runners.reports.item_figures import item_figures
 from runners.reports.page import Block, Notice, Plot, Section, TextTable
-from runners.reports.paper_figures import paper_sections
 from runners.reports.policy_text import assumed_lines, policy_lines
 from runners.reports.sensitivity_text import describe_changes, describe_elasticities
 from runners.reports.simulation_text import describe_agreement, describe_simulation
@@ -20,7 +20,7 @@ from runners.reports.week_text import week_table
 from runners.reports.wording import money, name_time_unit, number, verdict
 from runners.results import Result
 from runners.studies.item_study import STEP_PERCENT, ItemStudy
-from runners.studies.policy import is_cost_only
+from runners.studies.policy import is_cost_only, is_shop_item
 
 
 def item_sections(study: ItemStudy, time_unit: str | None) -> list[Section]:
@@ -29,8 +29,11 @@ def item_sections(study: ItemStudy, time_unit: str | None) -> list[Section]:
     time_unit = "day" if is_week else time_unit
     in_shop, what = study.levels is not None, measure(is_cost_only(result.item))
     show = money if in_shop else number
-    plots = {name: [Plot(figure, captions[name])] for name, figure in item_figures(study).items()}
-    changes = [*describe_changes(study.changes), *describe_elasticities(study.changes)]
+    plots = {
+        name: [Plot(figure, captions[name])] for name, figure in item_figures(study, _left_out(study)).items()
+    }
+    changes = [*describe_changes(study.changes), *describe_elasticities(result, study.changes.elasticities)]
+    second_order = describe_curvature(study.curvature) if study.curvature else []
     notes = run.warnings if run else [study.not_simulated] * bool(study.not_simulated)
     simulated: list[Block] = [Notice(f"Note: {note}.") for note in notes]
     if run and (in_shop or "spread" in plots):
@@ -44,7 +47,8 @@ def item_sections(study: ItemStudy, time_unit: str | None) -> list[Section]:
         Section("A week's stock by age" if is_week else "Stock over time", plots.get("stock", [])),
         Section("A higher or lower level", plots.get("level", [])),
         Section("Profit against price", plots.get("price", [])),
-        *paper_sections(study),
+        Section("The price over time", plots.get("cycle", [])),
+        Section("Around the best policy", [*plots.get("surface", []), *second_order]),
         Section("Where the money goes", [*plots["money"], _money(result, show)] if "money" in plots else []),
         Section("What if an input is different", [*plots.get("tornado", []), *changes]),
         Section("In a simulated shop" if in_shop else f"The spread of {what}", simulated),
@@ -52,6 +56,16 @@ def item_sections(study: ItemStudy, time_unit: str | None) -> list[Section]:
         Section("The item", [_inputs(result.item)]),
     ]
     return [section for section in sections if section.blocks]
+
+
+def _left_out(study: ItemStudy) -> list[str]:
+    """The figures that would add nothing to the page."""
+    if is_shop_item(study.result.item):
+        return ["surface"]  # it is the model's, which only proposed the plan
+    phases = study.stock.values() if isinstance(study.stock, dict) else []
+    prices = {price for phase in phases for price in phase.price.tolist()}
+    # At one price, `cycle` would only repeat `stock`.
+    return [] if len(prices) > 1 else ["cycle"]
 
 
 def _captions(study: ItemStudy) -> dict[str, str]:
@@ -66,7 +80,14 @@ def _captions(study: ItemStudy) -> dict[str, str]:
         else "Revenue, less each cost in turn, leaves the profit.",
         "tornado": f"The best {what} after one parameter changes by {STEP_PERCENT}%, less today's.",
         "spread": f"The {what} of single cycles, with matched and with planned orders.",
+        "cycle": "One cycle. While the shelf is empty, it is the price that those who wait pay.",
     }
+    if study.surface:
+        stretched = " and ".join(study.surface.in_proportion)
+        keeps = f", but {stretched} in proportion to the cycle" if stretched else ""
+        captions["surface"] = (
+            f"By the model, with any other decision held at its best{keeps}. Grids and equalities are set aside."
+        )
     if week_table(result):
         captions["stock"] = (
             "One typical simulated week. Each bar is the stock after the morning's delivery, with the oldest "
@@ -101,11 +122,9 @@ def _decision(study: ItemStudy, time_unit: str | None, show: Callable[[float], s
     expected = f"Expect a {accounts.measure} of {show(accounts.total)} per {time_unit or 'unit of time'}."
     table = week_table(result)
     blocks += [f"{order} {expected}", *([table] if table else []), " ".join([*rest, *variable_lines(result)])]
-    return (
-        blocks + [" ".join(map(str.strip, limits))]
-        if (limits := limits_lines(result, study.customize)[1:])
-        else blocks
-    )
+    if limits := limits_lines(result, study.customize):
+        blocks.append(" ".join(map(str.strip, limits)))
+    return blocks
 
 
 def _money(result: Result, show: Callable[[float], str]) -> TextTable:

@@ -72,6 +72,12 @@ class Section:
     blocks: Sequence[Block]
 
 
+def require_pages(purpose: str) -> None:
+    """Raises InputError if the libraries for pages and their figures are missing."""
+    for module in ("matplotlib", "jinja2"):
+        require(module, "plots", purpose)
+
+
 def render_page(title: str, sections: Sequence[Section]) -> str:
     """The page's HTML. It has no scripts and loads nothing."""
     jinja2 = require("jinja2", "plots", "writing a page")

@@ -32,7 +32,7 @@ _WORDED = (
 def policy_lines(result: Result, time_unit: str | None = None) -> list[str]:
     items = Items.from_item(result.item)
     lines = _shop(result, time_unit) if is_shop(items.formulation) else _steady(result, items, time_unit)
-    return [*lines, *_added(result), *_gain(result)]
+    return [*lines, *_added(result, time_unit), *_gain(result)]
 
 
 def assumed_lines(result: Result) -> list[str]:
@@ -107,7 +107,7 @@ def _shop(result: Result, time_unit: str | None) -> list[str]:
     return [*lines, outcome]
 
 
-def _added(result: Result) -> list[str]:
+def _added(result: Result, time_unit: str | None) -> list[str]:
     added = {name: value for name, value in result.added.items() if name not in _WORDED and value is not None}
     later_prices = []
     for count in itertools.takewhile(lambda count: f"price_{count}_from" in added, itertools.count(2)):
@@ -125,7 +125,7 @@ def _added(result: Result) -> list[str]:
             else "Rent no warehouse"
         ),
         "rented_until": lambda time: f"Sell from the rented warehouse first, until {number(time)}",
-        "production_time": lambda time: f"Produce for {number(time)} of each cycle",
+        "production_time": lambda time: f"Each run lasts {units_of_time(number(time), time_unit)}",
         "promotion_lift": lambda lift: (
             f"Promote it, to raise demand by {lift:.1%}" if lift else "Do not promote it"
         ),

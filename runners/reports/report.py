@@ -1,6 +1,7 @@
 """One self-contained HTML page, or its figures, about an item or about a table of results."""
 
 import os
+import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import nullcontext
 from pathlib import Path
@@ -8,9 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 from formulations import InputError, Item
 from formulations.schema import schema_for
-from runners.extras import require
 from runners.reports.figures import shorten
-from runners.reports.page import Section, render_page
+from runners.reports.page import Section, render_page, require_pages
 from runners.reports.results_figures import results_figures
 from runners.reports.results_page import results_sections
 from runners.studies.results_summary import summarise
@@ -73,11 +73,11 @@ def figures(
     source = _changed(source, reading, changes)
     if isinstance(source, Item):
         from runners.reports.item_figures import item_figures
-        from runners.reports.paper_figures import paper_figures
         from runners.studies.item_study import ItemStudy
 
-        study = ItemStudy.of(source, customize, over)
-        return item_figures(study) | paper_figures(study)
+        if against or rename:
+            warnings.warn("against and rename are not used, as they are for a table of results", stacklevel=2)
+        return item_figures(ItemStudy.of(source, customize, over))
     if over:
         raise InputError("over is for an item; for a table of results, see against")
     _refuse_for_results(customize)
@@ -93,8 +93,7 @@ def write_report(
     customize: Callable[[Any], object] | None = None,
 ) -> str:
     # Whatever can be refused is refused before a long file is read.
-    for module in ("matplotlib", "jinja2"):
-        require(module, "plots", "a report")
+    require_pages("a report")
     if isinstance(source, Item) and against:
         raise InputError("against is for a table of results; for one item, see its sensitivity")
     if isinstance(source, Item) and reading != ReadOptions(

@@ -3,15 +3,16 @@
 import math
 from typing import Any
 
+import pandas as pd
+
 from formulations import Item
-from formulations.columns import Items
 from formulations.inputs import label
 from formulations.variations.week import LEVELS
 from runners.reports.latex import document_part, item_symbols
 from runners.reports.page import TextTable
 from runners.reports.wording import Words, number
-from runners.results import CHOSEN_DAYS, VALUE_PREFIX
-from runners.studies.policy import earned, is_cost_only, is_shop
+from runners.results import CHOSEN_DAYS, VALUE_PREFIX, Result
+from runners.studies.policy import earned, is_cost_only, is_shop_item, is_simulated
 from runners.studies.sensitivity import Sensitivity, numbers_of, unseen_by_model
 
 _SYMBOLS = {
@@ -21,7 +22,7 @@ _SYMBOLS = {
     "order_up_to": "S",
     "order_quantity": "Q",
 }
-_RESPONSES = {
+_SHORT_NAMES = {
     "cycle_length": "cycle",
     "order_quantity": "order",
     "order_up_to": "level",
@@ -42,8 +43,8 @@ def describe_changes(study: Sensitivity) -> Words:
         notes += [row.message] * (row.status in ("invalid", "optimal") and row.message not in ("", common))
         notes += [f"today's policy breaks {row.kept_breaks.replace(';', ', ')}"] * bool(row.kept_breaks)
         numbers = [number(row[name]) for name in shown]
-        is_trifle = abs(row.profit_lost) < 1e-7 * abs(earned(base) or 0)
-        numbers.append(number(0 if is_trifle else row.profit_lost))
+        is_rounding = abs(row.profit_lost) < 1e-7 * abs(earned(base) or 0)
+        numbers.append(number(0 if is_rounding else row.profit_lost))
         return [row.parameter, f"{row.change_percent:+g}%", *numbers, "; ".join(notes)]
 
     today = [number(getattr(base, name)) for name in shown]
@@ -52,7 +53,7 @@ def describe_changes(study: Sensitivity) -> Words:
     header = [
         "parameter",
         "change",
-        *((_RESPONSES | _SYMBOLS).get(name, name) for name in shown),
+        *((_SHORT_NAMES | _SYMBOLS).get(name, name) for name in shown),
         "lost",
         "note",
     ]
@@ -72,9 +73,9 @@ def describe_changes(study: Sensitivity) -> Words:
 
 def _shown(study: Sensitivity) -> list[str]:
     """The policy, what variations add to it, and last what it earns or costs."""
-    item, in_shop = study.base.item, is_shop(Items.from_item(study.base.item).formulation)
+    item = study.base.item
     total = "running_cost" if is_cost_only(item) else "profit"
-    left_out = {"running_cost", "safety_stock", "stockout_time" if in_shop else "order_up_to"}
+    left_out = {"running_cost", "safety_stock", "stockout_time" if is_shop_item(item) else "order_up_to"}
     left_out |= {"price"} if is_cost_only(item) else set()
     # A week has too many levels for a line; they are in the CSV.
     left_out |= {*LEVELS, CHOSEN_DAYS, "order_up_to"} if item.delivery_days else set()
@@ -84,24 +85,26 @@ def _shown(study: Sensitivity) -> list[str]:
     return [*(name for name in names if name in study.table and name not in left_out), total]
 
 
-def describe_elasticities(study: Sensitivity) -> Words:
-    if earned(study.base) is None:
+def describe_elasticities(base: Result, elasticities: pd.DataFrame) -> Words:
+    if earned(base) is None:
         return ["There are no elasticities, since the item as given has no best policy."]
     # A response that the item lacks, or that is 0, has no per cent.
-    found = study.elasticities[[name for name in study.elasticities if getattr(study.base, name)]]
-    unseen = found.index.intersection(unseen_by_model(study.base.item)).tolist()
+    found = elasticities[[name for name in elasticities if getattr(base, name)]]
+    unseen = found.index.intersection(unseen_by_model(base.item)).tolist()
     found = found.drop(unseen)
     rows = [
         [name, *("-" if math.isnan(slope) else f"{round(slope, 4) + 0.0:.4f}" for slope in slopes)]
         for name, *slopes in found.itertuples()
     ]
     caption = "Elasticities: the % change for 1% more of a parameter"
-    words: Words = [TextTable(["parameter", *(_RESPONSES.get(name, name) for name in found)], rows, caption)]
+    words: Words = [
+        TextTable(["parameter", *(_SHORT_NAMES.get(name, name) for name in found)], rows, caption)
+    ]
     if found.isna().any(axis=None):
         words.append(
             "A dash means that a rise and a fall have different effects, as where a limit starts to bind."
         )
-    if study.base.added.get("profit_error") is not None:
+    if is_simulated(base):
         words.append(
             "These are the smooth model's"
             + f", which has no slope for {', '.join(unseen)}" * bool(unseen)
@@ -115,7 +118,7 @@ def as_table_tex(item: Item, words: Words) -> str:
     symbols = item_symbols(item)
     headings = {
         heading: symbols[name]
-        for name, heading in (*_RESPONSES.items(), *_SYMBOLS.items())
+        for name, heading in (*_SHORT_NAMES.items(), *_SYMBOLS.items())
         if name in symbols
     }
     blocks = [part for block in words for part in ([block] if isinstance(block, str) else _for_print(block))]

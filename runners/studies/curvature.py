@@ -19,6 +19,7 @@ from runners.engine.shapes import evaluate, shape_of, statements
 from runners.options import Options
 from runners.results import ShownAsTable
 from runners.studies.policy import changed_item, policy_names
+from runners.studies.unknowns import condition_at
 from runners.studies.variants import Customize
 
 #: A constraint is active within this share of its size.
@@ -29,7 +30,7 @@ _NO_SLOPE, _NO_CURVATURE = 1e-7, 1e-10
 
 @dataclass(frozen=True)
 class Curvature(ShownAsTable):
-    """How profit bends at the optimum, along the directions that the binding constraints leave free."""
+    """The curvature of profit at the optimum, along the directions that the binding constraints leave free."""
 
     #: The decisions, in the item's own units, in which the directions have length 1.
     decisions: tuple[str, ...]
@@ -76,10 +77,11 @@ def curvature(
                 f"there is no optimum to test, as the item is {answers.status[0]}: {answers.message[0]}"
             )
         statement = statements(items)[regime - 1]
-        return _at(items, regime, statement, answers.point[:, : len(statement.axes)].T)
+        return _second_order_test(items, regime, statement, answers.point[:, : len(statement.axes)].T)
 
 
-def _at(items: Items, regime: int, statement: Statement, x: np.ndarray) -> Curvature:
+def _second_order_test(items: Items, regime: int, statement: Statement, x: np.ndarray) -> Curvature:
+    """The outputs are profit, then each constraint, then each decision."""
     from scipy.linalg import null_space
     from scipy.optimize import nnls
 
@@ -97,25 +99,26 @@ def _at(items: Items, regime: int, statement: Statement, x: np.ndarray) -> Curva
     found, jacobian = first_order(x, parameters)[:, 0], np.zeros((count, len(x)))
     jacobian[rows, columns] = found[count:] * scale[columns]
     lengths = np.linalg.norm(jacobian, axis=1)
-    sides = [
+    active = [
         (row, sign)
         for row, each in enumerate(constraints, 1)
         for sign, bound in ((-1, each.floor), (1, each.ceiling))
         if 0 < lengths[row] < np.inf and abs(found[row] - bound) <= _ACTIVE * lengths[row]
     ]
-    normals = np.array([sign * jacobian[row] / lengths[row] for row, sign in sides]).reshape(-1, len(x))
+    normals = np.array([sign * jacobian[row] / lengths[row] for row, sign in active]).reshape(-1, len(x))
     gradient = np.nan_to_num(jacobian[0]) / turnover
-    forces, residual = nnls(normals.T, gradient) if sides else (np.zeros(0), np.linalg.norm(gradient))
+    multipliers, residual = nnls(normals.T, gradient) if active else (np.zeros(0), np.linalg.norm(gradient))
     # An active inequality without a multiplier is left free, which can only make the test harder.
-    held = [
-        force > _NO_SLOPE or (row, -sign) in sides for (row, sign), force in zip(sides, forces, strict=True)
+    binds = [
+        multiplier > _NO_SLOPE or (row, -sign) in active
+        for (row, sign), multiplier in zip(active, multipliers, strict=True)
     ]
-    free = null_space(normals[np.array(held)]) if any(held) else np.eye(len(x))
+    free = null_space(normals[np.array(binds)]) if any(binds) else np.eye(len(x))
 
     weights = np.zeros((count, 1))
     weights[0] = 1 / turnover
-    for (row, sign), force in zip(sides, forces, strict=True):
-        weights[row] -= sign * force / lengths[row]
+    for (row, sign), multiplier in zip(active, multipliers, strict=True):
+        weights[row] -= sign * multiplier / lengths[row]
     second_order, down, across = shape.program.second_order
     hessian = np.zeros((len(x), len(x)))
     hessian[down, across] = hessian[across, down] = (
@@ -123,24 +126,26 @@ def _at(items: Items, regime: int, statement: Statement, x: np.ndarray) -> Curva
     )
     if not np.isfinite(hessian).all():
         raise InputError("profit has no second derivative at the optimum")
-    bends, directions = np.linalg.eigh(free.T @ hessian @ free)
+    eigenvalues, directions = np.linalg.eigh(free.T @ hessian @ free)
 
     moves = jacobian[1 + len(constraints) :] @ free @ directions
-    if not _spans(moves):
+    if not _has_full_rank(moves):
         decisions, moves = [axis.name for axis in statement.axes], scale[:, None] * free @ directions
     is_stationary = bool(np.isfinite(jacobian[0]).all() and residual <= 10 * _NO_SLOPE)
-    names = (constraints[row - 1].name for (row, _), is_held in zip(sides, held, strict=True) if is_held)
+    names = (
+        constraints[row - 1].name for (row, _), is_binding in zip(active, binds, strict=True) if is_binding
+    )
     return Curvature(
         tuple(decisions),
         tuple(dict.fromkeys(names)),
-        tuple((turnover * _in_units(bends, moves)).tolist()),
+        tuple((turnover * _in_decision_units(eigenvalues, moves)).tolist()),
         is_stationary,
-        is_stationary and bool((bends < -_NO_CURVATURE).all()),
-        any(constraints[row - 1].is_border for row, _ in sides),
+        is_stationary and bool((eigenvalues < -_NO_CURVATURE).all()),
+        any(constraints[row - 1].is_border for row, _ in active),
     )
 
 
-def _spans(moves: np.ndarray) -> bool:
+def _has_full_rank(moves: np.ndarray) -> bool:
     """Whether the decisions tell all free directions apart, in any units."""
     lengths = np.linalg.norm(moves, axis=1, keepdims=True)
     return (
@@ -149,15 +154,15 @@ def _spans(moves: np.ndarray) -> bool:
     )
 
 
-def _in_units(bends: np.ndarray, moves: np.ndarray) -> np.ndarray:
+def _in_decision_units(eigenvalues: np.ndarray, moves: np.ndarray) -> np.ndarray:
     """The eigenvalues of a diagonal Hessian whose axes move the decisions by the columns of `moves`."""
-    if not bends.size:
-        return bends
+    if not eigenvalues.size:
+        return eigenvalues
     inverse = np.linalg.inv(np.linalg.qr(moves, mode="r"))
-    if (bends < 0).all():
+    if (eigenvalues < 0).all():
         # By singular values, or in ill-matched units the smallest would be lost in the rounding of the largest.
-        return -(np.linalg.svd(np.sqrt(-bends)[:, None] * inverse, compute_uv=False) ** 2)
-    return np.linalg.eigvalsh(inverse.T @ (bends[:, None] * inverse))
+        return -(np.linalg.svd(np.sqrt(-eigenvalues)[:, None] * inverse, compute_uv=False) ** 2)
+    return np.linalg.eigvalsh(inverse.T @ (eigenvalues[:, None] * inverse))
 
 
 def _constraints(items: Items, regime: int, statement: Statement, x: np.ndarray) -> Iterator[_Constraint]:
@@ -172,17 +177,14 @@ def _constraints(items: Items, regime: int, statement: Statement, x: np.ndarray)
             yield _Constraint(grid.name, grid.quantity, level, level)
     axes = dict(enumerate(axis.name for axis in statement.axes))
     for index, condition in enumerate(statement.conditions):
-        key = condition.key
         unnamed = "the regime's border" if condition.is_border else "a constraint of the model"
         unnamed = f"the bound on {axes[index].partition(' ')[0]}" if index in axes else unnamed
-        floor, ceiling = (
-            float(end[0]) for end in evaluate(items, regime, x, (f"{key} floor", f"{key} ceiling")).values()
-        )
-        yield _Constraint(condition.name or unnamed, key, floor, ceiling, condition.is_border)
+        floor, _, ceiling = (float(each[0]) for each in condition_at(items, regime, x, condition))
+        yield _Constraint(condition.name or unnamed, condition.key, floor, ceiling, condition.is_border)
 
 
 def _decisions(items: Items, statement: Statement) -> list[str]:
-    """There is none for a user's own cycle, whose unknowns then serve."""
+    """Empty for a user's cycle with further variables, whose unknowns then serve."""
     try:
         return [*policy_names(items.formulation), *statement.variables]
     except InputError:

@@ -17,8 +17,16 @@ from formulations.variations.week import LEVELS
 from runners.engine.reporting import reported
 from runners.results import CHOSEN_DAYS, POLICY_COLUMNS, VALUE_PREFIX, Result, ShownAsTable, blank_columns
 from runners.solving import solve
-from runners.studies.policy import Policy, earned, finite_number, item_and_decisions
-from runners.studies.shop_rows import checked_with_levels, in_shop, value_in_shop
+from runners.studies.policy import (
+    Policy,
+    decisions_of,
+    earned,
+    finite_number,
+    gain_over,
+    is_shop_item,
+    item_and_decisions,
+)
+from runners.studies.shop_rows import checked_with_levels, value_in_shop
 from runners.studies.valuation import own_variables, value_for_item
 from runners.studies.variants import Customize, model_of
 
@@ -94,8 +102,8 @@ def evaluate(
     policy, notes = checked_with_levels(item, given | decisions | weekly)
     if customize and item.delivery_days:
         raise InputError("only the simulation can value a week's levels, and it cannot follow customize")
-    variables, chosen = _completed(item, policy, variables, customize) if customize else ({}, [])
-    is_simulated = in_shop(item) and not customize
+    variables, chosen = _with_best_variables(item, policy, variables, customize) if customize else ({}, [])
+    is_simulated = is_shop_item(item) and not customize
     levels, money, broken = (
         value_in_shop(item, policy) if is_simulated else value_for_item(item, policy | variables, customize)
     )
@@ -105,7 +113,7 @@ def evaluate(
     row, remarks = _as_reported(item, levels, added)
     return Evaluation(
         **{name: row[name] for name in POLICY_COLUMNS},
-        profit_lost=None if best is None else best - levels["profit"],
+        profit_lost=None if best is None else gain_over(levels["profit"], best),
         broken_limits=broken,
         money={name: levels[name] for name in money},
         optimum=optimum,
@@ -120,11 +128,11 @@ def _variables_among(
 ) -> dict[str, Any]:
     """The keywords that are neither inputs nor the variations' decisions."""
     schema = schema_for(getattr(item, "variations", None) if variations is None else variations)
-    decisions = {decision.name for variation in schema.variations for decision in variation.decisions}
+    decisions = {decision.name for decision in decisions_of(schema.variations)}
     return {name: given for name, given in keywords.items() if not (schema.named(name) or name in decisions)}
 
 
-def _completed(
+def _with_best_variables(
     item: Item, policy: Policy, given: Mapping[str, Any], customize: Callable[[Any], object]
 ) -> tuple[dict[str, float], list[str]]:
     """The variables that `customize` adds, and notes on them. One that is not given is at its best."""
@@ -137,14 +145,14 @@ def _completed(
     if not (missing := [name for name in names if name not in levels]):
         return levels, []
 
-    def held(m: Any) -> None:
+    def with_policy_fixed(m: Any) -> None:
         customize(m)
         m.given_policy = ConstraintList()
         for name, level in (policy | levels).items():
             if (quantity := m.find_component(name)) is not None:
                 m.given_policy.add(quantity == level)
 
-    best = solve(item, customize=held, cross_check=False).variables
+    best = solve(item, customize=with_policy_fixed, cross_check=False).variables
     chosen = {name: level for name in missing if (level := best.get(name)) is not None}
     if len(chosen) < len(missing):
         raise InputError(
@@ -159,12 +167,11 @@ def _completed(
 
 
 def _as_reported(item: Item, levels: dict[str, float], added: list[str]) -> tuple[dict[str, Any], str]:
-    """The variations have the last word on a policy's columns, as on an optimum's."""
+    """The policy's columns and its message, after the variations have revised them as they do an optimum's."""
     schema, inputs, names = schema_for(item.variations), as_columns(item.to_dict()), [*POLICY_COLUMNS, *added]
     active = Items.from_item(item).formulation.variations
-    stated = [
-        name for each in active for name in (*(decision.name for decision in each.decisions), *each.results)
-    ]
+    stated = [decision.name for decision in decisions_of(active)]
+    stated += [name for variation in active for name in variation.results]
     columns = blank_columns(1, inputs) | {"regime": np.ones(1)}
     columns |= {name: np.array([levels.get(name, math.nan)]) for name in (*names, *stated)}
     with np.errstate(all="ignore"):

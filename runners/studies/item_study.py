@@ -6,15 +6,14 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 from formulations import InputError, Item
-from formulations.columns import Items
 from runners.results import Result
 from runners.simulation.paths import StockTrace, WeekTrace
 from runners.solving import solve
-from runners.studies.course import Phase, phases_of
 from runners.studies.curvature import Curvature, curvature
 from runners.studies.cycle_simulation import Simulation
-from runners.studies.policy import is_shop
+from runners.studies.policy import is_shop_item
 from runners.studies.price_curve import PriceCurve, price_curve
+from runners.studies.profile import Phase, phases_of
 from runners.studies.sensitivity import Sensitivity, sensitivity
 from runners.studies.shop_rows import policy_with_levels
 from runners.studies.shop_simulation import LevelCurve, ShopSimulation, level_curve, stock_trace
@@ -31,7 +30,7 @@ class ItemStudy:
     result: Result
     curve: PriceCurve | None
     changes: Sensitivity
-    #: None without a policy, or where it cannot be simulated, for the reason `not_simulated`.
+    #: None without a policy, or where it cannot be simulated; `not_simulated` then says why.
     run: Simulation | ShopSimulation | None = None
     stock: dict[str, Phase] | StockTrace | WeekTrace | None = None
     levels: LevelCurve | None = None
@@ -46,7 +45,7 @@ class ItemStudy:
         changes = sensitivity(item, steps=(-STEP_PERCENT, STEP_PERCENT), customize=customize)
         result = changes.base
         study = cls(result, price_curve(result, customize), changes, customize=customize)
-        in_shop = is_shop(Items.from_item(item).formulation)
+        in_shop = is_shop_item(item)
         if result.status == "optimal" and not in_shop:
             with suppress(InputError):
                 study = replace(study, curvature=curvature(item, customize=customize))

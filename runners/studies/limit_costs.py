@@ -7,8 +7,8 @@ from typing import Any
 from formulations.limits import LIMITS
 from runners.results import Result
 from runners.solving import solve
-from runners.studies.policy import earned
-from runners.studies.variants import LIMIT_GONE, Customize
+from runners.studies.policy import earned, gain_over
+from runners.studies.variants import ERRORS_WITHOUT_LIMIT, Customize
 
 
 @dataclass(frozen=True)
@@ -35,6 +35,9 @@ def _gain(result: Result, name: str, bound: float | None, customize: Customize) 
     try:
         other = earned(solve(result.item, cross_check=False, customize=customize, **changes))
         today = earned(result)
-    except LIMIT_GONE:
+    except ERRORS_WITHOUT_LIMIT:
         return None
-    return None if other is None or today is None or other < today else other - today
+    if other is None or today is None:
+        return None
+    gain = gain_over(today, other)
+    return gain if gain >= 0 else None

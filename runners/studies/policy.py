@@ -1,24 +1,20 @@
 """A policy: the decisions of an item's formulation, by name, from the user or from a result."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any, TypeAlias
 
-import numpy as np
-
-from formulations import InputError, Item
+from formulations import Decision, InputError, Item, Variation
 from formulations.columns import Items
 from formulations.formulation import Formulation
 from formulations.schema import schema_for
-from formulations.variations import is_built_in
-from runners.compile.statement import Statement, statements_of
-from runners.compile.tape import ON_ARRAYS
+from runners.compile.statement import statements_of
 from runners.nlp.functions import COMPILING
 from runners.results import Result
 
 #: Numbers, or arrays with an entry for each item. An item without a price has its unit cost in that place.
 Policy: TypeAlias = dict[str, Any]
-_ROUNDING = 4e-16
 
 
 def changed_item(
@@ -34,7 +30,7 @@ def item_and_decisions(
 ) -> tuple[Item, dict[str, Any]]:
     """Keywords are decisions where a variation declares them so, and else changes to the item."""
     schema = schema_for(getattr(item, "variations", None) if variations is None else variations)
-    names = {decision.name for variation in schema.variations for decision in variation.decisions}
+    names = {decision.name for decision in decisions_of(schema.variations)}
     changes = {name: value for name, value in keywords.items() if name not in names}
     decisions = {name: value for name, value in keywords.items() if name in names}
     return changed_item(item, function, None if variations is None else schema.own, changes), decisions
@@ -42,6 +38,15 @@ def item_and_decisions(
 
 def is_shop(formulation: Formulation) -> bool:
     return "demand_sd" in formulation.numbers
+
+
+def is_shop_item(item: Item) -> bool:
+    return is_shop(Items.from_item(item).formulation)
+
+
+def is_simulated(result: Any) -> bool:
+    """Whether the figures of a result or an evaluation are means in a simulated shop."""
+    return result.added.get("profit_error") is not None
 
 
 def is_cost_only(item: Item) -> bool:
@@ -59,65 +64,35 @@ def earned(result: Any) -> float | None:
     return result.profit if result.profit is not None or cost is None else -cost
 
 
+def gain_over(today: Any, other: Any) -> Any:
+    """How much more `other` is, for profits or arrays of them; 0 where they differ only by rounding."""
+    return (other - today) * (abs(other - today) > 1e-11 * abs(other)) + 0.0
+
+
+def decisions_of(variations: Iterable[Variation]) -> list[Decision]:
+    return [decision for variation in variations for decision in variation.decisions]
+
+
 def policy_names(formulation: Formulation) -> list[str]:
-    if is_shop(formulation):
-        timing = ["cycle_length", "order_up_to"]
-    else:
-        timing = ["stockout_time", "cycle_length"][-_own_unknowns(formulation) :]
-    decisions = [decision.name for variation in formulation.variations for decision in variation.decisions]
+    timing = ["cycle_length", "order_up_to"] if is_shop(formulation) else _cycle_times(formulation)
+    decisions = [decision.name for decision in decisions_of(formulation.variations)]
     return list(dict.fromkeys(["price", *timing, *decisions]))
 
 
-def _own_unknowns(formulation: Formulation) -> int:
-    """How many the cycle has: 2 stand for t1 and T, and 1 for T."""
+def _cycle_times(formulation: Formulation) -> list[str]:
+    """The times that fix the cycle's own unknowns: t1 and T, or T alone."""
     owner = next((each for each in formulation.variations if each.cycle()), None)
-    if owner is None or is_built_in(owner):
-        return 2
+    if owner is None:
+        return ["stockout_time", "cycle_length"]
     with COMPILING:
-        statement = statements_of(formulation)[0]
-    decisions = sum(len(each.decisions) for each in formulation.variations)
-    if (count := len(statement.axes) - 1 - decisions - len(statement.variables)) not in (1, 2):
+        statement = statements_of(replace(formulation, edited=()))[0]
+    count = len(statement.axes) - 1 - len(decisions_of(formulation.variations))
+    if count not in (1, 2):
         raise InputError(
             f"the cycle of {type(owner).__name__} has variables other than stockout_time and cycle_length, so a "
             "given policy cannot be valued; list them among its decisions"
         )
-    return count
-
-
-def unknowns_of(items: Items, regime: int, policy: Policy) -> np.ndarray:
-    """A solver's point for a policy, which has an entry for each item. It is not for a shop.
-
-    The unknowns that are no decisions, such as phases and shares, each settle one decision in turn.
-    """
-    with COMPILING:
-        statement = statements_of(items.formulation)[regime - 1]
-    axes = [axis.name for axis in statement.axes]
-    x = np.array([policy.get(name, np.zeros(len(items))) for name in axes], dtype=float)
-    settled = [name for name in policy_names(items.formulation) if name not in axes]
-    for index, name in zip(
-        (index for index, axis in enumerate(axes) if axis not in policy), settled, strict=True
-    ):
-        # The secant method, which ends at once where the decision is linear in the unknown.
-        aim, tried = policy[name], np.zeros(len(items))
-        missed = outputs_at(items, statement, x, [name])[0] - aim
-        x[index] = np.where(
-            np.abs(missed) <= _ROUNDING * np.abs(aim), 0, np.where(" " in axes[index], 1, -missed)
-        )
-        for _ in range(60):
-            misses = outputs_at(items, statement, x, [name])[0] - aim
-            moves = (np.abs(misses) > _ROUNDING * np.abs(aim)) & (misses != missed)
-            if not moves.any():
-                break
-            step = np.where(moves, misses * (x[index] - tried) / (misses - missed), 0)
-            tried, missed = x[index].copy(), misses
-            x[index] -= step
-        x[index] = np.where(np.abs(misses) > 1e-9 * (np.abs(aim) + policy["cycle_length"]), np.nan, x[index])
-    return x
-
-
-def outputs_at(items: Items, statement: Statement, x: np.ndarray, names: Sequence[str]) -> list[Any]:
-    tape, parameters = statement.select(names)
-    return tape.replay(ON_ARRAYS, list(x), [items.values[name] for name in parameters])
+    return ["stockout_time", "cycle_length"][-count:]
 
 
 def policy_of(result: Result) -> Policy | None:
@@ -158,7 +133,7 @@ def checked_policy(item: Item, given: Mapping[str, Any]) -> tuple[Policy, list[s
             f"stockout_time ({values['stockout_time']}) must not exceed cycle_length ({values['cycle_length']}); "
             "make them equal if the shelf is never empty"
         )
-    for decision in (each for variation in items.formulation.variations for each in variation.decisions):
+    for decision in decisions_of(items.formulation.variations):
         level = policy[decision.name]
         lower, upper = (
             policy.get(each) if isinstance(each, str) else None for each in (decision.lower, decision.upper)

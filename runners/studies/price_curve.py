@@ -13,11 +13,11 @@ from formulations.limits import LIMITS, PRICE_LIMITS
 from runners.results import CHOSEN_DAYS, Result
 from runners.solving import solve
 from runners.studies.policy import is_price_held
-from runners.studies.variants import LIMIT_GONE, Customize, solve_variants
+from runners.studies.variants import ERRORS_WITHOUT_LIMIT, Customize, solve_variants
 
 _POINTS = 80
 #: The curve runs to this many times the best margin, or to where demand ends.
-_REACH = 2.5
+_MARGINS = 2.5
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ def price_curve(result: Result, customize: Customize = None) -> PriceCurve | Non
     any_price, free = item.replace(**on_price), item.replace(**on_price | on_cycle)
     try:
         free_price = solve(free, cross_check=False, customize=customize).price if item != free else None
-    except LIMIT_GONE:
+    except ERRORS_WITHOUT_LIMIT:
         any_price, free, free_price = item, item, None
     prices = _prices(result, free, free_price)
 
@@ -62,9 +62,9 @@ def _prices(result: Result, free: Item, free_price: float | None) -> np.ndarray:
     with np.errstate(all="ignore"):
         end = float(price_range(items).ceiling[0])
         markup = float(items.curve.markup_price(items.c, items.a, items.b, items.mu)[0])
-    landmarks = [price for price in (result.price, free_price) if price is not None and price > cost]
-    peak = max(landmarks, default=markup if cost < markup < end else 2 * cost or 1.0)
-    high = min(cost + _REACH * (peak - cost), end if end > cost else np.inf)
+    best_prices = [price for price in (result.price, free_price) if price is not None and price > cost]
+    peak = max(best_prices, default=markup if cost < markup < end else 2 * cost or 1.0)
+    high = min(cost + _MARGINS * (peak - cost), end if end > cost else np.inf)
     low = cost if result.price is None else min(cost, 0.9 * result.price)
     prices = np.linspace(low, high, _POINTS + 1)[:-1]
     return np.unique([price for price in (*prices, result.price) if price])

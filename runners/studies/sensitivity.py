@@ -22,21 +22,25 @@ from runners.studies.policy import (
     changed_item,
     earned,
     finite_number,
+    gain_over,
     is_cost_only,
     is_price_held,
     is_shop,
+    is_simulated,
     policy_names,
 )
 from runners.studies.shop_rows import keeping_in_shop
 from runners.studies.valuation import full_policy, node_factors, own_variables, value_policy
-from runners.studies.variants import OUTSIDE_PROFIT, Customize, earnings, solve_variants, variant_groups
+from runners.studies.variants import Customize, earnings, solve_variants, variant_groups
 
 PAPER_STEPS = (-50, -25, 25, 50)
 MAX_STEPS = 1000
 RESPONSES = ("price", "cycle_length", "order_quantity", "profit")
 _SOLVED = ("status", "regime", "price", "stockout_time", "cycle_length", "order_quantity", "profit")
+#: The parameters that do not enter one item's expected profit.
+_OUTSIDE_PROFIT = ("noise_sd", "unit_volume")
 #: The relative step of the central differences. Optima are polished to about 1e-12.
-_NUDGE = 1e-5
+_DIFFERENCE_STEP = 1e-5
 #: Slopes to the left and right that differ by more than this share mark a kink or a jump.
 _KINK = 0.02
 
@@ -81,26 +85,25 @@ def sensitivity(
     item = changed_item(item, "sensitivity", variations, changes)
     names, percents = _checked_names(item, parameters), _checked_steps(steps)
     base = solve(item, customize=customize)
-    # A simulated optimum is not smooth, so a shop's slopes are its model's.
-    smooth = solve(item, simulation=False) if _is_simulated(base) else base
-    return Sensitivity(
-        base, _table(base, names, percents, customize), _elasticities(smooth, names, customize)
-    )
+    return Sensitivity(base, _table(base, names, percents, customize), _elasticities(base, names, customize))
 
 
-def _is_simulated(result: Result) -> bool:
-    return result.added.get("profit_error") is not None
+def base_and_elasticities(
+    item: Item, parameters: Iterable[str] | None, customize: Customize
+) -> tuple[Result, pd.DataFrame]:
+    """As `sensitivity`, without the table, which takes most of the time."""
+    names = _checked_names(item, parameters)
+    base = solve(item, customize=customize)
+    return base, _elasticities(base, names, customize)
 
 
 def numbers_of(item: Item) -> dict[str, float]:
     """The inputs that can be scaled. A shop's `demand_sd` is one even where it was assumed."""
     numbers = {name: value for name, value in item.to_dict().items() if isinstance(value, float)}
     items = Items.from_item(item)
-    return (
-        numbers | {"demand_sd": float(items.values["demand_sd"][0])}
-        if is_shop(items.formulation) and item.dispersion is None
-        else numbers
-    )
+    if is_shop(items.formulation) and item.dispersion is None:
+        numbers["demand_sd"] = float(items.values["demand_sd"][0])
+    return numbers
 
 
 def unseen_by_model(item: Item) -> list[str]:
@@ -112,7 +115,7 @@ def _checked_names(item: Item, parameters: Iterable[str] | None) -> list[str]:
     schema, numbers = schema_for(item.variations), numbers_of(item)
     if parameters is None:
         formulation = Items.from_item(item).formulation
-        left_out = {*OUTSIDE_PROFIT, *STEPS, *LIMITS} - {*formulation.cycle.own_limits}
+        left_out = {*_OUTSIDE_PROFIT, *STEPS, *LIMITS} - {*formulation.cycle.own_limits}
         left_out |= {name for each in schema.variations for name in each.count_inputs}
         left_out |= set() if is_shop(formulation) else {"lead_time"}
         left_out |= {"price_sensitivity", "current_price", "elasticity"} if is_cost_only(item) else set()
@@ -144,7 +147,7 @@ def _checked_steps(steps: Iterable[float]) -> np.ndarray:
 
 
 def _scaled(item: Item, names: Sequence[str], factors: np.ndarray) -> Columns:
-    """A copy for each name and factor. The factors change fastest."""
+    """A copy of the item for each name and factor. The factors change fastest."""
     size, numbers = len(names) * len(factors), numbers_of(item)
     columns = as_columns(dict.fromkeys(names, np.nan) | item.to_dict(), size)
     with np.errstate(over="ignore"):
@@ -166,14 +169,12 @@ def _table(base: Result, names: Sequence[str], percents: np.ndarray, customize: 
     # Inputs out of their range cannot be edited.
     kept, kept_breaks = (
         keeping_in_shop(base, columns, ~is_invalid, is_price_held(base.item))
-        if _is_simulated(base)
+        if is_simulated(base)
         else _keeping_policy(base.item, policy, columns, customize, ~is_invalid | (customize is None))
     )
     kept[is_invalid] = np.nan
-    lost = best - kept
-    # Where the policy is still the best, the two profits differ only by rounding.
-    lost[np.abs(lost) <= 1e-11 * np.abs(best)] = 0
-    if _is_simulated(base):
+    lost = gain_over(kept, best)
+    if is_simulated(base):
         # A search in the simulation may end a little short of a policy that is allowed.
         lost[(lost < 0) & (kept_breaks == "")] = 0
     today = earned(base) or np.nan
@@ -227,18 +228,25 @@ def _keeping_policy(
 
 
 def _elasticities(base: Result, names: Sequence[str], customize: Customize) -> pd.DataFrame:
+    if is_simulated(base):
+        # A simulated optimum is not smooth, so a shop's slopes are its model's.
+        base = solve(base.item, simulation=False)
     responses = [*RESPONSES, *(name for name in _added(base) if name not in (*LEVELS, CHOSEN_DAYS))]
     frame = pd.DataFrame(np.nan, index=pd.Index(names, name="parameter"), columns=responses)
     if earned(base) is None:
         return frame
     solved = solve_variants(
-        base.item, _scaled(base.item, names, np.array([1 - _NUDGE, 1 + _NUDGE])), customize, simulation=False
+        base.item,
+        _scaled(base.item, names, np.array([1 - _DIFFERENCE_STEP, 1 + _DIFFERENCE_STEP])),
+        customize,
+        simulation=False,
     )
     for response in responses:
         level = getattr(base, response) or np.nan
         below, above = solved.get(response, np.full(2 * len(names), np.nan)).reshape(-1, 2).T
         # Over the level's size, so that a positive elasticity means "rises" for a loss too.
-        left, right = (level - below) / (_NUDGE * abs(level)), (above - level) / (_NUDGE * abs(level))
+        step = _DIFFERENCE_STEP * abs(level)
+        left, right = (level - below) / step, (above - level) / step
         slope = (left + right) / 2
         is_smooth = np.abs(right - left) <= _KINK * np.maximum(np.abs(slope), 0.05)
         frame[response] = np.where(is_smooth, slope.round(8) + 0.0, np.nan)

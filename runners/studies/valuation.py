@@ -3,27 +3,24 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from formulations import InputError, Item
 from formulations.columns import Items
 from formulations.limits import LIMITS, PRICE_LIMITS
-from formulations.roots import last_true
-from runners.compile.statement import Condition
 from runners.engine.answers import Answers
 from runners.engine.exactness import NODE_FACTORS, inexact
 from runners.engine.grids import grids_of
-from runners.engine.shapes import evaluate, shape_of, statements
+from runners.engine.shapes import evaluate, statements
 from runners.results import Result
-from runners.studies.policy import Policy, is_shop, policy_of, unknowns_of
+from runners.studies.policy import Policy, decisions_of, is_shop, policy_of
+from runners.studies.unknowns import as_answers, condition_at
 from runners.studies.variants import Customize, model_of
 
 #: An optimum rests on its limits only to within rounding.
 _SLACK = 1e-8
-#: Below the gap that a regime leaves before the next one's threshold, so that the threshold belongs to the next.
-_BORDER_SLACK = 3e-11
 
 
 class BeyondModelError(InputError):
@@ -34,12 +31,21 @@ class BeyondModelError(InputError):
 class Valuation:
     """Arrays with an entry for each item; NaN where the model cannot value the policy."""
 
-    #: All that the model names.
+    #: The value of every quantity that the model names.
     levels: dict[str, np.ndarray]
     #: The names of revenue and of every cost.
     money: tuple[str, ...]
     #: By limit, step or constraint: where the policy breaks it.
     broken: dict[str, np.ndarray]
+
+
+class PolicyValue(NamedTuple):
+    """A `Valuation` of one item."""
+
+    levels: dict[str, float]
+    money: tuple[str, ...]
+    #: By limit, step or constraint: how the policy breaks it, in words.
+    broken: dict[str, str]
 
 
 def own_variables(items: Items) -> list[str]:
@@ -56,7 +62,7 @@ def full_policy(result: Result) -> Policy | None:
 
 
 def node_factors(customize: Customize) -> tuple[int, ...]:
-    """Those to state a model with. `value_policy` refines the nodes itself, but cannot edit the model again."""
+    """The refinements of the quadrature that a caller must try: `value_policy` cannot refine an edited model."""
     return NODE_FACTORS if customize else NODE_FACTORS[:1]
 
 
@@ -71,11 +77,11 @@ def value_policy(items: Items, policy: Policy) -> Valuation:
         for factor in NODE_FACTORS[:1] if items.formulation.edited else NODE_FACTORS:
             formulation = replace(items.formulation, node_factor=factor) if factor > 1 else items.formulation
             finer = Items(formulation, items[rows].values)
-            placed = _placed(finer, {name: column[rows] for name, column in policy.items()})
-            is_open = inexact(finer, placed)
-            for name, column in _levels(finer, placed).items():
-                levels.setdefault(name, np.full(len(items), np.nan))[rows[~is_open]] = column[~is_open]
-            if not (rows := rows[is_open]).size:
+            answers = as_answers(finer, {name: column[rows] for name, column in policy.items()})
+            is_inexact = inexact(finer, answers)
+            for name, column in _levels(finer, answers).items():
+                levels.setdefault(name, np.full(len(items), np.nan))[rows[~is_inexact]] = column[~is_inexact]
+            if not (rows := rows[is_inexact]).size:
                 break
         levels |= policy
         levels["profit"] = np.where(
@@ -88,10 +94,8 @@ def value_policy(items: Items, policy: Policy) -> Valuation:
         return Valuation(levels, money, _broken(items, levels))
 
 
-def value_for_item(
-    item: Item, policy: Policy, customize: Customize = None
-) -> tuple[dict[str, float], tuple[str, ...], dict[str, str]]:
-    """For one item, with what is broken in words. It refuses a policy that sells nothing, or has no value."""
+def value_for_item(item: Item, policy: Policy, customize: Customize = None) -> PolicyValue:
+    """It refuses a policy that sells nothing, or has no value."""
     for node_factor in node_factors(customize):
         items = model_of(item, customize, node_factor)
         valued = value_policy(items, policy)
@@ -103,6 +107,15 @@ def value_for_item(
         )[0]
     if demand <= 0 or demand == math.inf:
         raise InputError(f"demand at price {policy['price']:g} is {demand:g}; it must be finite and above 0")
+    if (
+        item.production_rate
+        and not customize
+        and np.isnan(valued.levels["profit"][0])
+        and demand >= item.production_rate
+    ):
+        raise InputError(
+            f"demand at price {policy['price']:g} is {demand:g}; it must be below production_rate"
+        )
     levels = {name: float(column[0]) for name, column in valued.levels.items()}
     _check_decisions(items, levels)
     if not all(math.isfinite(levels[name]) for name in ("profit", "order_quantity", *valued.money)):
@@ -116,7 +129,7 @@ def value_for_item(
             "check that its times are in the same unit as decay_rate"
         )
     words = {name: how_broken(items, name, levels) for name, rows in valued.broken.items() if rows[0]}
-    return levels, valued.money, words
+    return PolicyValue(levels, valued.money, words)
 
 
 def breaks(name: str, bound: Any, levels: Mapping[str, Any], cycle_length: Any) -> Any:
@@ -131,60 +144,19 @@ def breaks(name: str, bound: Any, levels: Mapping[str, Any], cycle_length: Any) 
     return {"min": too_low, "max": too_high}.get(limit.sense, too_low | too_high)
 
 
-def _placed(items: Items, policy: Policy) -> Answers:
-    """The regime that the policy lies in, and its unknowns there. On a border, the side that earns more."""
-    best = Answers.like(items)
-    for regime, statement in enumerate(statements(items), 1):
-        x = _unknowns(items, regime, policy)
-        profit, is_inside = evaluate(items, regime, x, ("profit",))["profit"], np.ones(len(items), dtype=bool)
-        for border in (each for each in statement.conditions if each.is_border):
-            floor, level, ceiling = _condition(items, regime, x, border)
-            is_inside &= level >= floor - (1e-9 if border.quantity else _BORDER_SLACK) * np.abs(floor)
-            is_inside &= level <= ceiling + _BORDER_SLACK * np.abs(ceiling)
-        rows = is_inside & (profit > np.fmax(best.profit, -np.inf))
-        best.regime[rows], best.profit[rows], best.point[rows, : len(x)] = regime, profit[rows], x.T[rows]
-    return best
-
-
-def _unknowns(items: Items, regime: int, policy: Policy) -> np.ndarray:
-    if not is_shop(items.formulation):
-        return unknowns_of(items, regime, policy)
-
-    statement = statements(items)[regime - 1]
-    # A shop's model gives the level from its last unknown, with which it rises.
-    known, level = policy | {"cycle": policy["cycle_length"]}, policy["order_up_to"]
-    shape = shape_of(items, regime, ("order_up_to",))
-    parameters = shape.parameters(items)
-
-    def excess(cover: np.ndarray) -> np.ndarray:
-        return (
-            shape.program.values([known.get(axis.name, cover) for axis in statement.axes], parameters)[0]
-            - level
-        )
-
-    cover = last_true(lambda cover: excess(cover) <= 0, np.full(len(items), 1e-6), np.full(len(items), 1e6))
-    cover = np.where(np.abs(excess(cover)) <= 1e-6 * np.abs(level), cover, np.nan)
-    return np.array([known.get(axis.name, cover) for axis in statement.axes])
-
-
-def _condition(items: Items, regime: int, x: np.ndarray, condition: Condition) -> tuple[np.ndarray, ...]:
-    key = condition.key
-    return tuple(evaluate(items, regime, x, (f"{key} floor", key, f"{key} ceiling")).values())
-
-
-def _levels(items: Items, placed: Answers) -> dict[str, np.ndarray]:
+def _levels(items: Items, answers: Answers) -> dict[str, np.ndarray]:
     """With `NAME floor` and `NAME ceiling` for each decision and each constraint."""
     stated = dict.fromkeys(name for statement in statements(items) for name in statement.outputs)
     names = tuple(name for name in stated if " " not in name and name != "lagrangian")
-    levels = evaluate(items, placed.regime, placed.point.T, names)
+    levels = evaluate(items, answers.regime, answers.point.T, names)
     for regime, statement in enumerate(statements(items), 1):
-        rows = np.flatnonzero(placed.regime == regime)
+        rows = np.flatnonzero(answers.regime == regime)
         decisions = dict(enumerate(axis.name for axis in statement.axes))
         for index, condition in enumerate(statement.conditions if rows.size else ()):
             name = condition.name or decisions.get(index)
             if not (condition.quantity or name):
                 continue
-            floor, level, ceiling = _condition(items[rows], regime, placed.point[rows].T, condition)
+            floor, level, ceiling = condition_at(items[rows], regime, answers.point[rows].T, condition)
             found = {name: level, f"{name} floor": floor, f"{name} ceiling": ceiling}
             # So that plain comparisons with a threshold find the side that was chosen here.
             found = {condition.quantity: np.clip(level, floor, ceiling)} if condition.quantity else found
@@ -223,7 +195,7 @@ def is_outside(levels: Mapping[str, Any], name: str) -> Any:
 
 
 def _check_decisions(items: Items, levels: Mapping[str, float]) -> None:
-    decisions = [each.name for variation in items.formulation.variations for each in variation.decisions]
+    decisions = [each.name for each in decisions_of(items.formulation.variations)]
     for name in (*decisions, *own_variables(items)):
         if f"{name} floor" in levels and is_outside(levels, name):
             floor, ceiling = levels[f"{name} floor"], levels[f"{name} ceiling"]

@@ -18,10 +18,8 @@ from runners.results import Columns, blank_column, blank_columns
 from runners.simulation.plans import with_simulation
 from runners.studies.policy import is_shop
 
-#: The parameters that do not enter one item's expected profit.
-OUTSIDE_PROFIT = ("noise_sd", "unit_volume")
 #: What solving an item without one of its limits may raise, as where `customize` reads that limit.
-LIMIT_GONE = (InputError, AttributeError, KeyError)
+ERRORS_WITHOUT_LIMIT = (InputError, AttributeError, KeyError)
 Customize = Callable[[Any], object] | None
 
 

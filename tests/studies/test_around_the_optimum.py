@@ -7,7 +7,7 @@ from scipy.linalg import null_space
 
 from formulations import InputError, Item
 from runners import curvature, solve
-from runners.studies.course import phases_of
+from runners.studies.profile import phases_of
 from runners.studies.surface import surface
 from runners.studies.valuation import full_policy, value_for_item
 
@@ -92,7 +92,10 @@ def test_the_surface_is_profit_and_peaks_at_the_optimum_among_allowed_policies()
     result = solve(EXAMPLE, customize=room)
     found = surface(result, customize=room)
     assert found.decisions == ("price", "cycle_length") and found.in_proportion == ("stockout_time",)
-    assert found.profits[~found.is_barred].max() == pytest.approx(result.profit) and found.is_barred.any()
+    assert (
+        found.profits[~found.is_infeasible].max() == pytest.approx(result.profit)
+        and found.is_infeasible.any()
+    )
     cycle = found.up[3]
     policy = {"price": found.across[5], "cycle_length": cycle, "stockout_time": cycle * result.fill_rate}
     assert found.profits[3, 5] == pytest.approx(value_for_item(EXAMPLE, policy)[0]["profit"])
@@ -101,7 +104,7 @@ def test_the_surface_is_profit_and_peaks_at_the_optimum_among_allowed_policies()
 def test_the_surface_has_only_real_policies_and_decisions():
     result = solve(EXAMPLE, fixed_price=36)
     found = surface(result)
-    assert found.decisions == ("cycle_length", "stockout_time") and not found.is_barred.any()
+    assert found.decisions == ("cycle_length", "stockout_time") and not found.is_infeasible.any()
     assert (np.isnan(found.profits) == (found.up[:, None] > found.across)).all()
     with pytest.raises(InputError, match="two of price, stockout_time, cycle_length, not price, cost"):
         surface(result, ["price", "cost"])

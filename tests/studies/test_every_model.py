@@ -19,7 +19,7 @@ from runners import (
     solve,
 )
 from runners.solvers.registry import SOLVERS
-from runners.studies.course import phases_of
+from runners.studies.profile import phases_of
 from runners.studies.surface import surface
 from runners.studies.valuation import full_policy
 
@@ -54,7 +54,7 @@ def test_the_studies(model):
     assert curvature(item).is_strict_maximum
 
     around, path = surface(best), np.concatenate([each.stock for each in phases_of(item, policy).values()])
-    assert np.nanmax(around.profits[~around.is_barred]) == pytest.approx(best.profit)
+    assert np.nanmax(around.profits[~around.is_infeasible]) == pytest.approx(best.profit)
     assert (path.max(), -path.min()) == pytest.approx((best.peak_stock, best.max_backlog))
     text = equations(item)
     assert name.replace("_", " ") in text and len(text) < 8000
