@@ -137,8 +137,8 @@ def run_study(
     if customize and suites is not None:
         raise InputError("customize edits only items of your own, so compare on the suites apart")
     names = _listed(suites) if suites is not None else SUITE_NAMES if items is None else ()
-    if items is None and reading != ReadOptions():
-        warn("the options for reading a file are not used, as the suites need none")
+    if items is None:
+        reading.warn_without_table(warn)
     if design.count != Design.count and not set(names) - {"paper"}:
         warn("count is not used, as it sets the size of the synthetic suites and none is run")
     with np.errstate(all="ignore"):

@@ -108,7 +108,10 @@ class Paths:
     def __init__(self, items: Items, plan: Known) -> None:
         if items.formulation.cycle is not SteadyCycle:
             (owner,) = (each.label for each in items.formulation.variations if each.cycle())
-            raise InputError(f"{owner} replaces the whole cycle, which the simulation cannot follow")
+            raise InputError(
+                f"simulate does not cover {owner}: it follows only cycles that begin with a whole delivery; "
+                "evaluate gives the profit of any policy at mean demand"
+            )
         self.assumptions = assumed = Assumptions(items, plan)
         self._item = {name: float(column[0]) for name, column in items.values.items()}
         self._price, self._stockout, self._cycle = (

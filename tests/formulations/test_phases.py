@@ -128,7 +128,7 @@ def test_production_in_the_studies():
     stock, _ = over_cycle(Items.from_item(item), policy_of(best), np.linspace(0, best.cycle_length, 4001))
     ends = stock[0], stock.max(), stock.min(), stock[-1]
     assert ends == pytest.approx((0, best.peak_stock, -best.max_backlog, 0), abs=0.05)
-    with pytest.raises(InputError, match="production_rate replaces the whole cycle"):
+    with pytest.raises(InputError, match="simulate does not cover production_rate"):
         simulate(item)
 
 

@@ -158,7 +158,7 @@ def test_a_cycle_of_the_users_own_is_not_taken_for_the_papers():
 
     item = EXAMPLE.replace(variations=[OwnCycle])
     assert evaluate(item, **MINE).profit == pytest.approx(evaluate(EXAMPLE, **MINE).profit)
-    with pytest.raises(InputError, match="own_cycle replaces the whole cycle"):
+    with pytest.raises(InputError, match="simulate does not cover own_cycle"):
         simulate(item, **MINE)
 
 
