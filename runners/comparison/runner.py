@@ -94,7 +94,7 @@ def _require_support(solver: Solver, task: Task) -> None:
         raise NotImplementedError("whole numbers need our branch and bound, which no solver gets in a study")
     if case.capacities and (solver.on_items or solver.is_global):
         raise NotImplementedError(f"{solver.name} is given one item at a time, not a joint plan")
-    if solver.on_items and (case.models[0].limits or not case.models[0].formulation.is_paper):
+    if solver.on_items and not solver.takes_items(case.models[0]):
         raise NotImplementedError(f"{solver.name} takes the paper's model alone, with no limits")
 
 

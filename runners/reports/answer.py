@@ -5,7 +5,7 @@ import math
 from formulations.columns import Items
 from formulations.cycles.steady import SteadyCycle
 from formulations.inputs import STEPS
-from runners.compile.statement import TRACED
+from runners.compile.draft import TRACED
 from runners.engine.shapes import statements
 from runners.prove import CLOSED_GAP, GLOBAL_GAP
 from runners.reports.accounts import Accounts, itemise, measure

@@ -162,7 +162,7 @@ class _Reader:
         m = assembled.model
         for name in items.limits:
             add_parameter(m, name, values[name])
-        if customize or not items.formulation.is_built_in or "fixed_price" in items.limits:
+        if customize or not items.formulation.price_covers_cost or "fixed_price" in items.limits:
             m.price.setlb(0)
         #: Formulas go on referring to a component after `customize` has put another in its place.
         self._before = {id(each): (each, each.name) for each in m.component_objects((Expression, Param))}

@@ -4,20 +4,21 @@ from typing import Any
 
 from pyomo.core import expr
 
-from formulations import timed
 from formulations.cycle import Cycle
 from formulations.elementary import is_zero
+from formulations.integrals import symbols
+from formulations.integrals.rewriter import Rewriter
 from runners.compile.plain import is_operation
 from runners.reports.formulas import Formula, Printer, Special, added, function, negated, of_time, times
 from runners.reports.latex import in_words
 
 #: The time since the delivery, and that at which the goods in question are sold.
 _NOW, _SOLD = "t", "x"
-_CLOCKS = {id(timed.NOW): _NOW, id(timed.SOLD_AT): _SOLD}
+_CLOCKS = {id(symbols.NOW): _NOW, id(symbols.SOLD_AT): _SOLD}
 _NAMES = {
-    id(timed.STOCK): "stock", id(timed.SALES): "sales", id(timed.SPOILING): "spoiling",
-    id(timed.HOLDING): "holding_rate", id(timed.BACKLOG): "backlog", id(timed.JOINING): "joining",
-    id(timed.LEAVING): "leaving",
+    id(symbols.STOCK): "stock", id(symbols.SALES): "sales", id(symbols.SPOILING): "spoiling",
+    id(symbols.HOLDING): "holding_rate", id(symbols.BACKLOG): "backlog", id(symbols.JOINING): "joining",
+    id(symbols.LEAVING): "leaving",
 }  # fmt: skip
 EXPLANATION = (
     r"Here $t$ is the time since the delivery, and a share $\mathrm{e}^{-\Lambda}$ of the goods lasts that long; "
@@ -31,7 +32,7 @@ class TimeLaws:
 
     def __init__(self, cycle: Cycle, printer: Printer) -> None:
         self._cycle, self._m, self._print = cycle, cycle.m, printer
-        self._rewriter = timed.Rewriter(cycle.steps.if_at_most)
+        self._rewriter = Rewriter(cycle.steps.if_at_most)
         if cycle.integrals:
             cycle.m.shelf = cycle.shelf  # the steps that are asked again below may read it
         self.pending: list[str] = []
@@ -46,21 +47,21 @@ class TimeLaws:
         return [(node, printed(*parts)) for node, *parts in self._cycle.integrals if is_operation(node)]
 
     def leaf(self, symbol: Any) -> Formula | None:
-        """None unless it is one of `timed`."""
+        """None unless it is one of `symbols`."""
         m = self._m
         if id(symbol) in _CLOCKS:
             return of_clock(_CLOCKS[id(symbol)])
-        if symbol is timed.WAIT:
-            return self._formula(m.cycle_length - timed.NOW)
-        if symbol is timed.SINCE_FRESH:
-            late = timed.NOW - m.fresh_time
+        if symbol is symbols.WAIT:
+            return self._formula(m.cycle_length - symbols.NOW)
+        if symbol is symbols.SINCE_FRESH:
+            late = symbols.NOW - m.fresh_time
             return self._formula(expr.Expr_if(late <= 0, 0, late))
-        if symbol is timed.GROWTH:
+        if symbol is symbols.GROWTH:
             return self._grown(self._decay(_NOW, _NOW))
         return self._named(_NAMES[id(symbol)], _NOW) if id(symbol) in _NAMES else None
 
     def definition(self, name: str) -> tuple[str, Formula]:
-        steps, now = self._cycle.steps, timed.NOW
+        steps, now = self._cycle.steps, symbols.NOW
         if name == "decay":
             return self._decay(_NOW, _SOLD).text, self._formula(self._exponent)
         if name == "sales":
@@ -76,7 +77,7 @@ class TimeLaws:
             )
             formula = self._over_stock(slope)
         elif name == "joining":
-            formula = self._formula(steps.course(now) * steps.patience(timed.WAIT))
+            formula = self._formula(steps.course(now) * steps.patience(symbols.WAIT))
         elif name == "leaving":
             formula = added([self._formula(steps.course(now)), negated(self._named("joining", _NOW))])
         else:
@@ -87,7 +88,7 @@ class TimeLaws:
     @property
     def _exponent(self) -> Any:
         steps = self._cycle.steps
-        return steps.decay(timed.NOW, steps.decay_rate() * timed.SINCE_FRESH)
+        return steps.decay(symbols.NOW, steps.decay_rate() * symbols.SINCE_FRESH)
 
     def _over_stock(self, rate: Any) -> Formula:
         """Of a rate for each unit: the stock is what will still be sold, and all that will spoil of it."""
@@ -100,7 +101,7 @@ class TimeLaws:
 
     def _decay(self, age: str, sold: str) -> Formula:
         exponent = self._exponent
-        by_sale = not is_zero(exponent) and self._rewriter.holds(exponent, timed.SOLD_AT)
+        by_sale = not is_zero(exponent) and self._rewriter.holds(exponent, symbols.SOLD_AT)
         self._meet("decay")
         return of_time(Formula(r"\Lambda", 1.3), age, *[sold] * by_sale)
 

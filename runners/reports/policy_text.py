@@ -6,7 +6,6 @@ from formulations import InputError
 from formulations.columns import Items
 from formulations.item import as_columns
 from formulations.schema import schema_for
-from formulations.variation import replaced_steps
 from formulations.variations.shop_row import ASSUMED_ZERO, AT_CURRENT_PRICE
 from formulations.variations.week import LEVELS
 from runners.reports.week_text import week_lines
@@ -43,7 +42,9 @@ def assumed_lines(result: Result) -> list[str]:
 
 
 def _steady(result: Result, items: Items, time_unit: str | None) -> list[str]:
-    verb, supply = ("Make", "run") if result.item.production_rate else ("Order", "delivery")
+    verb, supply = (
+        ("Make", "run") if result.added.get("production_time") is not None else ("Order", "delivery")
+    )
     every = units_of_time(number(result.cycle_length), time_unit)
     shelf = f"The shelf empties just as the next {supply} {'starts' if supply == 'run' else 'arrives'}."
     if result.stockout_time != result.cycle_length:
@@ -51,7 +52,7 @@ def _steady(result: Result, items: Items, time_unit: str | None) -> list[str]:
         shelf = f"The shelf empties at {number(result.stockout_time)}; {after} for the next {supply}."
     # The fill rate is a share of time, which is one of demand only while demand is even.
     served = f"{result.fill_rate:.1%} of demand is met from the shelf"
-    if any(replaced_steps(each) & {"course", "display"} for each in items.formulation.variations):
+    if items.formulation.replaces("course", "display"):
         served = f"The shelf is stocked {result.fill_rate:.1%} of the time"
     return [
         f"Charge {number(result.price)}. " * (result.price is not None)

@@ -17,7 +17,6 @@ import numpy as np
 from formulations import InputError
 from formulations.columns import Items
 from formulations.cycles.steady import SteadyCycle
-from formulations.variation import replaced_steps
 from runners.checks.assumptions import Assumptions, Known
 from runners.studies.panels import Integral, Panels
 
@@ -118,7 +117,7 @@ class Paths:
             plan[name] for name in ("price", "stockout_time", "cycle_length")
         )
         t1, cycle = self._stockout, self._cycle
-        self._has_weights = any("weight_at" in replaced_steps(each) for each in items.formulation.variations)
+        self._has_weights = items.formulation.replaces("weight_at")
         #: From when to when each store sells, by the plan.
         self._turns = list(pairwise([0, *np.clip(assumed.handovers(), 0, t1), t1]))
         self._turns = [(first, last) for first, last in self._turns if last > first] or [(0, 0)]

@@ -7,8 +7,8 @@ import numpy as np
 
 from formulations import InputError, Item
 from formulations.columns import Items
+from formulations.integrals.symbols import symbol
 from formulations.model import assemble
-from formulations.timed import symbol
 from runners.checks.assumptions import Assumptions
 from runners.compile.statement import draft_of
 from runners.compile.tape import ON_ARRAYS, record
