@@ -146,15 +146,11 @@ def _add_grids(m: Any, items: Items) -> None:
 def _bound_price(m: Any, items: Items) -> list[Any]:
     """By formulas, which follow a changed input. Where no bound ends demand, the relation that must."""
     formulation = items.formulation
-    # A user's model may earn from other things than the price, and its demand may end elsewhere.
-    if not formulation.is_built_in or "fixed_price" in items.limits:
+    if not formulation.price_covers_cost or "fixed_price" in items.limits:
         m.price.setlb(0)
-    if not (
-        formulation.curve.concave
-        and formulation.is_built_in
-        and items.b[0] > 0
-        and price_range(items).sells[0]
-    ):
+    # A user's demand may end elsewhere than its curve does.
+    has_choke_price = formulation.curve.concave and formulation.is_built_in and items.b[0] > 0
+    if not (has_choke_price and price_range(items).sells[0]):
         return [m.demand_rate >= 0]
     # Pyomo takes no conditional as a bound.
     recording = record([formulation.curve.choke_price(m.demand_scale, m.price_sensitivity, m.noise_mean)])

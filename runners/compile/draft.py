@@ -5,13 +5,14 @@ from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from pyomo.core import Constraint, Expression, Param
+from pyomo.core import Constraint, Expression
 from pyomo.core.expr import InequalityExpression, RangedExpression
 
 from formulations.cycle import Unknown
 from formulations.decisions import level
 from formulations.errors import InputError
 from formulations.formulation import Formulation, Regime
+from formulations.integrals.symbols import free_parameter
 from formulations.model import MONEY, Assembled
 from formulations.sharing import RESOURCES, multiplier_name, taken
 from formulations.units import PRICE
@@ -76,18 +77,15 @@ def _outputs(assembled: Assembled, formulation: Formulation, hidden: Container[s
             raise InputError(f"a variation lists {name} as a result, which the model does not have")
         outputs[name] = m.component(name)
     outputs |= taken(m)
-    charged = sum(_loose(multiplier_name(resource)) * outputs[name] for resource, name in RESOURCES.items())
+    charged = sum(
+        free_parameter(multiplier_name(resource)) * outputs[name] for resource, name in RESOURCES.items()
+    )
     outputs["lagrangian"] = m.profit.expr - charged
     if formulation.variations:
-        outputs |= {TRACED + name: term for name, term in assembled.cycle.traced(_loose(CLOCK)).items()}
+        outputs |= {
+            TRACED + name: term for name, term in assembled.cycle.traced(free_parameter(CLOCK)).items()
+        }
     return outputs
-
-
-def _loose(name: str) -> Any:
-    """A parameter that belongs to no model."""
-    parameter = Param(name=name, mutable=True, initialize=0.0)
-    parameter.construct()
-    return parameter
 
 
 def _unknowns(assembled: Assembled) -> list[Unknown]:

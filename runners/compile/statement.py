@@ -1,5 +1,6 @@
 """What the engine sees of a regime: its unknowns, its conditions, and a tape of all that the model names."""
 
+import gc
 import math
 from collections.abc import Container, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -81,7 +82,14 @@ def statements_of(formulation: Formulation) -> tuple[Statement, ...]:
 
 @per_formulation
 def _stated(formulation: Formulation) -> tuple[Statement, ...]:
-    return tuple(each for regime in formulation.regimes for each in _statements_in(formulation, regime))
+    # Building makes many objects and frees few, so collecting garbage meanwhile would take a third of the time.
+    collects = gc.isenabled()
+    gc.disable()
+    try:
+        return tuple(each for regime in formulation.regimes for each in _statements_in(formulation, regime))
+    finally:
+        if collects:
+            gc.enable()
 
 
 def _statements_in(formulation: Formulation, regime: Regime) -> tuple[Statement, ...]:

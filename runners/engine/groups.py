@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from formulations import InputError
-from formulations.columns import Items, implied
+from formulations.columns import Items, implied, in_parts
 from formulations.formulation import by_formulation
 from formulations.limits import LIMITS
 from formulations.schema import Schema
@@ -18,7 +18,6 @@ from runners.engine.answers import Answers
 from runners.engine.exactness import NODE_FACTORS, inexact
 from runners.engine.offering import offers_of
 from runners.engine.search.rounds import STARTS
-from runners.nlp.block import in_parts
 from runners.nlp.functions import COMPILING
 from runners.options import Options
 

@@ -72,10 +72,8 @@ def instance_of(items: Items, regime: int, also: tuple[str, ...] = ()) -> Instan
     cost = np.fmax(given.pop("unit_cost_paid"), 0)
 
     lower, upper, empty, bounds = bounds_of(items, regime)
-    # A user's model may earn from other things than the price, which then need not cover the unit cost.
-    if (items.formulation.is_built_in or COVERS_COST in items.values) and not moves(
-        statement, "unit_cost_paid"
-    ):
+    covers_cost = items.formulation.price_covers_cost or COVERS_COST in items.values
+    if covers_cost and not moves(statement, "unit_cost_paid"):
         lower[0] = np.where(np.isnan(items.limit("fixed_price")), np.maximum(lower[0], cost), lower[0])
     start = np.zeros((count, size))
     for name, level in given.items():

@@ -59,7 +59,7 @@ def _without_profit(items: Items, solver: Solver | None, least_loss: bool) -> An
     """For items whose limits can be met, but only at a loss. A price below the unit cost then does not count."""
     offers, items = offers_of(items.formulation), items.replace(**{COVERS_COST: np.ones(len(items))})
     answers = Answers.like(items)
-    if not items.formulation.is_built_in:
+    if not items.formulation.price_covers_cost:
         answers = offers.starts([items], least_loss=False)[0].verdicts
     # A loss has a least value only if something keeps the shop from simply ceasing to trade.
     forced = np.isfinite(items.bounds("price")[1]) | np.isfinite(items.bounds("cycle_length")[1])

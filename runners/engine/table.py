@@ -44,11 +44,9 @@ def tabulate(items: Items, answers: Answers, shadows: Columns, *, check: bool) -
 def details(items: Items, answers: Answers) -> Columns:
     """What a `Result` has beyond the columns of a table: the money, and the best policy in each scenario."""
     names = tuple(dict.fromkeys(name for statement in statements(items) for name in statement.money))
-    money = evaluate(items, answers.regime, answers.point.T, (*names, "profit"))
-    profit = money.pop("profit")
-    money = {
-        name: np.where(answers.regime > 0, np.nan_to_num(amount), np.nan) for name, amount in money.items()
-    }
+    *amounts, profit = evaluate(items, answers.regime, answers.point.T, (*names, "profit")).values()
+    # A cost that only another regime has is 0 in this one.
+    money = dict(zip(names, np.where(np.isnan(amounts) & (answers.regime > 0), 0.0, amounts), strict=True))
     if items.formulation.edited:
         # Whatever else the function did to the objective counts as extra cost, so that the amounts add up.
         rest = 2 * money["revenue"] - sum(money.values()) - profit

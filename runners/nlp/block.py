@@ -8,11 +8,6 @@ import numpy as np
 from runners.nlp.program import Program
 
 
-def in_parts(rows: np.ndarray, most: int) -> list[np.ndarray]:
-    """As few parts of about one size as keep each within `most`; none if there are no rows."""
-    return np.array_split(rows, -(-rows.size // most)) if rows.size else []
-
-
 @dataclass(frozen=True)
 class Block:
     """Minimise weight·objective, once for each column of the arrays. All numbers are in the user's units."""

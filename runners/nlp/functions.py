@@ -34,13 +34,11 @@ class VectorFunction:
 
     def __call__(self, *groups: np.ndarray | Sequence[np.ndarray]) -> np.ndarray:
         """One row per output. Each group holds inputs: the rows of an array, or a list of arrays."""
-        shapes = {
-            shape
-            for group in groups
-            for shape in (
-                [group.shape[1:]] if isinstance(group, np.ndarray) else (row.shape for row in group)
+        shapes = set()
+        for group in groups:
+            shapes.update(
+                [group.shape[1:]] if isinstance(group, np.ndarray) else [row.shape for row in group]
             )
-        }
         shape = shapes.pop() if len(shapes) == 1 else np.broadcast_shapes(*shapes)
         size = math.prod(shape)
         result = np.empty((self._output_count, *shape))

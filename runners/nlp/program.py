@@ -1,7 +1,7 @@
 """A tape compiled to values and exact sparse derivatives."""
 
 from functools import cached_property, lru_cache, partial, reduce
-from typing import Any
+from typing import Any, NamedTuple
 
 import casadi
 import numpy as np
@@ -32,6 +32,14 @@ _ON_SYMBOLS |= {
 }
 
 
+class Derivatives(NamedTuple):
+    """A function whose last outputs are the entries of a sparse matrix, and where those stand in it."""
+
+    function: VectorFunction
+    rows: np.ndarray
+    columns: np.ndarray
+
+
 class Program:
     """Functions of (variables, parameters). As a problem, output 0 is the objective and the rest constraints."""
 
@@ -52,8 +60,8 @@ class Program:
             )
 
     @cached_property
-    def first_order(self) -> tuple[VectorFunction, np.ndarray, np.ndarray]:
-        """(variables, parameters) → the outputs, then the Jacobian's entries; and their rows and columns."""
+    def first_order(self) -> Derivatives:
+        """(variables, parameters) → the outputs, then the Jacobian's entries."""
         with COMPILING:
             # The objective apart: its dense row would force one derivative sweep per constraint.
             parts = (self.outputs[0], self.outputs[1:, 0])
@@ -61,20 +69,17 @@ class Program:
                 casadi.vertcat(*(casadi.jacobian(f, self.variables) for f in parts))
             )
             inputs = casadi.vertcat(self.variables, self.parameters)
-            return VectorFunction(inputs, casadi.vertcat(self.outputs, entries)), rows, columns
+            return Derivatives(VectorFunction(inputs, casadi.vertcat(self.outputs, entries)), rows, columns)
 
     @cached_property
-    def second_order(self) -> tuple[VectorFunction, np.ndarray, np.ndarray]:
-        """(variables, parameters, weights) → the lower triangle of the weighted outputs' Hessian; likewise."""
+    def second_order(self) -> Derivatives:
+        """(variables, parameters, weights) → the lower triangle of the weighted outputs' Hessian."""
         with COMPILING:
             weights = casadi.SX.sym("w", len(self.tape.outputs))
             hessian, _ = casadi.hessian(casadi.dot(weights, self.outputs), self.variables)
             entries, rows, columns = _entries(casadi.tril(hessian))
-            return (
-                VectorFunction(casadi.vertcat(self.variables, self.parameters, weights), entries),
-                rows,
-                columns,
-            )
+            inputs = casadi.vertcat(self.variables, self.parameters, weights)
+            return Derivatives(VectorFunction(inputs, entries), rows, columns)
 
 
 @lru_cache(maxsize=256)

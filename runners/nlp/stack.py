@@ -107,7 +107,7 @@ class Stack:
             return
         values, slopes = [], []
         for block, point in zip(self.blocks, self._unscaled(x), strict=True):
-            result = block.program.first_order[0](point, block.parameters)
+            result = block.program.first_order.function(point, block.parameters)
             values.append(result[: len(block.weights)])
             slopes.append(result[len(block.weights) :])
         self._sums = np.bincount(self._output_rows, _flat(values) * self._output_weights)
@@ -138,7 +138,7 @@ class Stack:
     def hessian(self, x: np.ndarray, multipliers: np.ndarray, objective_factor: float) -> np.ndarray:
         factors = np.concatenate([[objective_factor], multipliers, [0.0]])
         parts = (
-            block.program.second_order[0](point, block.parameters, factors[rows] * block.weights)
+            block.program.second_order.function(point, block.parameters, factors[rows] * block.weights)
             for block, point, rows in zip(self.blocks, self._unscaled(x), self._rows, strict=True)
         )
         return _flat(parts) * self._second_factors

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from runners.nlp.block import Block, in_parts
+from formulations.columns import in_parts
+from runners.nlp.block import Block
 from runners.nlp.ipopt import SOLVED, binding, run_ipopt, typed_options
 from runners.nlp.newton import newton_step
 from runners.nlp.stack import Stack

@@ -9,10 +9,9 @@ import numpy as np
 
 from formulations.closed_forms.guess import Point
 from formulations.closed_forms.region import Region
-from formulations.columns import Rows
+from formulations.columns import Rows, in_parts
 from runners.checks.bound import pays
 from runners.engine.paper.by_cycle import cycle_terms
-from runners.nlp.block import in_parts
 
 #: The centre comes first, so that it wins ties.
 _WIDE = np.array([0, -1, 1, -2, 2, -3, 3]) / 3
