@@ -88,10 +88,10 @@ def forecast(path: Path, renames: list[str], cuts: int) -> None:
         ("all items sold lately", table),
         ("items on sale throughout", table[table.is_regular]),
     ):
-        misses = rows[["fit", "four weeks"]].sub(rows.sold, axis=0).abs()
-        by_cut = misses.groupby(level=0).sum().div(rows.sold.groupby(level=0).sum(), axis=0)
+        error_covariance = rows[["fit", "four weeks"]].sub(rows.sold, axis=0).abs()
+        by_cut = error_covariance.groupby(level=0).sum().div(rows.sold.groupby(level=0).sum(), axis=0)
         print(f"\n{name}: absolute error as a share of the units sold\n{by_cut.round(3).to_string()}")
-        whole = misses.sum() / rows.sold.sum()
+        whole = error_covariance.sum() / rows.sold.sum()
         print(
             f"{len(rows):,} forecasts: fit {whole['fit']:.3f}, four weeks {whole['four weeks']:.3f}; "
             f"fit is better at {(by_cut.fit < by_cut['four weeks']).sum()} of {len(by_cut)} cuts"

@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from formulations import InputError
+from runners.fitting.hours import ran_out
 from runners.fitting.labels import label_key
 from runners.fitting.lines import Lines
-from runners.fitting.series import erase_slips, stores_of
+from runners.fitting.series import erase_typos, stores_of
 from runners.fitting.totals import Clock, sum_lines
 from runners.tables.cells import Warn
 
@@ -43,21 +44,18 @@ def daily_sales(lines: Lines, since: int, name: str, warn: Warn) -> tuple[Clock,
     totals = sum_lines(Lines(dict(lines.values), lines.labels), Counter(), warn)
     if not totals.clock.is_daily:
         raise InputError(f"{name} has totals by the {totals.clock.noun}, and a back-test replays days")
-    is_slip = ~np.isnan(totals.units)
-    erase_slips(totals)
-    is_slip &= np.isnan(totals.units)
+    is_typo = ~np.isnan(totals.units)
+    erase_typos(totals)
+    is_typo &= np.isnan(totals.units)
     stores, days = stores_of(totals, Counter()), int(totals.period.max()) + 1
-    bounds = np.searchsorted(totals.series, np.arange(len(totals.items) + 1))
 
     def by_day(values: np.ndarray, entries: slice, absent: float) -> np.ndarray:
         spread = np.full(days, absent, values.dtype)
         spread[totals.period[entries]] = values[entries]
         return spread
 
-    found, ran_out = {}, totals.censored | (totals.stocked < 0.9)
-    for item, store, entries in zip(
-        totals.items, totals.stores, map(slice, bounds[:-1], bounds[1:]), strict=True
-    ):
+    found, stockouts = {}, ran_out(totals.stocked, totals.censored)
+    for item, store, entries in zip(totals.items, totals.stores, totals.entries, strict=True):
         units = np.nan_to_num(by_day(totals.units, entries, 0))
         if units[-since:].any():
             codes = {"item": item, "store": store}
@@ -66,8 +64,8 @@ def daily_sales(lines: Lines, since: int, name: str, warn: Warn) -> tuple[Clock,
                 pd.Series(by_day(values, entries, np.nan)).ffill().to_numpy()
                 for values in (totals.price, totals.cost)
             )
-            is_open = np.isin(np.arange(days), stores[store].periods) & ~by_day(is_slip, entries, False)
+            is_open = np.isin(np.arange(days), stores[store].periods) & ~by_day(is_typo, entries, False)
             found[key_of(labels)] = DailySales(
-                labels, units, price, cost, is_open, by_day(ran_out, entries, False)
+                labels, units, price, cost, is_open, by_day(stockouts, entries, False)
             )
     return totals.clock, found

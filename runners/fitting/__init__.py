@@ -1,1 +1,1 @@
-"""From a sales history to a shop's items: lines, totals, series, regression, borrowing, items."""
+"""From a sales history to a shop's items: lines, totals, series, regression, shrinkage, level, items."""

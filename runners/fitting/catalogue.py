@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from formulations import InputError
-from runners.fitting.columns import LABELS, column_named, other_column
+from runners.fitting.columns import LABELS, column_named, other_column, unconverted_unit
 from runners.fitting.labels import label_key, listed, loose_key
 from runners.tables.cells import ReadOptions, Table, Warn, as_list, is_blank, quoted
 from runners.tables.headers import (
@@ -22,10 +22,10 @@ from runners.tables.non_data_rows import data_rows_only
 from runners.tables.number_text import Numbers, parse_numbers
 from runners.tables.sources import no_rows_error
 from runners.tables.survey import survey
-from runners.tables.unit_text import bare_spelling, read_unit, unit_text
+from runners.tables.unit_text import bare_spelling, read_unit
 
 #: `batch` would prefer these to the fitted demand.
-_RIVALS = ("demand_scale", "price_sensitivity", "noise_mean")
+_DEMAND_INPUTS = ("demand_scale", "price_sensitivity", "noise_mean")
 
 
 @dataclass(frozen=True)
@@ -95,9 +95,9 @@ def _locate_labels(table: Table, history: dict[str, str]) -> dict[str, int]:
         if name in history and named:
             keys[name] = min(named, key=lambda at: at not in table.typed)
     if "item" not in keys:
-        offer = other_column(table, "item", {}) or '--rename "THEIRS=item"'
+        suggestion = other_column(table, "item", {}) or '--rename "THEIRS=item"'
         raise InputError(
-            f"{table.name} has no column item, to match the history's {history['item']}; try {offer}"
+            f"{table.name} has no column item, to match the history's {history['item']}; try {suggestion}"
         )
     return keys
 
@@ -123,7 +123,7 @@ def join(
             continue
         if name == "unit_cost" and name in fitted:
             joined[name] = np.where(np.isnan(fitted[name]), theirs.values, fitted[name])
-        if name in fitted or name in _RIVALS or heading in joined:
+        if name in fitted or name in _DEMAND_INPUTS or heading in joined:
             displaced.append(column.heading)
             heading = prefixed(heading, {*joined, *headings.values()})
         joined[heading] = theirs
@@ -146,8 +146,7 @@ def _require_days(column: _Column, table_name: str) -> None:
 
 def _require_comparable(column: _Column, table_name: str) -> None:
     assert column.numbers
-    unit = read_unit(unit_text(column.heading))
-    if stated := unit.scale or (unit.goods if unit.goods not in ("unit", "kg", "lb") else None):
+    if stated := unconverted_unit(column.heading):
         raise InputError(
             f"{table_name}: {quoted(column.heading)} counts {stated}; give it as the history does"
         )

@@ -1,15 +1,15 @@
-"""What demand was, where the shelf ran empty. Leaving such periods out would drop the best ones."""
+"""Censored demand, where the shelf ran empty. Leaving such periods out would drop the best ones."""
 
 import numpy as np
 from scipy.special import gammaincc
 
-#: Variance grows as the mean to this power: between goods bought one at a time (1) and pure swings (2).
-POWER = 1.5
+#: Variance grows as the mean to this power: between Poisson counts (1) and a constant coefficient of variation (2).
+VARIANCE_POWER = 1.5
 
 
-def beyond(sold: np.ndarray, mean: np.ndarray, dispersion: float) -> tuple[np.ndarray, np.ndarray]:
+def censored_moments(sold: np.ndarray, mean: np.ndarray, dispersion: float) -> tuple[np.ndarray, np.ndarray]:
     """The mean of a gamma demand that was `sold` or more, and its mean squared distance from `mean`."""
-    scale = max(dispersion, 1e-12) * mean ** (POWER - 1)
+    scale = max(dispersion, 1e-12) * mean ** (VARIANCE_POWER - 1)
     shape = mean / scale
     chance, first, second = (gammaincc(shape + more, sold / scale) for more in range(3))
     is_far = chance < 1e-9

@@ -6,16 +6,18 @@ from formulations import InputError
 from formulations.inputs import plain_spelling
 from runners.fitting.banners import with_banner_dates
 from runners.fitting.first_rows import FirstRows
-from runners.fitting.offers import EVERYDAY, candidates, flag, offered_columns, variant_offer
+from runners.fitting.suggestions import SYNONYMS, candidates, flag, suggested_columns, variant_suggestion
 from runners.tables.cells import Table, Warn, is_blank, quoted
 from runners.tables.unit_text import bare_spelling, read_unit, unit_text, without_unit
 
 LABELS = ("item", "store")
 NUMBER_COLUMNS = ("units", "price", "revenue", "unit_cost")
 #: What tells a history's header from a title above it.
-HEADINGS = (*EVERYDAY, *" ".join(EVERYDAY.values()).split())
-_NAMES = {plain_spelling(name): name for name in EVERYDAY} | {"time": "hour"}
+HEADINGS = (*SYNONYMS, *" ".join(SYNONYMS.values()).split())
+_NAMES = {plain_spelling(name): name for name in SYNONYMS} | {"time": "hour"}
 _NAMES |= dict.fromkeys(("void?", "voided", "voided?", "isvoid"), "void")
+#: One of each.
+_REQUIRED = (("units",), ("price", "revenue"))
 _WITHOUT = {
     "item": "all rows count as one item",
     "store": "all rows count as one store",
@@ -45,14 +47,14 @@ def locate_columns(table: Table, warn: Warn) -> tuple[Table, dict[str, int]]:
         and not sample.can_hold("void", found["void"], {})
     ):
         del found["void"]
-    offered = offered_columns(sample, found)
-    offers = {name: flag(sample, at, name) for name, at in offered.items()}
-    _require(table, found, offers)
+    positions = suggested_columns(sample, found)
+    flags = {name: flag(sample, at, name) for name, at in positions.items()}
+    _require(table, found, flags)
     for name, consequence in _WITHOUT.items():
-        if name in offers:
-            warn(f"{table.name} has no column {name}, so {consequence}; did you mean {offers[name]}?")
-    if offer := variant_offer(sample, found):
-        warn(f"{table.name}: {offer}")
+        if name in flags:
+            warn(f"{table.name} has no column {name}, so {consequence}; did you mean {flags[name]}?")
+    if suggestion := variant_suggestion(sample, found):
+        warn(f"{table.name}: {suggestion}")
     _warn_of_units(table, found, warn)
     return table, found
 
@@ -87,25 +89,27 @@ def unused_headings(table: Table, used: Collection[int]) -> list[str]:
     ]
 
 
-def _require(table: Table, found: dict[str, int], offers: dict[str, str]) -> None:
-    missing = ["units"] * ("units" not in found) + ["price or revenue"] * found.keys().isdisjoint(
-        ("price", "revenue")
-    )
+def _require(table: Table, found: dict[str, int], flags: dict[str, str]) -> None:
+    missing = [" or ".join(names) for names in _REQUIRED if found.keys().isdisjoint(names)]
     if not missing:
         return
-    wanted = [name for name in offers if name != "revenue" or not {"price"} & {*found, *offers}]
-    hint = f"try {' '.join(offers[name] for name in wanted)}" if wanted else 'give --rename "THEIRS=OURS"'
+    wanted = [name for name in flags if name != "revenue" or not {"price"} & {*found, *flags}]
+    hint = f"try {' '.join(flags[name] for name in wanted)}" if wanted else 'give --rename "THEIRS=OURS"'
     headings = ", ".join(map(quoted, unused_headings(table, found.values())[:30])) or "none"
     raise InputError(
         f"{table.name} has no column for {', nor for '.join(missing)}; {hint} (its other columns: {headings})"
     )
 
 
+def unconverted_unit(heading: str) -> str | None:
+    """A scale or a bulk unit in the heading, such as thousands or cases."""
+    unit = read_unit(unit_text(heading))
+    return unit.scale or (unit.goods if unit.goods not in ("unit", "kg", "lb") else None)
+
+
 def _warn_of_units(table: Table, found: dict[str, int], warn: Warn) -> None:
     for name in sorted(found.keys() & NUMBER_COLUMNS):
-        unit = read_unit(unit_text(table.header[found[name]]))
-        stated = unit.scale or (unit.goods if unit.goods not in ("unit", "kg", "lb") else None)
-        if stated:
+        if stated := unconverted_unit(table.header[found[name]]):
             warn(
                 f"column {quoted(table.heading(found[name]))} is not converted ({stated}); "
                 "units, prices and costs must count the same goods in the same money"

@@ -14,7 +14,7 @@ from runners.tables.cells import as_text, quoted
 
 ORDERS = ("dmy", "mdy", "ymd")
 NO_HOUR = -1
-#: More lines than this are no slip of the finger.
+#: At most so many lines are taken for mistyped dates.
 _MOST_STRAYS = 5
 
 # How the months begin in English, German, French, Spanish, Italian, Portuguese and Dutch, without accents.

@@ -9,12 +9,12 @@ import pandas as pd
 
 from runners.fitting.dates import NO_HOUR, hour_of, is_date, is_spelled_date, split_time
 from runners.fitting.labels import is_rounded, label_key
-from runners.fitting.marks import is_void_word, yes_or_no
+from runners.fitting.yes_no import is_void_word, yes_or_no
 from runners.tables.cells import Table, as_list
 from runners.tables.number_text import MARKS, means_empty, parse_numbers
 
 _ROWS = 5_000
-#: Totals, notes and slips may make up the rest.
+#: Totals, notes and typing errors may make up the rest.
 _MOST = 0.9
 
 

@@ -5,26 +5,28 @@ import numpy as np
 #: Zeros that chance explains less often than this are not demand.
 _UNLIKELY = 1e-4
 _NEIGHBOURS = 15
+#: So many days without a sale are never chance.
+LONG_GAP_DAYS = 56
 
 
-def open_periods(takings: np.ndarray, weekdays: np.ndarray | None) -> np.ndarray:
+def open_periods(store_units: np.ndarray, weekdays: np.ndarray | None) -> np.ndarray:
     """Whether a store was open in each period, from the units that it sold of all items."""
-    has_sale = takings > 0
+    has_sale = store_units > 0
     if not has_sale.any():
         return ~has_sale
-    if _never_near_zero(takings[has_sale][None], _is_whole(takings))[0]:
+    if _never_near_zero(store_units[has_sale][None], _is_whole(store_units))[0]:
         return has_sale
     # So little sells that a day without a sale is ordinary, unless it is always the same weekday.
-    is_open = np.ones(len(takings), bool)
+    is_open = np.ones(len(store_units), bool)
     for days in np.arange(7)[:, None] == weekdays if weekdays is not None else ():
         if not has_sale[days].any() and (1 - has_sale[~days].mean()) ** days.sum() < _UNLIKELY:
             is_open[days] = False
     return is_open
 
 
-def off_sale(units: np.ndarray, longest: float) -> np.ndarray:
-    """The runs of zeros that reach `longest`, or are too long beside the sales around them to be chance."""
-    sales = np.flatnonzero(units > 0)
+def off_sale(units: np.ndarray, period_days: float) -> np.ndarray:
+    """The runs of zeros that last for weeks, or are too long beside the sales around them to be chance."""
+    sales, longest = np.flatnonzero(units > 0), max(LONG_GAP_DAYS / period_days, 8)
     if len(sales) in (0, len(units)):
         return np.zeros(len(units), bool)
     # Run i ends before sale i. The first and the last may have been cut short, so they tell nothing of others.

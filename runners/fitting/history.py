@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from runners.fitting.borrowing import borrow
 from runners.fitting.caveats import PRICED
 from runners.fitting.level import Level, forecast_weights, level_of
 from runners.fitting.prices import Prices, prices_of
 from runners.fitting.regression import Z, regress
 from runners.fitting.series import Series, split_series
+from runners.fitting.shrinkage import shrink
 from runners.fitting.totals import SalesTotals
-from runners.fitting.verdicts import Evidence, judge, reading_remarks
+from runners.fitting.verdicts import Estimate, Evidence, judge, reading_remarks
 from runners.tables.progress import progress_bar
 
 #: Redrawing the bar for each series would add a third to the time.
@@ -63,7 +63,8 @@ class Fitted:
         week = self.level.week * self.series.opening if self.level else np.full(7, np.nan)
         return np.asarray(week / week.mean())
 
-    def forecast(self, level: Level, weights: np.ndarray) -> None:
+    def set_forecast(self, level: Level, weights: np.ndarray) -> None:
+        """Set `demand` and `dispersion` from these weights on the level's candidate forecasts."""
         self.demand = float(weights @ level.forecasts)
         means, opening = self.demand * level.week, self.series.opening
         self.dispersion = float(
@@ -98,7 +99,7 @@ def fit_history(
                 advance(_SERIES_A_STEP)
         elasticity, error = np.array([(each.elasticity, each.error) for each in effects]).T
         of_item, of_all = (
-            zip(found.mean, found.error, strict=True) for found in borrow(elasticity, error, totals.items)
+            map(Estimate, found.mean, found.error) for found in shrink(elasticity, error, totals.items)
         )
         codes = {"item": totals.items, "store": totals.stores}
         for at, evidence in enumerate(map(Evidence, effects, of_item, of_all)):
@@ -115,5 +116,5 @@ def fit_history(
         for (fitted, level), weights in zip(
             current, forecast_weights([level for _, level in current]), strict=True
         ):
-            fitted.forecast(level, weights)
+            fitted.set_forecast(level, weights)
     return fits

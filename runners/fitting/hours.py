@@ -1,8 +1,13 @@
-"""How much of a period's custom found the shelf stocked. An empty hour costs what that hour usually sells."""
+"""The share of a period's demand that found the shelf stocked, by what each empty hour usually sells."""
 
 import numpy as np
 
 _DAY = 24
+
+
+def ran_out(stocked: np.ndarray, censored: np.ndarray) -> np.ndarray:
+    """The periods that are reported as stock-outs."""
+    return censored | (stocked < 0.9)
 
 
 def stocked_shares(

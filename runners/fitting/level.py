@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from scipy.signal import lfilter
 
-from runners.fitting.censoring import POWER, beyond
+from runners.fitting.censoring import VARIANCE_POWER, censored_moments
 from runners.fitting.series import Series
 from runners.fitting.week import HALF_LIFE, weekday_factors
 
-#: In days. Each but the last gives two forecasts: the level, and the level with its lag made up.
+#: In days. Each but the last gives two forecasts: the level, and the level corrected for its lag.
 _HALF_LIVES = (3.5, 7, 14, 28, 56, 112)
 _HORIZON = 14
 #: The other series' record counts as much as this many horizons of a series' own.
@@ -23,32 +23,32 @@ _LEAST_PERIODS = 6
 
 @dataclass(frozen=True)
 class Level:
-    #: Rival figures for a period's demand now, at the regular price, without promotion.
+    #: Candidate forecasts of a period's demand now, at the regular price, without promotion.
     forecasts: np.ndarray
     #: The error that each made in the past, relative to their mean, and over how many horizons.
     errors: np.ndarray
     horizons: float
-    #: A period's variance is `noise * mean**POWER`, and at least `least_dispersion * mean`.
+    #: A period's variance is `noise * mean**VARIANCE_POWER`, and at least `least_dispersion * mean`.
     noise: float
     least_dispersion: float
-    #: With the weights `w` on the forecasts, their error adds `w @ misses @ w` to `noise`.
-    misses: np.ndarray
+    #: With the weights `w` on the forecasts, their error adds `w @ error_covariance @ w` to `noise`.
+    error_covariance: np.ndarray
     #: Each weekday's factor. Their mean over the days on sale is 1.
     week: np.ndarray
     #: For each of the series' periods: the level around it, and the factor of its weekday.
     around: np.ndarray
     weekday: np.ndarray
-    #: A period that sold out of all proportion, and what it counts as.
-    freak: tuple[int, float] | None
+    #: The position of an outlying period, and the units that it counts as.
+    outlier: tuple[int, float] | None
 
     def variance(self, mean: Any) -> Any:
-        return np.maximum(self.noise * mean**POWER, self.least_dispersion * mean)
+        return np.maximum(self.noise * mean**VARIANCE_POWER, self.least_dispersion * mean)
 
     def forecast_variance(self, mean: Any, weights: np.ndarray) -> Any:
         """Around a forecast made in the week before, which is at least as unsure as a mean of all periods."""
         variance = self.variance(mean)
         return variance + np.maximum(
-            weights @ self.misses @ weights * mean**POWER, variance / len(self.around)
+            weights @ self.error_covariance @ weights * mean**VARIANCE_POWER, variance / len(self.around)
         )
 
 
@@ -73,8 +73,8 @@ class _Smoother:
         grid = self.spread_out(units, factor)
         before, after = self.past(np.array([grid, grid[:, ::-1]]), max(10, 2 * self.days))
         sums = (before + after[:, ::-1] - 2 * grid)[:, self.at]
-        trace = 0.1 * factor.mean()
-        return np.asarray((np.maximum(sums[0], 0) + trace * units.sum() / factor.sum()) / (sums[1] + trace))
+        pseudo = 0.1 * factor.mean()
+        return np.asarray((np.maximum(sums[0], 0) + pseudo * units.sum() / factor.sum()) / (sums[1] + pseudo))
 
 
 def level_of(series: Series, factor: np.ndarray) -> Level:
@@ -84,8 +84,8 @@ def level_of(series: Series, factor: np.ndarray) -> Level:
     # Promotions differ so much among themselves that they would be most of the spread.
     is_regular = ~series.promotion | ((~series.promotion & ~censored).sum() < _LEAST_PERIODS)
     recency = is_regular * 0.5 ** ((series.period[-1] - series.period) * smoother.days / HALF_LIFE)
-    if freak := _freak(smoother, series, factor, is_regular):
-        units[freak[0]] = freak[1]
+    if outlier := _outlier(smoother, series, factor, is_regular):
+        units[outlier[0]] = outlier[1]
     week = _week(series, units, factor * smoother.around(units, factor), recency)
     weekday = week[series.clock.weekdays(series.period)]
     factor = factor * weekday
@@ -97,37 +97,46 @@ def level_of(series: Series, factor: np.ndarray) -> Level:
     mean = around * factor
     squares = (units - mean) ** 2
     counted = recency * is_seen
-    noise = counted @ squares / (counted @ mean**POWER)
+    noise = counted @ squares / (counted @ mean**VARIANCE_POWER)
     sold = units[censored]
     for _ in range(4 if can_restore else 0):
-        units[censored], squares[censored] = beyond(sold, mean[censored], noise)
-        noise = recency @ squares / (recency @ mean**POWER)
+        units[censored], squares[censored] = censored_moments(sold, mean[censored], noise)
+        noise = recency @ squares / (recency @ mean**VARIANCE_POWER)
         around = smoother.around(units * is_regular + 1e-9, factor * is_regular)
         mean = around * factor
         squares = (units - mean) ** 2
 
     # A promotion's lift is itself a guess, and so is what an empty shelf hid.
     trust = np.where(series.promotion, 0.5 * np.minimum(weekday / factor, 1), 1) * np.where(censored, 0.7, 1)
-    rivals, errors, horizons = _forecasts(smoother, units * trust, factor * trust, around)
-    # Goods bought one at a time vary by their mean. What is weighed has no such unit, but its least sale may do.
+    forecasts, errors, horizons = _forecasts(smoother, units * trust, factor * trust, around)
+    # A count's variance is at least its mean. For weighed goods with a short history, the least sale is the unit.
     least = float(
         series.is_whole or (series.size < _LEAST_PERIODS and min(series.units[series.units > 0].min(), 1))
     )
-    misses = _misses(smoother, rivals, units, factor, mean, recency)
+    error_covariance = _error_covariance(smoother, forecasts, units, factor, mean, recency)
     return Level(
-        rivals[:, -1].copy(), errors, horizons, float(noise), least, misses, week, around, weekday, freak
+        forecasts[:, -1].copy(),
+        errors,
+        horizons,
+        float(noise),
+        least,
+        error_covariance,
+        week,
+        around,
+        weekday,
+        outlier,
     )
 
 
-def _freak(
+def _outlier(
     smoother: _Smoother, series: Series, factor: np.ndarray, is_regular: np.ndarray
 ) -> tuple[int, float] | None:
-    """The one period that outsold the level twice as far as any other did, and what the next would have sold."""
+    """The period whose residual is over twice any other, and its units if capped at the next largest residual."""
     if is_regular.sum() < 14 or np.count_nonzero(series.units) < 10:
         return None
     factor = factor * series.store_week[series.clock.weekdays(series.period)]
     mean = factor * smoother.around(series.units, factor)
-    scale = np.sqrt(mean**POWER + series.is_whole)
+    scale = np.sqrt(mean**VARIANCE_POWER + series.is_whole)
     excess = is_regular * (series.units - mean) / scale
     second, first = np.argsort(excess)[-2:]
     # It lifts the level of its neighbours too, which the median withstands.
@@ -147,9 +156,9 @@ def _week(series: Series, units: np.ndarray, expected: np.ndarray, recency: np.n
     return np.asarray(week / np.average(week, weights=series.opening))
 
 
-def _misses(
+def _error_covariance(
     smoother: _Smoother,
-    rivals: np.ndarray,
+    forecasts: np.ndarray,
     units: np.ndarray,
     factor: np.ndarray,
     mean: np.ndarray,
@@ -161,9 +170,11 @@ def _misses(
     made = np.searchsorted(at, cut, "right") - 1
     weight = recency * (made >= week) * (at - at[made] <= 2 * week)
     if not weight.any():
-        return np.zeros((len(rivals), len(rivals)))
-    errors = rivals[:, made] * factor - units
-    return np.asarray(((errors * weight) @ errors.T - weight @ (mean - units) ** 2) / (weight @ mean**POWER))
+        return np.zeros((len(forecasts), len(forecasts)))
+    errors = forecasts[:, made] * factor - units
+    return np.asarray(
+        ((errors * weight) @ errors.T - weight @ (mean - units) ** 2) / (weight @ mean**VARIANCE_POWER)
+    )
 
 
 def _forecasts(
@@ -174,27 +185,27 @@ def _forecasts(
     levels = sums[:, 0] / sums[:, 1]
     # A level lags behind a trend by as much as the next slower one lags behind it.
     catching_up = np.clip((levels[:-1] + 1e-12) / (levels[1:] + 1e-12), 0.7, 1.4)
-    rivals = np.concatenate([levels, levels[:-1] * catching_up])
+    forecasts = np.concatenate([levels, levels[:-1] * catching_up])
 
     horizon = max(round(_HORIZON / smoother.days), 1)
     running = np.cumsum(grid, axis=1)
     sold, exposed = running[:, np.minimum(at + horizon, at[-1])] - running[:, at]
     is_scored = (at >= horizon) & (exposed > 0.3 * horizon * np.median(factor))
     scale = np.sqrt(around * exposed)[is_scored]
-    errors = np.abs(rivals[:, is_scored] * exposed[is_scored] - sold[is_scored]) @ (1 / scale)
+    errors = np.abs(forecasts[:, is_scored] * exposed[is_scored] - sold[is_scored]) @ (1 / scale)
     if not errors.sum() > 1e-9:
-        return rivals, np.ones(len(rivals)), 0.0
-    return rivals, errors / errors.mean(), float(is_scored.sum() / horizon)
+        return forecasts, np.ones(len(forecasts)), 0.0
+    return forecasts, errors / errors.mean(), float(is_scored.sum() / horizon)
 
 
 def forecast_weights(levels: list[Level]) -> np.ndarray:
     """How each series blends its forecasts: by their record on it and on all series."""
     errors = np.array([each.errors for each in levels])
     horizons = np.array([[each.horizons] for each in levels])
-    # Without any record, a level of two weeks is the best guess.
+    # Without any record, a half-life of two weeks is preferred.
     half_lives = np.array([*_HALF_LIVES, *(half_life / 3 for half_life in _HALF_LIVES[:-1])])
-    habit = 1 + 0.05 * np.log2(half_lives / 14) ** 2 + 0.1 * (np.arange(len(half_lives)) >= len(_HALF_LIVES))
-    shared = ((horizons * errors).sum(axis=0) + 3 * habit / habit.mean()) / (horizons.sum() + 3)
+    prior = 1 + 0.05 * np.log2(half_lives / 14) ** 2 + 0.1 * (np.arange(len(half_lives)) >= len(_HALF_LIVES))
+    shared = ((horizons * errors).sum(axis=0) + 3 * prior / prior.mean()) / (horizons.sum() + 3)
     record = horizons * errors + _BORROWED_HORIZONS * shared
     weights = np.exp(-_SHARPNESS * (record / record.min(axis=1, keepdims=True) - 1))
     return np.asarray(weights / weights.sum(axis=1, keepdims=True))

@@ -13,15 +13,15 @@ from formulations import InputError
 from runners.fitting.columns import LABELS, NUMBER_COLUMNS, other_column
 from runners.fitting.dates import NO_HOUR, are_stray, hour_of, read_dates, split_time
 from runners.fitting.labels import is_rounded, label_doubts, label_key, listed
-from runners.fitting.marks import is_out_word, is_void_word, yes_or_no
-from runners.fitting.roles import settle_roles
+from runners.fitting.money_columns import reinterpret_money
+from runners.fitting.yes_no import is_out_word, is_void_word, yes_or_no
 from runners.tables.cells import Cells, Column, ReadOptions, Table, Warn, as_list, as_text, quoted
 from runners.tables.number_text import parse_numbers
 from runners.tables.progress import progress_bar
 from runners.tables.sources import no_rows_error
 from runners.tables.survey import survey
 
-#: A larger share of unreadable lines is a wrong column or format, and no slip of the finger.
+#: A larger share of unreadable lines means a wrong column or format, not typing errors.
 _MOST_SKIPPED = 0.02
 
 
@@ -74,6 +74,8 @@ class _Reader:
         self.promotion_names: set[str] = set()
         #: Why lines are skipped: the first of each kind.
         self.faults: list[str] = []
+        #: By line, once all are read.
+        self.skipped = self.is_banner = np.zeros(0, bool)
 
     def add(self, cells: Cells) -> None:
         faults = dict(cells.faults)
@@ -106,6 +108,17 @@ class _Reader:
             self.faults.append(f"{self.table.place} {cells.places[min(faults)]!r}: {faults[min(faults)]}")
         self.pieces["skipped"].append(np.isin(np.arange(cells.size), list(faults)))
         self.places.append(cells.places if isinstance(cells.places, range) else pd.Index(cells.places))
+
+    def skip(self, lines: np.ndarray, name: str, codes: np.ndarray, problem: str) -> None:
+        """Skip the `lines` of a mask for their cell in the column `name`, which fills the {} of the `problem`."""
+        lines = lines & ~self.is_banner & ~self.skipped
+        if lines.any():
+            first = int(lines.argmax())
+            fault = f"{self.name_line(first)}: {problem.format(quoted(self.codes[name].typed[codes[first]]))}"
+            if lines.mean() > _MOST_SKIPPED and (other := other_column(self.table, name, self.columns)):
+                fault += f"; try {other}"
+            self.faults.append(fault)
+        self.skipped[lines] = True
 
     def name_line(self, line: int) -> str:
         for places in self.places:
@@ -152,51 +165,48 @@ def read_lines(
     if not reader.places:
         raise no_rows_error(table.name)
     values = {name: np.concatenate(reader.pieces.pop(name)) for name in list(reader.pieces)}
-    skipped = values.pop("skipped")
-
-    is_non_data = _banners(values, reader, warn)
-
-    def skip(lines: np.ndarray, name: str, problem: str) -> None:
-        lines = lines & ~is_non_data & ~skipped
-        if lines.any():
-            first = int(lines.argmax())
-            typed = quoted(reader.codes[name].typed[values[name][first]])
-            fault = f"{reader.name_line(first)}: {problem.format(typed)}"
-            if lines.mean() > _MOST_SKIPPED and (other := other_column(table, name, columns)):
-                fault += f"; try {other}"
-            reader.faults.append(fault)
-        skipped[lines] = True
-
-    for name in filter(columns.__contains__, LABELS):
-        _refuse_rounded(name, reader)
-        for doubt in label_doubts(name, list(reader.codes[name].numbers)):
-            warn(f"{table.name}: {doubt}")
-        if len(reader.codes[name].numbers) > 1:
-            skip(values[name] == reader.codes[name].numbers.get("", -1), name, f"the {name} is empty")
+    reader.skipped, reader.is_banner = values.pop("skipped"), _banners(values, reader, warn)
+    _check_labels(values, reader, warn)
     if "date" in columns:
-        dates = read_dates(reader.codes["date"].typed, date_order, table.name)
-        days = np.array([day.toordinal() if day else 0 for day in dates], np.int32)[values["date"]]
-        is_undated = values["date"] == reader.codes["date"].numbers.get("", -1)
-        skip(is_undated, "date", "the date is empty, and every line needs its own")
-        skip(days == 0, "date", "{} is not a date with a day, a month and a year")
-        skip(are_stray(np.where(skipped | is_non_data, 0, days)), "date", "{} is far from the other dates")
-        hours = values.pop("date's hour")
-        values.update(
-            date=days, hour=np.where(values.get("hour", hours) == NO_HOUR, hours, values.get("hour", hours))
-        )
+        _convert_dates(values, reader, date_order)
+    skipped = reader.skipped
     _report_skipped(skipped, "; ".join(reader.faults), table, warn)
     if reader.promotion_names:
         warn(f"these count as promotions: {listed(sorted(reader.promotion_names))}")
     is_void = _voided(values.pop("void"), values["units"]) if "void" in values else np.zeros_like(skipped)
-    if (left_out := skipped | is_non_data | is_void).all():
+    if (left_out := skipped | reader.is_banner | is_void).all():
         raise InputError(f"{table.name} has no line with a sale: all are voided or have no figures")
     if left_out.any():
         values = {name: values.pop(name)[~left_out] for name in list(values)}
     labels = {name: reader.codes[name].typed for name in LABELS if name in columns}
     if "variant" in values:
         _name_variants(values, labels, reader.codes["variant"].typed)
-    settle_roles(values, {name: quoted(table.heading(at)) for name, at in columns.items()}, warn)
+    reinterpret_money(values, {name: quoted(table.heading(at)) for name, at in columns.items()}, warn)
     return Lines(values, labels, int(is_void.sum()))
+
+
+def _check_labels(values: dict[str, np.ndarray], reader: _Reader, warn: Warn) -> None:
+    for name in filter(reader.columns.__contains__, LABELS):
+        numbers, codes = reader.codes[name].numbers, values[name]
+        _refuse_rounded(name, reader)
+        for doubt in label_doubts(name, list(numbers)):
+            warn(f"{reader.table.name}: {doubt}")
+        if len(numbers) > 1:
+            reader.skip(codes == numbers.get("", -1), name, codes, f"the {name} is empty")
+
+
+def _convert_dates(values: dict[str, np.ndarray], reader: _Reader, date_order: str | None) -> None:
+    """Turn the codes of the dates into days. An hour in a column of its own goes before that of the date."""
+    codes, dates = values["date"], read_dates(reader.codes["date"].typed, date_order, reader.table.name)
+    days = np.array([day.toordinal() if day else 0 for day in dates], np.int32)[codes]
+    is_empty = codes == reader.codes["date"].numbers.get("", -1)
+    reader.skip(is_empty, "date", codes, "the date is empty, and every line needs its own")
+    reader.skip(days == 0, "date", codes, "{} is not a date with a day, a month and a year")
+    is_stray = are_stray(np.where(reader.skipped | reader.is_banner, 0, days))
+    reader.skip(is_stray, "date", codes, "{} is far from the other dates")
+    hours = values.pop("date's hour")
+    own = values.get("hour", hours)
+    values.update(date=days, hour=np.where(own == NO_HOUR, hours, own))
 
 
 def _banners(values: dict[str, np.ndarray], reader: _Reader, warn: Warn) -> np.ndarray:

@@ -5,14 +5,14 @@ from scipy.ndimage import grey_closing
 
 #: A price that moved by less than this share did not move.
 LEAST_MOVE = 0.01
-#: A sticker takes off a fifth or more, give or take the rounding of its price.
-STICKER = 0.81
-#: What a sticker is taken to leave of the price, where only a day's mean price is known.
+#: The most that a markdown leaves of the price: four fifths, give or take rounding.
+MARKDOWN = 0.81
+#: What a markdown is taken to leave of the price, where only a day's mean price is known.
 _HALF_PRICE = 0.5
 _LEAST_DAYS = 3
 
 
-def sort_prices(
+def find_clearance(
     price: np.ndarray, sold: np.ndarray, entry: np.ndarray, median: np.ndarray, series: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each day's shelf price, the lines of clearance, and the series that are several products under one name.
@@ -21,8 +21,8 @@ def sort_prices(
     """
     starts = np.flatnonzero(np.diff(entry, prepend=-1))
     price = np.where(sold > 0, price, np.nan)
-    is_split = np.fmin.reduceat(price, starts) < STICKER * np.fmax.reduceat(price, starts)
-    # On a bad day the stickers outnumber the rest, so the days around it have a say.
+    is_split = np.fmin.reduceat(price, starts) < MARKDOWN * np.fmax.reduceat(price, starts)
+    # On a bad day the marked-down units outnumber the rest, so the days around it count too.
     days = np.flatnonzero(is_split)
     first, last = np.searchsorted(series, series[days]), np.searchsorted(series, series[days], "right") - 1
     week = np.minimum(
@@ -32,10 +32,10 @@ def sort_prices(
     ceiling[days] = np.fmax(median[days], np.nanmedian(median[week], axis=1))
     below_ceiling = np.where(price <= (1 + LEAST_MOVE) * ceiling[entry], price, np.nan)
     shelf = np.where(is_split, np.fmax(median, np.fmax.reduceat(below_ceiling, starts)), median)
-    is_cheap = is_split[entry] & (price < STICKER * shelf[entry])
+    is_cheap = is_split[entry] & (price < MARKDOWN * shelf[entry])
 
-    # Nothing is stickered upwards, and no shop clears a third of all that it sells.
-    is_dear = np.logical_or.reduceat(STICKER * price > shelf[entry], starts)
+    # Nothing is marked up for clearance, and no shop clears a third of all that it sells.
+    is_dear = np.logical_or.reduceat(MARKDOWN * price > shelf[entry], starts)
     split, dear = (np.bincount(series, marks) for marks in (is_split, is_split & is_dear))
     cheap, units = (np.bincount(series[entry], each) for each in (sold * is_cheap, sold))
     is_mixed = (split >= np.maximum(_LEAST_DAYS, 0.1 * np.bincount(series))) & (
@@ -48,18 +48,20 @@ def sort_prices(
 
 
 def _are_blends(logs: np.ndarray, times: np.ndarray, held: float) -> bool:
-    """Whether dips are too varied to be prices on a ticket. Each was seen `times` in a month, the shelf's `held`."""
+    """Whether dips are too varied to be list prices. Each was seen `times` in a month, the shelf's `held`."""
     if len(logs) < _LEAST_DAYS:
         return False
     commonest = np.unique(logs.round(3), return_counts=True)[1].max()
     return bool(2 * commonest < len(logs) and np.median(times) <= min(2, held / 3))
 
 
-def unblend(price: np.ndarray, promotion: np.ndarray, has_stickers: bool) -> tuple[np.ndarray, np.ndarray]:
+def remove_clearance(
+    price: np.ndarray, promotion: np.ndarray, has_markdowns: bool
+) -> tuple[np.ndarray, np.ndarray]:
     """For one series' days: the shelf price, and the share of the units that sold at it.
 
-    A day's takings over its units dip below the shelf price when stock is cleared. Unlike a price on a ticket,
-    such a figure does not last and is seldom seen again. `has_stickers` says that other lines have shown some.
+    A day's revenue over its units dip below the shelf price when stock is cleared. Unlike a list price,
+    such a figure does not last and is seldom seen again. `has_markdowns` says that other lines have shown some.
     """
     shares = np.ones(len(price))
     days = np.flatnonzero((price > 0) & ~promotion)
@@ -68,7 +70,7 @@ def unblend(price: np.ndarray, promotion: np.ndarray, has_stickers: bool) -> tup
     logs = np.log(price[days])
     shelf = grey_closing(logs, 7, mode="mirror")
     is_dip = logs < shelf - LEAST_MOVE / 2
-    if is_dip.sum() < (1 if has_stickers else _LEAST_DAYS):
+    if is_dip.sum() < (1 if has_markdowns else _LEAST_DAYS):
         return price, shares
     near = np.lib.stride_tricks.sliding_window_view(np.pad(logs, 14, constant_values=np.inf), 29)
     is_same = np.abs(near - logs[:, None]) < LEAST_MOVE / 20
@@ -76,7 +78,7 @@ def unblend(price: np.ndarray, promotion: np.ndarray, has_stickers: bool) -> tup
     is_held = np.mean(times[~is_dip] > 1) > 0.75
     held = np.median(times[~is_dip])
     is_dip &= ~np.any([is_same[:, start : start + 3].all(axis=1) for start in (12, 13, 14)], axis=0)
-    if not (is_held and (has_stickers or _are_blends(logs[is_dip], times[is_dip], held))):
+    if not (is_held and (has_markdowns or _are_blends(logs[is_dip], times[is_dip], held))):
         return price, shares
     price, dips = price.copy(), days[is_dip]
     paid = np.exp(logs - shelf)[is_dip]

@@ -1,4 +1,4 @@
-"""What one series says of price: a quasi-Poisson regression, by statsmodels.
+"""One series' elasticity: a quasi-Poisson regression, by statsmodels.
 
     log E[units] = level(time) + weekday + lift * promotion - elasticity * log(price) + log(stocked)
 
@@ -14,7 +14,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from runners.extras import require
-from runners.fitting.censoring import POWER, beyond
+from runners.fitting.censoring import VARIANCE_POWER, censored_moments
 from runners.fitting.design import Regressors, centred_log, design_for
 from runners.fitting.series import Series
 
@@ -22,7 +22,8 @@ from runners.fitting.series import Series
 Z = 1.96
 #: Only the latest periods of a longer series are used, to bound the memory.
 LONGEST = 50_000
-_TRACE = 0.01
+#: This share of a first fit is added to the sales, to keep the level finite through a run of zeros.
+_PSEUDO_SALES = 0.01
 
 
 @dataclass(frozen=True)
@@ -68,27 +69,29 @@ def _effects(series: Series, design: Regressors, units: np.ndarray, log_units: n
     # Orthonormal columns keep Newton's method quick, however alike the level's terms are.
     basis, triangle = np.linalg.qr(columns[clean])
     inverse = np.linalg.inv(triangle)
-    turned = columns @ inverse
+    orthonormal = columns @ inverse
     found = basis.T @ log_units[clean]
-    rough = stocked * np.exp(turned @ found)
-    weight = rough ** (1 - POWER)
-    # A trace of the rough fit keeps the level finite through a run of zeros.
-    units = units + _TRACE * rough
-    found = _maximise(_poisson(turned[clean], units[clean], stocked[clean], weight[clean]), found)
-    mean = stocked * np.exp(turned @ found)
+    rough = stocked * np.exp(orthonormal @ found)
+    weight = rough ** (1 - VARIANCE_POWER)
+    units = units + _PSEUDO_SALES * rough
+    found = _maximise(_poisson(orthonormal[clean], units[clean], stocked[clean], weight[clean]), found)
+    mean = stocked * np.exp(orthonormal @ found)
+    # Expectation-maximisation, where enough periods are censored to matter.
     if np.mean(~clean & (units > 0.5 * mean)) > 0.02:
         for is_last in (False, False, True):
-            dispersion = np.mean(((units - mean) ** 2 / mean**POWER)[clean])
+            dispersion = np.mean(((units - mean) ** 2 / mean**VARIANCE_POWER)[clean])
             demand = units.copy()
-            demand[~clean] = beyond(units[~clean], mean[~clean], dispersion)[0]
-            model = _poisson(turned, demand, stocked, weight)
+            demand[~clean] = censored_moments(units[~clean], mean[~clean], dispersion)[0]
+            model = _poisson(orthonormal, demand, stocked, weight)
             # While the hidden demand is still moving, one Newton step is as good as many.
             found = found - np.linalg.solve(model.hessian(found), model.score(found))
             found = _maximise(model, found) if is_last else found
-            mean = stocked * np.exp(turned @ found)
+            mean = stocked * np.exp(orthonormal @ found)
 
     coefficients = inverse @ found
-    mean = np.maximum(mean, 5 * _TRACE * rough)  # or one stray sale in such a run would be all of the noise
+    mean = np.maximum(
+        mean, 5 * _PSEUDO_SALES * rough
+    )  # or one stray sale in such a run would be all of the noise
     root = np.sqrt(weight * mean)[clean]
     price = [centred_log(series.price)] if design.obstacle else []
     basis, triangle = np.linalg.qr(root[:, None] * np.column_stack([columns, *price])[clean])
@@ -97,14 +100,14 @@ def _effects(series: Series, design: Regressors, units: np.ndarray, log_units: n
     if design.has_promotion:
         cut = triangle[-2, -1] / triangle[-2, -2]
         lift = coefficients[len(triangle) - 2] - elasticity * cut
-    # Unless a few periods share the price's movement, one odd day would decide.
+    # Unless a few periods share the price's movement, one unusual day would decide.
     obstacle = design.obstacle or (
         "rare" if np.sum(basis[:, -1] ** 4) > 1 / min(2.5, len(root) / 5) else None
     )
     if obstacle:
         return Effects(np.nan, np.inf, obstacle, lift, cut)
     residuals = root * ((units - mean) / mean)[clean]
-    error = _score_error(basis, residuals, series.period[clean]) / abs(triangle[-1, -1])
+    error = _score_deviation(basis, residuals, series.period[clean]) / abs(triangle[-1, -1])
     return Effects(elasticity, max(error, 1e-6), None, lift, cut)
 
 
@@ -124,7 +127,7 @@ def _maximise(model: Any, start: np.ndarray) -> np.ndarray:
     raise np.linalg.LinAlgError("the regression did not converge")
 
 
-def _score_error(basis: np.ndarray, residuals: np.ndarray, period: np.ndarray) -> float:
+def _score_deviation(basis: np.ndarray, residuals: np.ndarray, period: np.ndarray) -> float:
     """The standard deviation of the residuals' sum along the last column of `basis`, which is price's.
 
     Sandwich estimates, such as Newey and West's, come out too small where price changed only a few times.

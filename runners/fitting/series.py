@@ -3,20 +3,22 @@
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import groupby
 
 import numpy as np
 
-from runners.fitting.gaps import off_sale, open_periods
-from runners.fitting.markdowns import LEAST_MOVE, STICKER, unblend
+from runners.fitting.gaps import LONG_GAP_DAYS, off_sale, open_periods
+from runners.fitting.hours import ran_out
+from runners.fitting.markdowns import LEAST_MOVE, MARKDOWN, remove_clearance
 from runners.fitting.totals import Clock, SalesTotals
-from runners.fitting.week import HALF_LIFE, timetable
+from runners.fitting.week import HALF_LIFE, weekly_opening
 
-#: A period that was stocked for less of its custom than this only bounds demand.
+#: A period that was stocked for less of its demand than this only bounds demand.
 _LEAST_STOCKED = 0.2
-#: Ratios to an item's usual price, and to its good days' sales, beyond which a figure is a slip.
-_ODD_PRICE, _ODD_UNITS = 8, 50
-#: The days without a sale after which an item is gone: off sale; or for any reason, such as a closed store.
-_GONE_DAYS, _LONG_GONE_DAYS = 7, 56
+#: Ratios to an item's usual price, and to its good days' sales, beyond which a figure is mistyped.
+_TYPO_PRICE, _TYPO_UNITS = 8, 50
+#: The days off sale after which an item is gone.
+_GONE_DAYS = 7
 #: A jump in price or cost is believed once it has lasted for so many days with a sale.
 _DAYS_TO_SETTLE = 3
 
@@ -67,16 +69,15 @@ class _Store:
     opening: np.ndarray
 
 
-def erase_slips(totals: SalesTotals) -> int:
+def erase_typos(totals: SalesTotals) -> int:
     """Set the mistyped figures to NaN, and count them."""
-    slips = 0
-    bounds = np.searchsorted(totals.series, np.arange(len(totals.items) + 1))
-    for entries in map(slice, bounds[:-1], bounds[1:]):
+    typos = 0
+    for entries in totals.entries:
         units, price = totals.units[entries], totals.price[entries]
-        is_odd = _are_odd(units, price)
-        slips += int(is_odd.sum())
-        units[is_odd] = price[is_odd] = np.nan
-    return slips
+        is_typo = _are_typos(units, price)
+        typos += int(is_typo.sum())
+        units[is_typo] = price[is_typo] = np.nan
+    return typos
 
 
 def split_series(totals: SalesTotals, counts: Counter[str]) -> Iterator[Series]:
@@ -84,14 +85,13 @@ def split_series(totals: SalesTotals, counts: Counter[str]) -> Iterator[Series]:
 
     The mistyped figures are erased from `totals`.
     """
-    # First, since one slip would spoil the weekdays of its whole store.
-    counts["mistyped"] += erase_slips(totals)
-    bounds = np.searchsorted(totals.series, np.arange(len(totals.items) + 1))
+    # First, since one typing error would spoil the weekdays of its whole store.
+    counts["mistyped"] += erase_typos(totals)
     stores = stores_of(totals, counts) if totals.clock.days else {}
     end = int(totals.period.max())
-    for store, start, stop in zip(totals.stores.tolist(), bounds[:-1], bounds[1:], strict=True):
-        rows = _Store(np.arange(stop - start), np.ones(7), np.ones(7))
-        yield _series(totals, slice(start, stop), stores.get(store, rows), end, counts)
+    for store, entries in zip(totals.stores.tolist(), totals.entries, strict=True):
+        undated = _Store(np.arange(entries.stop - entries.start), np.ones(7), np.ones(7))
+        yield _series(totals, entries, stores.get(store, undated), end, counts)
 
 
 def stores_of(totals: SalesTotals, counts: Counter[str]) -> dict[int, _Store]:
@@ -101,19 +101,19 @@ def stores_of(totals: SalesTotals, counts: Counter[str]) -> dict[int, _Store]:
     order = np.argsort(store_of, kind="stable")
     stores = {}
     for entries in np.split(order, np.flatnonzero(np.diff(store_of[order])) + 1):
-        takings = np.bincount(totals.period[entries], np.nan_to_num(totals.units[entries]), len(periods))
-        is_open = open_periods(takings, weekdays)
+        store_units = np.bincount(totals.period[entries], np.nan_to_num(totals.units[entries]), len(periods))
+        is_open = open_periods(store_units, weekdays)
         opened = np.flatnonzero(is_open)
         counts["closed"] += int(np.ptp(opened)) + 1 - len(opened)
         week, opening = np.ones(7), np.ones(7)
-        if weekdays is not None and takings.any():
+        if weekdays is not None and store_units.any():
             recency = is_open * 0.5 ** ((opened[-1] - periods).clip(0) / HALF_LIFE)
             # One bulk order must not make its weekday.
-            takings = np.minimum(takings, np.sort(takings[takings > 0])[-2:][0])
-            sold, days = (np.bincount(weekdays, each, 7) for each in (recency * takings, recency))
+            store_units = np.minimum(store_units, np.sort(store_units[store_units > 0])[-2:][0])
+            sold, days = (np.bincount(weekdays, each, 7) for each in (recency * store_units, recency))
             # One more ordinary day for each, so that a short history gives no extreme pattern.
             week = (sold * days.sum() / sold.sum() + 1) / (days + 1)
-            opening = timetable(is_open.astype(float), weekdays[-1], is_store=True)
+            opening = weekly_opening(is_open.astype(float), weekdays[-1], is_store=True)
         stores[int(store_of[entries[0]])] = _Store(opened, week, opening)
     return stores
 
@@ -122,7 +122,7 @@ def _series(totals: SalesTotals, entries: slice, store: _Store, end: int, counts
     listed, units, price = totals.period[entries], totals.units[entries], totals.price[entries]
     promotion, stocked = totals.promotion[entries], totals.stocked[entries]
     censored = totals.censored[entries] | (stocked < _LEAST_STOCKED)
-    counts["out of stock"] += int((censored | (stocked < 0.9)).sum())
+    counts["out of stock"] += int(ran_out(stocked, censored).sum())
     sales, cleared = listed[units > 0], totals.cleared[entries].sum()
     is_whole = np.sum(np.abs(units - np.rint(units)) > 1e-6) <= 0.02 * len(sales)
     is_mixed = bool(totals.is_mixed[totals.series[entries.start]])
@@ -131,39 +131,42 @@ def _series(totals: SalesTotals, entries: slice, store: _Store, end: int, counts
         lately = np.flatnonzero((units > 0) & (price > 0))[-28:]
         price = np.full(len(price), float(f"{np.average(price[lately], weights=units[lately]):.4g}"))
     elif totals.clock.is_daily:
-        price, shares = unblend(price, promotion, int(np.count_nonzero(totals.cleared[entries])) >= 3)
+        price, shares = remove_clearance(
+            price, promotion, int(np.count_nonzero(totals.cleared[entries])) >= 3
+        )
         cleared += np.nansum(units * (1 - shares))
     counts["cleared"] += round(cleared)
     figures = {"price": np.where(promotion, np.nan, price), "cost": totals.cost[entries]}
     latest = {name: _latest(values, totals.clock) for name, values in figures.items()}
 
+    # From here on, arrays run over the periods in which the store was open, and `at` finds each one's entry.
     period, days = store.periods, totals.clock.days or 1
     at = np.minimum(np.searchsorted(listed, period), len(listed) - 1)
     is_listed = listed[at] == period
-    is_cut = is_listed & censored[at]
+    is_censored = is_listed & censored[at]
     sold = np.where(is_listed, units[at], 0.0)
     # Where zeros are written out, a period that is absent is unknown.
     is_absent = ~is_listed & (period > listed[0]) & (period < listed[-1])
-    if (is_listed & ~is_cut & (sold == 0)).sum() >= max(3, 0.2 * is_absent.sum()):
+    if (is_listed & ~is_censored & (sold == 0)).sum() >= max(3, 0.2 * is_absent.sum()):
         sold[is_absent] = np.nan
-    is_used = ~np.isnan(sold) & ~(is_cut & (sold == 0))
-    is_off = off_sale(sold[is_used], max(_LONG_GONE_DAYS / days, 8))
+    is_used = ~np.isnan(sold) & ~(is_censored & (sold == 0))
+    is_off = off_sale(sold[is_used], days)
     is_used[is_used] = ~is_off
 
     opening = store.opening
     if totals.clock.is_daily and is_off.any():
         on_sale = np.full(end + 1, np.nan)
-        on_sale[period] = np.where(is_used | is_cut | np.isnan(sold), 1, 0)
-        own = opening * timetable(on_sale, int(totals.clock.weekdays(np.array(end))), is_store=False)
+        on_sale[period] = np.where(is_used | is_censored | np.isnan(sold), 1, 0)
+        own = opening * weekly_opening(on_sale, int(totals.clock.weekdays(np.array(end))), is_store=False)
         opening = own if own.any() else opening
 
     gone_since = None
     if len(sales):
-        counts["off sale"] += int((~is_used & (sold == 0) & ~is_cut & (period > sales[0])).sum())
+        counts["off sale"] += int((~is_used & (sold == 0) & ~is_censored & (period > sales[0])).sum())
         since = period > sales[-1]
-        absent = (since & ~is_used & ~is_cut & (sold == 0)).sum()
-        unheard = (end if totals.clock.days else listed[-1]) - period[is_used].max(initial=sales[-1])
-        if absent >= max(_GONE_DAYS / days, 2) or unheard >= max(_LONG_GONE_DAYS / days, 3):
+        absent = (since & ~is_used & ~is_censored & (sold == 0)).sum()
+        silent = (end if totals.clock.days else listed[-1]) - period[is_used].max(initial=sales[-1])
+        if absent >= max(_GONE_DAYS / days, 2) or silent >= max(LONG_GAP_DAYS / days, 3):
             gone_since = int(sales[-1])
 
     # An absent period takes the price and the promotion of the nearest one that has a price.
@@ -172,40 +175,40 @@ def _series(totals: SalesTotals, entries: slice, store: _Store, end: int, counts
     period, at, is_listed = period[is_used], at[is_used], is_listed[is_used]
     nearest = priced[np.searchsorted((listed[priced][1:] + listed[priced][:-1]) / 2, period)]
     return Series(
-        totals.clock,
-        period,
-        sold[is_used] * shares[at],
-        price[nearest],
-        promotion[np.where(is_listed, at, nearest)],
-        np.where(is_listed & ~censored[at], stocked[at], 1.0),
-        is_cut[is_used],
-        latest["price"][0],
-        latest["cost"][0],
-        gone_since,
-        store.week,
-        opening,
-        bool(is_whole),
-        is_mixed,
-        float(cleared / (cleared + np.nansum(units * shares))) if cleared else 0.0,
-        {name: last for name, (settled, last) in latest.items() if abs(settled - last) > 0},
+        clock=totals.clock,
+        period=period,
+        units=sold[is_used] * shares[at],
+        price=price[nearest],
+        promotion=promotion[np.where(is_listed, at, nearest)],
+        stocked=np.where(is_listed & ~censored[at], stocked[at], 1.0),
+        censored=is_censored[is_used],
+        regular_price=latest["price"][0],
+        cost=latest["cost"][0],
+        gone_since=gone_since,
+        store_week=store.week,
+        opening=opening,
+        is_whole=bool(is_whole),
+        is_mixed=is_mixed,
+        cleared=float(cleared / (cleared + np.nansum(units * shares))) if cleared else 0.0,
+        unsettled={name: last for name, (settled, last) in latest.items() if abs(settled - last) > 0},
     )
 
 
-def _are_odd(units: np.ndarray, price: np.ndarray) -> np.ndarray:
+def _are_typos(units: np.ndarray, price: np.ndarray) -> np.ndarray:
     """A bar code in the quantity, or a price without its decimal mark."""
-    is_odd = np.zeros(len(units), bool)
+    is_typo = np.zeros(len(units), bool)
     sales, prices = np.sort(units[units > 0]), np.sort(price[price > 0])
     if len(sales) >= 10:
-        is_odd |= units > _ODD_UNITS * sales[int(0.95 * (len(sales) - 1))]
+        is_typo |= units > _TYPO_UNITS * sales[int(0.95 * (len(sales) - 1))]
     if len(prices) >= 10:
         usual = prices[len(prices) // 2]
-        is_far = (price > _ODD_PRICE * usual) | (price < usual / _ODD_PRICE)
-        is_odd |= is_far & (is_far.sum() <= max(1, 0.02 * len(prices)))
-    return is_odd
+        is_far = (price > _TYPO_PRICE * usual) | (price < usual / _TYPO_PRICE)
+        is_typo |= is_far & (is_far.sum() <= max(1, 0.02 * len(prices)))
+    return is_typo
 
 
 def _latest(values: np.ndarray, clock: Clock) -> tuple[float, float]:
-    """The figure that holds today, and the very last, which may be one sticker's or one slip's."""
+    """The figure that holds today, and the very last, which may be a markdown or a typing error."""
     known = values[values >= 0][-60:]
     if not len(known):
         return np.nan, np.nan
@@ -214,6 +217,6 @@ def _latest(values: np.ndarray, clock: Clock) -> tuple[float, float]:
     earlier = known[: len(known) - np.argmin(is_last[::-1])]
     before = float(earlier[-1])
     has_held = len(earlier) >= _DAYS_TO_SETTLE and np.allclose(earlier[-_DAYS_TO_SETTLE:], before, LEAST_MOVE)
-    is_known = "1" * _DAYS_TO_SETTLE in "".join("01"[same] for same in is_last.tolist())
-    is_jump = min(last, before) < STICKER * max(last, before)
+    is_known = any(same and len(list(run)) >= _DAYS_TO_SETTLE for same, run in groupby(is_last))
+    is_jump = min(last, before) < MARKDOWN * max(last, before)
     return before if clock.is_daily and has_held and is_jump and not is_known else last, last

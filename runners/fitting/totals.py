@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,7 @@ import pandas as pd
 from runners.fitting.dates import NO_HOUR
 from runners.fitting.hours import stocked_shares
 from runners.fitting.lines import Lines
-from runners.fitting.markdowns import sort_prices
+from runners.fitting.markdowns import find_clearance
 from runners.tables.cells import Warn
 
 _MONTH = 365.25 / 12
@@ -56,7 +57,7 @@ class SalesTotals:
     price: np.ndarray
     cost: np.ndarray
     promotion: np.ndarray
-    #: The share of the period's custom that found the shelf stocked.
+    #: The share of the period's demand that found the shelf stocked.
     stocked: np.ndarray
     #: Where the shelf ran empty at an unknown time, so that demand was `units` or more.
     censored: np.ndarray
@@ -64,6 +65,12 @@ class SalesTotals:
     cleared: np.ndarray
     #: By series: whether it sells at several prices side by side, so that `price` is their mean.
     is_mixed: np.ndarray
+
+    @property
+    def entries(self) -> list[slice]:
+        """By series."""
+        bounds = np.searchsorted(self.series, np.arange(len(self.items) + 1)).tolist()
+        return [slice(start, stop) for start, stop in pairwise(bounds)]
 
 
 def sum_lines(lines: Lines, counts: Counter[str], warn: Warn) -> SalesTotals:
@@ -79,7 +86,7 @@ def sum_lines(lines: Lines, counts: Counter[str], warn: Warn) -> SalesTotals:
     else:
         clock, period = Clock(), pd.Series(series).groupby(series).cumcount().to_numpy()
     width = int(period.max()) + 1
-    _settle_prices(values, warn)
+    _clean_prices(values, warn)
     values["key"] = series * width + period
     del series, period, item, store
     order = np.lexsort((values["price"], values["key"]))
@@ -104,7 +111,9 @@ def sum_lines(lines: Lines, counts: Counter[str], warn: Warn) -> SalesTotals:
     price = _median(prices, weight, starts)
     cleared, is_mixed = np.zeros(len(starts)), np.zeros(len(pairs), bool)
     if clock.is_daily and len(starts) < len(sold):
-        price, is_cleared, is_mixed = sort_prices(prices, np.where(promotion, 0, sold), entry, price, series)
+        price, is_cleared, is_mixed = find_clearance(
+            prices, np.where(promotion, 0, sold), entry, price, series
+        )
         cleared = np.add.reduceat(sold * is_cleared, starts)
         sold[is_cleared] = 0
         total = np.add.reduceat(sold, starts)
@@ -115,19 +124,19 @@ def sum_lines(lines: Lines, counts: Counter[str], warn: Warn) -> SalesTotals:
     stocked, censored = stocked_shares(values.pop("stockout", zeros), sold, hour, entry, series, period)
     total[~has_figure] = np.nan
     return SalesTotals(
-        clock,
-        pairs // stores,
-        pairs % stores,
-        series,
-        period,
-        total,
-        price,
-        cost,
-        promoted > 0.5,
-        stocked,
-        censored,
-        cleared,
-        is_mixed,
+        clock=clock,
+        items=pairs // stores,
+        stores=pairs % stores,
+        series=series,
+        period=period,
+        units=total,
+        price=price,
+        cost=cost,
+        promotion=promoted > 0.5,
+        stocked=stocked,
+        censored=censored,
+        cleared=cleared,
+        is_mixed=is_mixed,
     )
 
 
@@ -147,7 +156,7 @@ def _clock(series: np.ndarray, days: np.ndarray, hours: np.ndarray) -> Clock:
     return Clock(1, start)
 
 
-def _settle_prices(values: dict[str, np.ndarray], warn: Warn) -> None:
+def _clean_prices(values: dict[str, np.ndarray], warn: Warn) -> None:
     """Leave a price that is above 0 or NaN, and units that are below 0 for a return."""
     units = values["units"]
     price, revenue = values.get("price"), values.pop("revenue", None)

@@ -1,6 +1,7 @@
 """Whether a series can be priced, and if not, why and what would help."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,8 +13,8 @@ from runners.fitting.series import Series
 
 #: With a larger standard error, an item's own sales would add little to what it borrows.
 _LARGEST_OWN_ERROR = 1.5
-#: The interval may reach this far from the estimate, or half of the estimate if that is more.
-_WIDEST_REACH = 1.25
+#: The interval may extend this far from the estimate, or half of the estimate if that is more.
+_WIDEST_MARGIN = 1.25
 _LARGEST_ELASTICITY = 10
 
 _EXPERIMENT = "try prices 10% higher and lower, a week or two each, without a promotion"
@@ -32,26 +33,31 @@ _OBSTACLES = {
 }
 
 
+class Estimate(NamedTuple):
+    mean: float
+    error: float
+
+
 @dataclass(frozen=True)
 class Evidence:
-    """Estimates of one elasticity, each with its standard error."""
+    """The estimates of one series' elasticity."""
 
     effects: Effects
     #: From this item's stores, and from all series.
-    of_item: tuple[float, float]
-    of_all: tuple[float, float]
+    of_item: Estimate
+    of_all: Estimate
 
     @property
     def best_guess(self) -> float:
         """For moving past sales to today's price, which is needed even where that price is kept."""
-        if self.effects.obstacle or self.of_all[1] > _LARGEST_OWN_ERROR:
+        if self.effects.obstacle or self.of_all.error > _LARGEST_OWN_ERROR:
             return 0.0
-        return float(np.clip(self.of_all[0], 0, _LARGEST_ELASTICITY))
+        return float(np.clip(self.of_all.mean, 0, _LARGEST_ELASTICITY))
 
 
 def judge(series: Series, prices: Prices, evidence: Evidence) -> tuple[str, str]:
     """The status and the message."""
-    if lack := _lack(series):
+    if lack := _lack_of_data(series):
         return TOO_LITTLE_DATA, lack
     if series.is_mixed:
         return PRICE_KEPT, "; ".join([_MIXED, *_remarks(series, prices, evidence, False)])
@@ -64,7 +70,7 @@ def judge(series: Series, prices: Prices, evidence: Evidence) -> tuple[str, str]
     )
 
 
-def _lack(series: Series) -> str | None:
+def _lack_of_data(series: Series) -> str | None:
     clock, clean = series.clock, ~series.censored
     if series.gone_since is not None:
         since = (
@@ -95,7 +101,7 @@ def _doubt(evidence: Evidence) -> str | None:
         return "the price moved too little for sales that vary so much"
     if own + Z * own_error < 0:
         return "sales rose with the price, so the price probably followed demand"
-    if own_error > _LARGEST_OWN_ERROR or Z * error > max(_WIDEST_REACH, mean / 2):
+    if own_error > _LARGEST_OWN_ERROR or Z * error > max(_WIDEST_MARGIN, mean / 2):
         return f"the price moved too little for sales that vary so much: {span}"
     if own <= 0 or mean - Z * error <= 0:
         return f"sales did not clearly fall when the price rose: {span}"
@@ -106,14 +112,14 @@ def _doubt(evidence: Evidence) -> str | None:
 
 def _basis(series: Series, evidence: Evidence) -> str:
     basis = f"from {counted(series.size, series.clock.noun)} at {series.price.min():.4g} to {series.price.max():.4g}"
-    if evidence.of_all[1] < 0.7 * evidence.effects.error:
+    if evidence.of_all.error < 0.7 * evidence.effects.error:
         return f"{basis}, but mostly borrowed from other items or stores"
     return basis
 
 
 def _remarks(series: Series, prices: Prices, evidence: Evidence, is_priced: bool) -> list[str]:
     remarks = []
-    if is_priced and evidence.of_all[0] <= 1:
+    if is_priced and evidence.of_all.mean <= 1:
         remarks.append("with an elasticity below 1 a higher price earns more, so a plan will go to max_price")
     if prices.offer is not None:
         remarks.append(
@@ -147,8 +153,8 @@ def reading_remarks(series: Series, level: Level) -> list[str]:
         remarks.append(
             f"{series.cleared:.0%} of its units sold below the shelf price, and count as clearance"
         )
-    if level.freak:
-        at, units = level.freak
+    if level.outlier:
+        at, units = level.outlier
         period, sold = series.period[at], series.units[at]
         when = series.clock.dates(period) if series.clock.days else f"its row {period + 1:,}"
         remarks.append(f"the {sold:.6g} units of {when} are out of all proportion, and count as {units:.4g}")

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from runners.fitting.censoring import POWER
+from runners.fitting.censoring import VARIANCE_POWER
 
 #: In days: how quickly the past stops counting towards the pattern of the week and the spread of demand.
 HALF_LIFE = 120
@@ -14,7 +14,7 @@ _WEEKS = 26
 _LEAST_SPREAD = 0.1
 
 
-def timetable(is_open: np.ndarray, last_weekday: int, is_store: bool) -> np.ndarray:
+def weekly_opening(is_open: np.ndarray, last_weekday: int, is_store: bool) -> np.ndarray:
     """For each weekday from Monday, the share of the weeks in which it is open now: 1 or 0, given fixed days.
 
     `is_open` has a 1, a 0 or NaN for each day. Holidays do not count. Only a store can have no fixed days, since
@@ -49,15 +49,21 @@ def weekday_factors(
     expected = expected * store[weekday]
     if len(units) < 14 or not (recency @ units > 0):
         return store
-    weight = recency * expected ** (1 - POWER)
+    weight = recency * expected ** (1 - VARIANCE_POWER)
     expected = expected * (weight @ units) / (weight @ expected)
-    sold, due = (np.bincount(weekday, weight * each, 7) for each in (units, expected))
-    is_seen = due > 0
-    own = np.where(is_seen, sold / np.where(is_seen, due, 1), 1)
-    misses = (units - expected * own[weekday]) ** 2
-    noise = recency @ misses / (recency @ expected**POWER) * len(units) / (len(units) - is_seen.sum())
-    chance = noise * np.bincount(weekday, weight**2 * expected**POWER, 7)[is_seen] / due[is_seen] ** 2
+    sold, predicted = (np.bincount(weekday, weight * each, 7) for each in (units, expected))
+    is_seen = predicted > 0
+    own = np.where(is_seen, sold / np.where(is_seen, predicted, 1), 1)
+    squares = (units - expected * own[weekday]) ** 2
+    noise = (
+        recency @ squares / (recency @ expected**VARIANCE_POWER) * len(units) / (len(units) - is_seen.sum())
+    )
+    sampling_variance = (
+        noise
+        * np.bincount(weekday, weight**2 * expected**VARIANCE_POWER, 7)[is_seen]
+        / predicted[is_seen] ** 2
+    )
     # Twice what chance adds on average, or else a thin item would often keep its noise.
-    spread = max(np.mean((own[is_seen] - 1) ** 2 - 2 * chance), _LEAST_SPREAD**2)
-    own[is_seen] = 1 + (own[is_seen] - 1) * spread / (spread + chance)
+    spread = max(np.mean((own[is_seen] - 1) ** 2 - 2 * sampling_variance), _LEAST_SPREAD**2)
+    own[is_seen] = 1 + (own[is_seen] - 1) * spread / (spread + sampling_variance)
     return np.maximum(own * store, 1e-4)

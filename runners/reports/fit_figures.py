@@ -6,6 +6,7 @@ import numpy as np
 
 from runners.fitting.caveats import PRICED
 from runners.fitting.history import Fitted
+from runners.fitting.hours import ran_out
 from runners.reports.figures import BLACK, BLUE, GREY, ORANGE, RED, WIDTH, empty_figure, style_axes
 
 if TYPE_CHECKING:
@@ -68,7 +69,7 @@ def _against_price(axes: "Axes", fitted: Fitted) -> None:
         axes.plot(price, curve, color=BLUE, zorder=3)
     if level:
         axes.plot(fitted.prices.current, fitted.demand_on_sale, "D", color=BLACK, markersize=6, zorder=4)
-    # One freak day must not flatten the rest.
+    # One outlier must not flatten the rest.
     if is_priced and units[shown].max() > highest > 1.2 * fitted.demand_on_sale:
         axes.set_ylim(top=highest)
 
@@ -92,8 +93,8 @@ def _over_time(axes: "Axes", prices: "Axes", fitted: Fitted) -> None:
     sold = mean(series.units) / days
     alone: dict[str, Any] = {"marker": ".", "markersize": 3, "markevery": _isolated(sold)}
     axes.plot(time, sold, color=GREY, linewidth=0.9, **alone)
-    ran_out = series.censored | (series.stocked < 0.9)
-    for flags, colour, marker in ((series.promotion, ORANGE, "^"), (ran_out, RED, "x")):
+    stockouts = ran_out(series.stocked, series.censored)
+    for flags, colour, marker in ((series.promotion, ORANGE, "^"), (stockouts, RED, "x")):
         marked = mean(flags) >= 0.4
         axes.plot(time[marked], sold[marked], marker, color=colour, markersize=3.5)
     if fitted.level:

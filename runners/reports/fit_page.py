@@ -29,12 +29,12 @@ _KEY = (
 
 
 def fit_page(found: Fit) -> str:
-    fits = sorted(found.fits, key=lambda each: (each.level is None, -_takings(each)))
+    fits = sorted(found.fits, key=lambda each: (each.level is None, -_revenue(each)))
     header = ["item", "price today", "demand", "its s.d.", "elasticity", "95% interval"]
     overview: list[Block] = [
         verdict_line(found),
         TextTable(header, list(map(_line, fits[:MOST_LISTED])), is_listing=True),
-        "The elasticity is the per cent of demand lost for 1% more on the price. The largest takings come first.",
+        "The elasticity is the per cent of demand lost for 1% more on the price. The largest revenues come first.",
     ]
     if len(fits) > MOST_DRAWN:
         listed = f"lists the first {MOST_LISTED:,}, and " * (len(fits) > MOST_LISTED)
@@ -53,7 +53,7 @@ def fit_page(found: Fit) -> str:
         return render_page(shorten(f"Demand fitted to {Path(found.name).name}", 200), sections)
 
 
-def _takings(fitted: Fitted) -> float:
+def _revenue(fitted: Fitted) -> float:
     series = fitted.series
     return float(fitted.demand * fitted.prices.current if fitted.level else series.units @ series.price)
 

@@ -20,7 +20,7 @@ _NEEDS = {
 
 
 def summary_lines(found: Fit) -> list[str]:
-    return [*what_was_read(found), verdict_line(found), *_still_needed(found), *_week_offer(found)]
+    return [*what_was_read(found), verdict_line(found), *_still_needed(found), *_week_advice(found)]
 
 
 def what_was_read(found: Fit) -> list[str]:
@@ -66,7 +66,7 @@ def verdict_line(found: Fit) -> str:
     return f"{counted(len(found.fits), 'item')}: {tally}{note}."
 
 
-def _week_offer(found: Fit) -> list[str]:
+def _week_advice(found: Fit) -> list[str]:
     given = set(map(input_of, found.columns))
     if WEEKDAY_DEMANDS[0] not in given or "delivery_days" in given:
         return []

@@ -106,7 +106,7 @@ def _plan_rows(
         if not simulates:
             return
         try:
-            if shop.has_own_constraints:
+            if shop.formulation.replaces("constraints"):
                 raise InputError("a variation adds constraints to the model")
             shop, found = shared.best_plan(row, shop, start)
         except InputError as error:

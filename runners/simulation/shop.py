@@ -12,10 +12,10 @@ import numpy as np
 
 from formulations import InputError
 from formulations.columns import Items
+from formulations.declarations import replaced_steps
 from formulations.formulation import Formulation
 from formulations.schema import Schema
 from formulations.values import Values
-from formulations.variation import replaced_steps
 from formulations.variations.week import LEVELS, WEEKDAY_DEMANDS
 from runners.checks.assumptions import Assumptions
 from runners.engine.groups import groups_of
@@ -77,7 +77,6 @@ class Shop:
         self.waits = inputs.get("waiting_curve") != "none" or group.replaced["patience"] > 1
         weights = np.array([inputs.get(name, 1.0) for name in WEEKDAY_DEMANDS])
         self.weekdays = weights / (weights.sum() / 7 or 1)
-        self.has_own_constraints = "constraints" in group.replaced
         price, cycle_length, rate = group.planned[index]
         self._demand_rates = {(price, cycle_length): rate}
 

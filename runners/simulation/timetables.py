@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 
 from formulations import InputError
-from formulations.quadrature import gauss
+from formulations.integrals.quadrature import gauss
 from runners.simulation.shelf import POSITION, PROJECTED, Timetable
 from runners.simulation.shop import Shop
 

@@ -52,8 +52,8 @@ def test_a_row_gives_the_same_bytes_whatever_its_neighbours():
     items = pd.concat(
         [shelves(6, 0), reference("shop")[0][8::8], reference("week")[0][::9]], ignore_index=True
     )
-    shift_all, reverse = solve_table(items), solve_table(items[::-2])
-    assert shift_all[::-2].to_csv() == reverse.to_csv()
+    together, reverse = solve_table(items), solve_table(items[::-2])
+    assert together[::-2].to_csv() == reverse.to_csv()
 
 
 @pytest.mark.parametrize(

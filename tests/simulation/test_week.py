@@ -64,7 +64,7 @@ def test_what_a_week_cannot_take_is_refused_by_name(changes, words):
         MILK.replace(**changes)
 
 
-def rule(level=30, **changes):
+def daily_rule(level=30, **changes):
     """Ten a day, delivered on Monday and Thursday, two days after the order."""
     inputs = {"current_price": 2, "current_demand": 10, "c": 1, "k": 3, "h": 0.1, "m": 0.5, "dispersion": 1}
     item = Item(**inputs | {"shelf_life": 4, "lead_time": 2, "delivery_days": "Mon Thu"} | changes)
@@ -86,12 +86,12 @@ def rule(level=30, **changes):
     ],
 )
 def test_an_order_counts_only_the_stock_that_will_still_sell(changes, on_hand, projected, units):
-    assert rule(**changes).order(TUE, on_hand) == pytest.approx((30, projected, units))
-    assert rule(**changes).order(WED, on_hand) is None
+    assert daily_rule(**changes).order(TUE, on_hand) == pytest.approx((30, projected, units))
+    assert daily_rule(**changes).order(WED, on_hand) is None
 
 
 def test_a_replay_keeps_its_accounts_and_carries_the_shelf_over():
-    shop, demand = rule(45), np.random.default_rng(0).poisson(10, 28).astype(float)
+    shop, demand = daily_rule(45), np.random.default_rng(0).poisson(10, 28).astype(float)
     whole = shop.replay(MON, OnHand(), demand)
     first = shop.replay(MON, OnHand(), demand[:10])
     assert shop.replay(THU, first.on_hand, demand[10:]).sold == pytest.approx(whole.sold[10:])

@@ -1,4 +1,4 @@
-"""Series with little data borrow from the others, by empirical Bayes: stores within items, items within all."""
+"""Empirical Bayes shrinkage of the elasticities: stores within items, and items within all."""
 
 from dataclasses import dataclass
 
@@ -7,13 +7,13 @@ from scipy.optimize import brentq
 from scipy.special import chdtri
 
 _LEAST_ITEMS = 5
-#: The least spread of true elasticities: among items, and among one item's stores.
+#: The least standard deviation of true elasticities: among items, and among one item's stores.
 _ITEM_SPREAD, _STORE_SPREAD = 0.35, 0.15
 #: An item's stores share their weather and their calendar of prices, so their errors go together.
 _STORE_CORRELATION = 0.25
-#: The chance that a series is unlike the rest, and the spread that it then has.
-_ODD_CHANCE, _ODD_SPREAD = 0.1, 2.0
-#: An estimate with a larger standard error lends nothing.
+#: The chance that a series is unlike the rest, and its standard deviation then.
+_OUTLIER_CHANCE, _OUTLIER_SPREAD = 0.1, 2.0
+#: An estimate with a larger standard error is left out of the priors.
 _USEFUL_ERROR = 3.0
 
 
@@ -36,21 +36,23 @@ class Estimates:
         return Estimates(self.mean, self.variance + variance)
 
 
-def borrow(elasticity: np.ndarray, error: np.ndarray, items: np.ndarray) -> tuple[Estimates, Estimates]:
-    """What the item's own stores say of each series, and what all series say of it."""
+def shrink(elasticity: np.ndarray, error: np.ndarray, items: np.ndarray) -> tuple[Estimates, Estimates]:
+    """Each series' posterior: given its item's other stores, and given all series."""
     own = Estimates(np.nan_to_num(elasticity), error**2)
-    lends = error < _USEFUL_ERROR
+    is_useful = error < _USEFUL_ERROR
     with np.errstate(divide="ignore"):
-        stores = max(_spread(own.mean[lends], own.variance[lends], items[lends]), _STORE_SPREAD**2)
-        weight = np.where(lends, 1 / (own.variance + stores), 0)
-        parts = (weight * own.mean, weight, lends)
+        stores = max(
+            _between_variance(own.mean[is_useful], own.variance[is_useful], items[is_useful]),
+            _STORE_SPREAD**2,
+        )
+        weight = np.where(is_useful, 1 / (own.variance + stores), 0)
+        parts = (weight * own.mean, weight, is_useful)
         sums = [np.bincount(items, part) for part in parts]
         whole, siblings = _pooled(*sums), _pooled(*(s[items] - p for s, p in zip(sums, parts, strict=True)))
         mean, variance = _population(whole)
         population = Estimates(np.full(len(items), mean), np.full(len(items), variance))
-        return _updated(own, siblings.widened(stores)), _updated(
-            own, population.joined(siblings).widened(stores)
-        )
+        of_item = _posterior(own, siblings.widened(stores))
+        return of_item, _posterior(own, population.joined(siblings).widened(stores))
 
 
 def _from_sums(weighted: np.ndarray, precision: np.ndarray) -> Estimates:
@@ -69,12 +71,12 @@ def _population(items: Estimates) -> tuple[float, float]:
     mean, variance = items.mean[is_known], items.variance[is_known]
     if len(mean) < _LEAST_ITEMS:
         return 0.0, np.inf
-    spread = max(_spread(mean, variance, np.zeros(len(mean), int)), _ITEM_SPREAD**2)
+    spread = max(_between_variance(mean, variance, np.zeros(len(mean), int)), _ITEM_SPREAD**2)
     weight = 1 / (variance + spread)
     return float(np.average(mean, weights=weight)), spread + 1 / weight.sum()
 
 
-def _spread(mean: np.ndarray, variance: np.ndarray, groups: np.ndarray) -> float:
+def _between_variance(mean: np.ndarray, variance: np.ndarray, groups: np.ndarray) -> float:
     """The variance of true values within groups: Paule and Mandel's estimate, at its upper quartile."""
     groups = np.unique(groups, return_inverse=True)[1]
     freedom = len(mean) - len(np.unique(groups))
@@ -89,14 +91,16 @@ def _spread(mean: np.ndarray, variance: np.ndarray, groups: np.ndarray) -> float
     return float(brentq(excess, 0, 1e4)) if excess(1e4) < 0 else 1e4
 
 
-def _updated(own: Estimates, prior: Estimates) -> Estimates:
-    """A series that contradicts its prior is probably unlike the rest, and then borrows little."""
-    priors = (prior, prior.widened(_ODD_SPREAD**2))
-    usual, odd = (own.joined(each) for each in priors)
+def _posterior(own: Estimates, prior: Estimates) -> Estimates:
+    """The prior is a mixture with a wide component, so that a series which contradicts it is shrunk little."""
+    priors = (prior, prior.widened(_OUTLIER_SPREAD**2))
+    usual, outlying = (own.joined(each) for each in priors)
     is_known = np.isfinite(own.variance + prior.variance)
     spreads = [np.where(is_known, own.variance + each.variance, 1) for each in priors]
-    usual_fit, odd_fit = (-0.5 * ((own.mean - prior.mean) ** 2 / s + np.log(s)) for s in spreads)
-    chance = 1 / (1 + np.exp(usual_fit - odd_fit) * (1 - _ODD_CHANCE) / _ODD_CHANCE)
-    mean = usual.mean + chance * (odd.mean - usual.mean)
-    within = np.where(is_known, odd.variance, 0) * chance + usual.variance * np.where(is_known, 1 - chance, 1)
-    return Estimates(mean, within + chance * (1 - chance) * (odd.mean - usual.mean) ** 2)
+    usual_fit, outlying_fit = (-0.5 * ((own.mean - prior.mean) ** 2 / s + np.log(s)) for s in spreads)
+    chance = 1 / (1 + np.exp(usual_fit - outlying_fit) * (1 - _OUTLIER_CHANCE) / _OUTLIER_CHANCE)
+    mean = usual.mean + chance * (outlying.mean - usual.mean)
+    within = np.where(is_known, outlying.variance, 0) * chance + usual.variance * np.where(
+        is_known, 1 - chance, 1
+    )
+    return Estimates(mean, within + chance * (1 - chance) * (outlying.mean - usual.mean) ** 2)

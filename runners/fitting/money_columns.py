@@ -31,14 +31,14 @@ def is_per_unit(money: np.ndarray, units: np.ndarray, items: np.ndarray) -> bool
     return _agree(_changes(money, units, items) == 0)
 
 
-def are_takings(units: np.ndarray, price: np.ndarray) -> bool:
+def is_revenue(units: np.ndarray, price: np.ndarray) -> bool:
     """Whether the units are seldom whole, and yet whole multiples of the price."""
     is_telling = (price > 0) & (units > 0) & (units != np.rint(units))
     times = units[is_telling] / price[is_telling]
     return _agree(np.abs(times - np.rint(times)) < 1e-6) and len(np.unique(np.rint(times))) > 2
 
 
-def settle_roles(values: dict[str, np.ndarray], headings: dict[str, str], warn: Warn) -> None:
+def reinterpret_money(values: dict[str, np.ndarray], headings: dict[str, str], warn: Warn) -> None:
     """Give each column of money in `values` the meaning that its figures show."""
     units = values["units"]
     items = values.get("item", np.zeros(len(units), np.int32))
@@ -53,6 +53,6 @@ def settle_roles(values: dict[str, np.ndarray], headings: dict[str, str], warn: 
     if "unit_cost" in values and is_per_line(values["unit_cost"], units, items):
         values["unit_cost"] = values["unit_cost"] / np.where(units > 0, units, np.nan)
         warn(f"column {headings['unit_cost']} grows with the quantity, so it is divided by the units")
-    if "price" in values and are_takings(units, values["price"]):
+    if "price" in values and is_revenue(units, values["price"]):
         values["units"] = np.round(units / np.where(values["price"] > 0, values["price"], np.nan), 6)
         warn(f"column {headings['units']} holds multiples of the price, so it is money, and is divided by it")

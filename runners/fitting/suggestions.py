@@ -9,12 +9,12 @@ import pandas as pd
 from formulations.inputs import plain_spelling
 from runners.fitting.first_rows import FirstRows
 from runners.fitting.labels import is_rounded
-from runners.fitting.roles import are_takings, is_per_line, is_per_unit
+from runners.fitting.money_columns import is_per_line, is_per_unit, is_revenue
 from runners.tables.cells import is_blank, quoted
 from runners.tables.suggestions import Suggestion
 
 #: Our names, each with the words by which tills and spreadsheets call the same thing.
-EVERYDAY = {
+SYNONYMS = {
     "date": "date day dt week timestamp datetime period month datum fecha 日期",
     "hour": "hour time uhrzeit",
     "void": "void cancel storno deleted",
@@ -38,15 +38,15 @@ def flag(sample: FirstRows, at: int, name: str) -> str:
     return Suggestion(sample.table.heading(at), name).flag
 
 
-def offered_columns(sample: FirstRows, found: dict[str, int]) -> dict[str, int]:
+def suggested_columns(sample: FirstRows, found: dict[str, int]) -> dict[str, int]:
     """By missing name: the likeliest spare column whose cells suit it."""
-    offers: dict[str, int] = {}
-    for name in EVERYDAY:
+    suggested: dict[str, int] = {}
+    for name in SYNONYMS:
         if name not in found and (name != "hour" or "date" in found):
-            for at in candidates(sample, name, found | offers)[:1]:
-                offers[name] = at
-    _check_money(sample, found, offers)
-    return offers
+            for at in candidates(sample, name, found | suggested)[:1]:
+                suggested[name] = at
+    _check_money(sample, found, suggested)
+    return suggested
 
 
 def candidates(sample: FirstRows, name: str, found: dict[str, int]) -> list[int]:
@@ -56,7 +56,7 @@ def candidates(sample: FirstRows, name: str, found: dict[str, int]) -> list[int]
     spellings = {at: re.sub(r"[\W_]", "", plain_spelling(heading)) for at, heading in spare.items()}
     matches = [
         at
-        for word in EVERYDAY[name].split()
+        for word in SYNONYMS[name].split()
         for at in sorted(spare, key=lambda at: len(spellings[at]))
         if word in (re.findall("[a-z]+", spare[at].lower()) if word in _SHORT else spellings[at])
     ]
@@ -78,28 +78,28 @@ def _spare(sample: FirstRows, found: dict[str, int]) -> list[int]:
     ]
 
 
-def _check_money(sample: FirstRows, found: dict[str, int], offers: dict[str, int]) -> None:
-    """Offer a column of money for what its figures show it to be."""
-    columns = found | offers
+def _check_money(sample: FirstRows, found: dict[str, int], suggested: dict[str, int]) -> None:
+    """Suggest a column of money for what its figures show it to be."""
+    columns = found | suggested
     if "units" not in columns:
         return
     units, items = sample.numbers(columns["units"]), pd.factorize(sample.keys(columns.get("item")))[0]
-    if "price" in offers and is_per_line(sample.numbers(offers["price"]), units, items):
-        total = offers.pop("price")
-        others = candidates(sample, "price", found | offers)
+    if "price" in suggested and is_per_line(sample.numbers(suggested["price"]), units, items):
+        total = suggested.pop("price")
+        others = candidates(sample, "price", found | suggested)
         if prices := [at for at in others if is_per_unit(sample.numbers(at), units, items)]:
-            offers["price"] = prices[0]
+            suggested["price"] = prices[0]
         elif "revenue" not in found:
-            offers["revenue"] = total
-    elif "price" not in columns and "revenue" in offers:
-        if is_per_unit(sample.numbers(offers["revenue"]), units, items):
-            offers["price"] = offers.pop("revenue")
-    elif "units" in offers and "price" in columns and are_takings(units, sample.numbers(columns["price"])):
+            suggested["revenue"] = total
+    elif "price" not in columns and "revenue" in suggested:
+        if is_per_unit(sample.numbers(suggested["revenue"]), units, items):
+            suggested["price"] = suggested.pop("revenue")
+    elif "units" in suggested and "price" in columns and is_revenue(units, sample.numbers(columns["price"])):
         for at in candidates(sample, "units", columns)[:1]:
-            offers["units"] = at
+            suggested["units"] = at
 
 
-def variant_offer(sample: FirstRows, found: dict[str, int]) -> str | None:
+def variant_suggestion(sample: FirstRows, found: dict[str, int]) -> str | None:
     """What to say where a spare column shows several products selling side by side under one item."""
     if not {"item", "date"} <= found.keys() or "variant" in found or not sample.columns[0]:
         return None
@@ -107,7 +107,7 @@ def variant_offer(sample: FirstRows, found: dict[str, int]) -> str | None:
     money = sample.numbers(found["price"] if "price" in found else found["revenue"])
     items = sample.keys(found["item"])
     if any(map(is_rounded, set(items))):
-        return None  # which stops the run, with a better offer
+        return None  # which stops the run, with a better suggestion
     if "price" not in found or is_per_line(money, units, pd.factorize(items)[0]):
         money = money / np.where(units > 0, units, np.nan)
     lines = pd.DataFrame(
