@@ -12,15 +12,11 @@ from formulations.limits import LIMITS
 from formulations.schema import schema_for
 from formulations.variations.week import BEST, LEVELS, SCHEDULES
 from runners.results import Columns, Result
-from runners.studies.policy import Policy, checked_policy, finite_number, is_shop, policy_of
+from runners.studies.policy import Policy, checked_policy, finite_number, is_shop_item, policy_of
 from runners.studies.valuation import BeyondModelError, breaks, how_broken, value_for_item
 
 if TYPE_CHECKING:
     from runners.simulation.shop import Shop, ShopPlan
-
-
-def in_shop(item: Item) -> bool:
-    return is_shop(Items.from_item(item).formulation)
 
 
 def weekly_levels(result: Result) -> dict[str, float]:
@@ -36,7 +32,7 @@ def policy_with_levels(result: Result) -> Policy | None:
 def checked_with_levels(item: Item, given: Mapping[str, Any]) -> tuple[Policy, list[str]]:
     """As `checked_policy`, also for a week."""
     given = {name: value for name, value in given.items() if value is not None}
-    if item.delivery_days is None or not in_shop(item):
+    if item.delivery_days is None or not is_shop_item(item):
         for name in given.keys() & LEVELS:
             raise InputError(f"{name} is no decision of this item, as it has no delivery_days")
         return checked_policy(item, given)

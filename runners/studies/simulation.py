@@ -9,8 +9,8 @@ from formulations import InputError, Item
 from formulations.variations.week import LEVELS
 from runners.solving import solve
 from runners.studies.cycle_simulation import Simulation, simulate_cycles
-from runners.studies.policy import Policy, item_and_decisions
-from runners.studies.shop_rows import checked_with_levels, in_shop, policy_with_levels
+from runners.studies.policy import Policy, is_shop_item, item_and_decisions
+from runners.studies.shop_rows import checked_with_levels, policy_with_levels
 from runners.studies.shop_simulation import ShopSimulation, simulate_shop
 
 DEFAULT_CYCLES = 100_000
@@ -84,7 +84,7 @@ def simulate_quietly(
 ) -> Simulation | ShopSimulation:
     """As `simulate`, for callers that show the result's warnings themselves."""
     cycles, seed = _whole_number("cycles", cycles, 2, MAX_CYCLES), _whole_number("seed", seed, 0, 2**64 - 1)
-    is_shop = in_shop(item)
+    is_shop = is_shop_item(item)
     if is_shop and noise is not None:
         raise InputError(
             "this item's demand varies by demand_sd, so it takes no other noise or samples; "
