@@ -56,7 +56,7 @@ def under_the_release(found: Backtest, sales: pd.DataFrame, catalogue: pd.DataFr
         if item in tables[week].index:
             price, level = tables[week].loc[item]
             rule = DailyRule(shelf.shop, ShopPlan(price, 1.0, (level,)))
-        return WeekPlan("", "", rule, shelf, cost, np.ones(7), 0, 0, 0)
+        return WeekPlan("", "", rule, shelf, cost, np.ones(7))
 
     return sum(
         realised(replace(weeks, plans=[plan(weeks, week) for week in range(len(starts))]))[1:]
@@ -92,7 +92,8 @@ def measure(
     if with_release:
         ledgers["release"] = under_the_release(found, sales, catalogue)
     print(f"{len(planned(found))} items, {weeks} weeks from {found.starts[0]}")
-    table = pd.DataFrame(map(figures, ledgers.values()), list(ledgers), ["profit", "fill rate", "waste"])
+    print(f"Realised less stated profit, by cause: {pd.Series(found.gap._asdict()).round().to_dict()}")
+    table = pd.DataFrame(list(map(figures, ledgers.values())), list(ledgers))
     return table.assign(**{"realised over this": table.profit["realised"] / table.profit - 1})
 
 

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,17 @@ import pandas as pd
 from formulations import InputError
 from formulations.schema import BUILT_IN_SCHEMA
 from runners.backtesting.plans import week_plans
-from runners.backtesting.replay import BOUGHT, DEMANDED, PROFIT, SERVED, WASTED, Weeks, realised, stated
+from runners.backtesting.replay import (
+    BOUGHT,
+    DEMANDED,
+    FROM_PRICES,
+    PROFIT,
+    SERVED,
+    WASTED,
+    Weeks,
+    realised,
+    stated,
+)
 from runners.backtesting.sales import daily_sales, key_of
 from runners.fitting.catalogue import matching_rows
 from runners.fitting.fit import Sources, read_sources
@@ -29,6 +39,23 @@ _WEEKS_TO_FIT = 4
 HIDDEN_DEMAND = "Sales stand for demand here, and they hide the demand that met an empty shelf."
 
 
+class Figures(NamedTuple):
+    profit: float
+    fill_rate: float
+    waste_share: float
+
+
+class ProfitGap(NamedTuple):
+    """The realised profit less the stated one, by its cause."""
+
+    #: The days' prices and unit costs were not the plan's.
+    prices: float
+    #: At the plan's prices, in the weeks in which the item was off sale for a day or more.
+    off_sale: float
+    #: At the plan's prices, in the other weeks.
+    demand: float
+
+
 @dataclass(frozen=True)
 class ItemBacktest:
     """One item in one store."""
@@ -41,6 +68,13 @@ class ItemBacktest:
     @property
     def stockout_days(self) -> int:
         return int(self.weeks.sales.ran_out[self.weeks.start + 7 :].sum())
+
+    @property
+    def gap(self) -> ProfitGap:
+        stated, realised = self.ledgers["stated"], self.ledgers["realised"]
+        rest = realised[:, PROFIT] - realised[:, FROM_PRICES] - stated[:, PROFIT]
+        is_off = self.weeks.sales.is_off_sale[self.weeks.start + 7 :].reshape(-1, 7).any(axis=1)
+        return ProfitGap(realised[:, FROM_PRICES].sum(), rest[is_off].sum(), rest[~is_off].sum())
 
 
 @dataclass(frozen=True)
@@ -57,10 +91,14 @@ class Backtest:
         """Of all items together."""
         return np.asarray(sum(each.ledgers[account] for each in self.items if each.ledgers))
 
+    @property
+    def gap(self) -> ProfitGap:
+        return ProfitGap(*np.sum([each.gap for each in self.items if each.ledgers], axis=0).tolist())
+
     def columns(self) -> dict[str, Any]:
         labels = [each.weeks.sales.labels for each in self.items]
         columns: dict[str, Any] = {name: [own[name] for own in labels] for name in labels[0]}
-        for at, figure in enumerate(("profit", "fill_rate", "waste_share")):
+        for at, figure in enumerate(Figures._fields):
             for account in ACCOUNTS:
                 values = [
                     figures(each.ledgers[account])[at] if each.ledgers else np.nan for each in self.items
@@ -70,11 +108,11 @@ class Backtest:
         return columns | {"stockout_days": days, "message": [each.message for each in self.items]}
 
 
-def figures(ledger: np.ndarray) -> tuple[float, float, float]:
-    """The profit of all its weeks, the fill rate and the waste share."""
+def figures(ledger: np.ndarray) -> Figures:
+    """Over all its weeks."""
     total = ledger.sum(axis=0)
     with np.errstate(invalid="ignore"):
-        return (
+        return Figures(
             float(total[PROFIT]),
             float(total[SERVED] / total[DEMANDED]),
             float(total[WASTED] / total[BOUGHT]),
@@ -141,14 +179,14 @@ def run_backtest(
     if not sold:
         raise InputError(f"nothing sold in the last {counted(weeks, 'week')} of {sources.name}")
 
-    start, plans, said = length - 7 * (weeks + 1), [], dict[str, None]()
+    start, plans, warned = length - 7 * (weeks + 1), [], dict[str, None]()
     with progress_bar(weeks + 1, progress, "Planning each week") as advance:
         for first in range(start, length, 7):
             advance(0)
-            found = week_plans(sources, clock.start + first - 1, delivery_days or "daily", said.setdefault)
+            found = week_plans(sources, clock.start + first - 1, delivery_days or "daily", warned.setdefault)
             plans.append({key: plan for key, plan in found.items() if key in sold and rows[key] is not None})
             advance(1)
-    for warning in said:
+    for warning in warned:
         warn(warning)
     weekday = int(clock.weekdays(np.array(start)))
     items = [

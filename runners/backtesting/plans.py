@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from formulations import InputError
 from formulations.variations.week import BEST, LEVELS, SCHEDULES
 from runners.backtesting.sales import Key, key_of
 from runners.batch.chunks import Work, cut
@@ -26,7 +27,7 @@ _PRICING = (
 
 @dataclass(frozen=True)
 class WeekPlan:
-    """One item's."""
+    """One item's plan for one week."""
 
     status: str
     message: str
@@ -37,9 +38,10 @@ class WeekPlan:
     unit_cost: float
     #: What the plan states: its demand on each weekday from Monday, and its means for a day.
     demand: np.ndarray
-    profit: float
-    fill_rate: float
-    waste_share: float
+    profit: float = 0.0
+    bought: float = 0.0
+    fill_rate: float = 0.0
+    waste_share: float = 0.0
 
 
 def week_plans(sources: Sources, eve: int, delivery_days: str, warn: Warn) -> dict[Key, WeekPlan]:
@@ -62,29 +64,32 @@ def week_plans(sources: Sources, eve: int, delivery_days: str, warn: Warn) -> di
 def _plans(rows: CheckedRows, results: dict[str, np.ndarray]) -> list[WeekPlan]:
     valid = np.flatnonzero(results["status"] != "invalid")
     inputs = {name: column[valid] for name, column in rows.inputs.items()}
+    if "yes" in inputs.get("cost_only", ()):
+        raise InputError(
+            "a back-test compares profits, which a plan with cost_only ignores; remove that column"
+        )
     planned = {name: column[valid] for name, column in results.items()}
     chosen = planned.get("chosen_days", [None] * len(valid))
     schedules = [
         SCHEDULES[(best or "daily") if days == BEST else days]
         for days, best in zip(inputs["delivery_days"], chosen, strict=True)
     ]
-    empty: dict[str, Any] = {
+    zero_levels: dict[str, Any] = {
         name: np.array([0.0 if day in days else np.nan for days in schedules])
         for day, name in enumerate(LEVELS)
     }
     rules, shelves = (
         dict(zip(valid.tolist(), daily_rules(inputs, plan) if len(valid) else (), strict=True))
-        for plan in (planned, planned | empty | {"price": inputs["current_price"]})
+        for plan in (planned, planned | zero_levels | {"price": inputs["current_price"]})
     )
 
     def plan(row: int) -> WeekPlan:
         rule, shelf = rules.get(row) if results["status"][row] == "optimal" else None, shelves.get(row)
-        stated = [
-            float(results[name][row]) if rule else 0.0 for name in ("profit", "fill_rate", "waste_share")
-        ]
+        stated = {name: float(results[name][row]) for name in ("profit", "fill_rate", "waste_share")}
+        stated["bought"] = float(results["order_quantity"][row] / results["cycle_length"][row])
         demand = rows.inputs["current_demand"][row] * shelf.shop.weekdays if shelf else np.zeros(7)
         message = (results["message"][row] or "").removeprefix(f"{rows.name_row(row)}: ")
         cost = float(rows.inputs["unit_cost"][row])
-        return WeekPlan(results["status"][row], message, rule, shelf, cost, demand, *stated)
+        return WeekPlan(results["status"][row], message, rule, shelf, cost, demand, **stated if rule else {})
 
     return list(map(plan, range(rows.size)))

@@ -10,8 +10,9 @@ from runners.backtesting.plans import WeekPlan
 from runners.backtesting.sales import DailySales
 from runners.simulation.daily_rule import DailyRule, OnHand
 
-#: The columns of a ledger, which has a row for each week.
-PROFIT, DEMANDED, SERVED, BOUGHT, WASTED = range(5)
+#: The columns of a ledger, which has a row for each week. The last is the part of the profit that came from
+#: prices and unit costs other than the plan's.
+PROFIT, DEMANDED, SERVED, BOUGHT, WASTED, FROM_PRICES = _COLUMNS = range(6)
 _NOT_AT_ALL, _BY_PLAN, _BY_LAST_WEEK = range(3)
 
 
@@ -38,19 +39,18 @@ class Weeks:
 
 def stated(weeks: Weeks) -> np.ndarray:
     """The ledger that the plans expected, less the days on which the store was closed."""
-    ledger = np.zeros((len(weeks.plans), 5))
+    ledger = np.zeros((len(weeks.plans), len(_COLUMNS)))
     for week, plan in enumerate(weeks.plans):
         if plan and plan.demand.any():
             demand = np.roll(plan.demand, -weeks.weekday) @ weeks.sales.is_open[weeks.days(week)]
-            served = demand * plan.fill_rate
-            bought = served / max(1 - plan.waste_share, 1e-9)
-            ledger[week] = plan.profit * demand / plan.demand.mean(), demand, served, bought, bought - served
+            profit, bought = (each * demand / plan.demand.mean() for each in (plan.profit, plan.bought))
+            ledger[week] = profit, demand, demand * plan.fill_rate, bought, bought * plan.waste_share, 0
     return ledger
 
 
 def realised(weeks: Weeks, by_last_week: bool = False) -> np.ndarray:
     """The ledger of the plans, or of ordering what sold a week ago. The shelf carries over."""
-    sales, on_hand, ledger = weeks.sales, _at_the_start(weeks), np.zeros((len(weeks.plans), 5))
+    sales, on_hand, ledger = weeks.sales, _at_the_start(weeks), np.zeros((len(weeks.plans), len(_COLUMNS)))
     for week, plan in enumerate(weeks.plans):
         shelf, unit_cost = weeks.nearest(week)
         rule = plan.rule if plan and not by_last_week else None
@@ -67,12 +67,12 @@ def realised(weeks: Weeks, by_last_week: bool = False) -> np.ndarray:
             )
             on_hand = done.on_hand
             # Goods are charged as they leave, so that what is left at the end is no loss.
-            gone, cost = (
-                done.sold + done.wasted,
-                np.where(np.isnan(sales.cost[days]), unit_cost, sales.cost[days]),
-            )
-            profit = np.nan_to_num(sales.price[days]) @ done.sold - cost @ gone - done.costs.sum()
-            ledger[week] += profit, demand.sum(), done.sold.sum(), gone.sum(), done.wasted.sum()
+            gone = done.sold + done.wasted
+            cost = np.where(np.isnan(sales.cost[days]), unit_cost, sales.cost[days])
+            margin = np.nan_to_num(sales.price[days]) @ done.sold - cost @ gone
+            from_prices = margin - (rule.plan.price * done.sold - unit_cost * gone).sum() if rule else 0.0
+            totals = (each.sum() for each in (demand, demand - done.short, gone, done.wasted))
+            ledger[week] += margin - done.costs.sum(), *totals, from_prices
     return ledger
 
 

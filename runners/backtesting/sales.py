@@ -2,12 +2,14 @@
 
 from collections import Counter
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from formulations import InputError
+from runners.fitting.gaps import off_sale
 from runners.fitting.hours import ran_out
 from runners.fitting.labels import label_key
 from runners.fitting.lines import Lines
@@ -31,6 +33,13 @@ class DailySales:
     #: False where the store was closed, or the day's figure is mistyped.
     is_open: np.ndarray
     ran_out: np.ndarray
+
+    @cached_property
+    def is_off_sale(self) -> np.ndarray:
+        """The open days without a sale that `fit` does not take for demand."""
+        days = np.zeros(len(self.units), bool)
+        days[self.is_open] = off_sale(self.units[self.is_open], period_days=1)
+        return days
 
 
 def key_of(labels: dict[str, Any]) -> Key:

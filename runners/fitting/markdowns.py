@@ -55,6 +55,15 @@ def _are_blends(logs: np.ndarray, times: np.ndarray, held: float) -> bool:
     return bool(2 * commonest < len(logs) and np.median(times) <= min(2, held / 3))
 
 
+def _without_dips(prices: np.ndarray) -> np.ndarray:
+    """Fill each dip of less than a week, up to a price that two days nearby reached."""
+    filled = np.asarray(grey_closing(prices, 7, mode="mirror"))
+    # At either end, the mirror image would count one high day twice.
+    for end, week in ((slice(3), slice(7)), (slice(-3, None), slice(-7, None))):
+        filled[end] = np.maximum(prices[end], np.minimum(filled[end], np.sort(prices[week])[-2]))
+    return filled
+
+
 def remove_clearance(
     price: np.ndarray, promotion: np.ndarray, has_markdowns: bool
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -68,7 +77,7 @@ def remove_clearance(
     if len(days) < 14:
         return price, shares
     logs = np.log(price[days])
-    shelf = grey_closing(logs, 7, mode="mirror")
+    shelf = _without_dips(logs)
     is_dip = logs < shelf - LEAST_MOVE / 2
     if is_dip.sum() < (1 if has_markdowns else _LEAST_DAYS):
         return price, shares

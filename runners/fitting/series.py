@@ -130,14 +130,16 @@ def _series(totals: SalesTotals, entries: slice, store: _Store, end: int, counts
     if is_mixed:
         lately = np.flatnonzero((units > 0) & (price > 0))[-28:]
         price = np.full(len(price), float(f"{np.average(price[lately], weights=units[lately]):.4g}"))
-    elif totals.clock.is_daily:
+    charged = np.where(promotion, np.nan, price)
+    if totals.clock.is_daily and not is_mixed:
         price, shares = remove_clearance(
             price, promotion, int(np.count_nonzero(totals.cleared[entries])) >= 3
         )
         cleared += np.nansum(units * (1 - shares))
     counts["cleared"] += round(cleared)
-    figures = {"price": np.where(promotion, np.nan, price), "cost": totals.cost[entries]}
-    latest = {name: _latest(values, totals.clock) for name, values in figures.items()}
+    regular_price = _settled(np.where(promotion, np.nan, price), totals.clock)
+    cost = _settled(totals.cost[entries], totals.clock)
+    latest = {"price": (_last(charged), regular_price), "cost": (_last(totals.cost[entries]), cost)}
 
     # From here on, arrays run over the periods in which the store was open, and `at` finds each one's entry.
     period, days = store.periods, totals.clock.days or 1
@@ -182,15 +184,15 @@ def _series(totals: SalesTotals, entries: slice, store: _Store, end: int, counts
         promotion=promotion[np.where(is_listed, at, nearest)],
         stocked=np.where(is_listed & ~censored[at], stocked[at], 1.0),
         censored=is_censored[is_used],
-        regular_price=latest["price"][0],
-        cost=latest["cost"][0],
+        regular_price=regular_price,
+        cost=cost,
         gone_since=gone_since,
         store_week=store.week,
         opening=opening,
         is_whole=bool(is_whole),
         is_mixed=is_mixed,
         cleared=float(cleared / (cleared + np.nansum(units * shares))) if cleared else 0.0,
-        unsettled={name: last for name, (settled, last) in latest.items() if abs(settled - last) > 0},
+        unsettled={name: last for name, (last, settled) in latest.items() if _is_jump(last, settled)},
     )
 
 
@@ -207,16 +209,24 @@ def _are_typos(units: np.ndarray, price: np.ndarray) -> np.ndarray:
     return is_typo
 
 
-def _latest(values: np.ndarray, clock: Clock) -> tuple[float, float]:
-    """The figure that holds today, and the very last, which may be a markdown or a typing error."""
+def _last(values: np.ndarray) -> float:
+    known = values[values >= 0]
+    return float(known[-1]) if len(known) else np.nan
+
+
+def _is_jump(one: float, other: float) -> bool:
+    return min(one, other) < MARKDOWN * max(one, other)
+
+
+def _settled(values: np.ndarray, clock: Clock) -> float:
+    """The figure that holds today. The very last may be a markdown or a typing error."""
     known = values[values >= 0][-60:]
     if not len(known):
-        return np.nan, np.nan
+        return np.nan
     last = float(known[-1])
     is_last = np.isclose(known, last, rtol=LEAST_MOVE)
     earlier = known[: len(known) - np.argmin(is_last[::-1])]
     before = float(earlier[-1])
     has_held = len(earlier) >= _DAYS_TO_SETTLE and np.allclose(earlier[-_DAYS_TO_SETTLE:], before, LEAST_MOVE)
     is_known = any(same and len(list(run)) >= _DAYS_TO_SETTLE for same, run in groupby(is_last))
-    is_jump = min(last, before) < MARKDOWN * max(last, before)
-    return before if clock.is_daily and has_held and is_jump and not is_known else last, last
+    return before if clock.is_daily and has_held and _is_jump(last, before) and not is_known else last

@@ -17,6 +17,12 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _NAMES = {"stated": "plans, as stated", "realised": "plans, as realised", "last_week": "last week's sales"}
+#: In the order of a `ProfitGap`.
+_CAUSES = (
+    "prices or costs were not those planned",
+    "weeks in which an item went off sale",
+    "demand in the other weeks was not as forecast",
+)
 _STYLES = {"stated": (GREY, ":"), "realised": (BLUE, "-"), "last_week": (ORANGE, "--")}
 _METHOD = (
     "Each week was fitted on the days before it alone, and planned at the price then charged, so no plan knew of a "
@@ -25,16 +31,19 @@ _METHOD = (
     "The rule of last week's sales orders, for the same delivery days, what sold on the latest such weekdays on which "
     "the store was open. The shop is taken to know its own opening days: nothing is ordered for closed days, and a "
     "day that a plan took for closed is ordered by that rule.",
+    "A plan takes the latest regular price and cost to hold all week, and the item to stay on sale. An item is off "
+    "sale where it has more days in a row without a sale than chance explains. The history does not say why, so the "
+    "replay still buys for those days, and finds no demand.",
 )
 
 
 def backtest_summary(found: Backtest) -> str:
-    return for_terminal([_scope(found), _totals(found), f"{_verdict(found)}\n{_caution(found)}"])
+    return for_terminal([_scope(found), _totals(found), _verdict(found), _gap(found), _caution(found)])
 
 
 def backtest_page(found: Backtest) -> str:
     items = sorted(
-        found.items, key=lambda each: -figures(each.ledgers["realised"])[0] if each.ledgers else np.inf
+        found.items, key=lambda each: -figures(each.ledgers["realised"]).profit if each.ledgers else np.inf
     )
     listed = items[:MOST_LISTED]
     more: list[Block] = (
@@ -42,7 +51,10 @@ def backtest_page(found: Backtest) -> str:
     )
     remarks = [[item_name(each.weeks.sales.labels), each.message] for each in listed if each.message]
     sections = [
-        Section("All items", [_scope(found), _verdict(found), _totals(found), Notice(_caution(found))]),
+        Section(
+            "All items",
+            [_scope(found), _verdict(found), _totals(found), _gap(found), Notice(_caution(found))],
+        ),
         Section(
             "Week by week",
             [
@@ -63,14 +75,19 @@ def _scope(found: Backtest) -> str:
     items = counted(sum(bool(each.ledgers) for each in found.items), "item")
     first, last = found.starts[0], found.starts[-1] + 6
     scope = f"Replayed {items} for {counted(len(found.starts), 'week')}, from {first} to {last}."
-    return scope + f" Delivery days, where the catalogue has none: {found.delivery_days}." * bool(
-        found.delivery_days
-    )
+    if found.delivery_days:
+        scope += f" Delivery days, where the catalogue has none: {found.delivery_days}."
+    return scope
 
 
 def _totals(found: Backtest) -> TextTable:
     rows = [[_NAMES[account], *_shown(found.ledger(account))] for account in ACCOUNTS]
     return TextTable(["", "profit", "fill rate", "waste"], rows)
+
+
+def _gap(found: Backtest) -> TextTable:
+    rows = [[cause, money(amount)] for cause, amount in zip(_CAUSES, found.gap, strict=True)]
+    return TextTable(["Realised less stated profit, by cause", "profit"], rows)
 
 
 def _shown(ledger: np.ndarray) -> list[str]:
@@ -79,7 +96,7 @@ def _shown(ledger: np.ndarray) -> list[str]:
 
 
 def _verdict(found: Backtest) -> str:
-    stated, realised, last_week = (figures(found.ledger(account))[0] for account in ACCOUNTS)
+    stated, realised, last_week = (figures(found.ledger(account)).profit for account in ACCOUNTS)
     return (
         f"The plans earned {_beside(realised, last_week)} ordering what sold a week ago. "
         f"They stated {_beside(stated, realised)} they earned."

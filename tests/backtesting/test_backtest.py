@@ -10,6 +10,7 @@ import pytest
 from formulations import InputError
 from runners import backtest
 from runners.backtesting.backtest import figures, run_backtest
+from runners.backtesting.replay import SERVED
 from runners.cli.main import run
 from runners.fitting.fit import read_sources
 from runners.tables.cells import ReadOptions
@@ -95,6 +96,24 @@ def test_plans_state_what_they_earn_and_beat_last_weeks_sales():
     assert found.realised_profit > 1.02 * found.last_week_profit
 
 
+def test_the_gap_between_stated_and_realised_profit_is_put_down_to_its_cause():
+    is_last_week = np.arange(DAYS) >= DAYS - 7
+    usual = replayed(BREAD, weeks=1)
+    sold = usual.ledgers["realised"][0, SERVED]
+    assert usual.gap[:2] == pytest.approx((0, 0), abs=1e-9)
+    cheaper = replayed(BREAD.assign(price=np.where(is_last_week, 1.9, 2)), weeks=1)
+    assert cheaper.gap == pytest.approx((-0.1 * sold, 0, usual.gap.demand))
+    absent = replayed(pd.concat([BREAD[:-3], shop(buns=sales(DAYS))]), weeks=1)
+    stated, realised = (figures(absent.ledgers[account]).profit for account in ("stated", "realised"))
+    assert absent.gap == pytest.approx((0, realised - stated, 0), abs=1e-9) and realised < 0.2 * stated
+
+
+def test_customers_who_wait_count_alike_in_the_stated_and_the_realised_fill_rate():
+    found = row(BREAD, impatience=0.01, backlog_cost=0.05)
+    assert found.stated_fill_rate < 0.7
+    assert found.realised_fill_rate == pytest.approx(found.stated_fill_rate, abs=0.15)
+
+
 def test_the_price_stays_as_charged():
     lines = shop(bread=sales(DAYS))
     plans = replayed(lines, price_step=0.1, price_ending=0.09, min_price=3).weeks.plans
@@ -132,6 +151,7 @@ def test_goods_that_never_spoil_are_pointed_out():
         (BREAD, {"delivery_days": "Funday"}, "'Mon Wed Fri'.* not 'Funday'"),
         (BREAD, {"items": catalogue(shelf_life=1.5)}, "no item could be planned: .*whole number of days"),
         (BREAD, {"items": catalogue().drop(columns="unit_cost")}, "unit_cost"),
+        (BREAD, {"items": catalogue(cost_only="yes")}, "a back-test compares profits"),
         (BREAD, {"items": catalogue(item=["rolls"])}, "no item of the history is in"),
     ],
 )
@@ -154,6 +174,7 @@ def test_the_command_writes_the_table_a_summary_and_a_page(tmp_path, monkeypatch
         "hide the demand",
         "marks 2 days",
         "has none: daily",
+        "prices or costs were not those planned",
     ):
         assert text in summary and text in page
     assert page.count("<svg ") == 2 and "<b>" not in page and "&lt;b&gt;=1" in page

@@ -105,3 +105,23 @@ def test_the_spread_is_at_least_that_of_goods_bought_one_at_a_time():
     assert fit_one(HISTORIES / "one_line.csv").demand_sd == pytest.approx(32**0.5, rel=1e-3)
     assert fit_one(STEADY.assign(units=9)).demand_sd == 3
     assert fit_one(STEADY[:1].assign(units=2.5)).demand_sd > 1
+
+
+def with_clearance(last_prices):
+    """Mean prices that dip below 2 on one day in five, and then these."""
+    rng = np.random.default_rng(3)
+    price = np.where(rng.random(182) < 0.2, rng.uniform(1.6, 1.95, 182), 2)
+    price[-10:] = [*[2] * (10 - len(last_prices)), *last_prices]
+    return STEADY.assign(price=price)
+
+
+@pytest.mark.parametrize("later", [[1.9], [1.9, 1.8], [1.85, 1.9, 1.8]])
+def test_one_high_price_does_not_make_the_last_days_look_like_its_clearance(later):
+    found = fit_one(with_clearance([9, *later]))
+    assert found.current_price == pytest.approx(2)
+    assert found.current_demand == pytest.approx(fit_one(STEADY).current_demand, rel=0.1)
+
+
+def test_a_last_price_that_is_taken_for_clearance_is_named():
+    found = fit_one(with_clearance([1.4, 1.4]))
+    assert found.current_price == 2 and "the latest price, 1.4, may be a one-off" in found.fit_message

@@ -48,6 +48,23 @@ def test_the_reference_plans_earn_the_best_known_and_what_they_state(name):
     assert plans.profit_error.between(0, 0.003 * plans.profit).all()
 
 
+@pytest.mark.parametrize("demand_sd", [1e-9, 1e-200])
+def test_noise_too_slight_to_matter_earns_what_steady_demand_does(demand_sd):
+    items = reference("shop")[0].drop(columns="case_size").iloc[[8, 11, 26, 31]]
+    steady, plans = (solve_table(items.assign(demand_sd=each)) for each in (0, demand_sd))
+    assert (plans.status == "optimal").all()
+    assert plans.profit.to_numpy() == pytest.approx(steady.profit, rel=0.002)
+
+
+def test_a_variation_that_changes_nothing_leaves_the_plan_as_it_is():
+    class Free(Variation):
+        def cost(self, m):
+            return 0 * m.order_quantity
+
+    milk = Item(current_price=1.3, current_demand=40, c=0.8, h=0.001, shelf_life=5, fixed_cycle=2)
+    assert solve(milk, variations=[Free]).profit == solve(milk).profit
+
+
 def test_a_row_gives_the_same_bytes_whatever_its_neighbours():
     items = pd.concat(
         [shelves(6, 0), reference("shop")[0][8::8], reference("week")[0][::9]], ignore_index=True
