@@ -1,5 +1,8 @@
 """Seeded, synthetic items for the benchmarks and the tests."""
 
+from functools import partial
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -55,15 +58,18 @@ def wide(count: int, seed: int = 0, decades: float = 6, curves: bool = True) -> 
     """
     rng = np.random.default_rng(seed)
     items = _spread_out(count, seed, rng, decades, curves)
-    return in_other_units(items, *10 ** rng.uniform(-decades / 2, decades / 2, (3, count)))
+    return in_other_units(items, *_log_uniform(rng, decades, (3, count)))
+
+
+def _log_uniform(rng: np.random.Generator, decades: float, size: Any) -> np.ndarray:
+    """Factors around 1, over so many orders of magnitude."""
+    return 10 ** rng.uniform(-decades / 2, decades / 2, size)
 
 
 def _spread_out(
     count: int, seed: int, rng: np.random.Generator, decades: float, curves: bool
 ) -> pd.DataFrame:
-    def spread() -> np.ndarray:
-        return 10 ** rng.uniform(-decades / 2, decades / 2, count)
-
+    spread = partial(_log_uniform, rng, decades, count)
     items = typical(count, seed)
     for name in ("k", "h", "s", "o", "m", "theta", "delta", "t_d"):
         items[name] *= spread()
@@ -95,22 +101,19 @@ def with_variations(
 ) -> pd.DataFrame:
     """Items in the example's units, with the VARIATIONS that `chosen` marks: a row of it for each item."""
     rng, count = np.random.default_rng([seed, 1]), len(items)
-
-    def spread() -> np.ndarray:
-        return 10 ** rng.uniform(-decades / 2, decades / 2, count)
-
+    spread = partial(_log_uniform, rng, decades, count)
     first, second = 150 * spread(), np.where(rng.random(count) < 0.6, rng.uniform(1.2, 4, count), np.nan)
     cheaper = items.c * (1 - 0.03 * spread() ** 0.6)
     # Above about this display_effect, more stock always pays.
     top = np.fmin(items.get("max_price", np.nan), items.get("fixed_price", np.nan))
-    runaway = (items.h + items.theta * (items.c + items.m) + 0.01) / np.maximum(
+    critical = (items.h + items.theta * (items.c + items.m) + 0.01) / np.maximum(
         np.nan_to_num(top, nan=50) - items.c, 5
     )
     values = {
         "waiting": {"waiting_curve": rng.choice(["exponential", "none"], count, p=[0.6, 0.4])},
         "weibull": {"decay_shape": 1 + rng.uniform(0.1, 2, count) * spread() ** 0.3},
         "fade": {"demand_fade": 0.15 * spread()},
-        "display": {"display_effect": 0.15 * runaway * spread()},
+        "display": {"display_effect": 0.15 * critical * spread()},
         "credit": {
             "credit_period": 0.5 * spread(),
             "interest_earned": 0.03 * spread(),
@@ -149,10 +152,7 @@ def _where_chosen(values: dict[str, dict], on: pd.DataFrame) -> dict[str, pd.Ser
 def with_phases(items: pd.DataFrame, chosen: np.ndarray, seed: int = 0, decades: float = 0.5) -> pd.DataFrame:
     """As `with_variations`, for the PHASES."""
     rng, count = np.random.default_rng([seed, 4]), len(items)
-
-    def spread() -> np.ndarray:
-        return 10 ** rng.uniform(-decades / 2, decades / 2, count)
-
+    spread = partial(_log_uniform, rng, decades, count)
     values = {
         "two_warehouses": {
             "own_capacity": 40 * spread(),
@@ -180,12 +180,12 @@ def phase_combinations(count: int, seed: int = 0, decades: float = 1.5) -> pd.Da
     chosen[is_made] &= np.array(PHASES[:-1]) == "salvage"
     items["waiting_curve"] = rng.choice(["hyperbolic", "exponential", "none"], count, p=[0.5, 0.35, 0.15])
     # Every item whose profit would grow with the price for ever gets a cap on it.
-    endless = items.demand_curve.isin(["exponential", "isoelastic"]) & items.fixed_price.isna()
-    endless &= (items.mu > 0) | (items.b <= 1.2) & (items.demand_curve == "isoelastic")
+    is_unbounded = items.demand_curve.isin(["exponential", "isoelastic"]) & items.fixed_price.isna()
+    is_unbounded &= (items.mu > 0) | (items.b <= 1.2) & (items.demand_curve == "isoelastic")
     cap = np.fmax(items.c, items.min_price) * 10 ** rng.uniform(0.2, 1.5, count)
-    items["max_price"] = items.max_price.mask(endless, cap)
+    items["max_price"] = items.max_price.mask(is_unbounded, cap)
     items = with_phases(items, np.c_[chosen, is_made], seed, decades)
-    return in_other_units(items, *10 ** rng.uniform(-2, 2, (3, count)))
+    return in_other_units(items, *_log_uniform(rng, 4, (3, count)))
 
 
 def one_variation_each(count: int, seed: int = 0) -> pd.DataFrame:
@@ -202,20 +202,20 @@ def combinations(count: int, seed: int = 0, decades: float = 3) -> pd.DataFrame:
     chosen = rng.random((count, len(VARIATIONS))).argsort(axis=1) < sizes[:, None]
     chosen[:, VARIATIONS.index("cost_only")] &= rng.random(count) < np.where(sizes < 5, 0.7, 0.2)
     # Most items whose profit would grow with the price for ever get a cap on it.
-    endless = (
+    is_unbounded = (
         items.demand_curve.isin(["exponential", "isoelastic"])
         & items.max_price.isna()
         & items.fixed_price.isna()
     )
-    endless &= (
+    is_unbounded &= (
         (items.mu > 0)
         | (items.b <= 1) & (items.demand_curve == "isoelastic")
         | chosen[:, VARIATIONS.index("display")]
     )
     cap = np.fmax(items.c, items.min_price) * 10 ** rng.uniform(0.2, 2, count)
-    items["max_price"] = items.max_price.mask(endless & (rng.random(count) < 0.85), cap)
+    items["max_price"] = items.max_price.mask(is_unbounded & (rng.random(count) < 0.85), cap)
     items = with_variations(items, chosen, seed, decades)
-    return in_other_units(items, *10 ** rng.uniform(-decades / 2, decades / 2, (3, count)))
+    return in_other_units(items, *_log_uniform(rng, decades, (3, count)))
 
 
 def with_limits(

@@ -83,6 +83,7 @@ class Items:
         return {name: self.values[name] for name in LIMITS if name in self.values and name not in own}
 
     def limit(self, name: str) -> np.ndarray:
+        """The column of a limit, or of any other optional input; NaN where it is not given."""
         return self.values[name] if name in self.values else np.full(self.k.shape, np.nan)
 
     def given(self, name: str) -> np.ndarray:

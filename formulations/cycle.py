@@ -77,11 +77,11 @@ class Cycle:
         self.unknowns: list[Unknown] = []
         #: (variable or expression of the model, its formula in the unknowns).
         self.substitutions: list[tuple[Any, Any]] = []
-        #: Likewise, for forms that keep more digits, and that hold only while no flow is edited.
+        #: Further substitutions that lose fewer digits to rounding. They hold only while no flow is edited.
         self.exact: list[tuple[Any, Any]] = []
         self.borders: list[Border] = []
         #: By the name of a constraint: what its shadow price is called. None for a constraint without one, and
-        #: "" for one that the substitutions keep.
+        #: "" for one that the substitutions already satisfy, which a solver does not get.
         self.shadow_names: dict[str, str | None] = {}
         #: The flows that the money does not read, so that an edit of them cannot be followed.
         self.bypassed: set[str] = set()

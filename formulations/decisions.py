@@ -37,30 +37,32 @@ def add_bounds(cycle: Cycle, decision: Decision) -> None:
     """Where a bound is itself a decision, a solver gets the share of the way between them, or the gap to one."""
     m = cycle.m
     variable, lower, upper = m.component(decision.name), level(m, decision.lower), level(m, decision.upper)
-    moves = [is_pyomo(each) and each.is_potentially_variable() for each in (lower, upper)]
-    variable.bounds = None if moves[0] else lower, None if moves[1] else upper
-    if not any(moves):
+    is_decided = {"lower": _is_variable(lower), "upper": _is_variable(upper)}
+    variable.bounds = None if is_decided["lower"] else lower, None if is_decided["upper"] else upper
+    sides = [side for side in is_decided if is_decided[side]]
+    if not sides:
         return
     if decision.integer:
         raise InputError(f"a bound of the integer {decision.name} is a decision; state that in constraints()")
 
-    relations = {"lower": lambda: lower <= variable, "upper": lambda: variable <= upper}
-    within = Constraint([side for side, is_moving in zip(relations, moves, strict=True) if is_moving])
-    m.add_component(f"{decision.name}_within", within)
-    for side in within.index_set():
-        within[side] = relations[side]()
+    m.add_component(f"{decision.name}_within", within := Constraint(sides))
+    for side in sides:
+        within[side] = lower <= variable if side == "lower" else variable <= upper
         cycle.shadow_names[within[side].name] = ""
-
     if lower is None or upper is None:
-        start = level(m, decision.start)
-        gap = cycle.unknown(f"{decision.name} gap", unit=decision.unit, start=start)
+        gap = cycle.unknown(f"{decision.name} gap", unit=decision.unit, start=level(m, decision.start))
         cycle.substitutions.append((variable, upper - gap if lower is None else lower + gap))
-        return
-    starts = (
-        decision.start
-        if isinstance(decision.start, tuple)
-        else (0.5 if decision.start is None else decision.start,)
-    )
+    else:
+        _substitute_share(cycle, decision, lower, upper)
+
+
+def _is_variable(bound: Any) -> bool:
+    return is_pyomo(bound) and bound.is_potentially_variable()
+
+
+def _substitute_share(cycle: Cycle, decision: Decision, lower: Any, upper: Any) -> None:
+    variable, start = cycle.m.component(decision.name), 0.5 if decision.start is None else decision.start
+    starts = start if isinstance(start, tuple) else (start,)
     if not all(isinstance(each, int | float) and 0 <= each <= 1 for each in starts):
         raise InputError(
             f"{decision.name} lies between two bounds that move, so its start is a share from 0 to 1"
@@ -69,12 +71,14 @@ def add_bounds(cycle: Cycle, decision: Decision) -> None:
     # So written, a share of 1 gives the upper bound to the last digit.
     formula = plus(0 if is_zero(lower) else minus(1, share) * lower, share * upper)
     cycle.substitutions.append((variable, formula))
-    if is_zero(lower) or id(lower) in cycle.shelf_times:
+
+    # A decision that lies from 0 to t1 needs no regimes as a breakpoint, so note it and its order.
+    times = cycle.shelf_times
+    if is_zero(lower) or id(lower) in times:
         variable.setlb(0)
-        earlier = set() if is_zero(lower) else {id(lower), *cycle.shelf_times[id(lower)]}
-        if upper is m.component("stockout_time") or id(upper) in cycle.shelf_times:
-            cycle.shelf_times[id(variable)] = earlier
-            cycle.shelf_times.get(id(upper), set()).add(id(variable))
+        if upper is cycle.m.component("stockout_time") or id(upper) in times:
+            times[id(variable)] = set() if is_zero(lower) else {id(lower), *times[id(lower)]}
+            times.get(id(upper), set()).add(id(variable))
 
 
 def add_remaining_unknowns(cycle: Cycle, decisions: Sequence[Decision]) -> None:
@@ -99,10 +103,12 @@ def start_decisions(cycle: Cycle, decisions: Sequence[Decision], prices: Sequenc
             unknown.variable.set_value(0 if unknown.start is None else value(unknown.start))
     for decision in decisions:
         variable = m.component(decision.name)
-        start = None if id(variable) in formulas else level(m, decision.start)
-        start = formulas.get(
-            id(variable), m.price if decision.name in prices else 0 if start is None else start
-        )
+        if id(variable) in formulas:
+            start = formulas[id(variable)]
+        elif decision.name in prices:
+            start = m.price
+        elif (start := level(m, decision.start)) is None:
+            start = 0
         low, high = variable.bounds
         number = min(max(value(start), -math.inf if low is None else low), math.inf if high is None else high)
         variable.set_value(number, skip_validation=True)

@@ -1,4 +1,4 @@
-"""exp, log and their kin, for arrays and Pyomo expressions alike.
+"""Elementary functions and conditionals, for arrays and Pyomo expressions alike.
 
 NumPy and Pyomo are loaded on use, so that the command line can list the demand curves without them.
 """
@@ -63,7 +63,7 @@ def minus(first: Any, second: Any) -> Any:
 
 
 def where(test: Any, then: Any, otherwise: Any) -> Any:
-    """Pyomo's `Expr_if`. Unlike that, it knows a formula of parameters alone for one, so it can be a bound."""
+    """Pyomo's `Expr_if`. Of parameters alone it is itself such a formula, which can be a bound."""
     expr = _module("pyomo.core.expr.numeric_expr")
     if is_pyomo(test) and not any(
         is_pyomo(each) and each.is_potentially_variable() for each in (test, then, otherwise)

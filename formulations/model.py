@@ -136,7 +136,7 @@ def _with_shelf(cycle: Cycle) -> Iterator[None]:
 
 def _add_unit_cost(m: Any, steps: Steps) -> Any:
     """What is paid for a unit. Unless that depends on a decision, it is the price's lower bound."""
-    if not (steps.replacing("unit_cost") or steps.replacing("cost")):
+    if not steps.replaces("unit_cost", "cost"):
         m.price.setlb(m.unit_cost)
         return m.unit_cost
     m.unit_cost_paid = Expression(expr=steps.unit_cost())

@@ -8,6 +8,8 @@ from formulations.errors import InputError
 
 
 class Snapshot:
+    """The model's components as they stood before the step."""
+
     def __init__(self, m: Any) -> None:
         self._m = m
         components = m.component_objects((Param, Var, Expression, Objective, Constraint))

@@ -31,6 +31,8 @@ _ON_SHELF = {
 
 
 class Steps:
+    """A method that has the name of a step of `Variation` gives its formula."""
+
     def __init__(self, m: Any, curve: DemandCurve, variations: Sequence[Variation], node_factor: int) -> None:
         self._m, self._curve = m, curve
         self._replacing: dict[str, list[Variation]] = {}
@@ -44,7 +46,7 @@ class Steps:
         #: Of the quadrature rule on each piece.
         self.nodes = node_factor * max((each.nodes for each in on_shelf), default=Variation.nodes)
         self.shortage_nodes = max(self.nodes, node_factor * Variation.nodes)
-        #: The steps that were asked for.
+        #: The steps that the cycle has asked for. A variation that replaces any other would be ignored.
         self.followed = {"cycle"}
         #: The conditionals made here. Unlike a user's, they join their two sides without a jump.
         self.conditionals: list[Any] = []
@@ -52,7 +54,12 @@ class Steps:
         self.edited: set[int] = set()
 
     def replacing(self, step: str) -> list[Variation]:
+        """The variations that replace a step, in order."""
         return self._replacing.get(step, [])
+
+    def replaces(self, *steps: str) -> bool:
+        """Whether a variation replaces any of these."""
+        return not self._replacing.keys().isdisjoint(steps)
 
     @property
     def cycle_name(self) -> str:

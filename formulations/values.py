@@ -34,6 +34,7 @@ class Values(dict[str, np.ndarray]):
 
     @property
     def everywhere(self) -> np.ndarray:
+        """The mask of all rows."""
         return np.ones(self.size, dtype=bool)
 
     def given(self, *names: str) -> np.ndarray:

@@ -43,7 +43,7 @@ def shortage(x: Any, t1: Any, tau: Any, nodes: int) -> dict[str, Any]:
 
 
 @cache
-def _rule(nodes: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def gauss(nodes: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Gauss's points and weights on [0, 1], and the matrix that integrates from each point to 1."""
     points, weights = legendre.leggauss(nodes)
     series = np.linalg.inv(legendre.legvander(points, nodes - 1))
@@ -51,7 +51,7 @@ def _rule(nodes: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 
 def _integrated_shelf(x: Any, t1: Any, theta: Any, nodes: int) -> dict[str, Any]:
-    points, weights, to_end = _rule(nodes)
+    points, weights, to_end = gauss(nodes)
     t1, theta, t_d, M, shape, fade, display = (
         np.asarray(number, dtype=float)[..., None, None]
         for number in (t1, theta, x.t_d, x.credit_period, x.decay_shape, x.demand_fade, x.display_effect)
@@ -68,12 +68,12 @@ def _integrated_shelf(x: Any, t1: Any, theta: Any, nodes: int) -> dict[str, Any]
     t, dt = np.where(decays, t_d + age, z), (end - start) * np.where(decays, 3 * z * z, 1)
 
     hazard = (theta * age) ** shape
-    growth, asked = np.exp(display * t + hazard), np.exp(-fade * t)
-    needed = asked * growth * dt
+    growth, demanded = np.exp(display * t + hazard), np.exp(-fade * t)
+    needed = demanded * growth * dt
     by_piece = needed @ weights
     later = by_piece @ np.tri(len(ends), k=-1)
     stock = (needed @ to_end + later[..., None]) / growth
-    sales = asked + display * stock
+    sales = demanded + display * stock
     integrands = {
         "held": stock,
         "sold": sales,
@@ -88,22 +88,22 @@ def _integrated_shelf(x: Any, t1: Any, theta: Any, nodes: int) -> dict[str, Any]
 
 
 def _integrated_shortage(x: Any, t1: Any, tau: Any, nodes: int) -> dict[str, Any]:
-    points, weights, _ = _rule(nodes)
+    points, weights, _ = gauss(nodes)
     t1, tau, delta, fade = (np.asarray(v, dtype=float)[..., None] for v in (t1, tau, x.delta, x.demand_fade))
     curve = np.asarray(x.waiting_curve)[..., None]
     totals = {"backlog": 0.0, "waited": 0.0, "lost": 0.0}
-    # Patience changes fastest at the end of the shortage and demand at its start: each half crowds its points there.
+    # Patience changes fastest at the end of the shortage and demand at its start, so each half is graded.
     for rate, from_end in ((delta, True), (fade, False)):
         span = np.log1p(np.maximum(rate * tau / 2, 1e-9))
         scale, grown = tau / 2 / np.expm1(span), np.expm1(span * points)
         wait, elapsed = (scale * grown, tau - scale * grown)[:: 1 if from_end else -1]
-        asked = np.exp(-fade * (t1 + elapsed)) * scale * span * (1 + grown) * weights
+        demanded = np.exp(-fade * (t1 + elapsed)) * scale * span * (1 + grown) * weights
         odds = np.where(curve == "exponential", np.expm1(np.minimum(delta * wait, 600)), delta * wait)
-        stay = asked * (curve != "none") / (1 + odds)
+        stay = demanded * (curve != "none") / (1 + odds)
         parts = {
             "backlog": stay,
             "waited": stay * wait,
-            "lost": np.where(curve == "none", asked, stay * odds),
+            "lost": np.where(curve == "none", demanded, stay * odds),
         }
         totals = {name: totals[name] + part.sum(axis=-1) for name, part in parts.items()}
     return totals

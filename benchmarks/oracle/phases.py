@@ -4,14 +4,13 @@ perishopt follows the stock through time. This instead prices each unit by the t
 bought for it, and what holding and spoilage cost until then, have closed forms. Policies are columns, a row each.
 """
 
-from functools import cache
 from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.polynomial import legendre
 
+from benchmarks.oracle.flows import gauss
 from benchmarks.oracle.profit import demand, one_item, price_span, slacks
 
 NEUTRAL = {
@@ -166,16 +165,9 @@ def _discounted(level: Any, slope: float, rate: Any, length: np.ndarray) -> np.n
     return length * (level * mean + slope * length * moment)
 
 
-@cache
-def _gauss(nodes: int) -> tuple[np.ndarray, np.ndarray]:
-    points, weights = legendre.leggauss(nodes)
-    return (points + 1) / 2, weights / 2
-
-
 def _points(edges: np.ndarray, nodes: int) -> tuple[np.ndarray, np.ndarray]:
     """Gauss's points and weights on every piece, side by side."""
-    points, weights = _gauss(nodes)
+    points, weights, _ = gauss(nodes)
     widths = np.diff(edges)[:, :, None]
-    return (edges[:, :-1, None] + widths * points).reshape(len(edges), -1), (widths * weights).reshape(
-        len(edges), -1
-    )
+    shape = len(edges), -1
+    return (edges[:, :-1, None] + widths * points).reshape(shape), (widths * weights).reshape(shape)

@@ -1,22 +1,22 @@
 """The best policy of one item with phases: differential evolution, then SLSQP from its best and from variants."""
 
-from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import differential_evolution, minimize
+from scipy.optimize import differential_evolution
 
 from benchmarks.oracle.phases import Schedule, all_slacks, outcome, phased_item
 from benchmarks.oracle.profit import FINE, demand, price_span
+from benchmarks.oracle.slsqp import best_step
 from benchmarks.oracle.starts import cycle_span
 
-_LEEWAY, _NODES = 1e-9, 8
+_TOLERANCE, _NODES = 1e-9, 8
 #: The columns of a point: these, then the later prices, then their ages. Each lies from 0 to 1.
 PRICE, CYCLE, FILL, RENTED = range(4)
 
 
-class Found(NamedTuple):
+class PhasedPolicy(NamedTuple):
     """The profit is -inf where no policy was found to keep the limits."""
 
     profit: float = -np.inf
@@ -25,11 +25,13 @@ class Found(NamedTuple):
     stockout_time: float = np.nan
     peak_stock: float = np.nan
     waste_share: float = np.nan
-    #: It lies at the far edge of what was searched, so there may be no best policy.
+    #: It lies at a far bound of the search, so there may be no best policy.
     runs_away: bool = False
 
 
 class _Space:
+    """The item's policies, as points of the unit cube."""
+
     def __init__(self, x: Any) -> None:
         self.x, self.changes = x, x.price_changes
         floor, ceiling = map(float, price_span(x))
@@ -56,31 +58,34 @@ class _Space:
         terms = outcome(self.x, plan, nodes)
         return terms, all_slacks(self.x, plan, terms)
 
-    def judged(self, z: np.ndarray) -> Found:
+    def policy_at(self, z: np.ndarray) -> PhasedPolicy:
         terms, slack = self.measure(z[None], FINE)
-        if not (slack.min() >= -_LEEWAY and np.isfinite(terms["profit"]) and terms["order"] > 0):
-            return Found()
+        if not (slack.min() >= -_TOLERANCE and np.isfinite(terms["profit"]) and terms["order"] > 0):
+            return PhasedPolicy()
         far = terms["T"] > 0.01 * self.longest or terms["d"] > 0.999 * self.x.production_rate
-        return Found(
+        return PhasedPolicy(
             *(float(terms[name][0]) for name in ("profit", "order", "T", "t1", "stock", "waste")), bool(far)
         )
 
 
-def best_with_phases(item: pd.Series, seed: int = 0) -> Found:
+def best_with_phases(item: pd.Series, seed: int = 0) -> PhasedPolicy:
     with np.errstate(all="ignore"):
         space = _Space(phased_item(item))
         if space.is_empty or space.cycles[0] > space.cycles[1]:
-            return Found()
+            return PhasedPolicy()
         # The least loss is an endless cycle, which would draw the search from a thin profit. One cycle's is not.
-        ends = [_climb(space, _evolved(space, seed, per_cycle)) for per_cycle in (False, True)]
-        ends.append(_climb(space, _plain_start(space)))
-        best = max(ends, key=lambda z: space.judged(z).profit)
-        ends += [_climb(space, z) for z in _variants(space, best)]
-        best = max(ends, key=lambda z: space.judged(z).profit)
-        return max(space.judged(best), space.judged(_climb(space, best)))
+        ends = [
+            _local_search(space, _differential_evolution(space, seed, per_cycle))
+            for per_cycle in (False, True)
+        ]
+        ends.append(_local_search(space, _grid_start(space)))
+        best = max(ends, key=lambda z: space.policy_at(z).profit)
+        ends += [_local_search(space, z) for z in _variants(space, best)]
+        best = max(ends, key=lambda z: space.policy_at(z).profit)
+        return max(space.policy_at(best), space.policy_at(_local_search(space, best)))
 
 
-def _evolved(space: _Space, seed: int, per_cycle: bool) -> np.ndarray:
+def _differential_evolution(space: _Space, seed: int, per_cycle: bool) -> np.ndarray:
     floor = space.prices[0]
     size = 0.01 * floor * demand(space.x, floor)
 
@@ -97,7 +102,7 @@ def _evolved(space: _Space, seed: int, per_cycle: bool) -> np.ndarray:
     ).x  # fmt: skip
 
 
-def _plain_start(space: _Space) -> np.ndarray:
+def _grid_start(space: _Space) -> np.ndarray:
     """The best of a grid of one price, the cycle and the share of it with stock."""
     grid = np.meshgrid(np.linspace(0, 1, 13) ** 2, np.linspace(0, 0.8, 20), [0.05, 0.5, 1])
     z = np.full((grid[0].size, space.size), 0.5)
@@ -118,36 +123,19 @@ def _variants(space: _Space, best: np.ndarray) -> list[np.ndarray]:
     return found
 
 
-def _climb(space: _Space, start: np.ndarray) -> np.ndarray:
+def _local_search(space: _Space, start: np.ndarray) -> np.ndarray:
     at = space.measure(start[None])[0]
     size = float((space.x.k / at["T"] + 1e-3 * np.abs(at["profit"]))[0])
+    if not (np.isfinite(size) and size > 0):
+        return start
     # A step of 1 then changes a price by a fifth, and the cycle by a factor of e.
     scale = np.ones(space.size)
     scale[[PRICE, *range(4, 4 + space.changes)]] = 0.2 / max(np.log(space.prices[1] / space.prices[0]), 0.2)
     scale[CYCLE] = 1 / max(np.log(space.cycles[1] / space.cycles[0]), 1)
-    shifts = 1e-6 * np.diag(scale)
 
-    @lru_cache(maxsize=2)
-    def values_and_slopes(step: tuple[float, ...]) -> tuple[np.ndarray, np.ndarray]:
-        z = np.clip(start + scale * step, 0, 1)
-        up, down = np.minimum(z + shifts, 1), np.maximum(z - shifts, 0)
-        terms, slack = space.measure(np.vstack([z, up, down]))
-        loss = -10 * np.arcsinh((terms["profit"] - at["profit"]) / size / 10)
-        rows = np.nan_to_num(
-            np.vstack([loss, np.arcsinh(slack + _LEEWAY / 10)]), nan=1e3, posinf=1e3, neginf=-1e3
-        )
-        return rows[:, 0], (rows[:, 1 : 1 + space.size] - rows[:, 1 + space.size :]) * scale / np.diag(
-            up - down
-        )
+    def measure(steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        terms, slack = space.measure(np.clip(start + scale * steps, 0, 1))
+        return (terms["profit"] - at["profit"]) / size, slack + _TOLERANCE / 10
 
-    def part(order: int, rows: Any) -> Any:
-        return lambda step: values_and_slopes(tuple(step))[order][rows].copy()
-
-    if not (np.isfinite(size) and size > 0):
-        return start
-    limits = {"type": "ineq", "fun": part(0, slice(1, None)), "jac": part(1, slice(1, None))}
-    step = minimize(
-        part(0, 0), np.zeros(space.size), jac=part(1, 0), method="SLSQP", constraints=limits,
-        bounds=np.c_[-start / scale, (1 - start) / scale], options={"ftol": 1e-11, "maxiter": 60},
-    ).x  # fmt: skip
+    step = best_step(measure, -start / scale, (1 - start) / scale, spacing=1e-6, iterations=60)
     return np.clip(start + scale * step, 0, 1)

@@ -62,19 +62,17 @@ def discounts(x: Any) -> list[tuple[Any, Any]]:
     return [(getattr(x, name), getattr(x, name.replace("_from", "_cost"))) for name in starts]
 
 
-def cycle(
-    x: Any, p: Any, t1: Any, tau: Any, lift: Any = 0, care: Any = 0, nodes: int = FINE
-) -> dict[str, Any]:
-    """The profit and every quantity that a limit bounds. `care` is the spending on preservation."""
-    p, t1, tau, lift, care = (np.asarray(number, dtype=float) for number in (p, t1, tau, lift, care))
-    return priced(x, unit_cycle(x, t1, tau, care, nodes), p, lift)
+def cycle(x: Any, p: Any, t1: Any, tau: Any, lift: Any = 0, xi: Any = 0, nodes: int = FINE) -> dict[str, Any]:
+    """The profit and every quantity that a limit bounds. `xi`, ξ, is the spending on preservation."""
+    p, t1, tau, lift, xi = (np.asarray(number, dtype=float) for number in (p, t1, tau, lift, xi))
+    return priced(x, unit_cycle(x, t1, tau, xi, nodes), p, lift)
 
 
-def unit_cycle(x: Any, t1: Any, tau: Any, care: Any, nodes: int) -> dict[str, Any]:
+def unit_cycle(x: Any, t1: Any, tau: Any, xi: Any, nodes: int) -> dict[str, Any]:
     """The part of a cycle that depends on neither price nor promotion."""
-    theta = x.theta * np.exp(-x.preservation_effect * care)
+    theta = x.theta * np.exp(-x.preservation_effect * xi)
     moved = flows.shelf(x, t1, theta, nodes) | flows.shortage(x, t1, tau, nodes)
-    return moved | {"t1": t1, "tau": tau, "care": care}
+    return moved | {"t1": t1, "tau": tau, "xi": xi}
 
 
 def takings_and_costs(x: Any, unit: dict[str, Any], c: Any) -> tuple[Any, Any]:
@@ -94,7 +92,7 @@ def priced(x: Any, unit: dict[str, Any], p: Any, lift: Any) -> dict[str, Any]:
     for threshold, cost in discounts(x):
         c = np.where(order >= threshold * (1 - 1e-8), cost, c)
     takings, costs = takings_and_costs(x, unit, c)
-    profit = (d * ((p - c) * takings - costs) - x.k) / T - x.promotion_cost * lift**2 - unit["care"]
+    profit = (d * ((p - c) * takings - costs) - x.k) / T - x.promotion_cost * lift**2 - unit["xi"]
     return {
         "profit": profit, "p": p, "d": d, "t1": unit["t1"], "tau": unit["tau"], "T": T, "stock": d * unit["stock"],
         "order": order, "spend": c * order, "fill": unit["t1"] / T, "paid": c, "revenue": p * d * takings / T,

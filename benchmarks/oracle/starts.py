@@ -7,12 +7,12 @@ import numpy as np
 from benchmarks.oracle.profit import demand, price_span, priced, slacks, takings_and_costs, unit_cycle
 
 SHARES = np.array([0, 1e-3, 0.01, 0.05, 0.15, 0.3, 0.5, 0.7, 0.85, 0.95, 0.99, 1])
-#: Stock may be e to this power times the demand that it meets. A policy near that has run away.
+#: Stock may be e to this power times the demand that it meets. A policy near that suggests an unbounded profit.
 MOST_GROWTH = 60
 
 
-def growth(x: Any, t1: Any, care: Any) -> Any:
-    theta = x.theta * np.exp(-x.preservation_effect * care)
+def growth(x: Any, t1: Any, xi: Any) -> Any:
+    theta = x.theta * np.exp(-x.preservation_effect * xi)
     return x.display_effect * t1 + (theta * np.maximum(t1 - x.t_d, 0)) ** x.decay_shape
 
 
@@ -43,41 +43,41 @@ def grid(x: Any) -> dict[str, Any]:
     T = np.geomspace(shortest, longest, 1 + int(np.ceil(7 * np.log10(longest / shortest))))[:, None, None]
     low, high = np.maximum(fill * T, T - wait), np.minimum(T, last)
     t1 = np.concatenate([low + (high - low) * SHARES[:, None], np.clip(x.t_d, low, high)], axis=1)
-    care = np.array([0, 0.7, 2, 4, 8]) / x.preservation_effect if x.preservation_effect else np.zeros(1)
-    unit = unit_cycle(x, t1, np.maximum(T - t1, 0), care, nodes=12)
-    unit["stock"] = np.where(growth(x, t1, care) < MOST_GROWTH, unit["stock"], np.nan)
+    xi = np.array([0, 0.7, 2, 4, 8]) / x.preservation_effect if x.preservation_effect else np.zeros(1)
+    unit = unit_cycle(x, t1, np.maximum(T - t1, 0), xi, nodes=12)
+    unit["stock"] = np.where(growth(x, t1, xi) < MOST_GROWTH, unit["stock"], np.nan)
     return {
         name: np.broadcast_to(np.asarray(v, dtype=float), unit["stock"].shape) for name, v in unit.items()
     }
 
 
 def starts(x: Any, unit: dict[str, Any], per_cycle: bool) -> list[np.ndarray]:
-    """Policies (p, t1, τ, lift, care) on different hills, the highest first, for an item without discounts."""
+    """Policies (p, t1, τ, lift, ξ) at the local maxima of the grid, for an item without discounts."""
     p, lift = _prices_and_lifts(x, unit)
     terms = priced(x, unit, p, lift)
-    broken = np.maximum(-slacks(x, terms) - 1e-9, 0).sum(axis=0)
-    usable = np.isfinite(terms["profit"] + broken) & (terms["d"] > 0)
-    policies = np.stack(np.broadcast_arrays(p, unit["t1"], unit["tau"], lift, unit["care"]), axis=-1)
-    if not (usable & (broken == 0)).any():
-        nearest = np.argsort(np.where(usable, broken, np.inf), axis=None)[[0, 5]]
+    violation = np.maximum(-slacks(x, terms) - 1e-9, 0).sum(axis=0)
+    usable = np.isfinite(terms["profit"] + violation) & (terms["d"] > 0)
+    policies = np.stack(np.broadcast_arrays(p, unit["t1"], unit["tau"], lift, unit["xi"]), axis=-1)
+    if not (usable & (violation == 0)).any():
+        nearest = np.argsort(np.where(usable, violation, np.inf), axis=None)[[0, 5]]
         return [policies.reshape(-1, 5)[index] for index in nearest if usable.flat[index]]
 
-    allowed = usable & (broken == 0)
+    allowed = usable & (violation == 0)
     by_cycle = np.where(allowed, terms["profit"] * terms["T"], -np.inf)
     merit = by_cycle if per_cycle else np.where(allowed, terms["profit"], -np.inf)
-    hills = []
+    maxima = []
     for price in range(len(p)):
-        for cares in (slice(0, 1), slice(1, None))[: unit["care"].shape[-1]]:
-            part = merit[price, :, :, cares]
-            ridge = np.r_[-np.inf, part.max(axis=(1, 2)), -np.inf]
-            for row in np.flatnonzero((ridge[1:-1] > ridge[:-2]) & (ridge[1:-1] >= ridge[2:])):
-                share, care = np.unravel_index(part[row].argmax(), part[row].shape)
-                hills.append((price, row, share, care + cares.start))
-    hills.sort(key=lambda at: -merit[at])
-    # A hill is worth climbing unless it lies far below the best, by more than a coarse grid can explain.
-    reach = 0.15 * (np.abs(terms["profit"]) + 3 * x.k / terms["T"]) * (terms["T"] if per_cycle else 1)
-    chosen = [at for at in hills if merit[at] + reach[at] >= merit[hills[0]]][:4]
-    if merit.max() <= reach[hills[0]]:
+        for spends in (slice(0, 1), slice(1, None))[: unit["xi"].shape[-1]]:
+            part = merit[price, :, :, spends]
+            profile = np.r_[-np.inf, part.max(axis=(1, 2)), -np.inf]
+            for row in np.flatnonzero((profile[1:-1] > profile[:-2]) & (profile[1:-1] >= profile[2:])):
+                share, xi = np.unravel_index(part[row].argmax(), part[row].shape)
+                maxima.append((price, row, share, xi + spends.start))
+    maxima.sort(key=lambda at: -merit[at])
+    # A local maximum is kept unless it lies below the best by more than a coarse grid can explain.
+    grid_error = 0.15 * (np.abs(terms["profit"]) + 3 * x.k / terms["T"]) * (terms["T"] if per_cycle else 1)
+    chosen = [at for at in maxima if merit[at] + grid_error[at] >= merit[maxima[0]]][:4]
+    if merit.max() <= grid_error[maxima[0]]:
         # Near break-even the least loss on the grid is an endless cycle; the best profit of one cycle is not.
         chosen.append(np.unravel_index(by_cycle.argmax(), by_cycle.shape))
     return list(np.unique([policies[at] for at in chosen], axis=0))

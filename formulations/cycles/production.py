@@ -49,19 +49,21 @@ class ProductionCycle(Cycle):
         self._theta = theta = steps.decay_rate()
         spare = steps.larger(P - d, LEAST_SPARE * P)
 
-        needed = steps.smaller(d / P, 1 - LEAST_SPARE) * self._used(f, m.time_decaying)
+        # G(t_p), which is `fresh` up to t_d and `late` from then on.
+        needed = steps.smaller(d / P, 1 - LEAST_SPARE) * self._G(f, m.time_decaying)
         if m.scenario == 1:
             fresh = steps.smaller(needed, f)
             late = needed - fresh
             # Production goes on past t_d for the time v, over which a share `kept` of the stock survives.
             v, W = waiting_integrals(theta, late, steps.choose)
             kept, y = 1 / (1 + theta * late), m.time_decaying - v
-            at_risk = kept * ((fresh + v) * late - W)
+            # ∫I/(P − d) over that time.
+            decaying_stock_time = kept * ((fresh + v) * late - W)
             falling = paper.stocked(f - fresh, y, theta, decay_time(steps, theta, y))
             # The stock goes on growing then only if less spoils of it than is added.
             highest = fresh + kept * late * steps.larger(1 - theta * f, 0)
         else:
-            fresh, highest, v, at_risk = needed, needed, 0, 0
+            fresh, highest, v, decaying_stock_time = needed, needed, 0, 0
             falling = paper.stocked(f - fresh, 0, theta, 0)
         m.time_building = Expression(expr=fresh + v)
         short = self._shortage(m.time_waiting)
@@ -69,10 +71,12 @@ class ProductionCycle(Cycle):
         m.peak_stock = Expression(expr=spare * highest)
         m.max_backlog = Expression(expr=d * short.backlog)
         m.units_sold = Expression(expr=d * (m.stockout_time + m.time_catching_up) + m.max_backlog)
-        m.units_spoiled = Expression(expr=times(spare, theta, at_risk) + times(d, falling.spoiled))
+        m.units_spoiled = Expression(
+            expr=times(spare, theta, decaying_stock_time) + times(d, falling.spoiled)
+        )
         m.order_quantity = Expression(expr=m.units_sold + m.units_spoiled)
         m.units_lost = Expression(expr=d * short.lost)
-        m.stock_time = Expression(expr=spare * (fresh**2 / 2 + at_risk) + d * falling.stock_time)
+        m.stock_time = Expression(expr=spare * (fresh**2 / 2 + decaying_stock_time) + d * falling.stock_time)
         m.backlog_time = Expression(expr=d * short.backlog_time + m.max_backlog * m.time_catching_up / 2)
         m.production_time = Expression(expr=m.time_building + m.time_catching_up)
 
@@ -84,6 +88,12 @@ class ProductionCycle(Cycle):
             "backlog_cleared": "",
             "production_keeps_up": None,
         }
+        self._state_for_the_check(short)
+
+    def _state_for_the_check(self, short: paper.Shortage) -> None:
+        """Before a variation or a user can edit the flows."""
+        m, steps, theta = self.m, self.steps, self._theta
+        d, P = m.demand_rate, m.production_rate
         self._laws = Laws(
             demand=d,
             stores=[StoreLaws(sells=1, decay=theta * SINCE_FRESH, holding=m.holding_cost)],
@@ -109,12 +119,12 @@ class ProductionCycle(Cycle):
         m, steps, theta = self.m, self.steps, self._theta
         d, P = m.demand_rate, m.production_rate
 
-        def used(until: Any) -> Any:
+        def G(until: Any) -> Any:
             y = steps.larger(until - m.fresh_time, 0)
-            return self._used(until - y, y)
+            return self._G(until - y, y)
 
         kept = exp(-theta * steps.larger(time - m.fresh_time, 0))
-        stock = kept * (P * used(steps.smaller(time, m.time_building)) - d * used(time))
+        stock = kept * (P * G(steps.smaller(time, m.time_building)) - d * G(time))
         to_come = d * self._shortage(steps.larger(m.restart_time - time, 0)).backlog
         cleared = (P - d) * steps.larger(time - m.restart_time, 0)
         return Expr_if(time <= m.stockout_time, stock, to_come + cleared - m.max_backlog)
@@ -122,7 +132,7 @@ class ProductionCycle(Cycle):
     def traced(self, clock: Any) -> dict[str, Any]:
         return trace(self.m, self.steps, clock, self._laws, self._claims)
 
-    def _used(self, fresh: Any, decaying: Any) -> Any:
+    def _G(self, fresh: Any, decaying: Any) -> Any:
         """G at the end of these two phases."""
         W = decay_time(self.steps, self._theta, decaying) if self.m.scenario == 1 else 0
         return paper.stocked(fresh, decaying, self._theta, W).peak

@@ -112,7 +112,7 @@ class OrderUpToCycle(Cycle):
         Its sales past the fresh time are those of all stock that old, less those of stock a cycle older.
         """
         m, life = self.m, self._life
-        rule = gauss(2 * _NODES if self.steps.replacing("decay") else _NODES)
+        rule = gauss(2 * _NODES if self.steps.replaces("decay") else _NODES)
         fresh = m.fresh_time if life is None else smaller(self.steps, m.fresh_time, life)
         window = None if life is None else shared(life - fresh)
         units, time = (0, 0) if life is None else (expired * each for each in self._decay_for_one(window))

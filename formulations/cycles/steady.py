@@ -37,24 +37,23 @@ class SteadyCycle(Cycle):
 
     def amend_money(self, unit_cost: Any) -> None:
         """Where prices, costs or the worth of money change with time, an amount is an integral of its own."""
-        m, shelf, replacing = self.m, self.shelf, self.steps.replacing
-        if not any(map(replacing, ("price_at", "holding_cost_at", "weight_at"))):
+        m, shelf, replaces = self.m, self.shelf, self.steps.replaces
+        if not replaces("price_at", "holding_cost_at", "weight_at"):
             return
         first, last = shelf.weight_at(0), shelf.weight_at(m.cycle_length)
-        bought = unit_cost * (times(first, m.peak_stock) + times(last, m.max_backlog))
         amounts = {}
-        if replacing("price_at") or replacing("weight_at"):
+        if replaces("price_at", "weight_at"):
             on_shelf = times(shelf.scale, shelf.worth(shelf.price * SALES))
             amounts["revenue"] = on_shelf + times(m.price, last, m.max_backlog)
             self.bypassed.add("units_sold")
-        if replacing("holding_cost_at") or replacing("weight_at"):
+        if replaces("holding_cost_at", "weight_at"):
             amounts["holding"] = times(shelf.scale, shelf.worth(HOLDING))
             self.bypassed.add("stock_time")
-        if replacing("weight_at"):
+        if replaces("weight_at"):
             # The shortage may be tiny, so an error in its flows is judged against the time in stock.
             t1 = m.stockout_time
             amounts |= {
-                "purchasing": bought,
+                "purchasing": unit_cost * (times(first, m.peak_stock) + times(last, m.max_backlog)),
                 "ordering": times(first, self.steps.cost_per_order()),
                 "backlogging": m.backlog_cost * m.demand_rate * shelf.worth(BACKLOG, size=t1**2),
                 "lost_sales": m.lost_sale_cost * m.demand_rate * shelf.worth(LEAVING, size=t1),
@@ -65,7 +64,7 @@ class SteadyCycle(Cycle):
             m.component(name).expr = amount / shelf.annuity
 
     def margin_forgone(self, price: Any, unit_cost: Any) -> Any | None:
-        if any(map(self.steps.replacing, ("course", "display", "price_at", "demand_at", "weight_at"))):
+        if self.steps.replaces("course", "display", "price_at", "demand_at", "weight_at"):
             return None
         return (price - unit_cost) * self.m.units_lost + unit_cost * self.m.units_spoiled
 
@@ -80,7 +79,10 @@ class SteadyCycle(Cycle):
 
 
 def add_stocked_time(cycle: Cycle) -> None:
-    """A solver gets the phases themselves. Then t1 ≤ T is a bound, and no short phase is a difference of long times."""
+    """Give a solver the length of the last phase with stock in place of t1.
+
+    With phases for unknowns, t1 ≤ T is a bound, and no short phase is a difference of long times.
+    """
     m, t_d, decays = cycle.m, cycle.m.fresh_time, cycle.m.scenario == 1
     stocked = cycle.unknown("stocked", lower=None if decays else 0.0)
     cycle.substitutions.append((m.stockout_time, t_d + stocked if decays else stocked))

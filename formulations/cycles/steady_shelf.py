@@ -29,9 +29,6 @@ from formulations.integrals.trace import Claim, Laws, StoreLaws, trace
 from formulations.shelf import Moment, Shelf
 from formulations.steps import Steps
 
-#: With any of these steps replaced, the paper's closed forms for the shelf do not hold.
-_STEPS_IN_TIME = ("course", "display", "decay", "price_at", "demand_at")
-
 
 class SteadyShelf(Shelf):
     """`stocked`, `shortage` and `worth` leave out a factor: `scale` on the shelf, and d in the shortage."""
@@ -69,7 +66,7 @@ class SteadyShelf(Shelf):
         return self._since(start, STOCK, lambda: self._closed_forms(start).stock_time)
 
     def spoiling(self) -> Any:
-        return self._spoiling if self._steps.replacing("weight_at") else super().spoiling()
+        return self._weighed_spoiling if self._steps.replaces("weight_at") else super().spoiling()
 
     @cached_property
     def stocked(self) -> paper.Stocked:
@@ -89,8 +86,9 @@ class SteadyShelf(Shelf):
     @cached_property
     def shortage(self) -> paper.Shortage:
         m, integrands = self._m, (JOINING, JOINING * WAIT, LEAVING)
-        found = None if self._steps.replacing("course") else closed_shortage(m, self._steps, m.shortage_time)
+        found = None if self._steps.replaces("course") else closed_shortage(m, self._steps, m.shortage_time)
         found = found or paper.Shortage(*map(self._by_quadrature, integrands))
+        # An error in a short shortage is judged against the whole order.
         units = (self.stocked.peak if self.scale is m.demand_rate else m.stockout_time) + found.backlog
         sizes = units, units * m.stockout_time, units
         self._claims += [
@@ -102,8 +100,7 @@ class SteadyShelf(Shelf):
     @cached_property
     def scale(self) -> Any:
         """The demand rate d; or 1 where demand on the shelf is not in proportion to it."""
-        is_priced = self._steps.replacing("price_at") or self._steps.replacing("demand_at")
-        return 1 if is_priced else self._m.demand_rate
+        return 1 if self._steps.replaces("price_at", "demand_at") else self._m.demand_rate
 
     @cached_property
     def price(self) -> Any:
@@ -127,7 +124,7 @@ class SteadyShelf(Shelf):
         """The worth of a level flow of 1 over the cycle."""
         r, T, choose = self._steps.discount_rate(), self._m.cycle_length, self._steps.choose
         if r is None:
-            return self.worth(1) if self._steps.replacing("weight_at") else T
+            return self.worth(1) if self._steps.replaces("weight_at") else T
         x = r * T
         closed = choose(x, T * (1 - x * decay_series(-choose(x, x, 0.0))), (1 - exp(-x)) / r)
         self._claims.append(Claim(closed, self._weight))
@@ -160,7 +157,7 @@ class SteadyShelf(Shelf):
             shortage=self._m.shortage_time,
             breakpoints=[point.time for point in self._timeline.breakpoints.values()],
             display=stock.display,
-            grading=6 if stock.is_singular else 2 if self._steps.replacing("decay") else 1,
+            grading=6 if stock.is_singular else 2 if self._steps.replaces("decay") else 1,
         )
         return trace(self._m, self._steps, clock, laws, self._claims)
 
@@ -173,7 +170,7 @@ class SteadyShelf(Shelf):
         m, steps = self._m, self._steps
         demand = steps.course(NOW)
         if self.scale is not m.demand_rate:
-            at_price = self.demand_at_price(self.price) if steps.replacing("price_at") else m.demand_rate
+            at_price = self.demand_at_price(self.price) if steps.replaces("price_at") else m.demand_rate
             demand = times(demand, steps.demand_at(NOW, self.price, at_price))
         return StockIntegrals(m, steps, self._timeline, self._timeline.rewriter.at(demand, {"sold_at": NOW}))
 
@@ -193,12 +190,15 @@ class SteadyShelf(Shelf):
         return self._plain(self._steps.weight_at(NOW))
 
     @cached_property
-    def _spoiling(self) -> Any:
+    def _weighed_spoiling(self) -> Any:
         return times(self.scale, self.worth(SPOILING, size=0.01 * self.stocked.peak)) / self.annuity
 
     @cached_property
     def _has_closed_forms(self) -> bool:
-        return len(self._stock.stores) == 1 and not any(map(self._steps.replacing, _STEPS_IN_TIME))
+        if self._steps.replaces("course", "display", "decay", "price_at", "demand_at"):
+            return False
+        # Only these two steps can divide the stock into stores.
+        return not self._steps.replaces("decay_rate", "holding_cost_at") or len(self._stock.stores) == 1
 
     def _plain(self, term: Any) -> Any:
         return self._timeline.rewriter.with_plain_conditions(term)
@@ -247,7 +247,9 @@ class SteadyShelf(Shelf):
         return times(self.scale, amount)
 
     def _closed_forms(self, start: Any) -> paper.Stocked:
-        m, theta = self._m, self._stock.decay_rate
+        """The paper's, for the stock from `start` on."""
+        m = self._m
+        theta = self._stock.decay_rate if self._steps.replaces("decay_rate") else m.decay_rate
         fresh_gone = start if is_zero(start) or m.scenario == 2 else self._steps.smaller(start, m.time_fresh)
         f, y = minus(m.time_fresh, fresh_gone), minus(m.time_decaying, minus(start, fresh_gone))
         return paper.stocked(f, y, theta, decay_time(self._steps, theta, y) if m.scenario == 1 else 0)

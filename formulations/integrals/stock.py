@@ -123,7 +123,7 @@ class StockIntegrals:
         if self.is_singular:
             return gauss(steps.nodes, 2 * steps.node_factor)
         # A variation's decay need not be smooth where it sets in, so the nodes are denser there.
-        return gauss(steps.nodes, 2 if piece.phase == DECAYING and steps.replacing("decay") else 1)
+        return gauss(steps.nodes, 2 if piece.phase == DECAYING and steps.replaces("decay") else 1)
 
     def _add_store(self, store: Store, sampled: _Sampled, later: Any) -> Any:
         """Add a store's part to each node. `later` is its ∫r·e^K from the piece's end; return that from its start."""
@@ -138,7 +138,7 @@ class StockIntegrals:
         decay = timeline.in_piece(store.decay[piece.phase], piece)
         holding_cost = timeline.in_piece(store.holding_cost, piece)
         # The time at which a unit spoils matters only where the worth of money changes.
-        hazard = self._derivative(decay) if self._steps.replacing("weight_at") else 0
+        hazard = self._derivative(decay) if self._steps.replaces("weight_at") else 0
 
         length, demands = piece.length, [at(demand, node) for node in nodes]
         exp_decay = [_exp(at(decay, node)) for node in nodes]

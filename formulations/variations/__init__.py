@@ -2,6 +2,7 @@
 
 from formulations.variations.cost_only import CostOnly
 from formulations.variations.credit import Credit
+from formulations.variations.customers import Customers
 from formulations.variations.discounts import Discounts
 from formulations.variations.display import Display
 from formulations.variations.fade import Fade
@@ -13,7 +14,7 @@ from formulations.variations.price_changes import PriceChanges
 from formulations.variations.production import Production
 from formulations.variations.promotion import Promotion
 from formulations.variations.ramp import Ramp
-from formulations.variations.random_demand import Customers, RandomDemand
+from formulations.variations.random_demand import RandomDemand
 from formulations.variations.salvage import Salvage
 from formulations.variations.shop_row import ShopRow
 from formulations.variations.two_warehouses import TwoWarehouses

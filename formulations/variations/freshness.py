@@ -1,4 +1,4 @@
-"""Customers who pay less gladly for older goods."""
+"""Demand that falls with the age of the goods."""
 
 import math
 from collections.abc import Iterable
@@ -9,7 +9,7 @@ from formulations.inputs import Input
 from formulations.units import TIME
 from formulations.variation import Finding, Variation
 
-#: Beyond any price; its inverse is below any.
+#: Above any price, and its inverse below any. It keeps the logarithms finite.
 _FAR = 1e100
 
 
@@ -42,5 +42,5 @@ class Freshness(Variation):
         rate, choke = m.shelf.demand_at_price(price * exp(m.freshness_loss * age)), m.shelf.choke_price
         if choke is None:
             return rate
-        unsaleable = (log(where(choke < math.inf, choke, _FAR)) - log(price + 1 / _FAR)) / m.freshness_loss
-        return kink(age, unsaleable, rate, 0)
+        last_age = (log(where(choke < math.inf, choke, _FAR)) - log(price + 1 / _FAR)) / m.freshness_loss
+        return kink(age, last_age, rate, 0)

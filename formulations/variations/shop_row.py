@@ -1,4 +1,4 @@
-"""A demand curve from today's price and sales, and the rest from what a shop may leave out."""
+"""A demand curve from today's price and sales, and defaults for what a shop leaves out."""
 
 import math
 from collections.abc import Collection, Iterable, Mapping, Sequence
@@ -22,14 +22,14 @@ _NO_DEMAND: dict[str, Any] = {
 
 
 def is_shop_row(values: Any) -> Any:
+    """The rows that give today's demand in place of a curve."""
     return values.typed.given("current_demand") & ~values.typed.given("demand_scale")
 
 
 def keeps_price(values: Any) -> Any:
     """The rows that do not say what another price would sell."""
-    return is_shop_row(values) & ~values.typed.given("elasticity", "price_sensitivity") | sells_nothing(
-        values
-    )
+    lacks_slope = is_shop_row(values) & ~values.typed.given("elasticity", "price_sensitivity")
+    return lacks_slope | sells_nothing(values)
 
 
 def sells_nothing(values: Any) -> Any:
@@ -40,8 +40,8 @@ def sells_nothing(values: Any) -> Any:
 class ShopRow(Variation):
     """The row's curve passes through `current_demand` at `current_price`, with this `elasticity` there.
 
-    Without an elasticity the price stays. Where `a` is left out, so are the rest, and then they are 0,
-    nobody waits, and demand comes in whole units and varies as a count does.
+    Without an elasticity the price stays. A row without `a` may leave out other costs and rates too. They are
+    then 0, nobody waits, and demand comes in whole units and varies as a count does.
 
     >>> from formulations import Item
     >>> from runners import solve
@@ -68,15 +68,7 @@ class ShopRow(Variation):
 
         shop, kept = is_shop_row(values), keeps_price(values)
         price, demand = values.otherwise("current_price", 1.0), values["current_demand"]
-        on_curve = demand - values.otherwise("noise_mean", 0.0)
-        slope = np.where(
-            kept | (values["cost_only"] == "yes"), 0.0, abs(values["elasticity"]) * demand / price
-        )
-        a, b = values["demand_scale"].copy(), values["price_sensitivity"].copy()
-        for name, curve in CURVES.items():
-            rows = values.otherwise(CURVE_INPUT, DEFAULT_CURVE) == name
-            b = np.where(rows & np.isnan(b), curve.sensitivity_for(price, on_curve, slope), b)
-            a = np.where(rows & shop, curve.scale_for(price, on_curve, b), a)
+        a, b = _curve_through(values, price, demand)
         zero, waiting = np.where(shop, 0.0, np.nan), np.where(shop & ~values.given("impatience"), "none", "")
         filled = {name: values.otherwise(name, zero) for name in ASSUMED_ZERO} | {
             "demand_scale": a,
@@ -89,9 +81,8 @@ class ShopRow(Variation):
         if (idle := sells_nothing(values)).any():
             # With no demand at any price, and no limit to break, the row is unprofitable.
             blank = dict.fromkeys((values.keys() | filled.keys()) & {*LIMITS, *STEPS}, np.nan)
-            for name, cell in (
-                blank | _NO_DEMAND | {"unit_cost": values.otherwise("unit_cost", 0.0)}
-            ).items():
+            unsold = blank | _NO_DEMAND | {"unit_cost": values.otherwise("unit_cost", 0.0)}
+            for name, cell in unsold.items():
                 filled[name] = np.where(idle, cell, filled.get(name, values[name]))
         return filled
 
@@ -138,3 +129,18 @@ class ShopRow(Variation):
             keeps_price(values) & ~sells_nothing(values) & values.given("price_step"),
             "price_step is not used, as the price stays without an elasticity",
         )
+
+
+def _curve_through(values: Any, price: Any, demand: Any) -> tuple[Any, Any]:
+    """`a` and `b`. Where a row leaves them out, its curve passes through this point with its `elasticity`."""
+    import numpy as np
+
+    is_flat = keeps_price(values) | (values["cost_only"] == "yes")
+    fall = np.where(is_flat, 0.0, abs(values["elasticity"]) * demand / price)
+    on_curve, shop = demand - values.otherwise("noise_mean", 0.0), is_shop_row(values)
+    a, b = values["demand_scale"], values["price_sensitivity"]
+    for name, curve in CURVES.items():
+        rows = values.otherwise(CURVE_INPUT, DEFAULT_CURVE) == name
+        b = np.where(rows & np.isnan(b), curve.sensitivity_for(price, on_curve, fall), b)
+        a = np.where(rows & shop, curve.scale_for(price, on_curve, b), a)
+    return a, b

@@ -13,13 +13,14 @@ from typing import Any, Self
 import numpy as np
 from pyomo.core import Var
 
-from formulations import InputError, Variation
+from formulations import InputError
 from formulations.columns import Items
 from formulations.cycle import Cycle
+from formulations.declarations import ALL_STEPS
 from formulations.formulation import Formulation, Regime
 from formulations.integrals.breakpoints import Timeline
 from formulations.integrals.symbols import NOW, SINCE_FRESH, symbol
-from formulations.model import assemble
+from formulations.model import Side, assemble
 from formulations.shelf import Shelf
 from formulations.steps import Steps
 from runners.compile.tape import ON_ARRAYS, Recording, record
@@ -42,9 +43,12 @@ class _MeasuredShelf(Shelf):
         self.asked: dict[str, tuple[str, Any]] = {}
 
     def _ask(self, flow: str, start: Any) -> Any:
+        """A symbol for the amount, which the simulation will measure."""
         name = f"shelf {len(self.asked)}"
         self.asked[name] = flow, start
         return symbol(name)
+
+    # The simulation cannot measure these two. Their names appear in the message that says so.
 
     def integral(self, formula: Any, start: Any = 0, end: Any = None) -> Any:
         return symbol("an integral of its own")
@@ -53,7 +57,7 @@ class _MeasuredShelf(Shelf):
         return symbol("the stock at a time")
 
     def spoiling(self) -> Any:
-        return self._ask("spoiling", 0) if self._steps.replacing("weight_at") else super().spoiling()
+        return self._ask("spoiling", 0) if self._steps.replaces("weight_at") else super().spoiling()
 
     def sold(self, start: Any = 0) -> Any:
         return self._ask("sold", start)
@@ -71,7 +75,7 @@ class _MeasuredCycle(Cycle):
             self.m.add_component(name, Var())
 
     def add_flows(self) -> None:
-        self.steps.followed |= set(vars(Variation))
+        self.steps.followed |= ALL_STEPS
 
     @cached_property
     def shelf(self) -> _MeasuredShelf:
@@ -88,10 +92,12 @@ class _Formulas:
 
     scenario: int
     recordings: dict[str, Recording]
+    #: The names of the variations' own costs.
     costs: tuple[str, ...]
+    #: The flow behind each symbol that `m.shelf` gave out.
     shelf: dict[str, str]
-    #: For each split: its quantity, and the inputs that are its floor and its ceiling.
-    sides: list[tuple[str, str | None, str | None]]
+    #: With the names of the thresholds.
+    sides: list[Side]
 
 
 def _formulas_in(formulation: Formulation, regime: Regime) -> _Formulas:
@@ -109,7 +115,7 @@ def _formulas_in(formulation: Formulation, regime: Regime) -> _Formulas:
         "patience": steps.patience(clock),
     }
     price = steps.price_at(clock)
-    at_price = m.shelf.demand_at_price(price) if steps.replacing("price_at") else m.demand_rate
+    at_price = m.shelf.demand_at_price(price) if steps.replaces("price_at") else m.demand_rate
     terms |= {
         "price": price,
         "shelf_demand": steps.demand_at(clock, price, at_price),
@@ -123,16 +129,18 @@ def _formulas_in(formulation: Formulation, regime: Regime) -> _Formulas:
     terms |= {f"cost {name}": term for name, term in assembled.costs.items()}
     terms |= {f"split {quantity}": m.component(quantity) for quantity, *_ in assembled.sides}
     terms |= {name: start for name, (_, start) in m.shelf.asked.items()}
-    met = [(m.demand_rate, symbol("demand_rate"))]
+    substitutions = [(m.demand_rate, symbol("demand_rate"))]
     return _Formulas(
         regime.scenario,
         {
-            name: record([term], (), () if name == "demand_rate" else met, integers=True, nonsmooth=True)
+            name: record(
+                [term], (), () if name == "demand_rate" else substitutions, integers=True, nonsmooth=True
+            )
             for name, term in terms.items()
         },
         tuple(assembled.costs),
         {name: flow for name, (flow, _) in m.shelf.asked.items()},
-        [(quantity, _name(floor), _name(ceiling)) for quantity, floor, ceiling in assembled.sides],
+        [Side(side.quantity, _name(side.lower), _name(side.upper)) for side in assembled.sides],
     )
 
 
@@ -153,9 +161,8 @@ class Assumptions:
 
     def __init__(self, items: Items, plan: Known) -> None:
         # A user's variation may read anything, so only a built-in one is kept from one run to the next.
-        self._regimes = (_formulas if items.formulation.is_built_in else _formulas.__wrapped__)(
-            items.formulation
-        )
+        formulas_of = _formulas if items.formulation.is_built_in else _formulas.__wrapped__
+        self._regimes = formulas_of(items.formulation)
         self._size = len(items)
         self._plan = {
             name: np.broadcast_to(value, len(items)) for name, value in (items.values | dict(plan)).items()
@@ -172,7 +179,7 @@ class Assumptions:
         return part
 
     def planned(self, name: str, **changes: Any) -> np.ndarray:
-        """`demand_rate`, `unit_cost_paid` or `display`, with some inputs changed."""
+        """`demand_rate`, `unit_cost_paid`, `cost_per_order` or `display`, with some inputs changed."""
         known = self._plan | changes
         return self._merged(self._planned, lambda formulas: _value(formulas, name, known))
 

@@ -12,8 +12,10 @@ import numpy as np
 
 #: Arrays as [time, row], by the name of a symbol in formulations/integrals/symbols.py.
 State = dict[str, Any]
-#: (names that `trace.trace` gives, rows, state) → their values.
+#: (names that `integrals.trace.trace` gives, rows, state) → their values.
 Formulas = Callable[[Sequence[str], np.ndarray, State], list[Any]]
+#: The traced formulas that change with time. The others are constants of a row.
+_OF_TIME = ("demand", "supply", "course", "patience", "sells", "decay", "holding", "integrand")
 _STEPS = (3, 6, 12, 24, 48, 96, 192, 384, 768, 1536, 3072)
 _MOST_CELLS = 500_000
 #: Demand below 0 by less than this share of its greatest is rounding.
@@ -32,54 +34,61 @@ def check_integrals(
     names: Sequence[str], formulas: Formulas, tolerance: np.ndarray, for_spoilage: np.ndarray
 ) -> Checked:
     """`names` are all that the cycle traced. Tolerances are shares of each integral's size."""
-    path = _Path(names, formulas, np.arange(len(tolerance)))
-    claimed, floors = path.each("amount"), np.abs(path.each("size"))
-    tolerances = np.where(path.each("is_spoilage") > 0, for_spoilage, tolerance)
+    trajectory = _Trajectory(names, formulas, np.arange(len(tolerance)))
+    claimed, least_sizes = trajectory.stacked("amount"), np.abs(trajectory.stacked("size"))
+    tolerances = np.where(trajectory.stacked("is_spoilage") > 0, for_spoilage, tolerance)
     holds = np.zeros(len(tolerance), dtype=bool)
-    rows = path.rows
+    rows = trajectory.rows
+    # The last row of Romberg's table: the midpoint rule, and then each further extrapolation.
     table: list[np.ndarray] = []
     for steps in _STEPS:
-        parts = np.array_split(rows, 1 + len(rows) * steps * len(path.ages) // _MOST_CELLS)
-        found, sizes = np.concatenate([path.integrals(part, steps) for part in parts], axis=-1)
+        parts = np.array_split(rows, 1 + len(rows) * steps * len(trajectory.ages) // _MOST_CELLS)
+        found, sizes = np.concatenate([trajectory.integrals(part, steps) for part in parts], axis=-1)
         coarser, table = table, [found]
         for order, estimate in enumerate(coarser[:4], 1):
             table.append(table[-1] + (table[-1] - estimate) / (4**order - 1))
         if not coarser:
             continue
-        error, allowed = np.abs(table[-1] - claimed[:, rows]), tolerances[:, rows] * (sizes + floors[:, rows])
+        error, allowed = (
+            np.abs(table[-1] - claimed[:, rows]),
+            tolerances[:, rows] * (sizes + least_sizes[:, rows]),
+        )
         holds[rows] = (error <= allowed).all(axis=0)
         # More steps cannot close a gap that is far wider than what the last halving changed.
-        refuted = ~(error <= allowed + 10 * np.abs(table[-1] - coarser[-1])).all(axis=0) & (steps > 64)
-        is_open = ~holds[rows] & ~refuted
+        is_refuted = ~(error <= allowed + 10 * np.abs(table[-1] - coarser[-1])).all(axis=0) & (steps > 64)
+        is_open = ~holds[rows] & ~is_refuted
         rows, table = rows[is_open], [estimate[:, is_open] for estimate in table]
         if not rows.size:
             break
-    return Checked(holds, path.least_demand < -_ROUNDING)
+    return Checked(holds, trajectory.least_demand < -_ROUNDING)
 
 
-class _Path:
+class _Trajectory:
+    """Each row's cycle, cut into pieces at its breakpoints."""
+
     def __init__(self, names: Sequence[str], formulas: Formulas, rows: np.ndarray) -> None:
         self._names, self._formulas, self.rows = names, formulas, rows
         plain = [name for name in names if name.split()[0] not in _OF_TIME]
-        self._given = {
+        self._constants = {
             name: np.broadcast_to(column, rows.shape)
             for name, column in zip(plain, formulas(plain, rows, {}), strict=True)
         }
-        fresh, decaying, shortage = (self._given[name] for name in ("fresh", "decaying", "shortage"))
+        fresh, decaying, shortage = (self._constants[name] for name in ("fresh", "decaying", "shortage"))
         t1 = fresh + decaying
-        self._windows = self.each("start"), self.each("end")
-        marks = _distinct(np.concatenate([self.each("breakpoint"), *self._windows]))
-        #: The edges of the pieces on the shelf, twice: a short time past t_d would lose its digits as an age.
-        inner = marks[((marks > 0) & (marks < t1)).any(axis=1)]
+        self._windows = self.stacked("start"), self.stacked("end")
+        breakpoints = _distinct(np.concatenate([self.stacked("breakpoint"), *self._windows]))
+        inner = breakpoints[((breakpoints > 0) & (breakpoints < t1)).any(axis=1)]
+        # The edges of the pieces on the shelf are kept twice: a short time past t_d would lose its digits as an age.
         self.ages = np.sort([0 * t1, fresh, t1, *np.clip(inner, 0, t1)], axis=0)
         self._since = np.sort([-fresh, 0 * t1, decaying, *np.clip(inner - fresh, -fresh, decaying)], axis=0)
-        inner = marks[((marks > t1) & (marks < (t1 + shortage) * (1 - 1e-14))).any(axis=1)]
-        self._short = np.sort([0 * t1, shortage, *np.clip(inner - t1, 0, shortage)], axis=0)
+        inner = breakpoints[((breakpoints > t1) & (breakpoints < (t1 + shortage) * (1 - 1e-14))).any(axis=1)]
+        self._shortage_edges = np.sort([0 * t1, shortage, *np.clip(inner - t1, 0, shortage)], axis=0)
         #: As a share of the greatest, at all the times that were tried.
         self.least_demand = np.zeros(len(rows))
 
-    def each(self, kind: str) -> np.ndarray:
-        return np.array([self._given[name] for name in self._numbered(kind)], float).reshape(
+    def stacked(self, kind: str) -> np.ndarray:
+        """The constants `kind 0`, `kind 1` and so on, as [number, row]."""
+        return np.array([self._constants[name] for name in self._numbered(kind)], float).reshape(
             -1, len(self.rows)
         )
 
@@ -95,19 +104,19 @@ class _Path:
         return found
 
     def _on_the_shelf(self, rows: np.ndarray, steps: int) -> tuple[State, np.ndarray]:
-        ages, since, beta = self.ages[:, rows], self._since[:, rows], self._given["display"][rows]
+        ages, since, beta = self.ages[:, rows], self._since[:, rows], self._constants["display"][rows]
         lengths = np.where(since[:-1] >= 0, np.diff(since, axis=0), np.diff(ages, axis=0))[:, None]
-        # Decay need not be smooth where it begins, nor demand at the delivery, so the steps may crowd there.
-        power, u = self._given["grading"][0], (np.arange(steps)[:, None] + 0.5) / steps
+        # Decay need not be smooth where it begins, nor demand at the delivery, so steps may be shorter there.
+        grading, u = self._constants["grading"][0], (np.arange(steps)[:, None] + 0.5) / steps
 
-        def clocks(shift: float) -> State:
-            elapsed, decays = lengths * (u + shift / steps) ** power, since[:-1, None] >= 0
+        def times(shift: float) -> State:
+            elapsed, decays = lengths * (u + shift / steps) ** grading, since[:-1, None] >= 0
             return {
-                "time": _joined(ages[:-1, None] + elapsed),
-                "since_fresh": _joined((since[:-1, None] + elapsed) * decays),
+                "time": _flattened(ages[:-1, None] + elapsed),
+                "since_fresh": _flattened((since[:-1, None] + elapsed) * decays),
             }
 
-        state, widths = clocks(0), _joined(lengths * power * u ** (power - 1) / steps)
+        state, widths = times(0), _flattened(lengths * grading * u ** (grading - 1) / steps)
         demand, supply = (
             np.where(widths > 0, each, 0) for each in self._formulas(("demand", "supply"), rows, state)
         )
@@ -115,11 +124,11 @@ class _Path:
         totals: State = dict.fromkeys(("stock", "sales", "holding", "spoiling", "growth"), 0.0)
         for names in zip(*map(self._numbered, ("sells", "decay", "holding")), strict=True):
             sells, decay, cost = self._formulas(names, rows, state)
-            grown = np.exp(np.where(widths > 0, decay, 0) + beta * state["time"])
-            used = np.where(sells * widths > 0, (demand - supply) * grown * widths, 0)
+            exp_K = np.exp(np.where(widths > 0, decay, 0) + beta * state["time"])
+            used = np.where(sells * widths > 0, (demand - supply) * exp_K * widths, 0)
             ahead = np.cumsum(used[::-1], axis=0)[::-1] - used / 2
-            stock = np.where(ahead != 0, ahead / grown, 0)
-            (before,), (after,) = (self._formulas(names[1:2], rows, clocks(shift)) for shift in (-0.5, 0.5))
+            stock = np.where(ahead != 0, ahead / exp_K, 0)
+            (before,), (after,) = (self._formulas(names[1:2], rows, times(shift)) for shift in (-0.5, 0.5))
             for name, amount in (
                 ("stock", stock),
                 ("sales", sells * (demand + beta * stock)),
@@ -131,15 +140,15 @@ class _Path:
         return state | totals, widths
 
     def _in_shortage(self, rows: np.ndarray, steps: int) -> tuple[State, np.ndarray]:
-        edges, t1 = self._short[:, rows], self.ages[-1, rows]
+        edges, t1 = self._shortage_edges[:, rows], self.ages[-1, rows]
         lengths, u = np.diff(edges, axis=0)[:, None], (np.arange(steps)[:, None] + 0.5) / steps
-        # In a long shortage all happens at its two ends, so the steps crowd at both: the more, the fewer wait.
-        power = self._power_for_shortage[rows]
-        rise, fall = u**power, (1 - u) ** power
-        widths = _joined(lengths * power * (u * (1 - u)) ** (power - 1) / (rise + fall) ** 2 / steps)
+        # In a long shortage all happens at its two ends, so the steps are shorter there.
+        grading = self._shortage_grading[rows]
+        rise, fall = u**grading, (1 - u) ** grading
+        widths = _flattened(lengths * grading * (u * (1 - u)) ** (grading - 1) / (rise + fall) ** 2 / steps)
         state = {
-            "time": _joined(t1 + edges[:-1, None] + lengths * rise / (rise + fall)),
-            "wait": _joined(edges[-1] - edges[1:, None] + lengths * fall / (rise + fall)),
+            "time": _flattened(t1 + edges[:-1, None] + lengths * rise / (rise + fall)),
+            "wait": _flattened(edges[-1] - edges[1:, None] + lengths * fall / (rise + fall)),
         }
         course, patience = (
             np.where(widths > 0, each, 0) for each in self._formulas(("course", "patience"), rows, state)
@@ -147,16 +156,13 @@ class _Path:
         self._note_demand(rows, course)
         joined = course * patience * widths
         backlog = np.cumsum(joined, axis=0) - joined / 2
-        return state | {
-            "joining": course * patience,
-            "leaving": course * (1 - patience),
-            "backlog": backlog,
-        }, widths
+        state |= {"joining": course * patience, "leaving": course * (1 - patience), "backlog": backlog}
+        return state, widths
 
     @cached_property
-    def _power_for_shortage(self) -> np.ndarray:
-        """By how sharply the rate of joining the backlog, or of coming at all, is peaked at an end."""
-        length, t1 = self._given["shortage"], self.ages[-1]
+    def _shortage_grading(self) -> np.ndarray:
+        """It grows with how sharply patience falls from the end of the shortage, or demand from its start."""
+        length, t1 = self._constants["shortage"], self.ages[-1]
         waits = length * np.geomspace(1e-6, 1, 7)[:, None]
         (patience,) = self._formulas(("patience",), self.rows, {"time": t1 + length - waits, "wait": waits})
         (course,) = self._formulas(("course",), self.rows, {"time": t1 + waits, "wait": length - waits})
@@ -173,13 +179,10 @@ class _Path:
         return [name for name in self._names if name.rpartition(" ")[0] == kind]
 
 
-_OF_TIME = ("demand", "supply", "course", "patience", "sells", "decay", "holding", "integrand")
-
-
 def _distinct(rows: np.ndarray) -> np.ndarray:
     return np.array(list({row.tobytes(): row for row in rows}.values()))
 
 
-def _joined(by_piece: np.ndarray) -> np.ndarray:
+def _flattened(by_piece: np.ndarray) -> np.ndarray:
     """[piece, step, row] as [time, row]."""
     return by_piece.reshape(-1, by_piece.shape[-1])
