@@ -7,7 +7,7 @@ So it shares their definitions with the real model, and none of its integrals.
 import copy
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cached_property, lru_cache, partial
+from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
@@ -23,6 +23,7 @@ from formulations.integrals.symbols import NOW, SINCE_FRESH, symbol
 from formulations.model import Side, assemble
 from formulations.shelf import Shelf
 from formulations.steps import Steps
+from runners.compile.caching import per_formulation
 from runners.compile.tape import ON_ARRAYS, Recording, record
 from runners.nlp.functions import COMPILING
 
@@ -148,7 +149,7 @@ def _name(threshold: Any) -> str | None:
     return None if threshold is None else threshold.name
 
 
-@lru_cache(maxsize=64)
+@per_formulation
 def _formulas(formulation: Formulation) -> list[_Formulas]:
     variations = tuple(each for each in formulation.variations if not each.cycle())
     measured = _MeasuredFormulation(formulation.curve, variations, formulation.words, formulation.numbers)
@@ -160,9 +161,7 @@ class Assumptions:
     """`plan` has the policy and whatever else is known of it, as numbers or with an entry for each item."""
 
     def __init__(self, items: Items, plan: Known) -> None:
-        # A user's variation may read anything, so only a built-in one is kept from one run to the next.
-        formulas_of = _formulas if items.formulation.is_built_in else _formulas.__wrapped__
-        self._regimes = formulas_of(items.formulation)
+        self._regimes = _formulas(items.formulation)
         self._size = len(items)
         self._plan = {
             name: np.broadcast_to(value, len(items)) for name, value in (items.values | dict(plan)).items()
