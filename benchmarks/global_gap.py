@@ -12,7 +12,7 @@ from formulations import Item
 from runners import solve
 from runners.item_lists import item_list
 from runners.options import Options
-from runners.prove import CLOSED_GAP
+from runners.proving.proof import CLOSED_GAP
 from runners.tables.cells import ReadOptions
 
 REFERENCE = Path(__file__).parents[1] / "tests" / "reference"

@@ -9,7 +9,7 @@ from pathlib import Path
 ROOT = Path(__file__).parent.parent
 #: Each may import those before it.
 LAYERS = [
-    "formulations", "extras", "options", "results", "compile", "nlp", "checks", "solvers", "engine", "boxes",
+    "formulations", "extras", "options", "results", "compile", "nlp", "checks", "solvers", "engine", "proving",
     "prove", "simulation", "solving", "tables", "output_folder", "studies", "fitting", "batch", "item_lists",
     "ordering", "backtesting", "exporting", "reports", "comparison", "cli",
 ]  # fmt: skip

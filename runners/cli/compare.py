@@ -13,6 +13,7 @@ from runners.cli.flags import VariationFlag, number, parse_solver_options
 from runners.cli.reading import with_reading_flags
 from runners.cli.variation_files import CustomizeFlag, load_customize, load_schema
 from runners.comparison.design import SUITE_NAMES, Design
+from runners.extras import install_hint
 from runners.solvers.registry import SOLVERS, make_solver, version_of
 
 if TYPE_CHECKING:
@@ -58,7 +59,7 @@ def compare(
     """Run the same items through many solvers, and say which is right and at what cost."""
     from runners.batch.shared import Shared
     from runners.comparison import study, summary
-    from runners.comparison.report import BOX
+    from runners.comparison.report import BOX_NOTE
     from runners.reports.wording import for_terminal
     from runners.tables.sources import print_warning
 
@@ -93,7 +94,7 @@ def compare(
         *summary.size_tables(runs),
     ]
     checks = list(summary.proof_checks(runs, tolerance))
-    notes = [summary.LEGEND, *checks, *([BOX] if checks else [])]
+    notes = [summary.LEGEND, *checks, *([BOX_NOTE] if checks else [])]
     print(for_terminal([*tables, *(textwrap.fill(note, 80) for note in notes)]), flush=True)
     if output is not None:
         print(f"perishopt: wrote the study to {output}", file=sys.stderr)
@@ -112,8 +113,8 @@ def solvers() -> None:
     ]
     header = ["Name", "Method", "Optimum", "Uses", "Limits", "Installed"]
     print(for_terminal([TextTable(header, rows, text_columns=range(len(header)))]), end="\n\n")
-    if missing := [entry for entry in entries if not entry.installed]:
-        print(f"To get {', '.join(entry.name for entry in missing)}, {missing[0].how_to_get}")
+    if missing := [entry.name for entry in entries if not entry.installed]:
+        print(f"To get {', '.join(missing)}, {install_hint('all')}")
     print("pyomo:NAME is any solver that Pyomo can run; `pyomo help --solvers` lists them.")
     print("FILE.py:Class or module:Class is your own subclass of perishopt.Solver.")
 

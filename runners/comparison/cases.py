@@ -13,9 +13,8 @@ from formulations import Item
 from formulations.closed_forms.region import region_of
 from formulations.columns import Items
 from formulations.sharing import RESOURCES
-from runners.boxes import answered, box_of, boxed_regimes, cold_starts, scaled_at
 from runners.comparison.design import SCALINGS, SUITE_NAMES, Design
-from runners.comparison.starts import Draw, start_block
+from runners.comparison.starts import RandomStart, start_block
 from runners.comparison.suites import generator
 from runners.engine.answers import Answers
 from runners.engine.joint.solve import joint_plan
@@ -23,6 +22,7 @@ from runners.engine.search.multistart import feasible_regimes
 from runners.item_lists import columns_of
 from runners.nlp.block import Block
 from runners.options import Options
+from runners.proving.boxes import answer_of, box_of, boxed_regimes, cold_starts, scaled_at
 from runners.solvers.problem import Problem
 
 DEFAULT_START = "default"
@@ -56,8 +56,7 @@ class Case:
 
     @classmethod
     def of(cls, suite: str, number: int, item: Item, customize: Any = None, row: Any = None) -> Self:
-        options = Options(customize=customize, variations=item.variations)
-        ((model, found),) = answered(columns_of([item]), options, [row or item.to_dict()])
+        model, found = answer_of(item, customize, row)
         regime = int(found.regime[0])
         parts = {each: [InRegime(model, each)] for each in sorted({*_open_regimes(model), regime} - {0})}
         numbers = float(found.profit[0]), float(found.ceiling[0])
@@ -86,16 +85,8 @@ class Case:
         ]
         if not parts:
             return cls(suite, number, items, {}, "unprofitable", 0, math.nan, capacities=problem.capacities)
-        return cls(
-            suite,
-            number,
-            items,
-            {1: parts},
-            "optimal",
-            1,
-            summary.total_profit,
-            capacities=problem.capacities,
-        )
+        profit = summary.total_profit
+        return cls(suite, number, items, {1: parts}, "optimal", 1, profit, capacities=problem.capacities)
 
     @property
     def may_have_optimum(self) -> bool:
@@ -106,8 +97,8 @@ class Case:
         return [part.items for parts in self.parts.values() for part in parts]
 
     @property
-    def taken(self) -> tuple[str, ...]:
-        """The last outputs of a joint plan's blocks."""
+    def resources(self) -> tuple[str, ...]:
+        """The outputs that count against the capacities. They come last in a joint plan's blocks."""
         return tuple(RESOURCES[name] for name in self.capacities)
 
     @cached_property
@@ -161,17 +152,17 @@ def tasks_for(case: Case, design: Design) -> Iterator[Task]:
 
 
 def _blocks(case: Case, rng: Generator | None) -> dict[int, list[Block]]:
-    def draw(count: int) -> Draw | None:
-        return None if rng is None else Draw.of(rng, count)
+    def draw(count: int) -> RandomStart | None:
+        return None if rng is None else RandomStart.of(rng, count)
 
     if not case.capacities:
         drawn = draw(1)
         return {regime: [start_block(*part, drawn)] for regime, (part,) in case.parts.items()}
-    blocks = [start_block(*part, draw(len(part.items)), case.taken) for part in case.parts[1]]
-    return {1: _added_up(blocks, np.array(list(case.capacities.values())))}
+    blocks = [start_block(*part, draw(len(part.items)), case.resources) for part in case.parts[1]]
+    return {1: _with_common_weight(blocks, np.array(list(case.capacities.values())))}
 
 
-def _added_up(blocks: Sequence[Block], capacities: np.ndarray) -> list[Block]:
+def _with_common_weight(blocks: Sequence[Block], capacities: np.ndarray) -> list[Block]:
     """Profits that are summed need one weight, so each item's variables make up for its size."""
     sizes, joined = np.concatenate([-1 / block.weights[0] for block in blocks]), []
     for block in blocks:

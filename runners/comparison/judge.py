@@ -31,7 +31,7 @@ COLUMNS = (*_NAMES, *_NUMBERS, "reference", "item_count", "processor_seconds", "
 
 
 @dataclass(frozen=True)
-class Policy:
+class MeasuredPolicy:
     profit: float
     #: The furthest that it passes any bound or limit, relative to that limit.
     violation: float
@@ -42,17 +42,17 @@ class Policy:
     cycle_length: float = math.nan
 
 
-def measure(case: Case, key: int, point: np.ndarray) -> Policy:
+def measure(case: Case, key: int, point: np.ndarray) -> MeasuredPolicy:
     """`point` is in the order of a problem's variables."""
     profit, violation, taken = 0.0, 0.0, np.zeros(len(case.capacities))
     for part, x in _split(case.parts[key], point):
-        outputs, excess = _measured(part, x, case.taken)
+        outputs, excess = _outputs_and_violation(part, x, case.resources)
         profit, violation = profit + float(outputs[PROFIT].sum()), max(violation, excess)
         taken += outputs[len(outputs) - len(taken) :].sum(axis=1)
     if case.capacities:
-        return Policy(profit, max(violation, *(taken / list(case.capacities.values()) - 1).tolist()))
+        return MeasuredPolicy(profit, max(violation, *(taken / list(case.capacities.values()) - 1).tolist()))
     at = evaluate(case.models[0], key, point[:, None], ("price", "stockout_time", "cycle_length"))
-    return Policy(profit, violation, key, *(float(level[0]) for level in at.values()))
+    return MeasuredPolicy(profit, violation, key, *(float(level[0]) for level in at.values()))
 
 
 def _split(parts: Sequence[InRegime], point: np.ndarray) -> Iterator[tuple[InRegime, np.ndarray]]:
@@ -62,15 +62,15 @@ def _split(parts: Sequence[InRegime], point: np.ndarray) -> Iterator[tuple[InReg
         point = point[size:]
 
 
-def _measured(part: InRegime, x: np.ndarray, also: tuple[str, ...]) -> tuple[np.ndarray, float]:
+def _outputs_and_violation(part: InRegime, x: np.ndarray, also: tuple[str, ...]) -> tuple[np.ndarray, float]:
     """The outputs, and the violation. It takes its bounds from the model, not from the solver's problem."""
     instance = instance_of(*part, also)
     block, outputs = instance.block, instance.block.values(x)
     levels = np.vstack([x, outputs[1:]])
     low, high = np.vstack([block.lower, block.floor]), np.vstack([block.upper, block.ceiling])
     low[len(x) + DEMAND - 1] = np.maximum(low[len(x) + DEMAND - 1], 0)
-    passed = np.abs(np.where(levels < low, low, high))
-    sizes = np.where(passed > 0, passed, 1.0)
+    nearest_bound = np.abs(np.where(levels < low, low, high))
+    sizes = np.where(nearest_bound > 0, nearest_bound, 1.0)
     sizes[instance.phases] = np.abs(outputs[CYCLE])
     excess = np.where((levels < low) | (levels > high), np.maximum(low - levels, levels - high) / sizes, 0)
     is_defined = np.isfinite(levels).all() and np.isfinite(outputs[PROFIT]).all()
@@ -106,7 +106,7 @@ def judge(runs: Sequence[Run], tolerance: float) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=list(COLUMNS)).astype(kinds)
 
 
-def _best_policy(run: Run, tolerance: float) -> Policy | None:
+def _best_policy(run: Run, tolerance: float) -> MeasuredPolicy | None:
     """The most profitable of the feasible ones, or else the one nearest to feasible."""
     case, found = run.task.case, []
     for key, attempt in run.attempts.items():
@@ -115,12 +115,12 @@ def _best_policy(run: Run, tolerance: float) -> Policy | None:
             beats = policy.violation <= tolerance and policy.profit > case.profit + tolerance * abs(
                 case.profit
             )
-            is_false = beats and not _is_exact(case, key, attempt.point)
-            found.append(replace(policy, violation=math.inf) if is_false else policy)
+            is_overstated = beats and not _is_exact(case, key, attempt.point)
+            found.append(replace(policy, violation=math.inf) if is_overstated else policy)
     return min(found, key=lambda policy: (max(policy.violation, tolerance), -policy.profit), default=None)
 
 
-def _row(run: Run, policy: Policy | None, reference: float, tolerance: float) -> dict[str, Any]:
+def _row(run: Run, policy: MeasuredPolicy | None, reference: float, tolerance: float) -> dict[str, Any]:
     task, case, attempts = run.task, run.task.case, list(run.attempts.values())
     row = {"suite": case.suite, "item": case.number, "solver": run.solver, "start": task.start}
     row |= {"scaling": task.scaling, "claims_success": False, "reference_profit": reference}

@@ -22,7 +22,7 @@ _INTRODUCTIONS = {
     SIZE: [],
     SUCCESS: [],
 }
-BOX = (
+BOX_NOTE = (
     f"A global solver searches cycles within a factor of {BOX_FACTOR} of our policy's, and prices up to "
     f"{BOX_FACTOR} times ours. Its bound holds in that box; ours holds for every policy."
 )
@@ -59,7 +59,7 @@ def html_page(runs: pd.DataFrame, record: dict[str, Any], drawings: Sequence[Dra
     if (runs.status != SOLVED).any():
         sections.append(Section("Runs that were not solved", [_failures(runs)]))
     if checks := list(proof_checks(runs, record["design"]["tolerance"])):
-        sections.append(Section("An outside check on optimality_gap", [BOX, *checks]))
+        sections.append(Section("An outside check on optimality_gap", [BOX_NOTE, *checks]))
     return render_page("Solver comparison", [*sections, Section("How it was run", _setting(record))])
 
 

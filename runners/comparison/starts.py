@@ -14,7 +14,7 @@ from runners.engine.scaling import block_at
 from runners.nlp.block import Block
 
 
-class Draw(NamedTuple):
+class RandomStart(NamedTuple):
     """A random start for each item: any price up to twice the default's markup, and a cycle within a factor of 10."""
 
     price_share: np.ndarray
@@ -30,18 +30,18 @@ class Draw(NamedTuple):
         return low + self.price_share * (np.minimum(most, low + 2 * (default - low)) - low)
 
 
-def start_block(items: Items, regime: int, draw: Draw | None, also: tuple[str, ...] = ()) -> Block:
+def start_block(items: Items, regime: int, draw: RandomStart | None, also: tuple[str, ...] = ()) -> Block:
     """Scaled at the default start, or at a drawn one. `also` are further, last outputs."""
     instance, x = instance_of(items, regime), offers_of(items.formulation).first_guess(items, regime)
     # A price may rise until next to nobody buys: beyond lies negative demand.
     least = 1e-4 * instance.demand_at(x[0], x)
-    dearest = last_true(lambda prices: instance.demand_at(prices, x) >= least, x[0], 1e6 * x[0])
+    highest_price = last_true(lambda prices: instance.demand_at(prices, x) >= least, x[0], 1e6 * x[0])
     if draw:
         block, phases = instance.block, instance.phases
-        x[0] = draw.price(block.lower[0], x[0], np.minimum(dearest, block.upper[0]))
+        x[0] = draw.price(block.lower[0], x[0], np.minimum(highest_price, block.upper[0]))
         cycle = x[phases].sum(axis=0) * draw.cycle_factor
         shares = [draw.stocked_share, 1 - draw.stocked_share] if len(phases) == 2 else 1 / len(phases)
         x[phases] = np.minimum(cycle, block.upper[phases]) * np.array(shares)
         x[instance.decisions] *= 2 * draw.stocked_share
     block = block_at(items, regime, x, also)
-    return replace(block, reach=np.vstack([dearest, block.reach[1:]]))
+    return replace(block, reach=np.vstack([highest_price, block.reach[1:]]))

@@ -1,12 +1,11 @@
 """Named sets of items: the paper's rows, and synthetic ones drawn around its example."""
 
 import csv
+import itertools
 import math
 import zlib
 from collections.abc import Callable
 from importlib.resources import files
-from itertools import count as counting
-from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -29,8 +28,8 @@ def suite_items(name: str, count: int, seed: int) -> list[Item]:
     if name == "paper":
         return _paper_rows()
     rng = generator(seed, name)
-    drawn = (_DRAWS[name](rng, index) for index in counting())
-    return list(islice((item for item in drawn if item and _best(item).status == "optimal"), count))
+    drawn = (_DRAWS[name](rng, index) for index in itertools.count())
+    return list(itertools.islice((item for item in drawn if item and _best(item).status == "optimal"), count))
 
 
 def suite_plans(count: int, seed: int) -> list[tuple[list[Item], float]]:
@@ -137,7 +136,7 @@ def _break_even(rng: Generator, _index: int) -> Item | None:
 
 
 def _variations(rng: Generator, index: int) -> Item:
-    """Each of the nine in turn, within a factor of 1.5 of a size at which it tells."""
+    """Each of the nine in turn, within a factor of 1.5 of a size at which it matters."""
     item, size = _near_example(rng), 1.5 ** rng.uniform(-1, 1)
     kinds: list[dict[str, Any]] = [
         {"waiting_curve": "exponential", "delta": size},

@@ -16,7 +16,6 @@ from formulations.columns import Items
 from formulations.schema import schema_for
 from formulations.sharing import RESOURCES
 from runners.batch.shared import Shared
-from runners.boxes import answered, box_of, boxed_regimes
 from runners.engine.answers import Answers
 from runners.engine.groups import Records
 from runners.engine.joint.solve import joint_plan
@@ -27,7 +26,8 @@ from runners.exporting.models import Candidate, joint_model, single_model
 from runners.item_lists import ItemList, columns_of, item_list
 from runners.options import Options
 from runners.output_folder import prepare
-from runners.prove import best_in_regime
+from runners.proving.boxes import answers_by_row, box_of, boxed_regimes
+from runners.proving.prove import best_in_regime
 from runners.solvers.ipopt import Ipopt
 from runners.studies.variants import regime_text
 from runners.tables.cells import Warn
@@ -115,7 +115,7 @@ def write_instances(
                 )
             else:
                 with progress_bar(len(items), progress, "Writing") as advance:
-                    for row, (item, answers) in enumerate(answered(columns, options, rows), 1):
+                    for row, (item, answers) in enumerate(answers_by_row(columns, options, rows), 1):
                         stem = Path(draft, f"row-{row:0{len(str(len(items)))}}")
                         try:
                             lines += _row_instances(row, item, answers, stem, file_format, warn)

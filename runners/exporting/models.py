@@ -24,10 +24,10 @@ from formulations.columns import Items
 from runners.engine.instance import CYCLE
 from runners.engine.shapes import statements
 from runners.exporting.formats import OPERATIONS
-from runners.solvers.algebra import Algebra, Boxed, Revise, Row, sides
+from runners.solvers.algebra import Algebra, Boxed, Row, Substitute, sides
+from runners.solvers.conditionals import every_step
 from runners.solvers.operations import IDENTITIES
-from runners.solvers.pyomo_form import add_rows, naming
-from runners.solvers.settling import every_step
+from runners.solvers.pyomo_form import add_rows, naming_shared_terms
 
 #: GAMS and BARON files spell a term out at each use. In a model longer than this, long terms become variables.
 _LONGEST_MODEL, _LONGEST_TERM = 200_000, 300
@@ -107,11 +107,14 @@ def _state(
     axes = zip(statements(item)[regime - 1].axes, ranges, at_start, strict=False)
     unknowns = [variable(axis.name, bounds, start) for axis, bounds, start in axes]
     definitions = _add(model, "definitions", ConstraintList())
-    cycle, share = algebra.tape.outputs[CYCLE], _sharing(model, definitions, algebra, at_start, file_format)
+    cycle, share = (
+        algebra.tape.outputs[CYCLE],
+        _writing_shared_terms(model, definitions, algebra, at_start, file_format),
+    )
     if cycle < len(unknowns):
         unknowns[cycle].bounds = max(cycles[0], unknowns[cycle].lb), min(cycles[1], unknowns[cycle].ub)
 
-    def revise(step: int, term: Any) -> Any:
+    def substitute(step: int, term: Any) -> Any:
         if step != cycle:
             return share(step, term)
         # It is a divisor, so a solver must see from its bounds that it is never 0.
@@ -119,15 +122,15 @@ def _state(
         definitions.add(length == term)
         return length
 
-    terms = algebra.terms(OPERATIONS[file_format], unknowns, revise)
+    terms = algebra.terms(OPERATIONS[file_format], unknowns, substitute)
     counts = [
         variable(
-            f"{whole.name}_count",
-            (whole.least, whole.most),
-            round((at_start[algebra.tape.outputs[whole.output]] - whole.offset) / whole.step),
+            f"{integer.name}_count",
+            (integer.least, integer.most),
+            round((at_start[algebra.tape.outputs[integer.output]] - integer.offset) / integer.step),
             domain=Integers,
         )
-        for whole in algebra.wholes
+        for integer in algebra.integers
     ]
     return [terms[step] for step in algebra.tape.outputs], algebra.rows(terms, counts)
 
@@ -140,28 +143,28 @@ def _add(model: Any, name: str, component: Any) -> Any:
     return component
 
 
-def _sharing(
+def _writing_shared_terms(
     model: Any, definitions: Any, algebra: Algebra, at_start: list[float], file_format: str
-) -> Revise:
+) -> Substitute:
     """How a term that is used again is written."""
     if file_format == "nl":
-        return naming(algebra)
+        return naming_shared_terms(algebra)
     if sum(_lengths(algebra, math.inf)[step] for step in algebra.tape.outputs) <= _LONGEST_MODEL:
         return lambda _, term: term
     lengths, levels = _lengths(algebra, _LONGEST_TERM), algebra.levels()
-    stand_ins = _add(model, "term", VarList())
+    auxiliaries = _add(model, "term", VarList())
 
-    def revise(step: int, term: Any) -> Any:
+    def substitute(step: int, term: Any) -> Any:
         if lengths[step] > 0 or isinstance(term, float):
             return term
         sizes = np.abs(np.append(levels[step], at_start[step]))
         most = _MARGIN * float(sizes.max(where=np.isfinite(sizes), initial=1e-3))
-        stand_in = stand_ins.add()
-        stand_in.bounds, stand_in.value = (-most, most), at_start[step]
-        definitions.add(stand_in == term)
-        return stand_in
+        auxiliary = auxiliaries.add()
+        auxiliary.bounds, auxiliary.value = (-most, most), at_start[step]
+        definitions.add(auxiliary == term)
+        return auxiliary
 
-    return revise
+    return substitute
 
 
 def _lengths(algebra: Algebra, longest: float) -> list[int]:

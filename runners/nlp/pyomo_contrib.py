@@ -10,19 +10,19 @@ from pyomo.contrib.solver.common.base import Availability, SolverBase
 from pyomo.contrib.solver.common.results import Results, SolutionStatus, TerminationCondition
 from pyomo.contrib.solver.common.solution_loader import NoSolutionSolutionLoader, SolutionLoader
 from pyomo.contrib.solver.common.util import NoOptimalSolutionError, NoSolutionError
-from pyomo.opt import TerminationCondition as Ending
+from pyomo.opt import TerminationCondition as Legacy
 
 from runners.nlp.ipopt import binding
 from runners.nlp.pyomo_run import PyomoRun, run_model
 
-_ENDINGS = {
-    Ending.optimal: (TerminationCondition.convergenceCriteriaSatisfied, SolutionStatus.optimal),
-    Ending.infeasible: (TerminationCondition.locallyInfeasible, SolutionStatus.infeasible),
-    Ending.maxIterations: (TerminationCondition.iterationLimit, SolutionStatus.unknown),
-    Ending.maxTimeLimit: (TerminationCondition.maxTimeLimit, SolutionStatus.unknown),
-    Ending.other: (TerminationCondition.unknown, SolutionStatus.unknown),
-    Ending.unbounded: (TerminationCondition.unbounded, SolutionStatus.noSolution),
-    Ending.internalSolverError: (TerminationCondition.error, SolutionStatus.noSolution),
+_TERMINATIONS = {
+    Legacy.optimal: (TerminationCondition.convergenceCriteriaSatisfied, SolutionStatus.optimal),
+    Legacy.infeasible: (TerminationCondition.locallyInfeasible, SolutionStatus.infeasible),
+    Legacy.maxIterations: (TerminationCondition.iterationLimit, SolutionStatus.unknown),
+    Legacy.maxTimeLimit: (TerminationCondition.maxTimeLimit, SolutionStatus.unknown),
+    Legacy.other: (TerminationCondition.unknown, SolutionStatus.unknown),
+    Legacy.unbounded: (TerminationCondition.unbounded, SolutionStatus.noSolution),
+    Legacy.internalSolverError: (TerminationCondition.error, SolutionStatus.noSolution),
 }
 
 
@@ -38,7 +38,7 @@ class ContribIpopt(SolverBase):
         results.timing_info.start_timestamp, began = datetime.now(UTC), time.perf_counter()
         run = run_model(model, config.solver_options.value(), config.time_limit, config.tee)
         results.solver_name, results.solver_version, results.solver_config = self.name, self.version(), config
-        results.termination_condition, results.solution_status = _ENDINGS[run.ending]
+        results.termination_condition, results.solution_status = _TERMINATIONS[run.termination]
         results.extra_info.iteration_count, results.extra_info.solver_message = run.iterations, run.message
         results.timing_info.wall_time = time.perf_counter() - began
         if run.has_point:
@@ -46,7 +46,7 @@ class ContribIpopt(SolverBase):
         else:
             results.solution_status = SolutionStatus.noSolution
             results.solution_loader = NoSolutionSolutionLoader(model, run.message)
-        if run.ending == Ending.optimal:
+        if run.termination == Legacy.optimal:
             results.incumbent_objective = run.objective
         elif config.raise_exception_on_nonoptimal_result:
             raise NoOptimalSolutionError()

@@ -23,8 +23,8 @@ _ALGEBRAIC = (
 _ROUNDING = 1e-8
 
 
-def problem_parts(model: Any, *, needs_objective: bool = True) -> tuple[Any, list[Any]]:
-    """The one active objective and the active constraints. Anything else that binds is refused, not dropped."""
+def _parts(model: Any) -> tuple[Any, list[Any]]:
+    """The active objective, if any, and the active constraints. Anything else that binds is refused, not dropped."""
     if isinstance(model, IBlock):
         others = [part for part in model.components(active=True) if part.ctype.__name__ == "ISOS"]
     elif isinstance(model, BlockData):
@@ -38,12 +38,12 @@ def problem_parts(model: Any, *, needs_objective: bool = True) -> tuple[Any, lis
     for part in others:
         raise InputError(f"{part.name} is a {part.ctype.__name__}, which IPOPT cannot take")
     objectives = list(model.component_data_objects(core.Objective, active=True))
-    if len(objectives) > 1 or (needs_objective and not objectives):
+    if len(objectives) > 1:
         raise InputError(f"the model needs exactly one active objective, and has {len(objectives)}")
     return next(iter(objectives), None), list(model.component_data_objects(core.Constraint, active=True))
 
 
-def bounds_of(components: list[Any]) -> tuple[np.ndarray, np.ndarray]:
+def _bounds_of(components: list[Any]) -> tuple[np.ndarray, np.ndarray]:
     """The lower and upper bounds of variables or constraints, as columns; infinite where there is none."""
     lower = [-np.inf if component.lb is None else component.lb for component in components]
     upper = [np.inf if component.ub is None else component.ub for component in components]
@@ -80,7 +80,7 @@ class PyomoProblem:
     @classmethod
     def of(cls, model: Any, *, user_scaling: bool, reverse: bool = False) -> Self:
         """With `reverse`, the objective has the opposite sense."""
-        objective, constraints = problem_parts(model, needs_objective=False)
+        objective, constraints = _parts(model)
         constraints = [row for row in constraints if row.lb is not None or row.ub is not None]
         outputs = [0.0 if objective is None else objective.expr, *(row.body for row in constraints)]
         recording = record(outputs, numbers_vary=True, nonsmooth=True)
@@ -91,7 +91,7 @@ class PyomoProblem:
         program = compiled(tape)
         used = np.isin(np.arange(len(variables)), program.first_order[2])
         start = np.array([variable.value or 0.0 for variable in variables], dtype=float)
-        lower, upper = bounds_of(variables)
+        lower, upper = _bounds_of(variables)
         held = ~used[:, None] & (lower <= upper)
         lower, upper = (
             np.where(held, np.clip(start[:, None], lower, upper), side) for side in (lower, upper)
@@ -109,9 +109,11 @@ class PyomoProblem:
             upper,
             scale,
             weights,
-            *bounds_of(constraints),
+            *_bounds_of(constraints),
         )
-        return cls(block, objective, constraints, variables, start, used, _misfixed(recording.parameters))
+        return cls(
+            block, objective, constraints, variables, start, used, _fixed_outside_bounds(recording.parameters)
+        )
 
     @property
     def dual_factors(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -120,11 +122,11 @@ class PyomoProblem:
         return -weights[1:] / weights[0], 1 / (weights[0] * scale), -1 / (weights[0] * scale)
 
 
-def _misfixed(leaves: list[Any]) -> str:
+def _fixed_outside_bounds(leaves: list[Any]) -> str:
     """Names the first variable among a recording's parameters that is fixed outside its bounds."""
     for leaf in leaves:
         for variable in () if isinstance(leaf, float) else identify_variables(leaf):
-            low, high = (end.item() for end in bounds_of([variable]))
+            low, high = (end.item() for end in _bounds_of([variable]))
             if variable.fixed and not low - _ROUNDING <= variable.value <= high + _ROUNDING:
                 return f"{variable.name} is fixed at {variable.value:g}, outside its bounds of {low:g} to {high:g}"
     return ""

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, TextIO
 
 import numpy as np
-from pyomo.opt import TerminationCondition as Ending
+from pyomo.opt import TerminationCondition as Termination
 
 from runners.nlp import ipopt_run
 from runners.nlp.ipopt import run_ipopt
@@ -18,16 +18,16 @@ from runners.nlp.pyomo_options import ipopt_settings
 from runners.nlp.pyomo_problem import PyomoProblem, suffix_values
 from runners.nlp.stack import Stack
 
-#: For each of IPOPT's endings: Pyomo's word for it, and AMPL's number.
-_ENDINGS = {
-    ipopt_run.SOLVED: (Ending.optimal, 0),
-    ipopt_run.ACCEPTABLE: (Ending.optimal, 1),
-    ipopt_run.FEASIBLE_POINT: (Ending.optimal, 2),
-    ipopt_run.INFEASIBLE: (Ending.infeasible, 200),
-    ipopt_run.DIVERGING: (Ending.unbounded, 300),
-    ipopt_run.ITERATION_LIMIT: (Ending.maxIterations, 400),
-    ipopt_run.CPU_TIME_LIMIT: (Ending.maxIterations, 401),
-    ipopt_run.WALL_TIME_LIMIT: (Ending.maxIterations, 402),
+#: For each of IPOPT's statuses: Pyomo's termination condition, and AMPL's solve_result_num.
+_TERMINATIONS = {
+    ipopt_run.SOLVED: (Termination.optimal, 0),
+    ipopt_run.ACCEPTABLE: (Termination.optimal, 1),
+    ipopt_run.FEASIBLE_POINT: (Termination.optimal, 2),
+    ipopt_run.INFEASIBLE: (Termination.infeasible, 200),
+    ipopt_run.DIVERGING: (Termination.unbounded, 300),
+    ipopt_run.ITERATION_LIMIT: (Termination.maxIterations, 400),
+    ipopt_run.CPU_TIME_LIMIT: (Termination.maxIterations, 401),
+    ipopt_run.WALL_TIME_LIMIT: (Termination.maxIterations, 402),
 }
 _logger = logging.getLogger("pyomo.solvers")
 
@@ -44,9 +44,8 @@ class VariableResult(NamedTuple):
 @dataclass
 class PyomoRun:
     problem: PyomoProblem
-    ending: Any
-    #: AMPL's number for the ending.
-    number: int
+    termination: Any
+    ampl_code: int
     message: str
     iterations: int = 0
     seconds: float = 0.0
@@ -71,7 +70,7 @@ def run_model(
         settings["obj_scaling_factor"] *= -1
     problem = PyomoProblem.of(model, user_scaling=user_scaling, reverse=reverse)
     if problem.conflict:
-        return PyomoRun(problem, *_ENDINGS[ipopt_run.INFEASIBLE], problem.conflict)
+        return PyomoRun(problem, *_TERMINATIONS[ipopt_run.INFEASIBLE], problem.conflict)
     stack = Stack([problem.block])
     stack.start = problem.start / problem.block.scale[:, 0]
     components = [problem.objective, *problem.constraints, *problem.variables]
@@ -88,18 +87,27 @@ def run_model(
     began = time.perf_counter()
     with logged(settings, tee, logfile) as quiet:
         # The point is tested where IPOPT left it, and only then moved onto its bounds.
-        run = run_ipopt(stack, quiet | {"honor_original_bounds": "no"}, _duals(model, problem, settings))
-    ending, number = _ENDINGS.get(run.status, (Ending.internalSolverError, 500))
+        run = run_ipopt(stack, quiet | {"honor_original_bounds": "no"}, _warm_start(model, problem, settings))
+    termination, ampl_code = _TERMINATIONS.get(run.status, (Termination.internalSolverError, 500))
     message = "Optimal Solution Found" if run.status == ipopt_run.SOLVED else run.message
     if run.status == ipopt_run.WALL_TIME_LIMIT and time_limit:
-        ending = Ending.maxTimeLimit
+        termination = Termination.maxTimeLimit
     with np.errstate(all="ignore"):
-        if ending == Ending.optimal and (failure := failed_condition(stack, run, settings)):
-            ending, number, message = Ending.other, 100, f"IPOPT claims an optimum, but {failure}"
-        found = PyomoRun(problem, ending, number, message, run.iterations, time.perf_counter() - began)
+        if termination == Termination.optimal and (failure := failed_condition(stack, run, settings)):
+            termination, ampl_code, message = (
+                Termination.other,
+                100,
+                f"IPOPT claims an optimum, but {failure}",
+            )
+        found = PyomoRun(
+            problem, termination, ampl_code, message, run.iterations, time.perf_counter() - began
+        )
         if settings.get("honor_original_bounds") != "no":
             run = replace(run, x=np.clip(run.x, stack.lower, stack.upper))
-        if ending not in (Ending.unbounded, Ending.internalSolverError) and not stack.infeasible.any():
+        if (
+            termination not in (Termination.unbounded, Termination.internalSolverError)
+            and not stack.infeasible.any()
+        ):
             _add_point(found, stack, run)
     return found
 
@@ -118,7 +126,7 @@ def _add_point(found: PyomoRun, stack: Stack, run: ipopt_run.IpoptRun) -> None:
         found.objective = stack.objective(run.x) / float(problem.block.weights[0, 0])
 
 
-def _duals(model: Any, problem: PyomoProblem, settings: dict[str, Any]) -> list[np.ndarray]:
+def _warm_start(model: Any, problem: PyomoProblem, settings: dict[str, Any]) -> list[np.ndarray]:
     """The multipliers of a warm start. One that the suffixes lack is 0 for a constraint, and 1 for a bound."""
     on_bounds = [suffix_values(model, f"ipopt_z{side}_in", problem.variables) for side in "LU"]
     if settings.get("warm_start_init_point") != "yes":

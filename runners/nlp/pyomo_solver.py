@@ -13,22 +13,19 @@ from pyomo.core.base.PyomoModel import ModelSolutions
 from pyomo.core.expr.symbol_map import SymbolMap
 from pyomo.core.kernel.block import IBlock
 from pyomo.opt import OptSolver, ResultsFormat, SolutionStatus, SolverFactory, SolverResults, SolverStatus
-from pyomo.opt import TerminationCondition as Ending
+from pyomo.opt import TerminationCondition as Termination
 
 from formulations import InputError
 from runners.nlp.ipopt import STANDARD_OUTPUT, binding, version_text
-from runners.nlp.pyomo_problem import bounds_of, problem_parts
 from runners.nlp.pyomo_run import PyomoRun, run_model
 
-__all__ = ["PyomoIpopt", "bounds_of", "problem_parts", "register_solver"]
-
 SOLVER_NAME = "perishopt.ipopt"
-_POINTS = {
-    Ending.optimal: SolutionStatus.optimal,
-    Ending.infeasible: SolutionStatus.infeasible,
-    Ending.maxIterations: SolutionStatus.stoppedByLimit,
-    Ending.maxTimeLimit: SolutionStatus.stoppedByLimit,
-    Ending.other: SolutionStatus.other,
+_SOLUTION_STATUSES = {
+    Termination.optimal: SolutionStatus.optimal,
+    Termination.infeasible: SolutionStatus.infeasible,
+    Termination.maxIterations: SolutionStatus.stoppedByLimit,
+    Termination.maxTimeLimit: SolutionStatus.stoppedByLimit,
+    Termination.other: SolutionStatus.other,
 }
 #: Keywords that only shape the NL file, of which none is needed.
 _FOR_THE_WRITER = (
@@ -130,19 +127,19 @@ class PyomoIpopt(OptSolver):
 def _results(run: PyomoRun) -> tuple[Any, Any]:
     """With the map from its labels to the model's components."""
     results, symbols, problem = SolverResults(), SymbolMap(), run.problem
-    statuses = {Ending.optimal: SolverStatus.ok, Ending.internalSolverError: SolverStatus.error}
+    statuses = {Termination.optimal: SolverStatus.ok, Termination.internalSolverError: SolverStatus.error}
     solver = results.solver
     solver.name = SOLVER_NAME + binding().SUFFIX
-    solver.status = statuses.get(run.ending, SolverStatus.warning)
+    solver.status = statuses.get(run.termination, SolverStatus.warning)
     solver.message = f"Ipopt {version_text()}, {run.message}"
-    solver.termination_condition, solver.id, solver.error_rc = run.ending, run.number, 0
+    solver.termination_condition, solver.id, solver.error_rc = run.termination, run.ampl_code, 0
     solver.iterations, solver.time = run.iterations, run.seconds
     results.problem.number_of_variables = int(problem.used.sum())
     results.problem.number_of_constraints = len(problem.constraints)
     results.problem.number_of_objectives = int(problem.objective is not None)
     if run.has_point:
         solution = results.solution.add()
-        solution.status, solution.message = _POINTS[run.ending], solver.message
+        solution.status, solution.message = _SOLUTION_STATUSES[run.termination], solver.message
         for index, (variable, level, at_lower, at_upper) in enumerate(run.variables):
             symbols.addSymbol(variable, f"v{index}")
             solution.variable[f"v{index}"] = {

@@ -7,7 +7,8 @@ from formulations.cycles.steady import SteadyCycle
 from formulations.inputs import STEPS
 from runners.compile.draft import TRACED
 from runners.engine.shapes import statements
-from runners.prove import CLOSED_GAP, GLOBAL_GAP
+from runners.proving.proof import CLOSED_GAP
+from runners.proving.prove import GLOBAL_GAP
 from runners.reports.accounts import Accounts, itemise, measure
 from runners.reports.policy_text import assumed_lines, policy_lines
 from runners.reports.week_text import week_table

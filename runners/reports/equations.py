@@ -17,10 +17,10 @@ from formulations.schema import schema_for
 from runners.compile.special_sets import replace_ordered_sets
 from runners.engine.bounds import limited_quantities
 from runners.reports import formulas
-from runners.reports.formulas import Formula, Printer, Special
+from runners.reports.formulas import Formula, Override, Printer
 from runners.reports.latex import Latex, escaped, in_words, item_symbols, long_table
-from runners.reports.laws import EXPLANATION, TimeLaws
 from runners.reports.page import TextTable
+from runners.reports.time_functions import EXPLANATION, TimeFunctions
 from runners.studies.policy import changed_item
 from runners.studies.variants import Customize, model_of, regime_text
 from runners.tables.output import open_output
@@ -64,7 +64,7 @@ def equations(
     item = changed_item(item, "equations", variations, changes)
     model_of(item, customize)  # it refuses the edits that no solve would honour
     items, inputs = Items.from_item(item), schema_for(item.variations).inputs
-    reader = _Reader(item_symbols(item))
+    reader = _ModelReader(item_symbols(item))
     regimes = {regime: reader.read(item, items, regime, customize) for regime in items.formulation.regimes}
 
     first = next(iter(regimes.values()))
@@ -99,7 +99,7 @@ def _listed(names: Iterable[str]) -> str:
     return f"{', '.join(others)} and {last}" if others else last
 
 
-class _Reader:
+class _ModelReader:
     """Turns each regime's model into the lines of an `align`, and notes the names that it meets."""
 
     def __init__(self, symbols: Mapping[str, str]) -> None:
@@ -107,7 +107,7 @@ class _Reader:
         #: The variables' symbols, and the parameters' values by name.
         self.decisions: dict[str, None] = {}
         self._values: dict[str, float] = {}
-        self._met: dict[str, None] = {}
+        self._used: dict[str, None] = {}
         self.has_integrals = False
         #: By the printer's symbol for a term: the one under which it is shown.
         self._shown: dict[str, str] = {}
@@ -116,9 +116,9 @@ class _Reader:
         assembled, restatement = self._edited(item, items, regime, customize)
         m = self._model = assembled.model
         rules = [each.expr for each in m.component_data_objects(Constraint, active=True)]
-        laws = self._laws = TimeLaws(assembled.cycle, self._printer)
+        time_functions = self._functions = TimeFunctions(assembled.cycle, self._printer)
         roots = [m.profit.expr, *rules, *(each.expr for each in m.component_data_objects(Expression))]
-        self._printer.begin(roots, self._before, [*restatement, *laws.integrals])
+        self._printer.begin(roots, self._before, [*restatement, *time_functions.integrals])
         self._pending: list[Any] = []
         self._defining: Any = None
         lines = [_equation(r"\max \; " + in_words("profit"), self._printer(m.profit.expr))]
@@ -141,21 +141,21 @@ class _Reader:
             self._leaf(m.component(name))
         # Each formula may name further parts, and further functions of time.
         parts, functions = 0, 0
-        while parts < len(self._pending) or functions < len(laws.pending):
+        while parts < len(self._pending) or functions < len(time_functions.pending):
             if parts < len(self._pending):
                 self._defining = part = self._pending[parts]
                 formula = self._printer(part.value if part.is_parameter_type() else part.expr)
                 lines.append(_equation(self._symbol(_name(part)).text, formula))
                 parts += 1
             else:
-                lines.append(_equation(*laws.definition(laws.pending[functions])))
+                lines.append(_equation(*time_functions.definition(time_functions.pending[functions])))
                 functions += 1
-        self.has_integrals |= bool(laws.pending)
+        self.has_integrals |= bool(time_functions.pending)
         return lines
 
     def _edited(
         self, item: Item, items: Items, regime: Regime, customize: Customize
-    ) -> tuple[Assembled, list[Special]]:
+    ) -> tuple[Assembled, list[Override]]:
         """With what to print for revenue less the costs, if an edit has made that something else."""
         values = {name: float(column[0]) for name, column in items.values.items()}
         assembled = assemble(items.formulation, regime, values)
@@ -171,14 +171,14 @@ class _Reader:
             m.row = item.to_dict()
             customize(m)
             replace_ordered_sets(m)
-        is_restated = any(
+        is_edited = any(
             m.component(name).expr is not was for name, was in zip(_RESTATED, restated, strict=True)
         )
         margin = m.gross_margin - m.running_cost
-        return assembled, [(earned, lambda: self._printer(margin))] if is_restated else []
+        return assembled, [(earned, lambda: self._printer(margin))] if is_edited else []
 
     def _leaf(self, component: Any) -> Formula:
-        if (timed := self._laws.leaf(component)) is not None:
+        if (timed := self._functions.leaf(component)) is not None:
             return timed
         name = self._before.get(id(component), (None, _name(component)))[1]
         now = self._model.component(name) if id(component) in self._before else component
@@ -191,7 +191,7 @@ class _Reader:
                 return formulas.ZERO
             if not any(each is now for each in self._pending):
                 self._pending.append(now)
-        self._met[name] = None
+        self._used[name] = None
         return self._symbol(name)
 
     def _symbol(self, name: str) -> Formula:
@@ -216,7 +216,7 @@ class _Reader:
             return rf"\frac{{{quantity.text}}}{{{step.text}}} \text{{ whole}}"
 
         def given(name: str) -> Formula:
-            self._values[name], self._met[name] = float(items.values[name][0]), None
+            self._values[name], self._used[name] = float(items.values[name][0]), None
             return self._symbol(name)
 
         for name in items.limits:
@@ -235,7 +235,7 @@ class _Reader:
 
     def notation(self, meanings: Mapping[str, str]) -> TextTable:
         """The inputs with their values, and before them all else that has a symbol."""
-        names = [name for name in self._symbols if name in self._met and name not in self._values]
+        names = [name for name in self._symbols if name in self._used and name not in self._values]
         names += [name for name in dict.fromkeys([*meanings, *self._values]) if name in self._values]
         rows = [
             [

@@ -12,7 +12,7 @@ BOUND_MARK = "* "
 
 
 def price_bound(row: Any) -> str:
-    """The limit, if any, that leaves a free price no room on one side, or none for a step of its grid."""
+    """The limit, if any, on which a free price rests, or within one step of which it lies."""
 
     def cell(name: str) -> float:
         return getattr(row, name, math.nan)
@@ -22,13 +22,9 @@ def price_bound(row: Any) -> str:
         return ""
     slack = 1e-6 * row.price
     room = cell("price_step") - slack if cell("price_step") > 0 else slack
-    return (
-        "min_price"
-        if row.price - cell("min_price") < room
-        else "max_price"
-        if cell("max_price") - row.price < room
-        else ""
-    )
+    if row.price - cell("min_price") < room:
+        return "min_price"
+    return "max_price" if cell("max_price") - row.price < room else ""
 
 
 def price_note(row: Any) -> str:

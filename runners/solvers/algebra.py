@@ -13,8 +13,8 @@ from formulations.steps import SERIES_HEADROOM
 from runners.compile.box import BOX_FACTOR
 from runners.compile.tape import LEAVES, Tape
 from runners.nlp.block import Block
+from runners.solvers.conditionals import every_step, sample, without_conditionals
 from runners.solvers.operations import Operations
-from runners.solvers.settling import every_step, sample, settled
 
 #: The engine's `reach` is about so many times the size of an unknown.
 _REACH = 1e3
@@ -22,10 +22,10 @@ _REACH = 1e3
 #: (floor, expression, ceiling)
 Row = tuple[float, Any, float]
 #: (step, its expression) → what later steps use in its place.
-Revise = Callable[[int, Any], Any]
+Substitute = Callable[[int, Any], Any]
 
 
-class Whole(NamedTuple):
+class IntegerOutput(NamedTuple):
     """An output that is `offset` plus a whole number of steps, from `least` to `most`."""
 
     name: str
@@ -40,14 +40,14 @@ class Whole(NamedTuple):
 class Boxed(Block):
     """One problem whose bounds are finite. A global solver searches just these, so that its bound is a proof."""
 
-    wholes: tuple[Whole, ...] = ()
+    integers: tuple[IntegerOutput, ...] = ()
     #: The solver may stop once it knows that no policy earns more than this.
-    enough: float | None = None
+    target_bound: float | None = None
 
 
 @dataclass(frozen=True)
 class Algebra:
-    """A block of one problem, with each of its model's conditionals settled for the whole of a box."""
+    """A block of one problem, with each of its model's conditionals resolved for the whole of a box."""
 
     block: Block
     #: The box, in the user's units.
@@ -60,13 +60,18 @@ class Algebra:
     def within(cls, block: Block, high: np.ndarray) -> Self:
         low = block.lower[:, 0]
         finite = np.clip([low, high], -1e100, 1e100)
-        return cls(block, low, high, *settled(block.program.tape, block.parameters[:, 0], sample(*finite)))
+        return cls(
+            block,
+            low,
+            high,
+            *without_conditionals(block.program.tape, block.parameters[:, 0], sample(*finite)),
+        )
 
     @classmethod
     def for_local_search(cls, block: Block) -> Self:
         """The problem's own bounds, but for a time that has to stay where its series is accurate."""
-        widest = _within_reach(block, _REACH)
-        found = cls.within(block, _within_reach(block, SERIES_HEADROOM))
+        widest = _finite_upper(block, _REACH)
+        found = cls.within(block, _finite_upper(block, SERIES_HEADROOM))
         for axis in range(len(widest)):
             wider = cls.within(block, np.where(np.arange(len(widest)) == axis, widest, found.high))
             found = wider if wider.tape == found.tape else found
@@ -76,24 +81,24 @@ class Algebra:
     def for_global_search(cls, block: Block) -> Self:
         high = block.upper[:, 0]
         if not isinstance(block, Boxed):
-            high = _within_reach(block, BOX_FACTOR)
+            high = _finite_upper(block, BOX_FACTOR)
             high[0] = min(high[0], BOX_FACTOR * block.start[0, 0] or math.inf)
         if not (np.isfinite(high).all() and np.isfinite(block.lower).all()):
             raise NotImplementedError("a global solver needs bounds on every variable")
         algebra = cls.within(block, high)
-        if not algebra._is_faithful():
+        if not algebra._agrees_with_model():
             raise NotImplementedError("the model's closed forms lose their digits within the box")
         return algebra
 
     @property
-    def wholes(self) -> tuple[Whole, ...]:
-        return self.block.wholes if isinstance(self.block, Boxed) else ()
+    def integers(self) -> tuple[IntegerOutput, ...]:
+        return self.block.integers if isinstance(self.block, Boxed) else ()
 
     @property
     def target(self) -> float | None:
-        """`Boxed.enough`, as a floor on the scaled objective."""
-        enough = self.block.enough if isinstance(self.block, Boxed) else None
-        return None if enough is None else enough * float(self.block.weights[0, 0])
+        """`Boxed.target_bound`, as a floor on the scaled objective."""
+        target_bound = self.block.target_bound if isinstance(self.block, Boxed) else None
+        return None if target_bound is None else target_bound * float(self.block.weights[0, 0])
 
     @cached_property
     def shared_steps(self) -> set[int]:
@@ -118,13 +123,13 @@ class Algebra:
         return [start if low == high else start + scale * each for start, scale, each, (low, high) in leaves]
 
     def terms(
-        self, operations: Operations, unknowns: Sequence[Any], revise: Revise = lambda _, term: term
+        self, operations: Operations, unknowns: Sequence[Any], substitute: Substitute = lambda _, term: term
     ) -> list[Any]:
         """Every step, in the user's units."""
-        return self._run(unknowns, lambda step, name, terms: revise(step, operations[name](*terms)))
+        return self._run(unknowns, lambda step, name, terms: substitute(step, operations[name](*terms)))
 
     def rows(self, terms: Sequence[Any], counts: Sequence[Any] = ()) -> list[Row]:
-        """The constraints, each times its weight. `counts` are the variables of the `wholes`."""
+        """The constraints, each times its weight. `counts` are the variables of the `integers`."""
         block, outputs, rows = self.block, self.tape.outputs, []
         ends = (each[:, 0].tolist() for each in (block.weights[1:], block.floor, block.ceiling))
         for step, weight, floor, ceiling in zip(outputs[1:], *ends, strict=True):
@@ -136,25 +141,27 @@ class Algebra:
                 ]
             elif math.isfinite(floor) or math.isfinite(ceiling):
                 rows.append((weight * floor, weight * terms[step], weight * ceiling))
-        for whole, count in zip(self.wholes, counts, strict=True):
-            rows.append((0.0, (terms[outputs[whole.output]] - whole.offset) * (1 / whole.step) - count, 0.0))
+        for integer, count in zip(self.integers, counts, strict=True):
+            rows.append(
+                (0.0, (terms[outputs[integer.output]] - integer.offset) * (1 / integer.step) - count, 0.0)
+            )
         return rows
 
-    def write_in_factors(
-        self, operations: Operations, x: Sequence[Any], stand_in: Callable[[Any, float | None], Any]
+    def scaled_by_factors(
+        self, operations: Operations, x: Sequence[Any], auxiliary: Callable[[Any, float | None], Any]
     ) -> tuple[Any, list[Row]]:
         """The scaled objective and constraints of the solver's variables `x`, the whole numbers last.
 
-        Each factor of a nonlinear term is brought to a size near 1, and `stand_in(factor, floor)` returns what
+        Each factor of a nonlinear term is brought to a size near 1, and `auxiliary(factor, floor)` returns what
         to use in its place. A divisor, such as T, may come with a floor that the solver has to impose, as no
         relaxation is finite near a pole.
         """
         sizes, known = self._sizes, {}
 
-        def normal(step: int, term: Any) -> Any:
+        def normalised(step: int, term: Any) -> Any:
             if step not in known:
                 floor = self._floors[step] / sizes[step] if step in self._floors else None
-                known[step] = stand_in(term * (1 / sizes[step]), floor)
+                known[step] = auxiliary(term * (1 / sizes[step]), floor)
             return known[step]
 
         def apply(step: int, name: str, terms: list[Any]) -> Any:
@@ -162,13 +169,13 @@ class Algebra:
                 return operations[name](*terms)
             (first, second), (left, right) = self.tape.steps[step][1], terms
             if name == "product" and not (isinstance(left, float) or isinstance(right, float)):
-                return normal(first, left) * normal(second, right) * (sizes[first] * sizes[second])
+                return normalised(first, left) * normalised(second, right) * (sizes[first] * sizes[second])
             if name == "quotient" and isinstance(right, float):
                 return left * (1 / right)
             if name == "quotient" and step not in self._ratios:
-                return left * (1 / sizes[second]) / normal(second, right)
+                return left * (1 / sizes[second]) / normalised(second, right)
             if name == "power" and isinstance(right, float) and not isinstance(left, float):
-                return operations[name](normal(first, left), right) * sizes[first] ** right
+                return operations[name](normalised(first, left), right) * sizes[first] ** right
             return None if name == "quotient" else operations[name](left, right)
 
         terms = self._run(self.unscaled(x), apply)
@@ -213,14 +220,14 @@ class Algebra:
         if not isinstance(self.block, Boxed):
             return set()
         levels, steps = self.levels(), self.tape.steps
-        lone = set(self.tape.outputs[1:]) - self.shared_steps
+        used_once = set(self.tape.outputs[1:]) - self.shared_steps
         return {
             step
-            for step in lone
+            for step in used_once
             if steps[step][0] == "quotient" and not np.any(levels[steps[step][1][1]] < 0)
         }
 
-    def _is_faithful(self) -> bool:
+    def _agrees_with_model(self) -> bool:
         """Whether it agrees with the model, at the points of a sample that the floors on divisors allow."""
         levels, points = self.levels(), sample(self.low, self.high)
         allowed = np.ones(points.shape[1], dtype=bool)
@@ -243,7 +250,7 @@ def sides(floor: float, ceiling: float) -> list[tuple[float, float, float]]:
     return [side for side in both if math.isfinite(side[1])]
 
 
-def _within_reach(block: Block, factor: float) -> np.ndarray:
+def _finite_upper(block: Block, factor: float) -> np.ndarray:
     """The upper bounds, with each unknown but the price at most so many times its size beyond the start."""
     start, reach = block.start[:, 0], block.reach[:, 0].copy()
     reach[1:] = start[1:] + (reach[1:] - start[1:]) * (factor / _REACH)

@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any, Protocol, TypeVar
+from typing import Any, TypeVar
 
 import cloudpickle
 import numpy as np
@@ -15,6 +15,7 @@ from formulations import InputError
 from runners.compile.tape import Tape
 from runners.nlp.block import Block
 from runners.nlp.program import compiled
+from runners.solvers.base import Solver
 from runners.solvers.problem import Outcome, Problem
 from runners.solvers.worker import Stopped, Worker
 
@@ -25,20 +26,7 @@ _LOAD_SECONDS = 120
 #: Beyond the time limit, for sending a problem and compiling it.
 _GRACE_SECONDS = 1.0
 #: After this many crashes or hangs in a row, the remaining problems go straight to the fallback.
-_MOST_LOSSES = 3
-
-
-class Guarded(Protocol):
-    """What the guard needs of a solver."""
-
-    name: str
-    options: dict[str, Any]
-    time_limit: float
-    isolated: bool
-
-    def load(self) -> None: ...
-
-    def solve(self, problem: Problem) -> Outcome: ...
+_MOST_FAILURES = 3
 
 
 @dataclass(frozen=True)
@@ -48,17 +36,17 @@ class Attempt:
     point: np.ndarray | None
     claims_success: bool
     message: str
-    iterations: int | None
-    evaluations: int | None
-    #: A global solver's ceiling on profit.
-    bound: float | None
-    setup_seconds: float
     seconds: float
+    setup_seconds: float = 0.0
+    iterations: int | None = None
+    evaluations: int | None = None
+    #: A global solver's ceiling on profit.
+    bound: float | None = None
     #: Of the solve and its set-up, in this process: it leaves out an executable, and any wait for a busy machine.
     processor_seconds: float | None = None
 
 
-def attempt(solver: Guarded, given: Problem) -> Attempt:
+def attempt(solver: Solver, given: Problem) -> Attempt:
     began, used = time.perf_counter(), time.process_time()
     problem = Problem(*given.blocks, shared=given.shared)  # with no value cached and no call counted
     ready = time.perf_counter()
@@ -75,45 +63,48 @@ def attempt(solver: Guarded, given: Problem) -> Attempt:
         point,
         bool(outcome.claims_success),
         " ".join(str(outcome.message).split()),
-        None if outcome.iterations is None else int(outcome.iterations),
-        problem.evaluations or None,
-        None if outcome.bound is None else float(outcome.bound / problem.block.weights[0, 0]),
-        ready - began + outcome.setup_seconds,
-        ended - ready - outcome.setup_seconds,
-        used,
+        seconds=ended - ready - outcome.setup_seconds,
+        setup_seconds=ready - began + outcome.setup_seconds,
+        iterations=None if outcome.iterations is None else int(outcome.iterations),
+        evaluations=problem.evaluations or None,
+        bound=None if outcome.bound is None else float(outcome.bound / problem.block.weights[0, 0]),
+        processor_seconds=used,
     )
 
 
-def attempt_on_items(solver: Any, items: Any, price: float) -> Attempt:
+def attempt_on_items(solver: Solver, items: Any, price: float) -> Attempt:
     """Its point has both times in stock: price, fresh, decaying, shortage."""
     # Given a start, the algorithm does not try a second one.
     solver.options.setdefault("start", price)
     began, used = time.perf_counter(), time.process_time()
     found = solver.solve_items(items)
-    times = 0.0, time.perf_counter() - began, time.process_time() - used
+    seconds, used = time.perf_counter() - began, time.process_time() - used
     point = np.concatenate([found.price, found.fresh, found.decaying, found.shortage])
     if not np.isfinite(point).all():
-        return Attempt(None, False, "it reached a price with no best cycle", None, None, None, *times)
-    return Attempt(point, True, "the price stopped moving", int(found.updates[0]), None, None, *times)
+        return Attempt(None, False, "it reached a price with no best cycle", seconds, processor_seconds=used)
+    updates = int(found.updates[0])
+    return Attempt(
+        point, True, "the price stopped moving", seconds, iterations=updates, processor_seconds=used
+    )
 
 
 class Guard:
-    """Runs one solver's calls in a worker, and starts another when that one is lost."""
+    """Runs one solver's calls in a worker, and starts another when that one crashes or hangs."""
 
-    def __init__(self, solver: Guarded) -> None:
+    def __init__(self, solver: Solver) -> None:
         try:
             self.identity = cloudpickle.dumps(solver)
         except Exception as error:
             raise InputError(
                 f"{solver.name} cannot be copied to its own process ({error}); make that object inside `solve`"
             ) from error
-        self.solver: Any = copy.copy(solver)
+        self.solver = copy.copy(solver)
         self._worker: Worker | None = None
         self._cannot_load: Stopped | None = None
         #: Calls made of the present worker. The first pays for whatever is loaded on use.
         self.calls = 0
 
-    def start(self) -> Worker:
+    def _start(self) -> Worker:
         """A worker with the solver loaded. Raises Stopped if there can be none."""
         if self._cannot_load:
             raise Stopped(self._cannot_load.status, f"it could not be loaded: {self._cannot_load.message}")
@@ -124,8 +115,15 @@ class Guard:
             except Stopped as stop:
                 self.close()
                 self._cannot_load = stop
-                return self.start()
+                return self._start()
         return self._worker
+
+    def require_loaded(self) -> None:
+        """Outside a study, a solver that cannot be loaded is the user's to put right."""
+        try:
+            self._start()
+        except Stopped as stop:
+            raise InputError(f"{self.solver.name}: {stop.message}") from None
 
     def call(self, function: Callable[..., T], *arguments: Any) -> T:
         """`function(solver, *arguments)`, within the solver's time limit. Raises Stopped without a result."""
@@ -151,8 +149,8 @@ class Guard:
         if self._worker:
             self._worker.close()
 
-    def _call(self, solver: Guarded, function: Callable[..., T], *arguments: Any) -> T:
-        worker = self.start()
+    def _call(self, solver: Solver, function: Callable[..., T], *arguments: Any) -> T:
+        worker = self._start()
         self.calls += 1
         return worker.call(solver.time_limit + _GRACE_SECONDS, function, solver, *arguments)
 
@@ -160,46 +158,43 @@ class Guard:
 _kept = threading.local()
 
 
-def end_points(solver: Guarded, blocks: Sequence[Block]) -> list[np.ndarray]:
+def end_points(solver: Solver, blocks: Sequence[Block]) -> list[np.ndarray]:
     """What `Solver.solve_blocks` returns. The engine gives each problem left as NaN to IPOPT, and says so."""
     guard = _guard_for(solver) if solver.isolated else None
-    points, losses = [np.full(block.start.shape, np.nan) for block in blocks], 0
+    points, failures = [np.full(block.start.shape, np.nan) for block in blocks], 0
     for block, point in zip(blocks, points, strict=True):
         for index in range(len(block)):
-            if losses == _MOST_LOSSES:
+            if failures == _MOST_FAILURES:
                 return points
             problem = Problem(block[index : index + 1])
             try:
                 found = guard.call(attempt, problem) if guard else attempt(solver, problem)
             except Stopped as stop:
-                losses += stop.status in ("timeout", "crashed")
+                failures += stop.status in ("timeout", "crashed")
             except InputError:
                 raise
             except Exception:
                 if guard:
                     raise
             else:
-                losses = 0
+                failures = 0
                 if found.point is not None:
                     point[:, index] = found.point
     return points
 
 
-def _guard_for(solver: Guarded) -> Guard:
+def _guard_for(solver: Solver) -> Guard:
     """Each thread keeps its last solver's worker, since starting one takes seconds."""
     guard, kept = Guard(solver), getattr(_kept, "guard", None)
     if kept and kept.identity == guard.identity:
         return kept
-    try:
-        guard.start()
-    except Stopped as stop:
-        raise InputError(f"{solver.name}: {stop.message}") from None
+    guard.require_loaded()
     guard.check_options()
     _kept.guard = guard
     return guard
 
 
-def _load(solver: Guarded) -> None:
+def _load(solver: Solver) -> None:
     solver.load()
     _easy_problem()
 

@@ -73,19 +73,21 @@ def _model(maingopy: Any, algebra: Algebra) -> Any:
     class Model(maingopy.MAiNGOmodel):
         def get_variables(self) -> list[Any]:
             kinds = [(pair, maingopy.VT_CONTINUOUS) for pair in algebra.bounds()]
-            kinds += [((whole.least, whole.most), maingopy.VT_INTEGER) for whole in algebra.wholes]
+            kinds += [((integer.least, integer.most), maingopy.VT_INTEGER) for integer in algebra.integers]
             return [maingopy.OptimizationVariable(maingopy.Bounds(*pair), kind) for pair, kind in kinds]
 
         def evaluate(self, x: list[Any]) -> Any:
             at_most_zero = []
 
-            def stand_in(expression: Any, floor: float | None) -> Any:
+            def auxiliary(expression: Any, floor: float | None) -> Any:
                 if floor is None:
                     return expression
                 at_most_zero.append(floor - expression)
                 return _Exact(maingopy.max(expression.term, _term(floor)))
 
-            objective, rows = algebra.write_in_factors(_operations(maingopy), list(map(_Exact, x)), stand_in)
+            objective, rows = algebra.scaled_by_factors(
+                _operations(maingopy), list(map(_Exact, x)), auxiliary
+            )
             unequal = [(floor, body, ceiling) for floor, body, ceiling in rows if floor != ceiling]
             at_most_zero += [floor - body for floor, body, _ in unequal if math.isfinite(floor)]
             at_most_zero += [body - ceiling for _, body, ceiling in unequal if math.isfinite(ceiling)]

@@ -28,7 +28,7 @@ def to_pyomo(blocks: Sequence[Block], shared: Sequence[float]) -> Any:
             x = [model.x[place] for place in places[:, index].tolist()]
             for variable, bounds in zip(x, algebra.bounds(), strict=True):
                 variable.bounds = bounds
-            terms = algebra.terms(ON_PYOMO, algebra.unscaled(x), naming(algebra))
+            terms = algebra.terms(ON_PYOMO, algebra.unscaled(x), naming_shared_terms(algebra))
             outputs = [terms[step] for step in algebra.tape.outputs]
             costs.append(float(block.weights[0, index]) * outputs[0])
             taken.append(outputs[len(outputs) - len(shared) :])
@@ -40,10 +40,10 @@ def to_pyomo(blocks: Sequence[Block], shared: Sequence[float]) -> Any:
     return model
 
 
-def naming(algebra: Algebra) -> Any:
+def naming_shared_terms(algebra: Algebra) -> Any:
     """For `Algebra.terms`: a term that is used again gets a name, so that a writer states it once."""
 
-    def revise(step: int, term: Any) -> Any:
+    def substitute(step: int, term: Any) -> Any:
         if (
             step not in algebra.shared_steps
             or isinstance(term, float)
@@ -54,7 +54,7 @@ def naming(algebra: Algebra) -> Any:
         named.construct()
         return named
 
-    return revise
+    return substitute
 
 
 def add_rows(constraints: Any, rows: Sequence[Row]) -> None:

@@ -25,7 +25,7 @@ LONGEST_TIME_LIMIT = 86_400
 class Listing:
     name: str
     #: Its class, as module:Class within this package.
-    home: str
+    location: str
     method: str
     #: The module that it needs.
     library: str
@@ -36,13 +36,8 @@ class Listing:
 
     @property
     def installed(self) -> bool:
-        return (
-            self.library == "cyipopt" or find_spec(self.library) is not None
-        )  # CasADi stands in for cyipopt
-
-    @property
-    def how_to_get(self) -> str:
-        return install_hint("all")
+        # CasADi stands in for cyipopt.
+        return self.library == "cyipopt" or find_spec(self.library) is not None
 
 
 SOLVERS = {
@@ -106,8 +101,8 @@ def version_of(solver: "Solver") -> str:
 
     if isinstance(solver, PyomoSolver):
         return solver.version()
-    home = f"{type(solver).__module__}:{type(solver).__name__}"
-    listed = (entry.library for entry in SOLVERS.values() if home == f"{__package__}.{entry.home}")
+    location = f"{type(solver).__module__}:{type(solver).__name__}"
+    listed = (entry.library for entry in SOLVERS.values() if location == f"{__package__}.{entry.location}")
     library, inside = next(listed, None), ""
     if library == "cyipopt":
         library = "casadi" if binding().SUFFIX else library
@@ -131,8 +126,8 @@ def _named(name: str, options: dict[str, Any]) -> "Solver":
     if name in SOLVERS:
         entry = SOLVERS[name]
         if not entry.installed:
-            raise InputError(f"the solver {name} is not installed; {entry.how_to_get}")
-        return pkgutil.resolve_name(f"{__package__}.{entry.home}")(options)
+            raise InputError(f"the solver {name} is not installed; {install_hint('all')}")
+        return pkgutil.resolve_name(f"{__package__}.{entry.location}")(options)
 
     from runners.solvers.by_pyomo import PREFIX, PyomoSolver, known_to_pyomo
 

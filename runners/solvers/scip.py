@@ -61,13 +61,13 @@ def _model(algebra: Algebra) -> tuple[Any, list[Any]]:
     model.setHeuristics(pyscipopt.SCIP_PARAMSETTING.OFF)
     x = [model.addVar(lb=low, ub=high) for low, high in algebra.bounds()]
 
-    def stand_in(expression: Any, floor: float | None) -> Any:
+    def auxiliary(expression: Any, floor: float | None) -> Any:
         variable = model.addVar(lb=floor)
         model.addCons(variable == expression)
         return variable
 
-    counts = [model.addVar(vtype="I", lb=whole.least, ub=whole.most) for whole in algebra.wholes]
-    objective, rows = algebra.write_in_factors(operations_of(pyscipopt, "SCIP"), x + counts, stand_in)
+    counts = [model.addVar(vtype="I", lb=integer.least, ub=integer.most) for integer in algebra.integers]
+    objective, rows = algebra.scaled_by_factors(operations_of(pyscipopt, "SCIP"), x + counts, auxiliary)
     for floor, body, ceiling in rows:
         if math.isfinite(floor):
             model.addCons(pyscipopt.Expr() + body >= floor)

@@ -1,7 +1,8 @@
 """A process that runs functions for us, and that can be ended however stuck it is.
 
 It is a fresh interpreter. `multiprocessing` would either fork, which is unsafe beside threads, or import the
-user's script again, which needs a `__main__` guard.
+user's script again, which needs a `__main__` guard. Nor can it start a process from a batch's worker, or end
+the executables that a solver has started, so `batch/process_pool.py` cannot serve here.
 """
 
 import faulthandler

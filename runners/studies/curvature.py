@@ -8,15 +8,13 @@ import numpy as np
 
 from formulations import InputError, Item
 from formulations.columns import Items
-from formulations.item import as_columns
 from formulations.limits import LIMITS
 from formulations.units import NUMBER, TIME
-from runners.boxes import answered
 from runners.compile.statement import Statement
 from runners.engine.bounds import limited_quantities
 from runners.engine.grids import grids_of
 from runners.engine.shapes import evaluate, shape_of, statements
-from runners.options import Options
+from runners.proving.boxes import answer_of
 from runners.results import ShownAsTable
 from runners.studies.policy import changed_item, policy_names
 from runners.studies.unknowns import condition_at
@@ -69,9 +67,8 @@ def curvature(
     (('max_stock',), [-334.2, -7.58], True)
     """
     item = changed_item(item, "curvature", variations, changes)
-    options = Options(customize=customize, variations=item.variations)
     with np.errstate(all="ignore"):
-        ((items, answers),) = answered(as_columns(item.to_dict()), options, [item.to_dict()])
+        items, answers = answer_of(item, customize)
         if not (regime := int(answers.regime[0])):
             raise InputError(
                 f"there is no optimum to test, as the item is {answers.status[0]}: {answers.message[0]}"

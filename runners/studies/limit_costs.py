@@ -7,7 +7,7 @@ from typing import Any
 from formulations.limits import LIMITS
 from runners.results import Result
 from runners.solving import solve
-from runners.studies.policy import earned, gain_over
+from runners.studies.policy import earned, gain_over, is_simulated
 from runners.studies.variants import ERRORS_WITHOUT_LIMIT, Customize
 
 
@@ -33,10 +33,13 @@ def limit_cost(result: Result, name: str, customize: Customize = None) -> LimitC
 def _gain(result: Result, name: str, bound: float | None, customize: Customize) -> float | None:
     changes: dict[str, Any] = {name: bound}
     try:
-        other = earned(solve(result.item, cross_check=False, customize=customize, **changes))
-        today = earned(result)
+        # A simulated profit and a model's differ, whatever the limit.
+        changed = solve(
+            result.item, cross_check=False, customize=customize, simulation=is_simulated(result), **changes
+        )
     except ERRORS_WITHOUT_LIMIT:
         return None
+    other, today = earned(changed), earned(result)
     if other is None or today is None:
         return None
     gain = gain_over(today, other)

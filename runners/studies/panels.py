@@ -7,8 +7,10 @@ import numpy as np
 
 _DEGREE = 9
 _NODES = (1 - np.cos(np.pi * (np.arange(_DEGREE + 1) + 0.5) / (_DEGREE + 1))) / 2
-_TRIALS = np.array([0, 0.31, 0.5, 1])
-_AT_NODES, _AT_TRIALS = (np.vander(points, _DEGREE + 1, increasing=True) for points in (_NODES, _TRIALS))
+_TEST_POINTS = np.array([0, 0.31, 0.5, 1])
+_AT_NODES, _AT_TEST_POINTS = (
+    np.vander(points, _DEGREE + 1, increasing=True) for points in (_NODES, _TEST_POINTS)
+)
 _MOST_PANELS = 5000
 
 
@@ -21,11 +23,11 @@ class Panels:
             self.widths = np.diff(self.edges)
             #: [node, panel]
             self.times = self.edges[:-1] + _NODES[:, None] * self.widths
-            trials = self.edges[:-1] + _TRIALS[:, None] * self.widths
+            test_times = self.edges[:-1] + _TEST_POINTS[:, None] * self.widths
             error = np.zeros(len(self.widths))
-            for values, exact in zip(shapes(self.times), shapes(trials), strict=True):
-                missed = np.abs(_AT_TRIALS @ np.linalg.solve(_AT_NODES, values) - exact).max(axis=0)
-                error = np.fmax(error, np.where(np.ptp(exact, axis=0) > 0.5, 1, missed))
+            for values, exact in zip(shapes(self.times), shapes(test_times), strict=True):
+                residual = np.abs(_AT_TEST_POINTS @ np.linalg.solve(_AT_NODES, values) - exact).max(axis=0)
+                error = np.fmax(error, np.where(np.ptp(exact, axis=0) > 0.5, 1, residual))
             is_rough = error * self.widths > 1e-14 * self.edges[-1]
             if not is_rough.any() or len(self.widths) > _MOST_PANELS:
                 break

@@ -20,8 +20,8 @@ from formulations.cycles.steady import SteadyCycle
 from runners.checks.assumptions import Assumptions, Known
 from runners.studies.panels import Integral, Panels
 
-#: Stock that has shrunk by e to this power beyond the planned stock-out is as good as gone.
-_GONE = 40
+#: Stock that has shrunk by e to this power beyond the planned stock-out counts as none.
+_NEGLIGIBLE_EXPONENT = 40
 _MONEY = ("price", "holding_cost", "weight")
 
 
@@ -32,8 +32,8 @@ class _Store:
         self._assumed = assumed
         self._sold_at = (first + last) / 2
         self._display = assumed.planned("display").item()
-        self._most_shrunk = np.inf
-        self._most_shrunk = self._shrinkage(np.array(last)) + _GONE
+        self._most_shrunk = np.inf  # for the next line, which sets the cap
+        self._most_shrunk = self._shrinkage(np.array(last)) + _NEGLIGIBLE_EXPONENT
 
         def shapes(times: np.ndarray) -> dict[str, np.ndarray]:
             course = (

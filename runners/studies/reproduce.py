@@ -43,8 +43,8 @@ class Comparison:
     def differing(self, figures: dict[str, float]) -> list[str]:
         return [
             SYMBOLS[name]
-            for name, room in TOLERANCES.items()
-            if not abs(self.printed[name] - figures[name]) <= room
+            for name, tolerance in TOLERANCES.items()
+            if not abs(self.printed[name] - figures[name]) <= tolerance
         ]
 
     @property
@@ -90,6 +90,7 @@ def compare_with_paper() -> list[Comparison]:
 
 
 def _likely_inputs(parameter: str, value: float) -> tuple[str, dict[str, Any]]:
+    """The further change with which the paper seems to have solved a row, in words and as inputs."""
     if parameter == "c":
         return "m = c + 3", {"m": value + 3}
     if parameter == "t_d" and value == 0.24:

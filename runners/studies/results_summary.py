@@ -27,7 +27,7 @@ CONCERNS = (
     "failed", "invalid", OTHER_STATUS, "no profit given", "check disagrees",
     "infeasible", "unbounded", "unprofitable", "with a note",
 )  # fmt: skip
-_DETECT = ReadOptions()
+_DEFAULT_READING = ReadOptions()
 
 
 @dataclass
@@ -61,7 +61,7 @@ class ResultsSummary:
 
 
 def summarise(
-    source: ResultsSource, against: Sequence[str] = (), reading: ReadOptions = _DETECT
+    source: ResultsSource, against: Sequence[str] = (), reading: ReadOptions = _DEFAULT_READING
 ) -> ResultsSummary:
     wanted = [
         _input_name(name, reading.schema) for name in ([against] if isinstance(against, str) else against)
@@ -71,7 +71,7 @@ def summarise(
         summary, steps = ResultsSummary(table.time_unit, table.added), RowChanges(list(table.inputs), LABELS)
         summary.choices = {name: entry.choices for name, entry in table.inputs.items() if entry.choices}
         for chunk in table.chunks:
-            rows = _trusted(chunk)
+            rows = _without_void_numbers(chunk)
             _add_rows(summary, rows)
             steps.add(rows)
             # An item that cannot pay is not stocked. Leaving it out would flatter the bad cases.
@@ -109,7 +109,7 @@ def _input_name(spelling: str, schema: Schema) -> str:
     return name
 
 
-def _trusted(chunk: pd.DataFrame) -> pd.DataFrame:
+def _without_void_numbers(chunk: pd.DataFrame) -> pd.DataFrame:
     """Without the numbers of a row whose status gives it no policy."""
     has_policy = chunk.status.isin(("optimal", "unprofitable"))
     numbers = {name: chunk[name].where(has_policy & np.isfinite(chunk[name])) for name in NUMBERS}
@@ -118,6 +118,7 @@ def _trusted(chunk: pd.DataFrame) -> pd.DataFrame:
 
 def _add_rows(summary: ResultsSummary, rows: pd.DataFrame) -> None:
     def keep(kept: pd.DataFrame, new: pd.DataFrame, by: str, most: int, ascending: bool) -> pd.DataFrame:
+        """The first `most` rows of both, in the order of one column."""
         column = new[by].dropna()
         new = new.loc[(column.nsmallest(most) if ascending else column.nlargest(most)).index]
         both = pd.concat([kept, new]) if len(kept) else new

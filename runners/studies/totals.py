@@ -35,6 +35,8 @@ class Mean:
 
 @dataclass
 class Totals:
+    """Each `with_` field counts the rows that have that figure."""
+
     with_profit: int = 0
     with_running_cost: int = 0
     profit: float = 0.0
@@ -46,6 +48,7 @@ class Totals:
     new_prices: int = 0
     new_fitted_prices: int = 0
     with_week: int = 0
+    #: How many rows are optimal and have a profit.
     stocked: int = 0
     simulated_profit: float = 0.0
     with_simulated_profit: int = 0

@@ -37,7 +37,15 @@ def first_task(item):
 
 
 def judged(task, point, claims=True, bound=None):
-    found = Attempt(point if point is None else np.array(point), claims, "", 1, 1, bound, 0.0, 1.0)
+    found = Attempt(
+        point if point is None else np.array(point),
+        claims,
+        "",
+        seconds=1.0,
+        iterations=1,
+        evaluations=1,
+        bound=bound,
+    )
     return judge([Run("test", task, {task.case.regime: found})], 1e-6)
 
 
@@ -265,3 +273,16 @@ def test_a_solver_that_returns_an_array_loses_only_its_own_runs():
 
     runs = compare(Item.example(), solvers=[Bare, "slsqp"], random_starts=0, repeats=1).runs
     assert list(runs.status) == ["crashed", "solved"] and "must return an Outcome" in runs.message[0]
+
+
+@pytest.mark.parametrize(
+    ("choices", "words"),
+    [
+        ({"items": EXAMPLE, "count": 3}, "count is not used"),
+        ({"suites": [], "rename": {"x": "k"}}, "rename has no effect"),
+    ],
+)
+def test_an_option_without_a_use_is_named(choices, words, monkeypatch):
+    monkeypatch.setattr("runners.comparison.study.tasks_for", lambda *_: [])
+    with pytest.warns(UserWarning, match=words), pytest.raises(InputError, match="no item to compare on"):
+        compare(solvers="slsqp", **choices)

@@ -9,11 +9,11 @@ from pyomo.core import Var, acosh, asinh, atanh, cosh, sinh, tanh, value
 
 from formulations import InputError, Item
 from runners import export, solve, solve_table
-from runners.boxes import answered, box_of, boxed_regimes
 from runners.cli.main import run
 from runners.exporting.models import single_model
 from runners.item_lists import columns_of
 from runners.options import Options
+from runners.proving.boxes import answers_by_row, box_of, boxed_regimes
 
 EXAMPLE = Item.example()
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
@@ -75,7 +75,7 @@ def test_an_instance_states_the_profit_and_the_grid(tmp_path):
 
 
 def test_a_shops_corners_and_long_terms_keep_its_profit():
-    ((item, answers),) = answered(columns_of([EXAMPLE.replace(demand_sd=10, shelf_life=2)]), Options())
+    ((item, answers),) = answers_by_row(columns_of([EXAMPLE.replace(demand_sd=10, shelf_life=2)]), Options())
     model = single_model(item, 1, boxed_regimes(item, box_of(item, answers))[1], "gms")
     for variable, level in zip(model.component_objects(Var), answers.point[0], strict=False):
         variable.set_value(level)
@@ -196,6 +196,9 @@ def test_any_function_and_any_name_is_written(file_format, tmp_path):
 @pytest.mark.parametrize("changes", [{}, {"shelf_life": 2, "lead_time": 0.3, "case_size": 6}])
 def test_scip_reads_a_shop(changes, tmp_path):
     item = EXAMPLE.replace(demand_sd=10, **changes)
-    (line,), ((_, answers),) = export(item, tmp_path).itertuples(), answered(columns_of([item]), Options())
+    (line,), ((_, answers),) = (
+        export(item, tmp_path).itertuples(),
+        answers_by_row(columns_of([item]), Options()),
+    )
     policy = dict(zip(("price", "cycle", "cover_ratio"), answers.point[0], strict=True))
     assert profit_in_file(tmp_path / line.file, **policy) == pytest.approx(line.best_known_profit, rel=1e-6)

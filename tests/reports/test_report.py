@@ -182,3 +182,8 @@ def test_results_saved_again_give_the_same_page(tmp_path):
         assert run(["report", str(tmp_path / f"{name}.csv"), "-o", str(page), "--title", "T", *flags]) == 0
         assert "łosoś" in page.read_text(encoding="utf-8")
     assert (tmp_path / "saved.html").read_bytes() == (tmp_path / "clean.html").read_bytes()
+
+
+def test_the_figures_of_an_item_warn_of_options_for_results():
+    with pytest.warns(UserWarning, match="against and rename are not used"):
+        figures(EXAMPLE, k=1e7, against=["k"])

@@ -66,7 +66,7 @@ def test_plain_algebra_equals_the_model_throughout_its_box(rate):
     for shares in [np.array([0.5, 1, 1]), *rng.uniform(0.01, 1, (5, 3))]:
         low, high = np.array(searched.bounds()).T
         x = low + shares * (high - low)
-        objective, rows = searched.write_in_factors(operations_of(np), x.tolist(), lambda factor, _: factor)
+        objective, rows = searched.scaled_by_factors(operations_of(np), x.tolist(), lambda factor, _: factor)
         assert objective == pytest.approx(problem.objective(x), rel=1e-9)
         assert [body for _, body, _ in rows] == pytest.approx(problem.constraints(x), rel=1e-8)
 

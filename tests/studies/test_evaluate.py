@@ -87,3 +87,8 @@ def test_a_policy_is_valued_even_without_an_optimum(capsys):
     printed = capsys.readouterr().out
     assert "no optimum. Unbounded: order_cost is 0" in printed
     assert f"earns {evaluate(EXAMPLE, **MINE).profit + 250 / 1.5:.4f}" in printed
+
+
+def test_a_price_at_which_production_cannot_keep_up_is_named():
+    with pytest.raises(InputError, match="is 62; it must be below production_rate"):
+        evaluate(EXAMPLE, **MINE, production_rate=60)

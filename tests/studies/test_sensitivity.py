@@ -127,3 +127,12 @@ def test_command_shows_what_would_make_an_item_pay(capsys):
     assert "changes nothing: fresh_time (t_d)" in printed.out
     assert run(["sensitivity", "--example", "--steps", "a few"]) == 2
     assert "--steps takes changes in per cent" in capsys.readouterr().err
+
+
+def test_command_names_the_flags_that_it_does_not_use(capsys, tmp_path):
+    command = ["sensitivity", "--example", "--parameters", "k", "--elasticities", "--csv", "-o"]
+    assert run([*command, str(tmp_path / "slopes.csv")]) == 0
+    assert capsys.readouterr().err == ""
+    assert run([*command, str(tmp_path / "slopes.jsonl"), "--steps", "10"]) == 0
+    warnings = capsys.readouterr().err
+    assert "--csv is not used" in warnings and "--steps is not used" in warnings

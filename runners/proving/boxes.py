@@ -4,11 +4,13 @@ import itertools
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from formulations import InputError
+from formulations import InputError, Item
 from formulations.columns import Items
+from formulations.item import as_columns
 from formulations.schema import schema_for
 from runners.compile.box import (
     BOX_FACTOR,
@@ -29,11 +31,11 @@ from runners.engine.search.box import has_customers, search_box
 from runners.engine.shapes import evaluate, statements
 from runners.nlp.presolve import presolve
 from runners.options import Options
-from runners.solvers.algebra import Boxed, Whole
+from runners.solvers.algebra import Boxed, IntegerOutput
 from runners.solvers.ipopt import Ipopt
 
 
-def answered(
+def answers_by_row(
     columns: Mapping[str, np.ndarray],
     options: Options,
     records: Records = None,
@@ -50,6 +52,12 @@ def answered(
         answers = groups.checked(rows, items, answer(items, Ipopt()))
         found |= {row: (items[[at]], answers[[at]]) for at, row in enumerate(rows.tolist())}
     return [found[row] for row in sorted(found)]
+
+
+def answer_of(item: Item, customize: Any = None, row: dict[str, Any] | None = None) -> tuple[Items, Answers]:
+    """As `answers_by_row`, for one item. `row` is what `customize` sees, by default the item's inputs."""
+    options = Options(customize=customize, variations=item.variations)
+    return answers_by_row(as_columns(item.to_dict()), options, [row or item.to_dict()])[0]
 
 
 def cold_starts(item: Items, also: tuple[str, ...] = ()) -> Iterator[tuple[int, Instance, np.ndarray]]:
@@ -142,15 +150,17 @@ def boxed_regimes(item: Items, box: Box, also: tuple[str, ...] = ()) -> dict[int
         block = replace(block, upper=upper, reach=upper, floor=floor)
         start = search_box(replace(instance, block=block))[1].centre
         first = len(block.weights) - len(outputs)
-        wholes = []
+        integers = []
         for place, grid in enumerate(grids):
             if grid.quantity in instance.statement.positions:
                 least, most = (float(grid.steps_in(np.array([end]))[0]) for end in box[grid.quantity])
                 counts = math.ceil(least - 1e-9), math.floor(most + 1e-9)
-                wholes.append(
-                    Whole(grid.name, first + place, float(grid.offset[0]), float(grid.step[0]), *counts)
+                integers.append(
+                    IntegerOutput(
+                        grid.name, first + place, float(grid.offset[0]), float(grid.step[0]), *counts
+                    )
                 )
-        boxed = scaled_at(Boxed(**vars(block), wholes=tuple(wholes)), start)
+        boxed = scaled_at(Boxed(**vars(block), integers=tuple(integers)), start)
         shortest, longest = (
             evaluate(item, regime, corner, ("cycle_length",)) for corner in (block.lower, upper)
         )

@@ -9,12 +9,12 @@ from formulations.elementary import is_zero
 from formulations.integrals import symbols
 from formulations.integrals.rewriter import Rewriter
 from runners.compile.plain import is_operation
-from runners.reports.formulas import Formula, Printer, Special, added, function, negated, of_time, times
+from runners.reports.formulas import Formula, Override, Printer, added, function, negated, of_time, times
 from runners.reports.latex import in_words
 
 #: The time since the delivery, and that at which the goods in question are sold.
 _NOW, _SOLD = "t", "x"
-_CLOCKS = {id(symbols.NOW): _NOW, id(symbols.SOLD_AT): _SOLD}
+_TIME_VARIABLES = {id(symbols.NOW): _NOW, id(symbols.SOLD_AT): _SOLD}
 _NAMES = {
     id(symbols.STOCK): "stock", id(symbols.SALES): "sales", id(symbols.SPOILING): "spoiling",
     id(symbols.HOLDING): "holding_rate", id(symbols.BACKLOG): "backlog", id(symbols.JOINING): "joining",
@@ -27,7 +27,7 @@ EXPLANATION = (
 )
 
 
-class TimeLaws:
+class TimeFunctions:
     """Of one regime's cycle. `pending` lists the functions that have been met, for `definition`."""
 
     def __init__(self, cycle: Cycle, printer: Printer) -> None:
@@ -40,7 +40,7 @@ class TimeLaws:
         self._kept: list[Any] = []
 
     @property
-    def integrals(self) -> list[Special]:
+    def integrals(self) -> list[Override]:
         def printed(integrand: Any, start: Any, end: Any) -> Any:
             return lambda: self._print.integral(self._print(integrand), self._print(start), self._print(end))
 
@@ -49,8 +49,8 @@ class TimeLaws:
     def leaf(self, symbol: Any) -> Formula | None:
         """None unless it is one of `symbols`."""
         m = self._m
-        if id(symbol) in _CLOCKS:
-            return of_clock(_CLOCKS[id(symbol)])
+        if id(symbol) in _TIME_VARIABLES:
+            return _time(_TIME_VARIABLES[id(symbol)])
         if symbol is symbols.WAIT:
             return self._formula(m.cycle_length - symbols.NOW)
         if symbol is symbols.SINCE_FRESH:
@@ -73,7 +73,9 @@ class TimeLaws:
         elif name == "spoiling":
             decay = self._decay(_NOW, _SOLD)
             slope = Formula(
-                rf"\frac{{\partial {decay.text}}}{{\partial t}}", decay.width + 1, clocks=decay.clocks
+                rf"\frac{{\partial {decay.text}}}{{\partial t}}",
+                decay.width + 1,
+                time_variables=decay.time_variables,
             )
             formula = self._over_stock(slope)
         elif name == "joining":
@@ -82,7 +84,7 @@ class TimeLaws:
             formula = added([self._formula(steps.course(now)), negated(self._named("joining", _NOW))])
         else:
             start = self._print(self._m.stockout_time)
-            formula = self._print.integral(self._named("joining", _SOLD), start, of_clock(_NOW), _SOLD)
+            formula = self._print.integral(self._named("joining", _SOLD), start, _time(_NOW), _SOLD)
         return self._named(name, _NOW).text, formula
 
     @property
@@ -93,26 +95,26 @@ class TimeLaws:
     def _over_stock(self, rate: Any) -> Formula:
         """Of a rate for each unit: the stock is what will still be sold, and all that will spoil of it."""
         each = rate if isinstance(rate, Formula) else self._formula(rate)
-        if each.text != "1" and _SOLD not in each.clocks:
-            return self._print.fitted(times, each, self._named("stock", _NOW))
+        if each.text != "1" and _SOLD not in each.time_variables:
+            return self._print.within_line(times, each, self._named("stock", _NOW))
         growth = self._grown(added([self._decay(_SOLD, _SOLD), negated(self._decay(_NOW, _SOLD))]))
-        sold = self._print.fitted(times, each, times(self._named("sales", _SOLD), growth))
-        return self._print.integral(sold, of_clock(_NOW), self._print(self._m.stockout_time), _SOLD)
+        sold = self._print.within_line(times, each, times(self._named("sales", _SOLD), growth))
+        return self._print.integral(sold, _time(_NOW), self._print(self._m.stockout_time), _SOLD)
 
     def _decay(self, age: str, sold: str) -> Formula:
         exponent = self._exponent
         by_sale = not is_zero(exponent) and self._rewriter.holds(exponent, symbols.SOLD_AT)
-        self._meet("decay")
+        self._require("decay")
         return of_time(Formula(r"\Lambda", 1.3), age, *[sold] * by_sale)
 
     def _grown(self, exponent: Formula) -> Formula:
-        return self._print.fitted(lambda power: function("exp", power), exponent)
+        return self._print.within_line(lambda power: function("exp", power), exponent)
 
-    def _named(self, name: str, clock: str) -> Formula:
-        self._meet(name)
-        return of_time(Formula(in_words(name), 0.85 * len(name)), clock)
+    def _named(self, name: str, time_variable: str) -> Formula:
+        self._require(name)
+        return of_time(Formula(in_words(name), 0.85 * len(name)), time_variable)
 
-    def _meet(self, name: str) -> None:
+    def _require(self, name: str) -> None:
         self.pending += [name] * (name not in self.pending)
 
     def _formula(self, term: Any) -> Formula:
@@ -120,5 +122,5 @@ class TimeLaws:
         return self._print(term)
 
 
-def of_clock(letter: str) -> Formula:
-    return Formula(letter, 1, clocks=frozenset(letter))
+def _time(letter: str) -> Formula:
+    return Formula(letter, 1, time_variables=frozenset(letter))

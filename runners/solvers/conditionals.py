@@ -23,13 +23,13 @@ def sample(low: np.ndarray, high: np.ndarray, count: int = 128) -> np.ndarray:
     return low[:, None] + shares * (high - low)[:, None]
 
 
-def settled(tape: Tape, parameters: np.ndarray, points: np.ndarray) -> tuple[Tape, np.ndarray]:
+def without_conditionals(tape: Tape, parameters: np.ndarray, points: np.ndarray) -> tuple[Tape, np.ndarray]:
     """The tape for these parameters, and those of them that it still needs.
 
-    A series stays only if it holds at all the points. A least or greatest of two is written with abs.
+    A series stays only if it holds at all the points. A minimum or maximum is written with abs.
     """
     levels, steps = every_step(tape, points, parameters), list(tape.steps)
-    moved = list(range(len(steps)))
+    renumbered = list(range(len(steps)))
 
     def add(name: str, operands: Any) -> int:
         steps.append((name, operands))
@@ -39,7 +39,7 @@ def settled(tape: Tape, parameters: np.ndarray, points: np.ndarray) -> tuple[Tap
         if name in LEAVES:
             continue
         if name != "if":
-            moved[index] = add(name, tuple(moved[each] for each in operands))
+            renumbered[index] = add(name, tuple(renumbered[each] for each in operands))
             continue
         test, then, otherwise = operands
         kind, sides = tape.steps[test]
@@ -47,16 +47,17 @@ def settled(tape: Tape, parameters: np.ndarray, points: np.ndarray) -> tuple[Tap
         if not tape.dependence[test].variables or (
             is_order and tape.steps[sides[1]] == ("constant", SERIES_BELOW)
         ):
-            moved[index] = moved[then if np.all(levels[test]) else otherwise]
+            renumbered[index] = renumbered[then if np.all(levels[test]) else otherwise]
         elif is_order and (slope := _slope(levels, *sides, then, otherwise)):
-            lead = add("sum", (moved[otherwise], add("negation", (moved[then],))))
-            size = add("abs", (lead,))
-            both = add("sum", (lead, size if slope > 0 else add("negation", (size,))))
-            moved[index] = add("sum", (moved[then], add("product", (add("constant", 0.5), both))))
+            difference = add("sum", (renumbered[otherwise], add("negation", (renumbered[then],))))
+            # max(a, b) = a + (d + |d|)/2 with d = b − a, and min likewise with −|d|.
+            size = add("abs", (difference,))
+            both = add("sum", (difference, size if slope > 0 else add("negation", (size,))))
+            renumbered[index] = add("sum", (renumbered[then], add("product", (add("constant", 0.5), both))))
         else:
             raise NotImplementedError("the model has a conditional that a decision switches")
     # `select` puts the steps in order, and drops those that no output needs.
-    rewritten = replace(tape, steps=tuple(steps), outputs=tuple(moved[each] for each in tape.outputs))
+    rewritten = replace(tape, steps=tuple(steps), outputs=tuple(renumbered[each] for each in tape.outputs))
     plain, kept = rewritten.select(range(len(tape.outputs)))
     return plain, parameters[kept]
 
@@ -69,8 +70,8 @@ def _slope(levels: list[Any], *steps: int) -> float:
     if steps[2:] in (steps[:2], steps[1::-1]):
         return -1.0 if steps[2] == steps[0] else 1.0
     left, right, then, otherwise = (levels[step] for step in steps)
-    past, lead = np.broadcast_arrays(left - right, otherwise - then)
-    sizes = np.broadcast_to(np.abs(then) + np.abs(otherwise), lead.shape)
-    known = np.isfinite(past) & np.isfinite(lead) & (past != 0)
-    slope = float(np.median(lead[known] / past[known])) if known.any() else 0.0
-    return slope if (np.abs(lead - slope * past) <= 1e-9 * sizes)[known].all() else 0.0
+    excess, difference = np.broadcast_arrays(left - right, otherwise - then)
+    sizes = np.broadcast_to(np.abs(then) + np.abs(otherwise), difference.shape)
+    known = np.isfinite(excess) & np.isfinite(difference) & (excess != 0)
+    slope = float(np.median(difference[known] / excess[known])) if known.any() else 0.0
+    return slope if (np.abs(difference - slope * excess) <= 1e-9 * sizes)[known].all() else 0.0

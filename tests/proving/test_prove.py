@@ -9,10 +9,12 @@ import pytest
 from pyomo.core import exp, sin
 
 from formulations import InputError, Item
-from runners import prove, solve
-from runners.boxes import answered, box_of, boxed_regimes
+from runners import solve
 from runners.item_lists import columns_of
 from runners.options import Options
+from runners.proving import prove
+from runners.proving.boxes import answers_by_row, box_of, boxed_regimes
+from runners.reports.answer import describe
 from runners.solvers import registry
 from runners.solvers.algebra import Algebra
 from runners.solvers.guard import Attempt
@@ -61,13 +63,13 @@ class Scripted:
     def __init__(self, name, profit, shares):
         self.solver, self.profit, self.shares = SimpleNamespace(name=name), profit, list(shares)
 
-    def start(self):
+    def require_loaded(self):
         pass
 
     def call(self, *_):
         if isinstance(share := self.shares.pop(0), Stopped):
             raise share
-        return Attempt(None, True, "", 1, None, share * self.profit, 0.0, 0.0)
+        return Attempt(None, True, "", seconds=0.0, bound=share * self.profit)
 
 
 BROKEN = Stopped("error", "TypeError: no pow")
@@ -96,6 +98,7 @@ def test_a_solver_that_is_wrong_once_proves_nothing(maingo, scip, gap, words, mo
     monkeypatch.setattr(prove, "_guards", lambda: guards)
     result = solve(EXAMPLE, max_stock=40, prove=True)
     assert result.global_gap == (gap and pytest.approx(gap)) and re.search(words, result.message)
+    assert ("not proven" in result.message) == ("Proof: none" in describe(result)) == (gap != 0)
 
 
 @needs_maingo
@@ -124,7 +127,7 @@ def test_without_a_global_solver_it_says_how_to_get_one(monkeypatch):
     ],
 )
 def test_the_algebra_in_the_box_is_the_model(changes):
-    ((item, answers),) = answered(columns_of([EXAMPLE.replace(**changes)]), Options())
+    ((item, answers),) = answers_by_row(columns_of([EXAMPLE.replace(**changes)]), Options())
     box, rng = box_of(item, answers), np.random.default_rng(0)
     blocks = boxed_regimes(item, box)
     own, best = blocks[answers.regime[0]], answers.point[0]
@@ -132,5 +135,7 @@ def test_the_algebra_in_the_box_is_the_model(changes):
     for block in blocks.values():
         algebra = Algebra.for_global_search(block)
         for x in rng.uniform(*np.array(algebra.bounds()).T, (4, len(best))):
-            objective, _ = algebra.write_in_factors(operations_of(math), x.tolist(), lambda factor, _: factor)
+            objective, _ = algebra.scaled_by_factors(
+                operations_of(math), x.tolist(), lambda factor, _: factor
+            )
             assert objective == pytest.approx(Problem(block).objective(x), rel=1e-7)

@@ -1,0 +1,1 @@
+"""Bounds on profit from global solvers, within a box around our policy."""
