@@ -52,16 +52,6 @@ def item_list(
     )
 
 
-def listed_items(
-    source: Any, reading: ReadOptions, warn: Warn, fill: Mapping[str, Any] | None = None
-) -> list[Item]:
-    return item_list(source, reading, warn, fill).items
-
-
-def listed_rows(source: Any, reading: ReadOptions, warn: Warn, fill: Mapping[str, Any] | None = None) -> Any:
-    return item_list(source, reading, warn, fill, with_rows=True)
-
-
 def valid_rows(
     source: Source, reading: ReadOptions, warn: Warn, fill: Mapping[str, Any] | None = None
 ) -> tuple[list[CheckedRows], Layout]:

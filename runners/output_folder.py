@@ -3,11 +3,8 @@
 from collections.abc import Iterable
 from pathlib import Path
 
-import pandas as pd
-
 from formulations import InputError
-from runners.tables.output import open_output, refuse_same_file
-from runners.tables.writers import Format
+from runners.tables.output import refuse_same_file
 
 
 def prepare(folder: Path, names: Iterable[str], source: str | None = None) -> None:
@@ -26,15 +23,3 @@ def prepare(folder: Path, names: Iterable[str], source: str | None = None) -> No
             raise InputError(f"cannot write {folder / name}: it is a folder")
         if source:
             refuse_same_file(source, folder / name)
-
-
-def write_table(path: Path, table: pd.DataFrame) -> None:
-    columns = {
-        name: column.to_numpy()
-        if column.dtype == float
-        else ["" if pd.isna(cell) else str(cell) for cell in column]
-        for name, column in table.items()
-    }
-    csv = Format("csv")
-    with open_output(path) as file:
-        csv.write(file, list(columns), [csv.encode(columns)])

@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from formulations import InputError
-from formulations.variation import Variation, replaced_steps
+from formulations.declarations import replaced_steps
+from formulations.variation import Variation
 from runners.batch.chunks import Results, cut, solve_inputs
 from runners.batch.summary import Tally
 from runners.options import Options
