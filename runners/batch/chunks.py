@@ -141,7 +141,7 @@ def solve_inputs(
     from runners.simulation.plans import with_simulation
 
     if options.prove:  # its imports would slow every other run
-        from runners.prove import solve_and_prove
+        from runners.proving.prove import solve_and_prove
 
         return with_simulation(inputs, solve_and_prove(inputs, options, records), options)
     return with_simulation(inputs, solve_rows(inputs, options, records), options)
