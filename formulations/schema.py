@@ -16,7 +16,7 @@ from formulations.variations.incompatible import incompatible
 if TYPE_CHECKING:
     from formulations.values import Values
 
-#: The result columns that every table has, the keywords of `solve`, and the names on every model.
+#: The result columns that every table has, some keywords of `solve`, and the names on every model.
 _RESERVED = {
     "status", "regime", "price", "stockout_time", "cycle_length", "order_quantity", "profit", "demand_rate",
     "peak_stock", "max_backlog", "fill_rate", "waste_share", "cross_check", "cross_check_gap",
@@ -35,7 +35,7 @@ class Schema:
             variations = [variations]
         #: The user's own, as instances.
         self.own = tuple(map(checked_instance, variations))
-        own_names = {plain_spelling(name) for each in self.own for name in (*_declared(each), *each.results)}
+        own_names = {plain_spelling(name) for each in self.own for name in _declared(each)}
         replaced = [
             each
             for each in BUILT_IN
