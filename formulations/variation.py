@@ -203,11 +203,3 @@ class Variation:
         switches = [entry.name for entry in self.inputs if entry.default is None]
         is_called_for = not switches or any(name in given for name in switches)
         return [*(decision.name for decision in self.decisions), *self.results] if is_called_for else []
-
-
-def __getattr__(name: str) -> Any:  # until its importers have moved
-    if name != "replaced_steps":
-        raise AttributeError(name)
-    from formulations.declarations import replaced_steps
-
-    return replaced_steps
