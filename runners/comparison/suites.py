@@ -55,7 +55,8 @@ def _paper_rows() -> list[Item]:
 
 
 def _best(item: Item) -> Any:
-    return solve(item, cross_check=False)
+    """By the model, which is what the solvers get."""
+    return solve(item, cross_check=False, simulation=False)
 
 
 def _near_example(rng: Generator) -> Item:
