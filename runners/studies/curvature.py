@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -55,6 +56,15 @@ class _Constraint(NamedTuple):
     is_border: bool = False
 
 
+class _Active(NamedTuple):
+    """A constraint at one of its bounds."""
+
+    constraint: _Constraint
+    #: Its place among the outputs, and 1 at its ceiling or −1 at its floor.
+    row: int
+    sign: int
+
+
 def curvature(
     item: Item, *, customize: Customize = None, variations: Iterable[Any] | None = None, **changes: Any
 ) -> Curvature:
@@ -87,34 +97,34 @@ def _second_order_test(items: Items, regime: int, statement: Statement, x: np.nd
     parameters, count = shape.parameters(items), 1 + len(constraints) + len(decisions)
     at = evaluate(items, regime, x, ("profit", "revenue", "cycle_length"))
     turnover = float(abs(at["profit"][0]) + abs(at["revenue"][0]))
-    # All tests are on unknowns of size 1, so that they do not depend on the units.
-    least = [{TIME: at["cycle_length"][0], NUMBER: 1.0}.get(axis.unit, 0.0) for axis in statement.axes]  # type: ignore[arg-type]
-    scale = np.fmax(np.abs(x[:, 0]), least)
-    scale[scale == 0] = 1
+    scale = _sizes(statement, x[:, 0], at["cycle_length"][0])
 
     first_order, rows, columns = shape.program.first_order
     found, jacobian = first_order(x, parameters)[:, 0], np.zeros((count, len(x)))
     jacobian[rows, columns] = found[count:] * scale[columns]
     lengths = np.linalg.norm(jacobian, axis=1)
     active = [
-        (row, sign)
+        _Active(each, row, sign)
         for row, each in enumerate(constraints, 1)
         for sign, bound in ((-1, each.floor), (1, each.ceiling))
         if 0 < lengths[row] < np.inf and abs(found[row] - bound) <= _ACTIVE * lengths[row]
     ]
-    normals = np.array([sign * jacobian[row] / lengths[row] for row, sign in active]).reshape(-1, len(x))
+
+    # The multipliers are the non-negative combination of the constraints' normals that is nearest the gradient.
+    normals = np.array([sign * jacobian[row] / lengths[row] for _, row, sign in active]).reshape(-1, len(x))
     gradient = np.nan_to_num(jacobian[0]) / turnover
     multipliers, residual = nnls(normals.T, gradient) if active else (np.zeros(0), np.linalg.norm(gradient))
+    is_stationary = bool(np.isfinite(jacobian[0]).all() and residual <= 10 * _NO_SLOPE)
     # An active inequality without a multiplier is left free, which can only make the test harder.
     binds = [
-        multiplier > _NO_SLOPE or (row, -sign) in active
-        for (row, sign), multiplier in zip(active, multipliers, strict=True)
+        multiplier > _NO_SLOPE or each._replace(sign=-each.sign) in active
+        for each, multiplier in zip(active, multipliers, strict=True)
     ]
     free = null_space(normals[np.array(binds)]) if any(binds) else np.eye(len(x))
 
     weights = np.zeros((count, 1))
     weights[0] = 1 / turnover
-    for (row, sign), multiplier in zip(active, multipliers, strict=True):
+    for (_, row, sign), multiplier in zip(active, multipliers, strict=True):
         weights[row] -= sign * multiplier / lengths[row]
     second_order, down, across = shape.program.second_order
     hessian = np.zeros((len(x), len(x)))
@@ -125,21 +135,25 @@ def _second_order_test(items: Items, regime: int, statement: Statement, x: np.nd
         raise InputError("profit has no second derivative at the optimum")
     eigenvalues, directions = np.linalg.eigh(free.T @ hessian @ free)
 
+    # How far a step along each eigenvector moves each decision.
     moves = jacobian[1 + len(constraints) :] @ free @ directions
     if not _has_full_rank(moves):
         decisions, moves = [axis.name for axis in statement.axes], scale[:, None] * free @ directions
-    is_stationary = bool(np.isfinite(jacobian[0]).all() and residual <= 10 * _NO_SLOPE)
-    names = (
-        constraints[row - 1].name for (row, _), is_binding in zip(active, binds, strict=True) if is_binding
-    )
     return Curvature(
-        tuple(decisions),
-        tuple(dict.fromkeys(names)),
-        tuple((turnover * _in_decision_units(eigenvalues, moves)).tolist()),
-        is_stationary,
-        is_stationary and bool((eigenvalues < -_NO_CURVATURE).all()),
-        any(constraints[row - 1].is_border for row, _ in active),
+        decisions=tuple(decisions),
+        binding=tuple(dict.fromkeys(each.constraint.name for each in compress(active, binds))),
+        eigenvalues=tuple((turnover * _in_decision_units(eigenvalues, moves)).tolist()),
+        is_stationary=is_stationary,
+        is_strict_maximum=is_stationary and bool((eigenvalues < -_NO_CURVATURE).all()),
+        is_on_border=any(each.constraint.is_border for each in active),
     )
+
+
+def _sizes(statement: Statement, x: np.ndarray, cycle_length: float) -> np.ndarray:
+    """By which each unknown is divided, so that no test depends on the units."""
+    least: dict[Any, float] = {TIME: cycle_length, NUMBER: 1.0}
+    sizes = np.fmax(np.abs(x), [least.get(axis.unit, 0.0) for axis in statement.axes])
+    return np.where(sizes == 0, 1, sizes)
 
 
 def _has_full_rank(moves: np.ndarray) -> bool:

@@ -145,7 +145,7 @@ def breaks(name: str, bound: Any, levels: Mapping[str, Any], cycle_length: Any) 
 
 
 def _levels(items: Items, answers: Answers) -> dict[str, np.ndarray]:
-    """With `NAME floor` and `NAME ceiling` for each decision and each constraint."""
+    """Every named quantity, with `NAME floor` and `NAME ceiling` for each decision and each constraint."""
     stated = dict.fromkeys(name for statement in statements(items) for name in statement.outputs)
     names = tuple(name for name in stated if " " not in name and name != "lagrangian")
     levels = evaluate(items, answers.regime, answers.point.T, names)
