@@ -9,7 +9,7 @@ from runners.engine import messages
 from runners.engine.answers import Answers, Candidates, Found
 from runners.engine.instance import COVERS_COST, instance_of
 from runners.engine.search.box import search_box
-from runners.engine.search.multistart import multistart
+from runners.engine.search.multistart import feasible_regimes, multistart
 from runners.solvers.base import Solver
 
 #: Solves from further candidates, and keeps each item's best policy in the answers.
@@ -54,6 +54,10 @@ class Offers:
     def feasible(self, items: Items) -> np.ndarray:
         (found,) = multistart([items.replace(**{COVERS_COST: np.ones(len(items))})], least_loss=False)
         return found.verdicts.status != "infeasible"
+
+    def feasible_regimes(self, item: Items) -> set[int]:
+        """Those in which some policy of one item meets its limits."""
+        return feasible_regimes(item)
 
     def across_border(self, items: Items, regime: int, x: np.ndarray) -> tuple[int, np.ndarray]:
         """The same policies as points of the neighbouring regime."""
