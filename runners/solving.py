@@ -9,7 +9,7 @@ from formulations import InputError, Item
 from formulations.item import as_columns
 from formulations.model import SCENARIOS
 from runners.options import DEFAULT_SOLVER, Options
-from runners.prove import solve_and_prove
+from runners.proving.prove import solve_and_prove
 from runners.results import (
     MONEY_PREFIX,
     SHADOW_PREFIX,
