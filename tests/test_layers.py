@@ -10,7 +10,7 @@ ROOT = Path(__file__).parent.parent
 #: Each may import those before it.
 LAYERS = [
     "formulations", "extras", "options", "results", "compile", "nlp", "checks", "solvers", "engine", "proving",
-    "prove", "simulation", "solving", "tables", "output_folder", "studies", "fitting", "batch", "item_lists",
+    "simulation", "solving", "tables", "output_folder", "studies", "fitting", "batch", "item_lists",
     "ordering", "backtesting", "exporting", "reports", "comparison", "cli",
 ]  # fmt: skip
 #: `formulations.build_model` is a released name, which is loaded from the compiler on use.

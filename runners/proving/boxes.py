@@ -145,6 +145,7 @@ def boxed_regimes(item: Items, box: Box, also: tuple[str, ...] = ()) -> dict[int
         upper, floor = block.upper.copy(), block.floor.copy()
         upper[phases] = np.minimum(upper[phases], box["cycle_length"][1])
         floor[CYCLE - 1] = np.maximum(floor[CYCLE - 1], box["cycle_length"][0])
+        # The bound on the price keeps demand from going negative only if the price alone sets it, by our own curve.
         if moves(instance.statement, "demand_rate") > 1 or not item.formulation.is_built_in:
             floor[DEMAND - 1] = np.maximum(floor[DEMAND - 1], 0)
         block = replace(block, upper=upper, reach=upper, floor=floor)
