@@ -1,6 +1,7 @@
 """What a plan earns, to a known precision, and whatever stock it starts with."""
 
 import math
+from dataclasses import replace
 
 from runners.simulation.ledger import Means
 from runners.simulation.shop import Shop, ShopPlan
@@ -12,6 +13,8 @@ _ERROR = 2e-3
 _RUNS, _MOST_RUNS = 12, 192
 #: Of all runs together.
 _MOST_BLOCKS = 2000
+#: In a cycle. The search's fewer steps rank plans well enough, but can misstate a thin profit by some per cent.
+_STEPS_WITH_DECAY = 12
 #: Two starts that differ by less than this share of the `profit_scale` earn the same.
 _ALIKE = 5e-3
 
@@ -53,7 +56,8 @@ def _is_start_irrelevant(trial: Trial, levels: tuple[float, ...]) -> bool:
 
 def valuing_trial(shop: Shop, plan: ShopPlan) -> Trial:
     """The trial in which a plan is valued. It starts from an empty shelf if the starting stock matters."""
-    trial = _precise(Trial(shop, plan, first_sample(shop, plan)), plan.levels)
+    sample = replace(first_sample(shop, plan), steps=_STEPS_WITH_DECAY if shop.decays else None)
+    trial = _precise(Trial(shop, plan, sample), plan.levels)
     if _is_start_irrelevant(trial, plan.levels):
         return trial
     return _precise(trial.on(from_empty=True), plan.levels)

@@ -13,7 +13,9 @@ from benchmarks.shop_samples import shelves
 from formulations import Input, Item, Variation
 from runners import evaluate, simulate, solve, solve_table
 from runners.simulation.plans import COUNTS_EXPIRING, MODEL_ALONE, SWINGS
+from runners.simulation.trials import Sampling, Trial
 from runners.simulation.valuation import valuing_trial
+from runners.studies.shop_rows import shop_of
 
 ITEMS = Path(__file__).parent / "items"
 YOGHURT = Item(
@@ -54,6 +56,17 @@ def test_noise_too_slight_to_matter_earns_what_steady_demand_does(demand_sd):
     steady, plans = (solve_table(items.assign(demand_sd=each)) for each in (0, demand_sd))
     assert (plans.status == "optimal").all()
     assert plans.profit.to_numpy() == pytest.approx(steady.profit, rel=0.002)
+
+
+def test_a_thin_profit_under_fast_decay_is_that_of_much_finer_steps():
+    item = Item(
+        a=83.9, b=15.65, c=2.92, k=12.3, h=0.048, s=0.52, o=0.67, m=0.2, theta=0.43, delta=2.73, t_d=0.436,
+        demand_sd=10.2, waiting_curve="exponential",
+    )  # fmt: skip
+    policy = {"price": 4.14, "cycle_length": 1.33, "order_up_to": 20.3}
+    shop, plan = shop_of(item, policy)
+    fine = Trial(shop, plan, Sampling((5,), 100, 4, steps=32)).means(plan.levels)
+    assert evaluate(item, **policy).profit == pytest.approx(fine.profit, abs=0.06)
 
 
 def test_a_variation_that_changes_nothing_leaves_the_plan_as_it_is():
