@@ -3,6 +3,7 @@
 import csv
 import io
 from contextlib import suppress
+from random import Random
 from unittest.mock import patch
 
 import numpy as np
@@ -13,6 +14,7 @@ from formulations import InputError
 from formulations.inputs import INPUTS
 from runners.tables import sizes
 from runners.tables.cells import ReadOptions
+from runners.tables.formats.delimited import Dialect, TextBlock
 from runners.tables.formulas import escape, unescape
 from runners.tables.grid import parse_vary
 from runners.tables.number_text import format_floats, parse_numbers
@@ -101,3 +103,23 @@ def test_written_text_is_escaped_once_and_can_be_restored(texts):
 def test_any_grid_gives_allowed_values_or_a_message(text):
     with suppress(InputError):
         assert INPUTS["unit_cost"].allows(parse_vary([f"c={text}"])[0].values).all()
+
+
+def test_the_quick_split_gives_the_cells_of_the_csv_module():
+    random, taken = Random(0), 0
+    for _ in range(5_000):
+        delimiter, width = random.choice(",;\t"), random.randint(1, 3)
+        lines = [
+            delimiter.join(random.choices(["1", "x y", "", " "], k=width + random.choice([0, 0, 0, -1, 1])))
+            + random.choice(["\n", "\r\n"])
+            for _ in range(random.randint(1, 3))
+        ]
+        block = TextBlock("".join(lines), 2, len(lines), Dialect(delimiter, width=width, padded_width=width))
+        if quick := block._split_plain():
+            slow, taken = block._parse(), taken + 1
+            assert (list(quick.places), quick.columns, quick.faults) == (
+                slow.places,
+                slow.columns,
+                slow.faults,
+            )
+    assert taken > 500
