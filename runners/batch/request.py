@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -29,17 +29,18 @@ _LIMITING_ORDERS = ("order_cost", "fixed_cycle", "min_cycle", "cycle_step", "min
 @dataclass(frozen=True)
 class Request:
     source: str | None
-    output: Path | None = None
-    reading: ReadOptions = field(default_factory=ReadOptions)
-    example: bool = False
-    flags: Mapping[str, str] = field(default_factory=dict)
-    vary: Sequence[str] = ()
-    options: Options = field(default_factory=Options)
-    shared: Shared = field(default_factory=Shared)
-    jobs: int | None = None
-    scheduler: str | None = None
-    resume: bool = False
-    simulate: bool = False
+    output: Path | None
+    reading: ReadOptions
+    example: bool
+    #: The item flags, by input.
+    flags: Mapping[str, str]
+    vary: Sequence[str]
+    options: Options
+    shared: Shared
+    jobs: int | None
+    scheduler: str | None
+    resume: bool
+    simulate: bool
 
 
 def check_flags(request: Request) -> None:

@@ -67,7 +67,7 @@ class Cells:
     columns: list[Column]
     #: By position: what is wrong with a row as a whole.
     faults: dict[int, str] = field(default_factory=dict)
-    may_hold_commas: bool = True
+    may_hold_commas = True
 
     @property
     def size(self) -> int:
@@ -89,7 +89,8 @@ class CellBlock(Protocol):
         """The number of rows, counting empty ones that `cells` will drop."""
 
     @property
-    def may_hold_commas(self) -> bool: ...
+    def may_hold_commas(self) -> bool:
+        """False only if it is sure, without splitting the rows, that no number has a comma."""
 
     def cells(self) -> Cells: ...
 
@@ -118,7 +119,7 @@ class Joined:
         }
         columns = [_end_to_end(pieces) for pieces in zip(*(part.columns for part in parts), strict=True)]
         places = [place for part in parts for place in part.places]
-        return Cells(places, columns, faults, any(part.may_hold_commas for part in parts))
+        return Cells(places, columns, faults)
 
 
 def _end_to_end(pieces: Sequence[Column]) -> Column:

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-def frame_table(frame: "pd.DataFrame", name: str, options: ReadOptions, every_rename: bool = True) -> Table:
+def frame_table(frame: "pd.DataFrame", name: str, options: ReadOptions) -> Table:
     """Its rows go by their index labels. An empty frame has one empty block."""
     columns = [_cells(frame.iloc[:, position]) for position in range(frame.shape[1])]
 
@@ -25,7 +25,7 @@ def frame_table(frame: "pd.DataFrame", name: str, options: ReadOptions, every_re
             yield Cells(frame.index[rows].tolist(), [column[rows] for column in columns])
 
     table = Table(name, [str(label) for label in frame.columns], blocks, place="row")
-    return renamed(table, options.rename, every_rename)
+    return renamed(table, options.rename)
 
 
 def warn_of_inputs_in_index(frame: "pd.DataFrame", schema: Schema, warn: Warn) -> None:

@@ -43,9 +43,9 @@ def read_options(
     return ReadOptions(rename=renames(rename), time_unit=time_unit, **others)
 
 
-def open_table(path: Path, name: str, options: ReadOptions, warn: Warn, every_rename: bool = True) -> Table:
-    """The table under its new headings. Without `every_rename`, one that it lacks is no error."""
-    return renamed(_read_any_format(path, name, options, warn), options.rename, every_rename)
+def open_table(path: Path, name: str, options: ReadOptions, warn: Warn) -> Table:
+    """The table under its new headings."""
+    return renamed(_read_any_format(path, name, options, warn), options.rename)
 
 
 def open_source(source: Source, role: str, options: ReadOptions, warn: Warn, stack: ExitStack) -> Table:
