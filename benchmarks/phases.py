@@ -30,7 +30,7 @@ def searched_items(count: int, seed: int) -> pd.DataFrame:
     for draw in items.index:
         item = items.loc[[draw]]
         best = best_with_phases(item.iloc[0])
-        if rng.random() < 0.4 and best.profit > 0 and not best.runs_away:
+        if rng.random() < 0.4 and best.profit > 0 and not best.may_be_unbounded:
             free = pd.DataFrame([best], item.index)
             item = samples.with_limits(item, free, rng.integers(2**31), cases=False)
             best = best_with_phases(item.iloc[0])
@@ -49,7 +49,7 @@ def verdict(item: pd.Series, result: pd.Series) -> str:
     if result.status == "infeasible":
         return "feasible" if best > -np.inf else ""
     if result.status == "unbounded":
-        return "" if item.best_runs_away or _without_stopping(x) > best else "has an optimum"
+        return "" if item.best_may_be_unbounded or _without_stopping(x) > best else "has an optimum"
     if result.status == "unprofitable" and best > ROUNDING * x.k / item.best_cycle_length:
         return "pays"
     if pd.isna(result.cycle_length):

@@ -28,7 +28,7 @@ def searched_items(count: int, seed: int) -> pd.DataFrame:
     items = pd.concat([items.drop(limited.index), samples.with_limits(limited, free, seed)]).sort_index()
     for row in items.index[(rng.random(count) < 0.2) & items.cost_only.isna()]:
         best = oracle.best_policy(items.loc[row], per_cycle=True)
-        if best.profit + items.k[row] > 0 and not best.runs_away:
+        if best.profit + items.k[row] > 0 and not best.may_be_unbounded:
             items.loc[row, "k"] = (best.profit + items.k[row]) * (
                 1 + rng.choice([-1, 1]) * 10 ** rng.uniform(-3.5, -0.5)
             )
@@ -41,7 +41,7 @@ def _ordinary_policy(item: pd.Series) -> dict[str, float]:
     x, best = oracle.one_item(item), oracle.best_policy(item)
     with np.errstate(all="ignore"):
         policy = best[1:6]
-        if best.runs_away or not np.isfinite(best.profit):
+        if best.may_be_unbounded or not np.isfinite(best.profit):
             price = float(oracle.price_span(x)[0])
             time = min(3 * x.k / x.c / abs(oracle.demand(x, price)), 1 / (x.theta + x.display_effect))
             policy = price, time, time / 3
@@ -64,7 +64,7 @@ def verdict(item: pd.Series, result: pd.Series) -> str:
     if result.status == "infeasible":
         return "feasible" if best > -np.inf else ""
     if result.status == "unbounded":
-        if item.best_runs_away or _keeps_rising(item):
+        if item.best_may_be_unbounded or _keeps_rising(item):
             return ""
         return "has an optimum" if best > -np.inf else "the search found neither an optimum nor a ray"
     with np.errstate(all="ignore"):

@@ -26,7 +26,7 @@ class PhasedPolicy(NamedTuple):
     peak_stock: float = np.nan
     waste_share: float = np.nan
     #: It lies at a far bound of the search, so there may be no best policy.
-    runs_away: bool = False
+    may_be_unbounded: bool = False
 
 
 class _Space:

@@ -25,7 +25,7 @@ class Policy(NamedTuple):
     preservation_spend: float = np.nan
     order_quantity: float = np.nan
     #: It lies at a far bound of the search, so there may be no best policy.
-    runs_away: bool = False
+    may_be_unbounded: bool = False
 
 
 def best_policy(item: pd.Series, per_cycle: bool = False) -> Policy:
@@ -83,7 +83,7 @@ def _local_maxima(x: Any, unit: dict[str, Any], per_cycle: bool) -> list[Policy]
             end = _policy_at(x, point, per_cycle)
             settled = abs(end.profit - best.profit) <= 1e-9 * abs(end.profit)
             best = max(best, end, key=lambda each: each.profit)
-            if settled or end.runs_away or not np.isfinite(point).all():
+            if settled or end.may_be_unbounded or not np.isfinite(point).all():
                 break
         maxima += [best] if best.profit > -np.inf else []
     return maxima

@@ -77,5 +77,5 @@ def test_the_search_with_phases_finds_the_reference_profit(case):
 )
 def test_a_wrong_result_with_phases_gets_its_verdict(changes, expected):
     row = {name.removeprefix("expected_"): value for name, value in PHASES.loc["three_1"].items()}
-    row = pd.Series(row | {"best_profit": row["profit"], "best_runs_away": False} | changes)
+    row = pd.Series(row | {"best_profit": row["profit"], "best_may_be_unbounded": False} | changes)
     assert phases.verdict(row, row) == expected
