@@ -18,7 +18,7 @@ from runners.comparison.starts import RandomStart, start_block
 from runners.comparison.suites import generator
 from runners.engine.answers import Answers
 from runners.engine.joint.solve import joint_plan
-from runners.engine.search.multistart import feasible_regimes
+from runners.engine.offering import offers_of
 from runners.item_lists import columns_of
 from runners.nlp.block import Block
 from runners.options import Options
@@ -116,7 +116,7 @@ class Case:
 def _open_regimes(item: Items) -> list[int]:
     """Those that the limits allow. In the paper's model, less one that is only the edge t1 = t_d of the other."""
     if not item.formulation.is_paper:
-        feasible = feasible_regimes(item)
+        feasible = offers_of(item.formulation).feasible_regimes(item)
         return [regime for regime, _, _ in cold_starts(item) if regime in feasible]
     shortest, longest, _ = region_of(item).stockout_range()
     first, second = longest[0] > item.t_d[0], shortest[0] < item.t_d[0]
