@@ -53,5 +53,11 @@ class PaperOffers(Offers):
     def feasible(self, items: Items) -> np.ndarray:
         return feasible(items)
 
+    def feasible_regimes(self, item: Items) -> set[int]:
+        """Less a scenario that is only the edge t1 = t_d of the other."""
+        shortest, longest, _ = region_of(item).stockout_range()
+        first, second = longest[0] > item.t_d[0], shortest[0] < item.t_d[0]
+        return {regime for regime, is_open in ((1, first), (2, second or not first)) if is_open}
+
     def across_border(self, items: Items, regime: int, x: np.ndarray) -> tuple[int, np.ndarray]:
         return 3 - regime, np.array([x[0], items.t_d * (regime == 1), x[2]])
