@@ -39,7 +39,7 @@ class Plan(Rows):
 
     @property
     def choices(self) -> np.ndarray:
-        """A number for all that no local solver can change: -1 for an item left out."""
+        """For each item, a hash of what no local solver can change: its regime and whole numbers. -1 if left out."""
         parts = np.column_stack([np.where(self.seamless, 0, self.regime), self.steps])
         return np.where(self.regime > 0, 0.5 + parts @ np.exp(np.arange(parts.shape[1]) / 7), -1)
 
@@ -108,10 +108,11 @@ class JointProblem:
                 plan.steps[rows, self._grids.index(grid.name)] = np.nan_to_num(np.round(count))
         return plan
 
-    def nobody(self) -> Plan:
+    def empty_plan(self) -> Plan:
         return self.plan(np.zeros(self.size, dtype=int), np.full((self.size, self.width), np.nan))
 
     def admits(self, plan: Plan) -> bool:
+        """Whether it has all the items that must trade."""
         return bool((plan.regime[self.must_trade] > 0).all())
 
     def response(self, multipliers: np.ndarray, solver: Solver | None = None) -> Plan:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from runners.engine.exactness import NODE_FACTORS, inexact
 from runners.engine.groups import Records, groups_of
 from runners.engine.joint.cutting_planes import minimise_dual
 from runners.engine.joint.dual import JointProblem, Plan, surplus
-from runners.engine.joint.search import CLOSED_GAP, best_plan
+from runners.engine.joint.rounding import CLOSED_GAP, best_plan
 from runners.engine.joint.together import Solved
 from runners.engine.reporting import at_current_price, reported
 from runners.engine.route import answer
@@ -49,6 +50,15 @@ class JointSummary:
     shadow_prices: dict[str, float]
     #: The positions of items that would pay alone, but are not worth what they would take.
     dropped: tuple[int, ...]
+
+
+class JointPlan(NamedTuple):
+    """The best plan, before it becomes result columns."""
+
+    problem: JointProblem
+    answers: Answers
+    solved: Solved
+    summary: JointSummary
 
 
 def solve_jointly(
@@ -90,8 +100,8 @@ def joint_plan(
     space: float | None,
     budget: float | None,
     records: Records = None,
-) -> tuple[JointProblem, Answers, Solved, JointSummary]:
-    """The best plan, before it becomes result columns."""
+) -> JointPlan:
+    """With more nodes in the integrals, until a step-by-step integration confirms every item's profit."""
     capacities, solver = _capacities(space, budget), solver_for(options)
     if solver.name != Ipopt.name:
         raise InputError(f"a shared room or budget is solved by ipopt, not by {solver.name}")
@@ -108,21 +118,19 @@ def joint_plan(
                 if isinstance(items, InputError):
                     raise RowError(int(rows[0]), str(items))
                 problem.groups.append((rows, items))
-            answers, solved, summary = _planned(problem, solver)
+            found = _planned(problem, solver)
             unconfirmed = np.concatenate(
-                [rows[inexact(items, answers[rows])] for rows, items in problem.groups]
+                [rows[inexact(items, found.answers[rows])] for rows, items in problem.groups]
             )
             if not unconfirmed.size:
-                return problem, answers, solved, summary
+                return found
     raise RowError(int(unconfirmed[0]), messages.INEXACT)
 
 
-def _planned(everyone: JointProblem, solver: Solver) -> tuple[Answers, Solved, JointSummary]:
+def _planned(everyone: JointProblem, solver: Solver) -> JointPlan:
     answers, competes = _alone(everyone, solver)
-    plan, capacities = (
-        everyone.plan(np.where(competes, answers.regime, 0), answers.point),
-        everyone.capacities,
-    )
+    plan = everyone.plan(np.where(competes, answers.regime, 0), answers.point)
+    capacities = everyone.capacities
     if plan.fits and (plan.regime > 0).sum() == competes.sum():
         solved = Solved(plan, np.zeros(len(capacities)))
         bound = float(np.fmax(answers.ceiling, answers.profit)[competes].sum())
@@ -135,7 +143,7 @@ def _planned(everyone: JointProblem, solver: Solver) -> tuple[Answers, Solved, J
         solved, bound = _compete(JointProblem(rivals, capacities, everyone.size), solver)
         answers[competes] = _answers_of(solved.plan, capacities).widened(everyone.width)[competes]
     answers.drop_policy(~competes)
-    return answers, solved, _summary(solved, bound, capacities, competes)
+    return JointPlan(everyone, answers, solved, _summary(solved, bound, capacities, competes))
 
 
 def _capacities(space: float | None, budget: float | None) -> dict[str, float]:
@@ -155,11 +163,11 @@ def _alone(problem: JointProblem, solver: Solver) -> tuple[Answers, np.ndarray]:
     for rows, items in problem.groups:
         found = answer(items, solver)
         # An item that would grow without end on its own may be held back by the room.
-        endless = found.status == "unbounded"
-        if endless.any():
-            held = answer(problem.confined(items[endless]), solver)
-            held.drop_policy(np.ones(endless.sum(), dtype=bool))
-            found[endless] = held
+        unbounded = found.status == "unbounded"
+        if unbounded.any():
+            held = answer(problem.confined(items[unbounded]), solver)
+            held.drop_policy(np.ones(unbounded.sum(), dtype=bool))
+            found[unbounded] = held
         answers[rows] = found.widened(problem.width)
     stuck = (answers.status == "unbounded") | (answers.status == "failed")
     for row in np.flatnonzero(stuck | (problem.must_trade & (answers.status != "optimal"))):

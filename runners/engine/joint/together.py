@@ -106,10 +106,10 @@ def _solve_once(problem: JointProblem, plan: Plan, multipliers: np.ndarray) -> S
     multipliers = np.where(
         plan.taken.sum(axis=0) > 1 - 1e-5, run.multipliers[: len(multipliers)] * sizes.size**0.5 * money, 0
     )
-    return _sharpened(problem, Solved(plan, np.maximum(multipliers, 0)))
+    return _polished(problem, Solved(plan, np.maximum(multipliers, 0)))
 
 
-def _sharpened(problem: JointProblem, solved: Solved) -> Solved | None:
+def _polished(problem: JointProblem, solved: Solved) -> Solved | None:
     """Put each item on its own optimum at the multipliers, and move those until the plan fits exactly."""
 
     def at(multipliers: np.ndarray) -> Plan:

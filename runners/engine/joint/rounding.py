@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,7 +20,7 @@ _MARGINAL_ITEMS = 6
 def best_plan(problem: JointProblem, dual: DualOptimum) -> Solved | None:
     """None if the items that must trade were not found to fit."""
     tried: set[bytes] = set()
-    fitting = [plan for plan in (problem.nobody(), *dual.responses) if plan.fits and problem.admits(plan)]
+    fitting = [plan for plan in (problem.empty_plan(), *dual.responses) if plan.fits and problem.admits(plan)]
     if not fitting:
         return None
     best = Solved(max(fitting, key=lambda plan: plan.profit.sum()), dual.multipliers)
@@ -55,40 +56,56 @@ def best_plan(problem: JointProblem, dual: DualOptimum) -> Solved | None:
 def _roundings(dual: DualOptimum) -> Iterator[Plan]:
     """Share out the items on which the mixed responses differ, so that copies of one item can part ways."""
     shares, plans = zip(*sorted(dual.mix, key=lambda entry: entry[1].taken.sum()), strict=True)
-    torn = np.flatnonzero(np.ptp([plan.choices for plan in plans], axis=0) > 0)
+    split = np.flatnonzero(np.ptp([plan.choices for plan in plans], axis=0) > 0)
     for rounding in (np.ceil, np.floor):
         mixed = plans[0].copy()
-        for plan, first in zip(plans[1:], rounding(np.cumsum(shares) * torn.size).astype(int), strict=False):
-            mixed[torn[first:]] = plan[torn[first:]]
+        for plan, first in zip(plans[1:], rounding(np.cumsum(shares) * split.size).astype(int), strict=False):
+            mixed[split[first:]] = plan[split[first:]]
         yield mixed
+
+
+class _Change(NamedTuple):
+    """One item takes its policy from another plan."""
+
+    row: int
+    source: Plan
+    #: What its surplus at the multipliers falls short of its best.
+    loss: float
 
 
 def _neighbours(problem: JointProblem, plan: Plan, dual: DualOptimum) -> Iterator[Plan]:
     """Plans that change the choice of one item, or of two, among those that lose least by it at the multipliers."""
-    options: dict[tuple[int, float], tuple[float, Plan]] = {}
-    choices, at_multipliers = plan.choices, surplus(dual.responses[-1], dual.multipliers)
-    for other in [problem.nobody(), *dual.responses]:
-        loss, theirs = (
-            np.where(problem.must_trade, at_multipliers, np.maximum(at_multipliers, 0))
-            - surplus(other, dual.multipliers),
-            other.choices,
-        )
+    singles: list[tuple[_Change, ...]] = []
+    taking: list[_Change] = []
+    giving: list[_Change] = []
+    for change in sorted(_changes(problem, plan, dual), key=lambda change: change.loss):
+        alike = taking if change.source.taken[change.row].sum() > plan.taken[change.row].sum() else giving
+        if len(alike) < _MARGINAL_ITEMS:
+            alike.append(change)
+            singles.append((change,))
+    pairs = sorted(itertools.product(taking, giving), key=lambda pair: pair[0].loss + pair[1].loss)
+    for changes in [*singles, *pairs]:
+        changed = plan.copy()
+        for change in changes:
+            changed[[change.row]] = change.source[[change.row]]
+        yield changed
+
+
+def _changes(problem: JointProblem, plan: Plan, dual: DualOptimum) -> list[_Change]:
+    """Each other choice that an item made at some multipliers, leaving it out, and a case more or less."""
+    changes: dict[tuple[int, float], _Change] = {}
+    choices, best = plan.choices, surplus(dual.responses[-1], dual.multipliers)
+    best = np.where(problem.must_trade, best, np.maximum(best, 0))
+    for other in [problem.empty_plan(), *dual.responses]:
+        loss, theirs = best - surplus(other, dual.multipliers), other.choices
         for row in np.flatnonzero((theirs != choices) & ~(problem.must_trade & (other.regime == 0))).tolist():
-            options[row, theirs[row]] = loss[row], other
-    cases = plan.steps[:, 0]
+            changes[row, theirs[row]] = _Change(row, other, loss[row])
+    # The loss by another number of cases is not known, so it is put at half the gap.
+    cases, guessed = plan.steps[:, 0], 0.5 * (dual.bound - plan.profit.sum())
     for step in (-1, 1):
         steps = np.column_stack([cases + step, plan.steps[:, 1:]])
         other = plan.replace(steps=steps, taken=plan.taken * (1 + step / np.maximum(cases, 1))[:, None])
         theirs = other.choices
         for row in np.flatnonzero((cases > 0) & (cases + step > 0)).tolist():
-            options.setdefault((row, theirs[row]), (0.5 * (dual.bound - plan.profit.sum()), other))
-    ranked = sorted(options, key=lambda key: options[key][0])
-    more = {key: options[key][1].taken[key[0]].sum() > plan.taken[key[0]].sum() for key in ranked}
-    taking = [key for key in ranked if more[key]][:_MARGINAL_ITEMS]
-    giving = [key for key in ranked if not more[key]][:_MARGINAL_ITEMS]
-    pairs = sorted(itertools.product(taking, giving), key=lambda pair: sum(options[key][0] for key in pair))
-    for changes in [*((key,) for key in ranked if key in taking or key in giving), *pairs]:
-        changed = plan.copy()
-        for key in changes:
-            changed[[key[0]]] = options[key][1][[key[0]]]
-        yield changed
+            changes.setdefault((row, theirs[row]), _Change(row, other, guessed))
+    return list(changes.values())
