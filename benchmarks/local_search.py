@@ -12,31 +12,28 @@ import pandas as pd
 from benchmarks import samples
 from formulations.columns import Items
 from runners import solve_table
-from runners.engine.answers import Answers, Candidates, Found
-from runners.engine.instance import PROFIT, instance_of
-from runners.engine.search.box import search_box
-from runners.engine.search.sample import starting_points
-from runners.engine.shapes import statements, width
+from runners.engine.answers import Answers, Candidates, Found, greatest
+from runners.engine.instance import PROFIT
+from runners.engine.search.regimes import open_regimes
+from runners.engine.search.rounds import first_starts
+from runners.engine.search.settings import SearchSettings
+from runners.engine.shapes import width
 
 
-def best_samples(groups: Sequence[Items], least_loss: bool, only_best: bool) -> list[Found]:
+def best_samples(
+    groups: Sequence[Items], least_loss: bool, _: SearchSettings, only_best: bool
+) -> list[Found]:
     """In place of the multistart: its first starts where they pay, or only the best of them in each regime."""
     found = []
     for items in groups:
         parts = [Candidates.none(width(items))]
-        for regime in range(1, len(statements(items)) + 1):
-            instance, box = search_box(instance_of(items, regime))
-            least = len(box.centre) - 1
-            rows, x = starting_points(instance, box, 2 * least, least, least_loss)
-            profit = instance.block[rows].values(x)[PROFIT]
-            best = np.full(len(items), -np.inf)
-            np.maximum.at(best, rows, profit)
-            chosen = (
-                ((profit == best[rows]) | (not only_best))
-                & ((profit > 0) | least_loss)
-                & ~instance.empty[rows]
-            )
-            parts.append(Candidates.at(rows, regime, x)[chosen])
+        for regime in open_regimes(items):
+            starts = first_starts(regime, least_loss)
+            rows, x = regime.rows[starts.place], starts.point.T
+            profit = regime.instance.block[starts.place].values(x)[PROFIT]
+            is_best = profit == greatest(rows, profit, len(items))[rows]
+            chosen = (is_best | (not only_best)) & ((profit > 0) | least_loss)
+            parts.append(Candidates.at(rows, regime.number, x)[chosen])
         found.append(Found(Answers.like(items), Candidates.joined(parts)))
     return found
 
@@ -49,7 +46,7 @@ def timed(items: pd.DataFrame) -> tuple[float, pd.DataFrame]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rows", type=int, default=1800)
+    parser.add_argument("--rows", type=int, default=1800, help="900 end within two minutes")
     count = parser.parse_args().rows
     items = samples.one_variation_each(count)
     tables = {

@@ -6,7 +6,6 @@
 import argparse
 import sys
 import time
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,10 +13,10 @@ import pandas as pd
 from scipy.optimize import brentq
 
 from benchmarks import samples
+from benchmarks.judging import LEEWAY, ROUNDING, TOLERANCE, add_flags, counted, run_sweep
 from benchmarks.oracle.phases import Schedule, all_slacks, outcome, phased_item
 from benchmarks.oracle.phases_search import best_with_phases
 from benchmarks.oracle.profit import FINE, demand, price_span
-from benchmarks.sweep_variations import LEEWAY, ROUNDING, TOLERANCE
 from runners import solve_table
 
 WRONG = ("breaks a limit", "misstated", "pays", "feasible", "has an optimum", "invalid")
@@ -27,7 +26,7 @@ LESSER, MOST_LESSER, MOST_FAILED = "a lesser peak", 0.003, 0.005
 def searched_items(count: int, seed: int) -> pd.DataFrame:
     """Items, a third of them with limits, with what the search found in `best_*`."""
     items, rng, rows = samples.phase_combinations(count, seed), np.random.default_rng([seed, 5]), []
-    for draw in items.index:
+    for draw in counted("searched", items.index):
         item = items.loc[[draw]]
         best = best_with_phases(item.iloc[0])
         if rng.random() < 0.4 and best.profit > 0 and not best.may_be_unbounded:
@@ -35,7 +34,6 @@ def searched_items(count: int, seed: int) -> pd.DataFrame:
             item = samples.with_limits(item, free, rng.integers(2**31), cases=False)
             best = best_with_phases(item.iloc[0])
         rows.append(item.assign(**{f"best_{name}": value for name, value in best._asdict().items()}))
-        print(f"\rsearched {draw + 1:,} of {count:,}", end="\n" * (draw + 1 == count), file=sys.stderr)
     return pd.concat(rows).rename_axis("draw").reset_index()
 
 
@@ -98,31 +96,10 @@ def _schedule(x: Any, result: pd.Series) -> Schedule:
     return with_wait(shortage * (brentq(excess, 0, 1, xtol=1e-15) if excess(1) > 0 else 1))
 
 
-def judged(items: pd.DataFrame) -> pd.DataFrame:
-    results = solve_table(items)
-    return results.assign(verdict=[verdict(items.loc[row], result) for row, result in results.iterrows()])
-
-
 def sweep(arguments: argparse.Namespace) -> bool:
-    if arguments.cache and arguments.cache.exists():
-        items = pd.read_csv(arguments.cache)
-    else:
-        items = searched_items(arguments.rows or 1000, arguments.seed)
-        if arguments.cache:
-            items.to_csv(arguments.cache, index=False)
-    items, parts = items.query(arguments.only) if arguments.only else items, []
-    for _, alike in items.groupby(items.price_changes.fillna(0)):
-        parts.append(judged(alike))
-        print(f"\rsolved {sum(map(len, parts)):,} of {len(items):,}", end="", file=sys.stderr)
-    results = pd.concat(parts).sort_index()
-    print(f"\n{len(results):,} items: {results.status.value_counts().to_dict()}")
-    faults = results[results.verdict != ""]
-    for (kind, status), rows in faults.groupby(["verdict", "status"]):
-        print(
-            f"  {'WRONG, ' * (kind in WRONG)}{status}, {kind}: {len(rows)}, such as draws {rows.draw[:12].tolist()}"
-        )
-    if arguments.faults:
-        faults.to_csv(arguments.faults, index=False)
+    results = run_sweep(
+        arguments, lambda: searched_items(arguments.rows or 1000, arguments.seed), verdict, WRONG
+    )
     shares = results.verdict.value_counts(normalize=True)
     return not (
         shares.index.isin(WRONG).any()
@@ -164,13 +141,10 @@ def _seconds(items: pd.DataFrame) -> float:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=["sweep", "speed"])
-    parser.add_argument("--rows", type=int, help="1,000 for sweep, and 2,000 for speed")
-    parser.add_argument("--seed", type=int, default=0)
     parser.add_argument(
-        "--cache", type=Path, help="a CSV of the searched items: read if it exists, else written"
+        "--rows", type=int, help="1,000 for sweep and 2,000 for speed; 100 end within two minutes"
     )
-    parser.add_argument("--only", help="a pandas query that picks rows, such as 'draw < 200'")
-    parser.add_argument("--faults", type=Path, help="write the rows that got a verdict to this CSV")
+    add_flags(parser)
     arguments = parser.parse_args()
     sys.exit(0 if (sweep if arguments.part == "sweep" else speed)(arguments) else 1)
 

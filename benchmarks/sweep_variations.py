@@ -2,19 +2,15 @@
 
 import argparse
 import sys
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from benchmarks import oracle, samples
+from benchmarks.judging import LEEWAY, ROUNDING, TOLERANCE, add_flags, counted, run_sweep
 from runners import solve_table
 
-#: Of the profit; and of the revenue, which is all that can be asked of an item that just breaks even.
-TOLERANCE, ROUNDING = 1e-6, 1e-9
-#: By how much of its size a limit may be missed.
-LEEWAY = 1e-7
 MOST_FAILED = 0.002
 _RATES = ("display_effect", "demand_fade", "theta")
 WRONG = ("breaks a limit", "misstated", "beaten", "pays", "feasible", "invalid", "has an optimum")
@@ -24,15 +20,18 @@ def searched_items(count: int, seed: int) -> pd.DataFrame:
     """Items, half of them with limits and some moved next to break-even, with the search's policy in `best_*`."""
     items, rng = samples.combinations(count, seed), np.random.default_rng([seed, 3])
     limited = items[rng.random(count) < 0.5]
-    free = pd.DataFrame([_ordinary_policy(item) for _, item in limited.iterrows()], limited.index)
+    policies = [_ordinary_policy(item) for _, item in counted("limits set", limited.iterrows())]
+    free = pd.DataFrame(policies, limited.index)
     items = pd.concat([items.drop(limited.index), samples.with_limits(limited, free, seed)]).sort_index()
-    for row in items.index[(rng.random(count) < 0.2) & items.cost_only.isna()]:
+    for row in counted(
+        "moved to break-even", items.index[(rng.random(count) < 0.2) & items.cost_only.isna()]
+    ):
         best = oracle.best_policy(items.loc[row], per_cycle=True)
         if best.profit + items.k[row] > 0 and not best.may_be_unbounded:
             items.loc[row, "k"] = (best.profit + items.k[row]) * (
                 1 + rng.choice([-1, 1]) * 10 ** rng.uniform(-3.5, -0.5)
             )
-    best = pd.DataFrame([oracle.best_policy(item) for _, item in items.iterrows()])
+    best = pd.DataFrame([oracle.best_policy(item) for _, item in counted("searched", items.iterrows())])
     return items.join(best.add_prefix("best_")).rename_axis("draw").reset_index()
 
 
@@ -116,53 +115,13 @@ def _keeps_rising(item: pd.Series) -> bool:
     return len(earned) > 2
 
 
-def judged(items: pd.DataFrame) -> pd.DataFrame:
-    results = solve_table(items)
-    return results.assign(verdict=[verdict(items.loc[row], result) for row, result in results.iterrows()])
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rows", type=int, default=2000)
-    parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument(
-        "--cache", type=Path, help="a CSV of the searched items: read if it exists, else written"
-    )
-    parser.add_argument(
-        "--only", help="a pandas query that picks rows, such as 'draw < 200' or 'demand_fade > 0'"
-    )
-    parser.add_argument("--faults", type=Path, help="write the rows that got a verdict to this CSV")
+    parser.add_argument("--rows", type=int, default=2000, help="200 end within two minutes")
+    add_flags(parser)
     arguments = parser.parse_args()
-
-    if arguments.cache and arguments.cache.exists():
-        items = pd.read_csv(arguments.cache)
-    else:
-        items = searched_items(arguments.rows, arguments.seed)
-        if arguments.cache:
-            items.to_csv(arguments.cache, index=False)
-    items = items.query(arguments.only) if arguments.only else items
-    results = judged(items)
-    faults = results[results.verdict != ""]
-    print(f"{len(results):,} items: {results.status.value_counts().to_dict()}")
-    for (kind, status), rows in faults.groupby(["verdict", "status"]):
-        print(
-            f"  {'WRONG, ' * (kind in WRONG)}{status}, {kind}: {len(rows)}, such as draws {rows.draw[:12].tolist()}"
-        )
-    if arguments.faults:
-        shown = faults.filter(
-            [
-                "verdict",
-                "status",
-                "profit",
-                "running_cost",
-                "price",
-                "stockout_time",
-                "cycle_length",
-                "message",
-            ]
-        )
-        items.join(shown.add_prefix("got_"), how="inner").to_csv(arguments.faults, index=False)
-    sys.exit(int(faults.verdict.isin(WRONG).any() or (results.status == "failed").mean() > MOST_FAILED))
+    results = run_sweep(arguments, lambda: searched_items(arguments.rows, arguments.seed), verdict, WRONG)
+    sys.exit(int(results.verdict.isin(WRONG).any() or (results.status == "failed").mean() > MOST_FAILED))
 
 
 if __name__ == "__main__":

@@ -5,11 +5,12 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from formulations.columns import Items
-from runners.engine import messages
 from runners.engine.answers import Answers, Candidates, Found
 from runners.engine.instance import COVERS_COST, instance_of
 from runners.engine.search.box import search_box
-from runners.engine.search.multistart import feasible_regimes, multistart
+from runners.engine.search.multistart import multistart
+from runners.engine.search.rounds import searched_regimes
+from runners.engine.search.settings import SearchSettings
 from runners.solvers.base import Solver
 
 #: Solves from further candidates, and keeps each item's best policy in the answers.
@@ -25,6 +26,7 @@ class Offers:
     proves = False
     #: Profit is smooth from one regime to the next, and `across_border` leads there.
     is_seamless = False
+    search = SearchSettings()
 
     def verdicts(self, items: Items, solver: Solver) -> Answers:
         """The answers that need no search; the other items are left undecided."""
@@ -32,13 +34,7 @@ class Offers:
 
     def starts(self, groups: Sequence[Items], least_loss: bool) -> list[Found]:
         """Without `least_loss`, only policies that pay are candidates."""
-        found = multistart(groups, least_loss)
-        for items, (verdicts, candidates) in zip(groups, found, strict=True):
-            if items.formulation.is_built_in and items.formulation.cycle.shrinks_if_orders_are_free:
-                has_floor = (items.bounds("cycle_length")[0] > 0) | (items.bounds("order_quantity")[0] > 0)
-                trades = np.isin(np.arange(len(items)), candidates.item)
-                verdicts.decide(trades & (items.k == 0) & ~has_floor, "unbounded", messages.SHORTER)
-        return found
+        return multistart(groups, least_loss, self.search)
 
     def first_guess(self, items: Items, regime: int) -> np.ndarray:
         """A point that owes nothing to a solve."""
@@ -52,13 +48,23 @@ class Offers:
         """Prove or correct the answers."""
 
     def feasible(self, items: Items) -> np.ndarray:
-        (found,) = multistart([items.replace(**{COVERS_COST: np.ones(len(items))})], least_loss=False)
+        """Which items can meet their limits at a price that covers the unit cost."""
+        (found,) = multistart([items.replace(**{COVERS_COST: np.ones(len(items))})], False, self.search)
         return found.verdicts.status != "infeasible"
 
     def feasible_regimes(self, item: Items) -> set[int]:
         """Those in which some policy of one item meets its limits."""
-        return feasible_regimes(item)
+        (regimes,) = searched_regimes([item], True, self.search)
+        return {each.number for each in regimes if each.ends.feasible.any()}
 
     def across_border(self, items: Items, regime: int, x: np.ndarray) -> tuple[int, np.ndarray]:
         """The same policies as points of the neighbouring regime."""
         return regime, x
+
+
+class OwnModelOffers(Offers):
+    """Nothing is known of a user's formulas."""
+
+    search = SearchSettings(
+        further_starts=32, has_other_income=True, may_lose_digits=True, has_hard_constraints=True
+    )

@@ -8,7 +8,8 @@ import pandas as pd
 import pytest
 
 from benchmarks import oracle, samples
-from benchmarks.sweep_variations import WRONG, judged, searched_items
+from benchmarks.judging import judged
+from benchmarks.sweep_variations import WRONG, searched_items, verdict
 from formulations import InputError, Item
 from runners import solve, solve_table
 from runners.cli.main import run
@@ -55,7 +56,7 @@ def test_a_change_of_units_changes_nothing():
 
 
 def test_random_combinations_with_every_curve_and_limit():
-    results = judged(searched_items(16, seed=1))
+    results = judged(searched_items(16, seed=1), verdict)
     assert results[results.verdict.isin([*WRONG, "failed"])].verdict.to_dict() == {}
     assert (results.status == "optimal").sum() >= 6
 

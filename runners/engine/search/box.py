@@ -9,11 +9,10 @@ from runners.engine.instance import CYCLE, DEMAND, Instance, with_interior
 from runners.engine.search.violation import FAR, Violation, live_constraints, scores
 
 #: A decision whose range is at most so many times its size needs no logarithm.
-EVEN_WITHIN = 30
+LINEAR_WITHIN = 30
 _DECADES = 10.0 ** np.arange(-12, 13)[:, None]
 _MARKUPS = 10.0 ** np.arange(-12, 12.1, 0.5)[:, None]
-#: The middle comes first, so that it wins ties.
-_LENGTHS = 10.0 ** np.array([0, -2, 2, -4, 4, -6, 6, -8, 8, -10, 10, -12, 12])[:, None]
+_LENGTHS = _DECADES[::2]
 
 
 @dataclass(frozen=True)
@@ -33,7 +32,10 @@ class SearchBox:
 
 
 class Trials:
-    """Some points for each item, as [unknown, trial, item], with their scores and violations."""
+    """Some points for each item, as [unknown, trial, item], with their scores and violations.
+
+    In a scan over many orders of magnitude, a constraint with a bound of 0 has no scale, so it only holds or fails.
+    """
 
     def __init__(
         self, instance: Instance, x: list[np.ndarray], least_loss: bool, is_scan: bool = False
@@ -65,7 +67,7 @@ class Trials:
 
 def search_box(instance: Instance) -> tuple[Instance, SearchBox]:
     """The instance comes back as `with_interior` leaves it."""
-    price, least_price, dearest = usual_price(instance)
+    price, least_price, dearest = _usual_price(instance)
     instance = with_interior(instance, price)
     block, phases = instance.block, instance.phases
     x, prices = block.start.copy(), instance.prices
@@ -75,11 +77,11 @@ def search_box(instance: Instance) -> tuple[Instance, SearchBox]:
     for axis in instance.decisions:
         size[axis], x = decision_size(instance, x, axis)
     values = block.values(x)
-    size[phases] = np.fmax(length, values[CYCLE]) / 2
-    size[phases[:1]] = np.fmax(length, 0.05 * values[CYCLE])
+    size[phases] = np.fmax(length, values[CYCLE])
+    size[phases[1:]] /= 2
     origin[prices], end[prices] = least_price, dearest
     size[prices] = price
-    size[0] = np.maximum(price - least_price, 0.1 * np.minimum(price, dearest - least_price))
+    size[0] = np.where(price > instance.unit_cost, price - instance.unit_cost, price)
     revenue = price * values[DEMAND]
     return instance, SearchBox(x, origin, size, end, np.where(revenue > 0, revenue, 1.0))
 
@@ -94,7 +96,7 @@ def origins(instance: Instance) -> np.ndarray:
     return np.where(np.isfinite(lower), lower, np.minimum(upper, 0))
 
 
-def usual_price(instance: Instance) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _usual_price(instance: Instance) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """A price near the first peak of the gross margin; and the range of prices with a margin and customers."""
     block, cost, each = instance.block, instance.unit_cost, np.arange(len(instance))
     x = instance.clipped([1.0 if axis in instance.phases else row for axis, row in enumerate(block.start)])
@@ -122,28 +124,34 @@ def usual_price(instance: Instance) -> tuple[np.ndarray, np.ndarray, np.ndarray]
 
 def _usual_cycle(instance: Instance, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The point with a cycle of about the right length, of which the first phase takes most; and that length."""
-    length, lower, upper = np.ones(len(instance)), instance.block.lower, instance.block.upper
-    for factors, always in ((_LENGTHS, False), (np.array([1, 0.2, 5])[:, None], True)):
-        trial, is_full = [row + 0 * factors for row in x], False
-        for place, axis in enumerate(instance.phases):
-            trial[axis] = lower[axis] + length * factors * (0.1 * (always | is_full) if place else 1)
-            is_full = is_full | (trial[axis] > upper[axis])
-        trials = Trials(instance, trial, least_loss=False, is_scan=True)
-        best = trials.best() if always else _telling_length(trials)
-        length = length * factors[best, 0]
-    return trials.at(best), length
+    scan = _cycles(instance, x, _LENGTHS, spreads=False)
+    # A violation, as a logarithm, falls about as fast as the length moves. So half the distance is worth going
+    # for it, but not a leap to where the model's numbers mean nothing.
+    distance = np.abs(np.log(_LENGTHS / _LENGTHS[_first_peak(scan.score), 0]))
+    lengths = _LENGTHS[(scan.violation + distance / 2).argmin(axis=0), 0] * np.array([1, 0.2, 5])[:, None]
+    trials = _cycles(instance, x, lengths, spreads=True)
+    best = trials.best()
+    return trials.at(best), lengths[best, np.arange(len(best))]
 
 
-def _telling_length(trials: Trials) -> np.ndarray:
+def _cycles(instance: Instance, x: np.ndarray, lengths: np.ndarray, spreads: bool | np.ndarray) -> Trials:
+    """The first phase has these `lengths`. The others get a tenth if it `spreads`, or once a phase is at its bound."""
+    trial = [row + 0 * lengths for row in x]
+    for place, axis in enumerate(instance.phases):
+        trial[axis] = instance.block.lower[axis] + lengths * (0.1 * spreads if place else 1)
+        spreads = spreads | (trial[axis] > instance.block.upper[axis])
+    return Trials(instance, trial, least_loss=False, is_scan=True)
+
+
+def _first_peak(score: np.ndarray) -> np.ndarray:
     """All very short cycles score alike. From where that begins to change, go on for as long as profit rises."""
-    score, each = trials.eligible(), np.arange(trials.score.shape[1])
-    order = np.argsort(np.where(score > -np.inf, trials.values[CYCLE], np.inf), axis=0, kind="stable")
-    score = np.take_along_axis(score, order, axis=0)
-    changes = np.abs(score - score[0]) > 0.1 * np.abs(score[0])
-    first = changes.argmax(axis=0) - 1
+    index, first = np.arange(len(score))[:, None], (score > -np.inf).argmax(axis=0)
+    short = np.take_along_axis(score, first[None], axis=0)
+    changes = (np.abs(score - short) > 0.1 * np.abs(short)) & (index > first)
     rises = np.diff(np.maximum(score, 0), axis=0, append=0) > 1e-11 * np.abs(score)
-    peak = (~rises & (np.arange(len(score))[:, None] >= first)).argmax(axis=0)
-    return np.where(changes.any(axis=0), order[peak, each], (trials.eligible() > -np.inf).argmax(axis=0))
+    peak = (~rises & (index >= changes.argmax(axis=0) - 1)).argmax(axis=0)
+    # If the length changes nothing, any will do.
+    return np.where(changes.any(axis=0), peak, len(score) // 2)
 
 
 def decision_size(instance: Instance, x: np.ndarray, axis: int) -> tuple[np.ndarray, np.ndarray]:
@@ -155,10 +163,10 @@ def decision_size(instance: Instance, x: np.ndarray, axis: int) -> tuple[np.ndar
     moved, values = np.abs(trials.x[axis] - origin), trials.values
     first = (trials.score > -np.inf).argmax(axis=0)
     near = np.take_along_axis(values, first[None, None], axis=1)
-    stakes = np.vstack([0.03 * x[0] * near[DEMAND], _constraint_sizes(instance, x, axis)])
-    stakes = np.maximum(np.abs(near), stakes[:, None])
-    counts = np.vstack([np.ones(len(instance), dtype=bool), block.constrained])[:, None] & (stakes > 0)
-    matters = (counts & ~(np.abs(values - near) <= 0.3 * stakes)).any(axis=0)
+    scales = np.vstack([0.03 * x[0] * near[DEMAND], _constraint_sizes(instance, x, axis)])
+    scales = np.maximum(np.abs(near), scales[:, None])
+    counts = np.vstack([np.ones(len(instance), dtype=bool), block.constrained])[:, None] & (scales > 0)
+    matters = (counts & ~(np.abs(values - near) <= 0.3 * scales)).any(axis=0)
     size = np.where(matters & (moved > moved[first, np.arange(len(first))]), moved, np.inf).min(axis=0)
     width = block.upper[axis] - block.lower[axis]
     size = np.maximum(size, instance.statement.axes[axis].integer)

@@ -8,7 +8,8 @@ import numpy as np
 from runners.engine.search.pool import Pool
 
 #: Added to each unknown, as a share of the cycle or of its size, so that it can reach 0 and leave it again.
-_CUSHION = 0.05
+_OFFSET = 0.05
+#: A bend so slight that the coordinate is linear.
 _STRAIGHT = 1e-6
 
 
@@ -25,9 +26,11 @@ class Coordinates:
         cls, pool: Pool, x: np.ndarray, cycle: np.ndarray, demand: np.ndarray, slope: np.ndarray
     ) -> Self:
         """`slope` is that of `demand` in the price."""
-        length = np.where(pool.is_even, np.abs(x) + 0.3 * pool.size, x - pool.lower + _CUSHION**2 * pool.size)
-        length = np.where(pool.is_phase, x + _CUSHION * cycle, length)
-        bend = np.where(pool.is_even & ~pool.is_phase, _STRAIGHT, 1.0)
+        length = np.where(
+            pool.is_linear, np.abs(x) + 0.3 * pool.size, x - pool.lower + _OFFSET**2 * pool.size
+        )
+        length = np.where(pool.is_phase, x + _OFFSET * cycle, length)
+        bend = np.where(pool.is_linear & ~pool.is_phase, _STRAIGHT, 1.0)
         # The price moves so that the logarithm of demand does, unless demand hardly answers.
         length[0] = price_scale(x[0], demand, slope)
         step = 0.01 * length[0]

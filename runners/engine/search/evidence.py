@@ -1,15 +1,16 @@
-"""What a search's word is worth: profits that can surely be had, and rays on which profit keeps rising."""
+"""Evidence for a verdict: profits that can surely be had, and rays on which profit keeps rising."""
 
 from dataclasses import replace
-from functools import lru_cache
 
 import numpy as np
 
 from formulations.columns import Items
 from formulations.formulation import Formulation, Regime
 from formulations.model import assemble
+from runners.compile.caching import per_formulation
+from runners.compile.draft import draft_of
 from runners.compile.rounding import with_errors
-from runners.compile.statement import draft_of, stated
+from runners.compile.statement import stated
 from runners.compile.tape import ON_ARRAYS, Tape
 from runners.engine.instance import DEMAND, PROFIT
 from runners.engine.search.pool import Pool
@@ -22,6 +23,7 @@ from runners.engine.shapes import statements
 _SHARES = np.array([1, 0.8, 0.6, 0.45, 0.3, 0.2, 0.12, 0.06, 0.02, 1e-3, 1e-4, 1e-6, 1e-8, 1e-10, 1e-12])
 #: A profit is reliable if its error is less than this share of it, or of the usual revenue.
 _RELIABLE = 0.1
+#: How far inside an inequality a point is put, and how far outside it rounding may leave it.
 _INSIDE = 1e-9
 
 
@@ -43,16 +45,13 @@ def attainable(
     profit, error = here.values[PROFIT], errors[PROFIT]
     excess = np.maximum(*(here.measure.excess(here.values + sign * errors) for sign in (-1, 1)))
     feasible = is_valid(here.values) & (excess <= _INSIDE).all(axis=0)
-    is_narrow = here.measure.ceiling - here.measure.floor <= 2 * _INSIDE
-    feasible &= ((here.excess == 0) | is_narrow | (not strictly)).all(axis=0) & (
-        errors[DEMAND] < here.values[DEMAND]
-    )
-    reliable = feasible & (error <= _RELIABLE * np.maximum(np.abs(profit), 1e-6 * pool.revenue))
+    feasible &= ((here.excess == 0) | _is_equality(here) | (not strictly)).all(axis=0)
+    allowed = _RELIABLE * np.maximum(np.abs(profit), 1e-6 * pool.revenue)
+    reliable = feasible & (errors[DEMAND] < here.values[DEMAND]) & (error <= allowed)
     # Too few nodes err by a factor, and twice as many by less than that factor again.
     better, ratio = profit + finer, (profit + finer) / profit
-    is_small = np.abs(finer) <= _RELIABLE * np.maximum(np.abs(profit), 1e-6 * pool.revenue)
     ends = np.sort([profit, np.where(ratio > 0, better * ratio, better + finer)], axis=0)
-    reliable &= is_small | (ratio > 0)
+    reliable &= (np.abs(finer) <= allowed) | (ratio > 0)
     return x, np.where(reliable, ends[0] - error, np.nan), np.where(reliable, ends[1] + error, np.nan)
 
 
@@ -86,8 +85,9 @@ def _restored(pool: Pool, x: np.ndarray, margin: float) -> tuple[np.ndarray, Lin
     identity, none = np.eye(len(x))[:, :, None] * np.ones(len(pool)), np.zeros((len(live), len(pool)))
     here = Linearised(pool, x, live, least_loss=True)
     for _ in range(12):
-        is_narrow = here.measure.ceiling - here.measure.floor <= 2 * _INSIDE
-        breaks = here.usable & (here.excess > 0.01 * _INSIDE * (is_narrow | (margin == 0))).any(axis=0)
+        breaks = here.usable & (here.excess > 0.01 * _INSIDE * (_is_equality(here) | (margin == 0))).any(
+            axis=0
+        )
         if not breaks.any():
             break
         step = here.step(pool, identity, QpSolution(np.zeros_like(x), none, none.astype(int)), margin).step
@@ -96,17 +96,20 @@ def _restored(pool: Pool, x: np.ndarray, margin: float) -> tuple[np.ndarray, Lin
     return x, here
 
 
+def _is_equality(here: Linearised) -> np.ndarray:
+    return here.measure.ceiling - here.measure.floor <= 2 * _INSIDE
+
+
 def _gain_from_more_nodes(items: Items, regime: Regime, x: np.ndarray) -> np.ndarray | float:
     """How much twice the nodes change the profit of the model, as it was before any edit."""
     formulation = items.formulation
     if not formulation.variations:
         return 0.0
-    profit_of = _profit if formulation.is_built_in else _profit.__wrapped__
     coarse = next(each for each in statements(items) if each.regime == regime).select(["profit"])
     if formulation.edited:
         formulation = replace(formulation, edited=())
-        coarse = profit_of(formulation, regime)
-    fine = profit_of(replace(formulation, node_factor=2 * formulation.node_factor), regime)
+        coarse = _profit(formulation, regime)
+    fine = _profit(replace(formulation, node_factor=2 * formulation.node_factor), regime)
     if coarse == fine:
         return 0.0
     # Replayed once, a tape is quicker than compiled.
@@ -117,7 +120,7 @@ def _gain_from_more_nodes(items: Items, regime: Regime, x: np.ndarray) -> np.nda
     return second - first
 
 
-@lru_cache(maxsize=64)
+@per_formulation
 def _profit(formulation: Formulation, regime: Regime) -> tuple[Tape, tuple[str, ...]]:
     draft = draft_of(assemble(formulation, regime), replace(formulation, variations=()))
     statement, recording = next(stated(replace(draft, outputs={"profit": draft.outputs["profit"]})))

@@ -8,26 +8,28 @@ from formulations.columns import Items
 from runners.engine import messages
 from runners.engine.answers import Answers, Candidates, Found
 from runners.engine.search.box import has_customers
-from runners.engine.search.continuation import searched_regimes
 from runners.engine.search.regimes import RegimeSearch, together
-from runners.engine.search.rounds import PILOT
-from runners.engine.search.sample import sample
+from runners.engine.search.rounds import searched_regimes, unsettled
+from runners.engine.search.sample import PILOT, sample
+from runners.engine.search.settings import SearchSettings
 from runners.engine.search.verdicts import judged
 from runners.engine.shapes import width
 
+MANY_OPTIMA = "the search met many local optima, and may have missed the best; raise starts to widen it"
 
-def multistart(groups: Sequence[Items], least_loss: bool) -> list[Found]:
+
+def multistart(groups: Sequence[Items], least_loss: bool, settings: SearchSettings) -> list[Found]:
     """Without `least_loss`, only policies that pay are candidates."""
     found = []
-    for items, regimes in zip(groups, searched_regimes(groups, least_loss), strict=True):
-        none = Found(Answers.like(items), Candidates.none(width(items)))
-        found.append(judged(items, together(regimes), least_loss) if regimes else none)
-        _explain_absence(items, regimes, found[-1].verdicts)
+    for items, regimes in zip(groups, searched_regimes(groups, least_loss, settings), strict=True):
+        verdicts, candidates = Answers.like(items), Candidates.none(width(items))
+        if regimes:
+            verdicts, candidates = judged(items, together(regimes), least_loss, settings)
+            unsure = unsettled(regimes, least_loss)
+            verdicts.message[unsure[verdicts.undecided[unsure]]] = MANY_OPTIMA
+        _explain_absence(items, regimes, verdicts)
+        found.append(Found(verdicts, candidates))
     return found
-
-
-def feasible_regimes(item: Items) -> set[int]:
-    return {each.number for each in searched_regimes([item], least_loss=True)[0] if each.ends.feasible.any()}
 
 
 def _explain_absence(items: Items, regimes: list[RegimeSearch], verdicts: Answers) -> None:
@@ -41,9 +43,8 @@ def _explain_absence(items: Items, regimes: list[RegimeSearch], verdicts: Answer
         places = np.flatnonzero(absent[each.rows] & ~each.instance.empty)
         if places.size:
             instance = each.instance[places]
-            sells = has_customers(instance, instance.clipped(sample(instance, each.box[places], PILOT))).any(
-                axis=0
-            )
+            points = instance.clipped(sample(instance, each.box[places], PILOT))
+            sells = has_customers(instance, points).any(axis=0)
             has_cycle = instance.block.upper[instance.phases].sum(axis=0) > 0
             unsold[each.rows[places[~sells]]] = True
             undefined[each.rows[places[sells & has_cycle]]] = True

@@ -9,7 +9,7 @@ import numpy as np
 
 from runners.engine.bounds import linear_outputs
 from runners.engine.instance import Instance
-from runners.engine.search.box import EVEN_WITHIN, SearchBox
+from runners.engine.search.box import LINEAR_WITHIN, SearchBox
 
 
 @dataclass(frozen=True)
@@ -26,8 +26,8 @@ class Pool:
     ceiling: np.ndarray
     size: np.ndarray
     is_phase: np.ndarray
-    #: A decision that moves evenly, where others move by their logarithms.
-    is_even: np.ndarray
+    #: A decision that moves on a linear scale, where others move by their logarithms.
+    is_linear: np.ndarray
     unit_cost: np.ndarray
     revenue: np.ndarray
 
@@ -38,13 +38,13 @@ class Pool:
         def joined(arrays: list[np.ndarray], spare: Any) -> np.ndarray:
             return padded([array[:, rows] for array, rows in zip(arrays, items, strict=True)], spare)
 
-        blocks, phases, even = [each.block for each in instances], [], []
+        blocks, phases, linear = [each.block for each in instances], [], []
         for instance, box in zip(instances, boxes, strict=True):
             block, (_, outputs, unknowns) = instance.block, instance.block.program.first_order
             phases.append(np.zeros(block.start.shape, dtype=bool))
             phases[-1][instance.phases] = True
-            even.append(np.isinf(block.lower) | (block.upper - block.lower <= EVEN_WITHIN * box.size))
-            even[-1][unknowns[np.isin(outputs, linear_outputs(block))]] = True
+            linear.append(np.isinf(block.lower) | (block.upper - block.lower <= LINEAR_WITHIN * box.size))
+            linear[-1][unknowns[np.isin(outputs, linear_outputs(block))]] = True
         return cls(
             instances,
             np.repeat(np.arange(len(items)), [rows.size for rows in items]),
@@ -55,7 +55,7 @@ class Pool:
             joined([each.ceiling for each in blocks], np.inf),
             joined([each.size for each in boxes], 1.0),
             joined(phases, False),
-            joined(even, True),
+            joined(linear, True),
             joined([each.unit_cost[None] for each in instances], 0.0)[0],
             joined([each.revenue[None] for each in boxes], 0.0)[0],
         )

@@ -45,7 +45,7 @@ def solve_qp(
     for attempt in range(rounds_that_release + 4):
         target = np.where(sides < 0, floor, np.where(sides > 0, ceiling, 0.0))
         free = held == 0
-        # The penalty must be steep in the unknowns that can still solution.
+        # The penalty must be steep in the unknowns that can still move.
         leverage = np.einsum("cin,in->cn", normals**2, free)
         penalty = _PENALTY / np.where(leverage > 0, np.maximum(leverage, 1e-12), 1.0)
         target -= np.where(sides * estimates > 0, estimates, 0.0) / penalty
@@ -53,7 +53,7 @@ def solve_qp(
         matrix = hessian + np.einsum("cin,cjn->ijn", weighted, normals) if sides.any() else hessian
         right = np.einsum("cin,cn->in", weighted, target) - gradient
         z = np.where(held < 0, lower, np.where(held > 0, upper, 0.0))
-        z = z + _solve_downhill(matrix * (free & free[:, None]), free * (right - _times(matrix, z)), free)
+        z = z + _solve_descending(matrix * (free & free[:, None]), free * (right - _times(matrix, z)), free)
         reached = _times(normals, z)
         multipliers = penalty * np.abs(sides) * (reached - target)
         solution.step[:, rows], solution.multipliers[:, rows], solution.sides[:, rows] = z, multipliers, sides
@@ -101,7 +101,7 @@ def _times(matrix: np.ndarray, vector: np.ndarray) -> np.ndarray:
     return np.einsum("ijn,jn->in", matrix, vector)
 
 
-def _solve_downhill(matrix: np.ndarray, right: np.ndarray, free: np.ndarray) -> np.ndarray:
+def _solve_descending(matrix: np.ndarray, right: np.ndarray, free: np.ndarray) -> np.ndarray:
     """Gaussian elimination with every pivot made positive, so that the step descends. It overwrites both."""
     count = len(right)
     for i in range(count):

@@ -1,6 +1,7 @@
 """The searches of each regime, and how those of many regimes run together."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,14 +9,12 @@ from formulations.columns import Items
 from runners.engine.instance import Instance, instance_of
 from runners.engine.search.box import SearchBox, search_box
 from runners.engine.search.pool import Pool, padded
-from runners.engine.search.sqp import Ends, local_search
-from runners.engine.search.verdicts import Searches
-from runners.engine.shapes import statements, width
+from runners.engine.search.sample import Starts
+from runners.engine.search.sqp import SAME_OPTIMUM, Ends, local_search
+from runners.engine.shapes import statements
 
 #: Searches in one pool, which bounds its memory.
 _AT_ONCE = 20000
-#: For each start, its place among a regime's rows; and the points, as [unknown, start].
-Starts = tuple[np.ndarray, np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -31,52 +30,66 @@ class RegimeSearch:
     places: np.ndarray
     ends: Ends
 
+    def optima(self, least_loss: bool) -> np.ndarray:
+        """One search for each distinct local optimum, by place and then from the best down."""
+        worth = self.ends.worth(least_loss)
+        order = np.lexsort((-worth, self.places))
+        order = order[(self.ends.converged & self.ends.feasible)[order]]
+        is_lower = -np.diff(worth[order], prepend=0) > SAME_OPTIMUM * np.abs(worth[order])
+        return order[(np.diff(self.places[order], prepend=-1) != 0) | is_lower]
+
+
+class Searches(NamedTuple):
+    """Those of all the regimes of one group."""
+
+    item: np.ndarray
+    regime: np.ndarray
+    pool: Pool
+    ends: Ends
+
 
 def open_regimes(items: Items) -> list[RegimeSearch]:
     found = []
     for number in range(1, len(statements(items)) + 1):
         instance = instance_of(items, number)
         if (rows := np.flatnonzero(~instance.empty)).size:
-            none = np.zeros(0, dtype=int), Ends.none(0, width(items))
-            found.append(RegimeSearch(items, number, rows, *search_box(instance[rows]), *none))
+            instance, box = search_box(instance[rows])
+            no_ends = Ends.none(0, len(box.centre))
+            found.append(RegimeSearch(items, number, rows, instance, box, rows[:0], no_ends))
     return found
 
 
-def held_axes(instance: Instance) -> dict[int, tuple[float, ...]]:
-    return {index: axis.held_at for index, axis in enumerate(instance.statement.axes) if axis.held_at}
-
-
 def search_from(regimes: list[RegimeSearch], starts: list[Starts], least_loss: bool) -> list[RegimeSearch]:
-    """With the ends of these searches added."""
-    for index, (each, (places, x)) in enumerate(zip(regimes, starts, strict=True)):
-        block = each.instance.block
-        is_open = (~each.instance.empty & (block.lower[0] <= block.upper[0]))[places]
-        starts[index] = places[is_open], x[:, is_open]
-    live = [index for index, (places, _) in enumerate(starts) if places.size]
+    """The regimes, with the ends of a local search from each of their `starts` added."""
+    starts = [own[_is_open(each.instance)[own.place]] for each, own in zip(regimes, starts, strict=True)]
+    live = [index for index, own in enumerate(starts) if own.place.size]
     if not live:
         return regimes
-    pool = _pool([replace(regimes[index], places=starts[index][0]) for index in live])
-    x = padded([starts[index][1] for index in live], 0.0)
+    pool = _pool([replace(regimes[index], places=starts[index].place) for index in live])
+    x = padded([starts[index].point.T for index in live], 0.0)
     pieces = [slice(first, first + _AT_ONCE) for first in range(0, len(pool), _AT_ONCE)]
-    ends, regimes = (
-        Ends.joined([local_search(pool[span], x[:, span], least_loss) for span in pieces]),
-        list(regimes),
-    )
+    ends = Ends.joined([local_search(pool[span], x[:, span], least_loss) for span in pieces])
+    searched = list(regimes)
     for part, index in enumerate(live):
         each, own = regimes[index], ends[pool.part == part]
-        own.point = padded([own.point.T, each.ends.point[:0].T], 0.0)[: each.ends.point.shape[1]].T
-        places = np.append(each.places, starts[index][0])
-        regimes[index] = replace(each, places=places, ends=Ends.joined([each.ends, own]))
-    return regimes
-
-
-def _pool(regimes: list[RegimeSearch]) -> Pool:
-    return Pool.of(*zip(*((each.instance, each.box, each.places) for each in regimes), strict=True))
+        own.point = own.point[:, : len(each.box.centre)]
+        places = np.append(each.places, starts[index].place)
+        searched[index] = replace(each, places=places, ends=Ends.joined([each.ends, own]))
+    return searched
 
 
 def together(regimes: list[RegimeSearch]) -> Searches:
     pool = _pool(regimes)
-    ends = Ends.joined([each.ends for each in regimes])
-    ends.point = ends.point[:, : len(pool.lower)]
+    ends = Ends.joined([each.ends.replace(point=each.places) for each in regimes])
+    ends.point = padded([each.ends.point.T for each in regimes], 0.0).T
     item = np.concatenate([each.rows[each.places] for each in regimes])
     return Searches(item, np.array([each.number for each in regimes])[pool.part], pool, ends)
+
+
+def _is_open(instance: Instance) -> np.ndarray:
+    """A cap on the price may lie below the unit cost, which the price must cover."""
+    return ~instance.empty & (instance.block.lower[0] <= instance.block.upper[0])
+
+
+def _pool(regimes: list[RegimeSearch]) -> Pool:
+    return Pool.of(*zip(*((each.instance, each.box, each.places) for each in regimes), strict=True))

@@ -13,16 +13,19 @@ from runners.checks.bound import pays
 from runners.engine.instance import CYCLE, DEMAND, PROFIT
 from runners.engine.search.pool import Pool
 from runners.engine.search.qp import QpSolution
-from runners.engine.search.subproblem import STRIDE, Linearised, damped_hessian, sure_descent, within_bounds
+from runners.engine.search.subproblem import MAX_STEP, Linearised, damped_hessian, descent_step, within_bounds
 from runners.engine.search.violation import FAR, is_valid, live_constraints
 
 _MOST_STEPS = 90
 #: As in an interior-point method, the first steps go only part of the way to a bound. A phase that vanished
 #: before its price was right would leave that price without effect, and the search on a lesser optimum.
-_CAUTIOUS_STEPS, _FIRST_REACH = 4, 0.5
+_CAUTIOUS_STEPS, _FIRST_FRACTION = 4, 0.5
 #: Constraints that are broken by less than this, in the local coordinates, are left for the solver to mend.
 _FEASIBLE = 1e-5
+#: Further outside the constraints than this, a model means nothing, so a step only restores feasibility.
 OUTSIDE = 0.3
+#: Profits that differ by less than this share may belong to one local optimum.
+SAME_OPTIMUM = 1e-5
 
 
 @dataclass
@@ -34,9 +37,12 @@ class Ends(Rows):
     pays: np.ndarray
     feasible: np.ndarray
     violation: np.ndarray
-    #: How much of the profit may be owed to what is left of a violation.
+    #: How much of the profit at a local optimum may be owed to what is left of a violation.
     doubt: np.ndarray
     converged: np.ndarray
+    on_constraint: np.ndarray
+    #: Some free unknown has no effect on profit there.
+    degenerate: np.ndarray
     #: The unknown that grows without end, counted from 1, and negative if it shrinks; else 0.
     direction: np.ndarray
 
@@ -44,8 +50,12 @@ class Ends(Rows):
     def none(cls, size: int, width: int) -> Self:
         return cls(
             np.zeros((size, width)),
-            *(np.zeros(size, kind) for kind in (float, bool, bool, float, float, bool, int)),
+            *(np.zeros(size, kind) for kind in (float, bool, bool, float, float, bool, bool, bool, int)),
         )
+
+    def worth(self, least_loss: bool) -> np.ndarray:
+        """-inf outside the limits. Without `least_loss`, a loss is worth what not trading is."""
+        return np.where(self.feasible, np.where(self.pays | least_loss, self.profit, 0.0), -np.inf)
 
 
 @dataclass
@@ -56,6 +66,7 @@ class _State(Rows):
     multipliers: np.ndarray
     penalties: np.ndarray
     sides: np.ndarray
+    #: What the last step promised, as a share of the profit.
     gain: np.ndarray
     least_violation: np.ndarray
     stalls: np.ndarray
@@ -65,11 +76,12 @@ class _State(Rows):
     converged: np.ndarray
     #: The last step could meet every constraint.
     consistent: np.ndarray
+    degenerate: np.ndarray
 
     @classmethod
     def first(cls, size: int, constraints: int) -> Self:
         by_constraint = [np.zeros((size, constraints), kind) for kind in (float, float, int)]
-        counts = [np.zeros(size, kind) for kind in (int, int, int, bool, bool)]
+        counts = [np.zeros(size, kind) for kind in (int, int, int, bool, bool, bool)]
         return cls(*[np.arange(size), *by_constraint, np.zeros(size), np.full(size, np.inf), *counts])
 
 
@@ -79,95 +91,129 @@ def local_search(pool: Pool, x: np.ndarray, least_loss: bool) -> Ends:
     state = _State.first(size, len(live))
     for attempt in range(_MOST_STEPS + 1):
         here = Linearised(pool, x, live, least_loss)
-        feasible = here.violation <= np.where(state.consistent, 100 * _FEASIBLE, _FEASIBLE)
         direction = np.where(here.violation < 1, _direction(pool, here, state), 0)
         # The other unknowns get a few more steps, so that the profit out there can be compared.
         state.steps_far_out += direction != 0
-        gone = (state.steps_far_out > 6) | (here.values[PROFIT] > FAR * pool.revenue) & (direction != 0)
+        diverges = (state.steps_far_out > 6) | (here.values[PROFIT] > FAR * pool.revenue) & (direction != 0)
         improves = (here.violation < 0.97 * state.least_violation) | (here.violation < 1e-3)
         state.stalls = np.where(improves, 0, state.stalls + 1)
         state.least_violation = np.where(improves, here.violation, state.least_violation)
         # A search that has once met the limits can meet them again, so it gets longer.
         stuck = state.stalls > np.where(state.least_violation < 1e-3, 30, 8)
-        done = state.converged | (state.blocked > 1) | gone | stuck | ~here.usable | (attempt == _MOST_STEPS)
+        done = (
+            state.converged | (state.blocked > 1) | diverges | stuck | ~here.usable | (attempt == _MOST_STEPS)
+        )
         if done.any():
-            doubt = (state.penalties.T * here.excess).sum(axis=0) / here.factor
-            paying = pays(here.values[PROFIT], x[0], here.values[DEMAND])
-            converged = state.converged & (direction == 0)
-            ends[state.row[done]] = Ends(
-                x.T, here.values[PROFIT], paying, feasible, here.violation, doubt, converged, direction
-            )[done]
+            ends[state.row[done]] = _ends_at(here, state, direction)[done]
             if done.all():
                 break
             pool, state, here = pool[~done], state[~done], here[~done]
-        x = _advance(pool, here, state, _FIRST_REACH if attempt < _CAUTIOUS_STEPS else 1.0)
+        x = _advance(pool, here, state, _FIRST_FRACTION if attempt < _CAUTIOUS_STEPS else 1.0)
     return ends
 
 
-def _advance(pool: Pool, here: Linearised, state: _State, reach: float) -> np.ndarray:
-    """One step, shortened until it gains more than its penalty for breaking constraints.
+def _ends_at(here: Linearised, state: _State, direction: np.ndarray) -> Ends:
+    x, profit = here.coordinates.x, here.values[PROFIT]
+    return Ends(
+        point=x.T,
+        profit=profit,
+        pays=pays(profit, x[0], here.values[DEMAND]),
+        feasible=_is_feasible(here, state),
+        violation=here.violation,
+        # Short of an optimum, the penalties are no estimate of what a violation earns.
+        doubt=np.where(state.converged, (state.penalties.T * here.excess).sum(axis=0) / here.factor, 0.0),
+        converged=state.converged & (direction == 0),
+        on_constraint=state.sides.any(axis=1),
+        degenerate=state.degenerate,
+        direction=direction,
+    )
 
-    Far outside the constraints a model means nothing, so there the step only makes for them, by the shortest way.
-    """
+
+def _advance(pool: Pool, here: Linearised, state: _State, fraction: float) -> np.ndarray:
+    """The points after one step, which goes at most this `fraction` of the way to a bound. It updates the `state`."""
     restores = here.violation > OUTSIDE
-    hessian = damped_hessian(pool, here, state.multipliers.T, np.count_nonzero(state.sides, axis=1) > 0)
+    hessian = damped_hessian(pool, here, state.multipliers.T, state.sides.any(axis=1))
     hessian = np.where(restores, np.eye(len(hessian))[:, :, None], hessian)
     guess = QpSolution(here.gradient * ~restores, state.multipliers.T * ~restores, state.sides.T * ~restores)
-    solution = here.step(pool, hessian, guess, reach=reach)
+    solution = here.step(pool, hessian, guess, fraction=fraction)
     if (rows := np.flatnonzero(state.blocked)).size:
-        plain = sure_descent(pool[rows], here[rows], hessian[..., rows], restores[rows], reach)
+        plain = descent_step(pool[rows], here[rows], hessian[..., rows], restores[rows], fraction)
         for name, field in vars(solution).items():
             field[:, rows] = getattr(plain, name)
-    step, held = np.nan_to_num(solution.step), solution.sides.any(axis=0)
+    step, on_constraint = np.nan_to_num(solution.step), solution.sides.any(axis=0)
     length = np.abs(step).max(axis=0)
-    down, up = here.measure.room(here.values)
-    reached = np.einsum("cin,in->cn", here.normals, step)
-    unmet = np.maximum(np.minimum(down, STRIDE) - reached, reached - np.maximum(up, -STRIDE))
-    consistent, nearly = (
-        (unmet <= 1e-3 * here.excess + slack).all(axis=0) & (length < 4 * STRIDE) for slack in (1e-6, 1e-3)
-    )
-    multipliers = np.nan_to_num(solution.multipliers) * ~restores
-    state.multipliers, state.sides = (multipliers * nearly).T, solution.sides.T
-    state.penalties = np.maximum(2 * np.abs(multipliers.T), 0.3 * state.penalties * nearly[:, None])
 
-    profit, cycle, demand = here.values[: DEMAND + 1]
-    stake, gain = np.abs(profit) * here.factor, np.abs((here.gradient * step).sum(axis=0))
-    turnover = stake + here.coordinates.x[0] * demand * here.factor
-    hopeless = here.per_cycle & (gain < np.minimum(1e-3, state.gain) * stake) & (here.violation <= _FEASIBLE)
-    hopeless &= reach == 1
-    within = here.violation < np.where(consistent, 100 * _FEASIBLE, _FEASIBLE)
-    close = (length < np.where(held, 1e-3, 1e-2)) & within & (gain < 1e-5 * stake + 1e-13 * turnover)
-    state.converged = close | (length < 1e-7) | hopeless
-    state.gain, state.consistent = gain / stake, consistent
+    state.consistent, trusted = (_meets_constraints(here, step, slack) for slack in (1e-6, 1e-3))
+    multipliers = np.nan_to_num(solution.multipliers) * ~restores
+    state.multipliers, state.sides = (multipliers * trusted).T, solution.sides.T
+    state.penalties = np.maximum(2 * np.abs(multipliers.T), 0.3 * state.penalties * trusted[:, None])
+
+    # These four are in the units of the objective.
+    profit = np.abs(here.values[PROFIT]) * here.factor
+    turnover = profit + here.coordinates.x[0] * here.values[DEMAND] * here.factor
+    gain = np.abs((here.gradient * step).sum(axis=0))
+    effects = np.abs(here.gradient) + np.abs(np.einsum("iin->in", hessian))
+    state.degenerate = ((effects < 1e-7 * profit) & (pool.lower < pool.upper)).any(axis=0)
+    # A loss whose gains have dwindled will not turn into a profit, and its last digits are of no use.
+    stays_a_loss = here.per_cycle & (gain < np.minimum(1e-3, state.gain) * profit)
+    stays_a_loss &= (here.violation <= _FEASIBLE) & (fraction == 1)
+    is_short = length < np.where(on_constraint, 1e-3, 1e-2)
+    close = is_short & _is_feasible(here, state) & (gain < 1e-5 * profit + 1e-13 * turnover)
+    state.converged, state.gain = close | (length < 1e-7) | stays_a_loss, gain / profit
 
     # A short step may lose a little, as it does along a curved constraint.
-    allowance = 1e-14 * turnover + (length < 0.1) * held * 2 * gain
-    wanted = np.arcsinh(profit / pool.revenue) - (state.penalties.T * here.excess).sum(axis=0) - allowance
-    x, rows = here.coordinates.x.copy(), np.flatnonzero(~hopeless)
-    step = step * np.minimum(1, 1.5 * STRIDE / np.maximum(length, 1e-300))
+    allowance = 1e-14 * turnover + (length < 0.1) * on_constraint * 2 * gain
+    step = step * np.minimum(1, 1.5 * MAX_STEP / np.maximum(length, 1e-300))
+    x, is_blocked = _line_search(pool, here, step, state.penalties.T, allowance, ~stays_a_loss)
+    state.blocked = np.where(is_blocked, state.blocked + 1, 0)
+    return x
+
+
+def _is_feasible(here: Linearised, state: _State) -> np.ndarray:
+    """A larger violation is let pass where one step can mend it."""
+    return here.violation <= np.where(state.consistent, 100 * _FEASIBLE, _FEASIBLE)
+
+
+def _meets_constraints(here: Linearised, step: np.ndarray, slack: float) -> np.ndarray:
+    """Whether a step of moderate length meets the linearised constraints, or goes as far as a step may."""
+    down, up = here.measure.room(here.values)
+    reached = np.einsum("cin,in->cn", here.normals, step)
+    unmet = np.maximum(np.minimum(down, MAX_STEP) - reached, reached - np.maximum(up, -MAX_STEP))
+    return (unmet <= 1e-3 * here.excess + slack).all(axis=0) & (np.abs(step).max(axis=0) < 4 * MAX_STEP)
+
+
+def _line_search(
+    pool: Pool,
+    here: Linearised,
+    step: np.ndarray,
+    penalties: np.ndarray,
+    allowance: np.ndarray,
+    moves: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Shorten each step until it gains more than its penalty for breaking constraints. The points, and the failures."""
+    profit, cycle = here.values[:DEMAND]
+    wanted = np.arcsinh(profit / pool.revenue) - (penalties * here.excess).sum(axis=0) - allowance
+    x, is_open = here.coordinates.x.copy(), moves.copy()
     for _ in range(12):
+        rows = np.flatnonzero(is_open)
+        if not rows.size:
+            break
         part = pool if rows.size == len(pool) else pool[rows]
         trial = within_bounds(part, here.coordinates[rows], step[:, rows])
         values = part.values(trial)
         excess = here.measure[rows].excess(values)
         score = values[PROFIT] * np.where(here.per_cycle[rows], values[CYCLE] / cycle[rows], 1.0)
-        gains = (
-            np.arcsinh(score / part.revenue) - (state.penalties.T[:, rows] * excess).sum(axis=0)
-            >= wanted[rows]
-        )
+        gains = np.arcsinh(score / part.revenue) - (penalties[:, rows] * excess).sum(axis=0) >= wanted[rows]
         before, after = np.square(here.excess[:, rows]).sum(axis=0), np.square(excess).sum(axis=0)
-        good = is_valid(values) & np.where(restores[rows], after < before, gains & (after < before + 1))
-        x[:, rows[good]] = trial[:, good]
-        rows = rows[~good]
-        if not rows.size:
-            break
-        step[:, rows] *= 0.3
-    state.blocked = np.where(np.isin(np.arange(len(pool)), rows), state.blocked + 1, 0)
-    return x
+        good = np.where(here.violation[rows] > OUTSIDE, after < before, gains & (after < before + 1))
+        good &= is_valid(values)
+        x[:, rows[good]], is_open[rows[good]] = trial[:, good], False
+        step = 0.3 * step
+    return x, is_open
 
 
 def _direction(pool: Pool, here: Linearised, state: _State) -> np.ndarray:
-    """A suspicion only, for which `rays` must find evidence."""
+    """A suspicion only, for which `along_ray` must find evidence."""
     x, (profit, cycle, demand) = here.coordinates.x, here.values[: DEMAND + 1]
     usual = np.where(pool.is_phase, 1.0, pool.size)
     usual[0] = np.where(pool.unit_cost > 0, pool.unit_cost, 1.0)
@@ -177,7 +223,7 @@ def _direction(pool: Pool, here: Linearised, state: _State) -> np.ndarray:
     turns_back = (here.gradient * np.sign(x) > rounding) & ~state.sides.any(axis=1)
     far = np.where(is_open & ~turns_back, np.abs(x) / usual, 0.0)
     found = np.where(far.max(axis=0) >= FAR, 1 + far.argmax(axis=0), 0)
-    # Stock that sells itself makes profit soar long before its time is far.
+    # Stock that sells itself makes profit explode long before its time is far.
     pull = np.where(is_open, here.jacobian[PROFIT] * np.sign(x), 0.0)
     found = np.where(
         (profit > FAR**2 * pool.revenue) & (pull.max(axis=0) > 0), 1 + pull.argmax(axis=0), found

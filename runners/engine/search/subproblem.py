@@ -9,14 +9,14 @@ from runners.engine.search.qp import QpSolution, solve_qp
 from runners.engine.search.violation import Violation, is_valid
 
 #: The longest step, in the local coordinates.
-STRIDE = 2.5
+MAX_STEP = 2.5
 
 
 class Linearised:
     """The problem to first order around a point.
 
     It minimises −asinh(score / revenue). Where stock grows exponentially, so do losses and gains, and Newton's
-    method would crawl along them; along their logarithm it strides.
+    method would crawl along them; along their logarithm it takes long steps.
     """
 
     def __init__(self, pool: Pool, x: np.ndarray, live: np.ndarray, least_loss: bool) -> None:
@@ -49,31 +49,33 @@ class Linearised:
         hessian: np.ndarray,
         guess: QpSolution,
         margin: float = 0.0,
-        reach: float = 1.0,
+        fraction: float = 1.0,
         ignores: np.ndarray | bool = False,
     ) -> QpSolution:
-        """The quadratic program's solution. It aims `margin` inside each inequality, and uses `reach` of its slack.
+        """The quadratic program's solution. It keeps `margin` inside an inequality, and uses `fraction` of its slack.
 
         Where it `ignores` the constraints, it keeps only the bounds.
         """
         x = self.coordinates.x
         box = (
-            self.coordinates.of(x + reach * (pool.lower - x)),
-            self.coordinates.of(x + reach * (pool.upper - x)),
+            self.coordinates.of(x + fraction * (pool.lower - x)),
+            self.coordinates.of(x + fraction * (pool.upper - x)),
         )
         down, up = self.measure.room(self.values)
         down, up = (
-            np.where(up > 0, np.maximum(down, reach * down), down),
-            np.where(down < 0, np.minimum(up, reach * up), up),
+            np.where(up > 0, np.maximum(down, fraction * down), down),
+            np.where(down < 0, np.minimum(up, fraction * up), up),
         )
         inside = np.minimum(margin, (up - down) / 2)
-        limits = np.minimum(down + inside, STRIDE), np.maximum(up - inside, -STRIDE)
+        limits = np.minimum(down + inside, MAX_STEP), np.maximum(up - inside, -MAX_STEP)
         limits = np.where(ignores, -np.inf, limits[0]), np.where(ignores, np.inf, limits[1])
         return solve_qp(hessian, guess.step, box, self.normals, limits, guess)
 
 
-def damped_hessian(pool: Pool, here: Linearised, multipliers: np.ndarray, is_held: np.ndarray) -> np.ndarray:
-    """Of the Lagrangian, in the local coordinates. `is_held` marks the problems with an active constraint."""
+def damped_hessian(
+    pool: Pool, here: Linearised, multipliers: np.ndarray, on_constraint: np.ndarray
+) -> np.ndarray:
+    """Of the Lagrangian, in the local coordinates. `on_constraint` marks the problems with an active constraint."""
     (profit, cycle), live, jacobian = here.values[:DEMAND], here.measure.live, here.jacobian
     length = here.coordinates.length
     weights = np.zeros_like(here.values)
@@ -89,23 +91,26 @@ def damped_hessian(pool: Pool, here: Linearised, multipliers: np.ndarray, is_hel
     hessian -= np.einsum("cn,cin,cjn->ijn", bending, here.normals, here.normals)
     hessian[~np.isfinite(hessian)] = 0
 
-    # Damping that fades as the optimum nears, and keeps each coordinate's step near a stride until then.
+    # Damping that fades as the optimum nears, and keeps each coordinate's step near the longest until then.
     residual = here.gradient + np.einsum("cn,cin->in", multipliers, here.normals)
     diagonal = np.arange(len(residual))
     curvature = hessian[diagonal, diagonal] + here.coordinates.bend * residual
-    stake = np.abs(here.gradient).max(axis=0) + np.abs(profit) * here.factor + 1e-100
-    damping = np.abs(residual) / (2 * STRIDE) + stake * (1e-18 + 0.1 * np.minimum(here.violation, 1) ** 2)
+    magnitude = np.abs(here.gradient).max(axis=0) + np.abs(profit) * here.factor + 1e-100
+    damping = np.abs(residual) / (2 * MAX_STEP) + magnitude * (
+        1e-18 + 0.1 * np.minimum(here.violation, 1) ** 2
+    )
     # A decision stops where it no longer matters, while a phase goes on, to show that it has no end.
-    damping[1:] += 1e-10 * stake * ~pool.is_phase[1:]
-    hessian[diagonal, diagonal] = np.where(is_held, curvature, np.abs(curvature)) + damping
+    damping[1:] += 1e-10 * magnitude * ~pool.is_phase[1:]
+    hessian[diagonal, diagonal] = np.where(on_constraint, curvature, np.abs(curvature)) + damping
     return hessian
 
 
-def sure_descent(
-    pool: Pool, here: Linearised, hessian: np.ndarray, restores: np.ndarray, reach: float
+def descent_step(
+    pool: Pool, here: Linearised, hessian: np.ndarray, restores: np.ndarray, fraction: float
 ) -> QpSolution:
-    """A step can lead uphill where the Hessian is indefinite, or the linearised constraints conflict. This one has
-    only the Hessian's diagonal; and far outside the constraints, it is the Gauss–Newton step for their violation.
+    """A step that is sure to descend, as Newton's is not if the Hessian is indefinite or the constraints conflict.
+
+    It has only the Hessian's diagonal. Where a search `restores` feasibility, it is the Gauss–Newton step for that.
     """
     identity = np.eye(len(hessian))[:, :, None]
     down, up = here.measure.room(here.values)
@@ -115,7 +120,7 @@ def sure_descent(
     gradient = np.where(restores, np.einsum("cin,cn->in", broken, excess), here.gradient)
     guess = QpSolution(gradient, np.zeros_like(excess), np.zeros(excess.shape, dtype=int))
     return here.step(
-        pool, np.where(restores, squares, np.abs(hessian) * identity), guess, 0.0, reach, restores
+        pool, np.where(restores, squares, np.abs(hessian) * identity), guess, 0.0, fraction, restores
     )
 
 
