@@ -10,7 +10,6 @@ import numpy as np
 from numpy.random import Generator
 
 from formulations import Item
-from formulations.closed_forms.region import region_of
 from formulations.columns import Items
 from formulations.sharing import RESOURCES
 from runners.comparison.design import SCALINGS, SUITE_NAMES, Design
@@ -114,13 +113,9 @@ class Case:
 
 
 def _open_regimes(item: Items) -> list[int]:
-    """Those that the limits allow. In the paper's model, less one that is only the edge t1 = t_d of the other."""
-    if not item.formulation.is_paper:
-        feasible = offers_of(item.formulation).feasible_regimes(item)
-        return [regime for regime, _, _ in cold_starts(item) if regime in feasible]
-    shortest, longest, _ = region_of(item).stockout_range()
-    first, second = longest[0] > item.t_d[0], shortest[0] < item.t_d[0]
-    return [1] * bool(first) + [2] * bool(second or not first)
+    """Those that the limits allow, and in which somebody buys."""
+    feasible = offers_of(item.formulation).feasible_regimes(item)
+    return [regime for regime, _, _ in cold_starts(item) if regime in feasible]
 
 
 @dataclass(frozen=True)
