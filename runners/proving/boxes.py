@@ -60,11 +60,11 @@ def answer_of(item: Item, customize: Any = None, row: dict[str, Any] | None = No
     return answers_by_row(as_columns(item.to_dict()), options, [row or item.to_dict()])[0]
 
 
-def cold_starts(item: Items, also: tuple[str, ...] = ()) -> Iterator[tuple[int, Instance, np.ndarray]]:
+def cold_starts(item: Items) -> Iterator[tuple[int, Instance, np.ndarray]]:
     """Each regime that the bounds leave open and that has customers, with a start that owes nothing to a solve."""
     item = tightened(item)
     for regime in range(1, len(statements(item)) + 1):
-        instance = instance_of(item, regime, also)
+        instance = instance_of(item, regime)
         if not instance.empty[0]:
             instance, around = search_box(instance)
             if has_customers(instance, around.centre)[0]:
