@@ -68,8 +68,6 @@ class Cycle:
     scenarios: tuple[int, ...] = (1,)
     #: Limits that it states itself. One that the row has is a parameter of the model, and bounds nothing else.
     own_limits: tuple[str, ...] = ()
-    #: Without an order cost, a shorter cycle is always better. A search cannot show that where the gain fades out.
-    shrinks_if_orders_are_free = False
 
     def __init__(self, m: Any, steps: Steps) -> None:
         self.m, self.steps = m, steps

@@ -33,6 +33,13 @@ def is_zero(x: Any) -> bool:
     return isinstance(x, _NUMBERS) and x == 0
 
 
+def is_same(first: Any, second: Any) -> bool:
+    """Whether two formulas are one object, or equal plain numbers. In Pyomo, `==` would make a constraint."""
+    return first is second or (
+        isinstance(first, _NUMBERS) and isinstance(second, _NUMBERS) and first == second
+    )
+
+
 def log(x: Any) -> Any:
     return apply("log", x)
 

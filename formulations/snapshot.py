@@ -4,6 +4,7 @@ from typing import Any
 
 from pyomo.core import Constraint, Expression, Objective, Param, Var
 
+from formulations.elementary import is_same
 from formulations.errors import InputError
 
 
@@ -20,7 +21,7 @@ class Snapshot:
         found = set()
         for name, (component, state) in self._states.items():
             is_there = self._m.component(name) is component
-            if is_there and all(map(_same, state, _state(component))):
+            if is_there and all(map(is_same, state, _state(component))):
                 continue
             if not (is_there and isinstance(component, Expression)):
                 raise InputError(
@@ -37,7 +38,3 @@ def _state(component: Any) -> tuple[Any, ...]:
     if isinstance(component, Param):
         return (component(exception=False),)
     return component.expr, component.active, getattr(component, "sense", None)
-
-
-def _same(old: Any, new: Any) -> bool:
-    return old is new or (isinstance(old, int | float) and isinstance(new, int | float) and old == new)

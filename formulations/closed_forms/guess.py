@@ -49,7 +49,7 @@ def _alternate(items: Items, prices: PriceRange, scenario: int) -> tuple[np.ndar
         price = items.curve.markup_price(cost, items.a, items.b, items.mu)
         price = np.fmin(np.maximum(price, prices.floor), prices.ceiling)
         # An item too dear to sell still needs a point with customers to start from.
-        dead = ~prices.capped & (price >= prices.ceiling) & ~prices.endless
+        dead = ~prices.capped & (price >= prices.ceiling) & ~prices.open_above
         price = where(dead, prices.floor + 0.9 * (prices.ceiling - prices.floor), price)
         stocked, shortage, running_cost = _eoq_cycle(items, price, scenario)
         cost = items.c + where(np.isfinite(running_cost), running_cost / 2, 0)

@@ -58,7 +58,7 @@ class Region(Rows):
         shelf_life = np.where(max_stock == 0, 0.0, shelf_life)
         max_wait = np.where(min_fill_rate == 1, 0.0, items.bounds("shortage_time")[1])
         least = np.where(
-            prices.capped | prices.endless, np.maximum(items.demand_rate(prices.ceiling), 0), 0.0
+            prices.capped | prices.open_above, np.maximum(items.demand_rate(prices.ceiling), 0), 0.0
         )
         return cls(
             items, prices, least, items.demand_rate(prices.floor), max_stock, min_order, max_order,

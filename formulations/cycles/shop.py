@@ -26,7 +26,6 @@ class OrderUpToCycle(Cycle):
     """
 
     own_limits = ("shelf_life", "case_size")
-    shrinks_if_orders_are_free = True
 
     def add_decisions(self) -> None:
         m = self.m

@@ -24,7 +24,8 @@ from formulations.model import Side, assemble
 from formulations.shelf import Shelf
 from formulations.steps import Steps
 from runners.compile.caching import per_formulation
-from runners.compile.tape import ON_ARRAYS, Recording, record
+from runners.compile.recording import Recording, record
+from runners.compile.tape import ON_ARRAYS
 from runners.nlp.functions import COMPILING
 
 _TIMES = ("cycle_length", "stockout_time", "shortage_time", "time_fresh", "time_decaying", "fill_rate")

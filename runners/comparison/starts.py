@@ -44,4 +44,4 @@ def start_block(items: Items, regime: int, draw: RandomStart | None, also: tuple
         x[phases] = np.minimum(cycle, block.upper[phases]) * np.array(shares)
         x[instance.decisions] *= 2 * draw.stocked_share
     block = block_at(items, regime, x, also)
-    return replace(block, reach=np.vstack([highest_price, block.reach[1:]]))
+    return replace(block, artificial_upper=np.vstack([highest_price, block.artificial_upper[1:]]))

@@ -19,7 +19,8 @@ from formulations.limits import LIMITS, PRICE_LIMITS
 from formulations.model import Assembled, add_parameter, assemble
 from runners.compile.bare_box import add_box, bounds_of_variable
 from runners.compile.plain import make_plain
-from runners.compile.tape import ON_ARRAYS, record
+from runners.compile.recording import record
+from runners.compile.tape import ON_ARRAYS
 
 # Else `model.write` knows no format until the user has imported pyomo.environ.
 writers.load()

@@ -10,7 +10,8 @@ from formulations.columns import Items
 from formulations.limits import LIMITS
 from formulations.model import Assembled
 from runners.compile.box import Along, cycle_range, decision_range, price_range_around
-from runners.compile.tape import ON_ARRAYS, record
+from runners.compile.recording import record
+from runners.compile.tape import ON_ARRAYS
 
 #: The integer variable of each grid, and the input that is its step.
 _COUNTS = {"cases": "case_size", "price_steps": "price_step", "cycle_steps": "cycle_step"}

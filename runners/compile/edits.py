@@ -9,6 +9,7 @@ from pyomo.core import Constraint, Expression, Objective, Param, Var
 from pyomo.core.expr import replace_expressions
 
 from formulations.cycle import Unknown
+from formulations.elementary import is_same
 from formulations.errors import InputError
 from formulations.formulation import Formulation
 from formulations.inputs import INPUTS, Input, label
@@ -17,9 +18,9 @@ from formulations.model import Assembled, Parameter, add_parameter, assemble
 from runners.compile.caching import per_formulation
 from runners.compile.draft import Draft, draft_of, free_decisions, is_set_by_the_engine
 from runners.compile.edit_checks import Unedited, refuse_what_cannot_be_honoured
+from runners.compile.recording import record
 from runners.compile.special_sets import replace_ordered_sets
 from runners.compile.statement import Statement, stated, statements_of
-from runners.compile.tape import record
 
 #: The exact forms still hold after an edit of these.
 _BESIDE_THE_FLOWS = {
@@ -209,7 +210,7 @@ def _bounds_to_constraint(m: Any, variable: Any, own: tuple[Any, Any]) -> None:
             f"the variable {variable.name} is not continuous; for a grid, give price_step or cycle_step instead"
         )
     bounds = variable.lower, variable.upper
-    low, high = (None if _same(new, old) else new for new, old in zip(bounds, own, strict=True))
+    low, high = (None if is_same(new, old) else new for new, old in zip(bounds, own, strict=True))
     if variable.fixed:
         if low is not None or high is not None:
             m.add_component(f"bounds_of_{variable.name}", Constraint(expr=(low, variable, high)))
@@ -217,10 +218,6 @@ def _bounds_to_constraint(m: Any, variable: Any, own: tuple[Any, Any]) -> None:
     variable.unfix()
     if low is not None or high is not None:
         m.add_component(f"{variable.name}_bounds", Constraint(expr=(low, variable, high)))
-
-
-def _same(new: Any, old: Any) -> bool:
-    return new is old or (isinstance(new, int | float) and isinstance(old, int | float) and new == old)
 
 
 def _unknown(variable: Any) -> Unknown:

@@ -5,7 +5,7 @@ from typing import Any
 from pyomo.core import Constraint, Expression, Objective, expr, value
 
 from formulations.closed_forms.integrals import SERIES_BELOW
-from formulations.elementary import is_zero
+from formulations.elementary import is_same, is_zero
 from formulations.steps import SERIES_HEADROOM
 
 #: Pyomo's LaTeX printer knows these operations on variables, but not on parameters alone.
@@ -109,9 +109,7 @@ def least_or_greatest(node: Any) -> str:
 
 def _same(first: Any, second: Any) -> bool:
     if first is second or not (is_operation(first) and is_operation(second)):
-        return first is second or (
-            isinstance(first, int | float) and isinstance(second, int | float) and first == second
-        )
+        return is_same(first, second)
     return (
         (_is_test(first) or _is_test(second) or first.getname() == second.getname())
         and first.nargs() == second.nargs()

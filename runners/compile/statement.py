@@ -13,7 +13,8 @@ from formulations.model import assemble
 from formulations.units import Unit
 from runners.compile.caching import per_formulation
 from runners.compile.draft import Draft, Relation, draft_of, is_set_by_the_engine, sides_of
-from runners.compile.tape import Recording, Tape, record
+from runners.compile.recording import Recording, record
+from runners.compile.tape import Tape
 
 MOST_REGIMES = 64
 

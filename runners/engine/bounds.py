@@ -138,4 +138,6 @@ def propagated(block: Block, linear: list[int]) -> tuple[Block, np.ndarray]:
             lower, upper = np.where(free & settled, implied, [lower, upper])
             low[settled], high[settled] = -np.inf, np.inf
             changed |= bool(settled.any())
-    return replace(block, lower=lower, upper=upper, reach=upper, floor=floor, ceiling=ceiling), infeasible
+    return replace(
+        block, lower=lower, upper=upper, artificial_upper=upper, floor=floor, ceiling=ceiling
+    ), infeasible

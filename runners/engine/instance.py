@@ -127,5 +127,7 @@ def with_interior(instance: Instance, price: np.ndarray) -> Instance:
         empty = empty | (holds.any(axis=0) & (block.lower[axis] > 0))
         floor[holds], ceiling[holds], breaks = -np.inf, np.inf, breaks & ~holds
     return replace(
-        instance, empty=empty, block=replace(block, upper=upper, reach=upper, floor=floor, ceiling=ceiling)
+        instance,
+        empty=empty,
+        block=replace(block, upper=upper, artificial_upper=upper, floor=floor, ceiling=ceiling),
     )

@@ -14,11 +14,11 @@ NO_DEMAND = (
     "there is no demand at any allowed price, or a negative one; "
     "check unit_cost, min_price, fixed_price and the demand curve"
 )
-ENDLESS_PRICE = (
+PRICE_UNBOUNDED = (
     "revenue does not fall off as the price grows (see demand_curve, price_sensitivity and noise_mean), "
     "so no price is best; set max_price"
 )
-BOTTOMLESS_PRICE = "with unit_cost 0, profit grows without bound as the price falls; set min_price"
+PRICE_FALLS_TO_ZERO = "with unit_cost 0, profit grows without bound as the price falls; set min_price"
 UNVERIFIED = "no solver gave an answer that passes the optimality checks; look for extreme values in this row"
 INEXACT = (
     "the profit differs from a step-by-step integration of the stock, also with more nodes; "
@@ -55,7 +55,7 @@ _MORE_STOCK = (
 def without_end(unknown: str, grows: bool, is_decision: bool, soars: bool) -> str:
     """With `soars` profit has no bound; without, it nears one that no policy attains."""
     if unknown == "price":
-        return ENDLESS_PRICE if grows else BOTTOMLESS_PRICE
+        return PRICE_UNBOUNDED if grows else PRICE_FALLS_TO_ZERO
     if is_decision:
         return f"profit keeps growing with the size of {unknown}; give it a bound, or a cost"
     if not grows:

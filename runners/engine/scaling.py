@@ -9,10 +9,10 @@ from runners.engine.instance import CYCLE, DEMAND, PROFIT, Instance, instance_of
 from runners.engine.offering import offers_of
 from runners.engine.search.box import decision_size, origins
 from runners.engine.search.coordinates import price_scale
-from runners.nlp.block import Block
+from runners.nlp.block import ARTIFICIAL_RANGE, Block
 
-#: How far a solver may take an unknown, in its natural units. The price stops sooner, where demand ends.
-_REACH = np.array([0.5, 0.9999, 3, 30, 1e3])[:, None]
+#: How far a solver may raise the price, in its natural units: the last of these at which there is still demand.
+_PRICE_RANGES = np.array([0.5, 0.9999, 3, 30, ARTIFICIAL_RANGE])[:, None]
 
 
 def block_at(items: Items, regime: int, x: np.ndarray, also: tuple[str, ...] = ()) -> Block:
@@ -45,10 +45,15 @@ def block_at(items: Items, regime: int, x: np.ndarray, also: tuple[str, ...] = (
     size = np.fmin(np.abs(block.floor), np.abs(block.ceiling))
     steepest = np.fmax(np.abs(jacobian[1:] * shrink).max(axis=1), np.where(size < np.inf, 1e-3 * size, 0))
     weights = np.vstack([-1 / money, 1 / np.where(steepest > 1e-150, steepest, 1.0)])
-    reach = x + _REACH[-1] * natural
-    sells = np.logical_and.accumulate(instance.demand_at(x[0] + _REACH[1:] * natural[0], x) > 0)
-    reach[0] = x[0] + _REACH[sells.sum(axis=0), 0] * natural[0]
-    return replace(block, scale=natural * shrink, reach=reach, weights=weights)
+    upper = _artificial_upper(instance, x, natural)
+    return replace(block, scale=natural * shrink, artificial_upper=upper, weights=weights)
+
+
+def _artificial_upper(instance: Instance, x: np.ndarray, natural: np.ndarray) -> np.ndarray:
+    upper = x + ARTIFICIAL_RANGE * natural
+    sells = np.logical_and.accumulate(instance.demand_at(x[0] + _PRICE_RANGES[1:] * natural[0], x) > 0)
+    upper[0] = x[0] + _PRICE_RANGES[sells.sum(axis=0), 0] * natural[0]
+    return upper
 
 
 def _natural_units(instance: Instance, x: np.ndarray, values: np.ndarray, jacobian: np.ndarray) -> np.ndarray:

@@ -7,6 +7,9 @@ import numpy as np
 
 from runners.nlp.program import Program
 
+#: An artificial bound lies so many times the size of its unknown beyond the start, unless that is a price.
+ARTIFICIAL_RANGE = 1e3
+
 
 @dataclass(frozen=True)
 class Block:
@@ -19,7 +22,7 @@ class Block:
     lower: np.ndarray
     upper: np.ndarray
     #: A finite upper bound that keeps a solver from drifting. An answer that rests on it is no answer.
-    reach: np.ndarray
+    artificial_upper: np.ndarray
     #: A solver's variable is (value − start) / scale.
     scale: np.ndarray
     #: One row per output: what it is multiplied by. The objective's is negative to maximise.

@@ -10,7 +10,7 @@ from pyomo.core.expr import identify_variables
 from pyomo.core.kernel.block import IBlock
 
 from formulations import InputError
-from runners.compile.tape import record
+from runners.compile.recording import record
 from runners.nlp.block import Block
 from runners.nlp.program import compiled
 from runners.nlp.specialise import specialised

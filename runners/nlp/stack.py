@@ -23,7 +23,7 @@ class Stack:
         self.start = np.zeros(self._origin.size)
         self.lower = (_flat(block.lower for block in blocks) - self._origin) / self._scale
         self.upper = (
-            _flat(np.minimum(block.upper, block.reach) for block in blocks) - self._origin
+            _flat(np.minimum(block.upper, block.artificial_upper) for block in blocks) - self._origin
         ) / self._scale
         presolved = [presolve(block) for block in blocks]
         #: By variable: whether its problem is plainly infeasible.

@@ -148,7 +148,7 @@ def boxed_regimes(item: Items, box: Box, also: tuple[str, ...] = ()) -> dict[int
         # The bound on the price keeps demand from going negative only if the price alone sets it, by our own curve.
         if moves(instance.statement, "demand_rate") > 1 or not item.formulation.is_built_in:
             floor[DEMAND - 1] = np.maximum(floor[DEMAND - 1], 0)
-        block = replace(block, upper=upper, reach=upper, floor=floor)
+        block = replace(block, upper=upper, artificial_upper=upper, floor=floor)
         start = search_box(replace(instance, block=block))[1].centre
         first = len(block.weights) - len(outputs)
         integers = []

@@ -12,12 +12,9 @@ import numpy as np
 from formulations.steps import SERIES_HEADROOM
 from runners.compile.box import BOX_FACTOR
 from runners.compile.tape import LEAVES, Tape
-from runners.nlp.block import Block
+from runners.nlp.block import ARTIFICIAL_RANGE, Block
 from runners.solvers.conditionals import every_step, sample, without_conditionals
 from runners.solvers.operations import Operations
-
-#: The engine's `reach` is about so many times the size of an unknown.
-_REACH = 1e3
 
 #: (floor, expression, ceiling)
 Row = tuple[float, Any, float]
@@ -70,7 +67,7 @@ class Algebra:
     @classmethod
     def for_local_search(cls, block: Block) -> Self:
         """The problem's own bounds, but for a time that has to stay where its series is accurate."""
-        widest = _finite_upper(block, _REACH)
+        widest = _finite_upper(block, ARTIFICIAL_RANGE)
         found = cls.within(block, _finite_upper(block, SERIES_HEADROOM))
         for axis in range(len(widest)):
             wider = cls.within(block, np.where(np.arange(len(widest)) == axis, widest, found.high))
@@ -252,6 +249,6 @@ def sides(floor: float, ceiling: float) -> list[tuple[float, float, float]]:
 
 def _finite_upper(block: Block, factor: float) -> np.ndarray:
     """The upper bounds, with each unknown but the price at most so many times its size beyond the start."""
-    start, reach = block.start[:, 0], block.reach[:, 0].copy()
-    reach[1:] = start[1:] + (reach[1:] - start[1:]) * (factor / _REACH)
-    return np.minimum(block.upper[:, 0], reach)
+    start, upper = block.start[:, 0], block.artificial_upper[:, 0].copy()
+    upper[1:] = start[1:] + (upper[1:] - start[1:]) * (factor / ARTIFICIAL_RANGE)
+    return np.minimum(block.upper[:, 0], upper)

@@ -10,8 +10,9 @@ from formulations.columns import Items
 from formulations.integrals.symbols import symbol
 from formulations.model import assemble
 from runners.checks.assumptions import Assumptions
+from runners.compile.recording import record
 from runners.compile.statement import draft_of
-from runners.compile.tape import ON_ARRAYS, record
+from runners.compile.tape import ON_ARRAYS
 from runners.engine.exactness import NODE_FACTORS
 from runners.engine.shapes import statements
 from runners.nlp.functions import COMPILING

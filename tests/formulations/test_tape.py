@@ -4,7 +4,8 @@ import pyomo.environ as pyo
 import pytest
 
 from formulations import InputError
-from runners.compile.tape import ON_ARRAYS, record
+from runners.compile.recording import record
+from runners.compile.tape import ON_ARRAYS
 
 
 @pytest.fixture

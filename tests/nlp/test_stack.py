@@ -4,7 +4,7 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 
-from runners.compile.tape import record
+from runners.compile.recording import record
 from runners.engine.local import optimise
 from runners.nlp.block import Block
 from runners.nlp.program import compiled

@@ -23,7 +23,7 @@ def certify(region: Region, answers: Answers, improve: Improve) -> None:
     if (rows := np.flatnonzero(~limited)).size:
         _decide(region.only(rows), rows, answers, improve)
     # Where the limits cost nothing, the bound that ignores them proves the answer best.
-    rows = np.flatnonzero(limited & ~region.prices.endless)
+    rows = np.flatnonzero(limited & ~region.prices.open_above)
     if (rows := rows[answers.status[rows] == "optimal"]).size:
         price = answers.point[rows, 0]
         unlimited = best_cycle(region.items, rows, price, region.items[rows].demand_rate(price)).profit
@@ -38,8 +38,8 @@ def _decide(region: Region, rows: np.ndarray, answers: Answers, improve: Improve
     """With no limit but on price, the bound has the last word, and shows where to start again if need be."""
     items, prices = region.items, region.prices
     bound = bound_profit(items, prices, answers.point[rows, 0])
-    is_endless = prices.bottomless & (bound.price <= 2 * prices.floor)
-    again = np.flatnonzero(~bound.confirms(answers.profit[rows]) & ~np.isnan(bound.price) & ~is_endless)
+    is_unbounded = prices.open_below & (bound.price <= 2 * prices.floor)
+    again = np.flatnonzero(~bound.confirms(answers.profit[rows]) & ~np.isnan(bound.price) & ~is_unbounded)
     if again.size:
         was_tried = (answers.regime[rows[again]] > 0) | (answers.status[rows[again]] == "failed")
         candidates = _best_cycles(region, again, bound.price[again])
@@ -48,14 +48,14 @@ def _decide(region: Region, rows: np.ndarray, answers: Answers, improve: Improve
 
     found = answers if rows.size == len(answers.status) else answers[rows]
     found.status[:], found.message[:] = "", ""
-    confirmed = bound.confirms(found.profit) & ~is_endless
+    confirmed = bound.confirms(found.profit) & ~is_unbounded
     found.drop_policy(~confirmed)
     demand = items.demand_rate(bound.price)
     # Under a price cap the bound keeps profits too small to tell from 0.
     loses = prices.capped & ~pays(bound.ceiling, bound.price, demand) & np.isfinite(bound.ceiling)
     optimal = confirmed & pays(bound.best, bound.price, demand)
     found.status[optimal] = "optimal"
-    found.decide(is_endless, "unbounded", messages.BOTTOMLESS_PRICE)
+    found.decide(is_unbounded, "unbounded", messages.PRICE_FALLS_TO_ZERO)
     found.decide(~optimal & ((bound.ceiling <= 0) | confirmed | loses), "unprofitable", messages.NO_PROFIT)
     found.decide(~optimal, "failed", messages.UNVERIFIED)
     _record(found, region, bound, optimal)
@@ -114,7 +114,7 @@ def by_fixed_point(region: Region, solver: Solver) -> Answers:
 
     bound = bound_profit(items, region.prices, found.price)
     good = bound.confirms(answers.profit) & pays(answers.profit, found.price, at["demand_rate"])
-    good &= _within_limits(items, answers) & ~region.prices.endless
+    good &= _within_limits(items, answers) & ~region.prices.open_above
     answers.decide(good, "optimal")
     answers.drop_policy(~good)
     policy = np.array([found.price, at["stockout_time"], at["cycle_length"], answers.profit]).T

@@ -90,13 +90,15 @@ def _scanned(region: Region, least_loss: bool) -> Found:
     at_top = point.price * SLACK >= prices.ceiling[owners]
     ceases = (at_top & ~prices.capped[owners]) | ~(items.delta[owners] * point.shortage < LONGEST_WAIT)
     ceases &= least_loss
-    for is_endless, message in (
-        (prices.endless[owners] & at_top, messages.ENDLESS_PRICE),
-        (prices.bottomless[owners] & (point.price <= 2 * prices.floor[owners]), messages.BOTTOMLESS_PRICE),
+    for is_unbounded, message in (
+        (prices.open_above[owners] & at_top, messages.PRICE_UNBOUNDED),
+        (prices.open_below[owners] & (point.price <= 2 * prices.floor[owners]), messages.PRICE_FALLS_TO_ZERO),
         (ceases, ""),
     ):
-        if (leads & is_endless).any():
-            verdicts.decide(np.isin(np.arange(len(items)), owners[leads & is_endless]), "unbounded", message)
+        if (leads & is_unbounded).any():
+            verdicts.decide(
+                np.isin(np.arange(len(items)), owners[leads & is_unbounded]), "unbounded", message
+            )
     return Found(verdicts, candidates[~ceases])
 
 
@@ -105,7 +107,7 @@ def _basins(
 ) -> list[tuple[np.ndarray, int, Scanned]]:
     """Scan each scenario that the limits allow; twice where the highest price may beat the interior peak."""
     items, prices, t_d = region.items, region.prices, region.items.t_d
-    two_peaks = (prices.capped | prices.endless | (region.min_order > 0)) & (not items.curve.concave)
+    two_peaks = (prices.capped | prices.open_above | (region.min_order > 0)) & (not items.curve.concave)
     # A joint plan uses the scan's points as they are.
     radius = FINE if least_loss or pays_for_sharing(items) else COARSE
     basins: list[tuple[np.ndarray, int, Scanned]] = []
@@ -140,8 +142,8 @@ def guessed_cases(region: Region) -> np.ndarray:
     simple = (
         (region.min_order == items.limit("case_size"))
         & ~items.has_any(others)
-        & ~prices.endless
-        & ~prices.bottomless
+        & ~prices.open_above
+        & ~prices.open_below
     )
     if not simple.any():
         return np.full(len(items), np.nan)

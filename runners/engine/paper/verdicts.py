@@ -19,16 +19,16 @@ def decide_by_reasoning(region: Region, answers: Answers) -> None:
     answers.decide(~prices.sells, "unprofitable", messages.NO_DEMAND)
 
     limited = items.has_any(CYCLE_LIMITS)
-    answers.decide(prices.endless & ~limited, "unbounded", messages.ENDLESS_PRICE)
+    answers.decide(prices.open_above & ~limited, "unbounded", messages.PRICE_UNBOUNDED)
     has_margin = prices.ceiling > items.c
-    for is_endless, message in _cycles_without_end(region):
-        answers.decide(is_endless & has_margin, "unbounded", message)
+    for is_unbounded, message in _unbounded_cycles(region):
+        answers.decide(is_unbounded & has_margin, "unbounded", message)
         answers.decide(
-            is_endless, "unprofitable", "the price does not exceed unit_cost; raise it, or lower the cost"
+            is_unbounded, "unprofitable", "the price does not exceed unit_cost; raise it, or lower the cost"
         )
 
 
-def _cycles_without_end(region: Region) -> list[tuple[np.ndarray, str]]:
+def _unbounded_cycles(region: Region) -> list[tuple[np.ndarray, str]]:
     """Where a cost is 0, the running costs can be driven towards 0 but never get there, unless a limit stops it."""
     items = region.items
     free_waiting = (items.s == 0) & (items.delta == 0) & (region.min_fill_rate == 0) & (region.max_wait > 0)
