@@ -119,7 +119,7 @@ def _checked_inputs(inputs: dict[str, Any], schema: Schema) -> dict[str, Any]:
 
 def _check_together(schema: Schema, inputs: dict[str, Any]) -> None:
     columns = as_columns(inputs)
-    problems = [*schema.conflicts(columns).get(0, []), *schema.unused(inputs)]
+    problems = [*schema.conflicts(columns).get(0, []), *schema.unused_variations(inputs)]
     if problems:
         raise InputError("; ".join(problems))
     missing = [label(name) for name in schema.lacking(columns)]

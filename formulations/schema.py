@@ -10,8 +10,9 @@ from formulations.declarations import checked_instance
 from formulations.errors import InputError
 from formulations.inputs import CURVE, CURVE_INPUT, INPUTS, PARAMETERS, SPELLINGS, Input, plain_spelling
 from formulations.variation import Finding, Variation
-from formulations.variations import BUILT_IN, REPLACEABLE
+from formulations.variations import BUILT_IN, REPLACEABLE, SHOP
 from formulations.variations.incompatible import incompatible
+from formulations.variations.week import unused_by_plan
 
 if TYPE_CHECKING:
     from formulations.values import Values
@@ -25,6 +26,10 @@ _RESERVED = {
     "purchasing", "ordering", "holding", "backlogging", "lost_sales", "spoilage", "extra_cost", "gross_margin",
     "scenario",
 }  # fmt: skip
+_NO_SHOPS = (
+    "demand cannot be random, as your variation declares an input that a shop has too, such as delivery_days or "
+    "dispersion; rename that input, or set demand_sd to 0"
+)
 
 
 class Schema:
@@ -35,14 +40,10 @@ class Schema:
             variations = [variations]
         #: The user's own, as instances.
         self.own = tuple(map(checked_instance, variations))
-        own_names = {plain_spelling(name) for each in self.own for name in _declared(each)}
-        replaced = [
-            each
-            for each in BUILT_IN
-            if isinstance(each, REPLACEABLE)
-            and own_names.intersection(map(plain_spelling, (*_declared(each), *each.results)))
-        ]
+        replaced = _replaced_by({plain_spelling(name) for each in self.own for name in _declared(each)})
         self.variations = (*(each for each in BUILT_IN if each not in replaced), *self.own)
+        #: False where one of the user's inputs has a name that a shop reads.
+        self.plans_shops = not any(isinstance(each, SHOP) for each in replaced)
         self.inputs: dict[str, Input] = {CURVE_INPUT: CURVE} | INPUTS
         self._spellings = dict(SPELLINGS)
         taken = set(_RESERVED)
@@ -91,7 +92,7 @@ class Schema:
         """The result columns that these inputs call for, beyond the paper's."""
         return list(dict.fromkeys(name for each in self.variations for name in each.columns(given)))
 
-    def unused(self, given: Collection[str]) -> list[str]:
+    def unused_variations(self, given: Collection[str]) -> list[str]:
         """For each of the user's variations that no row could have with these inputs, what it lacks."""
         needs = {type(each).__name__: _required(each) for each in self.own}
         return [
@@ -99,6 +100,13 @@ class Schema:
             for name, inputs in needs.items()
             if inputs and not any(each in given for each in inputs)
         ]
+
+    def unused_inputs(self, columns: Mapping[str, Any]) -> dict[str, int]:
+        """Why an input that could have served another plan is not used, and on how many rows."""
+        from formulations.values import Values
+
+        findings = unused_by_plan(Values(columns, self.inputs)) if self.plans_shops else ()
+        return {reason: int(rows.sum()) for rows, reason in findings if rows.any()}
 
     def in_play(self, values: "Values") -> Iterator[Variation]:
         """The variations that some row may have. Most tables have none, and should not pay for them."""
@@ -163,6 +171,7 @@ class Schema:
                 f"{entry.name} cannot be used, as your own variation replaces the built-in one",
             )
             for entry in self._disabled
+            if entry.name != "demand_sd"
         ]
         if any(self.in_play(typed)):
             values = self.completed(columns)
@@ -170,10 +179,27 @@ class Schema:
             with np.errstate(all="ignore"):
                 findings += [each for variation in variations for each in variation.check(values)]
                 findings += incompatible(variations, values)
+                if not self.plans_shops:
+                    findings.append((values["demand_sd"] > 0, _NO_SHOPS))
                 findings += [
                     each for variation in self.own for each in _falling_thresholds(variation, values)
                 ]
         return by_row(findings)
+
+
+def _replaced_by(own_names: set[str]) -> list[Variation]:
+    """The built-in variations that give way to a user's older one, which declares these names."""
+    # 0.2 had these already.
+    newer = own_names - set(map(plain_spelling, ("demand_sd", "lead_time", "order_up_to", "safety_stock")))
+    found: list[Variation] = [
+        each
+        for each in BUILT_IN
+        if isinstance(each, (*REPLACEABLE, *SHOP))
+        and newer.intersection(map(plain_spelling, (*_declared(each), *each.results)))
+    ]
+    if any(isinstance(each, SHOP) for each in found):
+        found += [each for each in BUILT_IN if isinstance(each, SHOP) and each not in found]
+    return found
 
 
 def by_row(findings: Iterable[Finding]) -> dict[int, list[str]]:

@@ -8,6 +8,7 @@ from typing import Any
 from formulations import InputError, Item
 from formulations.item import as_columns
 from formulations.model import SCENARIOS
+from formulations.schema import schema_for
 from runners.options import DEFAULT_SOLVER, Options
 from runners.proving.prove import solve_and_prove
 from runners.results import (
@@ -73,6 +74,9 @@ def solve(
     row = {name: _plain(column[0]) for name, column in columns.items()}
     if row["status"] == "invalid":
         raise InputError(row["message"])
+    row["message"] = "; ".join(
+        filter(None, [row["message"], *schema_for(item.variations).unused_inputs(inputs)])
+    )
     row["regime"] = row["regime"] and int(row["regime"])
     solved_apart = not (chosen.on_items and row["solver"] == chosen.name)
     scenarios = tuple(_scenario(item, row, scenario, solved_apart) for scenario in SCENARIOS)

@@ -26,6 +26,8 @@ from formulations.variations.weibull import Weibull
 REPLACEABLE = (
     TwoWarehouses, PresentValue, HoldingSlope, Ramp, Freshness, PriceChanges, Salvage, Production,
 )  # fmt: skip
+#: So did most inputs of these, which give way only together, as the simulation reads them all.
+SHOP = (Week, RandomDemand, Customers)
 BUILT_IN = (
     ShopRow(), CostOnly(), Waiting(), Weibull(), Fade(), Display(), Credit(), TwoWarehouses(), Promotion(),
     Preservation(), Discounts(), PresentValue(), HoldingSlope(), Ramp(), Freshness(), PriceChanges(), Salvage(),

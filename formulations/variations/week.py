@@ -17,6 +17,10 @@ LEVELS = tuple(f"level_{day}" for day in DAYS)
 WEEKDAY_DEMANDS = tuple(f"demand_{day}" for day in DAYS)
 BEST = "best"
 _CYCLE_LIMITS = ("min_cycle", "max_cycle", "fixed_cycle")
+UNUSED_WEEK = (
+    "demand_mon to demand_sun are not used without delivery_days; give that column, or a flag such as "
+    '--delivery-days "Mon Wed Fri" or --delivery-days best'
+)
 
 
 def spelled(days: Collection[int]) -> str:
@@ -131,6 +135,15 @@ class Week(Variation):
                 weekly & ~is_allowed & typed.given(name),
                 f"{name} does not go with delivery_days, whose mean cycle is 7 over the number of deliveries",
             )
+
+
+def unused_by_plan(typed: Any) -> Iterable[Finding]:
+    """`fit` writes these inputs for a plan with or without a week, so a table says this once, and not on each row."""
+    weekly, has_both = typed.given("delivery_days"), typed.given("demand_sd") & typed.given("dispersion")
+    variance = "the variance of demand comes from"
+    yield ~weekly & typed.given(*WEEKDAY_DEMANDS), UNUSED_WEEK
+    yield has_both & ~weekly, f"{variance} demand_sd; dispersion is for rows with delivery_days"
+    yield has_both & weekly, f"{variance} dispersion; demand_sd is for rows without delivery_days"
 
 
 def _mean_cycles(values: Any) -> Any:

@@ -50,9 +50,9 @@ def with_simulation(
     `room` holds the limits of a joint plan; the shops then share it as the model did.
     `advance` is told of the rows that are done.
     """
-    if not any(name in columns for name in SHOP_SWITCHES):
-        return results
     schema = schema_for(options.variations)
+    if not (schema.plans_shops and any(name in columns for name in SHOP_SWITCHES)):
+        return results
     values = schema.completed(columns)
     if "delivery_days" in columns:
         results = results | {CHOSEN_DAYS: blank_column(CHOSEN_DAYS, values.size)}

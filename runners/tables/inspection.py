@@ -135,7 +135,7 @@ def _check_header(table: Table, layout: Layout, located: dict[str, int], warn: W
             "and `perishopt template --shop` one that needs only today's price, sales and cost",
             missing,
         )
-    if without_effect := layout.schema.unused(layout.input_names):
+    if without_effect := layout.schema.unused_variations(layout.input_names):
         raise InputError(f"{table.name}: {'; '.join(without_effect)}, as a column or a flag{remedy}")
     for each in suggestions:
         warn(each.warning)

@@ -10,7 +10,6 @@ from formulations.schema import Schema
 from formulations.values import Values
 from formulations.variations.random_demand import SHOP_SWITCHES
 from formulations.variations.shop_row import ASSUMED_ZERO, is_shop_row, keeps_price, sells_nothing
-from formulations.variations.week import WEEKDAY_DEMANDS
 
 Columns = Mapping[str, np.ndarray]
 #: All that a shop's row needs.
@@ -19,10 +18,6 @@ SHOP_ROWS = "shop rows"
 DELIVERY_DAYS = "delivery_days"
 #: Any of these can make a row's demand random.
 RANDOM_DEMAND_INPUTS = frozenset(SHOP_SWITCHES)
-UNUSED_WEEK = (
-    "demand_mon to demand_sun are not used without delivery_days; give that column, or a flag such as "
-    '--delivery-days "Mon Wed Fri" or --delivery-days best'
-)
 
 
 def is_shop_sheet(given: Collection[str]) -> bool:
@@ -78,19 +73,3 @@ def assumptions(columns: Columns, schema: Schema) -> dict[str, int]:
         "the price stays, as there is no elasticity": keeps_price(values) & (values["cost_only"] != "yes"),
     }
     return {name: count for name, mask in rows.items() if (count := int((shop & mask).sum()))}
-
-
-def unused_inputs(columns: Columns, schema: Schema) -> dict[str, int]:
-    """On how many rows each sentence holds. `fit` writes these inputs for a plan with or without a week."""
-    if not columns.keys() & {"dispersion", *WEEKDAY_DEMANDS}:
-        return {}
-    values = Values(columns, schema.inputs)
-    weekly, has_both = values.given(DELIVERY_DAYS), values.given("demand_sd") & values.given("dispersion")
-    rows = {
-        UNUSED_WEEK: ~weekly & values.given(*WEEKDAY_DEMANDS),
-        "the variance of demand comes from demand_sd; dispersion is for rows with delivery_days": has_both
-        & ~weekly,
-        "the variance of demand comes from dispersion; demand_sd is for rows without delivery_days": has_both
-        & weekly,
-    }
-    return {reason: count for reason, mask in rows.items() if (count := int(mask.sum()))}

@@ -11,13 +11,14 @@ from formulations.curves import CURVES
 from formulations.inputs import CURVE_INPUT, Input, advice, label
 from formulations.limits import LIMITS
 from formulations.values import Values
+from formulations.variations.week import UNUSED_WEEK
 from runners.tables import sizes
 from runners.tables.cells import Cells, Column, as_list, quoted
 from runners.tables.conversion import CASE_SIZE, SENSITIVITY
 from runners.tables.formulas import unescape
 from runners.tables.grid import grid_columns, grid_size
 from runners.tables.layout import Layout
-from runners.tables.needs import DELIVERY_DAYS, UNUSED_WEEK, assumptions, lacking, unmet_needs, unused_inputs
+from runners.tables.needs import DELIVERY_DAYS, assumptions, lacking, unmet_needs
 from runners.tables.number_text import Numbers, means_empty, no_percentage, parse_numbers, plain_number
 from runners.tables.survey import OTHER_STYLE
 from runners.tables.time_column import TIME_UNIT
@@ -88,7 +89,7 @@ def check_rows(cells: Cells, layout: Layout, start: int = 0, stop: int | None = 
         )
 
     units = layout.units
-    if units.period and units.period.days != 1 and DELIVERY_DAYS in inputs:
+    if units.period and units.period.days != 1 and DELIVERY_DAYS in inputs and layout.schema.plans_shops:
         for row in np.flatnonzero(Values(inputs, layout.schema.inputs).given(DELIVERY_DAYS)).tolist():
             complaints[row].append(
                 f"{DELIVERY_DAYS} needs time in days, but it is in {units.period.name.removesuffix('s')}s; "
@@ -103,7 +104,7 @@ def check_rows(cells: Cells, layout: Layout, start: int = 0, stop: int | None = 
         for name in _ZERO_STOCKS_NOTHING
         if name in layout.inputs and (zeros := np.flatnonzero(inputs[name] == 0)).size
     }
-    assumed, unused = assumptions(inputs, layout.schema), unused_inputs(inputs, layout.schema)
+    assumed, unused = assumptions(inputs, layout.schema), layout.schema.unused_inputs(inputs)
     shown = _shown(cells, numbers, grid, layout)
     return CheckedRows(layout.place, places, inputs, problems, shown, cautions, assumed, unused)
 

@@ -1,3 +1,5 @@
+from contextlib import suppress
+
 import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
@@ -6,6 +8,7 @@ from scipy.optimize import brentq, minimize
 
 from benchmarks import oracle
 from formulations import InputError, Item
+from formulations.schema import schema_for
 from runners import solve, solve_table
 
 EXAMPLE = Item.example()
@@ -209,3 +212,18 @@ def test_an_item_that_pays_only_by_losing_nearly_every_sale(order_cost):
     result = solve(Item(**inputs))
     assert (result.status, result.solver) == ("optimal", "ipopt") and result.optimality_gap < 1e-6
     assert result.profit == pytest.approx(oracle.best_without_limits(pd.DataFrame([inputs]))[0], rel=1e-7)
+
+
+def test_every_numeric_input_changes_the_result_or_says_why_not():
+    plain, ignored = solve(EXAMPLE).to_dict(), []
+    for name, entry in schema_for().inputs.items():
+        if not entry.choices and name not in EXAMPLE.to_dict():
+            with suppress(InputError):
+                result = solve(
+                    EXAMPLE, simulation=False, **{name: 2.0 if entry.allows(2.0) else 0.5}
+                ).to_dict()
+                if result == plain:
+                    ignored.append(name)
+    assert ignored == []
+    both = solve(EXAMPLE, demand_sd=5, dispersion=2, simulation=False)
+    assert "the variance of demand comes from demand_sd" in both.message

@@ -2,11 +2,12 @@
 
 from types import MappingProxyType
 
+import pandas as pd
 import pyomo.environ as pyo
 import pytest
 
 from formulations import Decision, Input, InputError, Item, Split, Variation, build_model
-from runners import solve
+from runners import solve, solve_table
 from runners.cli.main import run
 
 EXAMPLE = Item.example()
@@ -91,11 +92,36 @@ def test_a_helper_may_have_any_name():
     assert solve(EXAMPLE, variations=[Fee]).profit == pytest.approx(solve(EXAMPLE, k=300).profit)
 
 
-@pytest.mark.parametrize("name", ["salvage_value", "own_capacity", "production_rate", "price_changes"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "salvage_value",
+        "own_capacity",
+        "production_rate",
+        "price_changes",
+        "dispersion",
+        "delivery_days",
+        "demand_mon",
+        "whole_units",
+    ],
+)
 def test_a_variation_keeps_an_input_that_was_built_in_later(name):
     variations = own(inputs=[Input(name)], cost=lambda self, m: m.component(name) / m.cycle_length)
     result = solve(EXAMPLE, variations=variations, **{name: 50})
-    assert result.profit == pytest.approx(solve(EXAMPLE, k=300).profit)
+    assert result.profit == pytest.approx(solve(EXAMPLE, k=300).profit) and result.message == ""
+    table = solve_table(
+        pd.DataFrame([EXAMPLE.to_dict() | {name: 50}]), variations=variations, time_unit="week"
+    )
+    assert table.profit[0] == pytest.approx(result.profit)
+
+
+@pytest.mark.parametrize(
+    "shop", [EXAMPLE.to_dict() | {"demand_sd": 5}, {"current_price": 2, "current_demand": 9, "c": 1}]
+)
+def test_a_shop_does_not_read_such_an_input_as_its_own(shop):
+    variations = own(inputs=[Input("dispersion")], cost=lambda self, m: m.dispersion)
+    with pytest.raises(InputError, match="demand cannot be random"):
+        Item(**shop, dispersion=3, variations=variations)
 
 
 def test_the_built_in_variation_is_then_refused():

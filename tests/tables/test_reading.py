@@ -313,3 +313,10 @@ def test_what_stands_beside_a_json_files_list_is_named(tmp_path):
     warnings = []
     read_items(save(tmp_path, json.dumps({"time_unit": "week", "items": OBJECTS})), warn=warnings.append)
     assert len(warnings) == 1 and "only the list 'items' was read, and not 'time_unit'" in warnings[0]
+
+
+@pytest.mark.parametrize("layout", ["[{}]", "{0}\n{0}\n"])
+def test_a_json_key_that_is_given_twice_is_named(tmp_path, layout):
+    twice, warnings = json.dumps(OBJECTS[0]).replace("{", '{"h": 99, ', 1), []
+    read_items(save(tmp_path, layout.format(twice)), warn=warnings.append)
+    assert len(warnings) == 1 and "gives 'h' twice, and the last value was read" in warnings[0]

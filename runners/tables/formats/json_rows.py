@@ -1,6 +1,7 @@
 """JSON: an array of objects, or one object to a line."""
 
-from collections.abc import Iterator
+import json
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from itertools import islice
 from pathlib import Path
@@ -33,6 +34,12 @@ def read_json(path: Path, name: str, options: ReadOptions, warn: Warn) -> Table:
     for _, found in objects():
         keys.update(found)
         sizes.check_width(len(keys), name)
+    with path.open(encoding=encoding) as file:
+        documents: Iterable[str] = filter(str.strip, file) if array is None else [file.read()]
+        if repeated := _repeated_keys(documents):
+            warn(
+                f"{name}: an object gives {', '.join(map(quoted, repeated[:10]))} twice, and the last value was read"
+            )
 
     def blocks() -> Iterator[Cells]:
         rest = objects()
@@ -72,6 +79,21 @@ def _rows_in(document: dict[str, Any], name: str, warn: Warn) -> list[Any]:
     if others := [quoted(key) for key in document if key not in lists]:
         warn(f"{name}: only the list {quoted(lists[0])} was read, and not {', '.join(others[:10])}")
     return document[lists[0]]
+
+
+def _repeated_keys(documents: Iterable[str]) -> list[str]:
+    """orjson keeps the last value without a word, so the standard parser has to look."""
+    repeated: dict[str, None] = {}
+
+    def note(pairs: list[tuple[str, Any]]) -> None:
+        if len(last := dict(pairs)) < len(pairs):
+            repeated.update({key: None for key, value in pairs if value != last[key]})
+
+    decoder = json.JSONDecoder(object_pairs_hook=note)
+    for text in documents:
+        with suppress(RecursionError):
+            decoder.decode(text)
+    return list(repeated)
 
 
 def _are_objects(values: list[Any]) -> bool:
