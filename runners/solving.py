@@ -1,4 +1,4 @@
-"""Solve one item."""
+"""Solve checked inputs: by the engine, a global solver if asked, and the simulation. Also `solve`, for one item."""
 
 import math
 from collections.abc import Callable, Iterable, Mapping
@@ -9,12 +9,14 @@ from formulations import InputError, Item
 from formulations.item import as_columns
 from formulations.model import SCENARIOS
 from formulations.schema import schema_for
+from runners.engine.groups import Records
+from runners.engine.rows import solve_rows
 from runners.options import DEFAULT_SOLVER, Options
-from runners.proving.prove import solve_and_prove
 from runners.results import (
     MONEY_PREFIX,
     SHADOW_PREFIX,
     VALUE_PREFIX,
+    Columns,
     Result,
     Scenario,
     result_columns,
@@ -22,6 +24,19 @@ from runners.results import (
 )
 from runners.simulation.plans import with_simulation
 from runners.solvers.registry import solver_for
+
+
+def solve_inputs(
+    inputs: Columns, options: Options, records: Records = None, *, in_detail: bool = False
+) -> Columns:
+    """The result columns. The other arguments are those of `solve_rows`."""
+    if options.prove:
+        from runners.proving.prove import solve_and_prove  # its imports would slow every other run
+
+        results = solve_and_prove(inputs, options, records, in_detail=in_detail)
+    else:
+        results = solve_rows(inputs, options, records, in_detail=in_detail)
+    return with_simulation(inputs, results, options)
 
 
 def solve(
@@ -69,8 +84,7 @@ def solve(
     chosen = solver_for(options)
     options = replace(options, solver=chosen, solver_options={})
     inputs = as_columns(item.to_dict())
-    columns = solve_and_prove(inputs, options, [item.to_dict()], in_detail=True)
-    columns = with_simulation(inputs, columns, options)
+    columns = solve_inputs(inputs, options, [item.to_dict()], in_detail=True)
     row = {name: _plain(column[0]) for name, column in columns.items()}
     if row["status"] == "invalid":
         raise InputError(row["message"])

@@ -104,6 +104,8 @@ class Work:
         return cloudpickle.dumps((type(self), [getattr(self, each.name) for each in fields(self)]))
 
     def solve(self, chunk: Chunk) -> Any:
+        from runners.solving import solve_inputs  # only now, so that a bad file is refused at once
+
         rows = chunk.rows(self.layout)
         valid = rows.valid
         records: Sequence[Mapping[Any, Any]] | None = None
@@ -131,20 +133,6 @@ def _unpacked(packed: bytes) -> Work:
     """Once in each worker, so that the models compiled for one chunk serve the next."""
     kind, values = pickle.loads(packed)
     return kind(*values)
-
-
-def solve_inputs(
-    inputs: Mapping[str, np.ndarray], options: Options, records: Sequence[Mapping[Any, Any]] | None = None
-) -> Results:
-    """The engine is loaded only now, so that a bad file is refused at once."""
-    from runners.engine.rows import solve_rows
-    from runners.simulation.plans import with_simulation
-
-    if options.prove:  # its imports would slow every other run
-        from runners.proving.prove import solve_and_prove
-
-        return with_simulation(inputs, solve_and_prove(inputs, options, records), options)
-    return with_simulation(inputs, solve_rows(inputs, options, records), options)
 
 
 def with_simulated_profit(inputs: Mapping[str, np.ndarray], results: Results, options: Options) -> Results:

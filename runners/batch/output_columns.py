@@ -8,7 +8,7 @@ import numpy as np
 from formulations import InputError
 from formulations.declarations import replaced_steps
 from formulations.variation import Variation
-from runners.batch.chunks import Results, cut, solve_inputs
+from runners.batch.chunks import Results, cut
 from runners.batch.summary import Tally
 from runners.options import Options
 from runners.results import blank_column
@@ -79,6 +79,8 @@ def result_names(table: Table, layout: Layout, options: Options) -> list[str]:
             if found.size:
                 sample = {name: np.append(sample[name], rows.inputs[name][found]) for name in sample}
                 waiting.remove(variation)
+    from runners.solving import solve_inputs  # only now, so that a bad file is refused at once
+
     return list(
         solve_inputs(sample, replace(options, customize=None, prove_seconds=min(options.prove_seconds, 0.01)))
     )

@@ -59,9 +59,7 @@ _kept = threading.local()
 def solve_and_prove(
     columns: Mapping[str, np.ndarray], options: Options, records: Records = None, *, in_detail: bool = False
 ) -> Columns:
-    """As `solve_rows`. With `options.prove`, the results gain `global_gap`."""
-    if not options.prove:
-        return solve_rows(columns, options, records, in_detail=in_detail)
+    """As `solve_rows`, with the further column `global_gap`."""
     guards, seconds = _guards(), checked_time_limit(options.prove_seconds)
     solved, results = solve_rows(columns, options, records, in_detail=in_detail), {}
     for name, column in solved.items():

@@ -12,10 +12,10 @@ from formulations.inputs import label
 from formulations.item import as_columns
 from formulations.schema import schema_for
 from runners.engine.groups import groups_of
-from runners.engine.rows import place, solve_rows
+from runners.engine.rows import place
 from runners.options import Options
 from runners.results import Columns, blank_column, blank_columns
-from runners.simulation.plans import with_simulation
+from runners.solving import solve_inputs
 from runners.studies.policy import is_shop
 
 #: What solving an item without one of its limits may raise, as where `customize` reads that limit.
@@ -48,8 +48,7 @@ def solve_variants(
         options = Options(
             cross_check=cross_check, customize=customize, variations=item.variations, simulation=simulation
         )
-        solved = solve_rows(valid, options, _records(valid) if customize else None)
-        place(results, rows, with_simulation(valid, solved, options))
+        place(results, rows, solve_inputs(valid, options, _records(valid) if customize else None))
     return results
 
 

@@ -21,6 +21,7 @@ from runners.solvers.guard import Attempt
 from runners.solvers.operations import operations_of
 from runners.solvers.problem import Problem
 from runners.solvers.worker import Stopped
+from runners.solving import solve_inputs
 
 EXAMPLE = Item.example()
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
@@ -41,7 +42,7 @@ def test_only_an_optimum_without_a_proof_is_handed_over():
     results = prove.solve_and_prove(columns_of(items), Options(prove=True))
     assert np.isnan(results["global_gap"][:2]).all() and results["global_gap"][2] <= 1e-4
     assert "order_quantity 25 to" in results["message"][2]
-    assert "global_gap" not in prove.solve_and_prove(columns_of(items), Options())
+    assert "global_gap" not in solve_inputs(columns_of(items), Options())
 
 
 @needs_maingo
