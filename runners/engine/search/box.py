@@ -81,6 +81,7 @@ def search_box(instance: Instance) -> tuple[Instance, SearchBox]:
     size[phases[1:]] /= 2
     origin[prices], end[prices] = least_price, dearest
     size[prices] = price
+    # The margin, which does not vanish where the price rests on a bound.
     size[0] = np.where(price > instance.unit_cost, price - instance.unit_cost, price)
     revenue = price * values[DEMAND]
     return instance, SearchBox(x, origin, size, end, np.where(revenue > 0, revenue, 1.0))
@@ -113,6 +114,7 @@ def _usual_price(instance: Instance) -> tuple[np.ndarray, np.ndarray, np.ndarray
     is_free = (peak == 0) & (prices[0] * FAR < base) & (demand[middle] > 0)
     peak = np.where(is_free | (margin[peak, each] == -np.inf), middle, peak)
 
+    # Two rounds of subdivision find the highest price with customers, to 1/256 of the step.
     ends = (demand <= 0) & (prices > prices[peak, each]) & (demand[peak, each] > 0)
     low, high = prices[ends.argmax(axis=0) - 1, each], prices[ends.argmax(axis=0), each]
     for _ in range(2 * ends.any()):

@@ -84,6 +84,10 @@ class _State(Rows):
         counts = [np.zeros(size, kind) for kind in (int, int, int, bool, bool, bool)]
         return cls(*[np.arange(size), *by_constraint, np.zeros(size), np.full(size, np.inf), *counts])
 
+    @property
+    def on_constraint(self) -> np.ndarray:
+        return np.count_nonzero(self.sides, axis=1) > 0
+
 
 def local_search(pool: Pool, x: np.ndarray, least_loss: bool) -> Ends:
     size, live = len(pool), live_constraints(pool.floor, pool.ceiling)
@@ -123,7 +127,7 @@ def _ends_at(here: Linearised, state: _State, direction: np.ndarray) -> Ends:
         # Short of an optimum, the penalties are no estimate of what a violation earns.
         doubt=np.where(state.converged, (state.penalties.T * here.excess).sum(axis=0) / here.factor, 0.0),
         converged=state.converged & (direction == 0),
-        on_constraint=state.sides.any(axis=1),
+        on_constraint=state.on_constraint,
         degenerate=state.degenerate,
         direction=direction,
     )
@@ -132,7 +136,7 @@ def _ends_at(here: Linearised, state: _State, direction: np.ndarray) -> Ends:
 def _advance(pool: Pool, here: Linearised, state: _State, fraction: float) -> np.ndarray:
     """The points after one step, which goes at most this `fraction` of the way to a bound. It updates the `state`."""
     restores = here.violation > OUTSIDE
-    hessian = damped_hessian(pool, here, state.multipliers.T, state.sides.any(axis=1))
+    hessian = damped_hessian(pool, here, state.multipliers.T, state.on_constraint)
     hessian = np.where(restores, np.eye(len(hessian))[:, :, None], hessian)
     guess = QpSolution(here.gradient * ~restores, state.multipliers.T * ~restores, state.sides.T * ~restores)
     solution = here.step(pool, hessian, guess, fraction=fraction)
@@ -220,7 +224,7 @@ def _direction(pool: Pool, here: Linearised, state: _State) -> np.ndarray:
     is_open = np.isinf(np.where(x > 0, pool.upper, pool.lower))
     is_open &= ~pool.is_phase | np.isinf(pool.ceiling[CYCLE - 1])
     rounding = (1e-9 * np.abs(profit) + 1e-14 * x[0] * demand) * here.factor
-    turns_back = (here.gradient * np.sign(x) > rounding) & ~state.sides.any(axis=1)
+    turns_back = (here.gradient * np.sign(x) > rounding) & ~state.on_constraint
     far = np.where(is_open & ~turns_back, np.abs(x) / usual, 0.0)
     found = np.where(far.max(axis=0) >= FAR, 1 + far.argmax(axis=0), 0)
     # Stock that sells itself makes profit explode long before its time is far.

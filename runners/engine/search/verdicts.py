@@ -21,38 +21,43 @@ _HUGE = 1e3
 
 def judged(items: Items, searches: Searches, least_loss: bool, settings: SearchSettings) -> Found:
     item, regime, _, ends = searches
-    verdicts, claims = Answers.like(items), ends.pays | least_loss
-    sure = _sure_profits(items, searches, claims & ends.feasible & (ends.direction == 0), settings)
+    counts = ends.pays | least_loss
+    sure = _sure_profits(items, searches, counts & ends.feasible & (ends.direction == 0), settings)
     top = greatest(item, sure + _PRECISION * np.abs(np.nan_to_num(sure, neginf=0)), len(items))
     # These ends claim to beat the best, but lie on a ray or where the model cannot be trusted.
-    unproven = claims & (sure == -np.inf) & (ends.feasible | (ends.direction != 0))
-    unproven = np.flatnonzero(unproven & (ends.profit >= top[item] - 1e-9 * np.abs(top[item])))
-    if least_loss and not items.formulation.must_trade:
-        # To show no least loss claims nothing, so it needs no evidence.
-        verdicts.status[item[unproven]] = "unbounded"
-    elif unproven.size:
-        # One ray is enough, and each regime that has one must be built again with more nodes.
-        for number in np.unique(regime[unproven]).tolist():
-            own = unproven[(regime[unproven] == number) & (verdicts.status[item[unproven]] != "unbounded")]
-            if own.size:
-                _follow_rays(items, searches, own, top if least_loss else np.maximum(top, 0), verdicts)
-    has_claim = greatest(item, np.where(claims & ends.feasible, 0.0, -np.inf), len(items)) == 0
+    unproven = counts & (sure == -np.inf) & (ends.feasible | (ends.direction != 0))
+    unproven &= ends.profit >= top[item] - 1e-9 * np.abs(top[item])
+    verdicts = _verdicts(items, searches, np.flatnonzero(unproven), top, least_loss)
+    has_claim = np.isin(np.arange(len(items)), item[counts & ends.feasible])
     verdicts.decide(has_claim & (top == -np.inf), "failed", messages.UNRELIABLE)
 
-    near = (ends.profit + ends.doubt >= top[item] - SAME_OPTIMUM * np.abs(top[item])) | (
-        EVERY_REGIME in items.values
-    )
-    best = _best_in_each_regime(searches, near & (sure > -np.inf), -sure)
-    profit = ends.profit.copy()
+    may_be_best = ends.profit + ends.doubt >= top[item] - SAME_OPTIMUM * np.abs(top[item])
+    wanted = may_be_best | (EVERY_REGIME in items.values)
+    best, profit = _best_in_each_regime(searches, wanted & (sure > -np.inf), -sure), ends.profit.copy()
     if settings.has_hard_constraints:
         # A search that stalls just outside many constraints has not shown them to conflict, so the solver tries too.
-        stalled = (
-            claims & ~ends.converged & ~ends.feasible & (ends.direction == 0) & (ends.violation < OUTSIDE)
-        )
-        retries = _best_in_each_regime(searches, stalled & (ends.profit > top[item]), ends.violation)
+        stalled = ~ends.converged & ~ends.feasible & (ends.direction == 0) & (ends.violation < OUTSIDE)
+        retries = _best_in_each_regime(searches, stalled & counts & (ends.profit > top[item]), ends.violation)
         best, profit[retries] = np.append(best, retries), -np.inf
     point = np.pad(ends.point[best], ((0, 0), (0, width(items) - ends.point.shape[1])))
     return Found(verdicts, Candidates(item[best], regime[best], point, profit[best], sure[best]))
+
+
+def _verdicts(
+    items: Items, searches: Searches, unproven: np.ndarray, top: np.ndarray, least_loss: bool
+) -> Answers:
+    """What follows from the searches `unproven`. `top` is each item's best finite optimum."""
+    verdicts, item, regime = Answers.like(items), searches.item[unproven], searches.regime[unproven]
+    if least_loss and not items.formulation.must_trade:
+        # To show no least loss claims nothing, so it needs no evidence.
+        verdicts.status[item] = "unbounded"
+        return verdicts
+    # One ray is enough, and each regime that has one must be built again with more nodes.
+    for number in np.unique(regime).tolist():
+        own = unproven[(regime == number) & (verdicts.status[item] != "unbounded")]
+        if own.size:
+            _follow_rays(items, searches, own, top if least_loss else np.maximum(top, 0), verdicts)
+    return verdicts
 
 
 def _best_in_each_regime(searches: Searches, among: np.ndarray, rank: np.ndarray) -> np.ndarray:
