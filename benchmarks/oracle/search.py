@@ -112,7 +112,7 @@ def _local_search(x: Any, start: np.ndarray, box: np.ndarray, per_cycle: bool) -
     # The rise in price that would end demand, at its present slope.
     rise = min(p, 1e-6 * p * demand(x, p) / max(demand(x, p * (1 - 1e-6)) - demand(x, p), 1e-300))
     scale = np.array([
-        rise * min(1, np.sqrt(size / float(at["d"] * rise))), max(t1, 0.01 * T), max(tau, 0.1 * T),
+        rise * min(1, np.sqrt(size / (at["d"] * rise))), max(t1, 0.01 * T), max(tau, 0.1 * T),
         min(1 + lift, np.sqrt(size / x.promotion_cost)), 1 / x.preservation_effect,
     ])  # fmt: skip
     free = box[1] > box[0]

@@ -20,7 +20,7 @@ def bound_names(unknown: str) -> tuple[str, str]:
     return f"least {unknown}", f"most {unknown}"
 
 
-def moves(statement: Statement, output: str) -> int:
+def depends_on(statement: Statement, output: str) -> int:
     """A bit for each unknown on which an output depends."""
     return statement.tape.dependence[_step(statement, output)].variables
 
@@ -34,7 +34,7 @@ def limited_quantities(items: Items, limit: str) -> tuple[str, ...]:
 def condition_bounds(items: Items, regime: int) -> Bounds:
     statement = statements(items)[regime - 1]
     ends = tuple(f"{each.key} {end}" for each in statement.conditions for end in ("floor", "ceiling"))
-    if any(moves(statement, name) for name in ends):
+    if any(depends_on(statement, name) for name in ends):
         raise InputError("a bound depends on a decision; state it as a constraint between two expressions")
     levels = list(evaluate(items, regime, np.ones((len(statement.axes), len(items))), ends).values())
     return {each.key: (levels[2 * i], levels[2 * i + 1]) for i, each in enumerate(statement.conditions)}

@@ -8,7 +8,7 @@ import numpy as np
 from formulations.columns import Items
 from formulations.units import TIME
 from runners.compile.statement import Statement
-from runners.engine.bounds import bounds_of, limited_quantities, linear_outputs, moves, propagated
+from runners.engine.bounds import bounds_of, depends_on, limited_quantities, linear_outputs, propagated
 from runners.engine.shapes import evaluate, shape_of, statements
 from runners.nlp.block import Block
 from runners.nlp.program import Program
@@ -73,7 +73,7 @@ def instance_of(items: Items, regime: int, also: tuple[str, ...] = ()) -> Instan
 
     lower, upper, empty, bounds = bounds_of(items, regime)
     covers_cost = items.formulation.price_covers_cost or COVERS_COST in items.values
-    if covers_cost and not moves(statement, "unit_cost_paid"):
+    if covers_cost and not depends_on(statement, "unit_cost_paid"):
         lower[0] = np.where(np.isnan(items.limit("fixed_price")), np.maximum(lower[0], cost), lower[0])
     start = np.zeros((count, size))
     for name, level in given.items():

@@ -22,7 +22,7 @@ from runners.compile.box import (
     price_range_around,
 )
 from runners.engine.answers import Answers
-from runners.engine.bounds import bound_names, moves
+from runners.engine.bounds import bound_names, depends_on
 from runners.engine.grids import grids_of, tightened
 from runners.engine.groups import Records, Refinement
 from runners.engine.instance import CYCLE, DEMAND, PROFIT, Instance, instance_of
@@ -109,7 +109,7 @@ def _around(item: Items, regime: int, instance: Instance, x: np.ndarray, price_f
 
 def _phases(instance: Instance) -> list[int]:
     """The unknowns that make up the cycle, and so need no range of their own."""
-    return [axis for axis in instance.phases if moves(instance.statement, "cycle_length") >> axis & 1]
+    return [axis for axis in instance.phases if depends_on(instance.statement, "cycle_length") >> axis & 1]
 
 
 def _own_range(item: Items, instance: Instance, name: str) -> tuple[float, float]:
@@ -146,7 +146,7 @@ def boxed_regimes(item: Items, box: Box, also: tuple[str, ...] = ()) -> dict[int
         upper[phases] = np.minimum(upper[phases], box["cycle_length"][1])
         floor[CYCLE - 1] = np.maximum(floor[CYCLE - 1], box["cycle_length"][0])
         # The bound on the price keeps demand from going negative only if the price alone sets it, by our own curve.
-        if moves(instance.statement, "demand_rate") > 1 or not item.formulation.is_built_in:
+        if depends_on(instance.statement, "demand_rate") > 1 or not item.formulation.is_built_in:
             floor[DEMAND - 1] = np.maximum(floor[DEMAND - 1], 0)
         block = replace(block, upper=upper, artificial_upper=upper, floor=floor)
         start = search_box(replace(instance, block=block))[1].centre
