@@ -76,6 +76,7 @@ def export(
     that a format's solvers lack, such as `tanh`, is rewritten with `exp` and `log`. BARON has no
     trigonometric functions, so a row that needs one is refused.
 
+    >>> from formulations import Item
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     export(Item.example(), folder)[["file", "best_known_profit"]].round(2).values.tolist()
     [['row-1-regime-1.nl', 643.91], ['row-1-regime-2.nl', 470.66]]
