@@ -110,7 +110,7 @@ def _keeps_rising(item: pd.Series) -> bool:
     earned = [item.best_profit]
     for _, result in capped[capped.status == "optimal"].iterrows():
         at = _valued(x, result)
-        if at["is_allowed"] and at["profit"] > earned[-1]:
+        if at["is_allowed"] and at["profit"] - TOLERANCE * abs(at["profit"]) > earned[-1]:
             earned.append(float(at["profit"]))
     return len(earned) > 2
 
