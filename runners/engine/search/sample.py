@@ -18,7 +18,7 @@ from runners.engine.search.violation import FAR
 #: Points in a first look at a model.
 PILOT = 32
 _POINTS_PER_START = 16
-#: For each unknown. With half as many, a single hill showed three or four false peaks.
+#: For each unknown. With half as many, a single hill shows false peaks, each of which costs a search.
 _NEIGHBOURS = 4
 #: This share of the sample has an unknown on its lower bound, and as much on its upper one.
 _ON_BOUND = 1 / 8
