@@ -2,6 +2,7 @@
 
 from collections.abc import Container
 from dataclasses import dataclass, field, replace
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,6 +22,8 @@ from formulations.units import PRICE
 _SHORT_OF = 1e-10
 CLOCK = "clock"
 TRACED = "traced "
+#: Nothing ever sets these, so all models can share them.
+_engine_parameter = cache(free_parameter)
 
 
 class Relation(NamedTuple):
@@ -78,12 +81,12 @@ def _outputs(assembled: Assembled, formulation: Formulation, hidden: Container[s
         outputs[name] = m.component(name)
     outputs |= taken(m)
     charged = sum(
-        free_parameter(multiplier_name(resource)) * outputs[name] for resource, name in RESOURCES.items()
+        _engine_parameter(multiplier_name(resource)) * outputs[name] for resource, name in RESOURCES.items()
     )
     outputs["lagrangian"] = m.profit.expr - charged
     if formulation.variations:
         outputs |= {
-            TRACED + name: term for name, term in assembled.cycle.traced(free_parameter(CLOCK)).items()
+            TRACED + name: term for name, term in assembled.cycle.traced(_engine_parameter(CLOCK)).items()
         }
     return outputs
 

@@ -52,15 +52,15 @@ _MORE_STOCK = (
 )
 
 
-def without_end(unknown: str, grows: bool, is_decision: bool, soars: bool) -> str:
-    """With `soars` profit has no bound; without, it nears one that no policy attains."""
+def unbounded_along(unknown: str, grows: bool, is_decision: bool, diverges: bool) -> str:
+    """Either profit `diverges` along the unknown, or it nears a bound that no policy attains."""
     if unknown == "price":
         return PRICE_UNBOUNDED if grows else PRICE_FALLS_TO_ZERO
     if is_decision:
         return f"profit keeps growing with the size of {unknown}; give it a bound, or a cost"
     if not grows:
         return SHORTER
-    return _LONGER_SHORTAGE if unknown == "shortage" else _MORE_STOCK if soars else _LONGER_CYCLE
+    return _LONGER_SHORTAGE if unknown == "shortage" else _MORE_STOCK if diverges else _LONGER_CYCLE
 
 
 def off_the_grids(grids: list[tuple[str, float]]) -> str:

@@ -31,6 +31,7 @@ from runners.engine.reporting import reported
 from runners.engine.route import answer
 from runners.engine.rows import place, solve_rows
 from runners.engine.scaling import block_at
+from runners.engine.search.multistart import MANY_OPTIMA
 from runners.engine.shapes import evaluate, statements, width
 from runners.engine.table import details, tabulate
 from runners.extras import install_hint
@@ -70,16 +71,21 @@ def solve_and_prove(
     with np.errstate(all="ignore"):
         found = answers_by_row(columns, options, records, unproven)
         for row, (item, answers) in zip(np.flatnonzero(unproven).tolist(), found, strict=True):
-            notes = []
+            notes = results["message"][row].split("; ")
             proof = prove(item, answers, guards, seconds) if answers.regime[0] else None
             if proof and proof.finder:
                 inputs = {name: column[[row]] for name, column in columns.items()}
                 place(results, [row], _as_columns(item, proof.answers, inputs, options, in_detail))
+                notes = [
+                    results["message"][row],
+                    f"{proof.finder} found this policy, which our search missed",
+                ]
             if proof and proof.answers.regime[0]:
                 results[GLOBAL_GAP][row] = proof.gap if proof.gap < math.inf else math.nan
-                notes = [f"{proof.finder} found this policy, which our search missed"] * bool(proof.finder)
+                if proof.gap <= CLOSED_GAP:
+                    notes = [note for note in notes if note != MANY_OPTIMA]
                 notes.append(proof.note)
-            results["message"][row] = "; ".join(filter(None, [results["message"][row], *notes]))
+            results["message"][row] = "; ".join(filter(None, notes))
     return results
 
 

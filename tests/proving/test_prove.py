@@ -46,6 +46,17 @@ def test_only_an_optimum_without_a_proof_is_handed_over():
 
 
 @needs_maingo
+def test_a_closed_gap_ends_the_searchs_doubt():
+    def twelve_peaks(m):
+        m.extra_cost.expr -= 60 * sin(8 * math.pi * m.cycle_length + math.pi / 2)
+
+    item = EXAMPLE.replace(min_cycle=0.5, max_cycle=3.25, fixed_price=36, max_wait=0)
+    searched, proven = (solve(item, customize=twelve_peaks, prove=each) for each in (False, True))
+    assert "may have missed" in searched.message
+    assert proven.global_gap <= 1e-4 and proven.message.startswith("global_gap")
+
+
+@needs_maingo
 def test_a_better_policy_replaces_ours():
     def narrow_bonus(m):
         m.extra_cost.expr = -300 * exp(-(((m.price - 43.37) / 0.001) ** 2))

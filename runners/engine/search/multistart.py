@@ -15,7 +15,7 @@ from runners.engine.search.settings import SearchSettings
 from runners.engine.search.verdicts import judged
 from runners.engine.shapes import width
 
-MANY_OPTIMA = "the search met many local optima, and may have missed the best; raise starts to widen it"
+MANY_OPTIMA = "the search met many local optima and may have missed the best, so raise starts to widen it"
 
 
 def multistart(groups: Sequence[Items], least_loss: bool, settings: SearchSettings) -> list[Found]:

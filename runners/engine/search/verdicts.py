@@ -104,8 +104,8 @@ def _follow_rays(
     )
     for each in unproven[passes][np.argsort(last[passes], kind="stable")].tolist():
         statement, code = statements(items)[regime[each] - 1], ends.direction[each]
-        name, explodes = statement.axes[abs(code) - 1].name, ends.profit[each] > _HUGE * pool.revenue[each]
+        name, diverges = statement.axes[abs(code) - 1].name, ends.profit[each] > _HUGE * pool.revenue[each]
         verdicts.status[item[each]] = "unbounded"
-        verdicts.message[item[each]] = messages.without_end(
-            name, code > 0, name in statement.positions, explodes
+        verdicts.message[item[each]] = messages.unbounded_along(
+            name, code > 0, name in statement.positions, diverges
         )
