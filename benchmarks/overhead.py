@@ -26,6 +26,7 @@ from runners.cli.main import main
 
 solve_chunk, calls = Work.solve, []
 def solve_timed(work, chunk):
+    from runners import solving
     from runners.engine import rows as engine
     solve_rows = engine.solve_rows
     def timed(*arguments, **keywords):
@@ -33,9 +34,9 @@ def solve_timed(work, chunk):
         results = solve_rows(*arguments, **keywords)
         calls.append((time.process_time() - started, chunk.size))
         return results
-    engine.solve_rows = timed
+    engine.solve_rows = solving.solve_rows = timed
     outcome = solve_chunk(work, chunk)
-    engine.solve_rows = solve_rows
+    engine.solve_rows = solving.solve_rows = solve_rows
     return outcome
 
 Work.solve = solve_timed

@@ -1,4 +1,7 @@
-"""Random items over six orders of magnitude, judged by independent searches: python -m benchmarks.sweep"""
+"""Random items over six orders of magnitude, judged by independent searches: python -m benchmarks.sweep
+
+As it stands, it ends within two minutes.
+"""
 
 import argparse
 import sys
@@ -7,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks import oracle, samples
+from benchmarks.judging import counted
 from formulations.inputs import input_named
 from formulations.schema import schema_for
 from runners import solve_table
@@ -93,6 +97,7 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
 
+    print("Solving and searching.", file=sys.stderr)
     items = samples.wide(arguments.rows, arguments.seed)
     results = solve_table(items)
     best = oracle.best_without_limits(items)
@@ -102,7 +107,7 @@ def main() -> None:
     free = solve_table(items)
     rows = free.index[free.status == "optimal"][: arguments.limited]
     items = samples.with_limits(items.loc[rows], free.loc[rows], arguments.seed, each=2.5)
-    best = np.array([oracle.best_policy(items.loc[row]).profit for row in rows])
+    best = np.array([oracle.best_policy(items.loc[row]).profit for row in counted("searched", rows)])
     faults += report("With limits", items, solve_table(items), best)
     sys.exit(1 if faults else 0)
 
