@@ -100,13 +100,19 @@ def _valued(x: Any, result: pd.Series) -> dict[str, Any]:
 
 
 def _keeps_rising(item: pd.Series) -> bool:
-    """Where the independent search stopped short: whether ever looser caps on the cycle give policies that beat it.
+    """Where the independent search stopped short: whether ever looser caps on the cycle or the price beat it.
 
     We find those policies, but the independent formulas value them.
     """
-    x, usual = oracle.one_item(item), 1 / sum(np.nan_to_num(item.get(name, 0.0)) for name in _RATES)
-    caps = np.fmin(item.get("max_cycle", np.nan), usual * 4.0 ** np.r_[1:8, 8:26:2])
-    capped = solve_table(pd.DataFrame([item] * len(caps)).assign(max_cycle=caps, fixed_cycle=np.nan))
+    usual = 1 / sum(np.nan_to_num(item.get(name, 0.0)) for name in _RATES)
+    cycles = np.fmin(item.get("max_cycle", np.nan), usual * 4.0 ** np.r_[1:8, 8:26:2])
+    prices = np.fmin(item.get("max_price", np.nan), item.c * 100.0 ** np.arange(1, 6))
+    return _rises(item, max_cycle=cycles, fixed_cycle=np.nan) or _rises(item, max_price=prices)
+
+
+def _rises(item: pd.Series, **caps: Any) -> bool:
+    count, x = max(map(np.size, caps.values())), oracle.one_item(item)
+    capped = solve_table(pd.DataFrame([item] * count).assign(**caps))
     earned = [item.best_profit]
     for _, result in capped[capped.status == "optimal"].iterrows():
         at = _valued(x, result)

@@ -33,7 +33,9 @@ class Linearised:
         self.spread = np.hypot(self.values[1 + live], self.measure.unit)
         self.normals = jacobian[1 + live] / self.spread[:, None]
         self.excess = self.measure.excess(self.values)
-        distance = (self.excess / np.clip(steepest / self.spread, 1e-4, 1)).max(axis=0, initial=0)
+        distances = self.excess / np.clip(steepest / self.spread, 1e-4, 1)
+        # A constraint that holds does so even where its derivatives overflow.
+        distance = np.where(self.excess > 0, distances, 0.0).max(axis=0, initial=0)
         self.violation = np.where(is_valid(self.values), distance, np.inf)
         self.usable = is_valid(self.values) & np.isfinite(jacobian.sum(axis=(0, 1)))
 

@@ -111,3 +111,20 @@ def test_typical_rows_need_few_searches(monkeypatch):
     monkeypatch.setattr(rounds, "search_from", counting)
     assert set(solve_table(samples.typical(20).assign(demand_fade=0.1)).message) == {""}
     assert 2 * 20 <= sum(counts) <= 6 * 20
+
+
+def test_a_better_policy_counts_though_its_derivatives_overflow():
+    inputs = {
+        "cost_only": True,
+        "a": 39.3447,
+        "k": 124.899,
+        "c": 29.5655,
+        "h": 25.0926,
+        "s": 30.6808,
+        "o": 1495.95,
+    }
+    inputs.update(m=12.4112, theta=0.0217822, delta=3.74604, t_d=0.0222612, demand_fade=0.0412397)
+    inputs.update(preservation_effect=0.019093, min_order=23.8065, min_cycle=0.457438, min_fill_rate=0.890153)
+    # A cycle of 0.6 costs 511 and is a local minimum, but one of 18,000 costs 140.
+    assert oracle.best_policy(pd.Series(inputs | {"cost_only": "yes"})).profit > -200
+    assert solve(Item(**inputs)).status in ("unbounded", "failed")
