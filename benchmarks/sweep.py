@@ -20,6 +20,8 @@ from runners.options import Options
 from runners.solvers.ipopt import Ipopt
 
 TOLERANCE = 1e-7
+#: A gain below this share of the profit may be rounding, and shows nothing.
+_LAST_DIGITS = 1e-14
 
 
 def second_attempts(items: pd.DataFrame) -> float:
@@ -63,9 +65,9 @@ def _keeps_rising(items: pd.DataFrame) -> pd.Series:
         caps = {"max_price": items.c * far, "max_cycle": 1e-3 * far}
         capped = items.assign(**{name: np.fmin(items.get(name, np.nan), cap) for name, cap in caps.items()})
         earned[far] = _earned(capped, solve_table(capped))
-    return pd.Series(
-        [row.dropna().diff().tail(1).sum() > 0 for _, row in earned.iterrows()], items.index, bool
-    )
+    last_two = (row.dropna().tail(2) for _, row in earned.iterrows())
+    gains = [each.diff().sum() > _LAST_DIGITS * each.abs().max() for each in last_two]
+    return pd.Series(gains, items.index, bool)
 
 
 def report(title: str, items: pd.DataFrame, results: pd.DataFrame, best: np.ndarray) -> int:
