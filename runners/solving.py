@@ -12,6 +12,7 @@ from formulations.schema import schema_for
 from runners.engine.groups import Records
 from runners.engine.rows import solve_rows
 from runners.options import DEFAULT_SOLVER, Options
+from runners.phrases import as_message
 from runners.results import (
     MONEY_PREFIX,
     SHADOW_PREFIX,
@@ -88,9 +89,7 @@ def solve(
     row = {name: _plain(column[0]) for name, column in columns.items()}
     if row["status"] == "invalid":
         raise InputError(row["message"])
-    row["message"] = "; ".join(
-        filter(None, [row["message"], *schema_for(item.variations).unused_inputs(inputs)])
-    )
+    row["message"] = as_message(row["message"], *schema_for(item.variations).unused_inputs(inputs))
     row["regime"] = row["regime"] and int(row["regime"])
     solved_apart = not (chosen.on_items and row["solver"] == chosen.name)
     scenarios = tuple(_scenario(item, row, scenario, solved_apart) for scenario in SCENARIOS)

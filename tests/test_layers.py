@@ -9,8 +9,8 @@ from pathlib import Path
 ROOT = Path(__file__).parent.parent
 #: Each may import those before it.
 LAYERS = [
-    "formulations", "extras", "options", "results", "compile", "nlp", "checks", "solvers", "engine", "proving",
-    "simulation", "solving", "tables", "output_folder", "studies", "fitting", "batch", "item_lists",
+    "formulations", "extras", "phrases", "options", "results", "compile", "nlp", "checks", "solvers", "engine",
+    "proving", "simulation", "solving", "tables", "output_folder", "studies", "fitting", "batch", "item_lists",
     "ordering", "backtesting", "exporting", "reports", "comparison", "cli",
 ]  # fmt: skip
 #: `formulations.build_model` is a released name, which is loaded from the compiler on use.

@@ -26,7 +26,7 @@ from runners.backtesting.sales import daily_sales, key_of
 from runners.fitting.catalogue import matching_rows
 from runners.fitting.fit import Sources, read_sources
 from runners.fitting.labels import listed
-from runners.fitting.verdicts import counted
+from runners.phrases import counted
 from runners.tables.cells import Warn, quoted
 from runners.tables.progress import progress_bar
 from runners.tables.sources import Source, read_options

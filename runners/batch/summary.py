@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from formulations.variations.shop_row import ASSUMED_ZERO
+from runners.phrases import counted
 from runners.results import STATUSES, UNANSWERED
 from runners.tables.cells import quoted
 from runners.tables.headers import SIMULATED, input_of
@@ -92,7 +93,7 @@ class Tally:
         counts = ", ".join(
             f"{self.statuses[status]:,} {status}" for status in STATUSES if status in self.statuses
         )
-        lines = [f"{_counted(self.rows)} in {seconds:.1f} s: {counts}"]
+        lines = [f"{counted(self.rows, 'row')} in {seconds:.1f} s: {counts}"]
         agree, disagree = self.checks.get("agree", 0), self.checks.get("disagree", 0)
         if agree or disagree:
             lines.append(
@@ -116,30 +117,26 @@ class Tally:
             if more := self.statuses.get(status, 0) - len(shown):
                 lines.append(f"and {more:,} more {status}; see the message column")
         for reason, count in self.unused.items():
-            lines.append(f"on {_counted(count)}, {reason}")
+            lines.append(f"on {counted(count, 'row')}, {reason}")
         return lines + self._assumptions()
 
     def _assumptions(self) -> list[str]:
         if not self.assumed:
             return []
         shop_rows = self.assumed[SHOP_ROWS]
-        counted = {
+        worded = {
             name: name if count == shop_rows else f"{name} ({count:,} of them)"
             for name, count in self.assumed.items()
             if name != SHOP_ROWS
         }
-        zeros = ", ".join(text for name, text in counted.items() if name in ASSUMED_ZERO)
-        others = [text for name, text in counted.items() if name not in ASSUMED_ZERO]
+        zeros = ", ".join(text for name, text in worded.items() if name in ASSUMED_ZERO)
+        others = [text for name, text in worded.items() if name not in ASSUMED_ZERO]
         assumed = "; ".join([f"0 for {zeros}"] * bool(zeros) + others) or "nothing"
-        return [f"assumed for {_counted(shop_rows, 'shop row')}: {assumed}"]
+        return [f"assumed for {counted(shop_rows, 'shop row')}: {assumed}"]
 
 
 def _summed(first: dict[str, int], second: dict[str, int]) -> dict[str, int]:
     return dict(Counter(first) + Counter(second))
-
-
-def _counted(count: int, noun: str = "row") -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def describe_columns(layout: Layout) -> list[str]:

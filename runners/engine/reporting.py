@@ -8,6 +8,7 @@ from formulations import InputError
 from formulations.schema import Schema, by_row
 from formulations.values import Values
 from formulations.variations.shop_row import AT_CURRENT_PRICE, keeps_price
+from runners.phrases import as_message
 from runners.results import POLICY_COLUMNS, TEXT_COLUMNS, Columns, result_columns
 
 _ON_PRICE = ("min_price", "max_price", "price_step", "price_ending")
@@ -34,7 +35,7 @@ def reported(results: Columns, schema: Schema, values: Values) -> Columns:
     both = values.beside(results)
     for row, remarks in by_row(each for variation in variations for each in variation.remarks(both)).items():
         if is_valid[row]:
-            results["message"][row] = "; ".join(filter(None, [results["message"][row], *remarks]))
+            results["message"][row] = as_message(results["message"][row], *remarks)
 
     usual = result_columns(values.typed)
     split = usual.index(POLICY_COLUMNS[-1]) + 1

@@ -15,6 +15,7 @@ from runners.engine.offering import offers_of
 from runners.engine.optimum import improve
 from runners.engine.relaxation import solve_relaxed
 from runners.engine.search.undefined import undefined_formula
+from runners.phrases import as_message
 from runners.solvers.base import Solver
 
 
@@ -66,4 +67,4 @@ def _explain(items: Items, answers: Answers, solver: Solver) -> None:
     reason = messages.REJECTED if offers.proves or not solver.on_items else messages.ONLY_THE_PAPER
     for row in np.flatnonzero((answers.solver != solver.name) & (answers.regime > 0)):
         note = f"{solver.name} {reason}, so {answers.solver[row]} solved this row"
-        answers.message[row] = "; ".join(filter(None, [answers.message[row], note]))
+        answers.message[row] = as_message(answers.message[row], note)

@@ -89,9 +89,8 @@ def _effects(series: Series, design: Regressors, units: np.ndarray, log_units: n
             mean = stocked * np.exp(orthonormal @ found)
 
     coefficients = inverse @ found
-    mean = np.maximum(
-        mean, 5 * _PSEUDO_SALES * rough
-    )  # or one stray sale in such a run would be all of the noise
+    # Without this floor, one stray sale in a run of zeros would be all of the noise.
+    mean = np.maximum(mean, 5 * _PSEUDO_SALES * rough)
     root = np.sqrt(weight * mean)[clean]
     price = [centred_log(series.price)] if design.obstacle else []
     basis, triangle = np.linalg.qr(root[:, None] * np.column_stack([columns, *price])[clean])

@@ -10,6 +10,7 @@ from runners.fitting.level import Level
 from runners.fitting.prices import Prices
 from runners.fitting.regression import LONGEST, Effects, Z
 from runners.fitting.series import Series
+from runners.phrases import counted
 
 #: With a larger standard error, an item's own sales would add little to what it borrows.
 _LARGEST_OWN_ERROR = 1.5
@@ -159,7 +160,3 @@ def reading_remarks(series: Series, level: Level) -> list[str]:
         when = series.clock.dates(period) if series.clock.days else f"its row {period + 1:,}"
         remarks.append(f"the {sold:.6g} units of {when} are out of all proportion, and count as {units:.4g}")
     return remarks
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"

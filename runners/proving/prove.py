@@ -36,6 +36,7 @@ from runners.engine.shapes import evaluate, statements, width
 from runners.engine.table import details, tabulate
 from runners.extras import install_hint
 from runners.options import Options
+from runners.phrases import as_message
 from runners.proving.boxes import answers_by_row, box_of, boxed_regimes, confined_to, scaled_at
 from runners.proving.proof import CLOSED_GAP, SOLVER_TOLERANCE, Proof
 from runners.results import Columns, blank_columns
@@ -85,7 +86,7 @@ def solve_and_prove(
                 if proof.gap <= CLOSED_GAP:
                     notes = [note for note in notes if note != MANY_OPTIMA]
                 notes.append(proof.note)
-            results["message"][row] = "; ".join(filter(None, notes))
+            results["message"][row] = as_message(*notes)
     return results
 
 

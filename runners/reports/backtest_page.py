@@ -7,7 +7,7 @@ import numpy as np
 
 from runners.backtesting.backtest import ACCOUNTS, HIDDEN_DEMAND, Backtest, ItemBacktest, figures
 from runners.backtesting.replay import PROFIT
-from runners.fitting.verdicts import counted
+from runners.phrases import counted
 from runners.reports.figures import BLUE, GREY, ORANGE, legend_above, new_figure, shorten
 from runners.reports.fit_page import MOST_LISTED, item_name
 from runners.reports.page import Block, Notice, Plot, Section, TextTable, render_page

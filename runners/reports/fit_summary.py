@@ -8,7 +8,7 @@ from formulations.variations.week import DAYS, WEEKDAY_DEMANDS
 from runners.fitting.caveats import STATUSES
 from runners.fitting.fit import Fit
 from runners.fitting.labels import listed
-from runners.fitting.verdicts import counted
+from runners.phrases import counted
 from runners.tables.headers import input_of
 
 #: Without these, a plan has no margin, no reason to order seldom, or none to keep little.

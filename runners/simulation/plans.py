@@ -14,6 +14,7 @@ from formulations.variations.shop_row import AT_CURRENT_PRICE
 from formulations.variations.week import BEST, LEVELS, spelled
 from runners.engine.rows import solve_rows
 from runners.options import Options
+from runners.phrases import as_message
 from runners.results import CHOSEN_DAYS, MONEY_PREFIX, POLICY_COLUMNS, SHADOW_PREFIX, Columns, blank_column
 
 if TYPE_CHECKING:
@@ -50,8 +51,10 @@ def with_simulation(
     `room` holds the limits of a joint plan; the shops then share it as the model did.
     `advance` is told of the rows that are done.
     """
+    if not any(name in columns for name in SHOP_SWITCHES):
+        return results
     schema = schema_for(options.variations)
-    if not (schema.plans_shops and any(name in columns for name in SHOP_SWITCHES)):
+    if not schema.plans_shops:
         return results
     values = schema.completed(columns)
     if "delivery_days" in columns:
@@ -203,4 +206,4 @@ def _report_again(schema: Schema, values: Values, results: Columns, simulated: n
 
 def _add_message(results: Columns, row: Any, text: str) -> None:
     if text not in results["message"][row]:
-        results["message"][row] = "; ".join(filter(None, [results["message"][row], text]))
+        results["message"][row] = as_message(results["message"][row], text)

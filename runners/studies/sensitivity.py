@@ -15,6 +15,7 @@ from formulations.limits import LIMITS
 from formulations.schema import schema_for
 from formulations.variations.shop_row import AT_CURRENT_PRICE
 from formulations.variations.week import LEVELS, WEEKDAY_DEMANDS
+from runners.phrases import as_message
 from runners.results import CHOSEN_DAYS, VALUE_PREFIX, Columns, Result, frame_html
 from runners.solving import solve
 from runners.studies.policy import (
@@ -164,7 +165,7 @@ def _table(base: Result, names: Sequence[str], percents: np.ndarray, customize: 
         policy = full_policy(base)
     except InputError as error:
         policy, note = None, f"profit_lost is empty: {error}"
-        solved["message"] = np.array(["; ".join(filter(None, [each, note])) for each in solved["message"]])
+        solved["message"] = np.array([as_message(each, note) for each in solved["message"]])
     is_invalid = solved["status"] == "invalid"
     # Inputs out of their range cannot be edited.
     kept, kept_breaks = (

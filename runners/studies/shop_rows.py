@@ -11,6 +11,7 @@ from formulations.item import as_columns
 from formulations.limits import LIMITS
 from formulations.schema import schema_for
 from formulations.variations.week import BEST, LEVELS, SCHEDULES
+from runners.phrases import as_message
 from runners.results import Columns, Result
 from runners.studies.policy import Policy, checked_policy, finite_number, is_shop_item, policy_of
 from runners.studies.valuation import BeyondModelError, breaks, how_broken, value_for_item
@@ -157,7 +158,7 @@ def simulated_columns(
     message = np.array(results["message"], dtype=object)
     for row, error in found.items():
         if isinstance(error, InputError) and str(error) not in message[row]:
-            message[row] = "; ".join(filter(None, [message[row], f"not simulated: {error}"]))
+            message[row] = as_message(message[row], f"not simulated: {error}")
     added = {"simulated_profit": np.where(has_price, profit, np.nan)}
     if "running_cost" in results:
         added["simulated_running_cost"] = np.where(has_price, np.nan, -profit)
