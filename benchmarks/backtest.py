@@ -14,15 +14,15 @@ import pandas as pd
 
 from benchmarks.processes import HERE, run_python
 from benchmarks.release import unpacked
-from runners.backtesting.backtest import ACCOUNTS, Backtest, figures, run_backtest
-from runners.backtesting.plans import WeekPlan
-from runners.backtesting.replay import Weeks, realised
-from runners.fitting.fit import read_sources
-from runners.simulation.daily_rule import DailyRule
-from runners.simulation.shop import ShopPlan
-from runners.tables.cells import ReadOptions
-from runners.tables.renaming import renames
-from runners.tables.sources import print_warning
+from runners.io.tables.cells import ReadOptions
+from runners.io.tables.renaming import renames
+from runners.io.tables.sources import print_warning
+from runners.shop.backtesting.backtest import ACCOUNTS, Backtest, figures, run_backtest
+from runners.shop.backtesting.plans import WeekPlan
+from runners.shop.backtesting.replay import Weeks, realised
+from runners.shop.fitting.fit import read_sources
+from runners.shop.simulation.daily_rule import DailyRule
+from runners.shop.simulation.shop import ShopPlan
 
 #: The release knew no delivery days, so it orders up to one level each day.
 RELEASE_PLANS = """

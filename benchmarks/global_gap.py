@@ -10,10 +10,10 @@ from pathlib import Path
 
 from formulations import Item
 from runners import solve
-from runners.item_lists import item_list
+from runners.io.item_lists import item_list
+from runners.io.tables.cells import ReadOptions
 from runners.options import Options
-from runners.proving.proof import CLOSED_GAP
-from runners.tables.cells import ReadOptions
+from runners.solvers.proving.proof import CLOSED_GAP
 
 REFERENCE = Path(__file__).parents[1] / "tests" / "reference"
 

@@ -16,12 +16,12 @@ from pyarrow import csv
 from benchmarks import samples
 from benchmarks.processes import HERE, run_python
 from benchmarks.release import unpacked
-from runners.tables.sizes import CHUNK_ROWS
+from runners.io.tables.sizes import CHUNK_ROWS
 
 # The first chunk also pays for imports and compiling, so the later ones tell what solving costs.
 TIMED = """
 import atexit, time
-from runners.batch.chunks import Work
+from runners.io.batch.chunks import Work
 from runners.cli.main import main
 
 solve_chunk, calls = Work.solve, []

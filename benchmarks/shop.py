@@ -18,8 +18,8 @@ from benchmarks.shop_samples import ONE_LIFE, OTHERS, draws, shelves, weeks
 from benchmarks.shop_search import best_plan, on_fresh_draws
 from formulations.schema import BUILT_IN_SCHEMA
 from runners import solve_table
-from runners.simulation.shop import Shop, ShopPlan, shops_of
-from runners.tables.progress import progress_bar
+from runners.io.tables.progress import progress_bar
+from runners.shop.simulation.shop import Shop, ShopPlan, shops_of
 
 REFERENCE = Path(__file__).parents[1] / "tests" / "reference"
 #: In per cent: what nine plans in ten must be within.

@@ -7,12 +7,12 @@ import numpy as np
 from scipy.optimize import differential_evolution
 
 from formulations import InputError
-from runners.simulation.decisions import DecisionRange
-from runners.simulation.ledger import Means
-from runners.simulation.levels import LevelScale, LevelSearch
-from runners.simulation.shop import Shop, ShopPlan
-from runners.simulation.trials import Sampling, Trial
-from runners.simulation.valuation import first_sample, valuing_trial
+from runners.shop.simulation.decisions import DecisionRange
+from runners.shop.simulation.ledger import Means
+from runners.shop.simulation.levels import LevelScale, LevelSearch
+from runners.shop.simulation.shop import Shop, ShopPlan
+from runners.shop.simulation.trials import Sampling, Trial
+from runners.shop.simulation.valuation import first_sample, valuing_trial
 
 
 def best_plan(shop: Shop, near: ShopPlan) -> ShopPlan:

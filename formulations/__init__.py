@@ -11,7 +11,7 @@ from formulations.variation import Decision, Split, Variation
 
 if TYPE_CHECKING:
     from formulations.cycle import Cycle
-    from runners.compile.bare import build_model, build_models
+    from runners.nlp.compile.bare import build_model, build_models
 
 __all__ = [
     "GOODS", "MONEY", "TIME", "Cycle", "Decision", "Input", "InputError", "Item", "Split", "Variation",
@@ -22,7 +22,7 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     # Pyomo takes a second to import, and `perishopt --help` needs none of it.
     if name in ("build_model", "build_models"):
-        from runners.compile import bare
+        from runners.nlp.compile import bare
 
         return getattr(bare, name)
     if name == "Cycle":

@@ -9,8 +9,8 @@ from formulations.curves import CURVES, DemandCurve, DemandFunction
 from formulations.elementary import is_pyomo
 from formulations.errors import InputError
 from formulations.roots import last_true
-from runners.compile.recording import record
-from runners.compile.tape import ON_ARRAYS, ON_PYOMO
+from runners.nlp.compile.recording import record
+from runners.nlp.compile.tape import ON_ARRAYS, ON_PYOMO
 
 #: Prices beyond this are taken to be infinite.
 _FAR = 1e30

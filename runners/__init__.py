@@ -4,22 +4,22 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from runners.backtesting.backtest import backtest
-    from runners.batch.frames import solve_table
-    from runners.comparison.study import compare
-    from runners.exporting.export import export
-    from runners.fitting.fit import fit
-    from runners.nlp.pyomo_solver import register_solver
-    from runners.ordering.order import order
-    from runners.reports.equations import equations
-    from runners.reports.report import figures, report
+    from runners.analysis.curvature import curvature
+    from runners.analysis.evaluation import evaluate
+    from runners.analysis.report import figures, report
+    from runners.analysis.risk.simulation import simulate
+    from runners.analysis.sensitivity import sensitivity
+    from runners.analysis.typesetting.equations import equations
+    from runners.io.batch.frames import solve_table
     from runners.results import Result
+    from runners.shop.backtesting.backtest import backtest
+    from runners.shop.fitting.fit import fit
+    from runners.shop.ordering.order import order
     from runners.solvers.base import Outcome, Problem, Solver
+    from runners.solvers.comparison.study import compare
+    from runners.solvers.exporting.export import export
+    from runners.solvers.plugin.solver import register_solver
     from runners.solving import solve
-    from runners.studies.curvature import curvature
-    from runners.studies.evaluation import evaluate
-    from runners.studies.sensitivity import sensitivity
-    from runners.studies.simulation import simulate
 
 __all__ = [
     "Outcome", "Problem", "Result", "Solver", "backtest", "compare", "curvature", "equations", "evaluate",
@@ -33,21 +33,21 @@ _HOMES = {
     "Problem": "solvers.base",
     "Result": "results",
     "Solver": "solvers.base",
-    "backtest": "backtesting.backtest",
-    "compare": "comparison.study",
-    "curvature": "studies.curvature",
-    "equations": "reports.equations",
-    "evaluate": "studies.evaluation",
-    "export": "exporting.export",
-    "figures": "reports.report",
-    "fit": "fitting.fit",
-    "order": "ordering.order",
-    "register_solver": "nlp.pyomo_solver",
-    "report": "reports.report",
-    "sensitivity": "studies.sensitivity",
-    "simulate": "studies.simulation",
+    "backtest": "shop.backtesting.backtest",
+    "compare": "solvers.comparison.study",
+    "curvature": "analysis.curvature",
+    "equations": "analysis.typesetting.equations",
+    "evaluate": "analysis.evaluation",
+    "export": "solvers.exporting.export",
+    "figures": "analysis.report",
+    "fit": "shop.fitting.fit",
+    "order": "shop.ordering.order",
+    "register_solver": "solvers.plugin.solver",
+    "report": "analysis.report",
+    "sensitivity": "analysis.sensitivity",
+    "simulate": "analysis.risk.simulation",
     "solve": "solving",
-    "solve_table": "batch.frames",
+    "solve_table": "io.batch.frames",
 }
 
 

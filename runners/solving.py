@@ -23,7 +23,7 @@ from runners.results import (
     result_columns,
     scenario_columns,
 )
-from runners.simulation.plans import with_simulation
+from runners.shop.simulation.plans import with_simulation
 from runners.solvers.registry import solver_for
 
 
@@ -32,7 +32,7 @@ def solve_inputs(
 ) -> Columns:
     """The result columns. The other arguments are those of `solve_rows`."""
     if options.prove:
-        from runners.proving.prove import solve_and_prove  # its imports would slow every other run
+        from runners.solvers.proving.prove import solve_and_prove  # its imports would slow every other run
 
         results = solve_and_prove(inputs, options, records, in_detail=in_detail)
     else:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from multiprocessing.connection import Connection
 from pathlib import Path
 
-from runners.batch.chunks import Work
+from runners.io.batch.chunks import Work
 
 
 @dataclass(frozen=True)

@@ -4,12 +4,12 @@ from pathlib import Path
 
 import pandas as pd
 
-from runners.item_lists import valid_rows
+from runners.io.item_lists import valid_rows
+from runners.io.tables.cells import ReadOptions, as_texts
+from runners.io.tables.formulas import unescape
+from runners.io.tables.headers import RESULT_NAMES, locate_inputs
+from runners.io.tables.sources import open_table, print_warning
 from runners.results import TEXT_COLUMNS
-from runners.tables.cells import ReadOptions, as_texts
-from runners.tables.formulas import unescape
-from runners.tables.headers import RESULT_NAMES, locate_inputs
-from runners.tables.sources import open_table, print_warning
 
 
 def read_items(path, options=None, fill=None, warn=print_warning):

@@ -1,4 +1,4 @@
-"""A cycle's assumptions and its integrals, side by side, for the check in runners/checks/integration.py."""
+"""A cycle's assumptions and its integrals, side by side, for the check in runners/engine/checks/integration.py."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple

@@ -9,7 +9,7 @@ from runners.cli.fit import history_outputs
 from runners.cli.reading import DateOrderFlag, with_reading_flags
 
 if TYPE_CHECKING:
-    from runners.tables.cells import ReadOptions
+    from runners.io.tables.cells import ReadOptions
 
 _SALES = typer.Argument(metavar="SALES", help="A history as for fit, with dates and by the day or finer.")
 _ITEMS = typer.Option(metavar="CATALOGUE", help="A row per item, with its shelf life, lead time and costs.")
@@ -38,10 +38,10 @@ def backtest(
     date_order: DateOrderFlag = None,
 ) -> None:
     """Show what weekly plans would have earned on a sales history, beside ordering last week's sales."""
-    from runners.backtesting.backtest import check_request, run_backtest
-    from runners.fitting.fit import read_sources
-    from runners.reports.backtest_page import backtest_page, backtest_summary
-    from runners.tables.sources import print_warning
+    from runners.io.tables.sources import print_warning
+    from runners.shop.backtesting.backtest import check_request, run_backtest
+    from runners.shop.backtesting.backtest_page import backtest_page, backtest_summary
+    from runners.shop.fitting.fit import read_sources
 
     check_request(weeks, delivery_days)
     with history_outputs(reading, sales, items, output, report) as write:

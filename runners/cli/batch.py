@@ -27,7 +27,7 @@ from runners.cli.variation_files import CustomizeFlag, load_customize
 from runners.options import DEFAULT_SOLVER, Options
 
 if TYPE_CHECKING:
-    from runners.tables.cells import ReadOptions
+    from runners.io.tables.cells import ReadOptions
 
 
 def _running(*names: str, **settings: Any) -> Any:
@@ -70,8 +70,8 @@ def batch(
     resume: Annotated[bool, _RESUME] = False,
 ) -> None:
     """Solve every row of a file. An item flag fills a column that the file lacks."""
-    from runners.batch.run import Request, run_batch
-    from runners.batch.shared import Shared
+    from runners.io.batch.run import Request, run_batch
+    from runners.io.batch.shared import Shared
 
     request = Request(
         source=items,

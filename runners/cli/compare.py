@@ -12,12 +12,12 @@ from formulations import InputError
 from runners.cli.flags import VariationFlag, number, parse_solver_options
 from runners.cli.reading import with_reading_flags
 from runners.cli.variation_files import CustomizeFlag, load_customize, load_schema
-from runners.comparison.design import SUITE_NAMES, Design
 from runners.extras import install_hint
+from runners.solvers.comparison.design import SUITE_NAMES, Design
 from runners.solvers.registry import SOLVERS, make_solver, version_of
 
 if TYPE_CHECKING:
-    from runners.tables.cells import ReadOptions
+    from runners.io.tables.cells import ReadOptions
 
 
 def _method(metavar: str, help: str) -> Any:
@@ -57,11 +57,11 @@ def compare(
     jobs: Annotated[int, _method("N", "Solvers at a time; 1 gives the steadiest times.")] = Design.jobs,
 ) -> None:
     """Run the same items through many solvers, and say which is right and at what cost."""
-    from runners.batch.shared import Shared
-    from runners.comparison import study, summary
-    from runners.comparison.report import BOX_NOTE
-    from runners.reports.wording import for_terminal
-    from runners.tables.sources import print_warning
+    from runners.analysis.pages.wording import for_terminal
+    from runners.io.batch.shared import Shared
+    from runners.io.tables.sources import print_warning
+    from runners.solvers.comparison import study, summary
+    from runners.solvers.comparison.report import BOX_NOTE
 
     design = Design(
         count=count,
@@ -102,8 +102,8 @@ def compare(
 
 def solvers() -> None:
     """List the solvers: which are installed, what each can do, and how to get the rest."""
-    from runners.reports.page import TextTable
-    from runners.reports.wording import for_terminal
+    from runners.analysis.pages.page import TextTable
+    from runners.analysis.pages.wording import for_terminal
 
     entries = SOLVERS.values()
     rows = [

@@ -18,8 +18,8 @@ def equations(
     """Write an item's model as LaTeX: the notation, the objective, the constraints and each named part."""
     item = item_flags.item()
 
-    from runners.reports.equations import equations as model_as_latex
-    from runners.tables.output import is_stream, open_output
+    from runners.analysis.typesetting.equations import equations as model_as_latex
+    from runners.io.tables.output import is_stream, open_output
 
     path = output_path(output)
     # A slip such as `-o mine.py` must not overwrite the model itself.

@@ -75,10 +75,10 @@ def evaluate(
         order_up_to=order_up_to,
     )
 
-    from runners.reports.evaluation_text import describe_evaluation
-    from runners.reports.wording import for_terminal
+    from runners.analysis.evaluation import evaluate as evaluate_policy
+    from runners.analysis.evaluation_text import describe_evaluation
+    from runners.analysis.pages.wording import for_terminal
     from runners.results import UNANSWERED
-    from runners.studies.evaluation import evaluate as evaluate_policy
 
     mine = evaluate_policy(item, customize=load_customize(customize), **given)
     print(json.dumps(mine.to_dict(), indent=2) if as_json else for_terminal(describe_evaluation(mine)))

@@ -13,7 +13,7 @@ from runners.cli.reading import with_reading_flags
 from runners.cli.variation_files import CustomizeFlag, load_customize
 
 if TYPE_CHECKING:
-    from runners.tables.cells import ReadOptions
+    from runners.io.tables.cells import ReadOptions
 
 _ITEMS = typer.Argument(metavar="ITEMS", help="A file of items, as for batch; or give one item by flags.")
 _OUTPUT = typer.Option("--output", "-o", metavar="FOLDER", help="For the instances and instances.csv.")
@@ -39,10 +39,10 @@ def export(
     customize: CustomizeFlag = None,
 ) -> None:
     """Write each row's regimes as instances for any other solver."""
-    from runners.batch.shared import Shared
-    from runners.exporting.export import INDEX, write_instances
-    from runners.item_lists import item_list
-    from runners.tables.sources import print_warning
+    from runners.io.batch.shared import Shared
+    from runners.io.item_lists import item_list
+    from runners.io.tables.sources import print_warning
+    from runners.solvers.exporting.export import INDEX, write_instances
 
     if items is None and not (item_flags.example or item_flags.values):
         raise InputError("give a file of items, - for standard input, or --example")

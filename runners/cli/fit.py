@@ -13,7 +13,7 @@ from runners.cli.flags import output_path
 from runners.cli.reading import DateOrderFlag, with_reading_flags
 
 if TYPE_CHECKING:
-    from runners.tables.cells import ReadOptions
+    from runners.io.tables.cells import ReadOptions
 
 
 _SALES = typer.Argument(
@@ -40,12 +40,12 @@ def fit(
     date_order: DateOrderFlag = None,
 ) -> None:
     """Estimate each item's demand, and what price does to it, from a sales history."""
-    from runners.fitting.fit import run_fit
-    from runners.reports.fit_summary import summary_lines
-    from runners.tables.sources import print_warning
+    from runners.io.tables.sources import print_warning
+    from runners.shop.fitting.fit import run_fit
+    from runners.shop.fitting.fit_summary import summary_lines
 
     def page() -> str:
-        from runners.reports.fit_page import fit_page
+        from runners.shop.fitting.fit_page import fit_page
 
         return fit_page(found)
 
@@ -61,8 +61,8 @@ def history_outputs(
 ) -> Iterator[Callable[[dict[str, Any], Callable[[], str]], None]]:
     """Refuse what cannot work before a long history is read. Gives a function that writes the table and the page."""
     from runners.extras import require
-    from runners.tables.output import open_output, refuse_same_file
-    from runners.tables.writers import format_of
+    from runners.io.tables.output import open_output, refuse_same_file
+    from runners.io.tables.writers import format_of
 
     path, page = output_path(output), None if report is None else Path(report)
     output_format = format_of(path)

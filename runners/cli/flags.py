@@ -99,8 +99,8 @@ class ItemFlags:
     schema: Schema = BUILT_IN_SCHEMA
 
     def item(self) -> Item:
-        from runners.tables.grid import flag_axes
-        from runners.tables.needs import lacking
+        from runners.io.tables.grid import flag_axes
+        from runners.io.tables.needs import lacking
 
         if self.example:
             return Item.example().replace(variations=self.schema.own, **self.values)
@@ -185,7 +185,7 @@ def with_parameters(
 
 def _as_in_a_file(text: str) -> str:
     """8% as 0.08, and $2 as 2. What is no number stays, for the input's own check to name."""
-    from runners.tables.number_text import typed_number
+    from runners.io.tables.number_text import typed_number
 
     return typed_number(text) or text
 
@@ -202,7 +202,7 @@ def _only_value(entry: Input, texts: list[str]) -> str:
     if len(set(texts)) > 1:
         raise InputError(f"{label(entry.name)} is given twice, as {texts[0]} and {texts[-1]}")
     if "%" in texts[0]:
-        from runners.tables.grid import refuse_percentage
+        from runners.io.tables.grid import refuse_percentage
 
         refuse_percentage(entry, texts[0])
     return texts[0] if entry.choices else _as_in_a_file(texts[0])

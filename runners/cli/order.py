@@ -12,7 +12,7 @@ from runners.cli.reading import DateOrderFlag, with_reading_flags
 from runners.cli.variation_files import load_schema
 
 if TYPE_CHECKING:
-    from runners.tables.cells import ReadOptions
+    from runners.io.tables.cells import ReadOptions
 
 _PLAN = typer.Argument(metavar="PLAN", help="A shop's plan, which `perishopt batch` wrote.")
 _STOCK = typer.Option(
@@ -36,10 +36,10 @@ def order(
     variation: VariationFlag = None,
 ) -> None:
     """Work out this morning's orders from a plan and a count of the stock."""
-    from runners.ordering.order import run_order
-    from runners.tables.output import open_output, refuse_same_file
-    from runners.tables.sources import print_warning
-    from runners.tables.writers import format_of
+    from runners.io.tables.output import open_output, refuse_same_file
+    from runners.io.tables.sources import print_warning
+    from runners.io.tables.writers import format_of
+    from runners.shop.ordering.order import run_order
 
     path = output_path(output)
     output_format, reading = format_of(path), replace(reading, schema=load_schema(variation))

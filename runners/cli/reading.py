@@ -57,7 +57,7 @@ def with_reading_flags(command: Callable[..., Any]) -> Callable[..., Any]:
 
     @functools.wraps(command)
     def wrapper(**arguments: Any) -> Any:
-        from runners.tables.sources import read_options
+        from runners.io.tables.sources import read_options
 
         reading = read_options(**{name: arguments.pop(name) for name in _FLAGS})
         return command(reading=reading, **arguments)

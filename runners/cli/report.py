@@ -11,7 +11,7 @@ from runners.cli.reading import with_reading_flags
 from runners.cli.variation_files import CustomizeFlag, load_customize
 
 if TYPE_CHECKING:
-    from runners.tables.cells import ReadOptions
+    from runners.io.tables.cells import ReadOptions
 
 _RESULTS = typer.Argument(
     metavar="[RESULTS]", help="A file that `perishopt batch` wrote; - for standard input."
@@ -37,8 +37,8 @@ def report(
     if (results is not None) == (item_flags.example or bool(item_flags.values)):
         raise InputError("give either a results file or an item, such as --example")
 
-    from runners.reports.report import write_report
-    from runners.tables.output import is_stream, open_output, refuse_same_file
+    from runners.analysis.report import write_report
+    from runners.io.tables.output import is_stream, open_output, refuse_same_file
 
     source = item_flags.item() if results is None else results
     path = output_path(output)

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 def reproduce() -> None:
     """Compute the paper's example and tables, and show where its printed figures are wrong."""
     from formulations import Item
-    from runners.studies import reproduce as study
+    from runners.analysis import reproduce as study
 
     rows = study.compare_with_paper()
     example = next(row for row in rows if row.label == f"t_d = {Item.example().t_d:g}")

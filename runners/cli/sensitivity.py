@@ -50,16 +50,16 @@ def sensitivity(
 
     import pandas as pd
 
-    from runners.reports.curvature_text import describe_curvature
-    from runners.reports.sensitivity_text import as_table_tex, describe_changes, describe_elasticities
-    from runners.reports.wording import for_terminal, verdict
+    from runners.analysis.curvature import curvature as test_optimum
+    from runners.analysis.curvature_text import describe_curvature
+    from runners.analysis.pages.wording import for_terminal, verdict
+    from runners.analysis.sensitivity import base_and_elasticities
+    from runners.analysis.sensitivity import sensitivity as study_item
+    from runners.analysis.sensitivity_text import as_table_tex, describe_changes, describe_elasticities
+    from runners.io.tables.output import open_output
+    from runners.io.tables.sources import print_warning
+    from runners.io.tables.writers import format_of, write_frame
     from runners.results import UNANSWERED
-    from runners.studies.curvature import curvature as test_optimum
-    from runners.studies.sensitivity import base_and_elasticities
-    from runners.studies.sensitivity import sensitivity as study_item
-    from runners.tables.output import open_output
-    from runners.tables.sources import print_warning
-    from runners.tables.writers import format_of, write_frame
 
     if not as_latex:
         try:

@@ -20,7 +20,7 @@ from runners.cli.flags import ItemFlags, with_item_flags
 from runners.cli.reading import with_reading_flags
 
 if TYPE_CHECKING:
-    from runners.tables.cells import ReadOptions
+    from runners.io.tables.cells import ReadOptions
 
 
 class Noise(StrEnum):
@@ -69,12 +69,12 @@ def simulate(
             "--column, --rename and the other flags for reading describe the file given to --samples"
         )
 
-    from runners.reports.simulation_text import describe_agreement, describe_simulation
-    from runners.reports.wording import for_terminal, name_time_unit
-    from runners.studies.samples import read_samples
-    from runners.studies.simulation import simulate_quietly
-    from runners.tables.output import refuse_same_file
-    from runners.tables.sources import print_warning
+    from runners.analysis.pages.wording import for_terminal, name_time_unit
+    from runners.analysis.risk.samples import read_samples
+    from runners.analysis.risk.simulation import simulate_quietly
+    from runners.analysis.risk.simulation_text import describe_agreement, describe_simulation
+    from runners.io.tables.output import refuse_same_file
+    from runners.io.tables.sources import print_warning
 
     source: Any = noise and noise.value
     if samples is not None:

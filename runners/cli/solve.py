@@ -39,7 +39,7 @@ def solve(
     """Find the best price and order cycle for one item."""
     item, proof = item_flags.item(), proof_options(prove, prove_seconds)
 
-    from runners.reports.answer import describe
+    from runners.analysis.policies.answer import describe
     from runners.results import UNANSWERED
     from runners.solving import solve as solve_item
 

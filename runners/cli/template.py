@@ -36,9 +36,9 @@ def template(
     """Write a starter file for `batch`, with one example row."""
     import numpy as np
 
-    from runners.tables.number_text import Numbers
-    from runners.tables.output import is_stream, open_output
-    from runners.tables.writers import format_of
+    from runners.io.tables.number_text import Numbers
+    from runners.io.tables.output import is_stream, open_output
+    from runners.io.tables.writers import format_of
 
     path = output_path(output)
     if path and not is_stream(path) and path.is_file():

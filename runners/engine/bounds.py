@@ -7,9 +7,9 @@ import numpy as np
 from formulations import InputError
 from formulations.columns import Items
 from formulations.limits import LIMITS
-from runners.compile.statement import Statement
 from runners.engine.shapes import evaluate, shape_of, statements
 from runners.nlp.block import Block
+from runners.nlp.compile.statement import Statement
 
 Bounds = dict[str, tuple[np.ndarray, np.ndarray]]
 _ROUNDING = 1e-12

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from formulations.columns import Items, in_parts
-from runners.checks.integration import check_integrals
-from runners.compile.draft import CLOCK, TRACED
-from runners.compile.statement import Statement
-from runners.compile.tape import ON_ARRAYS
 from runners.engine.answers import Answers
+from runners.engine.checks.integration import check_integrals
 from runners.engine.shapes import statements
+from runners.nlp.compile.draft import CLOCK, TRACED
+from runners.nlp.compile.statement import Statement
+from runners.nlp.compile.tape import ON_ARRAYS
 
 #: A model that fails the check is solved again with so many times the nodes.
 NODE_FACTORS = (1, 2, 4)

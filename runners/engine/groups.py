@@ -12,12 +12,12 @@ from formulations.formulation import by_formulation
 from formulations.limits import LIMITS
 from formulations.schema import Schema
 from formulations.values import Values
-from runners.compile.edits import edited
 from runners.engine import messages
 from runners.engine.answers import Answers
 from runners.engine.exactness import NODE_FACTORS, inexact
 from runners.engine.offering import offers_of
 from runners.engine.search.rounds import STARTS
+from runners.nlp.compile.edits import edited
 from runners.nlp.functions import COMPILING
 from runners.options import Options
 

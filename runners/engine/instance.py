@@ -7,10 +7,10 @@ import numpy as np
 
 from formulations.columns import Items
 from formulations.units import TIME
-from runners.compile.statement import Statement
 from runners.engine.bounds import bounds_of, depends_on, limited_quantities, linear_outputs, propagated
 from runners.engine.shapes import evaluate, shape_of, statements
 from runners.nlp.block import Block
+from runners.nlp.compile.statement import Statement
 from runners.nlp.program import Program
 
 #: The first outputs of every block. The last two are constraints, with no bounds unless they are given some.

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from formulations.columns import Items
-from runners.checks.bound import pays
 from runners.engine import messages
 from runners.engine.answers import Answers, Found, greatest
+from runners.engine.checks.bound import pays
 from runners.engine.instance import COVERS_COST
 from runners.engine.offering import offers_of
 from runners.engine.optimum import improve

@@ -7,7 +7,7 @@ import numpy as np
 
 from formulations.columns import Items
 from formulations.sharing import RESOURCES, multiplier_name
-from runners.compile.statement import Statement, statements_of
+from runners.nlp.compile.statement import Statement, statements_of
 from runners.nlp.functions import COMPILING
 from runners.nlp.program import Program, compiled
 

@@ -5,8 +5,8 @@ import numpy as np
 from formulations.columns import Items
 from formulations.limits import LIMITS
 from formulations.model import SCENARIOS
-from runners.checks.cross_check import cross_check
 from runners.engine.answers import Answers
+from runners.engine.checks.cross_check import cross_check
 from runners.engine.grids import grids_of
 from runners.engine.multipliers import touches
 from runners.engine.shapes import evaluate, statements

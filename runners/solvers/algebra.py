@@ -10,9 +10,9 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from formulations.steps import SERIES_HEADROOM
-from runners.compile.box import BOX_FACTOR
-from runners.compile.tape import LEAVES, Tape
 from runners.nlp.block import ARTIFICIAL_RANGE, Block
+from runners.nlp.compile.box import BOX_FACTOR
+from runners.nlp.compile.tape import LEAVES, Tape
 from runners.solvers.conditionals import every_step, sample, without_conditionals
 from runners.solvers.operations import Operations
 

@@ -14,9 +14,9 @@ from pyomo.common.log import LoggingIntercept
 from pyomo.opt import SolverStatus, check_optimal_termination
 
 from formulations import InputError
-from runners.nlp.pyomo_solver import register_solver
 from runners.solvers.base import Outcome, Problem, Solver
 from runners.solvers.maingo import maingo_settings
+from runners.solvers.plugin.solver import register_solver
 
 PREFIX = "pyomo:"
 # Pyomo has no way to ask whether a solver takes nonlinear models; its writers refuse them in these words.

@@ -5,7 +5,7 @@ from typing import Any
 
 from formulations import InputError
 from formulations.columns import Items
-from runners.checks.fixed_point import Iterate, fixed_point
+from runners.engine.checks.fixed_point import Iterate, fixed_point
 from runners.solvers.base import Solver
 from runners.solvers.ipopt import Ipopt
 

@@ -12,8 +12,8 @@ import cloudpickle
 import numpy as np
 
 from formulations import InputError
-from runners.compile.tape import Tape
 from runners.nlp.block import Block
+from runners.nlp.compile.tape import Tape
 from runners.nlp.program import compiled
 from runners.solvers.base import Solver
 from runners.solvers.problem import Outcome, Problem

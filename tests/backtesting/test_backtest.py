@@ -9,11 +9,11 @@ import pytest
 
 from formulations import InputError
 from runners import backtest
-from runners.backtesting.backtest import figures, run_backtest
-from runners.backtesting.replay import SERVED
 from runners.cli.main import run
-from runners.fitting.fit import read_sources
-from runners.tables.cells import ReadOptions
+from runners.io.tables.cells import ReadOptions
+from runners.shop.backtesting.backtest import figures, run_backtest
+from runners.shop.backtesting.replay import SERVED
+from runners.shop.fitting.fit import read_sources
 from tests.fitting.samples import calendar, sales, shop
 
 DAYS = 70

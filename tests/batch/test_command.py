@@ -16,9 +16,9 @@ import pytest
 
 from runners import solve_table
 from runners.cli.main import run
+from runners.io.tables import sizes
+from runners.io.tables.writers import Format
 from runners.results import result_columns
-from runners.tables import sizes
-from runners.tables.writers import Format
 from tests.read_back import read_back, read_items
 from tests.table_samples import (
     EXAMPLE_PRICE,
@@ -143,7 +143,7 @@ def test_a_grid_on_the_example_may_vary_curves_and_limits(batch):
 def test_a_request_that_cannot_be_met_is_refused_in_one_line(
     batch, tmp_path, monkeypatch, arguments, message
 ):
-    monkeypatch.setattr("runners.batch.chunks.Work.solve", lambda *_: pytest.fail("solving started"))
+    monkeypatch.setattr("runners.io.batch.chunks.Work.solve", lambda *_: pytest.fail("solving started"))
     save(tmp_path, [HEADER, *ROWS])
     (tmp_path / "link.csv").symlink_to("items.csv")
     rows, error = batch(*arguments.split(), status=2)

@@ -3,9 +3,9 @@
 import pandas as pd
 import pytest
 
-from runners.item_lists import item_list
-from runners.tables import sizes
-from runners.tables.cells import ReadOptions
+from runners.io.item_lists import item_list
+from runners.io.tables import sizes
+from runners.io.tables.cells import ReadOptions
 from tests.table_samples import EXAMPLE_PRICE, save, with_cells
 
 RULES = """

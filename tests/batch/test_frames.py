@@ -10,8 +10,8 @@ import pytest
 
 from formulations import InputError, Item
 from runners import solve_table
+from runners.io.tables import sizes
 from runners.results import result_columns
-from runners.tables import sizes
 from tests.table_samples import EXAMPLE_PRICE
 
 

@@ -21,11 +21,11 @@ import pytest
 
 from formulations import Input, Variation
 from runners import solve_table
-from runners.batch import workers
-from runners.batch.chunks import Work
-from runners.batch.process_pool import ProcessPool
 from runners.cli.main import run
-from runners.tables import sizes
+from runners.io.batch import workers
+from runners.io.batch.chunks import Work
+from runners.io.batch.process_pool import ProcessPool
+from runners.io.tables import sizes
 from tests.crashing_work import CrashingWork
 from tests.read_back import read_back, read_items
 from tests.table_samples import OWN_VARIATIONS, numbered_items, parse_csv, save
@@ -49,7 +49,7 @@ def batch(*arguments, output="out.csv"):
 
 
 def crash_on(monkeypatch, *lines, **how):
-    monkeypatch.setattr("runners.batch.run.Work", partial(CrashingWork, lines=lines, **how))
+    monkeypatch.setattr("runners.io.batch.run.Work", partial(CrashingWork, lines=lines, **how))
 
 
 @pytest.mark.parametrize(("line", "while_sending"), [(11, False), (11, True), (COUNT + 1, True)])
@@ -85,7 +85,7 @@ def test_a_broken_executor_loses_no_row(clean, tmp_path, monkeypatch):
     frame = read_items("items.csv")
     expected = solve_table(frame)
     monkeypatch.setattr(
-        "runners.batch.frames.Work", partial(CrashingWork, lines=(5,), marker=tmp_path / "crashed")
+        "runners.io.batch.frames.Work", partial(CrashingWork, lines=(5,), marker=tmp_path / "crashed")
     )
     with ProcessPoolExecutor(1) as pool, pytest.warns(UserWarning, match="crash"):
         pd.testing.assert_frame_equal(solve_table(frame, executor=pool), expected, check_exact=True)
@@ -215,7 +215,9 @@ def cluster():
     scheduler = {"dashboard_address": "127.0.0.1:0", "allowed_failures": 0}
     settings = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": scheduler}
     # Each worker, and each that replaces a dead one, is forked with its imports done.
-    forkserver.set_forkserver_preload(["distributed", "runners.engine.rows", "runners.batch.run", "cyipopt"])
+    forkserver.set_forkserver_preload(
+        ["distributed", "runners.engine.rows", "runners.io.batch.run", "cyipopt"]
+    )
     forkserver.ensure_running()
     with (
         pytest.importorskip("dask").config.set({"distributed.worker.multiprocessing-method": "forkserver"}),
@@ -232,7 +234,7 @@ def test_a_cluster_loses_and_doubles_no_row_when_a_worker_is_killed(clean, tmp_p
 
 def test_on_dasks_executor_only_the_row_that_crashes_fails(clean, monkeypatch, cluster):
     monkeypatch.setattr(sizes, "CHUNK_ROWS", 1)
-    monkeypatch.setattr("runners.batch.frames.Work", partial(CrashingWork, lines=(0,)))
+    monkeypatch.setattr("runners.io.batch.frames.Work", partial(CrashingWork, lines=(0,)))
     with cluster.get_client() as client, pytest.warns(UserWarning, match="crash"):
         results = solve_table(read_items("items.csv")[:4], executor=client.get_executor())
     assert results.status.tolist() == ["failed", "optimal", "optimal", "optimal"]

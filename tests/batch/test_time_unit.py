@@ -8,7 +8,7 @@ import pytest
 from formulations import InputError
 from runners import report, solve_table
 from runners.cli.main import run
-from runners.tables.sources import read_options
+from runners.io.tables.sources import read_options
 from tests.read_back import read_items
 from tests.table_samples import save
 

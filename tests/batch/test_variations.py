@@ -10,7 +10,7 @@ import pytest
 from benchmarks import samples
 from runners import solve_table
 from runners.cli.main import run
-from runners.tables import sizes
+from runners.io.tables import sizes
 from tests.table_samples import OWN_VARIATIONS, save, with_cells
 
 REFERENCE = Path(__file__).parents[1] / "reference/variations.csv"

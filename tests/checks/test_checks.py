@@ -8,10 +8,10 @@ from formulations.closed_forms.guess import Point
 from formulations.closed_forms.prices import price_range
 from formulations.columns import Items
 from runners import Outcome, Solver, evaluate, solve
-from runners.checks import cross_check as checking
-from runners.checks.bound import bound_profit
-from runners.checks.fixed_point import fixed_point
 from runners.cli.main import run
+from runners.engine.checks import cross_check as checking
+from runners.engine.checks.bound import bound_profit
+from runners.engine.checks.fixed_point import fixed_point
 from runners.engine.paper import starts
 from runners.results import POLICY_COLUMNS
 

@@ -56,5 +56,5 @@ def test_no_error_ends_in_a_status_that_promises_output(monkeypatch, capsys, err
     def fail(request):
         raise error
 
-    monkeypatch.setattr("runners.batch.run.run_batch", fail)
+    monkeypatch.setattr("runners.io.batch.run.run_batch", fail)
     assert run(GRID) == 2 and "perishopt: " in capsys.readouterr().err

@@ -16,14 +16,14 @@ import typer
 from formulations import InputError, Item
 from runners import solve
 from runners.cli import compare as command
-from runners.comparison.cases import Case, tasks_for
-from runners.comparison.design import SUITE_NAMES, Design
-from runners.comparison.judge import judge
-from runners.comparison.runner import Run, tasks_of
-from runners.comparison.study import Study, compare
-from runners.comparison.suites import suite_items
-from runners.comparison.summary import performance_ratios, proof_checks, rank
 from runners.solvers.base import Outcome, Solver
+from runners.solvers.comparison.cases import Case, tasks_for
+from runners.solvers.comparison.design import SUITE_NAMES, Design
+from runners.solvers.comparison.judge import judge
+from runners.solvers.comparison.runner import Run, tasks_of
+from runners.solvers.comparison.study import Study, compare
+from runners.solvers.comparison.suites import suite_items
+from runners.solvers.comparison.summary import performance_ratios, proof_checks, rank
 from runners.solvers.guard import Attempt
 from runners.solvers.scip import Scip
 
@@ -249,7 +249,7 @@ def test_bad_input_is_refused_before_any_run(arguments, words, tmp_path, monkeyp
 def test_a_plain_script_with_its_own_solver_runs_once(tmp_path):
     (tmp_path / "script.py").write_text(
         "from formulations import Item\n"
-        "from runners.comparison.study import compare\n"
+        "from runners.solvers.comparison.study import compare\n"
         "from runners.solvers.scipy_methods import Slsqp, Solver\n"
         "print('began')\n"
         "class Mine(Solver):\n"
@@ -283,6 +283,6 @@ def test_a_solver_that_returns_an_array_loses_only_its_own_runs():
     ],
 )
 def test_an_option_without_a_use_is_named(choices, words, monkeypatch):
-    monkeypatch.setattr("runners.comparison.study.tasks_for", lambda *_: [])
+    monkeypatch.setattr("runners.solvers.comparison.study.tasks_for", lambda *_: [])
     with pytest.warns(UserWarning, match=words), pytest.raises(InputError, match="no item to compare on"):
         compare(solvers="slsqp", **choices)

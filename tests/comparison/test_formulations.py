@@ -6,13 +6,13 @@ from pyomo.core import value
 
 from formulations import Input, Item, Variation
 from runners import compare, solve
-from runners.comparison.cases import Case, tasks_for
-from runners.comparison.design import Design
-from runners.comparison.judge import judge, measure
-from runners.comparison.plots import SIZE, draw
-from runners.comparison.runner import Run
-from runners.comparison.suites import suite_items, suite_plans
-from runners.comparison.summary import size_tables
+from runners.solvers.comparison.cases import Case, tasks_for
+from runners.solvers.comparison.design import Design
+from runners.solvers.comparison.judge import judge, measure
+from runners.solvers.comparison.plots import SIZE, draw
+from runners.solvers.comparison.runner import Run
+from runners.solvers.comparison.suites import suite_items, suite_plans
+from runners.solvers.comparison.summary import size_tables
 from runners.solvers.guard import attempt
 from runners.solvers.registry import make_solver
 

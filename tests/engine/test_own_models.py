@@ -10,8 +10,8 @@ import pytest
 from benchmarks.own_models import judge, seen
 from formulations import Item
 from runners import solve, solve_table
-from runners.compile.recording import record
-from runners.compile.rounding import with_errors
+from runners.nlp.compile.recording import record
+from runners.nlp.compile.rounding import with_errors
 
 EXAMPLE = Item.example()
 INPUTS = {

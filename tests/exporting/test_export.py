@@ -10,10 +10,10 @@ from pyomo.core import Var, acosh, asinh, atanh, cosh, sinh, tanh, value
 from formulations import InputError, Item
 from runners import export, solve, solve_table
 from runners.cli.main import run
-from runners.exporting.models import single_model
-from runners.item_lists import columns_of
+from runners.io.item_lists import columns_of
 from runners.options import Options
-from runners.proving.boxes import answers_by_row, box_of, boxed_regimes
+from runners.solvers.exporting.models import single_model
+from runners.solvers.proving.boxes import answers_by_row, box_of, boxed_regimes
 
 EXAMPLE = Item.example()
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")

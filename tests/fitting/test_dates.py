@@ -5,7 +5,7 @@ from datetime import date
 import pytest
 
 from formulations import InputError
-from runners.fitting.dates import NO_HOUR, hour_of, read_dates, split_time
+from runners.shop.fitting.dates import NO_HOUR, hour_of, read_dates, split_time
 
 
 def read(*cells, order=None):

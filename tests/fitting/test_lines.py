@@ -9,9 +9,9 @@ import pytest
 from formulations import InputError
 from formulations.schema import BUILT_IN_SCHEMA
 from runners import fit
-from runners.tables.cells import ReadOptions
-from runners.tables.data_frames import frame_table
-from runners.tables.suggestions import suggest
+from runners.io.tables.cells import ReadOptions
+from runners.io.tables.data_frames import frame_table
+from runners.io.tables.suggestions import suggest
 from tests.fitting.samples import sales, shop
 
 OFFER = [day // 7 % 4 == 1 for day in range(70)]

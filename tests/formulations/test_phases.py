@@ -11,8 +11,8 @@ from benchmarks.phases import verdict
 from formulations import InputError, Item
 from formulations.columns import Items
 from runners import evaluate, simulate, solve, solve_table
-from runners.studies.policy import policy_of
-from runners.studies.profile import over_cycle
+from runners.analysis.policies.policy import policy_of
+from runners.analysis.policies.profile import over_cycle
 
 REFERENCE = pd.read_csv(Path(__file__).parents[1] / "reference" / "phases.csv")
 EXAMPLE = Item.example()

@@ -4,8 +4,8 @@ import pyomo.environ as pyo
 import pytest
 
 from formulations import InputError
-from runners.compile.recording import record
-from runners.compile.tape import ON_ARRAYS
+from runners.nlp.compile.recording import record
+from runners.nlp.compile.tape import ON_ARRAYS
 
 
 @pytest.fixture

@@ -10,9 +10,9 @@ from pyomo.version import version_info
 
 from formulations import InputError
 from runners import register_solver
-from runners.nlp import pyomo_run
 from runners.nlp.ipopt import binding
 from runners.nlp.program import compiled
+from runners.solvers.plugin import run as pyomo_run
 
 pytestmark = pytest.mark.usefixtures("either_ipopt")
 

@@ -4,9 +4,9 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 
-from runners.compile.recording import record
 from runners.engine.local import optimise
 from runners.nlp.block import Block
+from runners.nlp.compile.recording import record
 from runners.nlp.program import compiled
 from runners.solvers.ipopt import Ipopt
 

@@ -10,16 +10,16 @@ from pyomo.core import exp, sin
 
 from formulations import InputError, Item
 from runners import solve
-from runners.item_lists import columns_of
+from runners.analysis.policies.answer import describe
+from runners.io.item_lists import columns_of
 from runners.options import Options
-from runners.proving import prove
-from runners.proving.boxes import answers_by_row, box_of, boxed_regimes
-from runners.reports.answer import describe
 from runners.solvers import registry
 from runners.solvers.algebra import Algebra
 from runners.solvers.guard import Attempt
 from runners.solvers.operations import operations_of
 from runners.solvers.problem import Problem
+from runners.solvers.proving import prove
+from runners.solvers.proving.boxes import answers_by_row, box_of, boxed_regimes
 from runners.solvers.worker import Stopped
 from runners.solving import solve_inputs
 

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from runners.fitting.fit import run_fit
-from runners.reports.fit_figures import history_figure
-from runners.tables.cells import ReadOptions
+from runners.io.tables.cells import ReadOptions
+from runners.shop.fitting.fit import run_fit
+from runners.shop.fitting.fit_figures import history_figure
 from tests.fitting.samples import sales
 
 

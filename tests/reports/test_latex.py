@@ -9,8 +9,8 @@ from pyomo.core import Binary, Constraint, Expr_if, Expression, Param, Var, sqrt
 
 from formulations import Item
 from runners import equations, solve
+from runners.analysis.pages.latex import escaped, in_words
 from runners.cli.main import run
-from runners.reports.latex import escaped, in_words
 from tests.reports.read_latex import Printed
 
 EXAMPLE = Item.example()

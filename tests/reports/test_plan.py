@@ -8,13 +8,13 @@ import pytest
 
 from formulations import InputError
 from runners import report
+from runners.analysis.pages.page import Notice, TextTable
+from runners.analysis.pages.wording import amount, money, price, span
+from runners.analysis.results_report.plan_table import plan_blocks
+from runners.analysis.results_report.results_summary import summarise
 from runners.cli.main import run
-from runners.reports.page import Notice, TextTable
-from runners.reports.plan_table import plan_blocks
-from runners.reports.wording import amount, money, price, span
-from runners.studies.results_summary import summarise
-from runners.tables import results_reader
-from runners.tables.sources import read_options
+from runners.io.tables import results_reader
+from runners.io.tables.sources import read_options
 
 SHOP = pd.DataFrame(
     {

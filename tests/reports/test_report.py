@@ -12,9 +12,9 @@ import pytest
 
 from formulations import InputError, Item
 from runners import figures, report, solve, solve_table
+from runners.analysis.results_report.results_summary import summarise
+from runners.analysis.results_report.trend import Trend
 from runners.cli.main import run
-from runners.studies.results_summary import summarise
-from runners.studies.trend import Trend
 
 EXAMPLE = Item.example()
 GROCERIES = Path(__file__).parents[2] / "data" / "groceries.csv"

@@ -12,10 +12,10 @@ from benchmarks.shop import FORGONE, reference, shops
 from benchmarks.shop_samples import shelves
 from formulations import Input, Item, Variation
 from runners import evaluate, simulate, solve, solve_table
-from runners.simulation.plans import COUNTS_EXPIRING, MODEL_ALONE, SWINGS
-from runners.simulation.trials import Sampling, Trial
-from runners.simulation.valuation import valuing_trial
-from runners.studies.shop_rows import shop_of
+from runners.shop.pages.shop_rows import shop_of
+from runners.shop.simulation.plans import COUNTS_EXPIRING, MODEL_ALONE, SWINGS
+from runners.shop.simulation.trials import Sampling, Trial
+from runners.shop.simulation.valuation import valuing_trial
 
 ITEMS = Path(__file__).parent / "items"
 YOGHURT = Item(

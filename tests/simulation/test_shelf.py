@@ -8,11 +8,11 @@ from scipy import stats
 
 from benchmarks.shop import reference, shops
 from formulations import Item
-from runners.simulation.draws import QUANTILES, Demand, rank_starts, ranks
-from runners.simulation.traces import spread, trace
-from runners.simulation.trials import Sampling, Trial
-from runners.simulation.valuation import valuing_trial
-from runners.studies.shop_rows import shop_of
+from runners.shop.pages.shop_rows import shop_of
+from runners.shop.simulation.draws import QUANTILES, Demand, rank_starts, ranks
+from runners.shop.simulation.traces import spread, trace
+from runners.shop.simulation.trials import Sampling, Trial
+from runners.shop.simulation.valuation import valuing_trial
 
 GROCERY = Item(
     current_price=4, current_demand=20, demand_sd=8, c=2, k=5, h=0.02, s=0.3, o=0.2, m=0.1, lead_time=1.5,

@@ -10,8 +10,8 @@ from formulations import InputError, Item
 from formulations.item import as_columns
 from formulations.variations.week import LEVELS, SCHEDULES, WEEKDAY_DEMANDS
 from runners import evaluate, figures, sensitivity, simulate, solve, solve_table
-from runners.reports.answer import describe
-from runners.simulation.daily_rule import OnHand, daily_rules
+from runners.analysis.policies.answer import describe
+from runners.shop.simulation.daily_rule import OnHand, daily_rules
 
 MILK = Item(
     current_price=3.49, current_demand=12, c=2, k=2, h=0.01, shelf_life=4, lead_time=1, lifo_share=0.4,

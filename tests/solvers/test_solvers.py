@@ -14,11 +14,11 @@ from pyomo.core import value
 from formulations import InputError, Item
 from runners import solve
 from runners.cli.main import run
-from runners.comparison.cases import Case, tasks_for
-from runners.comparison.design import Design
 from runners.solvers import maingo, registry
 from runners.solvers.algebra import Algebra
 from runners.solvers.base import Outcome, Solver
+from runners.solvers.comparison.cases import Case, tasks_for
+from runners.solvers.comparison.design import Design
 from runners.solvers.guard import attempt
 from runners.solvers.operations import IDENTITIES, operations_of
 from runners.solvers.registry import SOLVERS, make_solver

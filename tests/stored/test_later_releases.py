@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from runners import compare, export, order, report
-from runners.comparison.study import Study
+from runners.solvers.comparison.study import Study
 from tests.read_back import read_items
 from tests.stored.reading import assert_carried, assert_whole, read, solved_again
 

@@ -9,7 +9,7 @@ import pytest
 
 from runners import compare, report, solve_table
 from runners.cli.main import run
-from runners.comparison.study import Study
+from runners.solvers.comparison.study import Study
 from tests.stored.reading import assert_whole, read, solved_again
 
 STORED = Path(__file__).parent / "0.1.0"

@@ -7,9 +7,9 @@ from scipy.linalg import null_space
 
 from formulations import InputError, Item
 from runners import curvature, solve
-from runners.studies.profile import phases_of
-from runners.studies.surface import surface
-from runners.studies.valuation import full_policy, value_for_item
+from runners.analysis.item_report.surface import surface
+from runners.analysis.policies.profile import phases_of
+from runners.analysis.policies.valuation import full_policy, value_for_item
 
 EXAMPLE = Item.example()
 

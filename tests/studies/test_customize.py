@@ -8,8 +8,8 @@ from pyomo.core import Constraint, Var
 
 from formulations import InputError, Item
 from runners import compare, evaluate, report, sensitivity, solve
+from runners.analysis.policies.limit_costs import limit_cost
 from runners.cli.main import run
-from runners.studies.limit_costs import limit_cost
 
 EXAMPLE = Item.example()
 POLICY = {"price": 35, "stockout_time": 1, "cycle_length": 1}

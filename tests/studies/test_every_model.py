@@ -18,10 +18,10 @@ from runners import (
     sensitivity,
     solve,
 )
+from runners.analysis.item_report.surface import surface
+from runners.analysis.policies.profile import phases_of
+from runners.analysis.policies.valuation import full_policy
 from runners.solvers.registry import SOLVERS
-from runners.studies.profile import phases_of
-from runners.studies.surface import surface
-from runners.studies.valuation import full_policy
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 #: The first input of each is one that can be scaled.
@@ -94,6 +94,6 @@ def test_a_page_and_its_parameters_where_the_price_changes():
     ("model", "words"), [("salvage", "by maingo, holds"), ("production", "every divisor")]
 )
 def test_a_proof_is_given_or_its_obstacle_is_named(model, words, monkeypatch):
-    monkeypatch.setattr("runners.proving.prove.PROVERS", {"maingo": ("maxTime", {})})
+    monkeypatch.setattr("runners.solvers.proving.prove.PROVERS", {"maingo": ("maxTime", {})})
     proven = solve(best_of(model).item, prove=True)
     assert words in proven.message and proven.profit == best_of(model).profit

@@ -4,8 +4,8 @@ import pytest
 
 from formulations import Item
 from runners import solve
-from runners.reports.answer import describe
-from runners.studies.limit_costs import limit_cost
+from runners.analysis.policies.answer import describe
+from runners.analysis.policies.limit_costs import limit_cost
 
 
 def test_a_shop_that_was_not_simulated_is_compared_with_the_model():

@@ -15,7 +15,7 @@ from runners import evaluate, figures, sensitivity, simulate, solve
 from runners.cli.main import run
 from runners.engine.rows import solve_rows
 from runners.options import Options
-from runners.studies.shop_rows import simulated_columns
+from runners.shop.pages.shop_rows import simulated_columns
 
 BREAD = Item(current_price=3, current_demand=20, demand_sd=5, c=1, shelf_life=1, fixed_cycle=1)
 FLAGS = [

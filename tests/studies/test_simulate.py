@@ -11,9 +11,9 @@ from scipy.stats import norm
 
 from formulations import InputError, Item
 from runners import simulate, solve
+from runners.analysis.risk.samples import read_samples
 from runners.cli.main import run
-from runners.studies.samples import read_samples
-from runners.tables.cells import ReadOptions
+from runners.io.tables.cells import ReadOptions
 
 EXAMPLE = Item.example()
 MINE = {"price": 35, "stockout_time": 1, "cycle_length": 1.5}

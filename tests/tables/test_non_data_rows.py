@@ -6,7 +6,7 @@ import pytest
 
 from formulations import InputError
 from runners import solve_table
-from runners.tables import sizes
+from runners.io.tables import sizes
 from tests.read_back import read_items
 from tests.table_samples import HEADER, as_csv, save
 

@@ -12,14 +12,14 @@ from hypothesis import strategies as st
 
 from formulations import InputError
 from formulations.inputs import INPUTS
-from runners.tables import sizes
-from runners.tables.cells import ReadOptions
-from runners.tables.formats.delimited import Dialect, TextBlock
-from runners.tables.formulas import escape, unescape
-from runners.tables.grid import parse_vary
-from runners.tables.number_text import format_floats, parse_numbers
-from runners.tables.sources import open_table
-from runners.tables.writers import Format
+from runners.io.tables import sizes
+from runners.io.tables.cells import ReadOptions
+from runners.io.tables.formats.delimited import Dialect, TextBlock
+from runners.io.tables.formulas import escape, unescape
+from runners.io.tables.grid import parse_vary
+from runners.io.tables.number_text import format_floats, parse_numbers
+from runners.io.tables.sources import open_table
+from runners.io.tables.writers import Format
 from tests.read_back import read_items
 from tests.table_samples import HEADER, ROWS, as_csv, save
 

@@ -15,9 +15,9 @@ import xlwt
 
 from formulations import InputError
 from formulations.inputs import input_named
-from runners.tables import sizes
-from runners.tables.cells import ReadOptions
-from runners.tables.sources import open_table
+from runners.io.tables import sizes
+from runners.io.tables.cells import ReadOptions
+from runners.io.tables.sources import open_table
 from tests.read_back import read_items
 from tests.table_samples import HEADER, ROWS, as_csv, save, with_cells
 

@@ -5,7 +5,7 @@ import pytest
 
 from formulations import InputError, Item
 from runners import solve_table
-from runners.tables.sources import read_options
+from runners.io.tables.sources import read_options
 from tests.read_back import read_items
 from tests.table_samples import HEADER, ROWS, save
 

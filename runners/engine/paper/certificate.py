@@ -7,11 +7,11 @@ from formulations.closed_forms.region import Region
 from formulations.columns import Items
 from formulations.limits import LIMITS
 from formulations.model import SCENARIOS
-from runners.checks.best_cycle import best_cycle
-from runners.checks.bound import Bound, bound_profit, pays, revenue_beyond
-from runners.checks.cross_check import AGREEMENT
 from runners.engine import messages
 from runners.engine.answers import Answers, Candidates
+from runners.engine.checks.best_cycle import best_cycle
+from runners.engine.checks.bound import Bound, bound_profit, pays, revenue_beyond
+from runners.engine.checks.cross_check import AGREEMENT
 from runners.engine.offers import Improve
 from runners.engine.paper.starts import LONGEST_WAIT, is_limited
 from runners.engine.shapes import evaluate

@@ -10,7 +10,7 @@ import numpy as np
 from formulations.closed_forms.guess import Point
 from formulations.closed_forms.region import Region
 from formulations.columns import Rows, in_parts
-from runners.checks.bound import pays
+from runners.engine.checks.bound import pays
 from runners.engine.paper.by_cycle import cycle_terms
 
 #: The centre comes first, so that it wins ties.

@@ -6,9 +6,9 @@ from formulations.closed_forms.guess import Point, first_guess
 from formulations.closed_forms.region import SLACK, Region
 from formulations.limits import CYCLE_LIMITS
 from formulations.model import SCENARIOS
-from runners.checks.bound import pays
 from runners.engine import messages
 from runners.engine.answers import Answers, Candidates, Found, greatest
+from runners.engine.checks.bound import pays
 from runners.engine.paper.scan import COARSE, FINE, Scanned, scan
 from runners.engine.search.verdicts import EVERY_REGIME
 from runners.engine.shapes import evaluate, pays_for_sharing

@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 
 from formulations.columns import Rows
-from runners.checks.bound import pays
+from runners.engine.checks.bound import pays
 from runners.engine.instance import CYCLE, DEMAND, PROFIT
 from runners.engine.search.pool import Pool
 from runners.engine.search.qp import QpSolution

@@ -3,12 +3,12 @@
 import numpy as np
 
 from formulations.columns import Items
-from runners.compile.rounding import first_undefined
-from runners.compile.statement import Statement
 from runners.engine.instance import CYCLE, DEMAND, instance_of
 from runners.engine.search.box import Trials, search_box
 from runners.engine.search.sample import sample
 from runners.engine.shapes import statements
+from runners.nlp.compile.rounding import first_undefined
+from runners.nlp.compile.statement import Statement
 
 _SAMPLE = 64
 

@@ -11,9 +11,9 @@ import pytest
 import xlwt
 
 from formulations import InputError
-from runners.tables import sizes
-from runners.tables.cells import LabelledPercent, Percentage, ReadOptions
-from runners.tables.sources import open_table
+from runners.io.tables import sizes
+from runners.io.tables.cells import LabelledPercent, Percentage, ReadOptions
+from runners.io.tables.sources import open_table
 from tests.read_back import read_items
 from tests.table_samples import HEADER, ROWS
 

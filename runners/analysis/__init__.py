@@ -1,0 +1,1 @@
+"""Study solved items. Each study stands beside its report."""

@@ -1,0 +1,1 @@
+"""Build the page and the figures about one item."""

@@ -1,0 +1,233 @@
+"""The figures of one item."""
+
+from collections.abc import Callable, Container
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from formulations import Item
+from formulations.limits import PRICE_LIMITS
+from runners.analysis.item_report.item_study import STEP_PERCENT, ItemStudy
+from runners.analysis.item_report.price_curve import PriceCurve
+from runners.analysis.item_report.surface import Surface
+from runners.analysis.pages.figures import (
+    BLACK,
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    PINK,
+    RED,
+    as_bar_chart,
+    empty_figure,
+    legend_above,
+    new_figure,
+    plain,
+    style_axes,
+)
+from runners.analysis.pages.wording import COST_AXIS, PROFIT_AXIS, brief
+from runners.analysis.policies.accounts import measure
+from runners.analysis.policies.answer import accounts_of
+from runners.analysis.policies.policy import is_cost_only
+from runners.analysis.policies.profile import Phase
+from runners.analysis.risk.cycle_simulation import Simulation
+from runners.analysis.sensitivity import Sensitivity
+from runners.results import Result
+from runners.shop.pages.shop_figures import against_level, traced_stock
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_STOCK_AXIS = "Units in stock (backlog below 0)"
+_PHASES = {"fresh": (GREEN, ""), "decaying": (ORANGE, "//"), "shortage": (PINK, "..")}
+
+
+def item_figures(study: ItemStudy, leave_out: Container[str] = ()) -> dict[str, "Figure"]:
+    """Those that have something to show."""
+    result, stock, is_cost = study.result, study.stock, is_cost_only(study.result.item)
+    phases = stock if isinstance(stock, dict) else None
+    drawings: dict[str, Callable[[], Any]] = {
+        "stock": lambda: (
+            stock and (_stock(stock) if isinstance(stock, dict) else traced_stock(stock, result))
+        ),
+        "level": lambda: study.levels and against_level(study.levels, result),
+        "price": lambda: study.curve and _price(result, study.curve),
+        "money": lambda: result.money and _money(result),
+        "tornado": lambda: _tornado(study.changes),
+        "spread": lambda: isinstance(study.run, Simulation) and _spread(study.run),
+        "cycle": lambda: phases and not is_cost and _one_cycle(phases),
+        "surface": lambda: study.surface and _contours(study.surface, is_cost, result.status == "optimal"),
+    }
+    return {name: figure for name, draw in drawings.items() if name not in leave_out and (figure := draw())}
+
+
+def _stock(phases: dict[str, Phase]) -> "Figure":
+    figure, axes = new_figure("Time since the first delivery", _STOCK_AXIS)
+    _draw_stock(axes, phases, 2)
+    legend_above(figure)
+    return figure
+
+
+def _draw_stock(axes: "Axes", phases: dict[str, Phase], cycles: int) -> None:
+    cycle, path = max(each.times[-1] for each in phases.values()), []
+    for delivery in cycle * np.arange(cycles):
+        for name, phase in phases.items():
+            colour, hatch = _PHASES[name]
+            look: dict[str, Any] = {"facecolor": colour, "hatch": hatch, "edgecolor": "white", "linewidth": 0}
+            axes.fill_between(delivery + phase.times, phase.stock, label=None if delivery else name, **look)
+            path.append([delivery + phase.times, phase.stock])
+    axes.plot(*np.concatenate(path, axis=1), color=BLACK, linewidth=1.2)
+    axes.axhline(0, color=GREY, linewidth=0.8)
+    axes.set_xlim(0, cycles * cycle)
+
+
+def _one_cycle(phases: dict[str, Phase]) -> "Figure":
+    figure = empty_figure(height=4.4)
+    places = figure.add_gridspec(2, height_ratios=(5, 2))
+    below = figure.add_subplot(places[1])
+    above = figure.add_subplot(places[0], sharex=below)
+    above.tick_params(labelbottom=False)
+    _draw_stock(style_axes(above, "", _STOCK_AXIS), phases, 1)
+    times, prices = np.concatenate([[each.times, each.price] for each in phases.values()], axis=1)
+    style_axes(below, "Time in the cycle", "Price").plot(times, prices, color=BLUE, linewidth=2)
+    room = 0.2 * np.ptp(prices) or 0.05 * prices[0] or 1
+    below.set_ylim(prices.min() - room, prices.max() + room)
+    figure.align_ylabels()
+    legend_above(figure)
+    return figure
+
+
+def _price(result: Result, curve: PriceCurve) -> "Figure | None":
+    if np.isfinite(curve.profits).sum() < 2:
+        return None
+    figure, axes = new_figure("Price", PROFIT_AXIS)
+    name = "best cycle at each price" if curve.unlimited is None else "best allowed cycle"
+    axes.plot(curve.prices, curve.profits, color=BLUE, linewidth=2, label=name)
+    if curve.unlimited is not None:
+        axes.plot(curve.prices, curve.unlimited, color=ORANGE, linestyle="--", label="without limits")
+    if result.price is not None and result.profit is not None:
+        name = f"{'optimum' if result.status == 'optimal' else 'least loss'} at {brief(result.price)}"
+        axes.plot(result.price, result.profit, "o", color=BLACK, label=name, zorder=4)
+    axes.axhline(0, color=GREY, linewidth=0.8)
+
+    # Deep losses at silly prices would flatten the peak.
+    top = np.nanmax([curve.profits, curve.profits if curve.unlimited is None else curve.unlimited])
+    if top > 0 and np.nanmax(curve.profits) > 0:
+        axes.set_ylim(max(axes.get_ylim()[0], min(-0.5 * top, 1.2 * (result.profit or 0))), 1.1 * top)
+    _mark_price_limits(axes, result.item)
+    legend_above(figure, columns=2)
+    return figure
+
+
+def _mark_price_limits(axes: "Axes", item: Item) -> None:
+    left, right = axes.get_xlim()
+    for name, dashes in zip(PRICE_LIMITS, (":", "-.", "--"), strict=True):
+        bound = item.limits.get(name)
+        if bound is None:
+            continue
+        label = f"{name} {brief(bound)}{'' if left <= bound <= right else ' (off the plot)'}"
+        axes.axvline(bound, color=BLACK, linestyle=dashes, linewidth=1, label=label)
+        if name != "fixed_price":
+            forbidden = left if name == "min_price" else right, float(np.clip(bound, left, right))
+            axes.axvspan(*forbidden, color=GREY, alpha=0.15, linewidth=0)
+    axes.set_xlim(left, right)
+
+
+def _money(result: Result) -> "Figure":
+    accounts = accounts_of(result)
+    amounts = dict(
+        sorted(accounts.amounts.items(), key=lambda entry: (entry[0] != "revenue", -abs(entry[1])))
+    )
+    # A waterfall: each amount starts where the one before left off.
+    changes = np.array([*amounts.values(), accounts.total])
+    before = np.array([0, *np.cumsum(changes[:-2]), 0])
+    starts = np.where(np.arange(len(changes)) < len(amounts), np.minimum(before, before + changes), 0)
+    widths = [*np.abs(changes[:-1]), accounts.total]
+    figure, axes = new_figure("Money per unit of time", height=0.9 + 0.29 * len(changes))
+    colours = [BLUE if (amount > 0) != accounts.is_cost else ORANGE for amount in amounts.values()]
+    colours.append(GREY if accounts.is_cost else GREEN if accounts.total > 0 else RED)
+    names = [*map(plain, amounts), accounts.measure]
+    axes.barh(range(len(names)), widths, left=starts, color=colours, tick_label=names)
+    for row, (start, width, amount) in enumerate(zip(starts, widths, changes, strict=True)):
+        axes.annotate(
+            brief(amount), (start + max(width, 0), row), (3, 0), textcoords="offset points", va="center"
+        )
+    axes.use_sticky_edges = False
+    axes.margins(x=0.2)
+    axes.set_xlim(left=min(0, starts.min(), accounts.total))
+    as_bar_chart(axes)
+    return figure
+
+
+def _tornado(study: Sensitivity) -> "Figure | None":
+    is_cost = is_cost_only(study.base.item)
+    column = "running_cost" if is_cost else "profit"
+    today = getattr(study.base, column)
+    if today is None:
+        return None
+    table = study.table[study.table.value != 0].assign(change=lambda rows: rows[column] - today)
+    order = (
+        table.change.abs().groupby(table.parameter).max().sort_values(ascending=False, na_position="first")
+    )
+    figure, axes = new_figure(f"Change in {measure(is_cost)} per unit of time", height=1.3 + 0.3 * len(order))
+    note: dict[str, Any] = {"textcoords": "offset points", "ha": "right", "va": "center", "size": 8}
+    for sign, colour, hatch in ((-1, ORANGE, "////"), (1, BLUE, "")):
+        rows = table[table.change_percent == sign * STEP_PERCENT].set_index("parameter").loc[order.index]
+        places = np.arange(len(rows)) + 0.2 * sign
+        label = f"{STEP_PERCENT}% {'more' if sign > 0 else 'less'}"
+        look: dict[str, Any] = {"color": colour, "hatch": hatch, "edgecolor": "white", "linewidth": 0}
+        axes.barh(places, rows.change.fillna(0), height=0.4, label=label, **look)
+        for place, status in zip(places[rows.change.isna()], rows.status[rows.change.isna()], strict=True):
+            axes.annotate(f"{label}: {status}", (0, place), (-3, 0), **note)
+    axes.set_yticks(range(len(order)), order.index)
+    axes.axvline(0, color=BLACK, linewidth=0.8)
+    widest = 1.05 * (order.max() if order.max() > 0 else 1)
+    axes.set_xlim(-widest, widest)
+    as_bar_chart(axes)
+    legend_above(figure)
+    return figure
+
+
+def _spread(run: Simulation) -> "Figure | None":
+    sign, name = -1 if run.price is None else 1, measure(run.price is None)
+    both = sign * np.concatenate([run.matched.profits, run.planned.profits])
+    if np.ptp(both) <= 1e-9 * np.abs(both).max():
+        return None
+    edges = np.histogram_bin_edges(both, 60)
+    matched, planned = (
+        100 * np.histogram(sign * each.profits, edges)[0] / run.cycles for each in (run.matched, run.planned)
+    )
+    figure, axes = new_figure(f"One cycle's {name} per unit of time", "Share of cycles (%)")
+    axes.stairs(matched, edges, fill=True, color=BLUE, alpha=0.45, label="matched")
+    axes.stairs(planned, edges, color=RED, linewidth=1.8, label="planned")
+    axes.axvline(sign * run.model_profit, color=BLACK, linestyle="--", linewidth=1, label=f"model's {name}")
+    legend_above(figure)
+    return figure
+
+
+def _contours(surface: Surface, is_cost: bool, is_optimal: bool) -> "Figure | None":
+    from matplotlib.ticker import MaxNLocator
+
+    heights = np.ma.masked_invalid(-surface.profits if is_cost else surface.profits)
+    if heights.count() < 4 or not np.ptp(heights.compressed()):
+        return None
+    figure, axes = new_figure(*(name.replace("_", " ").capitalize() for name in surface.decisions), height=4)
+    axes.grid(visible=False)
+    # Deep losses in a corner would flatten the peak.
+    known = heights.compressed()
+    low, high = (known.min(), np.quantile(known, 0.8)) if is_cost else (np.quantile(known, 0.2), known.max())
+    levels, grid = MaxNLocator(12).tick_values(low, high), (surface.across, surface.up)
+    colours, beyond = ("viridis_r", "max") if is_cost else ("viridis", "min")
+    filled = axes.contourf(*grid, heights, levels, cmap=colours, extend=beyond)
+    axes.contour(*grid, heights, levels, colors="white", linewidths=0.4, linestyles="solid")
+    figure.colorbar(filled, label=COST_AXIS if is_cost else PROFIT_AXIS)
+    if surface.is_infeasible.any():
+        infeasible = np.ma.masked_where(np.ma.getmaskarray(heights), surface.is_infeasible * 1.0)
+        axes.contourf(*grid, infeasible, [0.5, 1.5], colors=[(1, 1, 1, 0.55)], hatches=["//"])
+        axes.fill([], [], facecolor="white", edgecolor=BLACK, hatch="//", label="breaks a constraint")
+    at = ", ".join(map(brief, surface.optimum))
+    label = f"{'optimum' if is_optimal else 'least loss'} at {at}"
+    axes.plot(*surface.optimum, "o", color=RED, markeredgecolor="white", label=label, clip_on=False)
+    legend_above(figure, columns=2)
+    return figure

@@ -1,0 +1,1 @@
+"""Write text, figures, HTML pages and LaTeX in one style."""

@@ -1,0 +1,92 @@
+"""One self-contained HTML page, from sections of text, tables and figures. All text is escaped."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from importlib.resources import files
+from typing import TYPE_CHECKING, Any
+
+from runners.analysis.pages.figures import to_svg
+from runners.extras import require
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True)
+class TextTable:
+    """Cells are shown as they are, so format numbers first. A wide table scrolls inside the page."""
+
+    header: Sequence[str]
+    rows: Sequence[Sequence[Any]]
+    caption: str = ""
+    #: The positions of the columns of words. The others hold numbers, and are set to the right.
+    text_columns: Collection[int] = (0,)
+    #: A last row, of totals.
+    footer: Sequence[Any] | None = None
+    #: Whether each row is a name and its numbers. On a phone the name then has a line of its own.
+    #: The last cell of a short row is a remark, which runs to the table's edge.
+    #: What follows a line break in a cell is set small.
+    is_listing: bool = False
+    #: The columns of a listing that a phone leaves out.
+    minor_columns: Collection[int] = ()
+    #: By the position of a listing's row: a line to set below it.
+    notes: Mapping[int, str] = field(default_factory=dict)
+
+    @property
+    def is_wide(self) -> bool:
+        """Whether a listing's numbers may not fit across a phone."""
+        rows = [row for row in (*self.rows, self.footer or ()) if len(row) == len(self.header)]
+        shown = set(range(len(self.header))) - {*self.text_columns, *self.minor_columns}
+        cells = (
+            [*self.header[at].split(), *(line for row in rows for line in _lines(row[at]))] for at in shown
+        )
+        return sum(max([4, *map(len, column)]) + 1 for column in cells) > 50
+
+
+def _lines(cell: Any) -> list[str]:
+    """On a phone, the small print of a cell may break between its words."""
+    first, _, small = str(cell).partition("\n")
+    return [first, *small.split()]
+
+
+@dataclass(frozen=True)
+class Plot:
+    figure: "Figure"
+    caption: str
+
+
+@dataclass(frozen=True)
+class Notice:
+    """A paragraph that must not be missed."""
+
+    text: str
+
+
+#: A plain string is a paragraph.
+Block = str | Notice | TextTable | Plot
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    blocks: Sequence[Block]
+
+
+def require_pages(purpose: str) -> None:
+    """Raises InputError if the libraries for pages and their figures are missing."""
+    for module in ("matplotlib", "jinja2"):
+        require(module, "plots", purpose)
+
+
+def render_page(title: str, sections: Sequence[Section]) -> str:
+    """The page's HTML. It has no scripts and loads nothing."""
+    jinja2 = require("jinja2", "plots", "writing a page")
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters.update(svg=to_svg, kind=lambda block: type(block).__name__)
+    template, style = (
+        files("runners.analysis.pages").joinpath(name).read_text(encoding="utf-8")
+        for name in ("page.html", "page.css")
+    )
+    return environment.from_string(template).render(title=title, sections=sections, style=style)

@@ -1,0 +1,1 @@
+"""Read, value and describe one item's policy."""

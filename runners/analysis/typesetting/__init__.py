@@ -1,0 +1,1 @@
+"""Typeset an item's model as LaTeX."""

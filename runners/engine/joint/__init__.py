@@ -1,5 +1,0 @@
-"""Many items that share a room or a budget. The method is in docs/methods/proof.md."""
-
-from runners.engine.joint.solve import JointSummary, RowError, solve_jointly
-
-__all__ = ["JointSummary", "RowError", "solve_jointly"]

@@ -1,0 +1,105 @@
+"""The columns that a run writes, and a chunk's rows in them."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from formulations import InputError
+from formulations.declarations import replaced_steps
+from formulations.variation import Variation
+from runners.io.batch.chunks import Results, cut
+from runners.io.batch.summary import Tally
+from runners.io.tables.cells import Column, Table
+from runners.io.tables.formats.workbook_writer import MAX_SHEET_ROWS
+from runners.io.tables.headers import SIMULATED
+from runners.io.tables.layout import Layout
+from runners.io.tables.number_text import parse_numbers
+from runners.io.tables.rows import CheckedRows
+from runners.io.tables.writers import Format
+from runners.options import Options
+from runners.results import blank_column
+
+_SAMPLE_ROWS = 8
+#: As they are written: whole numbers, and nothing without a policy.
+_REGIMES = np.array([None, 1, 2])
+
+
+@dataclass(frozen=True)
+class Part:
+    """A finished piece of the output."""
+
+    payload: bytes
+    tally: Tally
+
+
+@dataclass(frozen=True)
+class OutputColumns:
+    format: Format
+    #: The names of the columns in `CheckedRows.shown`, which come first.
+    given: list[str]
+    results: list[str]
+
+    @property
+    def names(self) -> list[str]:
+        return [*self.given, *self.results]
+
+    def encode(self, rows: CheckedRows, results: Results) -> Part:
+        columns: dict[str, Column] = dict(zip(self.given, rows.shown.values(), strict=True))
+        for name in self.results:
+            columns[name] = results[name] if name in results else blank_column(name, rows.size)
+        columns["regime"] = _REGIMES[np.nan_to_num(results["regime"]).astype(int)].tolist()
+        return Part(self.format.encode(columns), Tally.of(rows, results))
+
+
+def written_names(names: Iterable[str], layout: Layout, simulates: bool) -> list[str]:
+    """The result columns that the table needs; each simulated one follows the result that it tests."""
+    written = []
+    for name in names:
+        if name not in layout.needless_results and name not in SIMULATED.values():
+            written += [name, SIMULATED[name]] if simulates and name in SIMULATED else [name]
+    return written
+
+
+def result_names(table: Table, layout: Layout, options: Options) -> list[str]:
+    """The result columns of every chunk, known before any is solved."""
+    inputs, chunks = layout.schema.inputs, cut(table, layout, options)
+    sample = {name: np.empty(0, object if inputs[name].choices else float) for name in layout.input_names}
+    # Only solving tells what a variation calls its constraints and reports, so a few of its rows go first.
+    waiting = [
+        each
+        for each in options.variations
+        if "constraints" in replaced_steps(each) or type(each).report is not Variation.report
+    ]
+    while waiting and (chunk := next(chunks, None)):
+        rows = chunk.rows(layout)
+        values = layout.schema.completed(rows.inputs)
+        for variation in list(waiting):
+            found = np.intersect1d(np.flatnonzero(variation.applies(values)), rows.valid)[:_SAMPLE_ROWS]
+            if found.size:
+                sample = {name: np.append(sample[name], rows.inputs[name][found]) for name in sample}
+                waiting.remove(variation)
+    from runners.solving import solve_inputs  # only now, so that a bad file is refused at once
+
+    return list(
+        solve_inputs(sample, replace(options, customize=None, prove_seconds=min(options.prove_seconds, 0.01)))
+    )
+
+
+def fitted_to(output_format: Format, table: Table, layout: Layout) -> Format:
+    """The format with what it must know of the whole table. InputError if it cannot hold the rows."""
+    if output_format.kind == "xlsx" and layout.rows > MAX_SHEET_ROWS:
+        raise InputError(f"a sheet holds {MAX_SHEET_ROWS:,} rows, not {layout.rows:,}; write CSV or Parquet")
+    if output_format.kind == "parquet":
+        return replace(output_format, text_inputs=_inputs_with_text(table, layout))
+    return output_format
+
+
+def _inputs_with_text(table: Table, layout: Layout) -> frozenset[str]:
+    """The input columns with a cell that is no number. A Parquet column has one type, so these stay text."""
+    positions = set(layout.numbers.values())
+    found: set[int] = set()
+    for block in table.blocks():
+        columns = block.cells().columns
+        found |= {at for at in positions - found if parse_numbers(columns[at], layout.style).unreadable}
+    return frozenset(layout.kept[position] for position in found)

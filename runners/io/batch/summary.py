@@ -1,0 +1,166 @@
+"""What a run found, for its closing lines."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import Self
+
+import numpy as np
+
+from formulations.variations.shop_row import ASSUMED_ZERO
+from runners.io.tables.cells import quoted
+from runners.io.tables.headers import SIMULATED, input_of
+from runners.io.tables.layout import Layout
+from runners.io.tables.needs import SHOP_ROWS
+from runners.io.tables.rows import CheckedRows
+from runners.phrases import counted
+from runners.results import STATUSES, UNANSWERED
+
+_EXPLAINED = (*UNANSWERED, "infeasible", "unbounded")
+_MESSAGES_SHOWN = 3
+_COLUMNS_SHOWN = 40
+
+
+@dataclass
+class Tally:
+    """The counts of one chunk or of many. It holds only what JSON can, for the journal."""
+
+    statuses: dict[str, int] = field(default_factory=dict)
+    checks: dict[str, int] = field(default_factory=dict)
+    worst_gap: float = 0.0
+    #: By status: why the first few rows have no plan.
+    messages: dict[str, list[str]] = field(default_factory=dict)
+    cautions: dict[str, str] = field(default_factory=dict)
+    assumed: dict[str, int] = field(default_factory=dict)
+    unused: dict[str, int] = field(default_factory=dict)
+    #: How many rows `--simulate` gave a figure.
+    simulated: int = 0
+    #: Of the optimal rows that `--prove` was for: how many got a bound and how many none, and the widest gap.
+    with_bound: int = 0
+    without_bound: int = 0
+    widest_gap: float = 0.0
+
+    @classmethod
+    def of(cls, rows: CheckedRows, results: dict[str, np.ndarray]) -> Self:
+        statuses = Counter(results["status"].tolist())
+        messages: dict[str, list[str]] = {}
+        for status in sorted(statuses.keys() & _EXPLAINED):
+            for row in np.flatnonzero(results["status"] == status)[:_MESSAGES_SHOWN].tolist():
+                place = f"{rows.name_row(row)}: "
+                messages.setdefault(status, []).append(place + results["message"][row].removeprefix(place))
+        gaps = np.empty(0)
+        if "global_gap" in results:
+            gaps = results["global_gap"][
+                (results["status"] == "optimal") & np.isnan(results["optimality_gap"])
+            ]
+        simulated = [results[name] for name in SIMULATED.values() if name in results]
+        return cls(
+            statuses=dict(statuses),
+            checks=dict(Counter(results["cross_check"].tolist())),
+            worst_gap=float(np.fmax.reduce(np.abs(results["cross_check_gap"]), initial=0.0)),
+            messages=messages,
+            cautions=rows.cautions,
+            assumed=rows.assumed,
+            unused=rows.unused,
+            simulated=int(np.isfinite(simulated).sum()),
+            with_bound=int((~np.isnan(gaps)).sum()),
+            without_bound=int(np.isnan(gaps).sum()),
+            widest_gap=float(np.fmax.reduce(gaps, initial=0.0)),
+        )
+
+    def add(self, other: "Tally") -> None:
+        self.statuses = _summed(self.statuses, other.statuses)
+        self.checks = _summed(self.checks, other.checks)
+        self.worst_gap = max(self.worst_gap, other.worst_gap)
+        for status, messages in other.messages.items():
+            self.messages[status] = (self.messages.get(status, []) + messages)[:_MESSAGES_SHOWN]
+        self.cautions = other.cautions | self.cautions
+        self.assumed = _summed(self.assumed, other.assumed)
+        self.unused = _summed(self.unused, other.unused)
+        self.simulated += other.simulated
+        self.with_bound += other.with_bound
+        self.without_bound += other.without_bound
+        self.widest_gap = max(self.widest_gap, other.widest_gap)
+
+    @property
+    def rows(self) -> int:
+        return sum(self.statuses.values())
+
+    @property
+    def unanswered(self) -> int:
+        return sum(self.statuses.get(status, 0) for status in UNANSWERED)
+
+    def lines(self, seconds: float, simulates: bool) -> list[str]:
+        counts = ", ".join(
+            f"{self.statuses[status]:,} {status}" for status in STATUSES if status in self.statuses
+        )
+        lines = [f"{counted(self.rows, 'row')} in {seconds:.1f} s: {counts}"]
+        agree, disagree = self.checks.get("agree", 0), self.checks.get("disagree", 0)
+        if agree or disagree:
+            lines.append(
+                f"cross-check: {agree:,} agree, {disagree:,} disagree; worst gap {self.worst_gap:.1e}"
+            )
+        else:
+            lines.append("cross-check: no row was compared")
+        if self.with_bound:
+            lines.append(f"global solver: {self.with_bound:,} bounded; widest gap {self.widest_gap:.1e}")
+        if self.without_bound:
+            lines.append(f"global solver: no bound for {self.without_bound:,}; see the message column")
+        if simulates:
+            rest = "; the others have no demand_sd, no plan, or a message that says why"
+            lines.append(
+                f"simulated: {self.simulated:,} of {self.rows:,}" + rest * (self.simulated < self.rows)
+            )
+        for status in _EXPLAINED:
+            # An answer without a plan is no fault, and one example will do.
+            shown = self.messages.get(status, [])[: _MESSAGES_SHOWN if status in UNANSWERED else 1]
+            lines += shown
+            if more := self.statuses.get(status, 0) - len(shown):
+                lines.append(f"and {more:,} more {status}; see the message column")
+        for reason, count in self.unused.items():
+            lines.append(f"on {counted(count, 'row')}, {reason}")
+        return lines + self._assumptions()
+
+    def _assumptions(self) -> list[str]:
+        if not self.assumed:
+            return []
+        shop_rows = self.assumed[SHOP_ROWS]
+        worded = {
+            name: name if count == shop_rows else f"{name} ({count:,} of them)"
+            for name, count in self.assumed.items()
+            if name != SHOP_ROWS
+        }
+        zeros = ", ".join(text for name, text in worded.items() if name in ASSUMED_ZERO)
+        others = [text for name, text in worded.items() if name not in ASSUMED_ZERO]
+        assumed = "; ".join([f"0 for {zeros}"] * bool(zeros) + others) or "nothing"
+        return [f"assumed for {counted(shop_rows, 'shop row')}: {assumed}"]
+
+
+def _summed(first: dict[str, int], second: dict[str, int]) -> dict[str, int]:
+    return dict(Counter(first) + Counter(second))
+
+
+def describe_columns(layout: Layout) -> list[str]:
+    """Where each input came from, and which columns had no effect."""
+
+    def named(position: int, name: str | None = None) -> str:
+        heading = layout.header[position] or layout.kept[position]
+        shown = heading if heading.isidentifier() and len(heading) < 60 else quoted(heading)
+        return shown if name in (None, input_of(heading, layout.schema)) else f"{shown} as {name}"
+
+    used: dict[int, str | None] = {position: name for name, position in layout.inputs.items()}
+    if layout.units.time_column:
+        used[layout.units.time_column.position] = None
+    lists = {
+        "used": [named(position, name) for position, name in used.items()],
+        "passed through, not used": [named(at) for at in layout.kept if at not in used],
+    }
+    for axis in layout.axes:
+        lists.setdefault(f"from {axis.origin}", []).append(axis.name)
+    lists["unit of time"] = [layout.units.period.name] if layout.units.period else []
+    lists["converted"] = [named(layout.inputs[name]) for name in layout.units.conversions]
+    return [
+        f"{title}: {', '.join(names[:_COLUMNS_SHOWN])}"
+        + (f" and {len(names) - _COLUMNS_SHOWN:,} more" if len(names) > _COLUMNS_SHOWN else "")
+        for title, names in lists.items()
+        if names
+    ]

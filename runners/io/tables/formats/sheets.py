@@ -1,0 +1,146 @@
+"""From a sheet's rows to a table, whichever way up it stands."""
+
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from itertools import islice, takewhile, zip_longest
+from typing import Any
+
+from formulations import InputError
+from runners.io.tables import sizes
+from runners.io.tables.cells import Cells, ReadOptions, Table, Warn, as_text, is_blank, quoted
+from runners.io.tables.headers import find_header, header_score, known_name, sought_headings
+
+Row = Sequence[Any]
+#: A sheet's rows, each with its number.
+NumberedRows = Iterator[tuple[int, list[Any]]]
+#: With fewer names than this, a column may just be a list of inputs.
+_FEWEST_NAMES = 3
+_ROWS_SEARCHED = 2_000
+
+
+def workbook_table(
+    name: str,
+    titles: Sequence[str],
+    hidden: Collection[str],
+    rows_of: Callable[[str], NumberedRows],
+    options: ReadOptions,
+    warn: Warn,
+) -> Table:
+    """The sheet with the items, held in memory. `rows_of` may leave a sheet's empty rows out."""
+
+    def top(title: str) -> Iterator[Row]:
+        numbered = takewhile(lambda each: each[0] <= sizes.MAX_ROWS_ABOVE_HEADER + 1, rows_of(title))
+        return (row for _, row in numbered if row)
+
+    sought = sought_headings(options)
+    title = _choose_sheet({title: top(title) for title in titles}, hidden, name, options.sheet, sought, warn)
+    rows = {number: row for number, row in rows_of(title) if row}
+    return replace(_sheet_table(name, title, rows, sought), has_formats=True)
+
+
+def _choose_sheet(
+    tops: Mapping[str, Iterable[Row]],
+    hidden: Collection[str],
+    name: str,
+    wanted: str | None,
+    sought: Collection[str],
+    warn: Warn,
+) -> str:
+    """The `wanted` sheet, or the visible one that names most inputs. `tops` gives each sheet's rows."""
+    if wanted is not None:
+        for title in tops:
+            if title.casefold() == wanted.casefold():
+                return title
+        raise InputError(f"{name} has no sheet {quoted(wanted)}; it has {', '.join(map(quoted, tops))}")
+    scores = {}
+    for title in [title for title in tops if title not in hidden] or tops:
+        top = list(tops[title])
+        column = column_of_names(top, sought)
+        lines = top if column is None else [_column(top, column)]
+        scores[title] = max((header_score(line, sought) for line in lines), default=-1)
+    if not scores:
+        raise InputError(f"{name} has no sheet of cells")
+    best = max(scores, key=scores.__getitem__)
+    others = [quoted(title) for title, score in scores.items() if title != best and score > 0]
+    if others:
+        warn(f"{name}: sheet {quoted(best)} was read, and not {', '.join(others)}; choose with --sheet")
+    return best
+
+
+def trimmed(values: list[Any], name: str) -> list[Any]:
+    """A row without the empty cells at its end."""
+    while values and is_blank(values[-1]):
+        values.pop()
+    sizes.check_width(len(values), name)
+    return values
+
+
+def _sheet_table(name: str, title: str, rows: dict[int, list[Any]], sought: Collection[str]) -> Table:
+    """From the rows that are not empty, by their numbers."""
+    top = list(islice(rows.values(), sizes.MAX_ROWS_ABOVE_HEADER + 1))
+    if (column := column_of_names(top, sought)) is not None:
+        return transposed(name, list(rows.values()), column, sought, implies_point=False)
+    position = find_header(top, sought)
+    if position is None:
+        raise InputError(f"{name}: sheet {quoted(title)} is empty")
+    if not header_score(top[position], sought):
+        refuse_late_header(name, "row", rows.items(), sought)
+    below = dict(islice(rows.items(), position + 1, None))
+    above = top[position - 1] if position else ()
+    return _table(name, top[position], below, place="row", implies_point=False, above=above)
+
+
+def refuse_late_header(
+    name: str, place: str, rows: Iterable[tuple[int, Row]], sought: Collection[str]
+) -> None:
+    """For a table whose top rows name no input."""
+    for number, row in islice(rows, _ROWS_SEARCHED):
+        if header_score(row[: sizes.MAX_COLUMNS], sought) >= 2 * _FEWEST_NAMES:
+            raise InputError(
+                f"{name}: the header is in {place} {number}, but at most {sizes.MAX_ROWS_ABOVE_HEADER} rows "
+                "may stand above it; remove the title rows"
+            )
+
+
+def column_of_names(top: Sequence[Row], sought: Collection[str]) -> int | None:
+    """Where the inputs' names run down a column, and along no row: that column's position."""
+    for position in range(3):
+        names = [known_name(cell, sought) for cell in _column(top, position)]
+        names = [name for name in names if name]
+        if len(set(names)) == len(names) >= _FEWEST_NAMES:
+            along = (
+                len({known_name(cell, sought) for cell in row[position : position + 100]} - {None})
+                for row in top
+            )
+            return position if max(along) < _FEWEST_NAMES else None
+    return None
+
+
+def transposed(name: str, rows: list[Any], column: int, sought: Collection[str], **traits: Any) -> Table:
+    """A table with an item to each column right of `column`, which holds the headings."""
+    sizes.check_width(len(rows), name)
+    # A title, or the heading of a group of inputs, has no value beside it.
+    rows = [row[column:] for row in rows]
+    rows = [row for row in rows if row and (known_name(row[0], sought) or not all(map(is_blank, row[1:])))]
+    header, *items = map(list, zip_longest(*rows))
+    filled = {number: item for number, item in enumerate(items, column + 2) if not all(map(is_blank, item))}
+    return _table(name, header, filled, place="column", **traits)
+
+
+def _column(rows: Sequence[Row], position: int) -> list[Any]:
+    return [row[position] for row in rows if len(row) > position]
+
+
+def _table(name: str, headings: Row, rows: dict[int, list[Any]], **traits: Any) -> Table:
+    width = max(map(len, (headings, *rows.values())))
+    header = [as_text(cell) for cell in headings] + [""] * (width - len(headings))
+    numbers = list(rows)
+
+    def blocks() -> Iterator[Cells]:
+        step = sizes.block_rows(width)
+        for start in range(0, len(numbers), step):
+            places = numbers[start : start + step]
+            columns = zip_longest(header, *(rows[number] for number in places))
+            yield Cells(places, [list(column[1:]) for column in columns])
+
+    return Table(name, header, blocks, **traits)

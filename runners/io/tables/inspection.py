@@ -1,0 +1,141 @@
+"""Checking a table as a whole: from its header, the flags and the grid to the columns of a run."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+from formulations import InputError
+from formulations.inputs import label
+from formulations.schema import Schema
+from formulations.variations.discounts import MOST_DISCOUNTS
+from runners.io.tables import headers, sizes
+from runners.io.tables.cells import Cells, ReadOptions, Table, Warn, quoted
+from runners.io.tables.conversion import read_units, stated_unit
+from runners.io.tables.formulas import unescape
+from runners.io.tables.grid import GridAxis, grid_size
+from runners.io.tables.layout import Layout
+from runners.io.tables.needs import SHOP_INPUTS, is_shop_sheet
+from runners.io.tables.non_data_rows import NonDataRows, drop, find_non_data_rows
+from runners.io.tables.rows import missing_inputs
+from runners.io.tables.suggestions import suggest
+from runners.io.tables.survey import survey
+from runners.io.tables.time_column import time_position
+from runners.io.tables.unit_text import bare_spelling
+from runners.results import SHADOW_PREFIX, VALUE_PREFIX
+
+_DISCOUNT = re.compile(r"discount\d+(from|cost)")
+
+
+class MissingInputsError(InputError):
+    def __init__(self, message: str, names: list[str]) -> None:
+        super().__init__(message)
+        self.names = names
+
+
+def find_non_items(table: Table, schema: Schema) -> NonDataRows:
+    numbers = headers.number_inputs(headers.locate_inputs(table.header, table.name, schema), schema)
+    needs_numbers = any(schema.inputs[name].required for name in numbers) or is_shop_sheet(numbers)
+    return find_non_data_rows(table, list(numbers.values()), needs_numbers)
+
+
+def items_only(table: Table, schema: Schema, warn: Warn) -> Table:
+    return drop(table, find_non_items(table, schema), warn)
+
+
+def lay_out(
+    table: Table,
+    options: ReadOptions,
+    warn: Warn,
+    fill: Sequence[GridAxis] = (),
+    vary: Sequence[GridAxis] = (),
+) -> Layout:
+    """`fill` supplies inputs that the table lacks; `vary` also overrides those it has."""
+    schema = options.schema
+    located = headers.locate_inputs(table.header, table.name, schema)
+    varied = {axis.name for axis in vary}
+    inputs = {name: position for name, position in located.items() if name not in varied}
+    axes = [*(axis for axis in fill if axis.name not in located and axis.name not in varied), *vary]
+    layout = Layout(schema, list(map(table.heading, range(len(table.header)))), table.place, inputs, axes)
+    _check_header(table, layout, located, warn)
+
+    numbers = {position: schema.inputs[name] for name, position in layout.numbers.items()}
+    units = read_units(table, numbers, layout.input_names, options.time_unit, warn)
+    given = set(layout.input_names)
+    with_results = {name: at for name, at in inputs.items() if _adds_result_columns(name, given, schema)}
+    found = survey(table, list(numbers), options, switches=with_results.values())
+    rows = found.rows * grid_size(axes)
+    if vary and rows > sizes.MAX_CROSSED_ROWS:
+        names = ", ".join(label(axis.name) for axis in vary)
+        raise InputError(f"varying {names} gives {rows:,} rows; the limit is {sizes.MAX_CROSSED_ROWS:,}")
+
+    is_escaped = table.is_delimited and headers.is_results_header(table.header)
+    headings = {
+        position: unescape(heading) if is_escaped else heading
+        for position, heading in enumerate(table.header)
+        if position not in found.empty_columns
+    }
+    # These are written as fractions, which a % in their heading would belie.
+    in_percent = [at for at in numbers if headers.is_in_percent(table.full_heading(at), schema)]
+    restated = {
+        at: units.heading(entry) if stated_unit(table, at, entry).period else entry.name
+        for at, entry in numbers.items()
+        if entry.name in units.conversions or at in in_percent or at in table.typed
+    }
+    displaced = [located[name] for name in varied & located.keys()]
+    earlier = _earlier_results(table.header, schema)
+    displaced += [at for at, heading in headings.items() if heading in earlier]
+    return replace(
+        layout,
+        kept=headers.output_names(headings | restated, displaced),
+        style=found.style,
+        hundredths=frozenset(in_percent if options.percent == "hundredths" else ()),
+        is_escaped=is_escaped,
+        units=units,
+        empty_inputs=frozenset(name for name, at in with_results.items() if at in found.switched_off),
+        rows=rows,
+    )
+
+
+def _earlier_results(header: list[str], schema: Schema) -> list[str]:
+    """In a results file. They must not pass for this run's results, even if it has none of that name."""
+    if not headers.is_results_header(header):
+        return []
+    added = [
+        name for name in header[header.index("status") :] if name.startswith((SHADOW_PREFIX, VALUE_PREFIX))
+    ]
+    return [*schema.results(schema.inputs), *added]
+
+
+def _adds_result_columns(name: str, given: set[str], schema: Schema) -> bool:
+    """Whether this input does, alone or together with the others."""
+    results = schema.results
+    return results({name}) != results(()) or results(given) != results(given - {name})
+
+
+def _check_header(table: Table, layout: Layout, located: dict[str, int], warn: Warn) -> None:
+    """Stop if the rows need an input that is nowhere, and warn of each heading that may be meant as one."""
+    used = {*located.values(), time_position(table)}
+    unused = [position for position in range(len(table.header)) if position not in used]
+    for heading in (table.header[position] for position in unused):
+        if _DISCOUNT.fullmatch(bare_spelling(heading)):
+            raise InputError(
+                f"{table.name}: column {quoted(heading)}: discounts count from 1 to {MOST_DISCOUNTS}"
+            )
+    missing = missing_inputs(table.first_cells() or Cells([1], [["1"]] * len(table.header)), layout)
+    suggestions = suggest(table, unused, layout.schema, located, missing)
+    meant = {each.name: f" (is it {quoted(each.heading)}?)" for each in suggestions if each.name}
+    flags = " ".join(each.flag for each in suggestions if each.name)
+    remedy = f"; try {flags}" if flags else ""
+    if missing:
+        if "demand_scale" in missing and is_shop_sheet([*layout.input_names, *meant]):
+            missing = [name for name in SHOP_INPUTS if name not in layout.input_names]
+        named = ", ".join(label(name) + meant.get(name, "") for name in missing)
+        raise MissingInputsError(
+            f"{table.name} has no column for {named}{remedy}. `perishopt template` writes a sheet to fill in, "
+            "and `perishopt template --shop` one that needs only today's price, sales and cost",
+            missing,
+        )
+    if without_effect := layout.schema.unused_variations(layout.input_names):
+        raise InputError(f"{table.name}: {'; '.join(without_effect)}, as a column or a flag{remedy}")
+    for each in suggestions:
+        warn(each.warning)

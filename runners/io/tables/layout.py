@@ -1,0 +1,73 @@
+"""The columns of a run."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+from formulations.schema import Schema
+from runners.io.tables.conversion import Units
+from runners.io.tables.grid import GridAxis
+from runners.io.tables.headers import number_inputs, prefixed
+from runners.io.tables.needs import RANDOM_DEMAND_INPUTS
+from runners.io.tables.time_column import TIME_UNIT
+
+
+@dataclass(frozen=True)
+class Layout:
+    """All that a worker needs to turn a block of cells into checked rows."""
+
+    schema: Schema
+    #: The headings as messages name them.
+    header: list[str]
+    place: str
+    #: By input: the position of its column.
+    inputs: dict[str, int]
+    #: The columns that the command line adds. Every row is crossed with their grid.
+    axes: list[GridAxis]
+    #: By position: the name of each column that goes to the output.
+    kept: dict[int, str] = field(default_factory=dict)
+    style: str = "point"
+    #: The positions of the columns in which 8 means 8%.
+    hundredths: frozenset[int] = frozenset()
+    #: Whether this is a delimited file of ours, with its formulas escaped.
+    is_escaped: bool = False
+    units: Units = field(default_factory=Units)
+    #: The inputs that would add result columns, but are empty in every row.
+    empty_inputs: frozenset[str] = frozenset()
+    #: The rows after crossing. An upper bound, since empty rows count.
+    rows: int = 0
+
+    @property
+    def numbers(self) -> dict[str, int]:
+        return number_inputs(self.inputs, self.schema)
+
+    @property
+    def input_names(self) -> list[str]:
+        return [*self.inputs, *(axis.name for axis in self.axes)]
+
+    @property
+    def filled_inputs(self) -> set[str]:
+        return set(self.input_names) - self.empty_inputs
+
+    @property
+    def may_hold_shops(self) -> bool:
+        """Whether some row's demand may be random."""
+        return bool(self.filled_inputs & RANDOM_DEMAND_INPUTS)
+
+    @property
+    def output_names(self) -> list[str]:
+        """The columns that come before the results."""
+        adds_unit = self.units.is_restated and not self.units.time_column
+        return [*self.kept.values(), *(axis.heading for axis in self.axes), *[TIME_UNIT] * adds_unit]
+
+    @property
+    def needless_results(self) -> set[str]:
+        """The result columns that only `empty_inputs` would add."""
+        names = set(self.input_names)
+        return set(self.schema.results(names)) - set(self.schema.results(names - self.empty_inputs))
+
+    def avoiding(self, results: Collection[str]) -> Self:
+        """With a prefix on each of the user's columns that is named like one of these."""
+        taken = {*results, *self.output_names}
+        kept = {at: prefixed(name, taken) if name in results else name for at, name in self.kept.items()}
+        return replace(self, kept=kept)

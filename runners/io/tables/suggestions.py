@@ -1,0 +1,172 @@
+"""What to say of a heading that is no input, but may have been meant as one."""
+
+import difflib
+from collections.abc import Collection
+from dataclasses import dataclass
+
+from formulations.inputs import Input, plain_spelling
+from formulations.schema import Schema
+from runners.io.tables.cells import Cells, Table, as_list, quoted
+from runners.io.tables.headers import INPUT_PREFIX, LONGEST_INPUT_HEADER, RESULT_NAMES, is_results_header
+from runners.io.tables.number_text import MARKS, means_empty, parse_numbers
+from runners.io.tables.spans import without_span
+from runners.io.tables.unit_text import bare_spelling, without_unit
+
+NO_EFFECT = "is not an input and has no effect"
+#: What shops and their software call our inputs.
+_SYNONYMS = {
+    "unit_cost": "cost, cost price, purchase price, purchase cost, buy price, buying price, wholesale price, "
+    "cost per unit, cost/unit, cost each, landed cost, supplier price, cogs",
+    "order_cost": "delivery fee, delivery cost, delivery charge, ordering cost, setup cost, cost per order",
+    "holding_cost": "carrying cost, storage cost",
+    "spoilage_cost": "disposal cost, waste cost",
+    "min_order": "moq, min qty, min quantity, min order qty, min order quantity, min buy",
+    "max_order": "max qty, max quantity, max order qty, max order quantity",
+    "case_size": "pack size, pack qty, case pack, case qty, case quantity, units, pcs, qty, pieces, "
+    "order multiple, lot size, carton size, outer size, pack",
+    "max_stock": "shelf capacity, capacity, storage capacity, max inventory, max on hand, shelf space",
+    "min_fill_rate": "service level, target service level, target fill rate, availability target",
+    "shelf_life": "life, expiry, days to expiry, best before, use by",
+    "fixed_cycle": "review period, order interval, order cycle, days between orders, days between deliveries",
+    "lead_time": "lead, delivery time, supplier lead time",
+    "current_price": "price, selling price, sale price, sales price, sell price, retail price, retail, "
+    "shelf price, unit price, rrp",
+    "current_demand": "sales, demand, units sold, qty sold, sold, avg sales, average sales, unit sales, "
+    "rate of sale, units",
+    "elasticity": "price elasticity",
+    "delivery_days": "delivery day, delivery, delivery schedule, deliveries, delivery weekdays",
+    "salvage_value": "salvage, salvage price, scrap value, residual value",
+}
+#: Alone they count anything, and only "per case" makes them a case's size.
+_COUNTS = ("units", "pcs", "qty", "pieces")
+#: Today's figures, which a row with a demand curve has no need of.
+_SHOP_ONLY = ("current_price", "current_demand")
+_ADVICE = {
+    "order days, order day": "give the days on which goods arrive as delivery_days, and the wait as lead_time",
+    "waste, shrink, shrinkage, spoilage, wastage": (
+        "waste follows from the plan; shelf_life and decay_rate say how goods spoil, and max_waste caps it"
+    ),
+}
+#: Other commands write these beside the inputs.
+_OUR_PREFIXES = (INPUT_PREFIX, "fit_", "elasticity_", "expected_", "simulated_")
+
+
+@dataclass(frozen=True)
+class Suggestion:
+    heading: str
+    #: The input that it may mean.
+    name: str | None = None
+    advice: str = ""
+
+    @property
+    def flag(self) -> str:
+        """Quoted so that a shell passes it on as it stands."""
+        pair = f"{' '.join(self.heading.split())}={self.name}"
+        is_plain = not set(pair) & set('"`!\\') and "$" not in pair.replace("$)", "")
+        return f'--rename "{pair}"' if is_plain else "--rename '" + pair.replace("'", "'\\''") + "'"
+
+    @property
+    def warning(self) -> str:
+        remedy = self.advice or f"did you mean {self.name}? Then give {self.flag}"
+        return f"column {quoted(self.heading)} {NO_EFFECT}; {remedy}"
+
+
+def suggest(
+    table: Table,
+    unused: Collection[int],
+    schema: Schema,
+    located: Collection[str],
+    missing: Collection[str],
+) -> list[Suggestion]:
+    """For the columns at `unused`. `located` has the inputs with a column."""
+    spellings = {
+        spelling: name
+        for name, entry in schema.inputs.items()
+        for spelling in map(plain_spelling, (name, entry.symbol or name))
+        if schema.named(spelling) == name
+    }
+    still_free = {
+        spelling: name for spelling, name in spellings.items() if name not in located and len(spelling) > 2
+    }
+    results = {*RESULT_NAMES, *schema.results(schema.inputs)}
+    is_results = is_results_header(table.header)
+    cells = table.first_cells() if unused else None
+    found: list[Suggestion] = []
+    guesses: list[Suggestion] = []
+    for position in unused:
+        heading = table.header[position]
+        if (
+            len(heading) > LONGEST_INPUT_HEADER
+            or heading.startswith(_OUR_PREFIXES)
+            or (is_results and heading in results)
+        ):
+            continue
+        typed = table.typed.get(position, heading)
+        words = _shortened(without_unit(without_span(heading)))
+        name = spellings.get(words) if len(words) > 2 else None
+        name = name or _by_synonym(heading, words)
+        advice = next((text for names, text in _ADVICE.items() if _is_among(heading, words, names)), "")
+        if name and not (name in schema.inputs and _suits(schema.inputs[name], cells, position)):
+            name = None
+        if name in _SHOP_ONLY and "demand_scale" in located:
+            continue
+        if name in located:
+            if name not in _SHOP_ONLY:
+                found.append(
+                    Suggestion(typed, advice=f"{name} has a column already, which is the one that counts")
+                )
+        elif name or advice:
+            found.append(Suggestion(typed, name, "" if name else advice))
+        elif heading not in results and (
+            name := _nearest(_shortened(bare_spelling(heading)), still_free, missing)
+        ):
+            guesses += [Suggestion(typed, name)] * _suits(schema.inputs[name], cells, position)
+    return _one_flag_each([*found, *guesses])
+
+
+def _one_flag_each(suggestions: list[Suggestion]) -> list[Suggestion]:
+    """Two columns renamed to one input would only be the next error."""
+    offered: set[str | None] = set()
+    kept = []
+    for each in suggestions:
+        is_second = each.name and each.name in offered
+        kept.append(Suggestion(each.heading, advice=f"it may be {each.name} too") if is_second else each)
+        offered.add(each.name)
+    return kept
+
+
+def _suits(entry: Input, cells: Cells | None, position: int) -> bool:
+    """Whether a column's cells could be that input's. Dates under "Best before" are no shelf life."""
+    if cells is None:
+        return True
+    column = [cell for cell in as_list(cells.columns[position][:100]) if not means_empty(cell)]
+    words = min(len(parse_numbers(column, style).unreadable) for style in MARKS)
+    return not column or bool(entry.choices) or words < len(column)
+
+
+def _shortened(spelling: str) -> str:
+    return spelling.replace("maximum", "max").replace("minimum", "min").replace(".", "")
+
+
+def _is_among(heading: str, words: str, names: str) -> bool:
+    return bool({words, bare_spelling(heading)} & set(map(plain_spelling, names.split(","))))
+
+
+def _by_synonym(heading: str, words: str) -> str | None:
+    if words in _COUNTS:
+        whole = bare_spelling(heading)
+        if any(bulk in whole for bulk in ("case", "pack", "carton", "box", "crate", "tray")):
+            return "case_size"
+        return "current_demand" if whole != words else None
+    return next((name for name, names in _SYNONYMS.items() if _is_among(heading, words, names)), None)
+
+
+def _nearest(spelling: str, spellings: dict[str, str], missing: Collection[str]) -> str | None:
+    """The input of which this is a misspelling. A looser likeness will do for one that is `missing`."""
+    needed = [each for each, name in spellings.items() if name in missing]
+    nearest = (
+        difflib.get_close_matches(spelling, spellings, n=1, cutoff=0.8)
+        or [start for start in spellings if len(start) > 5 and spelling.startswith(start)]
+        or difflib.get_close_matches(spelling, needed, n=1, cutoff=0.7)
+    )
+    return spellings[nearest[0]] if nearest else None

@@ -1,0 +1,141 @@
+"""The unit that a heading states: `Shelf life (hours)`, `Weekly sales`, `Cost per case`."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+from fractions import Fraction
+
+from formulations import InputError
+from formulations.inputs import plain_spelling
+from runners.io.tables.number_text import CURRENCY
+
+#: Each unit of time: its length in days, its spellings, and the adjectives that mean "per" it.
+_TIMES = {
+    "second": (Fraction(1, 86_400), "seconds? secs?", ""),
+    "minute": (Fraction(1, 1_440), "minutes? mins minuten minutos?", ""),
+    "hour": (Fraction(1, 24), "hours? hrs? h stunden? std heures? horas?", "hourly"),
+    "day": (Fraction(1), "days? d tage? tagen jours? d[ií]as? giorn[oi] dag dagen", "daily"),
+    "week": (Fraction(7), "weeks? wks? w wochen? semaines? semanas? settiman[ae] weken", "weekly"),
+    "fortnight": (Fraction(14), "fortnights?", "fortnightly"),
+    "month": (Fraction(365, 12), "months? mos? mths? monate? mois mes meses", "monthly"),
+    "quarter": (Fraction(365, 4), "quarters? qtrs?", "quarterly"),
+    "year": (Fraction(365), r"years? yrs? y annum jahre? ans? années? años? jaar", r"yearly annual annually p\.a"),
+}  # fmt: skip
+#: Ways to count goods. Those of `BULK` hold several units, unless the item is sold by them.
+BULK = {
+    "case": "cases? cs", "carton": "cartons? ctns?", "crate": "crates?", "box": "box boxes", "tray": "trays?",
+    "pack": "packs?", "pallet": "pallets?", "dozen": "dozens? doz",
+}  # fmt: skip
+_WEIGHTS = {"kg": "kgs? kilos? kilograms?", "gram": "g grams?", "tonne": "tonnes? tons?", "lb": "lbs?"}
+_GOODS = {"unit": "units? pcs? pieces? each ea items?"} | BULK | _WEIGHTS
+_SCALES = {"cents": "cents? ct pence ¢", "thousands": "thousands? 000s? k", "millions": "millions?"}
+
+
+def any_word(*spellings: str) -> str:
+    return rf"(?<![^\W\d])(?:{'|'.join(' '.join(spellings).split())})(?![^\W\d])"
+
+
+_ADJECTIVE = any_word(*(adjectives for _, _, adjectives in _TIMES.values()))
+TIME_NOUN = any_word(*(nouns for _, nouns, _ in _TIMES.values()))
+_NOUN = f"(?:{TIME_NOUN}|{any_word('min s')})"
+_MONEY = re.compile(rf"{CURRENCY}|{any_word('money value dollars? euros? currency')}", re.IGNORECASE)
+_BRACKETS = re.compile(r"\(([^()]*)\)|\[([^\[\]]*)\]|（([^（）]*)）")
+_MARKS = re.compile(r"[*:\u200b\ufeff]")
+_PER = r"(?:\b(?:per|in|a|pro|par|por)\s+|/\s*)"
+_PHRASE = re.compile(
+    rf"{_ADJECTIVE}|{_PER}(?:\d+\s*)?{_NOUN}|{_PER}{any_word(*BULK.values(), *_WEIGHTS.values())}"
+    rf"|^(?:days|hours|weeks)(?=\s)"
+    rf"|(?<=\w\s){any_word('hours days weeks months years cases pallets kg')}\s*$|%|\bper ?cent\b|\bpct\b|[$£€¥]",
+    re.IGNORECASE,
+)
+#: "Last year" and "week 12" say when, not in what unit.
+_DATE = re.compile(rf"\b(?:last|this|next|previous|prior|current)\s+{_NOUN}|{_NOUN}\s+\d+\b")
+_SHARE = re.compile(r"(?<!\d)(?<!\d )(?:%|\bper ?cent\b|\bpct\b)")
+
+
+@dataclass(frozen=True)
+class Period:
+    """A unit of time."""
+
+    name: str
+    days: Fraction
+
+
+@dataclass(frozen=True)
+class StatedUnit:
+    period: Period | None = None
+    #: A key of `BULK`, a weight, or "unit".
+    goods: str | None = None
+    is_money: bool = False
+    #: "cents", "thousands" or "millions".
+    scale: str | None = None
+    is_share: bool = False
+    #: Whether every word was understood, so that this is a unit and no remark.
+    is_complete: bool = False
+    #: Whether `period` is the stretch that a total covers, such as the last 4 weeks, and so no one's unit.
+    is_span: bool = False
+
+    @property
+    def is_stated(self) -> bool:
+        return bool(self.period or self.goods or self.is_money or self.scale or self.is_share)
+
+
+def bare_spelling(heading: str) -> str:
+    """A heading in plain spelling, without what stands in brackets."""
+    return plain_spelling(_MARKS.sub("", _BRACKETS.sub("", heading)))
+
+
+def without_unit(heading: str) -> str:
+    """As `bare_spelling`, and without words such as "weekly" and "per case" too."""
+    return plain_spelling(_PHRASE.sub("", _words(heading)))
+
+
+def _words(heading: str) -> str:
+    return _MARKS.sub("", _BRACKETS.sub("", heading)).replace("_", " ")
+
+
+def bracketed(heading: str) -> str:
+    return " ".join("".join(groups).strip() for groups in _BRACKETS.findall(heading)).strip()
+
+
+def unit_text(heading: str) -> str:
+    """All that a heading says of its unit, in brackets or in words."""
+    return " ".join([bracketed(heading), *_PHRASE.findall(_words(heading))]).strip()
+
+
+def read_unit(text: str) -> StatedUnit:
+    """What a text such as `$/unit/day` says. The input's dimension tells whether time multiplies or divides."""
+    if not text:
+        return StatedUnit(is_complete=True)  # without compiling the patterns below
+    rest = _DATE.sub("remark", unicodedata.normalize("NFKC", text).lower().replace("_", " "))
+
+    def take(pattern: str | re.Pattern[str]) -> re.Match[str] | None:
+        nonlocal rest
+        found = re.search(pattern, rest)
+        rest = re.sub(pattern, " ", rest)
+        return found
+
+    def first_of(table: dict[str, str]) -> str | None:
+        return next(iter([name for name, spellings in table.items() if take(any_word(spellings))]), None)
+
+    is_share = bool(take(_SHARE))
+    periods = []
+    for name, (days, nouns, adjectives) in _TIMES.items():
+        # Alone, "min" may be a minimum and "s" a plural.
+        short = {"minute": "min", "second": "s"}.get(name)
+        pattern = any_word(nouns, adjectives) + (rf"|(?:^|{_PER}){short}$" if short else "")
+        if found := take(rf"(?:(?<![\d.,^-])([1-9]\d{{0,2}})[\s-]*)?(?:{pattern})"):
+            count = int(found[1] or 1)
+            periods.append(Period(name if count == 1 else f"{count} {name}s", days * count))
+    goods, scale, is_money = first_of(_GOODS), first_of(_SCALES), bool(take(_MONEY))
+    take(any_word("per in a of pro par por sqrt"))
+    is_complete = not re.search(r"[^\W\d]", rest)
+    return StatedUnit(periods[0] if periods else None, goods, is_money, scale, is_share, is_complete)
+
+
+def period_named(text: str) -> Period:
+    """The unit of time that `--time-unit` names."""
+    unit = read_unit(str(text))
+    if unit.period is None or unit != StatedUnit(unit.period, is_complete=True):
+        raise InputError(f"the time unit must be one of {', '.join(_TIMES)}, not {str(text)[:60]!r}")
+    return unit.period

@@ -1,0 +1,97 @@
+"""Finite bounds on every variable of a bare model, around its start."""
+
+import math
+from typing import Any
+
+import numpy as np
+from pyomo.core import Var, value
+
+from formulations.columns import Items
+from formulations.limits import LIMITS
+from formulations.model import Assembled
+from runners.nlp.compile.box import Along, cycle_range, decision_range, price_range_around
+from runners.nlp.compile.recording import record
+from runners.nlp.compile.tape import ON_ARRAYS
+
+#: The integer variable of each grid, and the input that is its step.
+_COUNTS = {"cases": "case_size", "price_steps": "price_step", "cycle_steps": "cycle_step"}
+
+
+def add_box(assembled: Assembled, items: Items) -> None:
+    m = assembled.model
+    decisions = [each for each in m.component_objects(Var) if each.name not in _COUNTS]
+    recording = record([m.profit, m.demand_rate], decisions, integers=True, nonsmooth=True)
+
+    def along(moving: Any, output: int) -> Along:
+        def outputs(levels: np.ndarray) -> np.ndarray:
+            point = [levels if each is moving else np.float64(each.value) for each in decisions]
+            found = recording.tape.replay(ON_ARRAYS, point, list(recording.parameter_values()))
+            return found[output] + 0 * levels
+
+        return outputs
+
+    demand = float(along(m.price, 1)(np.array([m.price.value]))[0])
+    shortest, longest = _cycles(assembled, items, demand)
+    cheapest, dearest = (float(end[0]) for end in items.bounds("price"))
+    box = {
+        "price": price_range_around(m.price.value, max(m.price.lb, cheapest), dearest, along(m.price, 1)),
+        "cycle_length": (shortest, longest),
+        "stockout_time": (0.0, longest),
+    }
+    for variable in decisions:
+        low, high = box.get(variable.name) or decision_range(variable.value, along(variable, 0))
+        least, most = bounds_of_variable(variable)
+        ends = min(max(low, least), most), max(min(high, most), least)
+        variable.bounds = tuple(
+            _as_formula(m, variable, side, end) for side, end in zip(("min", "max"), ends, strict=True)
+        )
+    for variable in decisions:
+        variable.set_value(float(np.clip(variable.value, *variable.bounds)), skip_validation=True)
+    greatest = demand * m.cycle_length.ub, m.price.ub, m.cycle_length.ub
+    for (count, step), top in zip(_COUNTS.items(), greatest, strict=True):
+        if m.component(count) is not None:
+            m.component(count).setub(max(math.ceil(top / float(items.limit(step)[0])), 1))
+
+    # A relaxation must be finite throughout the box: where t1 > T, and where nothing is ordered.
+    if m.component("stockout_within_cycle") is not None:
+        m.shortage = Var(bounds=(0, longest), initialize=np.clip(value(m.shortage_time), 0, longest))
+        m.stockout_within_cycle.set_value(m.stockout_time + m.shortage == m.cycle_length)
+        m.shortage_time.set_value(m.shortage)
+    if "max_waste" in m.limits:
+        m.limits["max_waste"] = m.units_spoiled <= m.max_waste * m.order_quantity
+
+
+def _as_formula(m: Any, variable: Any, side: str, end: float) -> Any:
+    """The bound or the limit that an end of the box rests on, so that it follows a change; or else that end."""
+    limits = [
+        m.component(name)
+        for name, limit in LIMITS.items()
+        if limit.quantity == variable.name and limit.sense in (side, "fixed") and name in m.limits
+    ]
+    for formula in (*limits, variable.lower if side == "min" else variable.upper):
+        if formula is not None and math.isclose(value(formula), end, rel_tol=1e-9):
+            return formula
+    return end
+
+
+def _cycles(assembled: Assembled, items: Items, demand: float) -> tuple[float, float]:
+    """Around the start's cycle, and around each other that a limit or a threshold calls for."""
+    start = assembled.model.cycle_length.value
+    orders = [items.limit(name)[0] for name in ("min_order", "case_size")]
+    orders += [
+        value(lower) for name, lower, _ in assembled.sides if name == "order_quantity" and lower is not None
+    ]
+    small = [items.limit(name)[0] for name in ("max_order", "max_stock")]
+    small.append(items.limit("max_spend")[0] / items.c[0])
+    least, most = (float(end[0]) for end in items.bounds("cycle_length"))
+    longer = [start, least, items.limit("cycle_step")[0], *np.divide(orders, demand)]
+    shorter = [start, most, items.limit("shelf_life")[0], *np.divide(small, demand)]
+    shortest, longest = (
+        pick(float(each) for each in cycles if 0 < each < math.inf)
+        for pick, cycles in ((min, shorter), (max, longer))
+    )
+    return max(cycle_range(shortest)[0], least), min(cycle_range(longest)[1], most)
+
+
+def bounds_of_variable(variable: Any) -> tuple[float, float]:
+    return -math.inf if variable.lb is None else variable.lb, math.inf if variable.ub is None else variable.ub

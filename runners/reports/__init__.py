@@ -1,1 +1,0 @@
-"""Wording, figures and pages. They show what the studies compute."""

@@ -1,0 +1,198 @@
+"""Joining the fitted items to a catalogue, which holds what a history cannot: costs, shelf lives, cases."""
+
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from formulations import InputError
+from runners.io.tables.cells import ReadOptions, Table, Warn, as_list, is_blank, quoted
+from runners.io.tables.headers import (
+    input_of,
+    is_in_percent,
+    locate_inputs,
+    number_inputs,
+    output_names,
+    prefixed,
+)
+from runners.io.tables.non_data_rows import data_rows_only
+from runners.io.tables.number_text import Numbers, parse_numbers
+from runners.io.tables.sources import no_rows_error
+from runners.io.tables.survey import survey
+from runners.io.tables.unit_text import bare_spelling, read_unit
+from runners.shop.fitting.columns import LABELS, column_named, other_column, unconverted_unit
+from runners.shop.fitting.labels import label_key, listed, loose_key
+
+#: `batch` would prefer these to the fitted demand.
+_DEMAND_INPUTS = ("demand_scale", "price_sensitivity", "noise_mean")
+
+
+@dataclass(frozen=True)
+class _Column:
+    heading: str
+    #: The input that it holds.
+    name: str | None
+    #: As typed, but with numbers in plain digits.
+    cells: list[Any]
+    numbers: Numbers | None
+
+    def at(self, rows: list[int | None]) -> Any:
+        cells = [None if row is None else self.cells[row] for row in rows]
+        return parse_numbers([cell or "" for cell in cells], "point") if self.numbers else cells
+
+
+@dataclass(frozen=True)
+class Catalogue:
+    name: str
+    #: The columns that say which item, and perhaps which store, a row is for.
+    labels: dict[str, list[Any]]
+    columns: list[_Column]
+
+    def fills(self, name: str) -> bool:
+        """Whether every row gives this input."""
+        return any(column.name == name and not any(map(is_blank, column.cells)) for column in self.columns)
+
+
+def read_catalogue(table: Table, history: dict[str, str], options: ReadOptions, warn: Warn) -> Catalogue:
+    """`history` has the headings of the history's own item and store."""
+    if "item" not in history:
+        raise InputError(f"the history has no column item by which to find its rows in {table.name}")
+    keys = _locate_labels(table, history)
+    inputs = locate_inputs(table.header, table.name)
+    numeric = list(number_inputs(inputs).values())
+    table = data_rows_only(table, numeric, warn, needs_numbers=False)
+    found = survey(table, numeric, options)
+    cells: list[list[Any]] = [[] for _ in table.header]
+    for block in table.blocks():
+        rows = block.cells()
+        for row, fault in rows.faults.items():
+            raise InputError(f"{table.name}, {table.place} {rows.places[row]!r}: {fault}")
+        for whole, column in zip(cells, rows.columns, strict=True):
+            whole += as_list(column)
+    if not cells[0]:
+        raise no_rows_error(table.name)
+
+    columns = []
+    for at, name in enumerate(map(input_of, table.header)):
+        if at in keys.values() or at in found.empty_columns:
+            continue
+        heading = table.full_heading(at) if name or not column_named(table.header[at]) else table.heading(at)
+        if name and at in numeric:
+            in_percent = is_in_percent(heading)
+            numbers = parse_numbers(cells[at], found.style, in_percent and options.percent == "hundredths")
+            texts = [numbers.unreadable.get(row, text) for row, text in enumerate(numbers.texts())]
+            columns.append(_Column(name if in_percent else heading, name, texts, numbers))
+        else:
+            columns.append(_Column(heading, name, cells[at], None))
+    return Catalogue(table.name, {name: cells[at] for name, at in keys.items()}, columns)
+
+
+def _locate_labels(table: Table, history: dict[str, str]) -> dict[str, int]:
+    keys: dict[str, int] = {}
+    for name in LABELS:
+        named = [at for at, heading in enumerate(table.header) if column_named(heading) == name]
+        if name in history and named:
+            keys[name] = min(named, key=lambda at: at not in table.typed)
+    if "item" not in keys:
+        suggestion = other_column(table, "item", {}) or '--rename "THEIRS=item"'
+        raise InputError(
+            f"{table.name} has no column item, to match the history's {history['item']}; try {suggestion}"
+        )
+    return keys
+
+
+def join(
+    fitted: dict[str, Any], catalogue: Catalogue, is_dated: bool, warn: Warn, must_match: bool
+) -> dict[str, Any]:
+    """The fitted columns, then the catalogue's. Where both have a figure, the history's counts."""
+    rows = matching_rows(fitted, catalogue, warn, must_match)
+    joined, displaced = dict(fitted), []
+    headings = output_names({at: column.heading for at, column in enumerate(catalogue.columns)})
+    for column, heading in zip(catalogue.columns, headings.values(), strict=True):
+        theirs, name = column.at(rows), column.name or ""
+        if is_dated and bare_spelling(column.heading) == bare_spelling("time_unit"):
+            _require_days(column, catalogue.name)
+            continue
+        if name in ("min_price", "max_price", "unit_cost") and name in fitted:
+            _require_comparable(column, catalogue.name)
+        if name in ("min_price", "max_price"):
+            # The shop's own limits hold, even beyond the prices seen.
+            bound = np.fmax if name == "min_price" else np.fmin
+            joined |= {limit: bound(joined[limit], theirs.values) for limit in ("min_price", "max_price")}
+            continue
+        if name == "unit_cost" and name in fitted:
+            joined[name] = np.where(np.isnan(fitted[name]), theirs.values, fitted[name])
+        if name in fitted or name in _DEMAND_INPUTS or heading in joined:
+            displaced.append(column.heading)
+            heading = prefixed(heading, {*joined, *headings.values()})
+        joined[heading] = theirs
+    if displaced:
+        warn(
+            f"{catalogue.name}: the history's figures replace {listed(displaced)}, kept with the prefix input_"
+        )
+    return joined
+
+
+def _require_days(column: _Column, table_name: str) -> None:
+    for cell in column.cells:
+        period = read_unit(label_key(cell)).period
+        if label_key(cell) and not (period and period.days == 1):
+            raise InputError(
+                f"{table_name} has the time_unit {quoted(cell)}, but fitted items count days; remove that column "
+                "and state the units in the headings, as in 'shelf_life (weeks)'"
+            )
+
+
+def _require_comparable(column: _Column, table_name: str) -> None:
+    assert column.numbers
+    if stated := unconverted_unit(column.heading):
+        raise InputError(
+            f"{table_name}: {quoted(column.heading)} counts {stated}; give it as the history does"
+        )
+    for text in column.numbers.unreadable.values():
+        raise InputError(f"{table_name}: {quoted(column.heading)} must be a number, not {quoted(text)}")
+
+
+def _loose(key: tuple[str, ...]) -> tuple[str, ...]:
+    return tuple(map(loose_key, key))
+
+
+def matching_rows(
+    fitted: dict[str, Any], catalogue: Catalogue, warn: Warn, must_match: bool = True
+) -> list[int | None]:
+    def keys(labels: dict[str, Any]) -> list[tuple[str, ...]]:
+        return list(zip(*(map(label_key, labels[name]) for name in catalogue.labels), strict=True))
+
+    def named(some: list[tuple[str, ...]]) -> str:
+        return listed(" in ".join(filter(None, key)) for key in dict.fromkeys(some))
+
+    ours, theirs = keys(fitted), keys(catalogue.labels)
+    if twice := [key for key, count in Counter(theirs).items() if count > 1 and not is_blank(key[0])]:
+        raise InputError(f"{catalogue.name} has more than one row for {named(twice)}; keep one")
+    exact = {key: row for row, key in enumerate(theirs)}
+    alike = Counter(map(_loose, theirs))
+    sold = set(ours)
+    loose = {_loose(key): row for key, row in exact.items() if alike[_loose(key)] == 1 and key not in sold}
+
+    def row_of(key: tuple[str, ...]) -> int | None:
+        every_store = (key[0], "")[: len(key)]
+        found = [
+            rows.get(spell(each))
+            for each in (key, every_store)
+            for rows, spell in ((exact, tuple), (loose, _loose))
+        ]
+        return next((row for row in found if row is not None), None)
+
+    rows = list(map(row_of, ours))
+    if must_match and all(row is None for row in rows):
+        raise InputError(
+            f"no item of the history is in {catalogue.name}: the one has {named(ours[:3])}, "
+            f"and the other {named(theirs[:3])}"
+        )
+    if missing := [key for key, row in zip(ours, rows, strict=True) if row is None]:
+        warn(f"{catalogue.name} has no row for {named(missing)}")
+    used = set(rows)
+    if unsold := [key for row, key in enumerate(theirs) if row not in used]:
+        warn(f"left out, as the history does not have them: {named(unsold)}")
+    return rows

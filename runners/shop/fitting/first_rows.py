@@ -1,0 +1,100 @@
+"""A table's first rows, by which to judge what a column can hold."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from runners.io.tables.cells import Table, as_list
+from runners.io.tables.number_text import MARKS, means_empty, parse_numbers
+from runners.shop.fitting.dates import NO_HOUR, hour_of, is_date, is_spelled_date, split_time
+from runners.shop.fitting.labels import is_rounded, label_key
+from runners.shop.fitting.yes_no import is_void_word, yes_or_no
+
+_ROWS = 5_000
+#: Totals, notes and typing errors may make up the rest.
+_MOST = 0.9
+
+
+class FirstRows:
+    def __init__(self, table: Table) -> None:
+        self.table = table
+
+    @cached_property
+    def all_rows(self) -> list[list[Any]]:
+        """By column."""
+        columns: list[list[Any]] = [[] for _ in self.table.header]
+        for block in self.table.blocks():
+            for whole, column in zip(columns, block.cells().columns, strict=False):
+                whole += as_list(column[: _ROWS - len(whole)])
+            if not columns or len(columns[0]) >= _ROWS:
+                break
+        return columns
+
+    @cached_property
+    def columns(self) -> list[list[Any]]:
+        """Without the rows that have a single cell, which are banners or notes."""
+        rows = [row for row in zip(*self.all_rows, strict=True) if sum(map(is_filled, row)) > 1]
+        return [list(column) for column in zip(*rows, strict=True)] or self.all_rows
+
+    def numbers(self, at: int) -> np.ndarray:
+        by_style = [parse_numbers(self.columns[at], style) for style in MARKS]
+        return min(by_style, key=lambda each: len(each.unreadable)).values
+
+    def keys(self, at: int | None) -> np.ndarray:
+        """A column's labels, which are all alike where there is no column."""
+        cells = self.columns[at or 0]
+        return np.array([label_key(cell) if at is not None else "" for cell in cells], object)
+
+    def days(self, at: int) -> np.ndarray:
+        return np.array([split_time(cell)[0] for cell in self.columns[at]], object)
+
+    def mostly(self, at: int, test: Callable[[Any], Any], may_be_empty: bool = False) -> bool:
+        cells = self.columns[at]
+        filled = [cell for cell in cells if is_filled(cell)]
+        passed = sum(bool(test(cell)) for cell in filled)
+        return passed > 0 and passed >= _MOST * len(filled if may_be_empty else cells)
+
+    def has_spelled_dates(self, at: int) -> bool:
+        return self.mostly(at, is_spelled_date)
+
+    def can_hold(self, name: str, at: int, found: dict[str, int]) -> bool:
+        """Whether the cells suit our column `name`. `found` has the columns that are settled."""
+        if not self.columns[at]:
+            return True
+        match name:
+            case "date":
+                return self.mostly(at, is_date)
+            case "hour":
+                return self.mostly(at, lambda cell: hour_of(cell) != NO_HOUR)
+            case "item" | "store":
+                return self._holds_labels(at, found.get("date"))
+            case "void":
+                is_marked = self.mostly(at, lambda cell: yes_or_no(cell) is not None, may_be_empty=True)
+                return is_marked or self.has_void_words(at)
+            case "promotion" | "stockout":
+                return not self.has_spelled_dates(at)
+        numbers = self.numbers(at)
+        cells = sum(map(is_filled, self.columns[at])) if name == "unit_cost" else len(numbers)
+        # A day without a sale may have no price.
+        least = _MOST if name in ("units", "unit_cost") else 0.5
+        return bool((numbers > 0).any() and np.isfinite(numbers).sum() >= least * cells)
+
+    def has_void_words(self, at: int) -> bool:
+        return any(is_void_word(cell) for cell in self.columns[at] if isinstance(cell, str))
+
+    def _holds_labels(self, at: int, date: int | None) -> bool:
+        numbers, keys = self.numbers(at), self.keys(at)
+        is_amount = np.mean(np.isfinite(numbers) & (numbers != np.rint(numbers))) > 1 - _MOST
+        if is_amount or not self.mostly(at, is_filled) or any(map(is_rounded, set(keys))):
+            return False
+        if date is None or len(set(days := self.days(date))) < 3:
+            return not self.has_spelled_dates(at)
+        # An item comes back on other days, and the number of a receipt does not.
+        return bool(pd.Series(days).groupby(keys).nunique().max() > 1)
+
+
+def is_filled(cell: Any) -> bool:
+    return not (cell is pd.NaT or cell is pd.NA or means_empty(cell) or cell != cell)

@@ -1,0 +1,120 @@
+"""One item's sales against price, and over time."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from runners.analysis.pages.figures import BLACK, BLUE, GREY, ORANGE, RED, WIDTH, empty_figure, style_axes
+from runners.shop.fitting.caveats import PRICED
+from runners.shop.fitting.history import Fitted
+from runners.shop.fitting.hours import ran_out
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+#: More would make the page heavy, and show no more.
+_MOST_DOTS, _MOST_STEPS = 250, 200
+#: Where the axes end, as a share of the width, leaving room for half of the last label.
+_RIGHT = 0.94
+
+
+def history_figure(fitted: Fitted) -> "Figure":
+    figure = empty_figure(WIDTH, 4.9)
+    figure.set_layout_engine("none")
+    per = "per day" if fitted.series.clock.days else "per row"
+    by_price = style_axes(figure.add_axes((0, 0.6, 1, 0.38)), "Price", f"Units {per}")
+    by_time = style_axes(figure.add_axes((0, 0.225, 1, 0.26)), "", f"Units {per}")
+    prices = style_axes(figure.add_axes((0, 0.06, 1, 0.13), sharex=by_time), "", "Price")
+    _against_price(by_price, fitted)
+    _over_time(by_time, prices, fitted)
+    for axes in (by_price, by_time):
+        axes.set_ylim(0, 1.05 * axes.get_ylim()[1])
+        axes.locator_params(axis="y", nbins=4)
+    by_price.locator_params(axis="x", nbins=6)
+    for axis in (by_price.xaxis, by_price.yaxis, by_time.yaxis, prices.yaxis):
+        axis.set_major_formatter(_tick)
+    # Measuring the labels would take most of a long page's time, so count their characters.
+    longest = max(len(_tick(value)) for axes in figure.axes for value in axes.get_yticks())
+    left = 0.07 + 0.0175 * max(longest, 4)
+    for axes in figure.axes:
+        place = axes.get_position()
+        axes.set_position((left, place.y0, _RIGHT - left, place.height))
+    return figure
+
+
+def _tick(value: float, _position: float = 0) -> str:
+    return f"{value:,.10g}" if abs(value) > 1e-12 else "0"
+
+
+def _against_price(axes: "Axes", fitted: Fitted) -> None:
+    series, level = fitted.series, fitted.level
+    units = series.units / series.stocked / (series.clock.days or 1)
+    is_priced = fitted.status == PRICED
+    if level and is_priced:
+        units = units * fitted.demand / (level.around * level.weekday * fitted.promotion_factor)
+    shown = np.flatnonzero(~series.censored)
+    shown = shown[np.unique(np.linspace(0, len(shown) - 1, min(len(shown), _MOST_DOTS)).astype(int))]
+    for promoted, colour, marker in ((False, GREY, "o"), (True, ORANGE, "^")):
+        dots = shown[series.promotion[shown] == promoted]
+        axes.plot(series.price[dots], units[dots], marker, color=colour, markersize=3, markeredgewidth=0)
+    highest = 1.3 * np.quantile(units, 0.98)
+    if is_priced:
+        price = np.geomspace(series.price.min(), series.price.max(), 30)
+        curve, low, high = (
+            fitted.demand_on_sale * (price / fitted.prices.current) ** -e for e in fitted.interval
+        )
+        axes.axvspan(fitted.prices.least, fitted.prices.most, color="#f0f0f0", zorder=0)
+        axes.fill_between(price, low, high, color=BLUE, alpha=0.25, linewidth=0, zorder=3)
+        axes.plot(price, curve, color=BLUE, zorder=3)
+    if level:
+        axes.plot(fitted.prices.current, fitted.demand_on_sale, "D", color=BLACK, markersize=6, zorder=4)
+    # One outlier must not flatten the rest.
+    if is_priced and units[shown].max() > highest > 1.2 * fitted.demand_on_sale:
+        axes.set_ylim(top=highest)
+
+
+def _over_time(axes: "Axes", prices: "Axes", fitted: Fitted) -> None:
+    series, clock = fitted.series, fitted.series.clock
+    length = int(np.ptp(series.period)) // _MOST_STEPS + 1
+    length = -(-length // 7) * 7 if clock.is_daily and length > 1 else length
+    # Counted back from the end, so that the last step is a whole one.
+    steps = (series.period[-1] - series.period[0]) // length
+    step = steps - (series.period[-1] - series.period) // length
+    periods = np.bincount(step).astype(float)
+    periods[periods == 0] = np.nan
+
+    def mean(values: np.ndarray) -> np.ndarray:
+        return np.asarray(np.bincount(step, values) / periods)
+
+    ends = series.period[-1] - length * np.arange(steps, -1, -1)
+    time: Any = clock.dates(ends) if clock.days else ends + 1
+    days = clock.days or 1
+    sold = mean(series.units) / days
+    alone: dict[str, Any] = {"marker": ".", "markersize": 3, "markevery": _isolated(sold)}
+    axes.plot(time, sold, color=GREY, linewidth=0.9, **alone)
+    stockouts = ran_out(series.stocked, series.censored)
+    for flags, colour, marker in ((series.promotion, ORANGE, "^"), (stockouts, RED, "x")):
+        marked = mean(flags) >= 0.4
+        axes.plot(time[marked], sold[marked], marker, color=colour, markersize=3.5)
+    if fitted.level:
+        axes.plot(time, mean(fitted.level.around) / days, color=BLUE, linewidth=1.4)
+        axes.plot(time[-1], fitted.demand_on_sale, "D", color=BLACK, markersize=6)
+    prices.plot(time, mean(series.price), color=BLACK, linewidth=0.9, drawstyle="steps-mid", **alone)
+    prices.locator_params(axis="y", nbins=2)
+    axes.tick_params(labelbottom=False)
+    if clock.days:
+        from matplotlib import dates
+
+        if ends[-1] - ends[0] < 7 / days:
+            prices.set_xlim(time[-1] - 8, time[-1] + 1)
+        locator = dates.AutoDateLocator(minticks=2, maxticks=5)
+        prices.xaxis.set_major_locator(locator)
+        is_long = (ends[-1] - ends[0]) * days > 150
+        prices.xaxis.set_major_formatter(dates.DateFormatter("%b %Y" if is_long else "%d %b %y"))
+
+
+def _isolated(values: np.ndarray) -> list[bool]:
+    """The points that no line reaches."""
+    is_gap = np.pad(np.isnan(values), 1, constant_values=True)
+    return list(map(bool, is_gap[:-2] & is_gap[2:]))

@@ -1,0 +1,211 @@
+"""Demand today, and how much it varies. Recent periods count most, by as much as has predicted best."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.signal import lfilter
+
+from runners.shop.fitting.censoring import VARIANCE_POWER, censored_moments
+from runners.shop.fitting.series import Series
+from runners.shop.fitting.week import HALF_LIFE, weekday_factors
+
+#: In days. Each but the last gives two forecasts: the level, and the level corrected for its lag.
+_HALF_LIVES = (3.5, 7, 14, 28, 56, 112)
+_HORIZON = 14
+#: The other series' record counts as much as this many horizons of a series' own.
+_BORROWED_HORIZONS = 20
+#: How quickly a forecast's weight falls with its error, relative to the best one's.
+_SHARPNESS = 40
+#: With fewer periods than this, a spread cannot be measured.
+_LEAST_PERIODS = 6
+
+
+@dataclass(frozen=True)
+class Level:
+    #: Candidate forecasts of a period's demand now, at the regular price, without promotion.
+    forecasts: np.ndarray
+    #: The error that each made in the past, relative to their mean, and over how many horizons.
+    errors: np.ndarray
+    horizons: float
+    #: A period's variance is `noise * mean**VARIANCE_POWER`, and at least `least_dispersion * mean`.
+    noise: float
+    least_dispersion: float
+    #: With the weights `w` on the forecasts, their error adds `w @ error_covariance @ w` to `noise`.
+    error_covariance: np.ndarray
+    #: Each weekday's factor. Their mean over the days on sale is 1.
+    week: np.ndarray
+    #: For each of the series' periods: the level around it, and the factor of its weekday.
+    around: np.ndarray
+    weekday: np.ndarray
+    #: The position of an outlying period, and the units that it counts as.
+    outlier: tuple[int, float] | None
+
+    def variance(self, mean: Any) -> Any:
+        return np.maximum(self.noise * mean**VARIANCE_POWER, self.least_dispersion * mean)
+
+    def forecast_variance(self, mean: Any, weights: np.ndarray) -> Any:
+        """Around a forecast made in the week before, which is at least as unsure as a mean of all periods."""
+        variance = self.variance(mean)
+        return variance + np.maximum(
+            weights @ self.error_covariance @ weights * mean**VARIANCE_POWER, variance / len(self.around)
+        )
+
+
+class _Smoother:
+    """Exponentially weighted sums over a series' periods, which may have gaps."""
+
+    def __init__(self, series: Series) -> None:
+        self.at = series.period - series.period[0]
+        # Thousands of undated rows are no days, so take them for two years.
+        self.days = series.clock.days or min(1, 730 / series.size)
+
+    def spread_out(self, *rows: np.ndarray) -> np.ndarray:
+        grid = np.zeros((len(rows), self.at[-1] + 1))
+        grid[:, self.at] = rows
+        return grid
+
+    def past(self, grid: np.ndarray, half_life: float) -> np.ndarray:
+        return np.asarray(lfilter([1], [1, -(0.5 ** (self.days / half_life))], grid))
+
+    def around(self, units: np.ndarray, factor: np.ndarray) -> np.ndarray:
+        """The level on both sides of each period, from the others alone."""
+        grid = self.spread_out(units, factor)
+        before, after = self.past(np.array([grid, grid[:, ::-1]]), max(10, 2 * self.days))
+        sums = (before + after[:, ::-1] - 2 * grid)[:, self.at]
+        pseudo = 0.1 * factor.mean()
+        return np.asarray((np.maximum(sums[0], 0) + pseudo * units.sum() / factor.sum()) / (sums[1] + pseudo))
+
+
+def level_of(series: Series, factor: np.ndarray) -> Level:
+    """`factor` is what price and promotion made of each period's demand, relative to today's."""
+    smoother, units, censored = _Smoother(series), series.units.copy(), series.censored
+    factor = factor * series.stocked
+    # Promotions differ so much among themselves that they would be most of the spread.
+    is_regular = ~series.promotion | ((~series.promotion & ~censored).sum() < _LEAST_PERIODS)
+    recency = is_regular * 0.5 ** ((series.period[-1] - series.period) * smoother.days / HALF_LIFE)
+    if outlier := _outlier(smoother, series, factor, is_regular):
+        units[outlier[0]] = outlier[1]
+    week = _week(series, units, factor * smoother.around(units, factor), recency)
+    weekday = week[series.clock.weekdays(series.period)]
+    factor = factor * weekday
+
+    # Where the shelf was never stocked to the end, nothing bounds demand from above.
+    can_restore = censored.any() and censored.mean() < 0.9
+    is_seen = is_regular & ~(censored & can_restore)
+    around = smoother.around(units * is_seen + 1e-9, factor * is_seen)
+    mean = around * factor
+    squares = (units - mean) ** 2
+    counted = recency * is_seen
+    noise = counted @ squares / (counted @ mean**VARIANCE_POWER)
+    sold = units[censored]
+    for _ in range(4 if can_restore else 0):
+        units[censored], squares[censored] = censored_moments(sold, mean[censored], noise)
+        noise = recency @ squares / (recency @ mean**VARIANCE_POWER)
+        around = smoother.around(units * is_regular + 1e-9, factor * is_regular)
+        mean = around * factor
+        squares = (units - mean) ** 2
+
+    # A promotion's lift is itself a guess, and so is what an empty shelf hid.
+    trust = np.where(series.promotion, 0.5 * np.minimum(weekday / factor, 1), 1) * np.where(censored, 0.7, 1)
+    forecasts, errors, horizons = _forecasts(smoother, units * trust, factor * trust, around)
+    # A count's variance is at least its mean. For weighed goods with a short history, the least sale is the unit.
+    least = float(
+        series.is_whole or (series.size < _LEAST_PERIODS and min(series.units[series.units > 0].min(), 1))
+    )
+    error_covariance = _error_covariance(smoother, forecasts, units, factor, mean, recency)
+    return Level(
+        forecasts[:, -1].copy(),
+        errors,
+        horizons,
+        float(noise),
+        least,
+        error_covariance,
+        week,
+        around,
+        weekday,
+        outlier,
+    )
+
+
+def _outlier(
+    smoother: _Smoother, series: Series, factor: np.ndarray, is_regular: np.ndarray
+) -> tuple[int, float] | None:
+    """The period whose residual is over twice any other, and its units if capped at the next largest residual."""
+    if is_regular.sum() < 14 or np.count_nonzero(series.units) < 10:
+        return None
+    factor = factor * series.store_week[series.clock.weekdays(series.period)]
+    mean = factor * smoother.around(series.units, factor)
+    scale = np.sqrt(mean**VARIANCE_POWER + series.is_whole)
+    excess = is_regular * (series.units - mean) / scale
+    second, first = np.argsort(excess)[-2:]
+    # It lifts the level of its neighbours too, which the median withstands.
+    usual = np.median(np.abs(excess[is_regular]))
+    is_double = series.units[first] > 2 * mean[first] + 3 * series.is_whole
+    if is_double and excess[first] > max(2 * excess[second], 10 * usual):
+        return int(first), float(mean[first] + max(excess[second], 0) * scale[first])
+    return None
+
+
+def _week(series: Series, units: np.ndarray, expected: np.ndarray, recency: np.ndarray) -> np.ndarray:
+    if not series.clock.is_daily:
+        return np.ones(7)
+    clean = ~series.censored & (recency > 0)
+    weekday = series.clock.weekdays(series.period[clean])
+    week = weekday_factors(weekday, units[clean], expected[clean], recency[clean], series.store_week)
+    return np.asarray(week / np.average(week, weights=series.opening))
+
+
+def _error_covariance(
+    smoother: _Smoother,
+    forecasts: np.ndarray,
+    units: np.ndarray,
+    factor: np.ndarray,
+    mean: np.ndarray,
+    recency: np.ndarray,
+) -> np.ndarray:
+    """What forecasts made once a week added to the squared error of `mean`, which is known only afterwards."""
+    at, week = smoother.at, max(round(7 / smoother.days), 1)
+    cut = at[-1] - week * ((at[-1] - at) // week + 1)
+    made = np.searchsorted(at, cut, "right") - 1
+    weight = recency * (made >= week) * (at - at[made] <= 2 * week)
+    if not weight.any():
+        return np.zeros((len(forecasts), len(forecasts)))
+    errors = forecasts[:, made] * factor - units
+    return np.asarray(
+        ((errors * weight) @ errors.T - weight @ (mean - units) ** 2) / (weight @ mean**VARIANCE_POWER)
+    )
+
+
+def _forecasts(
+    smoother: _Smoother, units: np.ndarray, factor: np.ndarray, around: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, float]:
+    grid, at = smoother.spread_out(units, factor), smoother.at
+    sums = np.array([smoother.past(grid, half_life)[:, at] for half_life in _HALF_LIVES])
+    levels = sums[:, 0] / sums[:, 1]
+    # A level lags behind a trend by as much as the next slower one lags behind it.
+    catching_up = np.clip((levels[:-1] + 1e-12) / (levels[1:] + 1e-12), 0.7, 1.4)
+    forecasts = np.concatenate([levels, levels[:-1] * catching_up])
+
+    horizon = max(round(_HORIZON / smoother.days), 1)
+    running = np.cumsum(grid, axis=1)
+    sold, exposed = running[:, np.minimum(at + horizon, at[-1])] - running[:, at]
+    is_scored = (at >= horizon) & (exposed > 0.3 * horizon * np.median(factor))
+    scale = np.sqrt(around * exposed)[is_scored]
+    errors = np.abs(forecasts[:, is_scored] * exposed[is_scored] - sold[is_scored]) @ (1 / scale)
+    if not errors.sum() > 1e-9:
+        return forecasts, np.ones(len(forecasts)), 0.0
+    return forecasts, errors / errors.mean(), float(is_scored.sum() / horizon)
+
+
+def forecast_weights(levels: list[Level]) -> np.ndarray:
+    """How each series blends its forecasts: by their record on it and on all series."""
+    errors = np.array([each.errors for each in levels])
+    horizons = np.array([[each.horizons] for each in levels])
+    # Without any record, a half-life of two weeks is preferred.
+    half_lives = np.array([*_HALF_LIVES, *(half_life / 3 for half_life in _HALF_LIVES[:-1])])
+    prior = 1 + 0.05 * np.log2(half_lives / 14) ** 2 + 0.1 * (np.arange(len(half_lives)) >= len(_HALF_LIVES))
+    shared = ((horizons * errors).sum(axis=0) + 3 * prior / prior.mean()) / (horizons.sum() + 3)
+    record = horizons * errors + _BORROWED_HORIZONS * shared
+    weights = np.exp(-_SHARPNESS * (record / record.min(axis=1, keepdims=True) - 1))
+    return np.asarray(weights / weights.sum(axis=1, keepdims=True))

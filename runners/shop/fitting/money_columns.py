@@ -1,0 +1,58 @@
+"""Whether a column of money is for one unit or for its whole line. A till's headings often do not say."""
+
+import numpy as np
+
+from runners.io.tables.cells import Warn
+
+#: So many changes of quantity must agree, and this share of them.
+_LEAST_CHANGES, _AGREEING = 3, 0.75
+
+
+def _changes(money: np.ndarray, units: np.ndarray, items: np.ndarray) -> np.ndarray:
+    """From each of an item's lines to its next with another quantity: money's change over that of the units."""
+    lines = np.flatnonzero((money > 0) & (units > 0))
+    lines = lines[np.argsort(items[lines], kind="stable")][:200_000]
+    steps, moves = (np.diff(np.log(values[lines])) for values in (units, money))
+    is_telling = (items[lines][1:] == items[lines][:-1]) & (np.abs(steps) > 0.02)
+    return np.asarray(moves[is_telling] / steps[is_telling])
+
+
+def _agree(votes: np.ndarray) -> bool:
+    return bool(len(votes) >= _LEAST_CHANGES and votes.mean() >= _AGREEING)
+
+
+def is_per_line(money: np.ndarray, units: np.ndarray, items: np.ndarray) -> bool:
+    """Whether it grows in step with the quantity."""
+    return _agree(np.abs(_changes(money, units, items) - 1) < 0.3)
+
+
+def is_per_unit(money: np.ndarray, units: np.ndarray, items: np.ndarray) -> bool:
+    """Whether it stays the same whatever the quantity."""
+    return _agree(_changes(money, units, items) == 0)
+
+
+def is_revenue(units: np.ndarray, price: np.ndarray) -> bool:
+    """Whether the units are seldom whole, and yet whole multiples of the price."""
+    is_telling = (price > 0) & (units > 0) & (units != np.rint(units))
+    times = units[is_telling] / price[is_telling]
+    return _agree(np.abs(times - np.rint(times)) < 1e-6) and len(np.unique(np.rint(times))) > 2
+
+
+def reinterpret_money(values: dict[str, np.ndarray], headings: dict[str, str], warn: Warn) -> None:
+    """Give each column of money in `values` the meaning that its figures show."""
+    units = values["units"]
+    items = values.get("item", np.zeros(len(units), np.int32))
+    if "price" in values and is_per_line(values["price"], units, items):
+        total = values.pop("price")
+        use = "is not used" if "revenue" in values else "is taken for the line's revenue"
+        warn(f"column {headings['price']} grows with the quantity, so it is no unit's price, and {use}")
+        values.setdefault("revenue", total)
+    if "revenue" in values and "price" not in values and is_per_unit(values["revenue"], units, items):
+        values["price"] = values.pop("revenue")
+        warn(f"column {headings['revenue']} does not grow with the quantity, so it is taken for the price")
+    if "unit_cost" in values and is_per_line(values["unit_cost"], units, items):
+        values["unit_cost"] = values["unit_cost"] / np.where(units > 0, units, np.nan)
+        warn(f"column {headings['unit_cost']} grows with the quantity, so it is divided by the units")
+    if "price" in values and is_revenue(units, values["price"]):
+        values["units"] = np.round(units / np.where(values["price"] > 0, values["price"], np.nan), 6)
+        warn(f"column {headings['units']} holds multiples of the price, so it is money, and is divided by it")

@@ -1,0 +1,151 @@
+"""One series' elasticity: a quasi-Poisson regression, by statsmodels.
+
+    log E[units] = level(time) + weekday + lift * promotion - elasticity * log(price) + log(stocked)
+
+It models the mean itself, so zeros count and nothing is lost in going back from logarithms.
+"""
+
+import warnings
+from dataclasses import dataclass
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+from scipy.special import stdtrit
+
+from runners.extras import require
+from runners.shop.fitting.censoring import VARIANCE_POWER, censored_moments
+from runners.shop.fitting.design import Regressors, centred_log, design_for
+from runners.shop.fitting.series import Series
+
+#: A 95% interval reaches this many standard errors to either side.
+Z = 1.96
+#: Only the latest periods of a longer series are used, to bound the memory.
+LONGEST = 50_000
+#: This share of a first fit is added to the sales, to keep the level finite through a run of zeros.
+_PSEUDO_SALES = 0.01
+
+
+@dataclass(frozen=True)
+class Effects:
+    elasticity: float = np.nan
+    #: Its standard error, widened where it is itself uncertain.
+    error: float = np.inf
+    #: Why there is no elasticity: a `Regressors.obstacle`, "rare" or "diverged".
+    obstacle: str | None = None
+    #: The logarithms of a promotion's sales and of its price, relative to those of other periods.
+    gross_lift: float = 0.0
+    promotion_cut: float = 0.0
+
+    def lift(self, elasticity: float) -> float:
+        """The logarithm of what a promotion adds, besides its price."""
+        return self.gross_lift + elasticity * self.promotion_cut
+
+
+def statsmodels() -> ModuleType:
+    return require("statsmodels.discrete.discrete_model", "fit", "Fitting a sales history")
+
+
+def regress(series: Series) -> Effects:
+    series = series.latest(LONGEST)
+    clean = ~series.censored
+    if clean.sum() < 6 or np.count_nonzero(series.units[clean]) < 5:
+        return Effects(obstacle="short")
+    units = series.units / series.units[clean].mean()
+    log_units = np.log(units / series.stocked + 0.2)
+    design = design_for(series, log_units)
+    if design is None or (design.obstacle and not design.has_promotion):
+        return Effects(obstacle=design.obstacle if design else "steady")
+    try:
+        with warnings.catch_warnings(), np.errstate(all="ignore"):
+            warnings.simplefilter("ignore")  # convergence is checked below
+            return _effects(series, design, units, log_units)
+    except np.linalg.LinAlgError:
+        return Effects(obstacle=design.obstacle or "diverged")
+
+
+def _effects(series: Series, design: Regressors, units: np.ndarray, log_units: np.ndarray) -> Effects:
+    columns, clean, stocked = design.columns, ~series.censored, series.stocked
+    # Orthonormal columns keep Newton's method quick, however alike the level's terms are.
+    basis, triangle = np.linalg.qr(columns[clean])
+    inverse = np.linalg.inv(triangle)
+    orthonormal = columns @ inverse
+    found = basis.T @ log_units[clean]
+    rough = stocked * np.exp(orthonormal @ found)
+    weight = rough ** (1 - VARIANCE_POWER)
+    units = units + _PSEUDO_SALES * rough
+    found = _maximise(_poisson(orthonormal[clean], units[clean], stocked[clean], weight[clean]), found)
+    mean = stocked * np.exp(orthonormal @ found)
+    # Expectation-maximisation, where enough periods are censored to matter.
+    if np.mean(~clean & (units > 0.5 * mean)) > 0.02:
+        for is_last in (False, False, True):
+            dispersion = np.mean(((units - mean) ** 2 / mean**VARIANCE_POWER)[clean])
+            demand = units.copy()
+            demand[~clean] = censored_moments(units[~clean], mean[~clean], dispersion)[0]
+            model = _poisson(orthonormal, demand, stocked, weight)
+            # While the hidden demand is still moving, one Newton step is as good as many.
+            found = found - np.linalg.solve(model.hessian(found), model.score(found))
+            found = _maximise(model, found) if is_last else found
+            mean = stocked * np.exp(orthonormal @ found)
+
+    coefficients = inverse @ found
+    # Without this floor, one stray sale in a run of zeros would be all of the noise.
+    mean = np.maximum(mean, 5 * _PSEUDO_SALES * rough)
+    root = np.sqrt(weight * mean)[clean]
+    price = [centred_log(series.price)] if design.obstacle else []
+    basis, triangle = np.linalg.qr(root[:, None] * np.column_stack([columns, *price])[clean])
+    elasticity = 0.0 if design.obstacle else -coefficients[-1]
+    lift = cut = 0.0
+    if design.has_promotion:
+        cut = triangle[-2, -1] / triangle[-2, -2]
+        lift = coefficients[len(triangle) - 2] - elasticity * cut
+    # Unless a few periods share the price's movement, one unusual day would decide.
+    obstacle = design.obstacle or (
+        "rare" if np.sum(basis[:, -1] ** 4) > 1 / min(2.5, len(root) / 5) else None
+    )
+    if obstacle:
+        return Effects(np.nan, np.inf, obstacle, lift, cut)
+    residuals = root * ((units - mean) / mean)[clean]
+    error = _score_deviation(basis, residuals, series.period[clean]) / abs(triangle[-1, -1])
+    return Effects(elasticity, max(error, 1e-6), None, lift, cut)
+
+
+def _poisson(columns: np.ndarray, units: np.ndarray, stocked: np.ndarray, weight: np.ndarray) -> Any:
+    """Scaling a period's sales and its exposure alike gives it that weight."""
+    return statsmodels().Poisson(
+        weight * units, columns, offset=np.log(weight * stocked), hasconst=True, check_rank=False
+    )
+
+
+def _maximise(model: Any, start: np.ndarray) -> np.ndarray:
+    for method, settings in (("newton", {"tol": 1e-3, "maxiter": 20}), ("bfgs", {"maxiter": 500})):
+        # The default callback, which only warns of a perfect fit, would take a third of the time.
+        result = model.fit(start, method, disp=False, callback=lambda _: None, skip_hessian=True, **settings)
+        if result.mle_retvals["converged"] and np.isfinite(result.params).all():
+            return np.asarray(result.params)
+    raise np.linalg.LinAlgError("the regression did not converge")
+
+
+def _score_deviation(basis: np.ndarray, residuals: np.ndarray, period: np.ndarray) -> float:
+    """The standard deviation of the residuals' sum along the last column of `basis`, which is price's.
+
+    Sandwich estimates, such as Newey and West's, come out too small where price changed only a few times.
+    So take the larger of the plain and the sandwich variance, and multiply it by how much more noise the
+    residuals have at the frequencies at which price moved than at all others.
+    """
+    size, width = basis.shape
+    price, squares = basis[:, -1], residuals**2
+    plain = squares.sum() / (size - width)
+    sandwich = price**2 @ (squares / np.maximum(1 - np.sum(basis**2, axis=1), 0.05))
+
+    time = np.cumsum(np.minimum(np.diff(period, prepend=period[0]), 14))
+    padded = np.zeros((width + 1, 2 ** int(np.log2(time[-1] + 1) + 1)))
+    padded[:width, time], padded[width, time] = basis.T, residuals
+    power = np.abs(np.fft.rfft(padded)) ** 2
+    moved, noise = power[width - 1], power[width]
+    # What the regression leaves of white noise, at each frequency.
+    left = np.maximum(size - power[:width].sum(axis=0), 0)
+    serial = moved @ noise / (moved @ left) / max(plain, 1e-300)
+    freedom = 2 * (moved @ left) ** 2 / np.sum((moved * left) ** 2) * size / padded.shape[1]
+    widening = stdtrit(np.clip(freedom, 2, size - width), 0.975) / Z
+    return float(np.sqrt(max(plain, sandwich) * max(serial, 1)) * widening)

@@ -1,0 +1,162 @@
+"""Whether a series can be priced, and if not, why and what would help."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from runners.phrases import counted
+from runners.shop.fitting.caveats import PRICE_KEPT, PRICED, TOO_LITTLE_DATA
+from runners.shop.fitting.level import Level
+from runners.shop.fitting.prices import Prices
+from runners.shop.fitting.regression import LONGEST, Effects, Z
+from runners.shop.fitting.series import Series
+
+#: With a larger standard error, an item's own sales would add little to what it borrows.
+_LARGEST_OWN_ERROR = 1.5
+#: The interval may extend this far from the estimate, or half of the estimate if that is more.
+_WIDEST_MARGIN = 1.25
+_LARGEST_ELASTICITY = 10
+
+_EXPERIMENT = "try prices 10% higher and lower, a week or two each, without a promotion"
+_MIXED = (
+    "it sells at several prices side by side, so it may be several products, and today's price is their mean; "
+    'try --rename "THEIRS=variant" with the column that tells them apart'
+)
+_OBSTACLES = {
+    "steady": "the price never changed",
+    "promotion": "the price changed only with promotions, so their effects cannot be told apart",
+    "weekday": "the price changed only with the weekday, so their effects cannot be told apart",
+    "season": "the price changed only with the season or the trend, so their effects cannot be told apart",
+    "rare": "the price differed on too few occasions",
+    "short": "there are too few sales to tell what price does",
+    "diverged": "the sales are too irregular for the regression to settle",
+}
+
+
+class Estimate(NamedTuple):
+    mean: float
+    error: float
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """The estimates of one series' elasticity."""
+
+    effects: Effects
+    #: From this item's stores, and from all series.
+    of_item: Estimate
+    of_all: Estimate
+
+    @property
+    def best_guess(self) -> float:
+        """For moving past sales to today's price, which is needed even where that price is kept."""
+        if self.effects.obstacle or self.of_all.error > _LARGEST_OWN_ERROR:
+            return 0.0
+        return float(np.clip(self.of_all.mean, 0, _LARGEST_ELASTICITY))
+
+
+def judge(series: Series, prices: Prices, evidence: Evidence) -> tuple[str, str]:
+    """The status and the message."""
+    if lack := _lack_of_data(series):
+        return TOO_LITTLE_DATA, lack
+    if series.is_mixed:
+        return PRICE_KEPT, "; ".join([_MIXED, *_remarks(series, prices, evidence, False)])
+    doubt = _doubt(evidence)
+    if not doubt and prices.least == prices.most:
+        doubt = "today's price is the only one seen while the shelf was stocked"
+    reason = f"{doubt}; {_EXPERIMENT}" if doubt else _basis(series, evidence)
+    return PRICE_KEPT if doubt else PRICED, "; ".join(
+        [reason, *_remarks(series, prices, evidence, not doubt)]
+    )
+
+
+def _lack_of_data(series: Series) -> str | None:
+    clock, clean = series.clock, ~series.censored
+    if series.gone_since is not None:
+        since = (
+            clock.dates(np.array(series.gone_since)) if clock.days else f"its row {series.gone_since + 1:,}"
+        )
+        return f"no sale since {since}, so it is taken to be out of season or withdrawn; fit again when it is back"
+    if np.isnan(series.regular_price) and not series.size:
+        return "no sale with a price; check its prices and units"
+    if not series.units.any():
+        return "it never sold; fit again when it has"
+    least, sales = 14 if clock.is_daily else 6, np.count_nonzero(series.units)
+    if clean.sum() < least <= series.size:
+        return "it nearly always sold out, so demand is higher than this; stock more for a few weeks"
+    if clean.sum() < least or sales < 5:
+        return (
+            f"it sold in {sales} of only {counted(series.size, clock.noun)} on sale, so demand is a rough figure; "
+            f"fit again after {least} {clock.noun}s in stock, 5 of them with sales"
+        )
+    return None
+
+
+def _doubt(evidence: Evidence) -> str | None:
+    if evidence.effects.obstacle:
+        return _OBSTACLES[evidence.effects.obstacle]
+    (own, own_error), (mean, error) = evidence.of_item, evidence.of_all
+    span = f"its own sales allow an elasticity from {own - Z * own_error:.1f} to {own + Z * own_error:.1f}"
+    if not own_error < _LARGEST_ELASTICITY:
+        return "the price moved too little for sales that vary so much"
+    if own + Z * own_error < 0:
+        return "sales rose with the price, so the price probably followed demand"
+    if own_error > _LARGEST_OWN_ERROR or Z * error > max(_WIDEST_MARGIN, mean / 2):
+        return f"the price moved too little for sales that vary so much: {span}"
+    if own <= 0 or mean - Z * error <= 0:
+        return f"sales did not clearly fall when the price rose: {span}"
+    if mean > _LARGEST_ELASTICITY:
+        return f"an elasticity of {mean:.0f} is not credible, so something else changed with the price"
+    return None
+
+
+def _basis(series: Series, evidence: Evidence) -> str:
+    basis = f"from {counted(series.size, series.clock.noun)} at {series.price.min():.4g} to {series.price.max():.4g}"
+    if evidence.of_all.error < 0.7 * evidence.effects.error:
+        return f"{basis}, but mostly borrowed from other items or stores"
+    return basis
+
+
+def _remarks(series: Series, prices: Prices, evidence: Evidence, is_priced: bool) -> list[str]:
+    remarks = []
+    if is_priced and evidence.of_all.mean <= 1:
+        remarks.append("with an elasticity below 1 a higher price earns more, so a plan will go to max_price")
+    if prices.offer is not None:
+        remarks.append(
+            f"the latest price, {prices.offer:.4g}, looks like an offer, so the one before it is today's"
+        )
+    if prices.has_unmarked_offers and is_priced:
+        remarks.append(
+            "if its short price cuts were advertised or were clearance, the elasticity is too high, so mark them "
+            "as promotions"
+        )
+    if series.promotion.all():
+        remarks.append("it was always on promotion, so today's price and demand are a promotion's")
+    elif series.promotion.any() and evidence.effects.gross_lift == 0:
+        remarks.append("its demand includes promotions, whose lift could not be measured")
+    days = series.clock.days or 1
+    if np.diff(series.period[-max(int(7 / days), 2) :]).max() * days > max(28, 2 * days):
+        remarks.append("it has only just come back on sale, so demand is a rough figure")
+    if series.size > LONGEST:
+        remarks.append(f"the regression took its latest {LONGEST:,} {series.clock.noun}s")
+    return remarks
+
+
+def reading_remarks(series: Series, level: Level) -> list[str]:
+    """What was set aside on the way to today's figures."""
+    settled = {"price": series.regular_price, "cost": series.cost}
+    remarks = [
+        f"the latest {name}, {last:.4g}, may be a one-off, so {settled[name]:.4g} holds until it has lasted"
+        for name, last in series.unsettled.items()
+    ]
+    if series.cleared >= 0.005:
+        remarks.append(
+            f"{series.cleared:.0%} of its units sold below the shelf price, and count as clearance"
+        )
+    if level.outlier:
+        at, units = level.outlier
+        period, sold = series.period[at], series.units[at]
+        when = series.clock.dates(period) if series.clock.days else f"its row {period + 1:,}"
+        remarks.append(f"the {sold:.6g} units of {when} are out of all proportion, and count as {units:.4g}")
+    return remarks

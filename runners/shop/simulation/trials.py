@@ -1,0 +1,146 @@
+"""A shop at one price and schedule, in which levels are tried on common random numbers."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from runners.shop.simulation.draws import BLOCK, LANES, QUANTILE_ERROR, Demand, rank_starts, ranks
+from runners.shop.simulation.ledger import Ledger, Means
+from runners.shop.simulation.shelf import FLOWS, Goods, advance, open_shop
+from runners.shop.simulation.shop import Shop, ShopPlan
+from runners.shop.simulation.timetables import cycle_timetable, week_timetable
+
+#: In blocks of rounds: the longest warm-up, and the shortest for a run from an empty shelf.
+_LONGEST_WARM_UP, _WARM_UP_FROM_EMPTY = 200, 16
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """Which draws are used: independent runs, each of so many blocks of rounds after its warm-up."""
+
+    seed: tuple[int, ...]
+    runs: int
+    blocks: int
+    from_empty: bool = False
+    #: In a cycle; by default, as few as will do.
+    steps: int | None = None
+
+
+class Trial:
+    """`means` takes any levels. Those of the `plan` only set the length of the warm-up."""
+
+    def __init__(self, shop: Shop, plan: ShopPlan, sample: Sampling, demand: Demand | None = None) -> None:
+        self.shop, self.plan, self.sample = shop, plan, sample
+        self.demand_rate = d = shop.demand_rate(plan.price, plan.cycle_length)
+        self.ledger = Ledger(shop, plan)
+        self.table = (
+            week_timetable(shop, d, plan.days)
+            if plan.days
+            else cycle_timetable(shop, d, plan.cycle_length, sample.steps)
+        )
+        self.demand = demand or Demand(
+            self.table.mean_demand, shop.dispersion(d), shop.is_whole, shop.lifo_share
+        )
+        self._warm_up = warm_up_blocks(shop, plan, d)
+        if sample.from_empty:
+            self._warm_up = min(max(4 * self._warm_up, _WARM_UP_FROM_EMPTY), _LONGEST_WARM_UP)
+        self._means: dict[tuple[float, ...], Means] = {}
+
+    @property
+    def cycles_a_run(self) -> int:
+        """In a week, each delivery counts as a cycle."""
+        return LANES * BLOCK * self.sample.blocks * len(self.plan.levels)
+
+    def on(self, **changes: object) -> "Trial":
+        """The same, on another sample."""
+        return Trial(self.shop, self.plan, replace(self.sample, **changes), self.demand)  # type: ignore[arg-type]
+
+    def means(self, levels: tuple[float, ...]) -> Means:
+        if levels not in self._means:
+            sample, flows = self.sample, np.zeros((self.sample.runs, FLOWS, LANES))
+            for run in range(sample.runs):
+                goods, starts = self.warmed_up(levels, run), self.starts(run)
+                self.advance(levels, goods, flows[run], run, starts, 0, len(starts))
+            by_run = flows.sum(axis=2) / self.cycles_a_run
+            means = self.ledger.means(by_run.sum(axis=0) / sample.runs, levels)
+            if sample.runs > 1:
+                profits = [self.ledger.means(each, levels).profit for each in by_run]
+                scatter = float(np.std(profits, ddof=1)) / math.sqrt(sample.runs)
+                means = means._replace(error=math.hypot(scatter, self._error_of_quantiles()))
+            self._means[levels] = means
+        return self._means[levels]
+
+    def _error_of_quantiles(self) -> float:
+        """Where one step decides a cycle, all runs agree exactly, and only this error is left. Counts have none."""
+        d = self.demand_rate
+        if self.shop.is_whole:
+            return 0.0
+        return (
+            QUANTILE_ERROR * self.plan.price * math.sqrt(self.shop.dispersion(d) * d / self.plan.cycle_length)
+        )
+
+    def starts(self, run: int) -> np.ndarray:
+        """The draws of the steps that a run measures."""
+        return rank_starts((*self.sample.seed, run, 0), self.sample.blocks, len(self.table.mean_demand))
+
+    def warmed_up(self, levels: Sequence[float], run: int) -> Goods:
+        """A run's goods at the start of the first round that is measured."""
+        table, plan, ages = self.table, self.plan, self.table.kept.shape[2]
+        goods = Goods(np.zeros((ages, LANES)), np.zeros((table.lead + 1, LANES)), np.zeros(LANES))
+        if self.sample.from_empty:
+            # The first order, of the whole level, is at another point of its way in each lane. Else all lanes
+            # would swing in step, and the mean would depend on where the measuring stops.
+            case, first = table.case_size, max(levels[0], 0.0)
+            lanes = np.arange(LANES)
+            goods.due[lanes % len(goods.due), lanes] = (
+                case * math.floor(first / case + 0.5) if case else first
+            )
+        else:
+            sold = self.demand_rate * (1.0 if plan.days else plan.cycle_length)
+            order = (
+                0.0
+                if plan.days
+                else min(sold, max(levels[0], 0) / (1 + self.shop.lead_time / plan.cycle_length))
+            )
+            open_shop(
+                goods, max(levels[0], 0.0), order, table.case_size, int(min(table.case_size / sold, ages - 1))
+            )
+        starts = rank_starts((*self.sample.seed, run, 1), self._warm_up, len(table.mean_demand))
+        self.advance(levels, goods, np.zeros((FLOWS, LANES)), run, starts, 0, len(starts))
+        return goods
+
+    def advance(
+        self,
+        levels: Sequence[float],
+        goods: Goods,
+        flows: np.ndarray,
+        run: int,
+        starts: np.ndarray,
+        first: int,
+        last: int,
+    ) -> None:
+        by_period = np.zeros(len(self.table.covers))
+        by_period[list(self.plan.days or (0,))] = levels
+        advance(
+            self.table,
+            by_period,
+            goods,
+            flows,
+            self.demand.quantiles(run),
+            ranks(),
+            starts[first:],
+            first,
+            last,
+        )
+
+
+def warm_up_blocks(shop: Shop, plan: ShopPlan, demand_rate: float) -> int:
+    """Three times as long as goods take from their order to their sale."""
+    lasts = (max(plan.levels) + shop.case_size) / demand_rate + shop.lead_time * bool(plan.days)
+    stay = min(max(lasts, shop.lead_time), shop.lead_time + shop.shelf_life)
+    return min(
+        max(math.ceil(3 * stay / (7 if plan.days else plan.cycle_length) / BLOCK - 1e-6), 1),
+        _LONGEST_WARM_UP,
+    )
