@@ -12,7 +12,7 @@ import pandas as pd
 from benchmarks import samples
 from formulations.columns import Items
 from runners import solve_table
-from runners.engine.answers import Answers, Candidates, Found, greatest
+from runners.engine.answers import Answers, Candidates, SearchFindings, greatest
 from runners.engine.instance import PROFIT
 from runners.engine.search.regimes import open_regimes
 from runners.engine.search.rounds import first_starts
@@ -22,7 +22,7 @@ from runners.engine.shapes import width
 
 def best_samples(
     groups: Sequence[Items], least_loss: bool, _: SearchSettings, only_best: bool
-) -> list[Found]:
+) -> list[SearchFindings]:
     """In place of the multistart: its first starts where they pay, or only the best of them in each regime."""
     found = []
     for items in groups:
@@ -34,7 +34,7 @@ def best_samples(
             is_best = profit == greatest(rows, profit, len(items))[rows]
             chosen = (is_best | (not only_best)) & ((profit > 0) | least_loss)
             parts.append(Candidates.at(rows, regime.number, x)[chosen])
-        found.append(Found(Answers.like(items), Candidates.joined(parts)))
+        found.append(SearchFindings(Answers.like(items), Candidates.joined(parts)))
     return found
 
 
@@ -60,7 +60,7 @@ def main() -> None:
         seconds, ours = timed(table)
         print(f"{name}, {len(table)} rows", flush=True)
         for starts, only_best in (("the same starts", False), ("one start a regime", True)):
-            with mock.patch("runners.engine.offers.multistart", partial(best_samples, only_best=only_best)):
+            with mock.patch("runners.engine.strategy.multistart", partial(best_samples, only_best=only_best)):
                 direct, theirs = timed(table)
             earned = [each.profit.fillna(each.get("running_cost", np.nan)) for each in (theirs, ours)]
             missed = ((ours.status == "optimal") & ~np.isclose(*earned, rtol=1e-6)).sum()

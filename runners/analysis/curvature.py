@@ -17,7 +17,7 @@ from runners.analysis.policies.variants import Customize
 from runners.engine.bounds import limited_quantities
 from runners.engine.grids import grids_of
 from runners.engine.shapes import evaluate, shape_of, statements
-from runners.nlp.compile.statement import Statement
+from runners.nlp.compile.compiled_regime import CompiledRegime
 from runners.results import ShownAsTable
 from runners.solvers.proving.boxes import answer_of
 
@@ -87,7 +87,7 @@ def curvature(
         return _second_order_test(items, regime, statement, answers.point[:, : len(statement.axes)].T)
 
 
-def _second_order_test(items: Items, regime: int, statement: Statement, x: np.ndarray) -> Curvature:
+def _second_order_test(items: Items, regime: int, statement: CompiledRegime, x: np.ndarray) -> Curvature:
     """The outputs are profit, then each constraint, then each decision."""
     from scipy.linalg import null_space
     from scipy.optimize import nnls
@@ -149,7 +149,7 @@ def _second_order_test(items: Items, regime: int, statement: Statement, x: np.nd
     )
 
 
-def _sizes(statement: Statement, x: np.ndarray, cycle_length: float) -> np.ndarray:
+def _sizes(statement: CompiledRegime, x: np.ndarray, cycle_length: float) -> np.ndarray:
     """By which each unknown is divided, so that no test depends on the units."""
     least: dict[Any, float] = {TIME: cycle_length, NUMBER: 1.0}
     sizes = np.fmax(np.abs(x), [least.get(axis.unit, 0.0) for axis in statement.axes])
@@ -176,7 +176,9 @@ def _in_decision_units(eigenvalues: np.ndarray, moves: np.ndarray) -> np.ndarray
     return np.linalg.eigvalsh(inverse.T @ (eigenvalues[:, None] * inverse))
 
 
-def _constraints(items: Items, regime: int, statement: Statement, x: np.ndarray) -> Iterator[_Constraint]:
+def _constraints(
+    items: Items, regime: int, statement: CompiledRegime, x: np.ndarray
+) -> Iterator[_Constraint]:
     for name, bound in items.limits.items():
         limit, level = LIMITS[name], float(bound[0])
         if limit.sense != "multiple" and not np.isnan(level):
@@ -194,7 +196,7 @@ def _constraints(items: Items, regime: int, statement: Statement, x: np.ndarray)
         yield _Constraint(condition.name or unnamed, condition.key, floor, ceiling, condition.is_border)
 
 
-def _decisions(items: Items, statement: Statement) -> list[str]:
+def _decisions(items: Items, statement: CompiledRegime) -> list[str]:
     """Empty for a user's cycle with further variables, whose unknowns then serve."""
     try:
         return [*policy_names(items.formulation), *statement.variables]

@@ -98,7 +98,7 @@ class Candidates(Rows):
         return cls.at(np.zeros(0, dtype=int), 0, np.zeros((width, 0)))
 
 
-class Found(NamedTuple):
+class SearchFindings(NamedTuple):
     """An item with neither a verdict nor a candidate can meet its limits, but was not found to pay."""
 
     verdicts: Answers

@@ -8,8 +8,8 @@ from formulations import InputError
 from formulations.columns import Items
 from formulations.limits import LIMITS
 from runners.engine.shapes import evaluate, shape_of, statements
-from runners.nlp.block import Block
-from runners.nlp.compile.statement import Statement
+from runners.nlp.compile.compiled_regime import CompiledRegime
+from runners.nlp.problem_batch import ProblemBatch
 
 Bounds = dict[str, tuple[np.ndarray, np.ndarray]]
 _ROUNDING = 1e-12
@@ -20,7 +20,7 @@ def bound_names(unknown: str) -> tuple[str, str]:
     return f"least {unknown}", f"most {unknown}"
 
 
-def depends_on(statement: Statement, output: str) -> int:
+def depends_on(statement: CompiledRegime, output: str) -> int:
     """A bit for each unknown on which an output depends."""
     return statement.tape.dependence[_step(statement, output)].variables
 
@@ -77,11 +77,11 @@ def _merged(items: Items, regime: int) -> Bounds:
     return merged
 
 
-def _step(statement: Statement, output: str) -> int:
+def _step(statement: CompiledRegime, output: str) -> int:
     return statement.tape.outputs[statement.positions[output]]
 
 
-def _is_simple(statement: Statement, output: str) -> bool:
+def _is_simple(statement: CompiledRegime, output: str) -> bool:
     dependence = statement.tape.dependence[_step(statement, output)]
     return dependence.linear and dependence.variables.bit_count() <= 1
 
@@ -102,14 +102,14 @@ def _box(items: Items, regime: int, simple: Bounds) -> tuple[np.ndarray, np.ndar
     return lower + 0.0, upper + 0.0, broken.any(axis=0)
 
 
-def linear_outputs(block: Block) -> list[int]:
+def linear_outputs(block: ProblemBatch) -> list[int]:
     """The constraints that are linear in the unknowns, by their place among the outputs."""
     tape = block.program.tape
     live = 1 + np.flatnonzero(block.constrained.any(axis=1))
     return [output for output in live.tolist() if tape.dependence[tape.outputs[output]].linear]
 
 
-def propagated(block: Block, linear: list[int]) -> tuple[Block, np.ndarray]:
+def propagated(block: ProblemBatch, linear: list[int]) -> tuple[ProblemBatch, np.ndarray]:
     """With each linear constraint that has one free unknown, or no slack, turned into bounds; and the infeasible.
 
     Once some whole numbers are fixed, such constraints repeat the bounds, and would leave a solver no interior.

@@ -23,7 +23,7 @@ from runners.engine.multipliers import (
 )
 from runners.engine.scaling import block_at
 from runners.engine.shapes import evaluate, shape_of, statements
-from runners.nlp.block import Block
+from runners.nlp.problem_batch import ProblemBatch
 from runners.results import SHADOW_PREFIX, Columns
 
 _NUDGE = 1e-6
@@ -86,7 +86,7 @@ def shadows_at(items: Items, regime: int, x: np.ndarray) -> Shadows:
     return shadows
 
 
-def _measures(items: Items, regime: int, scaled: Block, x: np.ndarray) -> dict[str, Measure]:
+def _measures(items: Items, regime: int, scaled: ProblemBatch, x: np.ndarray) -> dict[str, Measure]:
     """Of every quantity that a limit, a grid or a condition bounds."""
     statement = statements(items)[regime - 1]
     quantities = {each for name in items.limits for each in limited_quantities(items, name)}

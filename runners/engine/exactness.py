@@ -10,8 +10,8 @@ from formulations.columns import Items, in_parts
 from runners.engine.answers import Answers
 from runners.engine.checks.integration import check_integrals
 from runners.engine.shapes import statements
-from runners.nlp.compile.draft import CLOCK, TRACED
-from runners.nlp.compile.statement import Statement
+from runners.nlp.compile.compiled_regime import CompiledRegime
+from runners.nlp.compile.symbolic_problem import CLOCK, TRACED
 from runners.nlp.compile.tape import ON_ARRAYS
 
 #: A model that fails the check is solved again with so many times the nodes.
@@ -46,7 +46,7 @@ def inexact(items: Items, answers: Answers) -> np.ndarray:
 
 
 def _formulas(
-    statement: Statement,
+    statement: CompiledRegime,
     values: Mapping[str, np.ndarray],
     x: np.ndarray,
     names: Sequence[str],

@@ -15,8 +15,8 @@ from formulations.values import Values
 from runners.engine import messages
 from runners.engine.answers import Answers
 from runners.engine.exactness import NODE_FACTORS, inexact
-from runners.engine.offering import offers_of
 from runners.engine.search.rounds import STARTS
+from runners.engine.strategies import strategy_for
 from runners.nlp.compile.edits import edited
 from runners.nlp.functions import COMPILING
 from runners.options import Options
@@ -120,5 +120,5 @@ def _customized(
             **{name: np.array([each.get(name, np.nan) for each in edits.values()]) for name in names}
         )
         customized = Items(replace(items.formulation, edited=statements), plain.values)
-        keeps_proof = only_restricts and offers_of(items.formulation).proves
+        keeps_proof = only_restricts and strategy_for(items.formulation).proves
         yield Group(rows[which], customized, plain if keeps_proof else None)

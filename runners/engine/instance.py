@@ -9,8 +9,8 @@ from formulations.columns import Items
 from formulations.units import TIME
 from runners.engine.bounds import bounds_of, depends_on, limited_quantities, linear_outputs, propagated
 from runners.engine.shapes import evaluate, shape_of, statements
-from runners.nlp.block import Block
-from runners.nlp.compile.statement import Statement
+from runners.nlp.compile.compiled_regime import CompiledRegime
+from runners.nlp.problem_batch import ProblemBatch
 from runners.nlp.program import Program
 
 #: The first outputs of every block. The last two are constraints, with no bounds unless they are given some.
@@ -23,8 +23,8 @@ COVERS_COST = "covers cost"
 class Instance:
     """The last axis of every array is the item. The block is unscaled, and starts where the model says."""
 
-    statement: Statement
-    block: Block
+    statement: CompiledRegime
+    block: ProblemBatch
     #: Demand alone, which is far cheaper to evaluate.
     demand: Program
     demand_parameters: np.ndarray
@@ -86,7 +86,7 @@ def instance_of(items: Items, regime: int, also: tuple[str, ...] = ()) -> Instan
     empty |= (floor > ceiling + 1e-12 * np.abs(ceiling)).any(axis=0)
     shape, demand = shape_of(items, regime, names), shape_of(items, regime, ("demand_rate",))
     ones = np.ones((count, size)), np.ones((len(names), size))
-    block = Block(
+    block = ProblemBatch(
         shape.program, shape.parameters(items), start, lower, upper, upper, *ones, np.minimum(floor, ceiling), ceiling
     )  # fmt: skip
     if any(axis.integer for axis in statement.axes):

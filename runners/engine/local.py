@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from runners.engine.polish import polish
-from runners.nlp.block import Block
+from runners.nlp.problem_batch import ProblemBatch
 from runners.solvers.base import Solver
 from runners.solvers.ipopt import CAREFUL, STAYING, Ipopt
 
@@ -27,14 +27,16 @@ class Optima:
     attempts: np.ndarray
 
     @classmethod
-    def none_yet(cls, block: Block) -> "Optima":
+    def none_yet(cls, block: ProblemBatch) -> "Optima":
         size = len(block)
         return cls(
             block.start * np.nan, np.full(size, np.nan), np.full(size, "", dtype=object), np.zeros(size, int)
         )
 
 
-def optimise(blocks: Sequence[Block], solver: Solver, known: Sequence[np.ndarray] = ()) -> list[Optima]:
+def optimise(
+    blocks: Sequence[ProblemBatch], solver: Solver, known: Sequence[np.ndarray] = ()
+) -> list[Optima]:
     """Stragglers go to IPOPT in small stacks and then alone, so that one hard problem spoils no other.
 
     So do problems whose peak is lower than an objective that is `known` to be within their reach.
@@ -58,7 +60,7 @@ def optimise(blocks: Sequence[Block], solver: Solver, known: Sequence[np.ndarray
     return optima
 
 
-def _well_posed(block: Block) -> np.ndarray:
+def _well_posed(block: ProblemBatch) -> np.ndarray:
     """One NaN would stop a whole stack."""
     factors = np.vstack([block.scale, block.weights])
     return (np.isfinite(factors) & (factors != 0)).all(axis=0) & np.isfinite(block.start).all(axis=0)

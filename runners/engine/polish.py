@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from runners.nlp.block import Block
 from runners.nlp.newton import UNDAMPED, newton_step
+from runners.nlp.problem_batch import ProblemBatch
 
 #: All in scaled units. A solver's point counts only if the optimum is within `_FURTHEST` of it.
 _FURTHEST = 0.02
@@ -25,7 +25,7 @@ class Polished:
     converged: np.ndarray
 
 
-def polish(block: Block, found: np.ndarray) -> Polished:
+def polish(block: ProblemBatch, found: np.ndarray) -> Polished:
     result = _by_newton(block, found, UNDAMPED)
     # Among equally good points, as a relaxation of whole numbers often has, an undamped step is all noise.
     for snaps in (False, True):
@@ -36,7 +36,7 @@ def polish(block: Block, found: np.ndarray) -> Polished:
     return result
 
 
-def _onto_bounds(block: Block, x: np.ndarray) -> np.ndarray:
+def _onto_bounds(block: ProblemBatch, x: np.ndarray) -> np.ndarray:
     """Where profit is flat at a bound, a solver stops well short of it, and Newton's method only halves the way."""
     for axis in range(len(x)):
         trial, low, high = x.copy(), block.lower[axis], block.upper[axis]
@@ -47,7 +47,7 @@ def _onto_bounds(block: Block, x: np.ndarray) -> np.ndarray:
     return x
 
 
-def _by_newton(block: Block, found: np.ndarray, damping: float) -> Polished:
+def _by_newton(block: ProblemBatch, found: np.ndarray, damping: float) -> Polished:
     x = np.minimum(np.maximum(found, block.lower), block.upper)
     result = Polished(x.copy(), np.zeros(len(block), dtype=bool))
     rows, count, multipliers = np.arange(len(block)), len(found), np.zeros_like(block.floor)

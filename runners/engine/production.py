@@ -7,9 +7,9 @@ import numpy as np
 from formulations.columns import Items
 from formulations.sharing import multiplier_name
 from formulations.variations.production import LEAST_SPARE
-from runners.engine.answers import Found
-from runners.engine.offers import Offers
+from runners.engine.answers import SearchFindings
 from runners.engine.shapes import evaluate
+from runners.engine.strategy import Strategy
 
 NEVER_STOPS = (
     "production_rate is not far enough above demand, so it is best never to stop and no finite cycle is best; "
@@ -17,8 +17,8 @@ NEVER_STOPS = (
 )
 
 
-class ProductionOffers(Offers):
-    def starts(self, groups: Sequence[Items], least_loss: bool) -> list[Found]:
+class ProductionStrategy(Strategy):
+    def starts(self, groups: Sequence[Items], least_loss: bool) -> list[SearchFindings]:
         found = super().starts(groups, least_loss)
         for items, (verdicts, candidates) in zip(groups, found, strict=True):
             best, demand = np.zeros((2, len(items)))

@@ -6,12 +6,12 @@ import numpy as np
 
 from formulations.columns import Items
 from runners.engine import messages
-from runners.engine.answers import Answers, Found, greatest
+from runners.engine.answers import Answers, SearchFindings, greatest
 from runners.engine.checks.bound import pays
 from runners.engine.instance import COVERS_COST
-from runners.engine.offering import offers_of
 from runners.engine.optimum import improve
 from runners.engine.shapes import evaluate
+from runners.engine.strategies import strategy_for
 from runners.solvers.base import Solver
 
 
@@ -19,12 +19,12 @@ def solve_relaxed(
     groups: Sequence[Items], solver: Solver | None, *, least_loss: bool = True
 ) -> list[Answers]:
     """Without a solver, to about six digits. With `least_loss`, an item that cannot pay may still get a policy."""
-    kinds = [(offers_of(items.formulation), items.formulation.must_trade) for items in groups]
+    kinds = [(strategy_for(items.formulation), items.formulation.must_trade) for items in groups]
     solved: dict[int, Answers] = {}
-    for offers, must_trade in dict.fromkeys(kinds):
-        chosen = [index for index, kind in enumerate(kinds) if kind == (offers, must_trade)]
+    for strategy, must_trade in dict.fromkeys(kinds):
+        chosen = [index for index, kind in enumerate(kinds) if kind == (strategy, must_trade)]
         for index, found in zip(
-            chosen, offers.starts([groups[index] for index in chosen], must_trade), strict=True
+            chosen, strategy.starts([groups[index] for index in chosen], must_trade), strict=True
         ):
             items = groups[index]
             solved[index] = answers = _settled(items, found, solver)
@@ -33,7 +33,7 @@ def solve_relaxed(
     return [solved[index] for index in range(len(groups))]
 
 
-def _settled(items: Items, found: Found, solver: Solver | None) -> Answers:
+def _settled(items: Items, found: SearchFindings, solver: Solver | None) -> Answers:
     """The items with candidates get their best policy, or else `failed`."""
     answers, candidates = found
     is_open = answers.undecided | (answers.status == "infeasible")
@@ -57,17 +57,17 @@ def _settled(items: Items, found: Found, solver: Solver | None) -> Answers:
 
 def _without_profit(items: Items, solver: Solver | None, least_loss: bool) -> Answers:
     """For items whose limits can be met, but only at a loss. A price below the unit cost then does not count."""
-    offers, items = offers_of(items.formulation), items.replace(**{COVERS_COST: np.ones(len(items))})
+    strategy, items = strategy_for(items.formulation), items.replace(**{COVERS_COST: np.ones(len(items))})
     answers = Answers.like(items)
     if not items.formulation.price_covers_cost:
-        answers = offers.starts([items], least_loss=False)[0].verdicts
+        answers = strategy.starts([items], least_loss=False)[0].verdicts
     # A loss has a least value only if something keeps the shop from simply ceasing to trade.
     forced = np.isfinite(items.bounds("price")[1]) | np.isfinite(items.bounds("cycle_length")[1])
     forced |= any(each.name for statement in items.formulation.edited for each in statement.conditions)
     limited = items.has_any(tuple(items.limits)) | bool(items.formulation.edited)
     rows = np.flatnonzero(answers.undecided & forced & least_loss)
     if rows.size:
-        least = _settled(items[rows], offers.starts([items[rows]], least_loss=True)[0], solver)
+        least = _settled(items[rows], strategy.starts([items[rows]], least_loss=True)[0], solver)
         # A thin profit that the first search missed may turn up in this one.
         least.status[least.status != "optimal"] = ""
         answers[rows[least.regime > 0]] = least[least.regime > 0]

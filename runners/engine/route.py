@@ -11,10 +11,10 @@ from runners.engine.answers import Answers
 from runners.engine.branching import branch_and_bound
 from runners.engine.conflicts import name_conflicts
 from runners.engine.grids import GRID_STEPS, tightened
-from runners.engine.offering import offers_of
 from runners.engine.optimum import improve
 from runners.engine.relaxation import solve_relaxed
 from runners.engine.search.undefined import undefined_formula
+from runners.engine.strategies import strategy_for
 from runners.phrases import as_message
 from runners.solvers.base import Solver
 
@@ -26,14 +26,14 @@ def answer(items: Items, solver: Solver) -> Answers:
 def answer_all(groups: Sequence[Items], solver: Solver) -> list[Answers]:
     """Small groups gain by being searched together."""
     tight, local = [tightened(items) for items in groups], solver.for_models()
-    answers = [offers_of(items.formulation).verdicts(items, solver) for items in tight]
+    answers = [strategy_for(items.formulation).verdicts(items, solver) for items in tight]
     open_rows = [(index, np.flatnonzero(each.undecided)) for index, each in enumerate(answers)]
     open_rows = [(index, rows) for index, rows in open_rows if rows.size]
     parts = [tight[index].only(rows) for index, rows in open_rows]
-    guesses = [offers_of(items.formulation).cases(items) for items in parts]
+    guesses = [strategy_for(items.formulation).cases(items) for items in parts]
     solved = branch_and_bound(parts, partial(solve_relaxed, solver=local), guesses)
     for (index, rows), items, found in zip(open_rows, parts, solved, strict=True):
-        offers_of(items.formulation).certify(items, found, partial(improve, items, found, solver=local))
+        strategy_for(items.formulation).certify(items, found, partial(improve, items, found, solver=local))
         answers[index][rows] = found
     for items, found in zip(groups, answers, strict=True):
         _explain(items, found, solver)
@@ -48,12 +48,12 @@ def paying_policies(groups: Sequence[Items], solver: Solver | None) -> list[Answ
 
 
 def _explain(items: Items, answers: Answers, solver: Solver) -> None:
-    offers = offers_of(items.formulation)
+    strategy = strategy_for(items.formulation)
     unsolved = np.flatnonzero(answers.regime == 0)
     conflicting = unsolved[(answers.status[unsolved] == "infeasible") & (answers.message[unsolved] == "")]
     if conflicting.size:
         answers.message[conflicting] = name_conflicts(
-            items[conflicting], lambda part: offers.feasible(tightened(part)), offers.proves
+            items[conflicting], lambda part: strategy.feasible(tightened(part)), strategy.proves
         )
     for row in unsolved[answers.status[unsolved] == "failed"].tolist():
         answers.message[row] = undefined_formula(tightened(items[[row]])) or answers.message[row]
@@ -64,7 +64,7 @@ def _explain(items: Items, answers: Answers, solver: Solver) -> None:
         is_open = np.isinf(items.bounds("price")[1]) & np.isinf(items.bounds("cycle_length")[1])
         answers.drop_policy(stepped & (answers.status == "unprofitable") & is_open)
 
-    reason = messages.REJECTED if offers.proves or not solver.on_items else messages.ONLY_THE_PAPER
+    reason = messages.REJECTED if strategy.proves or not solver.on_items else messages.ONLY_THE_PAPER
     for row in np.flatnonzero((answers.solver != solver.name) & (answers.regime > 0)):
         note = f"{solver.name} {reason}, so {answers.solver[row]} solved this row"
         answers.message[row] = as_message(answers.message[row], note)

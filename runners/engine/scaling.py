@@ -6,16 +6,16 @@ import numpy as np
 
 from formulations.columns import Items
 from runners.engine.instance import CYCLE, DEMAND, PROFIT, Instance, instance_of, with_interior
-from runners.engine.offering import offers_of
 from runners.engine.search.box import decision_size, origins
 from runners.engine.search.coordinates import price_scale
-from runners.nlp.block import ARTIFICIAL_RANGE, Block
+from runners.engine.strategies import strategy_for
+from runners.nlp.problem_batch import ARTIFICIAL_RANGE, ProblemBatch
 
 #: How far a solver may raise the price, in its natural units: the last of these at which there is still demand.
 _PRICE_RANGES = np.array([0.5, 0.9999, 3, 30, ARTIFICIAL_RANGE])[:, None]
 
 
-def block_at(items: Items, regime: int, x: np.ndarray, also: tuple[str, ...] = ()) -> Block:
+def block_at(items: Items, regime: int, x: np.ndarray, also: tuple[str, ...] = ()) -> ProblemBatch:
     """The money that the cycle decides, the curvatures and the constraints' slopes are near 1 at the points `x`.
 
     `also` are further, last outputs.
@@ -30,7 +30,7 @@ def block_at(items: Items, regime: int, x: np.ndarray, also: tuple[str, ...] = (
     curvatures = np.abs(block.hessian(x, np.zeros_like(block.floor)).diagonal().T) * natural**2
 
     turnover = np.abs(values[PROFIT]) + x[0] * values[DEMAND]
-    noise, shares = offers_of(items.formulation).resolution * turnover, x[phases] / natural[phases]
+    noise, shares = strategy_for(items.formulation).resolution * turnover, x[phases] / natural[phases]
     money = np.minimum((slopes[phases] * shares + curvatures[phases] * shares**2).sum(axis=0) / 2, turnover)
     money = np.where(money > 0, np.maximum(money, noise), np.where(turnover > 0, 1e-3 * turnover, 1.0))
     # A solver would wander along an unknown that changes next to nothing, such as stock that is never needed.

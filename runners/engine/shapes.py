@@ -7,7 +7,7 @@ import numpy as np
 
 from formulations.columns import Items
 from formulations.sharing import RESOURCES, multiplier_name
-from runners.nlp.compile.statement import Statement, statements_of
+from runners.nlp.compile.compiled_regime import CompiledRegime, statements_of
 from runners.nlp.functions import COMPILING
 from runners.nlp.program import Program, compiled
 
@@ -25,7 +25,7 @@ class Shape:
         return np.array([items.values[name] for name in self.parameter_names]).reshape(-1, len(items))
 
 
-def statements(items: Items) -> tuple[Statement, ...]:
+def statements(items: Items) -> tuple[CompiledRegime, ...]:
     """Regime n is the entry n − 1. In the paper's model, it is scenario n."""
     with COMPILING:
         return statements_of(items.formulation)
@@ -52,7 +52,7 @@ def pays_for_sharing(items: Items) -> bool:
 
 
 @lru_cache(maxsize=2048)
-def _shape(statement: Statement, outputs: tuple[str, ...]) -> Shape:
+def _shape(statement: CompiledRegime, outputs: tuple[str, ...]) -> Shape:
     tape, parameters = statement.select(outputs)
     return Shape(compiled(tape), parameters)
 

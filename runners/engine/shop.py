@@ -6,12 +6,12 @@ import numpy as np
 
 from formulations.columns import Items
 from runners.engine import messages
-from runners.engine.answers import Found
-from runners.engine.offers import Offers
+from runners.engine.answers import SearchFindings
+from runners.engine.strategy import Strategy
 
 
-class ShopOffers(Offers):
-    def starts(self, groups: Sequence[Items], least_loss: bool) -> list[Found]:
+class ShopStrategy(Strategy):
+    def starts(self, groups: Sequence[Items], least_loss: bool) -> list[SearchFindings]:
         """Without an order cost, a shorter cycle is always better. The gain fades out, so a search cannot show it."""
         found = super().starts(groups, least_loss)
         for items, (verdicts, candidates) in zip(groups, found, strict=True):

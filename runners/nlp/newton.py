@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from runners.nlp.block import Block
+from runners.nlp.problem_batch import ProblemBatch
 
 NOISE = 1e-11
 UNDAMPED = 1e-14
@@ -43,7 +43,11 @@ class NewtonStep:
 
 
 def newton_step(
-    block: Block, x: np.ndarray, multipliers: np.ndarray, hold: np.ndarray | float, damping: float = UNDAMPED
+    block: ProblemBatch,
+    x: np.ndarray,
+    multipliers: np.ndarray,
+    hold: np.ndarray | float,
+    damping: float = UNDAMPED,
 ) -> NewtonStep:
     """`hold` gives the sides, or a distance within which every bound is held."""
     values, jacobian = block.linearised(x)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from runners.nlp.block import Block
+from runners.nlp.problem_batch import ProblemBatch
 
 #: Bounds this close, in scaled units, fix their variable: a barrier between them would overflow.
 NO_WIDTH = 1e-12
@@ -20,7 +20,7 @@ class Presolved:
     infeasible: np.ndarray
 
 
-def presolve(block: Block) -> Presolved:
+def presolve(block: ProblemBatch) -> Presolved:
     width = (block.upper - block.lower) / block.scale
     infeasible, idle = (width < -_ROUNDING).any(axis=0), block.constrained
     if not idle.any():

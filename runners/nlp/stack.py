@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from runners.nlp.block import Block
 from runners.nlp.presolve import NO_WIDTH, presolve
+from runners.nlp.problem_batch import ProblemBatch
 
 
 class Stack:
@@ -16,7 +16,7 @@ class Stack:
     A problem that is plainly infeasible is held still, so that it cannot spoil the others, and has no point.
     """
 
-    def __init__(self, blocks: Sequence[Block], shared: Sequence[float] = ()) -> None:
+    def __init__(self, blocks: Sequence[ProblemBatch], shared: Sequence[float] = ()) -> None:
         self.blocks = blocks
         self._origin = _flat(block.start for block in blocks)
         self._scale = _flat(block.scale for block in blocks)

@@ -9,9 +9,9 @@ from formulations.columns import Items, Rows
 from formulations.sharing import RESOURCES, multiplier_name
 from runners.engine.answers import Answers
 from runners.engine.grids import confined, counts, grids_of
-from runners.engine.offering import offers_of
 from runners.engine.route import paying_policies
 from runners.engine.shapes import evaluate, width
+from runners.engine.strategies import strategy_for
 from runners.solvers.base import Solver
 
 
@@ -103,7 +103,7 @@ class JointProblem:
                 list(evaluate(free, regime[rows], point[rows].T, names).values())
             )
             plan.profit[rows], plan.taken[rows] = profit, np.array(amounts).T / list(self.capacities.values())
-            plan.seamless[rows] = offers_of(items.formulation).is_seamless
+            plan.seamless[rows] = strategy_for(items.formulation).is_seamless
             for grid, count in zip(grids_of(items), counts(items, regime[rows], point[rows]), strict=True):
                 plan.steps[rows, self._grids.index(grid.name)] = np.nan_to_num(np.round(count))
         return plan

@@ -8,12 +8,12 @@ import numpy as np
 from formulations.columns import Items
 from formulations.sharing import RESOURCES
 from runners.engine.duals import shadows_at
-from runners.engine.offering import offers_of
 from runners.engine.optimum import on_border
 from runners.engine.polish import polish
 from runners.engine.scaling import block_at
-from runners.nlp.block import Block
+from runners.engine.strategies import strategy_for
 from runners.nlp.ipopt import ACCEPTABLE, SOLVED, run_ipopt
+from runners.nlp.problem_batch import ProblemBatch
 from runners.nlp.stack import Stack
 from runners.plans.dual import JointProblem, Plan
 from runners.solvers.ipopt import PLAIN
@@ -47,7 +47,7 @@ def solve_together(problem: JointProblem, plan: Plan, multipliers: np.ndarray) -
         # Where profit is smooth across a border, an item that presses against it belongs on the other side.
         pressing = False
         for rows, regime, items in _parts(problem, plan, multipliers):
-            x, offers = plan.point[rows].T, offers_of(items.formulation)
+            x, offers = plan.point[rows].T, strategy_for(items.formulation)
             touching = np.flatnonzero(offers.is_seamless and on_border(items, np.full(rows.size, regime), x))
             if touching.size:
                 moves = touching[shadows_at(items[touching], regime, x[:, touching]).presses_on_border]
@@ -74,7 +74,9 @@ def _parts(
             )
 
 
-def _blocks(problem: JointProblem, plan: Plan, multipliers: np.ndarray) -> list[tuple[np.ndarray, Block]]:
+def _blocks(
+    problem: JointProblem, plan: Plan, multipliers: np.ndarray
+) -> list[tuple[np.ndarray, ProblemBatch]]:
     taken = tuple(RESOURCES[name] for name in problem.capacities)
     parts = _parts(problem, plan, multipliers)
     return [(rows, block_at(items, regime, plan.point[rows].T, taken)) for rows, regime, items in parts]

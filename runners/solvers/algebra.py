@@ -10,9 +10,9 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from formulations.steps import SERIES_HEADROOM
-from runners.nlp.block import ARTIFICIAL_RANGE, Block
 from runners.nlp.compile.box import BOX_FACTOR
 from runners.nlp.compile.tape import LEAVES, Tape
+from runners.nlp.problem_batch import ARTIFICIAL_RANGE, ProblemBatch
 from runners.solvers.conditionals import every_step, sample, without_conditionals
 from runners.solvers.operations import Operations
 
@@ -34,7 +34,7 @@ class IntegerOutput(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Boxed(Block):
+class Boxed(ProblemBatch):
     """One problem whose bounds are finite. A global solver searches just these, so that its bound is a proof."""
 
     integers: tuple[IntegerOutput, ...] = ()
@@ -46,7 +46,7 @@ class Boxed(Block):
 class Algebra:
     """A block of one problem, with each of its model's conditionals resolved for the whole of a box."""
 
-    block: Block
+    block: ProblemBatch
     #: The box, in the user's units.
     low: np.ndarray
     high: np.ndarray
@@ -54,7 +54,7 @@ class Algebra:
     parameters: np.ndarray
 
     @classmethod
-    def within(cls, block: Block, high: np.ndarray) -> Self:
+    def within(cls, block: ProblemBatch, high: np.ndarray) -> Self:
         low = block.lower[:, 0]
         finite = np.clip([low, high], -1e100, 1e100)
         return cls(
@@ -65,7 +65,7 @@ class Algebra:
         )
 
     @classmethod
-    def for_local_search(cls, block: Block) -> Self:
+    def for_local_search(cls, block: ProblemBatch) -> Self:
         """The problem's own bounds, but for a time that has to stay where its series is accurate."""
         widest = _finite_upper(block, ARTIFICIAL_RANGE)
         found = cls.within(block, _finite_upper(block, SERIES_HEADROOM))
@@ -75,7 +75,7 @@ class Algebra:
         return found
 
     @classmethod
-    def for_global_search(cls, block: Block) -> Self:
+    def for_global_search(cls, block: ProblemBatch) -> Self:
         high = block.upper[:, 0]
         if not isinstance(block, Boxed):
             high = _finite_upper(block, BOX_FACTOR)
@@ -247,7 +247,7 @@ def sides(floor: float, ceiling: float) -> list[tuple[float, float, float]]:
     return [side for side in both if math.isfinite(side[1])]
 
 
-def _finite_upper(block: Block, factor: float) -> np.ndarray:
+def _finite_upper(block: ProblemBatch, factor: float) -> np.ndarray:
     """The upper bounds, with each unknown but the price at most so many times its size beyond the start."""
     start, upper = block.start[:, 0], block.artificial_upper[:, 0].copy()
     upper[1:] = start[1:] + (upper[1:] - start[1:]) * (factor / ARTIFICIAL_RANGE)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from runners.nlp.block import Block
+from runners.nlp.problem_batch import ProblemBatch
 from runners.solvers.problem import Outcome, Problem
 
 __all__ = ["Outcome", "Problem", "Solver"]
@@ -55,7 +55,7 @@ class Solver:
     def solve(self, problem: Problem) -> Outcome:
         raise NotImplementedError(f"{type(self).__name__} has no method solve")
 
-    def solve_blocks(self, blocks: Sequence[Block]) -> list[np.ndarray]:
+    def solve_blocks(self, blocks: Sequence[ProblemBatch]) -> list[np.ndarray]:
         """Every problem's end point in the user's units, as an array per block; NaN where there is none."""
         from runners.solvers.guard import end_points
 

@@ -12,8 +12,8 @@ import cloudpickle
 import numpy as np
 
 from formulations import InputError
-from runners.nlp.block import Block
 from runners.nlp.compile.tape import Tape
+from runners.nlp.problem_batch import ProblemBatch
 from runners.nlp.program import compiled
 from runners.solvers.base import Solver
 from runners.solvers.problem import Outcome, Problem
@@ -158,7 +158,7 @@ class Guard:
 _kept = threading.local()
 
 
-def end_points(solver: Solver, blocks: Sequence[Block]) -> list[np.ndarray]:
+def end_points(solver: Solver, blocks: Sequence[ProblemBatch]) -> list[np.ndarray]:
     """What `Solver.solve_blocks` returns. The engine gives each problem left as NaN to IPOPT, and says so."""
     guard = _guard_for(solver) if solver.isolated else None
     points, failures = [np.full(block.start.shape, np.nan) for block in blocks], 0
@@ -205,4 +205,6 @@ def _easy_problem() -> Problem:
     steps += [("product", (index, index)) for index in range(3)] + [("sum", (3, 4, 5))]
     ones, none = np.ones((3, 1)), np.ones((0, 1))
     program = compiled(Tape(tuple(steps), (6,), 3, 0))
-    return Problem(Block(program, none, ones, ones / 2, 2 * ones, 1e3 * ones, ones, ones[:1], none, none))
+    return Problem(
+        ProblemBatch(program, none, ones, ones / 2, 2 * ones, 1e3 * ones, ones, ones[:1], none, none)
+    )

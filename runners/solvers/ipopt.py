@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from formulations.columns import in_parts
-from runners.nlp.block import Block
 from runners.nlp.ipopt import SOLVED, binding, run_ipopt, typed_options
 from runners.nlp.newton import newton_step
+from runners.nlp.problem_batch import ProblemBatch
 from runners.nlp.stack import Stack
 from runners.solvers.base import Outcome, Problem, Solver
 
@@ -93,16 +93,16 @@ class Ipopt(Solver):
         run = run_ipopt(problem, PLAIN | typed_options(self.options))
         return Outcome(run.x, run.status == SOLVED, run.iterations, run.message)
 
-    def solve_blocks(self, blocks: Sequence[Block]) -> list[np.ndarray]:
+    def solve_blocks(self, blocks: Sequence[ProblemBatch]) -> list[np.ndarray]:
         """One call of IPOPT costs milliseconds whatever its size, so many problems share each call."""
         if sum(len(block) for block in blocks) <= min(self._stack_size, _FEW):
             return self._solve_together(blocks)
         return [self._solve_in_stacks(block) for block in blocks]
 
-    def _solve_in_stacks(self, block: Block) -> np.ndarray:
+    def _solve_in_stacks(self, block: ProblemBatch) -> np.ndarray:
         """A stack takes as many steps as its slowest problem, so those likely to be slow go together."""
         points, everything = np.empty(block.start.shape), np.ones(len(block), dtype=bool)
-        kinds: list[tuple[np.ndarray, Block, np.ndarray | None]] = [(everything, block, None)]
+        kinds: list[tuple[np.ndarray, ProblemBatch, np.ndarray | None]] = [(everything, block, None)]
         if self._stack_settings is None:
             ahead, near, far, multipliers = _predict(block)
             kinds = [(near, ahead, multipliers), (far, block, multipliers), (~near & ~far, block, None)]
@@ -113,7 +113,7 @@ class Ipopt(Solver):
         return points
 
     def _solve_together(
-        self, blocks: Sequence[Block], multipliers: np.ndarray | None = None
+        self, blocks: Sequence[ProblemBatch], multipliers: np.ndarray | None = None
     ) -> list[np.ndarray]:
         stack = Stack(blocks)
         if (stack.lower == stack.upper).all():
@@ -140,7 +140,7 @@ class _Prediction(NamedTuple):
     """What one Newton step from the start tells of each problem."""
 
     #: The block, starting where that step ends.
-    ahead: Block
+    ahead: ProblemBatch
     #: Both are masks of problems whose active set the step confirms. The far ones have ten times the usual way to go.
     near: np.ndarray
     far: np.ndarray
@@ -148,7 +148,7 @@ class _Prediction(NamedTuple):
     multipliers: np.ndarray
 
 
-def _predict(block: Block) -> _Prediction:
+def _predict(block: ProblemBatch) -> _Prediction:
     newton = newton_step(block, block.start, np.zeros_like(block.floor), 1e-6)
     steady = (newton.revised_side(stretch=2) == newton.side) & (np.abs(newton.moves) < 0.3)
     clear = (newton.side != 0) | (np.minimum(-newton.below, newton.above) > 0.01)

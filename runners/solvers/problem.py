@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from runners.nlp.block import Block
 from runners.nlp.presolve import presolve
+from runners.nlp.problem_batch import ProblemBatch
 from runners.nlp.program import compiled
 from runners.nlp.stack import Stack
 
@@ -22,7 +22,7 @@ class Problem(Stack):
     times. The objective is the scaled negative of profit.
     """
 
-    def __init__(self, block: Block, *more: Block, shared: Sequence[float] = ()) -> None:
+    def __init__(self, block: ProblemBatch, *more: ProblemBatch, shared: Sequence[float] = ()) -> None:
         super().__init__([_without_idle_constraints(each) for each in (block, *more)], shared)
         self.block, self.shared = self.blocks[0], tuple(shared)
         self.is_joint = bool(shared)
@@ -60,7 +60,7 @@ class Problem(Stack):
         return _rebuilt, (parts, self.shared)
 
 
-def _without_idle_constraints(block: Block) -> Block:
+def _without_idle_constraints(block: ProblemBatch) -> ProblemBatch:
     """Drop each constraint that holds whatever the variables, as waste does in scenario 2."""
     found = presolve(block)
     idle = found.idle & ~found.infeasible

@@ -7,14 +7,14 @@ import numpy as np
 from pyomo.core import ConcreteModel, ConstraintList, Expression, Objective, Var, quicksum
 from pyomo.core import expr as pyomo_functions
 
-from runners.nlp.block import Block
+from runners.nlp.problem_batch import ProblemBatch
 from runners.solvers.algebra import Algebra, Row
 from runners.solvers.operations import operations_of
 
 ON_PYOMO = operations_of(pyomo_functions)
 
 
-def to_pyomo(blocks: Sequence[Block], shared: Sequence[float]) -> Any:
+def to_pyomo(blocks: Sequence[ProblemBatch], shared: Sequence[float]) -> Any:
     """Its variables `x` are in the order of a `Stack`."""
     model = ConcreteModel(name="perishopt problem")
     model.x = Var(range(sum(block.start.size for block in blocks)), initialize=0.0)

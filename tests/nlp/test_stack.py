@@ -5,8 +5,8 @@ import pyomo.environ as pyo
 import pytest
 
 from runners.engine.local import optimise
-from runners.nlp.block import Block
 from runners.nlp.compile.recording import record
+from runners.nlp.problem_batch import ProblemBatch
 from runners.nlp.program import compiled
 from runners.solvers.ipopt import Ipopt
 
@@ -21,7 +21,9 @@ def block_of(count, rows, cost=lambda m: (m.x - 3) ** 2 + (m.y - 1) ** 2):
     parameters = np.zeros((recording.tape.parameter_count, count))
     bounds = -9 * ones, 9 * ones, 9 * ones
     weights = np.ones((len(outputs), count))
-    return Block(compiled(recording.tape), parameters, 0 * ones, *bounds, ones, weights, zeros, zeros.copy())
+    return ProblemBatch(
+        compiled(recording.tape), parameters, 0 * ones, *bounds, ones, weights, zeros, zeros.copy()
+    )
 
 
 @pytest.mark.parametrize("count", [1, 150])

@@ -12,7 +12,7 @@ from runners.analysis.policies.policy import is_cost_only, is_price_held, is_sho
 from runners.analysis.policies.policy_text import assumed_lines, policy_lines
 from runners.analysis.policies.variants import Customize
 from runners.engine.shapes import statements
-from runners.nlp.compile.draft import TRACED
+from runners.nlp.compile.symbolic_problem import TRACED
 from runners.results import Result, Scenario
 from runners.shop.pages.week_text import week_table
 from runners.solvers.proving.proof import CLOSED_GAP

@@ -9,7 +9,7 @@ from formulations import Decision, InputError, Item, Variation
 from formulations.columns import Items
 from formulations.formulation import Formulation
 from formulations.schema import schema_for
-from runners.nlp.compile.statement import statements_of
+from runners.nlp.compile.compiled_regime import statements_of
 from runners.nlp.functions import COMPILING
 from runners.results import Result
 

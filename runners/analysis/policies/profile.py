@@ -16,8 +16,8 @@ from runners.analysis.policies.variants import Customize, model_of
 from runners.engine.checks.assumptions import Assumptions
 from runners.engine.exactness import NODE_FACTORS
 from runners.engine.shapes import statements
+from runners.nlp.compile.compiled_regime import draft_of
 from runners.nlp.compile.recording import record
-from runners.nlp.compile.statement import draft_of
 from runners.nlp.compile.tape import ON_ARRAYS
 from runners.nlp.functions import COMPILING
 

@@ -9,7 +9,7 @@ from formulations.roots import last_true
 from runners.analysis.policies.policy import Policy, is_shop, policy_names
 from runners.engine.answers import Answers
 from runners.engine.shapes import evaluate, shape_of, statements
-from runners.nlp.compile.statement import Condition
+from runners.nlp.compile.compiled_regime import Condition
 from runners.nlp.compile.tape import ON_ARRAYS
 
 _ROUNDING = 4e-16

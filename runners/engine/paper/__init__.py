@@ -1,1 +1,1 @@
-"""What only the paper's model offers: closed forms for its region and verdicts, a scan, and a proof."""
+"""What only the paper's model strategy: closed forms for its region and verdicts, a scan, and a proof."""

@@ -9,8 +9,8 @@ from formulations.columns import Items
 from formulations.formulation import Formulation, Regime
 from formulations.model import assemble
 from runners.engine.shapes import with_multipliers
-from runners.nlp.compile.draft import draft_of
-from runners.nlp.compile.statement import stated
+from runners.nlp.compile.compiled_regime import stated
+from runners.nlp.compile.symbolic_problem import draft_of
 from runners.nlp.functions import COMPILING, VectorFunction
 from runners.nlp.program import compiled
 

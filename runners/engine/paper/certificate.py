@@ -12,9 +12,9 @@ from runners.engine.answers import Answers, Candidates
 from runners.engine.checks.best_cycle import best_cycle
 from runners.engine.checks.bound import Bound, bound_profit, pays, revenue_beyond
 from runners.engine.checks.cross_check import AGREEMENT
-from runners.engine.offers import Improve
 from runners.engine.paper.starts import LONGEST_WAIT, is_limited
 from runners.engine.shapes import evaluate
+from runners.engine.strategy import Improve
 from runners.solvers.base import Solver
 
 

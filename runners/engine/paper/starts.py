@@ -7,7 +7,7 @@ from formulations.closed_forms.region import SLACK, Region
 from formulations.limits import CYCLE_LIMITS
 from formulations.model import SCENARIOS
 from runners.engine import messages
-from runners.engine.answers import Answers, Candidates, Found, greatest
+from runners.engine.answers import Answers, Candidates, SearchFindings, greatest
 from runners.engine.checks.bound import pays
 from runners.engine.paper.scan import COARSE, FINE, Scanned, scan
 from runners.engine.search.verdicts import EVERY_REGIME
@@ -24,7 +24,7 @@ def is_limited(region: Region) -> np.ndarray:
     return region.items.has_any((*CYCLE_LIMITS, "price_step")) | pays_for_sharing(region.items)
 
 
-def paper_starts(region: Region, least_loss: bool) -> Found:
+def paper_starts(region: Region, least_loss: bool) -> SearchFindings:
     limited, verdicts, parts = is_limited(region), Answers.like(region.items), [Candidates.none(3)]
     if (rows := np.flatnonzero(limited)).size:
         verdicts[rows], scanned = _scanned(region.only(rows), least_loss)
@@ -34,7 +34,7 @@ def paper_starts(region: Region, least_loss: bool) -> Found:
         for scenario in SCENARIOS:
             guessed = _guessed(region.only(rows), scenario)
             parts.append(guessed.replace(item=rows[guessed.item]))
-    return Found(verdicts, Candidates.joined(parts))
+    return SearchFindings(verdicts, Candidates.joined(parts))
 
 
 def _guessed(region: Region, scenario: int) -> Candidates:
@@ -64,7 +64,7 @@ def _guessed(region: Region, scenario: int) -> Candidates:
     return Candidates.at(np.arange(len(items)), scenario, point.as_array())[paying]
 
 
-def _scanned(region: Region, least_loss: bool) -> Found:
+def _scanned(region: Region, least_loss: bool) -> SearchFindings:
     items, prices = region.items, region.prices
     verdicts = Answers.like(items)
     shortest, longest, possible = region.stockout_range()
@@ -99,7 +99,7 @@ def _scanned(region: Region, least_loss: bool) -> Found:
             verdicts.decide(
                 np.isin(np.arange(len(items)), owners[leads & is_unbounded]), "unbounded", message
             )
-    return Found(verdicts, candidates[~ceases])
+    return SearchFindings(verdicts, candidates[~ceases])
 
 
 def _basins(

@@ -14,9 +14,9 @@ from runners.engine.search.subproblem import Linearised, within_bounds
 from runners.engine.search.violation import is_valid, live_constraints
 from runners.engine.shapes import statements
 from runners.nlp.compile.caching import per_formulation
-from runners.nlp.compile.draft import draft_of
+from runners.nlp.compile.compiled_regime import stated
 from runners.nlp.compile.rounding import with_errors
-from runners.nlp.compile.statement import stated
+from runners.nlp.compile.symbolic_problem import draft_of
 from runners.nlp.compile.tape import ON_ARRAYS, Tape
 
 #: A ray's points, from its far end inwards, as shares of the way there.

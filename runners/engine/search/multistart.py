@@ -6,7 +6,7 @@ import numpy as np
 
 from formulations.columns import Items
 from runners.engine import messages
-from runners.engine.answers import Answers, Candidates, Found
+from runners.engine.answers import Answers, Candidates, SearchFindings
 from runners.engine.search.box import has_customers
 from runners.engine.search.regimes import RegimeSearch, together
 from runners.engine.search.rounds import searched_regimes, unsettled
@@ -18,7 +18,7 @@ from runners.engine.shapes import width
 MANY_OPTIMA = "the search met many local optima and may have missed the best, so raise starts to widen it"
 
 
-def multistart(groups: Sequence[Items], least_loss: bool, settings: SearchSettings) -> list[Found]:
+def multistart(groups: Sequence[Items], least_loss: bool, settings: SearchSettings) -> list[SearchFindings]:
     """Without `least_loss`, only policies that pay are candidates."""
     found = []
     for items, regimes in zip(groups, searched_regimes(groups, least_loss, settings), strict=True):
@@ -28,7 +28,7 @@ def multistart(groups: Sequence[Items], least_loss: bool, settings: SearchSettin
             unsure = unsettled(regimes, least_loss)
             verdicts.message[unsure[verdicts.undecided[unsure]]] = MANY_OPTIMA
         _explain_absence(items, regimes, verdicts)
-        found.append(Found(verdicts, candidates))
+        found.append(SearchFindings(verdicts, candidates))
     return found
 
 

@@ -10,7 +10,7 @@ from runners.engine.instance import Instance, instance_of
 from runners.engine.search.box import SearchBox, search_box
 from runners.engine.search.pool import Pool, padded
 from runners.engine.search.sample import Starts
-from runners.engine.search.sqp import SAME_OPTIMUM, Ends, local_search
+from runners.engine.search.sqp import SAME_OPTIMUM, LocalResults, local_search
 from runners.engine.shapes import statements
 
 #: Searches in one pool, which bounds its memory.
@@ -28,7 +28,7 @@ class RegimeSearch:
     box: SearchBox
     #: The searches so far: their places among those rows, and their ends.
     places: np.ndarray
-    ends: Ends
+    ends: LocalResults
 
     def optima(self, least_loss: bool) -> np.ndarray:
         """One search for each distinct local optimum, by place and then from the best down."""
@@ -45,7 +45,7 @@ class Searches(NamedTuple):
     item: np.ndarray
     regime: np.ndarray
     pool: Pool
-    ends: Ends
+    ends: LocalResults
 
 
 def open_regimes(items: Items) -> list[RegimeSearch]:
@@ -54,7 +54,7 @@ def open_regimes(items: Items) -> list[RegimeSearch]:
         instance = instance_of(items, number)
         if (rows := np.flatnonzero(~instance.empty)).size:
             instance, box = search_box(instance[rows])
-            no_ends = Ends.none(0, len(box.centre))
+            no_ends = LocalResults.none(0, len(box.centre))
             found.append(RegimeSearch(items, number, rows, instance, box, rows[:0], no_ends))
     return found
 
@@ -68,19 +68,19 @@ def search_from(regimes: list[RegimeSearch], starts: list[Starts], least_loss: b
     pool = _pool([replace(regimes[index], places=starts[index].place) for index in live])
     x = padded([starts[index].point.T for index in live], 0.0)
     pieces = [slice(first, first + _AT_ONCE) for first in range(0, len(pool), _AT_ONCE)]
-    ends = Ends.joined([local_search(pool[span], x[:, span], least_loss) for span in pieces])
+    ends = LocalResults.joined([local_search(pool[span], x[:, span], least_loss) for span in pieces])
     searched = list(regimes)
     for part, index in enumerate(live):
         each, own = regimes[index], ends[pool.part == part]
         own.point = own.point[:, : len(each.box.centre)]
         places = np.append(each.places, starts[index].place)
-        searched[index] = replace(each, places=places, ends=Ends.joined([each.ends, own]))
+        searched[index] = replace(each, places=places, ends=LocalResults.joined([each.ends, own]))
     return searched
 
 
 def together(regimes: list[RegimeSearch]) -> Searches:
     pool = _pool(regimes)
-    ends = Ends.joined([each.ends.replace(point=each.places) for each in regimes])
+    ends = LocalResults.joined([each.ends.replace(point=each.places) for each in regimes])
     ends.point = padded([each.ends.point.T for each in regimes], 0.0).T
     item = np.concatenate([each.rows[each.places] for each in regimes])
     return Searches(item, np.array([each.number for each in regimes])[pool.part], pool, ends)

@@ -27,7 +27,7 @@ _ROUNDS = (6, 12, 24)
 class _Standing(NamedTuple):
     """For each row of a regime."""
 
-    #: The best that any regime has reached, by `Ends.worth`.
+    #: The best that any regime has reached, by `LocalResults.worth`.
     to_beat: np.ndarray
     #: [unknown, row]: this regime's best optimum, or else the centre of its box.
     best: np.ndarray

@@ -29,7 +29,7 @@ SAME_OPTIMUM = 1e-5
 
 
 @dataclass
-class Ends(Rows):
+class LocalResults(Rows):
     """Where the searches ended."""
 
     point: np.ndarray
@@ -89,9 +89,9 @@ class _State(Rows):
         return np.count_nonzero(self.sides, axis=1) > 0
 
 
-def local_search(pool: Pool, x: np.ndarray, least_loss: bool) -> Ends:
+def local_search(pool: Pool, x: np.ndarray, least_loss: bool) -> LocalResults:
     size, live = len(pool), live_constraints(pool.floor, pool.ceiling)
-    ends = Ends.none(size, len(x))
+    ends = LocalResults.none(size, len(x))
     state = _State.first(size, len(live))
     for attempt in range(_MOST_STEPS + 1):
         here = Linearised(pool, x, live, least_loss)
@@ -116,9 +116,9 @@ def local_search(pool: Pool, x: np.ndarray, least_loss: bool) -> Ends:
     return ends
 
 
-def _ends_at(here: Linearised, state: _State, direction: np.ndarray) -> Ends:
+def _ends_at(here: Linearised, state: _State, direction: np.ndarray) -> LocalResults:
     x, profit = here.coordinates.x, here.values[PROFIT]
-    return Ends(
+    return LocalResults(
         point=x.T,
         profit=profit,
         pays=pays(profit, x[0], here.values[DEMAND]),

@@ -7,8 +7,8 @@ from runners.engine.instance import CYCLE, DEMAND, instance_of
 from runners.engine.search.box import Trials, search_box
 from runners.engine.search.sample import sample
 from runners.engine.shapes import statements
+from runners.nlp.compile.compiled_regime import CompiledRegime
 from runners.nlp.compile.rounding import first_undefined
-from runners.nlp.compile.statement import Statement
 
 _SAMPLE = 64
 
@@ -33,7 +33,7 @@ def undefined_formula(item: Items) -> str:
     return ""
 
 
-def _culprit(item: Items, statement: Statement, x: list[float]) -> tuple[str, str]:
+def _culprit(item: Items, statement: CompiledRegime, x: list[float]) -> tuple[str, str]:
     """The shortest named formula without a value, and why."""
     names = [name for name in statement.outputs if " " not in name]
     names += [each.key for each in statement.conditions if each.name]

@@ -4,7 +4,7 @@ import numpy as np
 
 from formulations.columns import Items
 from runners.engine import messages
-from runners.engine.answers import Answers, Candidates, Found, greatest
+from runners.engine.answers import Answers, Candidates, SearchFindings, greatest
 from runners.engine.search.evidence import along_ray, attainable
 from runners.engine.search.regimes import Searches
 from runners.engine.search.settings import SearchSettings
@@ -19,7 +19,7 @@ _PRECISION = 1e-7
 _HUGE = 1e3
 
 
-def judged(items: Items, searches: Searches, least_loss: bool, settings: SearchSettings) -> Found:
+def judged(items: Items, searches: Searches, least_loss: bool, settings: SearchSettings) -> SearchFindings:
     item, regime, _, ends = searches
     counts = ends.pays | least_loss
     sure = _sure_profits(items, searches, counts & ends.feasible & (ends.direction == 0), settings)
@@ -40,7 +40,7 @@ def judged(items: Items, searches: Searches, least_loss: bool, settings: SearchS
         retries = _best_in_each_regime(searches, stalled & counts & (ends.profit > top[item]), ends.violation)
         best, profit[retries] = np.append(best, retries), -np.inf
     point = np.pad(ends.point[best], ((0, 0), (0, width(items) - ends.point.shape[1])))
-    return Found(verdicts, Candidates(item[best], regime[best], point, profit[best], sure[best]))
+    return SearchFindings(verdicts, Candidates(item[best], regime[best], point, profit[best], sure[best]))
 
 
 def _verdicts(

@@ -16,11 +16,16 @@ from formulations.inputs import INPUTS, Input, label
 from formulations.limits import LIMITS
 from formulations.model import Assembled, Parameter, add_parameter, assemble
 from runners.nlp.compile.caching import per_formulation
-from runners.nlp.compile.draft import Draft, draft_of, free_decisions, is_set_by_the_engine
+from runners.nlp.compile.compiled_regime import CompiledRegime, stated, statements_of
 from runners.nlp.compile.edit_checks import Unedited, refuse_what_cannot_be_honoured
 from runners.nlp.compile.recording import record
 from runners.nlp.compile.special_sets import replace_ordered_sets
-from runners.nlp.compile.statement import Statement, stated, statements_of
+from runners.nlp.compile.symbolic_problem import (
+    SymbolicProblem,
+    draft_of,
+    free_decisions,
+    is_set_by_the_engine,
+)
 
 #: The exact forms still hold after an edit of these.
 _BESIDE_THE_FLOWS = {
@@ -31,7 +36,7 @@ _BESIDE_THE_FLOWS = {
 
 @dataclass
 class Edited:
-    statements: tuple[Statement, ...]
+    statements: tuple[CompiledRegime, ...]
     #: The statements' parameters, and the inputs as the function left them.
     values: dict[str, float]
     #: It set inputs to numbers and added constraints, and did no more.
@@ -46,7 +51,7 @@ def edited(
 ) -> Edited:
     """`values` are the row's inputs, with NaN for those that it leaves out."""
     limits = [name for name in LIMITS if not math.isnan(values.get(name, math.nan))]
-    statements: list[Statement] = []
+    statements: list[CompiledRegime] = []
     numbers: dict[str, float] = {}
     inputs: list[dict[str, float]] = []
     only_restricts = True
@@ -88,7 +93,9 @@ def _own_numbers(formulation: Formulation) -> frozenset[float]:
     return frozenset(number for kind, number in steps if kind == "constant")
 
 
-def _draft(assembled: Assembled, formulation: Formulation, before: Unedited) -> tuple[Draft, set[str]]:
+def _draft(
+    assembled: Assembled, formulation: Formulation, before: Unedited
+) -> tuple[SymbolicProblem, set[str]]:
     """The draft of the edited model, and the names of the formulas that changed."""
     m = assembled.model
     refuse_what_cannot_be_honoured(assembled, before)

@@ -13,9 +13,9 @@ from formulations import Item
 from formulations.columns import Items
 from formulations.sharing import RESOURCES
 from runners.engine.answers import Answers
-from runners.engine.offering import offers_of
+from runners.engine.strategies import strategy_for
 from runners.io.item_lists import columns_of
-from runners.nlp.block import Block
+from runners.nlp.problem_batch import ProblemBatch
 from runners.options import Options
 from runners.plans.solve import joint_plan
 from runners.solvers.comparison.design import SCALINGS, SUITE_NAMES, Design
@@ -101,7 +101,7 @@ class Case:
         return tuple(RESOURCES[name] for name in self.capacities)
 
     @cached_property
-    def boxed(self) -> dict[int, Block]:
+    def boxed(self) -> dict[int, ProblemBatch]:
         """For a global solver: the box of `--prove`, and the default start."""
         assert self.answers is not None
         with np.errstate(all="ignore"):
@@ -114,7 +114,7 @@ class Case:
 
 def _open_regimes(item: Items) -> list[int]:
     """Those that the limits allow, and in which somebody buys."""
-    feasible = offers_of(item.formulation).feasible_regimes(item)
+    feasible = strategy_for(item.formulation).feasible_regimes(item)
     return [regime for regime, _, _ in cold_starts(item) if regime in feasible]
 
 
@@ -126,7 +126,7 @@ class Task:
     start: str
     scaling: str
     #: By regime, with scaling on.
-    blocks: Mapping[int, Sequence[Block]]
+    blocks: Mapping[int, Sequence[ProblemBatch]]
 
     def problems(self, *, in_box: bool = False) -> dict[int, Problem]:
         found = {key: [block] for key, block in self.case.boxed.items()} if in_box else self.blocks
@@ -146,7 +146,7 @@ def tasks_for(case: Case, design: Design) -> Iterator[Task]:
             yield Task(case, f"random-{index}" if index else DEFAULT_START, scaling, blocks)
 
 
-def _blocks(case: Case, rng: Generator | None) -> dict[int, list[Block]]:
+def _blocks(case: Case, rng: Generator | None) -> dict[int, list[ProblemBatch]]:
     def draw(count: int) -> RandomStart | None:
         return None if rng is None else RandomStart.of(rng, count)
 
@@ -157,7 +157,7 @@ def _blocks(case: Case, rng: Generator | None) -> dict[int, list[Block]]:
     return {1: _with_common_weight(blocks, np.array(list(case.capacities.values())))}
 
 
-def _with_common_weight(blocks: Sequence[Block], capacities: np.ndarray) -> list[Block]:
+def _with_common_weight(blocks: Sequence[ProblemBatch], capacities: np.ndarray) -> list[ProblemBatch]:
     """Profits that are summed need one weight, so each item's variables make up for its size."""
     sizes, joined = np.concatenate([-1 / block.weights[0] for block in blocks]), []
     for block in blocks:
@@ -169,5 +169,5 @@ def _with_common_weight(blocks: Sequence[Block], capacities: np.ndarray) -> list
     return joined
 
 
-def _unscaled(block: Block) -> Block:
+def _unscaled(block: ProblemBatch) -> ProblemBatch:
     return replace(block, scale=np.ones_like(block.scale), weights=np.sign(block.weights))

@@ -9,9 +9,9 @@ from numpy.random import Generator
 from formulations.columns import Items
 from formulations.roots import last_true
 from runners.engine.instance import instance_of
-from runners.engine.offering import offers_of
 from runners.engine.scaling import block_at
-from runners.nlp.block import Block
+from runners.engine.strategies import strategy_for
+from runners.nlp.problem_batch import ProblemBatch
 
 
 class RandomStart(NamedTuple):
@@ -30,9 +30,11 @@ class RandomStart(NamedTuple):
         return low + self.price_share * (np.minimum(most, low + 2 * (default - low)) - low)
 
 
-def start_block(items: Items, regime: int, draw: RandomStart | None, also: tuple[str, ...] = ()) -> Block:
+def start_block(
+    items: Items, regime: int, draw: RandomStart | None, also: tuple[str, ...] = ()
+) -> ProblemBatch:
     """Scaled at the default start, or at a drawn one. `also` are further, last outputs."""
-    instance, x = instance_of(items, regime), offers_of(items.formulation).first_guess(items, regime)
+    instance, x = instance_of(items, regime), strategy_for(items.formulation).first_guess(items, regime)
     # A price may rise until next to nobody buys: beyond lies negative demand.
     least = 1e-4 * instance.demand_at(x[0], x)
     highest_price = last_true(lambda prices: instance.demand_at(prices, x) >= least, x[0], 1e6 * x[0])

@@ -10,13 +10,13 @@ from pyomo.core.expr import identify_variables
 from pyomo.core.kernel.block import IBlock
 
 from formulations import InputError
-from runners.nlp.block import Block
 from runners.nlp.compile.recording import record
+from runners.nlp.problem_batch import ProblemBatch
 from runners.nlp.program import compiled
 from runners.nlp.specialise import specialised
 
 _ALGEBRAIC = (
-    core.Block, core.Constraint, core.Expression, core.Objective, core.Param, core.RangeSet, core.Set,
+    core.ProblemBatch, core.Constraint, core.Expression, core.Objective, core.Param, core.RangeSet, core.Set,
     core.SetOf, core.Suffix, core.Var, core.BuildAction, core.BuildCheck, core.ExternalFunction,
 )  # fmt: skip
 #: As in Pyomo's NL writer, a fixed variable may pass its bounds by this much.
@@ -67,7 +67,7 @@ def suffix_values(model: Any, name: str, components: list[Any]) -> np.ndarray:
 class PyomoProblem:
     """The block is unshifted, and scaled only by the user's own factors, so IPOPT's options keep their meaning."""
 
-    block: Block
+    block: ProblemBatch
     objective: Any
     constraints: list[Any]
     variables: list[Any]
@@ -100,7 +100,7 @@ class PyomoProblem:
         factors = _scaling_factors(model, scaled, objective) if user_scaling else np.ones(len(scaled))
         scale, weights = 1 / factors[: len(variables), None], factors[len(variables) :, None]
         weights[0] *= 1 if objective is None else int(objective.sense) * (-1 if reverse else 1)
-        block = Block(
+        block = ProblemBatch(
             program,
             parameters[:, None],
             0 * scale,

@@ -12,14 +12,20 @@ from formulations.formulation import Formulation, Regime
 from formulations.model import assemble
 from formulations.units import Unit
 from runners.nlp.compile.caching import per_formulation
-from runners.nlp.compile.draft import Draft, Relation, draft_of, is_set_by_the_engine, sides_of
 from runners.nlp.compile.recording import Recording, record
+from runners.nlp.compile.symbolic_problem import (
+    Relation,
+    SymbolicProblem,
+    draft_of,
+    is_set_by_the_engine,
+    sides_of,
+)
 from runners.nlp.compile.tape import Tape
 
 MOST_REGIMES = 64
 
 
-class Axis(NamedTuple):
+class Variable(NamedTuple):
     name: str
     unit: Unit | None
     integer: bool
@@ -39,7 +45,7 @@ class Condition(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Statement:
+class CompiledRegime:
     """Rows whose models differ only in their numbers have equal statements."""
 
     regime: Regime
@@ -48,7 +54,7 @@ class Statement:
     #: The columns that give the tape's parameters.
     parameters: tuple[str, ...]
     #: The price, the cycle's unknowns, then any further decisions.
-    axes: tuple[Axis, ...]
+    axes: tuple[Variable, ...]
     conditions: tuple[Condition, ...]
     #: Revenue, then every cost.
     money: tuple[str, ...]
@@ -76,13 +82,13 @@ class Statement:
         return tape, tuple(self.parameters[index] for index in kept)
 
 
-def statements_of(formulation: Formulation) -> tuple[Statement, ...]:
+def statements_of(formulation: Formulation) -> tuple[CompiledRegime, ...]:
     """One for each regime, in the order by which answers number them from 1."""
     return formulation.edited or _stated(formulation)
 
 
 @per_formulation
-def _stated(formulation: Formulation) -> tuple[Statement, ...]:
+def _stated(formulation: Formulation) -> tuple[CompiledRegime, ...]:
     # Building makes many objects and frees few, so collecting garbage meanwhile would take a third of the time.
     collects = gc.isenabled()
     gc.disable()
@@ -93,7 +99,7 @@ def _stated(formulation: Formulation) -> tuple[Statement, ...]:
             gc.enable()
 
 
-def _statements_in(formulation: Formulation, regime: Regime) -> tuple[Statement, ...]:
+def _statements_in(formulation: Formulation, regime: Regime) -> tuple[CompiledRegime, ...]:
     """More than one, if a variation's own conditionals cut the regime."""
     found = list(stated(draft_of(assemble(formulation, regime), formulation)))
     for _, recording in found:
@@ -105,7 +111,9 @@ def _statements_in(formulation: Formulation, regime: Regime) -> tuple[Statement,
     )
 
 
-def stated(draft: Draft, baked: Container[float] | None = None) -> Iterator[tuple[Statement, Recording]]:
+def stated(
+    draft: SymbolicProblem, baked: Container[float] | None = None
+) -> Iterator[tuple[CompiledRegime, Recording]]:
     """A statement for each side of every jump in the draft. Its `parameters` are left to the caller.
 
     With `baked`, all other numbers are parameters too.
@@ -126,9 +134,11 @@ def stated(draft: Draft, baked: Container[float] | None = None) -> Iterator[tupl
         for variable in recording.variables[len(variables) :]:
             raise InputError(f"the variable {variable.name} is neither a decision nor part of the model")
         if (jump := _first_jump(recording, draft.smooth)) is None:
-            axes = tuple(Axis(each.name, each.unit, each.integer, each.held_at) for each in draft.unknowns)
+            axes = tuple(
+                Variable(each.name, each.unit, each.integer, each.held_at) for each in draft.unknowns
+            )
             head = draft.regime, recording.tape, tuple(outputs), ()
-            yield Statement(*head, axes, conditions, draft.money, draft.variables), recording
+            yield CompiledRegime(*head, axes, conditions, draft.money, draft.variables), recording
             continue
         sides = sides_of(draft, jump)
         pending, count = pending + sides, count + len(sides) - 1
@@ -139,7 +149,7 @@ def stated(draft: Draft, baked: Container[float] | None = None) -> Iterator[tupl
             )
 
 
-def _with_conditions(draft: Draft) -> tuple[dict[str, Any], tuple[Condition, ...]]:
+def _with_conditions(draft: SymbolicProblem) -> tuple[dict[str, Any], tuple[Condition, ...]]:
     outputs, conditions = dict(draft.outputs), []
     bounds = [Relation(each.lower, each.variable, each.upper) for each in draft.unknowns]
     for index, (lower, body, upper, name, is_border, quantity) in enumerate(bounds + draft.relations):

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from formulations.columns import Items
-from runners.engine.answers import Answers, Candidates, Found
+from runners.engine.answers import Answers, Candidates, SearchFindings
 from runners.engine.instance import COVERS_COST, instance_of
 from runners.engine.search.box import search_box
 from runners.engine.search.multistart import multistart
@@ -17,7 +17,7 @@ from runners.solvers.base import Solver
 Improve = Callable[[Candidates], None]
 
 
-class Offers:
+class Strategy:
     """Without a formulation's own knowledge, all is left to the multistart."""
 
     #: Costs below this share of revenue are lost in the rounding of the profit's derivatives.
@@ -32,7 +32,7 @@ class Offers:
         """The answers that need no search; the other items are left undecided."""
         return Answers.like(items)
 
-    def starts(self, groups: Sequence[Items], least_loss: bool) -> list[Found]:
+    def starts(self, groups: Sequence[Items], least_loss: bool) -> list[SearchFindings]:
         """Without `least_loss`, only policies that pay are candidates."""
         return multistart(groups, least_loss, self.search)
 
@@ -62,7 +62,7 @@ class Offers:
         return regime, x
 
 
-class OwnModelOffers(Offers):
+class OwnModelStrategy(Strategy):
     """Nothing is known of a user's formulas."""
 
     search = SearchSettings(

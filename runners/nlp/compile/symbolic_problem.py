@@ -38,7 +38,7 @@ class Relation(NamedTuple):
 
 
 @dataclass
-class Draft:
+class SymbolicProblem:
     regime: Regime
     outputs: dict[str, Any]
     unknowns: list[Unknown]
@@ -54,10 +54,10 @@ def is_set_by_the_engine(parameter: str) -> bool:
     return parameter.startswith(CLOCK) or parameter in map(multiplier_name, RESOURCES)
 
 
-def draft_of(assembled: Assembled, formulation: Formulation, hidden: Container[str] = ()) -> Draft:
+def draft_of(assembled: Assembled, formulation: Formulation, hidden: Container[str] = ()) -> SymbolicProblem:
     """Every named expression of the model is an output, unless it is `hidden`."""
     m, cycle = assembled.model, assembled.cycle
-    return Draft(
+    return SymbolicProblem(
         Regime(m.scenario, tuple(m.regime.values()) if formulation.splits else ()),
         _outputs(assembled, formulation, hidden),
         _unknowns(assembled),
@@ -122,7 +122,7 @@ def _relations(assembled: Assembled) -> list[Relation]:
     return relations
 
 
-def sides_of(draft: Draft, conditional: Any) -> list[Draft]:
+def sides_of(draft: SymbolicProblem, conditional: Any) -> list[SymbolicProblem]:
     """A draft for each branch of an `Expr_if`, bordered by its test."""
     test, then, otherwise = conditional.args
     if not isinstance(test, InequalityExpression | RangedExpression):
@@ -130,7 +130,7 @@ def sides_of(draft: Draft, conditional: Any) -> list[Draft]:
     strict = test.strict if isinstance(test, RangedExpression) else (test.strict,)
     links = list(zip(test.args, test.args[1:], strict, strict=False))
 
-    def side(branch: Any, *borders: Relation) -> Draft:
+    def side(branch: Any, *borders: Relation) -> SymbolicProblem:
         substitutions = [*draft.substitutions, (conditional, branch)]
         return replace(draft, substitutions=substitutions, relations=[*draft.relations, *borders])
 

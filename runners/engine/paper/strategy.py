@@ -7,17 +7,17 @@ import numpy as np
 from formulations.closed_forms.guess import first_guess
 from formulations.closed_forms.region import region_of
 from formulations.columns import Items
-from runners.engine.answers import Answers, Candidates, Found
+from runners.engine.answers import Answers, Candidates, SearchFindings
 from runners.engine.grids import GRID_INPUTS
-from runners.engine.offers import Improve, Offers
 from runners.engine.paper.certificate import by_fixed_point, certify
 from runners.engine.paper.starts import guessed_cases, paper_starts
 from runners.engine.paper.verdicts import decide_by_reasoning, feasible
 from runners.engine.search.rounds import STARTS
+from runners.engine.strategy import Improve, Strategy
 from runners.solvers.base import Solver
 
 
-class PaperOffers(Offers):
+class PaperStrategy(Strategy):
     # Its profit is stated as the margin less the running costs, so those keep their own digits.
     resolution = 1e-12
     proves = is_seamless = True
@@ -31,7 +31,7 @@ class PaperOffers(Offers):
                 answers[rows] = by_fixed_point(region_of(items.only(rows)), solver)
         return answers
 
-    def starts(self, groups: Sequence[Items], least_loss: bool) -> list[Found]:
+    def starts(self, groups: Sequence[Items], least_loss: bool) -> list[SearchFindings]:
         found = [paper_starts(region_of(items), least_loss) for items in groups]
         for index, items in enumerate(groups):
             if STARTS in items.values:

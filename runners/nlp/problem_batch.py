@@ -12,7 +12,7 @@ ARTIFICIAL_RANGE = 1e3
 
 
 @dataclass(frozen=True)
-class Block:
+class ProblemBatch:
     """Minimise weight·objective, once for each column of the arrays. All numbers are in the user's units."""
 
     program: Program
