@@ -1,12 +1,14 @@
 """What each release from 0.2.0 on wrote opens whole: every row, every column, and the same answers."""
 
+import io
 import json
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
-from runners import compare, export, order, report
+from runners import backtest, compare, export, order, report
+from runners.cli.main import run
 from runners.solvers.comparison.study import Study
 from tests.read_back import read_items
 from tests.stored.reading import assert_carried, assert_whole, read, solved_again
@@ -103,3 +105,46 @@ def test_an_index_of_instances_lists_what_is_exported_today(stored, tmp_path):
     assert set(old) <= set(new)
     same = ["file", "row", "regime", "best_known_profit", "status"]
     pd.testing.assert_frame_equal(new[same], old[same], check_dtype=False, rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("name", "flags"),
+    [
+        ("results.csv", []),
+        ("results.parquet", []),
+        ("results.jsonl", []),
+        ("sweep.csv", []),
+        ("joint.csv", ["--shared-space", "400", "--shared-budget", "900"]),
+    ],
+)
+def test_plain_results_a_sweep_and_a_joint_plan_are_solved_again_and_give_a_page(name, flags, capsys):
+    path = WEEK.with_name(name)
+    old = read(path.with_suffix(".csv"))
+    assert_whole(solved_again(capsys, path, *flags), old)
+    page = report(path)
+    assert all(f"{profit:.2f}" in page for profit in old.profit)
+
+
+def test_the_template_and_a_sensitivity_table_keep_their_figures(capsys):
+    new = solved_again(capsys, WEEK.with_name("template.csv"))
+    assert new.profit.tolist() == pytest.approx([643.9107], abs=1e-4)
+    assert run(["sensitivity", "--example", "--parameters", "theta,k", "--steps", "-10,10", "--csv"]) == 0
+    new, old = read(io.StringIO(capsys.readouterr().out)), read(WEEK.with_name("sensitivity.csv"))
+    pd.testing.assert_frame_equal(new[list(old)], old, rtol=1e-6)
+
+
+def test_orders_keep_their_columns_and_their_quantities():
+    stock = pd.DataFrame({"item": ["Salmon fillet"], "units": 44, "expires": "2025-10-03"})
+    with pytest.warns(UserWarning):
+        new = order(WEEK, stock=stock, date="2025-09-29")
+    old = read(WEEK.with_name("orders.csv"))
+    same = ["item", "level", "order_units", "order_cases"]
+    assert set(old) <= set(new)
+    assert new[same].values.tolist() == old[same].values.tolist()
+
+
+def test_a_back_test_keeps_its_columns():
+    data = HERE.parents[1] / "data"
+    sales, items = (pd.read_csv(data / name) for name in ("sales.csv", "sales_catalogue.csv"))
+    new = backtest(sales[sales["item"] == "Brie"], items=items[items["item"] == "Brie"], weeks=1)
+    assert set(read(WEEK.with_name("backtest.csv"))) <= set(new)
