@@ -11,7 +11,7 @@ from formulations.variation import Decision, Split, Variation
 
 if TYPE_CHECKING:
     from formulations.cycle import Cycle
-    from runners.nlp.compile.bare import build_model, build_models
+    from formulations.standalone import build_model, build_models
 
 __all__ = [
     "GOODS", "MONEY", "TIME", "Cycle", "Decision", "Input", "InputError", "Item", "Split", "Variation",
@@ -22,9 +22,9 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     # Pyomo takes a second to import, and `perishopt --help` needs none of it.
     if name in ("build_model", "build_models"):
-        from runners.nlp.compile import bare
+        from formulations import standalone
 
-        return getattr(bare, name)
+        return getattr(standalone, name)
     if name == "Cycle":
         from formulations.cycle import Cycle
 

@@ -1,10 +1,10 @@
-"""Which model a row has: its demand curve and its variations. Rows that share one are solved together."""
+"""Decide which model a row has: its demand curve and its variations. Rows that share one are solved together."""
 
 import itertools
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any, NamedTuple
+from functools import cached_property, lru_cache, wraps
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -148,3 +148,26 @@ def _formulation(
     words = tuple((name, cell) for name, cell in given.items() if isinstance(cell, str) and cell)
     numbers = tuple(name for name, cell in given.items() if not isinstance(cell, str) and not np.isnan(cell))
     return Formulation(curve, variations, words, numbers)
+
+
+_Found = TypeVar("_Found")
+
+
+def per_formulation(function: Callable[..., _Found]) -> Callable[..., _Found]:
+    """Cache a function whose first argument is a formulation.
+
+    A user's variation may read anything, so its result lasts only as long as that formulation, which is one run.
+    """
+    across_runs = lru_cache(maxsize=256)(function)
+
+    @wraps(function)
+    def cached(formulation: Formulation, *arguments: Any) -> _Found:
+        known, key = (
+            vars(formulation).setdefault("_known", {}),
+            (function.__module__, function.__name__, arguments),
+        )
+        if key not in known:
+            known[key] = (across_runs if formulation.is_built_in else function)(formulation, *arguments)
+        return known[key]
+
+    return cached

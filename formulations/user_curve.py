@@ -9,8 +9,7 @@ from formulations.curves import CURVES, DemandCurve, DemandFunction
 from formulations.elementary import is_pyomo
 from formulations.errors import InputError
 from formulations.roots import last_true
-from runners.nlp.compile.recording import record
-from runners.nlp.compile.tape import ON_ARRAYS, ON_PYOMO
+from formulations.tape import ON_ARRAYS, ON_PYOMO, record
 
 #: Prices beyond this are taken to be infinite.
 _FAR = 1e30

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import casadi
 import numpy as np
 
-from runners.nlp.compile.tape import ARITHMETIC, FUNCTIONS, Tape
+from formulations.tape import ARITHMETIC, FUNCTIONS, Tape
 from runners.nlp.functions import COMPILING, VectorFunction
 
 

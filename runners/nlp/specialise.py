@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from runners.nlp.compile.tape import ON_ARRAYS, Tape
+from formulations.tape import ON_ARRAYS, Tape
 
 
 def specialised(tape: Tape, parameters: np.ndarray) -> tuple[Tape, np.ndarray]:

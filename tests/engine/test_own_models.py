@@ -9,8 +9,8 @@ import pytest
 
 from benchmarks.own_models import judge, seen
 from formulations import Item
+from formulations.tape import record
 from runners import solve, solve_table
-from runners.nlp.compile.recording import record
 from runners.nlp.compile.rounding import with_errors
 
 EXAMPLE = Item.example()

@@ -4,8 +4,7 @@ import pyomo.environ as pyo
 import pytest
 
 from formulations import InputError
-from runners.nlp.compile.recording import record
-from runners.nlp.compile.tape import ON_ARRAYS
+from formulations.tape import ON_ARRAYS, record
 
 
 @pytest.fixture

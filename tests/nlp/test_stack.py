@@ -4,8 +4,8 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 
+from formulations.tape import record
 from runners.engine.local import optimise
-from runners.nlp.compile.recording import record
 from runners.nlp.problem_batch import ProblemBatch
 from runners.nlp.program import compiled
 from runners.solvers.ipopt import Ipopt

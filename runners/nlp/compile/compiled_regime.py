@@ -8,11 +8,10 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from formulations.errors import InputError
-from formulations.formulation import Formulation, Regime
+from formulations.formulation import Formulation, Regime, per_formulation
 from formulations.model import assemble
+from formulations.tape import Recording, Tape, record
 from formulations.units import Unit
-from runners.nlp.compile.caching import per_formulation
-from runners.nlp.compile.recording import Recording, record
 from runners.nlp.compile.symbolic_problem import (
     Relation,
     SymbolicProblem,
@@ -20,7 +19,6 @@ from runners.nlp.compile.symbolic_problem import (
     is_set_by_the_engine,
     sides_of,
 )
-from runners.nlp.compile.tape import Tape
 
 MOST_REGIMES = 64
 

@@ -11,14 +11,13 @@ from pyomo.core.expr import replace_expressions
 from formulations.cycle import Unknown
 from formulations.elementary import is_same
 from formulations.errors import InputError
-from formulations.formulation import Formulation
+from formulations.formulation import Formulation, per_formulation
 from formulations.inputs import INPUTS, Input, label
 from formulations.limits import LIMITS
 from formulations.model import Assembled, Parameter, add_parameter, assemble
-from runners.nlp.compile.caching import per_formulation
+from formulations.tape import record
 from runners.nlp.compile.compiled_regime import CompiledRegime, stated, statements_of
 from runners.nlp.compile.edit_checks import Unedited, refuse_what_cannot_be_honoured
-from runners.nlp.compile.recording import record
 from runners.nlp.compile.special_sets import replace_ordered_sets
 from runners.nlp.compile.symbolic_problem import (
     SymbolicProblem,

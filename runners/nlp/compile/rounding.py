@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from runners.nlp.compile.tape import LEAVES, ON_ARRAYS, Tape
+from formulations.tape import LEAVES, ON_ARRAYS, Tape
 
 _EPSILON = np.finfo(float).eps
 #: A value, and a bound on its error.

@@ -8,6 +8,7 @@ import numpy as np
 from pyomo.core import Constraint, ConstraintList, Integers, PositiveIntegers, Var, value
 from pyomo.repn import plugins as writers
 
+from formulations.box import add_box, bounds_of_variable
 from formulations.closed_forms.guess import first_guess
 from formulations.closed_forms.prices import price_range
 from formulations.columns import Items
@@ -17,10 +18,8 @@ from formulations.formulation import Regime
 from formulations.item import Item
 from formulations.limits import LIMITS, PRICE_LIMITS
 from formulations.model import Assembled, add_parameter, assemble
-from runners.nlp.compile.bare_box import add_box, bounds_of_variable
-from runners.nlp.compile.plain import make_plain
-from runners.nlp.compile.recording import record
-from runners.nlp.compile.tape import ON_ARRAYS
+from formulations.plain import make_plain
+from formulations.tape import ON_ARRAYS, record
 
 # Else `model.write` knows no format until the user has imported pyomo.environ.
 writers.load()
