@@ -16,7 +16,7 @@ from runners.nlp.program import compiled
 from runners.nlp.specialise import specialised
 
 _ALGEBRAIC = (
-    core.ProblemBatch, core.Constraint, core.Expression, core.Objective, core.Param, core.RangeSet, core.Set,
+    core.Block, core.Constraint, core.Expression, core.Objective, core.Param, core.RangeSet, core.Set,
     core.SetOf, core.Suffix, core.Var, core.BuildAction, core.BuildCheck, core.ExternalFunction,
 )  # fmt: skip
 #: As in Pyomo's NL writer, a fixed variable may pass its bounds by this much.
