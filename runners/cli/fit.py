@@ -28,6 +28,13 @@ _OUTPUT = typer.Option(
     help="A .csv, .tsv, .xlsx, .parquet or .jsonl file; else CSV is printed.",
 )
 _REPORT = typer.Option(metavar="PAGE.html", help="Draw each item's sales against price and over time.")
+CalendarFlag = Annotated[
+    str | None,
+    typer.Option(
+        metavar="FILE",
+        help="Closed days, holidays and promotions: a date, and a factor on demand or the name of an event.",
+    ),
+]
 
 
 @with_reading_flags

@@ -85,6 +85,12 @@ def is_date(cell: Any) -> bool:
     return any(_date(split_time(cell)[0], order) for order in ORDERS)
 
 
+def is_month(text: str) -> bool:
+    """Tell whether a date names no day, as in 2026-03. `read_dates` gives the first day of such a month."""
+    numbers, month = _tokens(text)
+    return len(numbers) + bool(month) == 2 and not _WEEK.fullmatch(text.lower())
+
+
 def check_order(order: str | None) -> None:
     if order not in (None, *ORDERS):
         raise InputError(f"the date order must be one of {', '.join(ORDERS)}, not {quoted(order)}")
