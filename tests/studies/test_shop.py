@@ -78,6 +78,14 @@ def test_a_given_level_is_valued_in_the_simulation():
     assert list(mine.broken_limits) == ["min_fill_rate"]
 
 
+@pytest.mark.parametrize("changes", [{}, {"promotion_cost": 5}, {"variations": [SalesTax], "tax_rate": 0.1}])
+def test_a_simulated_policy_lists_every_cost_that_the_optimum_does(changes):
+    mine = evaluate(BREAD, order_up_to=25, **changes)
+    assert mine.money.keys() == mine.optimum.money.keys()
+    assert mine.to_dict()["money"]["extra_cost"] == 0
+    assert 2 * mine.money["revenue"] - sum(mine.money.values()) == pytest.approx(mine.profit)
+
+
 def test_a_level_beyond_the_model_is_only_simulated():
     assert evaluate(BREAD, order_up_to=-1).profit == 0
     found = simulate(BREAD, order_up_to=-1, cycles=100).shop

@@ -94,9 +94,11 @@ def value_in_shop(item: Item, policy: Policy) -> tuple[dict[str, float], tuple[s
     shop, plan = shop_of(item, policy)
     with np.errstate(all="ignore"):
         means = valuing_trial(shop, plan).means(plan.levels)
-    levels = modelled | policy | means.results | means.money
+    # Every result lists `extra_cost`, although only `customize`, which is never simulated, can add one.
+    money = means.money | {"extra_cost": 0.0}
+    levels = modelled | policy | means.results | money
     levels |= {"profit": means.profit, "profit_error": means.error}
-    return levels, tuple(means.money), broken_limits(item, levels) | broken
+    return levels, tuple(money), broken_limits(item, levels) | broken
 
 
 def _simulated_profits(
