@@ -43,7 +43,7 @@ class Ledger:
             "price": p, "cycle_length": T, "demand_rate": d, "order_quantity": bought, "spend": c * bought,
             "fill_rate": fill_rate, "stockout_time": fill_rate * T, "shortage_time": (1 - fill_rate) * T,
             "waste_share": spoiled / bought if bought else 0.0, "units_sold": sold, "units_lost": lost,
-            "units_spoiled": spoiled, "units_ordered": flow[shelf.ORDERED], "peak_stock": flow[shelf.PEAK],
+            "units_spoiled": spoiled, "units_ordered": flow[shelf.ORDERED], "peak_stock": sum(flow[shelf.PEAK :]),
             "max_backlog": flow[shelf.BACKLOG], "stock_time": flow[shelf.STOCK_TIME],
             "backlog_time": flow[shelf.BACKLOG_TIME], "order_up_to": math.nan if is_week else levels[0],
             # A week's level leaves out the lead time, whose demand is taken from the stock that it counts.

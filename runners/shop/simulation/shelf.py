@@ -1,23 +1,27 @@
-"""The goods of the simulated shop, moved step by step. Numba compiles this file, and caches the result.
+"""Move the goods of the simulated shop, step by step. Numba compiles this file, and caches the result.
 
 Many shops run side by side, one in each lane. Lanes are the last axis of every array, so that the innermost
 loops become vector instructions. Numba's cache does not notice a change in another file, so whatever is
 compiled stays in this one.
+
+The functions share two arguments. `ages` lists the ages of which any lane has stock, oldest first, and
+`stocked` is the length of that list. Only those ages are visited, which is what makes a long shelf life cheap.
 """
 
 import math
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import numba
 import numpy as np
 
-#: The rows of an array of flows. All are sums over time but the last, which is the latest order's.
-(DEMANDED, SHORT, LOST, SPOILED, STOCK_TIME, BACKLOG_TIME, PEAK, BACKLOG, ORDERED, DELIVERED, COUNTED) = (
+from runners.shop.simulation.compiling import compiled
+
+#: The rows of an array of flows. All are sums over time, except COUNTED: the stock that the latest order counted.
+#: PEAK is the stock just after a delivery. It is the first of seven rows, one for each day of a week.
+(DEMANDED, SHORT, LOST, SPOILED, STOCK_TIME, BACKLOG_TIME, BACKLOG, ORDERED, DELIVERED, COUNTED, PEAK) = (
     range(11)
 )
-FLOWS = 11
-#: What an order takes from its level: the stock position, the projected stock, or nothing.
+FLOWS = PEAK + 7
+#: What an order subtracts from its level: the stock position, the projected stock, or nothing.
 POSITION, PROJECTED, NOTHING = range(3)
 
 
@@ -28,23 +32,23 @@ class Timetable(NamedTuple):
     steps; a week is seven periods of one step.
     """
 
-    #: By step of a period.
+    #: The length of each step of a period.
     lengths: np.ndarray
-    #: By step of the round.
+    #: The mean demand in each step of the round.
     mean_demand: np.ndarray
-    #: By half of a step, step of a period and age: the share of the stock that is kept.
+    #: The share of the stock that does not spoil, by half of a step, step of a period and age.
     #: The last age also holds all older stock.
     kept: np.ndarray
-    #: By step of the round: the share of customers who wait, at its end and on average over it.
+    #: For each step of the round, the share of customers who wait: at its end, and on average over it.
     staying: np.ndarray
-    #: By period: the periods that its delivery must cover; 0 if none comes.
+    #: For each period, the number of periods that its delivery must cover, or 0 if no delivery comes.
     covers: np.ndarray
     #: An order is placed before this step, and comes at the start of the period `lead` later.
     order_step: int
     lead: int
     #: POSITION, PROJECTED or NOTHING.
     counting: int
-    #: 0 if any amount can be ordered.
+    #: Orders are multiples of this. It is 0 if any amount can be ordered.
     case_size: float
     lifo_share: float
     #: Holding is paid on the mean of a step's opening and closing stock, even if the shelf empties early.
@@ -52,24 +56,17 @@ class Timetable(NamedTuple):
 
 
 class Goods(NamedTuple):
-    #: By age.
+    """The state of each lane's shop."""
+
+    #: The units on the shelf, by age.
     shelf: np.ndarray
-    #: By the periods until it comes.
+    #: The units on order, by the number of periods until they come.
     due: np.ndarray
+    #: The units for which customers are waiting.
     waiting: np.ndarray
 
 
-def _compiled(function: Callable[..., Any]) -> Any:
-    # A call costs as much as a loop over the lanes, so the private functions are inlined.
-    options: dict[str, Any] = {"error_model": "numpy", "forceinline": function.__name__.startswith("_")}
-    try:
-        return numba.njit(function, cache=True, **options)
-    except RuntimeError:
-        # No folder can be written, so each process compiles anew.
-        return numba.njit(function, **options)
-
-
-@_compiled
+@compiled
 def advance(
     table: Timetable, levels: np.ndarray, goods: Goods, flows: np.ndarray, demand: np.ndarray,
     ranks: np.ndarray, starts: np.ndarray, first: int, last: int,
@@ -99,7 +96,7 @@ def advance(
                 _fill(counted, 0.0)
             _order(levels[arrival], counted, table.case_size, goods.due[table.lead], flows[ORDERED])
         if step == 0 and (table.covers[period] or _any(goods.due[0])):
-            stocked = _deliver(goods, ages, stocked, flows)
+            stocked = _deliver(goods, ages, stocked, flows, period % 7)
 
         drawn = ranks[starts[now - first] :]
         for side in range(2 if table.lifo_share else 1):
@@ -111,12 +108,15 @@ def advance(
             stocked = _age(goods, ages, stocked)
 
 
-@_compiled
+@compiled
 def _project(
     table: Timetable, today: int, goods: Goods, ages: np.ndarray, stocked: int,
     ahead: Goods, ages_ahead: np.ndarray, flows: np.ndarray, asked: np.ndarray, counted: np.ndarray,
 ) -> None:  # fmt: skip
-    """The stock on the morning of an order's arrival, if demand is at its mean, less what would spoil unsold."""
+    """Put into `counted` the stock expected on the morning of an order's arrival, less what would spoil unsold.
+
+    The shelf is copied into `ahead`, and run forward with each day's mean demand.
+    """
     for index in range(stocked):
         ages_ahead[index] = ages[index]
         _copy(ahead.shelf[ages[index]], goods.shelf[ages[index]])
@@ -129,7 +129,7 @@ def _project(
     for later in range(table.lead + table.covers[arrival]):
         day = (today + later) % days
         if later <= table.lead and _any(ahead.due[0]):
-            stocked = _deliver(ahead, ages_ahead, stocked, flows)
+            stocked = _deliver(ahead, ages_ahead, stocked, flows, day % 7)
         if later == table.lead:
             _net_stock(ahead, ages_ahead, stocked, counted)
             _fill(flows[SPOILED], 0.0)
@@ -145,8 +145,9 @@ def _project(
         _fill(ahead.shelf[ages_ahead[index]], 0.0)
 
 
-@_compiled
+@compiled
 def _order(level: float, counted: np.ndarray, case_size: float, due: np.ndarray, ordered: np.ndarray) -> None:
+    """Order the level less the counted stock, rounded to the nearest case."""
     for lane in range(len(due)):
         units = max(level - counted[lane], 0.0)
         if case_size:
@@ -155,9 +156,9 @@ def _order(level: float, counted: np.ndarray, case_size: float, due: np.ndarray,
         ordered[lane] += units
 
 
-@_compiled
-def _deliver(goods: Goods, ages: np.ndarray, stocked: int, flows: np.ndarray) -> int:
-    """Serve those who wait, and shelve the rest. Returns the number of ages in stock."""
+@compiled
+def _deliver(goods: Goods, ages: np.ndarray, stocked: int, flows: np.ndarray, weekday: int) -> int:
+    """Serve the waiting customers from the delivery, and shelve the rest. Return the number of ages in stock."""
     due, fresh, waiting = goods.due[0], goods.shelf[0], goods.waiting
     _add(flows[DELIVERED], due, 1.0)
     _add(flows[BACKLOG], waiting, 1.0)
@@ -170,16 +171,19 @@ def _deliver(goods: Goods, ages: np.ndarray, stocked: int, flows: np.ndarray) ->
         ages[stocked] = 0
         stocked += 1
     for index in range(stocked):
-        _add(flows[PEAK], goods.shelf[ages[index]], 1.0)
+        _add(flows[PEAK + weekday], goods.shelf[ages[index]], 1.0)
     return stocked
 
 
-@_compiled
+@compiled
 def _trade(
     table: Timetable, period: int, step: int, goods: Goods, ages: np.ndarray, stocked: int,
     asked: np.ndarray, flows: np.ndarray,
 ) -> None:  # fmt: skip
-    """One step, with its sales in the middle. It leaves the demand that was not met in `asked[0]`."""
+    """Run one step: half of its decay, then its sales, then the other half.
+
+    `asked[0]` is the demand for the oldest stock, and `asked[1]` that for the freshest. Both are overwritten.
+    """
     unmet, fresh, wanted, waiting = asked[0], asked[1], asked[2], goods.waiting
     length, stock_time = table.lengths[step], flows[STOCK_TIME]
     _spoil(goods.shelf, ages, stocked, table.kept[0, step], flows[SPOILED])
@@ -215,8 +219,9 @@ def _trade(
         waiting[lane] += stayed
 
 
-@_compiled
+@compiled
 def _sell(units: np.ndarray, asked: np.ndarray, stock_time: np.ndarray, length: float) -> None:
+    """Meet what is `asked` from the units of one age, and count the time for which the rest is held."""
     for lane in range(len(units)):
         sold = min(units[lane], asked[lane])
         units[lane] -= sold
@@ -224,8 +229,9 @@ def _sell(units: np.ndarray, asked: np.ndarray, stock_time: np.ndarray, length: 
         stock_time[lane] += length * units[lane]
 
 
-@_compiled
+@compiled
 def _spoil(shelf: np.ndarray, ages: np.ndarray, stocked: int, kept: np.ndarray, spoiled: np.ndarray) -> None:
+    """Remove from each age the share that is not `kept`."""
     for index in range(stocked):
         units, share = shelf[ages[index]], kept[ages[index]]
         for lane in range(len(units) if share < 1 else 0):
@@ -233,9 +239,9 @@ def _spoil(shelf: np.ndarray, ages: np.ndarray, stocked: int, kept: np.ndarray, 
             units[lane] *= share
 
 
-@_compiled
+@compiled
 def _age(goods: Goods, ages: np.ndarray, stocked: int) -> int:
-    """Begin the next period. `ages` lists those that any lane has in stock, oldest first; returns their number."""
+    """Make the stock a period older, and the orders a period nearer. Return the number of ages in stock."""
     shelf, due, count = goods.shelf, goods.due, 0
     for index in range(stocked):
         age, older = ages[index], min(ages[index] + 1, len(shelf) - 1)
@@ -252,8 +258,9 @@ def _age(goods: Goods, ages: np.ndarray, stocked: int) -> int:
     return count
 
 
-@_compiled
+@compiled
 def _stocked_ages(shelf: np.ndarray, ages: np.ndarray) -> int:
+    """Write the ages in stock into `ages`, and return their number."""
     stocked = 0
     for age in range(len(shelf) - 1, -1, -1):
         if _any(shelf[age]):
@@ -262,15 +269,16 @@ def _stocked_ages(shelf: np.ndarray, ages: np.ndarray) -> int:
     return stocked
 
 
-@_compiled
+@compiled
 def _net_stock(goods: Goods, ages: np.ndarray, stocked: int, net: np.ndarray) -> None:
+    """Put into `net` the stock on the shelf, less the units for which customers are waiting."""
     _fill(net, 0.0)
     _add(net, goods.waiting, -1.0)
     for index in range(stocked):
         _add(net, goods.shelf[ages[index]], 1.0)
 
 
-@_compiled
+@compiled
 def open_shop(goods: Goods, level: float, order: float, case_size: float, oldest: int) -> None:
     """Stock an empty shop as if it had long been placing this mean `order`.
 
@@ -286,10 +294,14 @@ def open_shop(goods: Goods, level: float, order: float, case_size: float, oldest
         goods.shelf[lane % (oldest + 1), lane] = max(stock, 0.0)
 
 
-@_compiled
+@compiled
 def binomials(counts: np.ndarray, share: float, chances: np.ndarray, normals: np.ndarray) -> np.ndarray:
-    """Of each count, those who have a trait with the chance `share`: the binomial quantile at its own chance."""
-    rare, found = min(share, 1 - share), np.empty(len(counts))
+    """Return how many of each count of customers have a trait whose probability is `share`.
+
+    Each is the binomial quantile at its entry of `chances`. Where more than ten are expected, the normal
+    approximation is used, with the matching entry of `normals`.
+    """
+    rare, quantiles = min(share, 1 - share), np.empty(len(counts))
     for index in range(len(counts)):
         count, some = counts[index], 0.0
         if count * rare > 10:
@@ -301,34 +313,34 @@ def binomials(counts: np.ndarray, share: float, chances: np.ndarray, normals: np
                 below += term
                 some += 1
         some = min(max(some, 0.0), count)
-        found[index] = some if share <= 0.5 else count - some
-    return found
+        quantiles[index] = some if share <= 0.5 else count - some
+    return quantiles
 
 
 # Plain loops compile several times sooner than NumPy's expressions, and allocate nothing.
 
 
-@_compiled
+@compiled
 def _add(total: np.ndarray, part: np.ndarray, factor: float) -> None:
     for lane in range(len(total)):
         total[lane] += factor * part[lane]
 
 
-@_compiled
+@compiled
 def _copy(target: np.ndarray, source: np.ndarray) -> None:
     for lane in range(len(target)):
         target[lane] = source[lane]
 
 
-@_compiled
+@compiled
 def _fill(target: np.ndarray, value: float) -> None:
     for lane in range(len(target)):
         target[lane] = value
 
 
-@_compiled
+@compiled
 def _any(units: np.ndarray) -> bool:
-    found = False
+    has_stock = False
     for lane in range(len(units)):
-        found |= units[lane] > 0
-    return found
+        has_stock |= units[lane] > 0
+    return has_stock
