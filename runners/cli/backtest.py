@@ -40,7 +40,7 @@ def backtest(
     """Show what weekly plans would have earned on a sales history, beside ordering last week's sales."""
     from runners.io.tables.sources import print_warning
     from runners.shop.backtesting.backtest import check_request, run_backtest
-    from runners.shop.backtesting.backtest_page import backtest_page, backtest_summary
+    from runners.shop.backtesting.page import backtest_page, backtest_summary
     from runners.shop.fitting.fit import read_sources
 
     check_request(weeks, delivery_days)

@@ -49,10 +49,10 @@ def fit(
     """Estimate each item's demand, and what price does to it, from a sales history."""
     from runners.io.tables.sources import print_warning
     from runners.shop.fitting.fit import run_fit
-    from runners.shop.fitting.fit_summary import summary_lines
+    from runners.shop.fitting.summary import summary_lines
 
     def page() -> str:
-        from runners.shop.fitting.fit_page import fit_page
+        from runners.shop.fitting.page import fit_page
 
         return fit_page(found)
 

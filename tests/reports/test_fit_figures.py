@@ -5,7 +5,7 @@ import pytest
 
 from runners.io.tables.cells import ReadOptions
 from runners.shop.fitting.fit import run_fit
-from runners.shop.fitting.fit_figures import history_figure
+from runners.shop.fitting.page import history_figure
 from tests.fitting.samples import sales
 
 

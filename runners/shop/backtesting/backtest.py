@@ -14,7 +14,7 @@ from runners.io.tables.cells import Warn, quoted
 from runners.io.tables.progress import progress_bar
 from runners.io.tables.sources import Source, read_options
 from runners.phrases import counted
-from runners.shop.backtesting.plans import week_plans
+from runners.shop.backtesting.plans import daily_sales, key_of, week_plans
 from runners.shop.backtesting.replay import (
     BOUGHT,
     DEMANDED,
@@ -26,7 +26,6 @@ from runners.shop.backtesting.replay import (
     realised,
     stated,
 )
-from runners.shop.backtesting.sales import daily_sales, key_of
 from runners.shop.fitting.catalogue import matching_rows
 from runners.shop.fitting.fit import Sources, read_sources
 from runners.shop.fitting.labels import listed

@@ -6,8 +6,7 @@ from itertools import groupby
 
 import numpy as np
 
-from runners.shop.backtesting.plans import WeekPlan
-from runners.shop.backtesting.sales import DailySales
+from runners.shop.backtesting.plans import DailySales, WeekPlan
 from runners.shop.simulation.daily_rule import DailyRule, OnHand
 
 #: The columns of a ledger, which has a row for each week. The last is the part of the profit that came from

@@ -9,12 +9,11 @@ import numpy as np
 from runners.io.tables.progress import progress_bar
 from runners.shop.fitting.caveats import PRICED
 from runners.shop.fitting.level import Level, forecast_weights, level_of
-from runners.shop.fitting.prices import Prices, prices_of
 from runners.shop.fitting.regression import Z, regress
 from runners.shop.fitting.series import Series, split_series
 from runners.shop.fitting.shrinkage import shrink
 from runners.shop.fitting.totals import SalesTotals
-from runners.shop.fitting.verdicts import Estimate, Evidence, judge, reading_remarks
+from runners.shop.fitting.verdicts import Estimate, Evidence, Prices, judge, prices_of, reading_remarks
 
 #: Redrawing the bar for each series would add a third to the time.
 _SERIES_A_STEP = 25

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from scipy.signal import lfilter
 
-from runners.shop.fitting.censoring import VARIANCE_POWER, censored_moments
+from runners.shop.fitting.opening import HALF_LIFE
+from runners.shop.fitting.regression import VARIANCE_POWER, censored_moments
 from runners.shop.fitting.series import Series
-from runners.shop.fitting.week import HALF_LIFE, weekday_factors
 
 #: In days. Each but the last gives two forecasts: the level, and the level corrected for its lag.
 _HALF_LIVES = (3.5, 7, 14, 28, 56, 112)
@@ -19,6 +19,8 @@ _BORROWED_HORIZONS = 20
 _SHARPNESS = 40
 #: With fewer periods than this, a spread cannot be measured.
 _LEAST_PERIODS = 6
+#: The least by which an item's weekdays are expected to differ from its store's.
+_LEAST_SPREAD = 0.1
 
 
 @dataclass(frozen=True)
@@ -152,8 +154,38 @@ def _week(series: Series, units: np.ndarray, expected: np.ndarray, recency: np.n
         return np.ones(7)
     clean = ~series.censored & (recency > 0)
     weekday = series.clock.weekdays(series.period[clean])
-    week = weekday_factors(weekday, units[clean], expected[clean], recency[clean], series.store_week)
+    week = _weekday_factors(weekday, units[clean], expected[clean], recency[clean], series.store_week)
     return np.asarray(week / np.average(week, weights=series.opening))
+
+
+def _weekday_factors(
+    weekday: np.ndarray, units: np.ndarray, expected: np.ndarray, recency: np.ndarray, store: np.ndarray
+) -> np.ndarray:
+    """An item's own pattern, drawn towards its `store`'s by as much as chance could explain the difference.
+
+    `expected` is what each day would sell if weekdays were alike.
+    """
+    expected = expected * store[weekday]
+    if len(units) < 14 or not (recency @ units > 0):
+        return store
+    weight = recency * expected ** (1 - VARIANCE_POWER)
+    expected = expected * (weight @ units) / (weight @ expected)
+    sold, predicted = (np.bincount(weekday, weight * each, 7) for each in (units, expected))
+    is_seen = predicted > 0
+    own = np.where(is_seen, sold / np.where(is_seen, predicted, 1), 1)
+    squares = (units - expected * own[weekday]) ** 2
+    noise = (
+        recency @ squares / (recency @ expected**VARIANCE_POWER) * len(units) / (len(units) - is_seen.sum())
+    )
+    sampling_variance = (
+        noise
+        * np.bincount(weekday, weight**2 * expected**VARIANCE_POWER, 7)[is_seen]
+        / predicted[is_seen] ** 2
+    )
+    # Twice what chance adds on average, or else a thin item would often keep its noise.
+    spread = max(np.mean((own[is_seen] - 1) ** 2 - 2 * sampling_variance), _LEAST_SPREAD**2)
+    own[is_seen] = 1 + (own[is_seen] - 1) * spread / (spread + sampling_variance)
+    return np.maximum(own * store, 1e-4)
 
 
 def _error_covariance(

@@ -18,8 +18,7 @@ from runners.io.tables.survey import survey
 from runners.shop.fitting.columns import LABELS, NUMBER_COLUMNS, other_column
 from runners.shop.fitting.dates import NO_HOUR, are_stray, hour_of, read_dates, split_time
 from runners.shop.fitting.labels import is_rounded, label_doubts, label_key, listed
-from runners.shop.fitting.money_columns import reinterpret_money
-from runners.shop.fitting.yes_no import is_out_word, is_void_word, yes_or_no
+from runners.shop.fitting.meanings import is_out_word, is_void_word, reinterpret_money, yes_or_no
 
 #: A larger share of unreadable lines means a wrong column or format, not typing errors.
 _MOST_SKIPPED = 0.02

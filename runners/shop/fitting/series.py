@@ -7,11 +7,9 @@ from itertools import groupby
 
 import numpy as np
 
-from runners.shop.fitting.gaps import LONG_GAP_DAYS, off_sale, open_periods
-from runners.shop.fitting.hours import ran_out
 from runners.shop.fitting.markdowns import LEAST_MOVE, MARKDOWN, remove_clearance
-from runners.shop.fitting.totals import Clock, SalesTotals
-from runners.shop.fitting.week import HALF_LIFE, weekly_opening
+from runners.shop.fitting.opening import HALF_LIFE, LONG_GAP_DAYS, off_sale, open_periods, weekly_opening
+from runners.shop.fitting.totals import Clock, SalesTotals, ran_out
 
 #: A period that was stocked for less of its demand than this only bounds demand.
 _LEAST_STOCKED = 0.2

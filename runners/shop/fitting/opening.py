@@ -61,3 +61,36 @@ def _never_near_zero(sales: np.ndarray, is_whole: bool, share: float = 0.05) -> 
     small = 2 if is_whole else 0.25 * sales.mean(axis=1, keepdims=True)
     is_varied = sales.min(axis=1) < sales.max(axis=1)  # or else each may be a single pack
     return ((sales <= small).mean(axis=1) <= share) & (is_varied | is_whole)
+
+
+#: In days: how quickly the past stops counting towards the pattern of the week and the spread of demand.
+HALF_LIFE = 120
+#: A weekday is given up after so many weeks, since Christmas and New Year fall on the same one, and taken up
+#: again after so many.
+_WEEKS_TO_CLOSE, _WEEKS_TO_OPEN = 3, 2
+_WEEKS = 26
+
+
+def weekly_opening(is_open: np.ndarray, last_weekday: int, is_store: bool) -> np.ndarray:
+    """For each weekday from Monday, the share of the weeks in which it is open now: 1 or 0, given fixed days.
+
+    `is_open` has a 1, a 0 or NaN for each day. Holidays do not count. Only a store can have no fixed days, since
+    an item that comes and goes was out of stock.
+    """
+    is_open = is_open[np.argmax(is_open == 1) :][-7 * _WEEKS :]
+    if not (is_open == 0).any():
+        return np.ones(7)
+    weeks = np.concatenate([np.full(-len(is_open) % 7, np.nan), is_open]).reshape(-1, 7)
+    weeks = np.roll(weeks, last_weekday + 1, axis=1)
+    is_active = (weeks == 1).any(axis=1)
+    has_changed = (np.abs(np.diff(weeks, axis=0)) == 1).any(axis=1)[is_active[1:] | is_active[:-1]]
+    if len(has_changed) >= 6 and has_changed.mean() > 2 / 3:
+        return np.nanmean(weeks, axis=0) if is_store else np.ones(7)
+    days = np.array([_is_open_now(day[~np.isnan(day)], is_store) for day in weeks[is_active].T], float)
+    return days if days.any() else np.ones(7)
+
+
+def _is_open_now(weeks: np.ndarray, is_store: bool) -> bool:
+    record = "".join("o" if week else "c" for week in weeks)
+    closed, opened = record.rfind("c" * _WEEKS_TO_CLOSE), record.rfind("o" * _WEEKS_TO_OPEN)
+    return closed <= opened and not (is_store and set(record) == {"c"})

@@ -11,7 +11,7 @@ from runners.analysis.pages.wording import for_terminal, money, percent
 from runners.phrases import counted
 from runners.shop.backtesting.backtest import ACCOUNTS, HIDDEN_DEMAND, Backtest, ItemBacktest, figures
 from runners.shop.backtesting.replay import PROFIT
-from runners.shop.fitting.fit_page import MOST_LISTED, item_name
+from runners.shop.fitting.page import MOST_LISTED, item_name
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
