@@ -9,12 +9,12 @@ from pathlib import Path
 ROOT = Path(__file__).parent.parent
 #: Each may import those before it.
 LAYERS = [
-    "formulations", "extras", "extensions", "phrases", "options", "results", "nlp", "engine.checks", "solvers",
+    "formulations", "extras", "extensions", "phrases", "options", "results", "rules", "nlp", "engine.checks", "solvers",
     "engine", "plans", "solvers.proving", "solving", "io", "analysis", "shop",
     "solvers.exporting", "solvers.comparison", "cli",
 ]  # fmt: skip
 #: `formulations.build_model` is a released name, which is loaded from the compiler on use.
-EXEMPT = ("formulations", "formulations.user_curve", "runners")
+EXEMPT = ("formulations", "runners")
 #: These modules of the core have yet to reach the shop through `runners.extensions`.
 SHOP_USERS = {
     "solving", "io.batch.shared", "io.batch.chunks", "analysis.evaluation", "analysis.sensitivity",

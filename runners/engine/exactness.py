@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from formulations.columns import Items, in_parts
+from formulations.tape import ON_ARRAYS
 from runners.engine.answers import Answers
 from runners.engine.checks.integration import check_integrals
 from runners.engine.shapes import statements
 from runners.nlp.compile.compiled_regime import CompiledRegime
 from runners.nlp.compile.symbolic_problem import CLOCK, TRACED
-from runners.nlp.compile.tape import ON_ARRAYS
 
 #: A model that fails the check is solved again with so many times the nodes.
 NODE_FACTORS = (1, 2, 4)

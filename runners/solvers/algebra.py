@@ -9,9 +9,9 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from formulations.box import BOX_FACTOR
 from formulations.steps import SERIES_HEADROOM
-from runners.nlp.compile.box import BOX_FACTOR
-from runners.nlp.compile.tape import LEAVES, Tape
+from formulations.tape import LEAVES, Tape
 from runners.nlp.problem_batch import ARTIFICIAL_RANGE, ProblemBatch
 from runners.solvers.conditionals import every_step, sample, without_conditionals
 from runners.solvers.operations import Operations

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from formulations.closed_forms.integrals import SERIES_BELOW
-from runners.nlp.compile.tape import LEAVES, ON_ARRAYS, Tape
+from formulations.tape import LEAVES, ON_ARRAYS, Tape
 
 
 def every_step(tape: Tape, points: np.ndarray, parameters: np.ndarray) -> list[Any]:

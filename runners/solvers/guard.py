@@ -12,7 +12,7 @@ import cloudpickle
 import numpy as np
 
 from formulations import InputError
-from runners.nlp.compile.tape import Tape
+from formulations.tape import Tape
 from runners.nlp.problem_batch import ProblemBatch
 from runners.nlp.program import compiled
 from runners.solvers.base import Solver

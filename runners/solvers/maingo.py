@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from formulations import InputError
-from runners.nlp.compile.tape import FUNCTIONS
+from formulations.tape import FUNCTIONS
 from runners.solvers.algebra import Algebra
 from runners.solvers.base import Outcome, Problem, Solver
 from runners.solvers.operations import Operations, operations_of

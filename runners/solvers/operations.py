@@ -5,7 +5,7 @@ import operator
 from collections.abc import Callable, Container, Mapping
 from typing import Any
 
-from runners.nlp.compile.tape import ARITHMETIC, FUNCTIONS
+from formulations.tape import ARITHMETIC, FUNCTIONS
 
 Operations = Mapping[str, Callable[..., Any]]
 

@@ -9,6 +9,7 @@ from formulations import InputError, Item
 from formulations.columns import Items
 from formulations.integrals.symbols import symbol
 from formulations.model import assemble
+from formulations.tape import ON_ARRAYS, record
 from runners.analysis.policies.policy import Policy
 from runners.analysis.policies.unknowns import as_answers
 from runners.analysis.policies.valuation import value_for_item
@@ -17,8 +18,6 @@ from runners.engine.checks.assumptions import Assumptions
 from runners.engine.exactness import NODE_FACTORS
 from runners.engine.shapes import statements
 from runners.nlp.compile.compiled_regime import draft_of
-from runners.nlp.compile.recording import record
-from runners.nlp.compile.tape import ON_ARRAYS
 from runners.nlp.functions import COMPILING
 
 _POINTS = 120

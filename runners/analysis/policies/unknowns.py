@@ -6,11 +6,11 @@ import numpy as np
 
 from formulations.columns import Items
 from formulations.roots import last_true
+from formulations.tape import ON_ARRAYS
 from runners.analysis.policies.policy import Policy, is_shop, policy_names
 from runners.engine.answers import Answers
 from runners.engine.shapes import evaluate, shape_of, statements
 from runners.nlp.compile.compiled_regime import Condition
-from runners.nlp.compile.tape import ON_ARRAYS
 
 _ROUNDING = 4e-16
 #: Below the gap that a regime leaves before the next one's threshold, so that the threshold belongs to the next.

@@ -11,14 +11,14 @@ from typing import Any, NamedTuple
 
 from pyomo.core import expr, value
 
-from runners.analysis.pages.latex import numeral
-from runners.nlp.compile.plain import (
+from formulations.plain import (
     is_of_inputs,
     is_operation,
     is_series_choice,
     is_shared_term,
     least_or_greatest,
 )
+from runners.analysis.pages.latex import numeral
 
 #: The precedence of a formula's outermost operation.
 SUM, PRODUCT, POWER, ATOM = range(4)

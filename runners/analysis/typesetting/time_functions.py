@@ -8,6 +8,7 @@ from formulations.cycle import Cycle
 from formulations.elementary import is_zero
 from formulations.integrals import symbols
 from formulations.integrals.rewriter import Rewriter
+from formulations.plain import is_operation
 from runners.analysis.pages.latex import in_words
 from runners.analysis.typesetting.formulas import (
     Formula,
@@ -19,7 +20,6 @@ from runners.analysis.typesetting.formulas import (
     of_time,
     times,
 )
-from runners.nlp.compile.plain import is_operation
 
 #: The time since the delivery, and that at which the goods in question are sold.
 _NOW, _SOLD = "t", "x"

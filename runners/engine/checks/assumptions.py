@@ -17,15 +17,13 @@ from formulations import InputError
 from formulations.columns import Items
 from formulations.cycle import Cycle
 from formulations.declarations import ALL_STEPS
-from formulations.formulation import Formulation, Regime
+from formulations.formulation import Formulation, Regime, per_formulation
 from formulations.integrals.breakpoints import Timeline
 from formulations.integrals.symbols import NOW, SINCE_FRESH, symbol
 from formulations.model import Side, assemble
 from formulations.shelf import Shelf
 from formulations.steps import Steps
-from runners.nlp.compile.caching import per_formulation
-from runners.nlp.compile.recording import Recording, record
-from runners.nlp.compile.tape import ON_ARRAYS
+from formulations.tape import ON_ARRAYS, Recording, record
 from runners.nlp.functions import COMPILING
 
 _TIMES = ("cycle_length", "stockout_time", "shortage_time", "time_fresh", "time_decaying", "fill_rate")

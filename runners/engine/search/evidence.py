@@ -5,19 +5,18 @@ from dataclasses import replace
 import numpy as np
 
 from formulations.columns import Items
-from formulations.formulation import Formulation, Regime
+from formulations.formulation import Formulation, Regime, per_formulation
 from formulations.model import assemble
+from formulations.tape import ON_ARRAYS, Tape
 from runners.engine.instance import DEMAND, PROFIT
 from runners.engine.search.pool import Pool
 from runners.engine.search.qp import QpSolution
 from runners.engine.search.subproblem import Linearised, within_bounds
 from runners.engine.search.violation import is_valid, live_constraints
 from runners.engine.shapes import statements
-from runners.nlp.compile.caching import per_formulation
 from runners.nlp.compile.compiled_regime import stated
 from runners.nlp.compile.rounding import with_errors
 from runners.nlp.compile.symbolic_problem import draft_of
-from runners.nlp.compile.tape import ON_ARRAYS, Tape
 
 #: A ray's points, from its far end inwards, as shares of the way there.
 _SHARES = np.array([1, 0.8, 0.6, 0.45, 0.3, 0.2, 0.12, 0.06, 0.02, 1e-3, 1e-4, 1e-6, 1e-8, 1e-10, 1e-12])

@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from formulations.tape import ON_ARRAYS
 from runners.engine.instance import PROFIT, Instance
 from runners.engine.search.box import SearchBox, Trials
 from runners.engine.search.regimes import RegimeSearch
 from runners.engine.search.sample import PILOT, Starts, merits, sample, spans, unit_sample
 from runners.engine.search.settings import SearchSettings
 from runners.engine.search.violation import FAR
-from runners.nlp.compile.tape import ON_ARRAYS
 
 #: The far sample reaches so many times the size of the box.
 _RANGE = 1e6

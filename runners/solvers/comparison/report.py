@@ -5,10 +5,10 @@ from typing import Any
 
 import pandas as pd
 
+from formulations.box import BOX_FACTOR
 from runners.analysis.pages.figures import shorten
 from runners.analysis.pages.latex import escaped
 from runners.analysis.pages.page import Block, Notice, Plot, Section, TextTable, render_page
-from runners.nlp.compile.box import BOX_FACTOR
 from runners.solvers.comparison.judge import SOLVED
 from runners.solvers.comparison.plots import ACCURACY, PROFILES, SIZE, SUCCESS, Drawing
 from runners.solvers.comparison.summary import LEGEND, proof_checks, ranking_tables, size_tables

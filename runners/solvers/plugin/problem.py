@@ -10,7 +10,7 @@ from pyomo.core.expr import identify_variables
 from pyomo.core.kernel.block import IBlock
 
 from formulations import InputError
-from runners.nlp.compile.recording import record
+from formulations.tape import record
 from runners.nlp.problem_batch import ProblemBatch
 from runners.nlp.program import compiled
 from runners.nlp.specialise import specialised

@@ -9,6 +9,15 @@ from typing import Any
 import numpy as np
 
 from formulations import InputError, Item
+from formulations.box import (
+    BOX_FACTOR,
+    Along,
+    Box,
+    cycle_range,
+    decision_range,
+    outwards,
+    price_range_around,
+)
 from formulations.columns import Items
 from formulations.item import as_columns
 from formulations.schema import schema_for
@@ -20,15 +29,6 @@ from runners.engine.instance import CYCLE, DEMAND, PROFIT, Instance, instance_of
 from runners.engine.route import answer
 from runners.engine.search.box import has_customers, search_box
 from runners.engine.shapes import evaluate, statements
-from runners.nlp.compile.box import (
-    BOX_FACTOR,
-    Along,
-    Box,
-    cycle_range,
-    decision_range,
-    outwards,
-    price_range_around,
-)
 from runners.nlp.presolve import presolve
 from runners.options import Options
 from runners.solvers.algebra import Boxed, IntegerOutput

@@ -3,8 +3,8 @@
 import math
 from dataclasses import dataclass, field
 
+from formulations.box import Box, box_text
 from runners.engine.answers import Answers
-from runners.nlp.compile.box import Box, box_text
 
 #: A gap up to this is a proof.
 CLOSED_GAP = 1e-4

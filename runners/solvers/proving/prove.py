@@ -18,6 +18,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from formulations import InputError
+from formulations.box import Box
 from formulations.columns import Items
 from formulations.schema import schema_for
 from runners.engine.answers import Answers
@@ -34,7 +35,6 @@ from runners.engine.search.multistart import MANY_OPTIMA
 from runners.engine.shapes import evaluate, statements, width
 from runners.engine.table import details, tabulate
 from runners.extras import install_hint
-from runners.nlp.compile.box import Box
 from runners.options import Options
 from runners.phrases import as_message
 from runners.results import Columns, blank_columns

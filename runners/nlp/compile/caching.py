@@ -1,3 +1,0 @@
-"""This module has moved to formulations.formulation."""
-
-from formulations.formulation import per_formulation  # noqa: F401
