@@ -1,11 +1,12 @@
 """Exported instances are read back by other solvers, which reach the profit that the index states."""
 
+import io
 import math
 import re
 
 import pandas as pd
 import pytest
-from pyomo.core import Var, acosh, asinh, atanh, cosh, sinh, tanh, value
+from pyomo.core import Constraint, Var, acosh, asinh, atanh, cosh, sinh, tanh, value
 
 from formulations import InputError, Item
 from runners import export, solve, solve_table
@@ -202,3 +203,42 @@ def test_scip_reads_a_shop(changes, tmp_path):
     )
     policy = dict(zip(("price", "cycle", "cover_ratio"), answers.point[0], strict=True))
     assert profit_in_file(tmp_path / line.file, **policy) == pytest.approx(line.best_known_profit, rel=1e-6)
+
+
+def in_polish_stores(m):
+    m.store = Var(["Łódź", "Lodz", "Łodz", "東京", "大阪"], bounds=(0, 30))
+    m.cheap = Constraint(expr=m.price <= sum(m.store.values()) / 5)
+
+
+@pytest.mark.parametrize("file_format", ["gms", "bar"])
+def test_gams_and_baron_get_distinct_ascii_names(tmp_path, file_format):
+    export(EXAMPLE, tmp_path, format=file_format, customize=in_polish_stores)
+    path = tmp_path / f"row-1-regime-1.{file_format}"
+    assert path.read_bytes().isascii()
+    lines = path.with_name(f"{path.name}.names").read_text(encoding="utf-8").splitlines()
+    assert len({label for label, name in (line.split("\t") for line in lines) if "store" in name}) == 5
+
+
+def test_nl_files_are_utf_8_in_any_locale(tmp_path, monkeypatch):
+    real_open = io.open
+
+    def open_as_ascii(file, mode="r", buffering=-1, encoding=None, *others, **keywords):
+        by_locale = "b" not in mode and encoding in (None, "locale")
+        return real_open(file, mode, buffering, "ascii" if by_locale else encoding, *others, **keywords)
+
+    export(EXAMPLE, tmp_path)  # so that all modules are imported
+    monkeypatch.setattr("builtins.open", open_as_ascii)
+    monkeypatch.setattr("io.open", open_as_ascii)
+    export(EXAMPLE, tmp_path, customize=in_polish_stores)
+    assert "Łódź" in (tmp_path / "row-1-regime-1.col").read_text(encoding="utf-8")
+
+
+def test_instances_are_drafted_in_a_folder_with_the_usual_rights(tmp_path, monkeypatch):
+    """On Windows, a file keeps the rights of the folder in which it was made."""
+    modes = set()
+    monkeypatch.setattr(
+        "runners.solvers.exporting.export.write_model", lambda _, path: modes.add(path.parent.stat().st_mode)
+    )
+    export(EXAMPLE, tmp_path / "instances")
+    assert modes == {(tmp_path / "instances").stat().st_mode}
+    assert [path.name for path in (tmp_path / "instances").iterdir()] == ["instances.csv"]

@@ -2,9 +2,11 @@
 
 import os
 import re
-import tempfile
+import shutil
+import uuid
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -76,6 +78,7 @@ def export(
     that a format's solvers lack, such as `tanh`, is rewritten with `exp` and `log`. BARON has no
     trigonometric functions, so a row that needs one is refused.
 
+    >>> import tempfile
     >>> from formulations import Item
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     export(Item.example(), folder)[["file", "best_known_profit"]].round(2).values.tolist()
@@ -109,7 +112,7 @@ def write_instances(
     columns, options = columns_of(items), Options(customize=customize, variations=items[0].variations)
     lines, refused = [], 0
     try:
-        with np.errstate(all="ignore"), tempfile.TemporaryDirectory(prefix=".draft-", dir=folder) as draft:
+        with np.errstate(all="ignore"), _draft_folder(folder) as draft:
             if shared.limits:
                 lines.append(
                     _joint_instance(columns, options, rows, shared, Path(draft, f"joint.{file_format}"))
@@ -189,6 +192,20 @@ def _joint_instance(
         raise InputError(f"the plan cannot be exported: {reason}") from None
     line = {"file": path.name, "row": None, "regime": None, "description": f"{len(candidates)} rows together"}
     return line | problem.capacities | {_PROFIT: summary.total_profit, "status": "optimal"}
+
+
+@contextmanager
+def _draft_folder(folder: Path) -> Iterator[Path]:
+    """Make a temporary folder inside `folder`, with the usual access rights.
+
+    One from `tempfile` is for its owner alone, and on Windows a file keeps those rights when it is moved out.
+    """
+    draft = folder / f".draft-{uuid.uuid4().hex}"
+    draft.mkdir()
+    try:
+        yield draft
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)
 
 
 def _replace_instances(draft: Path, folder: Path, file_format: str) -> None:

@@ -1,11 +1,14 @@
 """What each file format can say, in which functions and under which names."""
 
+import re
+import unicodedata
 from pathlib import Path
 from typing import Any
 
 from pyomo.core import expr
-from pyomo.core.base.label import ShortNameLabeler
+from pyomo.core.base.label import AlphaNumericTextLabeler, ShortNameLabeler
 from pyomo.repn import plugins as writers
+from pyomo.repn.plugins.nl_writer import NLWriter
 
 from runners.solvers.operations import operations_of
 
@@ -33,15 +36,39 @@ _RESERVED = """
 """
 
 
+def _ascii_label(component: Any) -> str:
+    """Return a component's name in ASCII letters, digits and underscores, which is all that GAMS and BARON read."""
+    letters = unicodedata.normalize("NFKD", AlphaNumericTextLabeler()(component))
+    return re.sub(r"[^A-Za-z0-9_]", "_", "".join(each for each in letters if not unicodedata.combining(each)))
+
+
+def _write_nl(model: Any, path: Path) -> None:
+    """Write the files in UTF-8. If Pyomo opened them, they would have the encoding of the locale."""
+    with (
+        path.open("w", encoding="utf-8", newline="") as instance,
+        path.with_suffix(".row").open("w", encoding="utf-8") as constraints,
+        path.with_suffix(".col").open("w", encoding="utf-8") as variables,
+    ):
+        NLWriter().write(
+            model, instance, constraints, variables,
+            symbolic_solver_labels=True, scale_model=False, linear_presolve=False, skip_trivial_constraints=False,
+        )  # fmt: skip
+
+
 def write_model(model: Any, path: Path) -> None:
     """In the format of the path's ending, beside the files that say which name is which."""
     writers.load()
     file_format = path.suffix[1:]
     if file_format == "nl":
-        model.write(str(path), io_options={"symbolic_solver_labels": True})
+        _write_nl(model, path)
         return
     shorten = ShortNameLabeler(
-        _LONGEST_NAME[file_format], "_", prefix="s_", caseInsensitive=True, legalRegex="^[a-zA-Z]"
+        _LONGEST_NAME[file_format],
+        "_",
+        labeler=_ascii_label,
+        prefix="s_",
+        caseInsensitive=True,
+        legalRegex="^[a-zA-Z]",
     )
     shorten.known_labels.update(_RESERVED.upper().split())
     names: dict[str, str] = {}
