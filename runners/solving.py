@@ -14,12 +14,16 @@ from runners.engine.rows import solve_rows
 from runners.options import DEFAULT_SOLVER, Options
 from runners.phrases import as_message
 from runners.results import (
+    EVIDENCE,
+    LATER_COLUMNS,
     MONEY_PREFIX,
+    OBJECTIVE_SENSE,
     SHADOW_PREFIX,
     VALUE_PREFIX,
     Columns,
     Result,
     Scenario,
+    column_name,
     result_columns,
     scenario_columns,
 )
@@ -95,6 +99,8 @@ def solve(
     scenarios = tuple(_scenario(item, row, scenario, solved_apart) for scenario in SCENARIOS)
     fields = {name: row.pop(name) for name in result_columns()}
     shadows, variables, money = (_take(row, prefix) for prefix in (SHADOW_PREFIX, VALUE_PREFIX, MONEY_PREFIX))
+    has_objective = isinstance(row.get(column_name(OBJECTIVE_SENSE, row)), str)
+    basis = [column_name(name, row) for name in (LATER_COLUMNS if has_objective else [EVIDENCE])]
     return Result(
         item,
         **fields,
@@ -102,6 +108,7 @@ def solve(
         variables=variables,
         money=money if fields["regime"] else {},
         scenarios=scenarios,
+        basis={name: row.pop(name) for name in basis},
         added=row,
     )
 

@@ -26,6 +26,8 @@ class Answers(Rows):
     ceiling: np.ndarray
     #: No policy earns more even without the limits on the cycle.
     unconstrained: np.ndarray
+    #: The status is a verdict that follows from reasoning or from a bound, and not from a search.
+    proven_verdict: np.ndarray
     #: [item, scenario]: the best p, t1, T and profit that were found there.
     by_scenario: np.ndarray
 
@@ -41,6 +43,7 @@ class Answers(Rows):
             attempts=np.zeros(size, dtype=int),
             ceiling=np.full(size, np.nan),
             unconstrained=np.zeros(size, dtype=bool),
+            proven_verdict=np.zeros(size, dtype=bool),
             by_scenario=np.full((size, 2, 4), np.nan),
         )
 

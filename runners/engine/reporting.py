@@ -9,7 +9,16 @@ from formulations.schema import Schema, by_row
 from formulations.values import Values
 from formulations.variations.shop_row import AT_CURRENT_PRICE, keeps_price
 from runners.phrases import as_message
-from runners.results import POLICY_COLUMNS, TEXT_COLUMNS, Columns, result_columns
+from runners.results import (
+    EVIDENCE,
+    LATER_COLUMNS,
+    OBJECTIVE_COLUMNS,
+    RENAMED_PREFIX,
+    TEXT_COLUMNS,
+    Columns,
+    blank_column,
+    result_columns,
+)
 
 _ON_PRICE = ("min_price", "max_price", "price_step", "price_ending")
 
@@ -37,13 +46,24 @@ def reported(results: Columns, schema: Schema, values: Values) -> Columns:
         if is_valid[row]:
             results["message"][row] = as_message(results["message"][row], *remarks)
 
+    return _in_table_order(results, schema, values)
+
+
+def _in_table_order(results: Columns, schema: Schema, values: Values) -> Columns:
+    """Order the columns, and give each of the `LATER_COLUMNS` its plain name unless a variation has that."""
+    evidence = RENAMED_PREFIX + EVIDENCE
+    results.setdefault(evidence, blank_column(evidence, values.size))
     usual = result_columns(values.typed)
-    split = usual.index(POLICY_COLUMNS[-1]) + 1
-    order = [*usual[:split], *added, *usual[split:-2]]
-    return {
-        name: results[name]
-        for name in (*order, *(n for n in results if n not in order and n not in usual), *usual[-2:])
+    checks, limits = usual.index("cross_check"), usual.index("binding")
+    objective = [RENAMED_PREFIX + name for name in OBJECTIVE_COLUMNS if RENAMED_PREFIX + name in results]
+    first = [*usual[:checks], *objective, *schema.results(values.typed), *usual[checks:limits], evidence]
+    first, last = [*first, *usual[limits:-2]], usual[-2:]
+    order = [*first, *(name for name in results if name not in first and name not in last), *last]
+    taken = {*results, *schema.results(schema.inputs)}
+    plain = {
+        RENAMED_PREFIX + name: name for name in LATER_COLUMNS if name not in taken and not schema.named(name)
     }
+    return {plain.get(name, name): results[name] for name in order}
 
 
 def at_current_price(schema: Schema, values: Values) -> tuple[np.ndarray, Mapping[str, np.ndarray]]:

@@ -27,6 +27,8 @@ def answer_all(groups: Sequence[Items], solver: Solver) -> list[Answers]:
     """Small groups gain by being searched together."""
     tight, local = [tightened(items) for items in groups], solver.for_models()
     answers = [strategy_for(items.formulation).verdicts(items, solver) for items in tight]
+    for items, each in zip(tight, answers, strict=True):
+        each.proven_verdict = ~each.undecided & (each.status != "optimal") & items.curve.provable
     open_rows = [(index, np.flatnonzero(each.undecided)) for index, each in enumerate(answers)]
     open_rows = [(index, rows) for index, rows in open_rows if rows.size]
     parts = [tight[index].only(rows) for index, rows in open_rows]
@@ -34,6 +36,7 @@ def answer_all(groups: Sequence[Items], solver: Solver) -> list[Answers]:
     solved = branch_and_bound(parts, partial(solve_relaxed, solver=local), guesses)
     for (index, rows), items, found in zip(open_rows, parts, solved, strict=True):
         strategy_for(items.formulation).certify(items, found, partial(improve, items, found, solver=local))
+        found.proven_verdict = (found.message == messages.NO_PROFIT) & items.curve.provable
         answers[index][rows] = found
     for items, found in zip(groups, answers, strict=True):
         _explain(items, found, solver)

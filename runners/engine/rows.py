@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -21,7 +20,7 @@ from runners.engine.route import answer, answer_all
 from runners.engine.search.verdicts import EVERY_REGIME
 from runners.engine.table import details, tabulate
 from runners.options import Options
-from runners.results import SHADOW_PREFIX, Columns, blank_columns
+from runners.results import SHADOW_PREFIX, Columns, blank_columns, write_rows
 from runners.solvers.registry import solver_for
 
 #: Some rows of the table, and their result columns.
@@ -53,11 +52,7 @@ def solve_rows(
         return reported(results, schema, values)
 
 
-def place(results: Columns, rows: Any, part: Columns) -> None:
-    for name, column in part.items():
-        if name not in results:
-            results[name] = np.full(len(results["status"]), np.nan)
-        results[name][rows] = column
+place = write_rows
 
 
 def _solved(batches: Refinement, options: Options, in_detail: bool) -> Iterator[_Part]:

@@ -11,8 +11,12 @@ from runners.engine.grids import grids_of
 from runners.engine.multipliers import touches
 from runners.engine.shapes import evaluate, statements
 from runners.results import (
+    EVIDENCE,
     MONEY_PREFIX,
     POLICY_COLUMNS,
+    PROVEN,
+    RENAMED_PREFIX,
+    SEARCHED,
     VALUE_PREFIX,
     Columns,
     blank_columns,
@@ -26,6 +30,7 @@ def tabulate(items: Items, answers: Answers, shadows: Columns, *, check: bool) -
     columns.update(status=answers.status, solver=answers.solver, message=answers.message)
     columns["regime"] = _scenarios(items, answers, columns["stockout_time"])
     columns["optimality_gap"] = np.maximum(answers.ceiling / columns["profit"] - 1, 0)
+    columns[RENAMED_PREFIX + EVIDENCE] = _evidence(answers, columns["optimality_gap"])
     if check:
         columns["cross_check"][:] = "not_applicable"
         # Checked against itself, the fixed point could never disagree.
@@ -39,6 +44,13 @@ def tabulate(items: Items, answers: Answers, shadows: Columns, *, check: bool) -
                 "the paper's algorithm finds a different policy (see cross_check_gap); check this row before use"
             )
     return columns
+
+
+def _evidence(answers: Answers, optimality_gap: np.ndarray) -> np.ndarray:
+    evidence = np.full(len(optimality_gap), SEARCHED, dtype=object)
+    evidence[answers.proven_verdict | ~np.isnan(optimality_gap)] = PROVEN
+    evidence[answers.status == "failed"] = ""
+    return evidence
 
 
 def details(items: Items, answers: Answers) -> Columns:

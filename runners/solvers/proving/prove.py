@@ -37,7 +37,7 @@ from runners.engine.table import details, tabulate
 from runners.extras import install_hint
 from runners.options import Options
 from runners.phrases import as_message
-from runners.results import Columns, blank_columns
+from runners.results import EVIDENCE, PROVEN, Columns, blank_columns, column_name, is_text_column
 from runners.solvers.algebra import Boxed
 from runners.solvers.ipopt import Ipopt
 from runners.solvers.problem import Problem
@@ -85,6 +85,7 @@ def solve_and_prove(
                 results[GLOBAL_GAP][row] = proof.gap if proof.gap < math.inf else math.nan
                 if proof.gap <= CLOSED_GAP:
                     notes = [note for note in notes if note != MANY_OPTIMA]
+                    results[column_name(EVIDENCE, results)][row] = PROVEN
                 notes.append(proof.note)
             results["message"][row] = as_message(*notes)
     return results
@@ -202,7 +203,11 @@ def _as_columns(
     own = tabulate(item, answers, shadow_columns(item, answers)[0], check=options.cross_check)
     own = blank_columns(1, inputs) | own | (details(item, answers) if in_detail else {})
     columns = reported(dict(own), schema, schema.completed(inputs))
-    return {name: column for name, column in columns.items() if name in own or not np.isnan(column[0])}
+    return {
+        name: column
+        for name, column in columns.items()
+        if name in own or is_text_column(name) or not np.isnan(column[0])
+    }
 
 
 def _guards() -> list["Guard"]:
