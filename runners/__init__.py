@@ -3,6 +3,8 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from runners.extensions import register
+
 if TYPE_CHECKING:
     from runners.analysis.curvature import curvature
     from runners.analysis.evaluation import evaluate
@@ -49,6 +51,10 @@ _HOMES = {
     "solve": "solving",
     "solve_table": "io.batch.frames",
 }
+
+# The shop fills these roles of the core, which never imports it.
+register("item_kind", "runners.shop.pages.item_kind:ShopKind")
+register("plan_page", "runners.shop.pages.plan_page:ShopPlanPage")
 
 
 def __getattr__(name: str) -> Any:
