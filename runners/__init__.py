@@ -53,6 +53,7 @@ _HOMES = {
 }
 
 # The shop fills these roles of the core, which never imports it.
+register("formulation", "runners.shop.extension:ShopExtension")
 register("item_kind", "runners.shop.pages.item_kind:ShopKind")
 register("plan_page", "runners.shop.pages.plan_page:ShopPlanPage")
 
