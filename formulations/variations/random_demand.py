@@ -11,6 +11,16 @@ from formulations.variation import Finding, Variation
 SHOP_SWITCHES = ("demand_sd", "current_demand", "dispersion", "delivery_days")
 
 
+def has_random_demand(values: Any) -> Any:
+    """Return which rows of completed `values` are shops. This is the one definition of a shop."""
+    return values["demand_sd"] > 0
+
+
+def may_have_random_demand(names: Collection[str]) -> bool:
+    """Tell whether a table with these inputs can have a shop among its rows."""
+    return any(name in names for name in SHOP_SWITCHES)
+
+
 class RandomDemand(Variation):
     """Every T the shop orders up to the level S, and the order comes L later. Demand meanwhile is random.
 
@@ -51,7 +61,7 @@ class RandomDemand(Variation):
         }
 
     def columns(self, given: Collection[str]) -> Sequence[str]:
-        return [*self.results, "profit_error"] if any(name in given for name in SHOP_SWITCHES) else []
+        return [*self.results, "profit_error"] if may_have_random_demand(given) else []
 
     def cycle(self) -> Any:
         from formulations.cycles.shop import OrderUpToCycle

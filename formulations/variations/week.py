@@ -32,6 +32,45 @@ def spelled(days: Collection[int]) -> str:
 SCHEDULES = {spelled(days): days for count in range(1, 8) for days in itertools.combinations(range(7), count)}
 
 
+def delivery_gaps(days: Sequence[int]) -> list[int]:
+    """Return the number of days from each of a week's deliveries to the next."""
+    return [later - day for day, later in itertools.pairwise([*days, days[0] + 7])]
+
+
+def covered_days(weights: Sequence[float], days: Sequence[int], shelf_life: float) -> list[float]:
+    """Return the demand that each delivery covers until the next, or until it expires, in days of mean demand.
+
+    `weights` are the relative demands of the weekdays, from Monday.
+    """
+    fortnight = [7 * weight / (sum(weights) or 1) for weight in (*weights, *weights)]
+    return [
+        sum(fortnight[day : day + int(min(gap, shelf_life))])
+        for day, gap in zip(days, delivery_gaps(days), strict=True)
+    ]
+
+
+def expected_sales(row: Mapping[str, Any]) -> list[float]:
+    """Return what each weekday's delivery would sell from a stocked shelf, or NaN on a day without a delivery.
+
+    `row` is a line of a plan, with its inputs and its results.
+
+    >>> expected_sales({"demand_rate": 10, "level_mon": 40, "level_thu": 45, "shelf_life": 3})
+    [30.0, nan, nan, 30.0, nan, nan, nan]
+    """
+
+    def number(name: str, default: float) -> float:
+        return default if (cell := row.get(name)) is None or math.isnan(cell) else float(cell)
+
+    sales = [math.nan] * 7
+    if days := [day for day, name in enumerate(LEVELS) if not math.isnan(number(name, math.nan))]:
+        weights = [number(name, 1.0) for name in WEEKDAY_DEMANDS]
+        for day, covered in zip(
+            days, covered_days(weights, days, number("shelf_life", math.inf)), strict=True
+        ):
+            sales[day] = number("demand_rate", math.nan) * covered
+    return sales
+
+
 @dataclass(frozen=True)
 class DaysInput(Input):
     @property

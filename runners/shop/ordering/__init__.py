@@ -1,1 +1,1 @@
-"""From a plan and the stock on hand to this morning's orders."""
+"""Turn a plan and the stock on hand into this morning's orders."""

@@ -1,4 +1,4 @@
-"""Which lines of the stock belong to which row of the plan."""
+"""Decide which lines of the stock belong to which row of the plan."""
 
 from collections import Counter
 
@@ -11,21 +11,27 @@ from runners.shop.ordering.stock import Key, Lot, Stock
 
 
 def plan_keys(plan: StoredPlan, stock: Stock) -> list[Key]:
-    """Each row's item and store. Without a column `item`, the one that holds most of the stock's items is that."""
+    """Return the item and the store of each row of the plan.
+
+    The items are those of the column `item`. If that has none of the stock's items, they are those of the column
+    that has most of them, such as a code.
+    """
     columns = [(bare_spelling(heading), texts) for heading, texts in plan.labels]
-    stores = dict(columns).get("store", [""] * len(plan.rules))
     counted = {loose_key(item) for item, _ in stock.lots}
 
-    def shared(texts: list[str]) -> int:
+    def count_shared(texts: list[str]) -> int:
         return len(counted & set(map(loose_key, set(texts))))
 
-    items = max((texts for name, texts in columns if name == "item"), key=shared, default=[])
-    if not shared(items):
-        items = max((texts for name, texts in columns if name != "store"), key=shared, default=[])
-    if not shared(items):
+    items = max((texts for name, texts in columns if name == "item"), key=count_shared, default=[])
+    if not count_shared(items):
+        others = max((texts for name, texts in columns if name != "store"), key=count_shared, default=[])
+        items = others if count_shared(others) or not items else items
+    if counted and not count_shared(items):
         example = quoted(next(iter(stock.lots))[0])
         raise InputError(f"no column of {plan.name} holds any item of {stock.name}, such as {example}")
-    keys = list(zip(items, stores, strict=True))
+    if not items:
+        raise InputError(f"{plan.name} has no column that names its items; add one headed item")
+    keys = list(zip(items, plan.stores, strict=True))
     for key, count in Counter(keys).most_common(1):
         if count > 1:
             raise InputError(
@@ -34,34 +40,40 @@ def plan_keys(plan: StoredPlan, stock: Stock) -> list[Key]:
     return keys
 
 
-def match(keys: list[Key], plan: StoredPlan, stock: Stock) -> tuple[dict[int, list[Lot]], list[Key]]:
-    """The lots by row of the plan, and the items of the stock that the plan lacks."""
-    stores = {plan.name: {store for _, store in keys}, stock.name: {store for _, store in stock.lots}}
-    for (name, own), (other, others) in zip(stores.items(), reversed(stores.items()), strict=True):
-        if own == {""} and len(others) > 1:
-            raise InputError(f"{other} has {len(others)} stores, so {name} needs a column store too")
-    has_stores = {""} not in stores.values()
+def match_lots(keys: list[Key], plan: StoredPlan, stock: Stock) -> tuple[dict[int, list[Lot]], list[Key]]:
+    """Return the lots by row of the plan, and the items of the stock that the plan lacks.
 
-    def exact(key: Key) -> Key:
-        return key[0], key[1] * has_stores
+    A name that is not found as it stands may differ in case or leading zeros, if only one row then fits.
+    """
+    planned, counted = set(plan.stores), {store for _, store in stock.lots}
+    if planned == {""} and len(counted) > 1:
+        raise InputError(f"{stock.name} has {len(counted)} stores, so {plan.name} needs a column store too")
+    if counted == {""} and len(planned) > 1:
+        raise InputError(f"{plan.name} has {len(planned)} stores, so {stock.name} needs a column store too")
+    has_stores = {""} not in (planned, counted)
 
-    def loose(key: Key) -> Key:
-        return loose_key(key[0]), loose_key(key[1] * has_stores)
+    def spell_exactly(key: Key) -> Key:
+        return key if has_stores else (key[0], "")
 
-    exactly = {exact(key): row for row, key in enumerate(keys)}
-    loosely: dict[Key, int | None] = {}
-    for row, key in enumerate(map(loose, keys)):
-        loosely[key] = None if key in loosely else row
+    def spell_loosely(key: Key) -> Key:
+        item, store = spell_exactly(key)
+        return loose_key(item), loose_key(store)
+
+    exact_rows = {spell_exactly(key): row for row, key in enumerate(keys)}
+    loose_rows: dict[Key, int | None] = {}
+    for position, key in enumerate(map(spell_loosely, keys)):
+        loose_rows[key] = None if key in loose_rows else position
     lots: dict[int, list[Lot]] = {}
     unknown = []
     for key, lines in stock.lots.items():
-        found = exactly[exact(key)] if exact(key) in exactly else loosely.get(loose(key))
-        if found is None:
+        row = exact_rows.get(spell_exactly(key), loose_rows.get(spell_loosely(key)))
+        if row is None:
             unknown.append(key)
         else:
-            lots.setdefault(found, []).extend(lines)
+            lots.setdefault(row, []).extend(lines)
     return lots, unknown
 
 
 def named(key: Key) -> str:
+    """Name an item and its store for a message."""
     return f"{key[0]} in {key[1]}" if key[1] else key[0]

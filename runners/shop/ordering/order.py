@@ -1,13 +1,12 @@
-"""`order`: this morning's orders, by the rule that the plan was simulated with."""
+"""Work out this morning's orders, by the rule with which the plan was simulated."""
 
 import datetime
 import math
-import re
 import warnings
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -19,74 +18,113 @@ from runners.io.tables.number_text import Numbers
 from runners.io.tables.progress import progress_bar
 from runners.io.tables.renaming import renamed_in_each
 from runners.io.tables.sources import Source, open_source, read_options
-from runners.shop.fitting.dates import check_order, read_dates, split_time
+from runners.shop.calendar import CALENDAR_HEADINGS, NO_CALENDAR, Calendar, read_calendar
+from runners.shop.fitting.dates import check_order, is_month, read_dates, split_time
 from runners.shop.fitting.labels import listed
-from runners.shop.ordering.matching import match, named, plan_keys
-from runners.shop.ordering.on_hand import on_hand_of
+from runners.shop.ordering.item_order import ItemOrder, in_words, order_item, orders_on_closed_days
+from runners.shop.ordering.matching import match_lots, named, plan_keys
 from runners.shop.ordering.plan import StoredPlan, read_plan
-from runners.shop.ordering.stock import STOCK_HEADINGS, Lot, Stock, read_stock
-from runners.shop.simulation.daily_rule import DailyRule, MorningOrder
+from runners.shop.ordering.stock import STOCK_HEADINGS, Key, Stock, read_stock
+from runners.shop.simulation.daily_rule import DailyRule
 
 if TYPE_CHECKING:
     import pandas as pd
 
 COLUMNS = ("item", "store", "arrives", "level", "projected_stock", "order_units", "order_cases", "message")
 _NUMBERS = ("level", "projected_stock", "order_units", "order_cases")
-NOT_COUNTED = "no order, as the stock has no line for it; give one with 0 units for an empty shelf"
-NO_DAYS = "the plan has no delivery_days, so place this order only if its cycle has come round"
+#: A plan is made every week, so one whose history ended more days ago than this has missed a turn.
+_OLDEST_PLAN = 14
+#: The progress bar moves after so many rows, and is shown if it would move more than five times.
 _ROWS_A_STEP = 2_000
+#: Each bad line has a remark of its own, so only so many kinds of remark are warned of.
+_MOST_WARNINGS = 20
 
 
-@dataclass(frozen=True)
+@dataclass
 class Orders:
+    """One morning's orders, and what their reader should know besides."""
+
     today: datetime.date
-    #: Each is `Numbers` or a list.
-    columns: dict[str, Any]
+    rows: list[ItemOrder] = field(default_factory=list)
     #: The next day on which something is ordered, if any is.
-    next_day: datetime.date | None
+    next_day: datetime.date | None = None
+    #: The items that have a remark but perhaps no row, such as those without a plan, by that remark.
+    asides: defaultdict[str, list[Key]] = field(default_factory=lambda: defaultdict(list))
+    #: The warnings that concern all orders.
+    notices: list[str] = field(default_factory=list)
+
+    @property
+    def columns(self) -> dict[str, Any]:
+        """The table of orders, in which each column is `Numbers` or a list."""
+        columns: dict[str, Any] = {name: [getattr(row, name) for row in self.rows] for name in COLUMNS}
+        # Rounding keeps 3 cases of 0.1 kg from being 3.0000000000000004.
+        return columns | {name: Numbers(np.array(columns[name], float).round(6) + 0.0) for name in _NUMBERS}
 
     @property
     def unanswered(self) -> int:
-        """The items that order today, but whose stock is not known."""
-        return int(np.isnan(self.columns["order_units"].values).sum())
+        """The number of items that order today, but whose stock is not known."""
+        return sum(math.isnan(row.order_units) for row in self.rows)
 
     @property
     def summary(self) -> str:
-        units = self.columns["order_units"].values
-        if not len(units):
-            later = f"; the next order is on {_in_words(self.next_day)}" if self.next_day else ""
-            return f"nothing is ordered on {_in_words(self.today)}{later}"
+        if not self.rows:
+            later = f"; the next order is on {in_words(self.next_day)}" if self.next_day else ""
+            return f"nothing is ordered on {in_words(self.today)}{later}"
+        closed = sum(row.is_closed for row in self.rows)
         counts = {
-            "to order": (units > 0).sum(),
-            "with enough stock": (units == 0).sum(),
+            "to order": sum(row.order_units > 0 for row in self.rows),
+            "with enough stock": sum(row.order_units == 0 for row in self.rows) - closed,
+            "due on a closed day": closed,
             "with unknown stock": self.unanswered,
         }
         parts = ", ".join(f"{count:,} {what}" for what, count in counts.items() if count)
-        return f"{len(units):,} {'item' if len(units) == 1 else 'items'} on {_in_words(self.today)}: {parts}"
+        items = "1 item" if len(self.rows) == 1 else f"{len(self.rows):,} items"
+        return f"{items} on {in_words(self.today)}: {parts}"
 
 
 def order(
     plan: Source,
     *,
-    stock: Source,
+    stock: "Source | None" = None,
     date: datetime.date | str | None = None,
     rename: Mapping[str, str] | None = None,
     date_order: str | None = None,
     time_unit: str | None = None,
     variations: Iterable[Any] | None = None,
+    calendar: "Source | None" = None,
 ) -> "pd.DataFrame":
-    """A row for each item that orders on `date`, or else today (docs/reference/order.md).
+    """Work out one morning's orders from a shop's plan and a count of the stock.
 
-    `plan` is what `solve_table` or `batch` gave, and `stock` has `item`, perhaps `store`, `units`, and on each
-    line `expires` or `arrives`. Both are frames or files. An item whose stock is not known has an empty order.
-    `date_order` is "dmy", "mdy" or "ymd", for dates that do not show it. `time_unit` is that of a plan which
-    states none, and `variations` are the user's own that it was made with.
+    A warning names each item for which something was assumed or left out, and says if the plan is old.
 
-    Each of these cases gets a warning that names the items:
-    - An item that the plan lacks, or has no level for, is not ordered.
-    - Stock that has expired, or is due after today's order arrives, is not counted.
-    - A line without a date is taken to be of the latest delivery.
-    - Goods that were due before today are taken to have come on that day.
+    Args:
+        plan: What `solve_table` or `batch` gave, as a DataFrame or a file.
+        stock: A DataFrame or a file with `item`, `units`, perhaps `store`, and on each line the date when the goods
+            expire (`expires`) or come (`arrives`). It may be left out for goods that never last until the next
+            delivery.
+        date: The morning of the order. The default is today.
+        rename: Our name for each heading of yours, such as `{"Qty": "units"}`.
+        date_order: "dmy", "mdy" or "ymd", for dates that do not show their order.
+        time_unit: The unit of time of a plan that states none.
+        variations: Your own variations, if the plan was made with any.
+        calendar: A DataFrame or a file of closed days, holidays and promotions, as `fit` takes it.
+
+    Returns:
+        A row for each item that orders on that day, with `item`, `store`, `arrives`, `level`, `projected_stock`,
+        `order_units`, `order_cases` and `message`. The order is empty where the item's stock is not known.
+
+    Raises:
+        InputError: If a file cannot be read, or a cell of the plan is damaged.
+
+    Examples:
+        >>> import pandas as pd
+        >>> from runners import solve_table
+        >>> milk = dict(item="Milk", current_price=2, current_demand=10, c=1, shelf_life=5, lead_time=1)
+        >>> plan = solve_table(pd.DataFrame([milk]).assign(delivery_days="Tue Fri", case_size=6))
+        >>> stock = pd.DataFrame([dict(item="Milk", units=26, expires="2026-03-06")])
+        >>> orders = order(plan, stock=stock, date="2026-03-02")
+        >>> orders.projected_stock.item(), orders.order_units.item() % 6
+        (16.0, 0.0)
     """
     import pandas as pd
 
@@ -94,127 +132,129 @@ def order(
         warnings.warn(message, stacklevel=2)
 
     reading = read_options(rename, time_unit, schema=schema_for(variations))
-    orders = run_order(plan, stock, date, reading, date_order, warn)
-    if not orders.columns["item"]:
+    orders = run_order(plan, stock, calendar, date, reading, date_order, warn)
+    if not orders.rows:
         warn(orders.summary)
-    numbers = {name: orders.columns[name].values for name in _NUMBERS}
-    return pd.DataFrame(orders.columns | numbers | {"arrives": pd.to_datetime(orders.columns["arrives"])})
+    columns = orders.columns
+    numbers = {name: columns[name].values for name in _NUMBERS}
+    return pd.DataFrame(columns | numbers | {"arrives": pd.to_datetime(columns["arrives"])})
 
 
 def run_order(
     plan_source: Source,
-    stock_source: Source,
+    stock_source: "Source | None",
+    calendar_source: "Source | None",
     day: datetime.date | str | None,
     options: ReadOptions,
     date_order: str | None,
     warn: Warn,
     progress: bool = False,
 ) -> Orders:
-    """The options for reading a file are for the stock, since we wrote the plan."""
+    """Read the files, and work out the orders. The options for reading are for the user's files, not the plan."""
     check_order(date_order)
-    today = _today(day, date_order)
+    today = _day_of_order(day, date_order)
+    sources = {
+        "the stock": (stock_source, replace(options, headings=STOCK_HEADINGS)),
+        "the plan": (plan_source, ReadOptions(schema=options.schema)),
+        # The name of a sheet is that of the stock's workbook.
+        "the calendar": (calendar_source, replace(options, headings=CALENDAR_HEADINGS, sheet=None)),
+    }
     with ExitStack() as stack:
-        tables = [
-            open_source(stock_source, "the stock", replace(options, headings=STOCK_HEADINGS), warn, stack),
-            open_source(plan_source, "the plan", ReadOptions(schema=options.schema), warn, stack),
-        ]
-        stock_table, plan_table = renamed_in_each(tables, options.rename)
-        stock = read_stock(stock_table, options, date_order, warn)
-        plan = read_plan(plan_table, options, warn)
-    return _orders(plan, stock, today, warn, progress)
+        opened = {
+            role: open_source(source, role, reading, warn, stack)
+            for role, (source, reading) in sources.items()
+            if source is not None or role == "the plan"
+        }
+        tables = dict(zip(opened, renamed_in_each(list(opened.values()), options.rename), strict=True))
+        plan = read_plan(tables["the plan"], options, warn)
+        stock, calendar = Stock("the stock", {}), NO_CALENDAR
+        if "the stock" in tables:
+            stores = set(plan.stores) - {""}
+            stock = read_stock(tables["the stock"], options, date_order, today, stores, warn)
+        if "the calendar" in tables:
+            calendar = read_calendar(tables["the calendar"], options, date_order, warn)
+    orders = _order_all(plan, stock, calendar, today, progress)
+    if stock_source is None and orders.unanswered:
+        names = (named((row.item, row.store)) for row in orders.rows if math.isnan(row.order_units))
+        raise InputError(
+            f"these orders depend on the stock, so give a count of it with --stock: {listed(names)}"
+        )
+    _warn_of(orders, warn)
+    return orders
 
 
-def _today(day: datetime.date | str | None, date_order: str | None) -> datetime.date:
+def _day_of_order(day: datetime.date | str | None, date_order: str | None) -> datetime.date:
     if day is None:
         return datetime.date.today()
     text = split_time(day)[0]
-    (found,) = read_dates([text], date_order, "the day of the order")
-    # The reader of dates takes a month, such as 2026-03, for its first day.
-    if found is None or (
-        found.day == 1 and len(re.findall(r"\d{1,4}|[^\W\d]+", text)) < 3 and not text.isdigit()
-    ):
+    (today,) = read_dates([text], date_order, "the day of the order")
+    if today is None or is_month(text):
         raise InputError(f"the day of the order must be a date such as 2026-03-02, not {quoted(day)}")
-    return found
+    return today
 
 
-def _orders(plan: StoredPlan, stock: Stock, today: datetime.date, warn: Warn, progress: bool) -> Orders:
-    keys = plan_keys(plan, stock)
-    lots, unknown = match(keys, plan, stock)
+def _order_all(
+    plan: StoredPlan, stock: Stock, calendar: Calendar, today: datetime.date, progress: bool
+) -> Orders:
+    orders, keys, waits = Orders(today), plan_keys(plan, stock), set()
+    lots, unknown = match_lots(keys, plan, stock)
     if unknown:
-        warn(f"{plan.name} has no row for these items of {stock.name}: {listed(map(named, unknown))}")
-    remarked: defaultdict[str, list[str]] = defaultdict(list)
-    rows, waits = [], set()
+        names = listed(map(named, unknown))
+        orders.notices.append(f"{plan.name} has no row for these items of {stock.name}: {names}")
+    orders.notices += _describe_age(plan, today)
+    calendar.check_names(keys, orders.notices.append)
+    if not calendar and any(row.events for row in plan.rows):
+        orders.notices.append(
+            f"{plan.name} was fitted with a calendar of events; give it here too, with --calendar"
+        )
     with progress_bar(len(keys), progress and len(keys) > 5 * _ROWS_A_STEP, "Ordering") as advance:
-        for row, (key, rule) in enumerate(zip(keys, plan.rules, strict=True)):
-            if row and not row % _ROWS_A_STEP:
+        for position, (key, (rule, reason, _, events)) in enumerate(zip(keys, plan.rows, strict=True)):
+            if position and not position % _ROWS_A_STEP:
                 advance(_ROWS_A_STEP)
             if rule is None:
-                remarked[f"no order, as {plan.reasons[row]}"].append(named(key))
+                orders.asides[f"no order, as {reason}"].append(key)
                 continue
+            outlook = calendar.outlook(*key, today, rule.days_ahead, events) if calendar else None
+            for day in orders_on_closed_days(rule, today, outlook) if outlook else ():
+                remark = (
+                    f"an order is due on {in_words(day)}, which is closed; place it early, with --date {day}"
+                )
+                orders.asides[remark].append(key)
             waits.add(wait := _days_to_order(rule, today))
-            if wait:
-                continue
-            found, remarks = _order_of(rule, lots.get(row, []), stock.counts_cases, today)
-            for remark in remarks:
-                remarked[remark].append(named(key))
-            arrives = today + datetime.timedelta(rule.lead)
-            rows.append((*key, arrives, *found, found.units / _case_size(rule), "; ".join(remarks)))
-    _warn_of(remarked, warn)
-    columns: dict[str, Any] = {name: [row[at] for row in rows] for at, name in enumerate(COLUMNS)}
-    # Rounded, so that 3 cases of 0.1 kg are not 3.0000000000000004.
-    columns |= {name: Numbers(np.array(columns[name], float).round(6) + 0.0) for name in _NUMBERS}
-    return Orders(today, columns, today + datetime.timedelta(min(waits)) if waits else None)
+            if not wait:
+                own_lots = lots.get(position, [])
+                orders.rows.append(order_item(key, rule, own_lots, stock.counts_cases, today, outlook))
+    orders.next_day = today + datetime.timedelta(min(waits)) if waits else None
+    return orders
 
 
-def _case_size(rule: DailyRule) -> float:
-    """NaN where the plan gives none."""
-    return float(rule.shop.inputs.get("case_size", math.nan))
+def _describe_age(plan: StoredPlan, today: datetime.date) -> list[str]:
+    """Return a warning if the history behind any of the plan's rules ended long ago."""
+    last_dates = [row.last_date for row in plan.rows if row.rule and row.last_date]
+    if not last_dates or (age := (today - min(last_dates)).days) <= _OLDEST_PLAN:
+        return []
+    return [
+        f"{plan.name} is {age:,} days old: its sales history ends on {in_words(min(last_dates))}; "
+        "run fit and batch again on the latest sales"
+    ]
 
 
 def _days_to_order(rule: DailyRule, today: datetime.date) -> int:
     return next(wait for wait in range(7) if not math.isnan(rule.level_ordered_on(today.weekday() + wait)))
 
 
-def _order_of(
-    rule: DailyRule, lots: list[Lot], counts_cases: bool, today: datetime.date
-) -> tuple[MorningOrder, list[str]]:
-    units_each = _case_size(rule) if counts_cases else 1.0
-    if obstacle := _obstacle(lots, units_each):
-        return MorningOrder(rule.level_ordered_on(today.weekday()), math.nan, math.nan), [obstacle]
-    on_hand, remarks = on_hand_of(lots, rule, today, units_each)
-    found = rule.order(today.weekday(), on_hand)
-    assert found
-    return _for_reading(found, rule), remarks if rule.plan.days else [*remarks, NO_DAYS]
-
-
-def _obstacle(lots: list[Lot], units_each: float) -> str | None:
-    """Why the stock of an item is not known."""
-    if not lots:
-        return NOT_COUNTED
-    if fault := next((lot.fault for lot in lots if lot.fault), None):
-        return f"no order, as it cannot read {fault}"
-    return (
-        "no order, as the stock counts cases and the plan has no case_size"
-        if math.isnan(units_each)
-        else None
-    )
-
-
-def _for_reading(found: MorningOrder, rule: DailyRule) -> MorningOrder:
-    """To two decimals, or more for a level below 1. An order in cases or whole units is round already."""
-    decimals = max(2, 2 - math.floor(math.log10(found.level or 1)))
-    units = found.units if rule.shop.case_size else round(found.units, decimals)
-    return MorningOrder(found.level, round(found.projected_stock, decimals), units)
-
-
-def _warn_of(remarked: Mapping[str, list[str]], warn: Warn, most: int = 20) -> None:
-    """Each bad line has a remark of its own, so there may be very many."""
-    commonest = sorted(remarked, key=lambda remark: -len(remarked[remark]))
-    for remark in commonest[:most]:
-        warn(f"{listed(remarked[remark])}: {remark}")
-    if left := sum(len(remarked[remark]) for remark in commonest[most:]):
+def _warn_of(orders: Orders, warn: Warn) -> None:
+    """Give the notices, and then each of the commonest remarks with the items that it concerns."""
+    for notice in orders.notices:
+        warn(notice)
+    for remark, keys in orders.asides.items():
+        warn(f"{listed(map(named, keys))}: {remark}")
+    doubted = defaultdict(list)
+    for row in orders.rows:
+        for doubt in row.doubts:
+            doubted[doubt].append(named((row.item, row.store)))
+    counts = Counter({doubt: len(names) for doubt, names in doubted.items()}).most_common()
+    for doubt, _ in counts[:_MOST_WARNINGS]:
+        warn(f"{listed(doubted[doubt])}: {doubt}")
+    if left := sum(count for _, count in counts[_MOST_WARNINGS:]):
         warn(f"and {left:,} more remarks; see the message column")
-
-
-def _in_words(day: datetime.date) -> str:
-    return f"{day:%A} {day.day} {day:%B %Y}"
