@@ -1,6 +1,6 @@
 """The inputs of many rows, as variations see them."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -31,6 +31,13 @@ class Values(dict[str, np.ndarray]):
         both = Values(self._typed, self.inputs)
         both.update({**self, **columns})
         return both
+
+    def without(self, names: Collection[str], inputs: Mapping[str, Input]) -> "Values":
+        """Return a copy in which these columns are empty, and which `inputs` describe."""
+        rest = Values({name: column for name, column in self._typed.items() if name not in names}, inputs)
+        rest.update({name: column for name, column in self.items() if name not in names})
+        rest.size = self.size
+        return rest
 
     @property
     def everywhere(self) -> np.ndarray:

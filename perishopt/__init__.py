@@ -7,8 +7,13 @@
 
 from typing import TYPE_CHECKING, Any
 
-import formulations
-import runners
+from perishopt._packages import import_package
+
+if TYPE_CHECKING:
+    import formulations
+    import runners
+else:
+    formulations, runners = import_package("formulations"), import_package("runners")
 
 __version__: str
 
@@ -20,7 +25,7 @@ else:
     __all__ = sorted([*formulations.__all__, *runners.__all__])
 
     def __getattr__(name: str) -> Any:
-        """Loaded on use: pandas, Pyomo and IPOPT each take a second to import."""
+        """Load a public name on first use, because pandas, Pyomo and IPOPT each take a second to import."""
         if name == "__version__":
             from importlib.metadata import version
 

@@ -9,6 +9,7 @@ from typing import Any
 import typer
 from typer.core import TyperCommand, TyperGroup
 
+from formulations import InputError
 from formulations.inputs import Input
 from formulations.schema import BUILT_IN_SCHEMA, Schema
 from runners.cli.flags import VARIATION_FLAG, flag, input_flag, with_parameters
@@ -23,6 +24,7 @@ class Command(TyperCommand):
             for entry in _schema_in(args).inputs.values():
                 if "yes" in entry.choices:
                     args = _with_yes(entry, args)
+        _refuse_repeated_flags(self.params, args)
         return super().parse_args(ctx, args)
 
     def collect_usage_pieces(self, ctx: Any) -> list[str]:
@@ -71,6 +73,35 @@ def with_flags_for(args: Sequence[str], function: Callable[..., Any]) -> Callabl
         )
     ]
     return with_parameters(wrapper, not_typed, [])
+
+
+def _refuse_repeated_flags(parameters: Sequence[Any], args: Sequence[str]) -> None:
+    """Stop if a flag that takes one value is given two, since the parser would silently keep the last."""
+    options = {
+        spelling: parameter
+        for parameter in parameters
+        if parameter.param_type_name == "option"
+        for spelling in (*parameter.opts, *parameter.secondary_opts)
+    }
+    first_values: dict[str, str] = {}
+    words = iter(args)
+    for word in words:
+        if word == "--":
+            return
+        spelling, joined, value = (
+            word.partition("=") if word.startswith("--") else (word[:2], word[2:], word[2:])
+        )
+        if (option := options.get(spelling)) is None:
+            continue
+        if option.is_flag:
+            value = option.opts[0] if spelling in option.opts else spelling
+        elif not joined:
+            value = next(words, "")
+        first = first_values.setdefault(option.name, value)
+        if first != value and not option.multiple:
+            raise InputError(
+                f"{max(option.opts, key=len)} is given twice, as {first} and {value}; give it once"
+            )
 
 
 def _spellings(command: Any) -> set[str]:

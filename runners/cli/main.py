@@ -18,6 +18,8 @@ from runners.cli.start_up import tune_process
 
 #: What a shell reports for a program that SIGPIPE has ended, as in `perishopt batch ... | head`.
 _BROKEN_PIPE = 141
+#: What a shell reports for a program that Ctrl-C has ended.
+_INTERRUPTED = 130
 
 
 def _show_version(wanted: bool) -> None:
@@ -75,16 +77,24 @@ def run(arguments: Sequence[str]) -> int:
         return _fail(f"{error.filename}: {cause}" if error.filename else cause)
     except MemoryError:
         return _fail("out of memory")
-    except (KeyboardInterrupt, typer.Abort):
-        return 130
+    except KeyboardInterrupt:
+        return _INTERRUPTED
+    except typer.Abort as error:
+        # Typer aborts on Ctrl-C, but also on an EOFError, which here comes from a file that was cut short.
+        cause = error.__cause__ or error.__context__
+        return _fail_unexpectedly(cause) if isinstance(cause, EOFError) else _INTERRUPTED
     except Exception as error:
         # Typer's usage errors have no public base class that holds across its versions.
         if hasattr(error, "format_message"):
             return _fail(error.format_message())
-        with suppress(OSError):
-            traceback.print_exc()
-        return _fail("the run stopped on the unexpected error above")
+        return _fail_unexpectedly(error)
     return status if isinstance(status, int) else 0
+
+
+def _fail_unexpectedly(error: BaseException) -> int:
+    with suppress(OSError):
+        traceback.print_exception(error)
+    return _fail("the run stopped on the unexpected error above")
 
 
 def _fail(message: str) -> int:

@@ -51,10 +51,44 @@ def test_a_full_temporary_folder_is_named_and_the_earlier_output_is_left(tmp_pat
         )
 
 
-@pytest.mark.parametrize("error", [ZeroDivisionError(), MemoryError(), SystemExit(0), SystemExit(1)])
+@pytest.mark.parametrize(
+    "error", [ZeroDivisionError(), EOFError(), MemoryError(), SystemExit(0), SystemExit(1)]
+)
 def test_no_error_ends_in_a_status_that_promises_output(monkeypatch, capsys, error):
     def fail(request):
         raise error
 
     monkeypatch.setattr("runners.io.batch.run.run_batch", fail)
     assert run(GRID) == 2 and "perishopt: " in capsys.readouterr().err
+
+
+def test_only_an_interrupt_ends_in_its_status(monkeypatch):
+    def interrupt(request):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("runners.io.batch.run.run_batch", interrupt)
+    assert run(GRID) == 130
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (
+            "batch --example --shared-space 5 --shared-space=900",
+            "--shared-space is given twice, as 5 and 900",
+        ),
+        ("batch --example -oa.csv --output b.csv", "--output is given twice, as a.csv and b.csv"),
+        ("solve --example --cross-check --no-cross-check", "--cross-check is given twice"),
+        ("solve --example --solver slsqp --solver ipopt", "--solver is given twice"),
+        ("batch --example --vary decay_rate=+10%", "--vary decay_rate_factor=1.1"),
+        ("batch --example --vary c=-20%,20%", "--vary unit_cost_factor=0.8"),
+        ("batch --example --vary theta=+5%:+20%:4", "--vary decay_rate_factor=1.05"),
+        ("solve --example --theta +10%", "--vary decay_rate_factor=1.1"),
+    ],
+)
+def test_a_flag_that_would_be_ignored_or_misread_is_refused(capsys, arguments, message):
+    assert run(arguments.split()) == 2 and message in capsys.readouterr().err
+
+
+def test_a_flag_may_repeat_its_value():
+    assert run(["solve", "--example", "--solver", "ipopt", "--solver=ipopt"]) == 0

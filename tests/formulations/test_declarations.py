@@ -116,12 +116,23 @@ def test_a_variation_keeps_an_input_that_was_built_in_later(name):
 
 
 @pytest.mark.parametrize(
-    "shop", [EXAMPLE.to_dict() | {"demand_sd": 5}, {"current_price": 2, "current_demand": 9, "c": 1}]
-)
-def test_a_shop_does_not_read_such_an_input_as_its_own(shop):
-    variations = own(inputs=[Input("dispersion")], cost=lambda self, m: m.dispersion)
-    with pytest.raises(InputError, match="demand cannot be random"):
-        Item(**shop, dispersion=3, variations=variations)
+    "name",
+    [
+        "must_stock", "substitute_group", "switch_share", "delivery_group", "joint_order_cost", "probability",
+        "on_sale", "delivered", "evidence", "objective", "regret", "base_cycle", "cycle_multiple",
+        "money_revenue", "level_mon", "profit_error",
+    ],
+)  # fmt: skip
+def test_a_variation_keeps_a_name_that_became_a_column_later(name):
+    variations = own(inputs=[Input(name)], cost=lambda self, m: m.component(name))
+    table = solve_table(pd.DataFrame([EXAMPLE.to_dict() | {name: 50}]), variations=variations)
+    assert table.profit[0] == pytest.approx(593.9107, abs=1e-4) and table[name][0] == 50
+
+
+@pytest.mark.parametrize("name", ["decay_shape", "demand_sd", "order_up_to", "max_stock", "theta"])
+def test_a_name_that_is_as_old_as_variations_stays_taken(name):
+    with pytest.raises(InputError, match="is taken"):
+        solve(EXAMPLE, variations=own(inputs=[Input(name)]))
 
 
 def test_the_built_in_variation_is_then_refused():

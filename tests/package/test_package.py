@@ -104,3 +104,18 @@ def test_a_notebook_shows_a_result_as_a_table_in_which_text_stays_text(result):
 def test_a_notebook_shows_a_study_as_a_table(study, keywords, name):
     table = getattr(perishopt, study)(perishopt.Item.example(), **keywords)._repr_html_()
     assert f">{name}</th>" in table and "mathjax_ignore" in table
+
+
+@pytest.mark.parametrize("file", ["formulations.py", "runners/__init__.py", "runners/notes.txt"])
+def test_a_file_beside_the_users_script_may_have_the_name_of_one_of_our_packages(tmp_path, file):
+    (tmp_path / file).parent.mkdir(exist_ok=True)
+    (tmp_path / file).write_text("")
+    start = f"import sys; sys.path[:1] = [{str(tmp_path)!r}, {str(ROOT)!r}]; "
+    done = python(
+        "-c", start + "import perishopt; print(perishopt.Item.example().k, perishopt.Result.__name__)"
+    )
+    assert done.stdout == "250.0 Result\n"
+    if file.endswith(".py"):
+        assert f"{tmp_path / file} has the name" in done.stderr
+        done = python("-c", start + f"import {Path(file).parts[0].removesuffix('.py')}, perishopt")
+        assert f"ImportError: {tmp_path / file} has the name" in done.stderr

@@ -146,6 +146,7 @@ def _in_run_units(frame: pd.DataFrame, table: Table, layout: Layout, skipped: li
     if units.time_column:
         frame.isetitem(units.time_column.position, units.period.name)
     else:
+        frame = frame.rename(columns={TIME_UNIT: headers.prefixed(TIME_UNIT, frame.columns)})
         frame[TIME_UNIT] = units.period.name
     return frame
 

@@ -83,7 +83,7 @@ def read_units(
     table: Table, inputs: Mapping[int, Input], given: Collection[str], time_unit: str | None, warn: Warn
 ) -> Units:
     """`inputs` has the columns of numbers, by position. `given` also names the inputs that flags supply."""
-    time_column = read_time_column(table)
+    time_column = read_time_column(table, warn)
     by_row = {each.days: each for each in time_column.periods.values()} if time_column else {}
     try:
         columns = {

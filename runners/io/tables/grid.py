@@ -84,6 +84,12 @@ def _range(entry: Input, text: str, points_so_far: int) -> np.ndarray:
 
 
 def refuse_percentage(entry: Input, text: str) -> None:
+    """Refuse a percentage that this input cannot be, and one with a sign, which reads as a relative change."""
+    if "%" in text and text.strip()[0] in "+-−" and (share := typed_number(text)):
+        raise InputError(
+            f"{quoted(text)} looks like a change of {label(entry.name)}, but would be read as its value; for "
+            f"that change, give batch --vary {entry.name}_factor={1 + float(share):g}"
+        )
     if "%" in text and not entry.may_be_percentage and float(typed_number(text) or 0):
         raise InputError(no_percentage(label(entry.name), text))
 
@@ -93,10 +99,11 @@ def _checked(entry: Input, texts: Sequence[str]) -> np.ndarray:
         entry.word(text) if entry.choices else float(typed_number(text) or "nan") + 0.0 for text in texts
     ]
     for text, value in zip(texts, values, strict=True):
+        if not entry.choices:
+            refuse_percentage(entry, text)
         if value is None or not (entry.choices or entry.allows(value)):
             raise InputError(
                 f"{label(entry.name)} must be {entry.requirement}, not {quoted(text)}"
                 + advice(entry.name, value)
             )
-        refuse_percentage(entry, text)
     return np.array(values, dtype=object if entry.choices else float)

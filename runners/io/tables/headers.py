@@ -9,6 +9,7 @@ from formulations.inputs import label, plain_spelling
 from formulations.limits import LIMITS
 from formulations.schema import BUILT_IN_SCHEMA, Schema
 from runners.io.tables.cells import ReadOptions, is_blank, quoted
+from runners.io.tables.number_text import MARKS, plain_number
 from runners.io.tables.unit_text import bare_spelling, bracketed
 from runners.results import SHADOW_PREFIX, result_columns
 
@@ -60,6 +61,13 @@ def header_score(row: Sequence[Any], sought: Collection[str] = ()) -> int:
     return score if score > 1 else 0
 
 
+def is_figure(cell: Any) -> bool:
+    """Tell whether a workbook's cell holds a number or a date, also as text such as `$1.20`."""
+    if isinstance(cell, str):
+        return any(plain_number(cell, style) for style in MARKS)
+    return cell is not None
+
+
 def _is_number(cell: Any) -> bool:
     return isinstance(cell, int | float) or (isinstance(cell, str) and bool(_NUMBER.fullmatch(cell.strip())))
 
@@ -74,11 +82,13 @@ def find_header(rows: Sequence[Sequence[Any]], sought: Collection[str]) -> int |
     )
 
 
-def locate_inputs(header: Sequence[str], table_name: str, schema: Schema = BUILT_IN_SCHEMA) -> dict[str, int]:
-    """The position of each input's column."""
+def locate_inputs(
+    header: Sequence[str], table_name: str, schema: Schema = BUILT_IN_SCHEMA, ignored: Collection[int] = ()
+) -> dict[str, int]:
+    """Return the position of each input's column, leaving out the columns at the `ignored` positions."""
     positions: dict[str, int] = {}
     for position, heading in enumerate(header):
-        name = input_of(heading, schema)
+        name = None if position in ignored else input_of(heading, schema)
         if name in positions:
             both = f"{quoted(header[positions[name]])} and {quoted(heading)}"
             raise InputError(f"{table_name} has two columns for {label(name)}: {both}; rename or remove one")

@@ -16,6 +16,7 @@ from runners.io.tables.grid import GridAxis, grid_size
 from runners.io.tables.layout import Layout
 from runners.io.tables.needs import SHOP_INPUTS, is_shop_sheet
 from runners.io.tables.non_data_rows import NonDataRows, drop, find_non_data_rows
+from runners.io.tables.own_columns import find_own_columns
 from runners.io.tables.rows import missing_inputs
 from runners.io.tables.suggestions import suggest
 from runners.io.tables.survey import survey
@@ -33,7 +34,8 @@ class MissingInputsError(InputError):
 
 
 def find_non_items(table: Table, schema: Schema) -> NonDataRows:
-    numbers = headers.number_inputs(headers.locate_inputs(table.header, table.name, schema), schema)
+    names = {headers.input_of(heading, schema): at for at, heading in enumerate(table.header)}
+    numbers = headers.number_inputs({name: at for name, at in names.items() if name}, schema)
     needs_numbers = any(schema.inputs[name].required for name in numbers) or is_shop_sheet(numbers)
     return find_non_data_rows(table, list(numbers.values()), needs_numbers)
 
@@ -51,12 +53,13 @@ def lay_out(
 ) -> Layout:
     """`fill` supplies inputs that the table lacks; `vary` also overrides those it has."""
     schema = options.schema
-    located = headers.locate_inputs(table.header, table.name, schema)
+    own_columns = find_own_columns(table, schema, warn)
+    located = headers.locate_inputs(table.header, table.name, schema, ignored=own_columns)
     varied = {axis.name for axis in vary}
     inputs = {name: position for name, position in located.items() if name not in varied}
     axes = [*(axis for axis in fill if axis.name not in located and axis.name not in varied), *vary]
     layout = Layout(schema, list(map(table.heading, range(len(table.header)))), table.place, inputs, axes)
-    _check_header(table, layout, located, warn)
+    _check_header(table, layout, located, own_columns, warn)
 
     numbers = {position: schema.inputs[name] for name, position in layout.numbers.items()}
     units = read_units(table, numbers, layout.input_names, options.time_unit, warn)
@@ -82,7 +85,10 @@ def lay_out(
         if entry.name in units.conversions or at in in_percent or at in table.typed
     }
     displaced = [located[name] for name in varied & located.keys()]
-    earlier = _earlier_results(table.header, schema)
+    # The run writes these columns itself, so a user's own column of the same name has to give way.
+    earlier = [axis.heading for axis in axes] + _earlier_results(table.header, schema)
+    if units.is_restated and not units.time_column:
+        displaced += [at for at in headings if at == time_position(table)]
     displaced += [at for at, heading in headings.items() if heading in earlier]
     return replace(
         layout,
@@ -112,9 +118,11 @@ def _adds_result_columns(name: str, given: set[str], schema: Schema) -> bool:
     return results({name}) != results(()) or results(given) != results(given - {name})
 
 
-def _check_header(table: Table, layout: Layout, located: dict[str, int], warn: Warn) -> None:
+def _check_header(
+    table: Table, layout: Layout, located: dict[str, int], own_columns: set[int], warn: Warn
+) -> None:
     """Stop if the rows need an input that is nowhere, and warn of each heading that may be meant as one."""
-    used = {*located.values(), time_position(table)}
+    used = {*located.values(), *own_columns, time_position(table)}
     unused = [position for position in range(len(table.header)) if position not in used]
     for heading in (table.header[position] for position in unused):
         if _DISCOUNT.fullmatch(bare_spelling(heading)):

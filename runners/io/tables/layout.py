@@ -47,7 +47,8 @@ class Layout:
 
     @property
     def filled_inputs(self) -> set[str]:
-        return set(self.input_names) - self.empty_inputs
+        """The built-in inputs that some row may fill."""
+        return set(self.input_names) - self.empty_inputs - self.schema.own_names
 
     @property
     def may_hold_shops(self) -> bool:

@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping
 import numpy as np
 
 from formulations.inputs import label
-from formulations.schema import Schema
+from formulations.schema import BUILT_IN_SCHEMA, Schema
 from formulations.values import Values
 from formulations.variations.random_demand import SHOP_SWITCHES
 from formulations.variations.shop_row import ASSUMED_ZERO, is_shop_row, keeps_price, sells_nothing
@@ -58,7 +58,7 @@ def assumptions(columns: Columns, schema: Schema) -> dict[str, int]:
     """On how many rows each thing is assumed: an input of `ASSUMED_ZERO` by its name, the rest in words."""
     if "current_demand" not in columns:
         return {}
-    values = Values(columns, schema.inputs)
+    values = Values(columns, schema.inputs).without(schema.own_names, BUILT_IN_SCHEMA.inputs)
     shop = is_shop_row(values) & ~sells_nothing(values)
     nobody_waits = ~values.given("impatience", "waiting_curve")
     rows = {name: ~values.given(name) for name in ASSUMED_ZERO}

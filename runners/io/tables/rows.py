@@ -89,7 +89,7 @@ def check_rows(cells: Cells, layout: Layout, start: int = 0, stop: int | None = 
         )
 
     units = layout.units
-    if units.period and units.period.days != 1 and DELIVERY_DAYS in inputs and layout.schema.plans_shops:
+    if units.period and units.period.days != 1 and DELIVERY_DAYS in layout.filled_inputs:
         for row in np.flatnonzero(Values(inputs, layout.schema.inputs).given(DELIVERY_DAYS)).tolist():
             complaints[row].append(
                 f"{DELIVERY_DAYS} needs time in days, but it is in {units.period.name.removesuffix('s')}s; "

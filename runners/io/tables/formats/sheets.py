@@ -8,7 +8,7 @@ from typing import Any
 from formulations import InputError
 from runners.io.tables import sizes
 from runners.io.tables.cells import Cells, ReadOptions, Table, Warn, as_text, is_blank, quoted
-from runners.io.tables.headers import find_header, header_score, known_name, sought_headings
+from runners.io.tables.headers import find_header, header_score, is_figure, known_name, sought_headings
 
 Row = Sequence[Any]
 #: A sheet's rows, each with its number.
@@ -46,25 +46,39 @@ def _choose_sheet(
     sought: Collection[str],
     warn: Warn,
 ) -> str:
-    """The `wanted` sheet, or the visible one that names most inputs. `tops` gives each sheet's rows."""
+    """Return the `wanted` sheet, or the visible one that looks most like items. `tops` has each sheet's first rows."""
     if wanted is not None:
         for title in tops:
             if title.casefold() == wanted.casefold():
                 return title
         raise InputError(f"{name} has no sheet {quoted(wanted)}; it has {', '.join(map(quoted, tops))}")
-    scores = {}
-    for title in [title for title in tops if title not in hidden] or tops:
-        top = list(tops[title])
-        column = column_of_names(top, sought)
-        lines = top if column is None else [_column(top, column)]
-        scores[title] = max((header_score(line, sought) for line in lines), default=-1)
+    visible = [title for title in tops if title not in hidden] or tops
+    scores = {title: _rate_sheet(list(tops[title]), sought) for title in visible}
     if not scores:
         raise InputError(f"{name} has no sheet of cells")
     best = max(scores, key=scores.__getitem__)
-    others = [quoted(title) for title, score in scores.items() if title != best and score > 0]
+    others = [quoted(title) for title, score in scores.items() if title != best and score[-1] > 0]
     if others:
         warn(f"{name}: sheet {quoted(best)} was read, and not {', '.join(others)}; choose with --sheet")
     return best
+
+
+def _rate_sheet(top: list[Row], sought: Collection[str]) -> tuple[bool, bool, int]:
+    """Rate how much a sheet looks like a table of items. A higher rating compares as greater.
+
+    A glossary names inputs too, but has sentences beside them. So the rating says first whether most lines
+    have a figure under the known headings, then whether any has, and only then how well the header scores.
+    """
+    column = column_of_names(top, sought)
+    lines: Sequence[Row] = top if column is None else list(zip_longest(*top))[column:]
+    position = find_header(lines, sought) if column is None else 0
+    if position is None:
+        return False, False, -1
+    header, below = lines[position], lines[position + 1 :]
+    named = [at for at, cell in enumerate(header) if known_name(cell, sought)]
+    with_figures = sum(any(is_figure(line[at]) for at in named if at < len(line)) for line in below)
+    score = header_score(header, sought)
+    return bool(score and 2 * with_figures > len(below)), bool(score and with_figures), score
 
 
 def trimmed(values: list[Any], name: str) -> list[Any]:
@@ -103,17 +117,30 @@ def refuse_late_header(
 
 
 def column_of_names(top: Sequence[Row], sought: Collection[str]) -> int | None:
-    """Where the inputs' names run down a column, and along no row: that column's position."""
+    """Return the position of the column down which the inputs' names run, if the table is transposed."""
     for position in range(3):
         names = [known_name(cell, sought) for cell in _column(top, position)]
         names = [name for name in names if name]
         if len(set(names)) == len(names) >= _FEWEST_NAMES:
+            if _has_header_above_letters(top, position, sought):
+                return None
             along = (
                 len({known_name(cell, sought) for cell in row[position : position + 100]} - {None})
                 for row in top
             )
             return position if max(along) < _FEWEST_NAMES else None
     return None
+
+
+def _has_header_above_letters(top: Sequence[Row], position: int, sought: Collection[str]) -> bool:
+    """Tell whether a column's names are only items called A, B and C, below a row of known headings."""
+    for row in top:
+        names = {known_name(cell, sought) for cell in row[:100] if len(as_text(cell).strip()) > 1} - {None}
+        if len(names) >= 2:
+            return True
+        if len(row) > position and known_name(row[position], sought):
+            break
+    return False
 
 
 def transposed(name: str, rows: list[Any], column: int, sought: Collection[str], **traits: Any) -> Table:
