@@ -118,6 +118,20 @@ STEPS = {
     )
 }
 INPUTS |= STEPS
+#: These matter only where rows are planned together, and are no part of an item's own model.
+LINK_INPUTS = {
+    entry.name: entry
+    for entry in (
+        Input("must_stock", meaning="a plan may not leave the row out", choices=("no", "yes"), optional=True),
+        Input(
+            "switch_share",
+            meaning="share of its lost demand that goes to the rest of its substitute_group",
+            upper=1,
+            optional=True,
+        ),
+        Input("joint_order_cost", meaning="cost of one delivery to its delivery_group", unit=MONEY, optional=True),
+    )
+}  # fmt: skip
 CURVE = Input(
     CURVE_INPUT, meaning="how demand falls with price", default=DEFAULT_CURVE, choices=tuple(CURVES)
 )

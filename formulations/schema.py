@@ -16,7 +16,16 @@ from typing import TYPE_CHECKING, Any
 
 from formulations.declarations import checked_instance
 from formulations.errors import InputError
-from formulations.inputs import CURVE, CURVE_INPUT, INPUTS, PARAMETERS, SPELLINGS, Input, plain_spelling
+from formulations.inputs import (
+    CURVE,
+    CURVE_INPUT,
+    INPUTS,
+    LINK_INPUTS,
+    PARAMETERS,
+    SPELLINGS,
+    Input,
+    plain_spelling,
+)
 from formulations.variation import Finding, Variation
 from formulations.variations import BUILT_IN
 from formulations.variations.incompatible import incompatible
@@ -47,6 +56,12 @@ _RESERVED = frozenset({
     "purchasing", "ordering", "holding", "backlogging", "lost_sales", "spoilage", "extra_cost", "gross_margin",
     "scenario",
 })  # fmt: skip
+#: What to say of each input that is given to a row that is planned alone.
+UNUSED_LINKS = {
+    "must_stock": "must_stock is not used, as no rule links the row to others",
+    "switch_share": "switch_share is not used without a table that has a column substitute_group",
+    "joint_order_cost": "joint_order_cost is not used without a table that has a column delivery_group",
+}
 
 
 class Schema:
@@ -78,6 +93,7 @@ class Schema:
         #: The other inputs of the withdrawn variations. They stay known, because they are flags, but are refused.
         self._disabled = [entry for each in withdrawn for entry in each.inputs if not self.named(entry.name)]
         self._add_inputs(self._disabled)
+        self._add_inputs([entry for name, entry in LINK_INPUTS.items() if not self.named(name)])
         for variation in self.own:
             self._check_thresholds(variation)
 
@@ -131,13 +147,14 @@ class Schema:
             if inputs and not any(each in given for each in inputs)
         ]
 
-    def unused_inputs(self, columns: Mapping[str, Any]) -> dict[str, int]:
+    def unused_inputs(self, columns: Mapping[str, Any], is_linked: bool = False) -> dict[str, int]:
         """Count the rows with an input that only another kind of plan would use, by a sentence that says so."""
         from formulations.values import Values
 
-        findings = unused_by_plan(
-            Values(columns, self.inputs).without(self.own_names, BUILT_IN_SCHEMA.inputs)
-        )
+        values = Values(columns, self.inputs).without(self.own_names, BUILT_IN_SCHEMA.inputs)
+        findings = list(unused_by_plan(values))
+        if not is_linked:
+            findings += [(values.given(name), reason) for name, reason in UNUSED_LINKS.items()]
         return {reason: int(rows.sum()) for rows, reason in findings if rows.any()}
 
     def in_play(self, values: "Values") -> Iterator[Variation]:

@@ -116,6 +116,9 @@ class TypedInputs:
     dispersion: float | Any
     whole_units: str | Any
     lifo_share: float | Any
+    must_stock: str | Any
+    switch_share: float | Any
+    joint_order_cost: float | Any
 
     if TYPE_CHECKING:
 
@@ -151,7 +154,8 @@ class TypedInputs:
             demand_tue: Value = None, demand_wed: Value = None, demand_thu: Value = None,
             demand_fri: Value = None, demand_sat: Value = None, demand_sun: Value = None,
             demand_sd: Value = None, lead_time: Value = None, dispersion: Value = None,
-            whole_units: Any = None, lifo_share: Value = None, **others: Any,
+            whole_units: Any = None, lifo_share: Value = None, must_stock: Any = None,
+            switch_share: Value = None, joint_order_cost: Value = None, **others: Any,
         ) -> None: ...  # fmt: skip
 
         def replace(
@@ -186,7 +190,8 @@ class TypedInputs:
             demand_tue: Value = None, demand_wed: Value = None, demand_thu: Value = None,
             demand_fri: Value = None, demand_sat: Value = None, demand_sun: Value = None,
             demand_sd: Value = None, lead_time: Value = None, dispersion: Value = None,
-            whole_units: Any = None, lifo_share: Value = None, **others: Any,
+            whole_units: Any = None, lifo_share: Value = None, must_stock: Any = None,
+            switch_share: Value = None, joint_order_cost: Value = None, **others: Any,
         ) -> Self:  # fmt: skip
             """A copy with some inputs changed. None removes a limit, or any input that may be left out."""
 
@@ -237,3 +242,7 @@ class AddedResults:
     shadow_min_fill_rate: float | Any
     shadow_max_wait: float | Any
     shadow_max_waste: float | Any
+    objective: float | Any
+    objective_name: str
+    objective_sense: str
+    evidence: str

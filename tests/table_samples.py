@@ -3,6 +3,8 @@
 import csv
 import io
 
+from runners.results import EVIDENCE, result_columns
+
 HEADER = ["sku", "name", "a", "b", "mu", "k", "c", "h", "s", "o", "m", "theta", "delta", "t_d"]
 ROWS = [
     ["00123", "Crème fraîche", "200", "4", "2", "250", "20", "1", "5", "25", "23", "0.08", "0.1", "0.08"],
@@ -41,6 +43,13 @@ class Quota(Variation):
     def report(self, values):
         return {"quota_left": values["quota"] - values["order_quantity"]}
 """
+
+
+def usual_results(limits=()):
+    """The result columns of the paper's model."""
+    names = result_columns(limits)
+    names.insert(names.index("binding"), EVIDENCE)
+    return names
 
 
 def as_csv(rows, delimiter=",", line_end="\n"):

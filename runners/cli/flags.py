@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from formulations import InputError, Item
-from formulations.inputs import CURVE_INPUT, PARAMETERS, STEPS, Input, label
+from formulations.inputs import CURVE_INPUT, LINK_INPUTS, PARAMETERS, STEPS, Input, label
 from formulations.limits import LIMITS
 from formulations.schema import BUILT_IN_SCHEMA, Schema
 from formulations.variations import Discounts, RandomDemand, ShopRow
@@ -83,6 +83,7 @@ _PANELS = (
     | dict.fromkeys([CURVE_INPUT, *PARAMETERS], groups.PAPER)
     | dict.fromkeys([*LIMITS, *STEPS], groups.LIMITS)
     | dict.fromkeys([each.name for each in (*ShopRow.inputs, *RandomDemand.inputs)], groups.SHOP)
+    | dict.fromkeys(LINK_INPUTS, groups.LINKS)
     | dict.fromkeys(["whole_units", "lifo_share"], groups.SHOP)
     | dict.fromkeys([each.name for each in Week.inputs], groups.WEEK)
 )

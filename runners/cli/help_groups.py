@@ -15,10 +15,11 @@ PAPER, SOLVING, LIMITS, SHOP, WEEK = (
     "A shop's week",
 )
 VARIATIONS, OWN, READING, LARGE = "Variations", "Your variations' inputs", "Reading the file", "Large runs"
+LINKS = "Rows that are planned together"
 #: The groups that may be folded, in their order, each under the word that opens it: `--help limits`.
 _TOPICS = {
     "paper": PAPER, "limits": LIMITS, "shop": SHOP, "week": WEEK, "variations": VARIATIONS, "solving": SOLVING,
-    "reading": READING, "large": LARGE,
+    "links": LINKS, "reading": READING, "large": LARGE,
 }  # fmt: skip
 _ALL = "all"
 _FLAGS_WIDTH = 30

@@ -45,12 +45,16 @@ class _FromFiles:
 
     functions: tuple[Any, ...]
 
-    def __call__(self, model: Any) -> None:
-        for function in self.functions:
-            try:
-                function(model)
-            except Exception as error:
-                raise _with_line(error, inspect.unwrap(function).__code__.co_filename) from error
+    def __call__(self, model: Any) -> tuple[Any, ...]:
+        return tuple(self._call(function, model) for function in self.functions)
+
+    @staticmethod
+    def _call(function: Any, model: Any) -> Any:
+        try:
+            return function(model)
+        except Exception as error:
+            file = inspect.unwrap(function).__code__.co_filename
+            raise _with_line(error, file) from error
 
     def __repr__(self) -> str:
         return ", ".join(f"{each.__module__}.{each.__qualname__}" for each in self.functions)

@@ -18,7 +18,6 @@ from runners import solve_table
 from runners.cli.main import run
 from runners.io.tables import sizes
 from runners.io.tables.writers import Format
-from runners.results import result_columns
 from tests.read_back import read_back, read_items
 from tests.table_samples import (
     EXAMPLE_PRICE,
@@ -28,6 +27,7 @@ from tests.table_samples import (
     numbered_items,
     parse_csv,
     save,
+    usual_results,
     with_cells,
 )
 
@@ -57,7 +57,7 @@ def with_names(names):
 
 def test_rows_come_through_as_typed_with_their_results(batch, tmp_path):
     rows, summary = batch(save(tmp_path, [HEADER, *ROWS]))
-    assert list(rows[0]) == HEADER + result_columns()
+    assert list(rows[0]) == HEADER + usual_results()
     assert [[row[name] for name in HEADER] for row in rows] == ROWS
     assert (rows[0]["status"], rows[0]["regime"]) == ("optimal", "1")
     assert float(rows[0]["price"]) == pytest.approx(EXAMPLE_PRICE, abs=1e-4)

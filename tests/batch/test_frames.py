@@ -11,8 +11,7 @@ import pytest
 from formulations import InputError, Item
 from runners import solve_table
 from runners.io.tables import sizes
-from runners.results import result_columns
-from tests.table_samples import EXAMPLE_PRICE
+from tests.table_samples import EXAMPLE_PRICE, usual_results
 
 
 def items(count=3, **columns):
@@ -32,7 +31,7 @@ def test_the_index_and_the_users_columns_are_kept_and_the_frame_is_untouched(ind
     results = solve_table(frame)
     pd.testing.assert_frame_equal(frame, before)
     pd.testing.assert_frame_equal(
-        results.drop(columns=result_columns()), frame.rename(columns={"price": "input_price"})
+        results.drop(columns=usual_results()), frame.rename(columns={"price": "input_price"})
     )
     assert results.price.tolist()[:2] == pytest.approx([EXAMPLE_PRICE] * 2, abs=1e-4)
     assert results.regime.dtype == "Int64" and results.regime.tolist() == [1, 1, pd.NA]
@@ -56,7 +55,7 @@ def test_empty_optional_cells_mean_their_default():
 
 def test_an_empty_frame_gives_an_empty_result():
     results = solve_table(items().iloc[:0])
-    assert results.empty and list(results.columns) == [*items().columns, *result_columns()]
+    assert results.empty and list(results.columns) == [*items().columns, *usual_results()]
 
 
 def test_an_empty_frame_has_no_shared_plan():

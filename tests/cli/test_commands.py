@@ -6,7 +6,7 @@ import sys
 import pytest
 
 from runners.cli.main import run
-from runners.results import result_columns
+from tests.table_samples import usual_results
 
 
 def test_the_example_in_words(capsys):
@@ -26,7 +26,7 @@ def test_the_example_in_words(capsys):
 def test_json_holds_the_result_columns(capsys):
     assert run(["solve", "--example", "--t-d", "0.25", "--max-stock", "500", "--json"]) == 0
     result = json.loads(capsys.readouterr().out)
-    assert list(result) == result_columns(["max_stock"])
+    assert list(result) == usual_results(["max_stock"])
     assert result["profit"] == pytest.approx(664.0866, abs=5e-5)
 
 

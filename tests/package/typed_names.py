@@ -5,7 +5,7 @@ from textwrap import fill, indent
 
 from formulations.limits import LIMITS
 from formulations.schema import BUILT_IN_SCHEMA
-from runners.results import CHOSEN_DAYS, SHADOW_PREFIX
+from runners.results import LATER_COLUMNS, SHADOW_PREFIX, is_text_column
 
 PATH = Path(__file__).parents[2] / "formulations" / "typed_names.py"
 _TEMPLATE = '''"""The built-in inputs and added results, declared so that editors complete them and mypy checks them.
@@ -60,6 +60,7 @@ def source():
         if spelling and spelling.isidentifier() and schema.named(spelling) == name
     }
     results = [*schema.results(schema.inputs), "global_gap", *(SHADOW_PREFIX + name for name in LIMITS)]
+    results += LATER_COLUMNS
     keywords = [f"{name}: {'Any' if each.choices else 'Value'} = None," for name, each in inputs.items()]
     keywords = ["self, *, variations: Iterable[Any] | None = None,", *keywords, "**others: Any,"]
     # With a mark for each space inside a keyword, lines break only between keywords.
@@ -69,7 +70,7 @@ def source():
         attributes=_declared(
             {name: "str | Any" if each.choices else "float | Any" for name, each in inputs.items()}
         ),
-        results=_declared({name: "str" if name == CHOSEN_DAYS else "float | Any" for name in results}),
+        results=_declared({name: "str" if is_text_column(name) else "float | Any" for name in results}),
     )
 
 

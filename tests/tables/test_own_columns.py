@@ -22,6 +22,8 @@ ITEMS = pd.DataFrame([Item.example().to_dict()] * 2)
         ("lead_time", ["long", "short"]),
         ("lifo_share", [30, 40]),
         ("whole_units", ["boxes", ""]),
+        ("must_stock", [12, 40]),
+        ("switch_share", ["high", "low"]),
     ],
 )
 def test_a_column_that_cannot_be_the_later_input_of_its_name_passes_through(heading, cells):
@@ -82,3 +84,19 @@ def test_items_named_like_symbols_do_not_make_a_table_transposed(tmp_path, title
     save(tmp_path, title + "item,units\n" + "".join(f"{item},5\n" for item in items))
     table = open_table(tmp_path / "items.csv", "stock", ReadOptions(headings=("item", "units")), print)
     assert table.header == ["item", "units"] and table.first_cells().columns[0] == list(items)
+
+
+def test_an_own_column_keeps_the_name_of_a_later_result(tmp_path, capsys):
+    results = solve_table(ITEMS.assign(evidence="a survey", objective="grow"))
+    assert results.loc[0, ["evidence", "objective", "perishopt_evidence"]].tolist() == [
+        "a survey",
+        "grow",
+        "proven",
+    ]
+    path = save(tmp_path, with_cells(evidence="a survey"))
+    for _ in range(2):
+        assert run(["batch", path]) == 0
+        printed = capsys.readouterr()
+        path, row = save(tmp_path, printed.out, "results.csv"), parse_csv(printed.out)[0]
+        assert (row["evidence"], row["perishopt_evidence"]) == ("a survey", "proven")
+        assert "evidence: 2 proven\n" in printed.err

@@ -17,7 +17,7 @@ from runners.io.tables.needs import DELIVERY_DAYS
 from runners.io.tables.records import records_of
 from runners.io.tables.rows import CheckedRows, check_rows
 from runners.options import Options
-from runners.results import blank_column, blank_columns
+from runners.results import blank_columns, write_rows
 
 Results = dict[str, np.ndarray]
 #: With `--prove`, a table is cut into this many chunks, unless they would have fewer rows than this.
@@ -117,9 +117,8 @@ class Work:
         if self.simulates:
             solved = with_simulated_profit(inputs, solved, self.options)
         results = _unanswered(rows, "invalid", rows.problems)
-        for name, values in solved.items():
-            results.setdefault(name, blank_column(name, rows.size))[valid] = values
-        return self.finish(rows, results)
+        write_rows(results, valid, solved)
+        return self.finish(rows, {name: results[name] for name in [*solved, *results]})
 
     def give_up(self, chunk: Chunk) -> Any:
         """The outcome of a chunk that no worker survives."""

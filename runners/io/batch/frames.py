@@ -30,7 +30,7 @@ from runners.io.tables.sources import read_options
 from runners.io.tables.survey import AmbiguityError
 from runners.io.tables.time_column import TIME_UNIT
 from runners.options import DEFAULT_SOLVER, Options
-from runners.results import CHOSEN_DAYS, TEXT_COLUMNS
+from runners.results import is_text_column
 
 _NAME = "the table"
 
@@ -207,11 +207,12 @@ def _join(
     results = results.drop(columns=list(layout.needless_results), errors="ignore")
     if skipped:
         results = results.set_axis(np.delete(np.arange(len(frame)), list(skipped))).reindex(range(len(frame)))
-        results.loc[list(skipped), results.columns.intersection([*TEXT_COLUMNS, CHOSEN_DAYS])] = ""
+        results.loc[list(skipped), list(filter(is_text_column, results))] = ""
         results.loc[list(skipped), "status"] = "invalid"
         results.loc[list(skipped), "message"] = [f"this is {kind}, not an item" for kind in skipped.values()]
     last = ["solver", "message"]
     results = results[[*results.columns.drop(last), *last]].astype({"regime": "Int64"})
+    results = results.rename(columns=lambda name: layout.result_heading(name, results.columns))
     taken = {*headers.RESULT_NAMES, *results.columns}
     names = [
         headers.prefixed(name, {*taken, *frame.columns}) if name in taken else name for name in frame.columns

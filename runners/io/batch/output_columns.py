@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -38,16 +39,22 @@ class OutputColumns:
     format: Format
     #: The names of the columns in `CheckedRows.shown`, which come first.
     given: list[str]
-    results: list[str]
+    #: By result: its heading.
+    results: dict[str, str]
+
+    @classmethod
+    def of(cls, output_format: Format, layout: Layout, results: list[str]) -> Self:
+        headings = {name: layout.result_heading(name, results) for name in results}
+        return cls(output_format, layout.avoiding(results).output_names, headings)
 
     @property
     def names(self) -> list[str]:
-        return [*self.given, *self.results]
+        return [*self.given, *self.results.values()]
 
     def encode(self, rows: CheckedRows, results: Results) -> Part:
         columns: dict[str, Column] = dict(zip(self.given, rows.shown.values(), strict=True))
-        for name in self.results:
-            columns[name] = results[name] if name in results else blank_column(name, rows.size)
+        for name, heading in self.results.items():
+            columns[heading] = results[name] if name in results else blank_column(name, rows.size)
         columns["regime"] = _REGIMES[np.nan_to_num(results["regime"]).astype(int)].tolist()
         return Part(self.format.encode(columns), Tally.of(rows, results))
 

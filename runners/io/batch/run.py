@@ -95,7 +95,7 @@ class _Run:
         solver_for(request.options)
         results = written_names(result_names(table, layout, request.options), layout, request.simulate)
         layout = layout.avoiding(results)
-        columns = OutputColumns(fitted_to(output_format, table, layout), layout.output_names, results)
+        columns = OutputColumns.of(fitted_to(output_format, table, layout), layout, results)
         return cls(request, table, layout, columns)
 
     @property
@@ -136,7 +136,8 @@ class _Run:
                 found |= dict.fromkeys(results)
                 count += 1
                 advance(rows.size)
-        known, end = self.columns.results, self.columns.results.index("solver")
+        known = list(self.columns.results)
+        end = known.index("solver")
         added = [name for name in found if name not in known]
         columns = self._with_results([*known[:end], *added, *known[end:]])
         spool.seek(0)
@@ -183,7 +184,7 @@ class _Run:
 
     def _with_results(self, names: Iterable[str]) -> OutputColumns:
         results = written_names(names, self.layout, self.request.simulate)
-        return OutputColumns(self.columns.format, self.layout.avoiding(results).output_names, results)
+        return OutputColumns.of(self.columns.format, self.layout, results)
 
     def _solve_chunks(
         self, finish: Callable[[CheckedRows, Results], Any], chunks_done: int = 0, rows_done: int = 0

@@ -13,7 +13,7 @@ from runners.io.tables.layout import Layout
 from runners.io.tables.needs import SHOP_ROWS
 from runners.io.tables.rows import CheckedRows
 from runners.phrases import counted
-from runners.results import STATUSES, UNANSWERED
+from runners.results import EVIDENCE, EVIDENCE_KINDS, STATUSES, UNANSWERED, column_name
 
 _EXPLAINED = (*UNANSWERED, "infeasible", "unbounded")
 _MESSAGES_SHOWN = 3
@@ -25,6 +25,7 @@ class Tally:
     """The counts of one chunk or of many. It holds only what JSON can, for the journal."""
 
     statuses: dict[str, int] = field(default_factory=dict)
+    evidence: dict[str, int] = field(default_factory=dict)
     checks: dict[str, int] = field(default_factory=dict)
     worst_gap: float = 0.0
     #: By status: why the first few rows have no plan.
@@ -55,6 +56,7 @@ class Tally:
         simulated = [results[name] for name in SIMULATED.values() if name in results]
         return cls(
             statuses=dict(statuses),
+            evidence=dict(Counter(map(str, results.get(column_name(EVIDENCE, results), ())))),
             checks=dict(Counter(results["cross_check"].tolist())),
             worst_gap=float(np.fmax.reduce(np.abs(results["cross_check_gap"]), initial=0.0)),
             messages=messages,
@@ -69,6 +71,7 @@ class Tally:
 
     def add(self, other: "Tally") -> None:
         self.statuses = _summed(self.statuses, other.statuses)
+        self.evidence = _summed(self.evidence, other.evidence)
         self.checks = _summed(self.checks, other.checks)
         self.worst_gap = max(self.worst_gap, other.worst_gap)
         for status, messages in other.messages.items():
@@ -94,6 +97,8 @@ class Tally:
             f"{self.statuses[status]:,} {status}" for status in STATUSES if status in self.statuses
         )
         lines = [f"{counted(self.rows, 'row')} in {seconds:.1f} s: {counts}"]
+        if kinds := [f"{self.evidence[kind]:,} {kind}" for kind in EVIDENCE_KINDS if kind in self.evidence]:
+            lines.append(f"evidence: {', '.join(kinds)}")
         agree, disagree = self.checks.get("agree", 0), self.checks.get("disagree", 0)
         if agree or disagree:
             lines.append(

@@ -22,9 +22,15 @@ from runners.io.tables.suggestions import suggest
 from runners.io.tables.survey import survey
 from runners.io.tables.time_column import time_position
 from runners.io.tables.unit_text import bare_spelling
-from runners.results import SHADOW_PREFIX, VALUE_PREFIX
+from runners.results import LATER_COLUMNS, RENAMED_PREFIX, SHADOW_PREFIX, VALUE_PREFIX
 
 _DISCOUNT = re.compile(r"discount\d+(from|cost)")
+#: The results that only some runs write. In a results file, these stand after `status`.
+_RESULT_PREFIXES = (SHADOW_PREFIX, VALUE_PREFIX, RENAMED_PREFIX, "use_", "limit_", "group_", "money_")
+_PLAN_RESULTS = (
+    "left_out_by", "switched_demand", "base_cycle", "cycle_multiple", "regret", "criterion", "committed",
+    "criterion_value",
+)  # fmt: skip
 
 
 class MissingInputsError(InputError):
@@ -98,16 +104,19 @@ def lay_out(
         is_escaped=is_escaped,
         units=units,
         empty_inputs=frozenset(name for name, at in with_results.items() if at in found.switched_off),
+        own_result_names=frozenset(LATER_COLUMNS).intersection(table.header).difference(earlier),
         rows=rows,
     )
 
 
 def _earlier_results(header: list[str], schema: Schema) -> list[str]:
-    """In a results file. They must not pass for this run's results, even if it has none of that name."""
+    """List the results in a results file. They must not pass for this run's, even if it has none of that name."""
     if not headers.is_results_header(header):
         return []
     added = [
-        name for name in header[header.index("status") :] if name.startswith((SHADOW_PREFIX, VALUE_PREFIX))
+        name
+        for name in header[header.index("status") :]
+        if name.startswith(_RESULT_PREFIXES) or name in (*LATER_COLUMNS, *_PLAN_RESULTS)
     ]
     return [*schema.results(schema.inputs), *added]
 

@@ -10,6 +10,7 @@ from runners.io.tables.grid import GridAxis
 from runners.io.tables.headers import number_inputs, prefixed
 from runners.io.tables.needs import RANDOM_DEMAND_INPUTS
 from runners.io.tables.time_column import TIME_UNIT
+from runners.results import RENAMED_PREFIX
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,8 @@ class Layout:
     units: Units = field(default_factory=Units)
     #: The inputs that would add result columns, but are empty in every row.
     empty_inputs: frozenset[str] = frozenset()
+    #: The user's own columns that are named like a result which we added later. They keep their names.
+    own_result_names: frozenset[str] = frozenset()
     #: The rows after crossing. An upper bound, since empty rows count.
     rows: int = 0
 
@@ -67,8 +70,14 @@ class Layout:
         names = set(self.input_names)
         return set(self.schema.results(names)) - set(self.schema.results(names - self.empty_inputs))
 
+    def result_heading(self, name: str, results: Collection[str]) -> str:
+        """Return the heading of one of the `results`, which gives way if it is newer than a user's column."""
+        gives_way = name in self.own_result_names and RENAMED_PREFIX + name not in results
+        return RENAMED_PREFIX + name if gives_way else name
+
     def avoiding(self, results: Collection[str]) -> Self:
         """With a prefix on each of the user's columns that is named like one of these."""
+        results = {self.result_heading(name, results) for name in results}
         taken = {*results, *self.output_names}
         kept = {at: prefixed(name, taken) if name in results else name for at, name in self.kept.items()}
         return replace(self, kept=kept)

@@ -1,9 +1,11 @@
 """What to say of a heading that is no input, but may have been meant as one."""
 
 import difflib
-from collections.abc import Collection
+import re
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 
+from formulations import InputError
 from formulations.inputs import Input, plain_spelling
 from formulations.schema import Schema
 from runners.io.tables.cells import Cells, Table, as_list, quoted
@@ -47,6 +49,9 @@ _ADVICE = {
         "waste follows from the plan; shelf_life and decay_rate say how goods spoil, and max_waste caps it"
     ),
 }
+#: How alike two spellings must be, by difflib's measure, for one to pass as a slip: about one letter in five
+#: may differ. Where the run lacks that input anyway, a wrong guess costs nothing, so a looser likeness will do.
+_MISSPELT, _MISSPELT_IF_MISSING = 0.8, 0.7
 #: Other commands write these beside the inputs.
 _OUR_PREFIXES = (INPUT_PREFIX, "fit_", "elasticity_", "expected_", "simulated_")
 
@@ -98,7 +103,7 @@ def suggest(
         if (
             len(heading) > LONGEST_INPUT_HEADER
             or heading.startswith(_OUR_PREFIXES)
-            or (is_results and heading in results)
+            or (is_results and (heading in results or position > table.header.index("status")))
         ):
             continue
         typed = table.typed.get(position, heading)
@@ -122,6 +127,67 @@ def suggest(
         ):
             guesses += [Suggestion(typed, name)] * _suits(schema.inputs[name], cells, position)
     return _one_flag_each([*found, *guesses])
+
+
+def locate_headings(
+    table: Table, synonyms: Mapping[str, str], required: Collection[str] = ()
+) -> dict[str, int]:
+    """Return the position of each of our names in the header of a stock list, a calendar or the like.
+
+    `synonyms` gives, for each name, what else people call it, separated by commas. A missing column is an error
+    if it is `required`, or if another heading seems to mean it, because a row without its item, store or date
+    would count for the wrong thing. The error offers the `--rename` flags that mend it.
+    """
+    names = {plain_spelling(name): name for name in synonyms}
+    positions: dict[str, int] = {}
+    for position, heading in enumerate(table.header):
+        if (name := names.get(bare_spelling(heading))) in positions:
+            both = f"{quoted(table.heading(positions[name]))} and {quoted(table.heading(position))}"
+            raise InputError(f"{table.name} has two columns for {name}: {both}; rename or remove one")
+        if name:
+            positions[name] = position
+    spare = {at: heading for at, heading in enumerate(table.header) if at not in positions.values()}
+    flags = {}
+    for name, others in synonyms.items():
+        if name not in positions and (ranked := rank_headings(spare, name, others.split(","))):
+            heading = spare.pop(ranked[0])
+            # Under our name, a heading that is only "Cases" would lose what it counts.
+            unit = " (cases)" if plain_spelling(heading) == "cases" else ""
+            flags[name] = Suggestion(table.heading(ranked[0]), name + unit).flag
+    if missing := [name for name in synonyms if name not in positions and name in (*required, *flags)]:
+        remedy = f"try {' '.join(flags.values())}" if flags else 'give --rename "THEIRS=OURS"'
+        raise InputError(f"{table.name} has no column for {', '.join(missing)}; {remedy}")
+    return positions
+
+
+def rank_headings(
+    headings: Mapping[int, str], name: str, synonyms: Iterable[str], as_parts: bool = False
+) -> list[int]:
+    """Return the positions of the headings that may mean `name`, the likeliest first.
+
+    First come those that are one of the `synonyms`, in the synonyms' order, and then misspellings of the name.
+    With `as_parts`, a synonym may be any part of a heading, also within brackets, as in `Sales[NetQty]`. One of
+    three letters or fewer must then be a word of its own, because it lies within too many others.
+    """
+    letters = {at: re.sub(r"[\W_]", "", plain_spelling(heading)) for at, heading in headings.items()}
+
+    def means(at: int, synonym: str) -> bool:
+        if not as_parts:
+            return synonym in (bare_spelling(headings[at]), without_unit(headings[at]))
+        is_short = len(synonym) <= 3 and synonym.isascii()
+        return synonym in (_words_of(headings[at]) if is_short else letters[at])
+
+    shortest_first = sorted(headings, key=lambda at: len(letters[at]))
+    ranked = [
+        at for each in map(plain_spelling, synonyms) for at in shortest_first if each and means(at, each)
+    ]
+    misspelt = difflib.get_close_matches(plain_spelling(name), letters.values(), cutoff=_MISSPELT)
+    return list(dict.fromkeys([*ranked, *(at for at in headings if letters[at] in misspelt)]))
+
+
+def _words_of(heading: str) -> list[str]:
+    """Split a heading into words in lower case, also where they are joined as in `NetQty`."""
+    return [word.lower() for word in re.findall("[A-Z]?[a-z]+|[A-Z]+(?![a-z])", heading)]
 
 
 def _one_flag_each(suggestions: list[Suggestion]) -> list[Suggestion]:
@@ -165,8 +231,8 @@ def _nearest(spelling: str, spellings: dict[str, str], missing: Collection[str])
     """The input of which this is a misspelling. A looser likeness will do for one that is `missing`."""
     needed = [each for each, name in spellings.items() if name in missing]
     nearest = (
-        difflib.get_close_matches(spelling, spellings, n=1, cutoff=0.8)
+        difflib.get_close_matches(spelling, spellings, n=1, cutoff=_MISSPELT)
         or [start for start in spellings if len(start) > 5 and spelling.startswith(start)]
-        or difflib.get_close_matches(spelling, needed, n=1, cutoff=0.7)
+        or difflib.get_close_matches(spelling, needed, n=1, cutoff=_MISSPELT_IF_MISSING)
     )
     return spellings[nearest[0]] if nearest else None

@@ -134,6 +134,9 @@ def column_of_names(top: Sequence[Row], sought: Collection[str]) -> int | None:
 
 def _has_header_above_letters(top: Sequence[Row], position: int, sought: Collection[str]) -> bool:
     """Tell whether a column's names are only items called A, B and C, below a row of known headings."""
+    spelled_out = [cell for cell in _column(top, position) if len(as_text(cell).strip()) > 1]
+    if [name in sought for cell in spelled_out if (name := known_name(cell, sought))] == [True]:
+        return True  # The column's only full name is the heading that the command looks for.
     for row in top:
         names = {known_name(cell, sought) for cell in row[:100] if len(as_text(cell).strip()) > 1} - {None}
         if len(names) >= 2:
