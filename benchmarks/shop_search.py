@@ -7,11 +7,10 @@ import numpy as np
 from scipy.optimize import differential_evolution
 
 from formulations import InputError
-from runners.shop.simulation.decisions import DecisionRange
-from runners.shop.simulation.ledger import Means
 from runners.shop.simulation.levels import LevelScale, LevelSearch
+from runners.shop.simulation.search import DecisionRange
 from runners.shop.simulation.shop import Shop, ShopPlan
-from runners.shop.simulation.trials import Sampling, Trial
+from runners.shop.simulation.trials import Means, Sampling, Trial
 from runners.shop.simulation.valuation import first_sample, valuing_trial
 
 

@@ -10,10 +10,10 @@ import numpy as np
 
 from formulations.schema import schema_for
 from runners.shop.simulation import shelf
-from runners.shop.simulation.ledger import Ledger
 from runners.shop.simulation.shelf import FLOWS, Goods, Timetable, advance
 from runners.shop.simulation.shop import Shop, ShopPlan, priced, shops_of
 from runners.shop.simulation.timetables import week_timetable
+from runners.shop.simulation.trials import Ledger
 
 Amounts = Sequence[float] | np.ndarray
 #: A delivery covers at most so many days. That bridges three weekly deliveries that closed days cancel.

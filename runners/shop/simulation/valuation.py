@@ -3,9 +3,8 @@
 import math
 from dataclasses import replace
 
-from runners.shop.simulation.ledger import Means
 from runners.shop.simulation.shop import Shop, ShopPlan
-from runners.shop.simulation.trials import Sampling, Trial, warm_up_blocks
+from runners.shop.simulation.trials import Means, Sampling, Trial, warm_up_blocks
 
 SEED = (0, 0)
 #: The standard error that is sought, as a share of the `profit_scale`.
