@@ -12,8 +12,8 @@ from pyomo.core import expr
 
 from formulations.elementary import is_pyomo, is_zero, minus, plus, times
 from formulations.errors import InputError
-from formulations.integrals.rewriter import Kink, Line, Rewriter, sign, structure
-from formulations.integrals.symbols import SOLD_AT, Node
+from formulations.integrals.rewriter import Line, Rewriter, sign, structure
+from formulations.integrals.symbols import SOLD_AT, Kink, Node
 from formulations.steps import Steps
 
 FRESH, DECAYING, SHORTAGE = "fresh", "decaying", "shortage"

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from pyomo.core import expr
 
 from formulations.elementary import is_pyomo, is_zero, minus, plus, times
-from formulations.integrals.symbols import NOW, SYMBOLS
+from formulations.integrals.symbols import NOW, SYMBOLS, Kink
 
 _BITS = {id(each): 1 << place for place, each in enumerate(SYMBOLS)}
 _NAMES = {id(each): each.name for each in SYMBOLS}
@@ -19,12 +19,6 @@ class Line(NamedTuple):
 
     intercept: Any
     slope: Any
-
-
-class Kink(expr.Expr_ifExpression):
-    """A conditional whose two sides are equal where it switches."""
-
-    __slots__ = ()
 
 
 class Rewriter:

@@ -2,7 +2,13 @@
 
 from typing import Any
 
-from pyomo.core import Param, Var
+from pyomo.core import Param, Var, expr
+
+
+class Kink(expr.Expr_ifExpression):
+    """A conditional whose two sides are equal where it switches."""
+
+    __slots__ = ()
 
 
 def symbol(name: str) -> Any:
