@@ -8,14 +8,18 @@ from pyomo.core.expr import Expr_if
 from formulations import paper
 from formulations.closed_forms.integrals import waiting_integrals
 from formulations.cycle import Cycle
+from formulations.cycles import LEAST_SPARE
 from formulations.cycles.steady import add_stocked_time
 from formulations.cycles.steady_shelf import decay_time
-from formulations.elementary import exp, times
+from formulations.elementary import exp, is_zero, times
 from formulations.errors import InputError
 from formulations.integrals.shortage import closed_shortage
 from formulations.integrals.symbols import JOINING, LEAVING, NOW, SALES, SINCE_FRESH, SPOILING, STOCK, WAIT
 from formulations.integrals.trace import Claim, Laws, StoreLaws, trace
-from formulations.variations.production import LEAST_SPARE
+
+#: The formulas never use less spare capacity than this share, so that they stay finite outside the constraint.
+#: It is below `LEAST_SPARE`, so that their derivatives are still the true ones where that constraint binds.
+_GUARD = LEAST_SPARE / 2
 
 
 class ProductionCycle(Cycle):
@@ -35,22 +39,16 @@ class ProductionCycle(Cycle):
         m.time_waiting = Expression(expr=m.restart_time - m.stockout_time)
         m.time_catching_up = Expression(expr=m.cycle_length - m.restart_time)
         add_stocked_time(self)
-        waiting = self.unknown("waiting")
-        self.substitutions += [
-            (m.time_waiting, waiting),
-            (m.restart_time, m.stockout_time + waiting),
-            (m.shortage_time, waiting + m.time_catching_up),
-            (m.cycle_length, m.stockout_time + m.shortage_time),
-        ]
+        self._shortage_phase = self.unknown("shortage")
 
     def add_flows(self) -> None:
         m, steps = self.m, self.steps
         d, P, f = m.demand_rate, m.production_rate, m.time_fresh
         self._theta = theta = steps.decay_rate()
-        spare = steps.larger(P - d, LEAST_SPARE * P)
+        spare = steps.larger(P - d, _GUARD * P)
 
         # G(t_p), which is `fresh` up to t_d and `late` from then on.
-        needed = steps.smaller(d / P, 1 - LEAST_SPARE) * self._G(f, m.time_decaying)
+        needed = steps.smaller(d / P, 1 - _GUARD) * self._G(f, m.time_decaying)
         if m.scenario == 1:
             fresh = steps.smaller(needed, f)
             late = needed - fresh
@@ -82,7 +80,16 @@ class ProductionCycle(Cycle):
 
         m.backlog_cleared = Constraint(expr=spare * m.time_catching_up == m.max_backlog)
         m.production_keeps_up = Constraint(expr=d <= (1 - LEAST_SPARE) * P)
-        self.substitutions.append((m.time_catching_up, m.max_backlog / spare))
+        # Near full capacity, a tiny wait takes nearly the whole shortage to catch up. So a solver's unknown is the
+        # length that the shortage would have if every customer stayed, which keeps its size at any spare capacity.
+        waiting = self._shortage_phase if is_zero(short.backlog) else self._shortage_phase * spare / P
+        self.substitutions += [
+            (m.time_waiting, waiting),
+            (m.restart_time, m.stockout_time + waiting),
+            (m.shortage_time, waiting + m.time_catching_up),
+            (m.cycle_length, m.stockout_time + m.shortage_time),
+            (m.time_catching_up, m.max_backlog / spare),
+        ]
         self.shadow_names |= {
             "restart_after_stockout": "",
             "backlog_cleared": "",

@@ -4,12 +4,10 @@ from collections.abc import Iterable
 from typing import Any
 
 from formulations.curves import CURVES
+from formulations.cycles import LEAST_SPARE
 from formulations.inputs import CURVE_INPUT, DEFAULT_CURVE, Input
 from formulations.units import GOODS, TIME
 from formulations.variation import Finding, Variation
-
-#: Demand stays below the production rate by at least this share of it.
-LEAST_SPARE = 1e-6
 
 
 class Production(Variation):

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from formulations.columns import Items
+from formulations.cycles import LEAST_SPARE
 from formulations.sharing import multiplier_name
-from formulations.variations.production import LEAST_SPARE
 from runners.engine.answers import SearchFindings
 from runners.engine.shapes import evaluate
 from runners.engine.strategy import Strategy
