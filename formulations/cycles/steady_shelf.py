@@ -157,9 +157,15 @@ class SteadyShelf(Shelf):
             shortage=self._m.shortage_time,
             breakpoints=[point.time for point in self._timeline.breakpoints.values()],
             display=stock.display,
-            grading=6 if stock.is_singular else 2 if self._steps.replaces("decay") else 1,
+            grading=self._grading_of_the_check(),
         )
         return trace(self._m, self._steps, clock, laws, self._claims)
+
+    def _grading_of_the_check(self) -> int:
+        """Return how strongly the check must shorten its steps at the start of each piece."""
+        if self._stock.is_singular:
+            return 6 * self._steps.node_factor
+        return 2 if self._steps.replaces("decay") else 1
 
     @cached_property
     def _timeline(self) -> Timeline:

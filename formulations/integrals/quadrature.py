@@ -11,7 +11,7 @@ from numpy.polynomial import legendre
 from formulations.elementary import plus, times
 
 
-class Rule(NamedTuple):
+class QuadratureRule(NamedTuple):
     """On the interval from 0 to 1."""
 
     nodes: list[float]
@@ -21,14 +21,22 @@ class Rule(NamedTuple):
 
 
 @cache
-def gauss(count: int, grading: int = 1) -> Rule:
-    """With `grading` q the nodes lie at x^q, which suits an integrand that is not smooth at 0."""
+def gauss(count: int, grading: int = 1) -> QuadratureRule:
+    """Return the Gauss–Legendre rule with `count` nodes.
+
+    With `grading` q, the nodes near 0 lie at x^q, which suits an integrand that is not smooth or not finite there.
+    Above q = 2, a factor e^((q − 2)(1 − x)) keeps them from thinning out near 1.
+    """
     x, weights = legendre.leggauss(count)
     interpolation = np.linalg.inv(legendre.legvander(x, count - 1))
     tails = -legendre.legval(x, legendre.legint(interpolation, lbnd=1)).T
     x = (x + 1) / 2
-    jacobian = grading * x ** (grading - 1) / 2
-    return Rule((x**grading).tolist(), (weights * jacobian).tolist(), (tails * jacobian).tolist())
+    spread = max(grading - 2, 0)
+    factor = np.exp(spread * (1 - x))
+    jacobian = factor * (grading - spread * x) * x ** (grading - 1) / 2
+    return QuadratureRule(
+        (factor * x**grading).tolist(), (weights * jacobian).tolist(), (tails * jacobian).tolist()
+    )
 
 
 def dot(weights: Sequence[float], terms: Sequence[Any]) -> Any:

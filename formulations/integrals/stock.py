@@ -16,7 +16,7 @@ from pyomo.core.expr import Expr_if, differentiate
 from formulations.elementary import exp, is_pyomo, is_zero, plus, times
 from formulations.errors import InputError
 from formulations.integrals.breakpoints import DECAYING, FRESH, Piece, Sides, Timeline
-from formulations.integrals.quadrature import Rule, dot, gauss
+from formulations.integrals.quadrature import QuadratureRule, dot, gauss
 from formulations.integrals.rewriter import Line
 from formulations.integrals.symbols import NOW, SHORTAGE_STATES, SINCE_FRESH, Node
 from formulations.steps import Steps
@@ -36,7 +36,7 @@ class Store(NamedTuple):
 
 class _Sampled(NamedTuple):
     piece: Piece
-    rule: Rule
+    rule: QuadratureRule
     nodes: list[Node]
 
 
@@ -118,10 +118,11 @@ class StockIntegrals:
             ]
             yield sampled
 
-    def _rule_for(self, piece: Piece) -> Rule:
+    def _rule_for(self, piece: Piece) -> QuadratureRule:
         steps = self._steps
         if self.is_singular:
-            return gauss(steps.nodes, 2 * steps.node_factor)
+            # The error of t^(α − 1) falls as nodes^(−2α·grading), so a small α needs a grading that grows fast.
+            return gauss(steps.nodes, 2 * steps.node_factor**2)
         # A variation's decay need not be smooth where it sets in, so the nodes are denser there.
         return gauss(steps.nodes, 2 if piece.phase == DECAYING and steps.replaces("decay") else 1)
 
