@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from runners.engine.instance import CYCLE, DEMAND, Instance, with_interior
+from runners.engine.instance import CYCLE, DEMAND, Instance
+from runners.engine.search.interior import with_interior
 from runners.engine.search.violation import FAR, Violation, live_constraints, scores
 
 #: A decision whose range is at most so many times its size needs no logarithm.
@@ -74,8 +75,13 @@ def search_box(instance: Instance) -> tuple[Instance, SearchBox]:
     x[prices] = price
     x, length = _usual_cycle(instance, x)
     origin, size, end = origins(instance), np.ones_like(x), block.upper.copy()
+    first = x
     for axis in instance.decisions:
         size[axis], x = decision_size(instance, x, axis)
+    # A decision may have started where it is ruinous, and the cycle that suited it there says nothing of the best.
+    has_moved = (x != first)[instance.decisions].any(axis=0)
+    if has_moved.any():
+        x[:, has_moved], length[has_moved] = _usual_cycle(instance[has_moved], x[:, has_moved])
     values = block.values(x)
     size[phases] = np.fmax(length, values[CYCLE])
     size[phases[1:]] /= 2

@@ -74,10 +74,16 @@ def _first_searches(regimes: list[RegimeSearch], least_loss: bool) -> list[Regim
     holding = [held(each) for each in regimes if held_axes(each.instance)]
     searched = iter(search_from(holding, [first_starts(each, least_loss) for each in holding], least_loss))
     starts = [
-        released(next(searched), least_loss) if held_axes(each.instance) else first_starts(each, least_loss)
+        Starts.joined([released(next(searched), least_loss), _centres(each)])
+        if held_axes(each.instance)
+        else first_starts(each, least_loss)
         for each in regimes
     ]
     return search_from(regimes, starts, least_loss)
+
+
+def _centres(regime: RegimeSearch) -> Starts:
+    return Starts(np.arange(len(regime.rows)), regime.box.centre.T)
 
 
 def _standings(regimes: list[RegimeSearch], least_loss: bool) -> list[_Standing]:

@@ -4,6 +4,7 @@ import numpy as np
 
 from runners.engine.instance import CYCLE, DEMAND, PROFIT
 from runners.engine.search.coordinates import Coordinates
+from runners.engine.search.interior import DEMAND_ENDS_WITHIN
 from runners.engine.search.pool import Pool
 from runners.engine.search.qp import QpSolution, solve_qp
 from runners.engine.search.violation import Violation, is_valid
@@ -45,6 +46,16 @@ class Linearised:
             setattr(part, name, field[..., rows] if isinstance(field, np.ndarray) else field[rows])
         return part
 
+    def _last_price(self) -> np.ndarray:
+        """Return the price just short of where demand ends, for the searches that pay there; else infinity.
+
+        Any closer, demand would be lost in rounding. A search that loses money goes on, as its loss has no least value.
+        """
+        price, to_the_end = self.coordinates.x[0], self.coordinates.length[0]
+        is_near = (to_the_end < DEMAND_ENDS_WITHIN * price) & (self.values[PROFIT] > 0)
+        last = np.maximum(price + to_the_end - DEMAND_ENDS_WITHIN / 100 * price, price)
+        return np.where(is_near, last, np.inf)
+
     def step(
         self,
         pool: Pool,
@@ -59,9 +70,10 @@ class Linearised:
         Where it `ignores` the constraints, it keeps only the bounds.
         """
         x = self.coordinates.x
+        upper = np.vstack([np.minimum(pool.upper[0], self._last_price()), pool.upper[1:]])
         box = (
             self.coordinates.of(x + fraction * (pool.lower - x)),
-            self.coordinates.of(x + fraction * (pool.upper - x)),
+            self.coordinates.of(x + fraction * (upper - x)),
         )
         down, up = self.measure.room(self.values)
         down, up = (
