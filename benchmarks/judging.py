@@ -39,12 +39,17 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--faults", type=Path, help="write the rows that got a verdict to this CSV")
 
 
-def judged(items: pd.DataFrame, verdict: Verdict) -> pd.DataFrame:
-    """Our results, each with its verdict. Rows with the same inputs are solved together."""
+def solve_in_parts(items: pd.DataFrame) -> pd.DataFrame:
+    """Solve the items and show the progress. Rows with the same inputs are solved together."""
     given = items.notna()
     order = np.lexsort(given[given.sum().sort_values(kind="stable").index].to_numpy().T)
     parts = np.array_split(order, -(-len(items) // _ROWS_AT_ONCE))
-    results = pd.concat(solve_table(items.iloc[part]) for part in counted("parts solved", parts)).sort_index()
+    return pd.concat(solve_table(items.iloc[part]) for part in counted("parts solved", parts)).sort_index()
+
+
+def judged(items: pd.DataFrame, verdict: Verdict) -> pd.DataFrame:
+    """Solve the items, and add the judge's verdict to each result."""
+    results = solve_in_parts(items)
     return results.assign(verdict=[verdict(items.loc[row], result) for row, result in results.iterrows()])
 
 
