@@ -57,7 +57,8 @@ def _restate_extreme_limits(instance: Instance, price: np.ndarray) -> Instance:
     ]
     tried = np.array([levels(all_lengths, fixed) for fixed in ({}, *decision_ends)])
     has_interior = ((tried > floor) & (tried < ceiling)).any(axis=(0, 1))
-    is_open = is_extreme & (tried != extreme).any(axis=(0, 1)) & ~has_interior
+    depends_on_phases = (tried != tried[:, :1]).any(axis=(0, 1))
+    is_open = is_extreme & depends_on_phases & ~has_interior
 
     met_by_decision = is_open & (tried == extreme).all(axis=1).any(axis=0)
     ceiling[met_by_decision] += _LOOSENED_BY
