@@ -22,12 +22,6 @@ from formulations.variations.waiting import Waiting
 from formulations.variations.week import Week
 from formulations.variations.weibull import Weibull
 
-#: These came with 0.3. A user's variation from before then may declare the same names, and then replaces one.
-REPLACEABLE = (
-    TwoWarehouses, PresentValue, HoldingSlope, Ramp, Freshness, PriceChanges, Salvage, Production,
-)  # fmt: skip
-#: So did most inputs of these, which give way only together, as the simulation reads them all.
-SHOP = (Week, RandomDemand, Customers)
 BUILT_IN = (
     ShopRow(), CostOnly(), Waiting(), Weibull(), Fade(), Display(), Credit(), TwoWarehouses(), Promotion(),
     Preservation(), Discounts(), PresentValue(), HoldingSlope(), Ramp(), Freshness(), PriceChanges(), Salvage(),

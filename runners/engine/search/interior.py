@@ -5,14 +5,16 @@ from dataclasses import replace
 import numpy as np
 
 from runners.engine.instance import Instance
-from runners.nlp.problem_batch import ProblemBatch
 
 #: Demand has ended, for a solver, once a price that is higher by this share would have none.
 DEMAND_ENDS_WITHIN = 1e-8
-#: A limit at its extreme that cannot become a bound is loosened by this much, which gives it an interior.
+#: A limit at its extreme that has no slope is loosened by this much, which gives it an interior.
 _LOOSENED_BY = 1e-12
 #: The lengths of the phases at which a limit is tried. Slow decay rounds to none in a short phase.
 _SHORT_PHASES, _LONG_PHASE = (1e-3, 0.7), 1e3
+
+#: The levels of some unknowns, by their index.
+_Fixed = dict[int, np.ndarray | float]
 
 
 def with_interior(instance: Instance, price: np.ndarray) -> Instance:
@@ -36,7 +38,8 @@ def _restate_extreme_limits(instance: Instance, price: np.ndarray) -> Instance:
     """Turn a limit at its extreme, such as no waste or a fill rate of 1, into a bound of the phase that it forbids.
 
     A regime that needs that phase is then empty. If a decision can meet the limit too, as a warehouse in which
-    nothing spoils does, the phase must stay free, and the limit is loosened by a negligible amount instead.
+    nothing spoils does, the phase stays free and the limit stays a constraint. If that constraint has no slope
+    where it is met, no multiplier could explain an optimum there, so it is loosened by a negligible amount.
     """
     block, phases = instance.block, instance.phases
     is_ceiling = (block.ceiling == 0) & np.isinf(block.floor)
@@ -46,24 +49,27 @@ def _restate_extreme_limits(instance: Instance, price: np.ndarray) -> Instance:
     extreme, empty = np.where(is_ceiling, 0.0, 1.0), instance.empty
     upper, floor, ceiling = block.upper.copy(), block.floor.copy(), block.ceiling.copy()
 
-    def levels(lengths: tuple[float, ...], fixed: dict[int, np.ndarray | float]) -> np.ndarray:
-        return np.array([_constraint_levels(block, price, phases, length, fixed) for length in lengths])
+    def levels(lengths: tuple[float, ...], fixed: _Fixed) -> np.ndarray:
+        points = (_trial_point(instance, price, length, fixed) for length in lengths)
+        return np.array([block.values(x)[1:] for x in points])
 
-    all_lengths = (*_SHORT_PHASES, _LONG_PHASE)
-    decision_ends = [
+    decision_ends: list[_Fixed] = [
         {axis: np.where(np.isfinite(bound[axis]), bound[axis], block.start[axis])}
         for axis in instance.decisions
         for bound in (block.lower, block.upper)
     ]
-    tried = np.array([levels(all_lengths, fixed) for fixed in ({}, *decision_ends)])
+    tried = np.array([levels((*_SHORT_PHASES, _LONG_PHASE), fixed) for fixed in ({}, *decision_ends)])
     has_interior = ((tried > floor) & (tried < ceiling)).any(axis=(0, 1))
     depends_on_phases = (tried != tried[:, :1]).any(axis=(0, 1))
     is_open = is_extreme & depends_on_phases & ~has_interior
 
-    met_by_decision = is_open & (tried == extreme).all(axis=1).any(axis=0)
-    ceiling[met_by_decision] += _LOOSENED_BY
-    floor[met_by_decision] -= _LOOSENED_BY
-    is_open &= ~met_by_decision
+    for fixed, found in zip(decision_ends, tried[1:], strict=True):
+        if (is_met := is_open & (found == extreme).all(axis=0)).any():
+            _, jacobian = block.linearised(_trial_point(instance, price, _SHORT_PHASES[-1], fixed))
+            is_flat = is_met & (jacobian[1:] == 0).all(axis=1)
+            ceiling[is_flat] += _LOOSENED_BY
+            floor[is_flat] -= _LOOSENED_BY
+            is_open &= ~is_met
     for axis in phases:
         holds = is_open & (levels(_SHORT_PHASES, {axis: 0.0}) == extreme).all(axis=0)
         upper[axis] = np.where(holds.any(axis=0), block.lower[axis], upper[axis])
@@ -73,16 +79,11 @@ def _restate_extreme_limits(instance: Instance, price: np.ndarray) -> Instance:
     return replace(instance, empty=empty, block=block)
 
 
-def _constraint_levels(
-    block: ProblemBatch,
-    price: np.ndarray,
-    phases: list[int],
-    length: float,
-    fixed: dict[int, np.ndarray | float],
-) -> np.ndarray:
-    """Evaluate the constraints where every phase has this length, apart from the unknowns that are `fixed`."""
+def _trial_point(instance: Instance, price: np.ndarray, length: float, fixed: _Fixed) -> np.ndarray:
+    """Return the point at which every phase has this length, apart from the unknowns that are `fixed`."""
+    block, phases = instance.block, instance.phases
     x = block.start.copy()
     x[0], x[phases] = price, np.minimum(block.lower[phases] + length, block.upper[phases])
     for axis, level in fixed.items():
         x[axis] = level
-    return block.values(x)[1:]
+    return x
