@@ -68,7 +68,7 @@ _COUNTS = {"cases": "case_size", "price_steps": "price_step", "cycle_steps": "cy
 
 def add_box(assembled: Assembled, items: Items) -> None:
     m = assembled.model
-    decisions = [each for each in m.component_objects(Var) if each.name not in _COUNTS]
+    decisions = [each for each in m.component_objects(Var) if each.local_name not in _COUNTS]
     recording = record([m.profit, m.demand_rate], decisions, integers=True, nonsmooth=True)
 
     def along(moving: Any, output: int) -> Along:
@@ -88,7 +88,7 @@ def add_box(assembled: Assembled, items: Items) -> None:
         "stockout_time": (0.0, longest),
     }
     for variable in decisions:
-        low, high = box.get(variable.name) or decision_range(variable.value, along(variable, 0))
+        low, high = box.get(variable.local_name) or decision_range(variable.value, along(variable, 0))
         least, most = bounds_of_variable(variable)
         ends = min(max(low, least), most), max(min(high, most), least)
         variable.bounds = tuple(
@@ -115,7 +115,7 @@ def _as_formula(m: Any, variable: Any, side: str, end: float) -> Any:
     limits = [
         m.component(name)
         for name, limit in LIMITS.items()
-        if limit.quantity == variable.name and limit.sense in (side, "fixed") and name in m.limits
+        if limit.quantity == variable.local_name and limit.sense in (side, "fixed") and name in m.limits
     ]
     for formula in (*limits, variable.lower if side == "min" else variable.upper):
         if formula is not None and math.isclose(value(formula), end, rel_tol=1e-9):

@@ -7,7 +7,7 @@ from typing import Any
 from pyomo.core import Constraint, Var, value
 
 from formulations.cycle import Cycle, Unknown
-from formulations.elementary import is_pyomo, is_zero, minus, plus
+from formulations.elementary import is_pyomo, is_zero, minus, name_on, plus
 from formulations.errors import InputError
 from formulations.units import NUMBER
 from formulations.variation import Decision, Level
@@ -48,7 +48,7 @@ def add_bounds(cycle: Cycle, decision: Decision) -> None:
     m.add_component(f"{decision.name}_within", within := Constraint(sides))
     for side in sides:
         within[side] = lower <= variable if side == "lower" else variable <= upper
-        cycle.shadow_names[within[side].name] = ""
+        cycle.shadow_names[within[side].local_name] = ""
     if lower is None or upper is None:
         gap = cycle.unknown(f"{decision.name} gap", unit=decision.unit, start=level(m, decision.start))
         cycle.substitutions.append((variable, upper - gap if lower is None else lower + gap))
@@ -89,10 +89,10 @@ def add_remaining_unknowns(cycle: Cycle, decisions: Sequence[Decision]) -> None:
         if id(variable) in known:
             continue
         box = {"lower": variable.lower, "upper": variable.upper, "start": variable.value}
-        if variable.name in ("stockout_time", "cycle_length"):
-            cycle.substitutions.append((variable, cycle.unknown(f"{variable.name} phase", **box)))
+        if (name := name_on(cycle.m, variable)) in ("stockout_time", "cycle_length"):
+            cycle.substitutions.append((variable, cycle.unknown(f"{name} phase", **box)))
         else:
-            cycle.unknowns.append(Unknown(variable.name, variable, integer=variable.is_integer(), **box))
+            cycle.unknowns.append(Unknown(name, variable, integer=variable.is_integer(), **box))
 
 
 def start_decisions(cycle: Cycle, decisions: Sequence[Decision], prices: Sequence[str]) -> None:

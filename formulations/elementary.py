@@ -19,6 +19,11 @@ def is_pyomo(thing: Any) -> bool:
     return hasattr(thing, "is_expression_type")
 
 
+def name_on(block: Any, component: Any) -> str:
+    """Return a component's name within an item's block, which is the same wherever that block stands."""
+    return component.getname(fully_qualified=True, relative_to=block)
+
+
 def exp(x: Any) -> Any:
     return apply("exp", x)
 

@@ -13,12 +13,11 @@ from formulations.cycle import Cycle
 from formulations.cycles.steady import SteadyCycle
 from formulations.declarations import changes_model, replaced_steps
 from formulations.errors import InputError
-from formulations.inputs import CURVE_INPUT, DEFAULT_CURVE, PARAMETERS
+from formulations.inputs import CURVE_INPUT, DEFAULT_CURVE, INPUTS, PARAMETERS, Input
 from formulations.schema import Schema
 from formulations.user_curve import curve_for
 from formulations.values import Values
-from formulations.variation import Split, Variation
-from formulations.variations import is_built_in
+from formulations.variation import Split, Variation, is_built_in
 
 
 class Regime(NamedTuple):
@@ -27,6 +26,14 @@ class Regime(NamedTuple):
     scenario: int
     #: For each split, how many of its thresholds are reached.
     sides: tuple[int, ...] = ()
+
+
+class OwnObjective(NamedTuple):
+    """A Pyomo objective that a user's function put in place of the profit."""
+
+    name: str
+    #: 1 if it is maximised, and -1 if it is minimised.
+    sign: int
 
 
 @dataclass(frozen=True)
@@ -57,8 +64,12 @@ class Formulation:
         return self.is_built_in
 
     @property
+    def objective(self) -> OwnObjective | None:
+        return self.edited[0].objective if self.edited else None
+
+    @property
     def must_trade(self) -> bool:
-        return any(variation.must_trade for variation in self.variations)
+        return self.objective is not None or any(variation.must_trade for variation in self.variations)
 
     def replaces(self, *steps: str) -> bool:
         """Whether any of its variations replaces any of these steps."""
@@ -71,6 +82,11 @@ class Formulation:
     @property
     def parameters(self) -> tuple[str, ...]:
         return (*PARAMETERS, *self.numbers)
+
+    @cached_property
+    def inputs(self) -> dict[str, Input]:
+        """The declarations of the paper's inputs, the limits and the variations' inputs, by name."""
+        return INPUTS | {entry.name: entry for variation in self.variations for entry in variation.inputs}
 
     @property
     def prices(self) -> tuple[str, ...]:

@@ -6,22 +6,37 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from pyomo.core import Any as Anything
-from pyomo.core import ConcreteModel, Constraint, Expression, Integers, Objective, Param, Reals, Var, maximize
+from pyomo.core import (
+    ConcreteModel,
+    Constraint,
+    ConstraintList,
+    Expression,
+    Integers,
+    Objective,
+    Param,
+    Reals,
+    Var,
+    maximize,
+)
 from pyomo.core.base.param import ScalarParam
 from pyomo.core.expr import SumExpression, identify_variables, replace_expressions
 
 from formulations import paper
 from formulations.cycle import FLOWS, Cycle
 from formulations.decisions import add_bounds, add_remaining_unknowns
+from formulations.edit_checks import WatchedModel, refuse_lost_edits
 from formulations.errors import InputError
 from formulations.formulation import Formulation, Regime
 from formulations.limits import LIMITS
+from formulations.step_ranges import range_relations
 from formulations.steps import Steps
-from formulations.variation import Decision, Split
+from formulations.variation import Decision, Split, is_built_in
 
 SCENARIOS = (1, 2)
 #: Where the money goes, per unit of time. Profit is the first less the others, and less the variations' costs.
 MONEY = ("revenue", *paper.COSTS, "extra_cost")
+#: The components that are put on a model after its variations' constraints.
+_ADDED_LATER = ("limits", "borders", "cases", "price_steps", "cycle_steps", "shortage", "row")
 
 
 class Parameter(ScalarParam):
@@ -59,6 +74,8 @@ class Assembled:
     sides: list[Side] = field(default_factory=list)
     #: The variations' own, by name.
     costs: dict[str, Any] = field(default_factory=dict)
+    #: What a user's code did that may have no effect, for the result's message.
+    notes: list[str] = field(default_factory=list)
     #: A substitution: for revenue less the six costs, `gross_margin` less `running_cost`.
     by_margin: tuple[Any, Any] = (None, None)
 
@@ -69,11 +86,28 @@ def assemble(
     values: Mapping[str, float] | None = None,
     editable: bool = True,
 ) -> Assembled:
-    """The model without limits. Without `values`, its parameters are symbols only.
+    """State an item on a new model of its own. The arguments are those of `state_item`."""
+    kind = WatchedModel if editable and not formulation.is_built_in else ConcreteModel
+    return state_item(new_model(regime, kind), formulation, regime, values, editable)
 
-    Conditionals choose its formulas, so it holds for any values. Unless `editable`, it has only Pyomo's own components.
+
+def new_model(regime: Regime, kind: Any = ConcreteModel) -> Any:
+    return kind(name=f"perishopt scenario {regime.scenario}")
+
+
+def state_item(
+    m: Any,
+    formulation: Formulation,
+    regime: Regime,
+    values: Mapping[str, float] | None = None,
+    editable: bool = True,
+) -> Assembled:
+    """State one regime of an item, without its limits, on the empty Pyomo block `m`.
+
+    Conditionals choose the formulas, so they hold for any values of the inputs. Without `values`, the inputs are
+    symbols only. If they are `editable`, a user may set one to a formula; otherwise they are Pyomo's own Params.
+    The objective `profit` is active only if the block is a whole model.
     """
-    m = ConcreteModel(name=f"perishopt scenario {regime.scenario}")
     m.scenario = regime.scenario
     _add_inputs(m, formulation, regime, values, editable)
     steps = Steps(m, formulation.curve, formulation.variations, formulation.node_factor)
@@ -95,12 +129,18 @@ def assemble(
             _add(m, name, Expression(expr=quantity))
         _add_profit(assembled)
         _add_constraints(cycle, formulation)
+        if not formulation.is_built_in:
+            _add_step_ranges(cycle, formulation)
 
     steps.refuse_those_not_followed()
     _refuse_overwritten_names(assembled, formulation)
     assembled.sides = [_side(m, *each) for each in zip(formulation.splits, regime.sides, strict=True)]
+    if not formulation.is_built_in:
+        _check_variations(assembled)
     if steps.edited:
         _follow_edits(assembled)
+    if m.parent_block() is not None:
+        m.profit.deactivate()
     return assembled
 
 
@@ -191,8 +231,33 @@ def _add_profit(assembled: Assembled) -> None:
 def _add_constraints(cycle: Cycle, formulation: Formulation) -> None:
     for name, relation in cycle.steps.named("constraints").items():
         # A constraint that is named after an input bounds something by it, and gives its shadow price.
-        component_name = f"{name}_limit" if name in formulation.numbers else name
-        cycle.shadow_names[_add(cycle.m, component_name, Constraint(expr=relation)).name] = name
+        component_name = name
+        while hasattr(cycle.m, component_name) or component_name in _ADDED_LATER:
+            component_name += "_limit"
+        _add(cycle.m, component_name, Constraint(expr=relation))
+        cycle.shadow_names[component_name] = name
+
+
+def _add_step_ranges(cycle: Cycle, formulation: Formulation) -> None:
+    """Add the constraints that keep a user's steps where their values make sense, such as `course_range`."""
+    ranges = range_relations(cycle.m, cycle.steps, formulation.inputs, own_cycle=not is_built_in(cycle))
+    for step, relations in ranges.items():
+        constraints = _add(cycle.m, f"{step}_range", ConstraintList())
+        for relation in relations:
+            cycle.shadow_names[constraints.add(relation).local_name] = constraints.local_name
+
+
+def _check_variations(assembled: Assembled) -> None:
+    """Refuse what a user's variation or cycle put on the model and the compiler would not follow."""
+    m = assembled.model
+    for objective in m.component_objects(Objective, active=True):
+        if objective is not m.profit:
+            raise InputError(
+                f"a variation adds the Objective {objective.local_name}; add it in customize, "
+                "or return an amount of money from cost()"
+            )
+    components = {each.local_name: each for each in m.component_objects((Param, Var, Expression))}
+    assembled.notes += refuse_lost_edits(m, components, "a variation")
 
 
 def _refuse_overwritten_names(assembled: Assembled, formulation: Formulation) -> None:

@@ -1,11 +1,12 @@
-"""The paper's problem: choose the price p, the stock-out time t1 and the cycle T for the greatest profit.
+"""State the paper's problem: choose the price p, the stock-out time t1 and the cycle T for the greatest profit.
 
     maximise     revenue − purchasing − ordering − holding − backlogging − lost sales − spoilage
     subject to   t_d ≤ t1 ≤ T            in scenario 1, where some of the stock decays
                  0 ≤ t1 ≤ min(t_d, T)    in scenario 2, where all of it is sold fresh
 
-Customers come at the mean rate d = D(p) + μ. The equations have the numbers that docs/methods/model.md gives them,
-which are not the paper's own.
+Customers come at the mean rate d = D(p) + μ. The comments cite section 3 of the paper, by Najafi Ghobadi, Nakhai
+Kamalabadi and Aghdasi: its equations (3.1) to (3.14), and the items 1 to 7 of its list of costs and revenue.
+The formulas are derived from its differential equations, because some of the printed ones have misprints.
 """
 
 from typing import Any, NamedTuple
@@ -28,7 +29,7 @@ class Stocked(NamedTuple):
 
 
 class Shortage(NamedTuple):
-    """What happens once it is empty, for a demand rate of 1."""
+    """What happens once the shelf is empty, for a demand rate of 1."""
 
     backlog: Any
     backlog_time: Any
@@ -36,35 +37,50 @@ class Shortage(NamedTuple):
 
 
 def add_times(m: Any) -> None:
-    """t1 and T, and the phases f, y and τ. Only here do the scenarios differ."""
+    """Add t1 and T, and the lengths of the three phases: fresh stock, decaying stock and shortage.
+
+    The two scenarios differ only here.
+    """
     t_d, decays = m.fresh_time, m.scenario == 1
     m.stockout_time = t1 = Var(bounds=(t_d, None) if decays else (0, t_d))
     m.cycle_length = T = Var(bounds=(0, None))
     m.stockout_within_cycle = Constraint(expr=t1 <= T)
 
-    m.time_fresh = Expression(expr=t_d if decays else t1)  # (1)
+    m.time_fresh = Expression(expr=t_d if decays else t1)
     m.time_decaying = Expression(expr=t1 - t_d if decays else 0)
     m.shortage_time = Expression(expr=T - t1)
 
 
 def stocked(f: Any, y: Any, theta: Any, W: Any) -> Stocked:
-    """The stock falls by I′ = −1 for the time f, then by I′ = −1 − θI for y. W is (e^(θy) − 1 − θy)/θ²."""
-    E = y + times(theta, W)  # (2)
-    return Stocked(peak=f + E, sold=f + y, spoiled=times(theta, W), stock_time=f**2 / 2 + f * E + W)  # (3)
+    """Integrate the stock, which falls by I′ = −1 for the time f (3.1), and then by I′ = −1 − θI for y (3.3).
+
+    W is the integral of the decaying stock (3.4), which is (e^(θy) − 1 − θy)/θ².
+    """
+    E = y + times(theta, W)  # (3.4) at t_d: the stock when decay begins, (e^(θy) − 1)/θ
+    return Stocked(
+        peak=f + E,  # (3.5)
+        sold=f + y,
+        spoiled=times(theta, W),
+        stock_time=f**2 / 2 + f * E + W,  # the integrals of (3.6) and (3.4)
+    )
 
 
 def shortage(tau: Any, delta: Any, choose: Choice) -> Shortage:
-    """A customer who faces the wait x stays with the chance 1/(1 + δx)."""
-    L, B = waiting_integrals(delta, tau, choose)  # (4): ln(1 + δτ)/δ and (τ − L)/δ
-    return Shortage(backlog=L, backlog_time=B, lost=delta * B)  # (5)
+    """Integrate a shortage of length τ, in which a customer who faces the wait x stays with the chance 1/(1 + δx)."""
+    L, B = waiting_integrals(delta, tau, choose)
+    return Shortage(
+        backlog=L,  # (3.8) at T: ln(1 + δτ)/δ
+        backlog_time=B,  # (3.9): (τ − L)/δ
+        lost=delta * B,
+    )
 
 
 def add_flows(m: Any, shelf: Stocked, short: Shortage, scale: Any) -> None:
-    """The units that move in one cycle. In the paper, the shelf's `scale` is d too."""
+    """Add the units that move in one cycle. `scale` multiplies those on the shelf, and in the paper it is d."""
     d = m.demand_rate
     m.peak_stock = Expression(expr=scale * shelf.peak)
     m.max_backlog = Expression(expr=d * short.backlog)
-    m.order_quantity = Expression(expr=m.peak_stock + m.max_backlog)  # (6)
+    m.order_quantity = Expression(expr=m.peak_stock + m.max_backlog)  # (3.11) and (3.13)
     m.units_sold = Expression(expr=scale * shelf.sold + m.max_backlog)
     m.units_spoiled = Expression(expr=scale * shelf.spoiled)
     m.units_lost = Expression(expr=d * short.lost)
@@ -75,19 +91,18 @@ def add_flows(m: Any, shelf: Stocked, short: Shortage, scale: Any) -> None:
 
 
 def add_money(m: Any, c: Any, k: Any) -> None:
-    """Revenue and the six costs, per unit of time."""
+    """Add revenue and the six costs, per unit of time, for the unit cost c and the order cost k."""
     p, T = m.price, m.cycle_length
     m.spend = Expression(expr=c * m.order_quantity)
-    m.revenue = Expression(expr=p * m.units_sold / T)  # (7)
-    m.purchasing = Expression(expr=m.spend / T)  # (8)
-    m.ordering = Expression(expr=k / T)
-    m.holding = Expression(expr=m.holding_cost * m.stock_time / T)
-    m.backlogging = Expression(expr=m.backlog_cost * m.backlog_time / T)
-    m.lost_sales = Expression(expr=m.lost_sale_cost * m.units_lost / T)
-    m.spoilage = Expression(expr=m.spoilage_cost * m.units_spoiled / T)
+    m.revenue = Expression(expr=p * m.units_sold / T)  # item 7
+    m.purchasing = Expression(expr=m.spend / T)  # item 5
+    m.ordering = Expression(expr=k / T)  # item 1
+    m.holding = Expression(expr=m.holding_cost * m.stock_time / T)  # item 2
+    m.backlogging = Expression(expr=m.backlog_cost * m.backlog_time / T)  # item 3
+    m.lost_sales = Expression(expr=m.lost_sale_cost * m.units_lost / T)  # item 4
+    m.spoilage = Expression(expr=m.spoilage_cost * m.units_spoiled / T)  # item 6
 
 
 def profit(m: Any) -> Any:
-    return (
-        m.revenue - m.purchasing - m.ordering - m.holding - m.backlogging - m.lost_sales - m.spoilage
-    )  # (9)
+    """Return the expected profit per unit of time: (3.12) in scenario 1, and (3.14) in scenario 2."""
+    return m.revenue - m.purchasing - m.ordering - m.holding - m.backlogging - m.lost_sales - m.spoilage

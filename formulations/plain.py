@@ -91,12 +91,16 @@ def is_shared_term(node: Any) -> bool:
 
 def is_series_choice(node: Any) -> bool:
     """Whether it chooses between a Taylor series and the closed form that follows it."""
-    return isinstance(node, expr.Expr_ifExpression) and node.args[0].args[-1] is SERIES_BELOW
+    return _has_inequality_test(node) and node.args[0].args[-1] is SERIES_BELOW
+
+
+def _has_inequality_test(node: Any) -> bool:
+    return isinstance(node, expr.Expr_ifExpression) and _is_test(node.args[0])
 
 
 def least_or_greatest(node: Any) -> str:
     """`min` or `max` for a conditional that takes that of its two branches, and else nothing."""
-    if not (isinstance(node, expr.Expr_ifExpression) and isinstance(node.args[0], expr.InequalityExpression)):
+    if not _has_inequality_test(node):
         return ""
     test, then, otherwise = node.args
     low, high = test.args

@@ -17,7 +17,7 @@ from formulations.errors import InputError
 from formulations.formulation import Regime
 from formulations.item import Item
 from formulations.limits import LIMITS, PRICE_LIMITS
-from formulations.model import Assembled, add_parameter, assemble
+from formulations.model import Assembled, add_parameter, new_model, state_item
 from formulations.plain import make_plain
 from formulations.tape import ON_ARRAYS, record
 
@@ -58,9 +58,19 @@ def build_model(item: Item, scenario: int, *, bounded: bool = False) -> Any:
     if scenario not in range(1, len(regimes) + 1):
         allowed = {1: "1", 2: "1 or 2"}.get(len(regimes), f"from 1 to {len(regimes)}")
         raise InputError(f"scenario must be {allowed} for this item, not {scenario!r}")
+    regime = regimes[int(scenario) - 1]
+    return state_with_limits(new_model(regime), items, regime, bounded=bounded).model
+
+
+def state_with_limits(
+    m: Any, items: Items, regime: Regime, *, bounded: bool = False, editable: bool = False
+) -> Assembled:
+    """State one regime of the only item in `items` on the empty Pyomo block `m`, ready for any solver.
+
+    To `state_item`, this adds the item's limits and grids, the regime's borders and a starting point.
+    """
     with np.errstate(all="ignore"):
-        assembled = _assembled(items, regimes[int(scenario) - 1])
-        m = assembled.model
+        assembled = _state_at_start(m, items, regime, editable)
         add_limits(
             m, {name: float(column[0]) for name, column in items.limits.items()}, items.formulation.prices
         )
@@ -68,26 +78,25 @@ def build_model(item: Item, scenario: int, *, bounded: bool = False) -> Any:
         _add_borders(assembled, _bound_price(m, items))
         if bounded:
             add_box(assembled, items)
-    return m
+    return assembled
 
 
-def _assembled(items: Items, regime: Regime) -> Assembled:
-    """At its start."""
+def _state_at_start(m: Any, items: Items, regime: Regime, editable: bool) -> Assembled:
+    """State the item in plain algebra, and set its variables to a starting point."""
     formulation, values = items.formulation, {name: float(column[0]) for name, column in items.values.items()}
-    assembled = assemble(formulation, regime, values, editable=False)
+    assembled = state_item(m, formulation, regime, values, editable)
     cost = assembled.unit_cost
     priced = items.replace(unit_cost=np.array([value(cost)])) if cost.is_fixed() else items
     start = _start(priced, regime.scenario)
-    m = assembled.model
     # The formulas that are chosen must suit every phase as long as the whole cycle.
     t_d, cycle = values["fresh_time"], start["cycle_length"]
     trial = start | {"stockout_time": t_d + cycle, "cycle_length": t_d + 2 * cycle}
     for variable in m.component_objects(Var):
-        variable.set_value(trial.get(variable.name, trial["cycle_length"]), skip_validation=True)
+        variable.set_value(trial.get(variable.local_name, trial["cycle_length"]), skip_validation=True)
     start_decisions(assembled.cycle, assembled.decisions, formulation.prices)
     make_plain(m)
     for variable in m.component_objects(Var):
-        given = start.get(variable.name, start["stockout_time"])
+        given = start.get(variable.local_name, start["stockout_time"])
         variable.set_value(float(np.clip(given, *bounds_of_variable(variable))), skip_validation=True)
     m.price.set_value(start["price"], skip_validation=True)
     start_decisions(assembled.cycle, assembled.decisions, formulation.prices)

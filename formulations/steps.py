@@ -1,6 +1,7 @@
 """The steps of the model, each with every variation's change applied in turn."""
 
 from collections.abc import Mapping, Sequence
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -9,11 +10,10 @@ from pyomo.core.expr import Expr_if, RelationalExpression, replace_expressions
 from formulations.closed_forms.integrals import SERIES_BELOW
 from formulations.curves import DemandCurve
 from formulations.declarations import replaced_steps
+from formulations.edit_checks import Snapshot, explain_error
 from formulations.elementary import is_pyomo
 from formulations.errors import InputError
-from formulations.snapshot import Snapshot
-from formulations.variation import Variation
-from formulations.variations import is_built_in
+from formulations.variation import Variation, is_built_in
 
 #: A model without conditionals uses a series only if it holds for times this many times the expected ones.
 SERIES_HEADROOM = 50
@@ -52,6 +52,8 @@ class Steps:
         self.conditionals: list[Any] = []
         #: The ids of the model's expressions that a step has given another formula.
         self.edited: set[int] = set()
+        #: For each step that takes a time: each time at which the cycle used it, with the formula there.
+        self.uses: dict[str, dict[int, tuple[Any, Any]]] = {}
 
     def replacing(self, step: str) -> list[Variation]:
         """The variations that replace a step, in order."""
@@ -173,6 +175,8 @@ class Steps:
         except InputError:
             raise
         except Exception as error:
+            if explanation := explain_error(error):
+                raise InputError(f"{where} failed: {explanation}") from error
             raise InputError(
                 f"{where} failed: {str(error).strip().partition(chr(10))[0]} (a step is called once for all "
                 "rows, so it must be a formula in Pyomo terms that reads no value)"
@@ -180,13 +184,15 @@ class Steps:
         if result is None and step not in ("waiting_integrals", "discount_rate"):
             raise InputError(f"{where} returns nothing")
         if before:
-            self.edited |= before.edited(where)
+            self.edited |= before.edited_formulas(where)
         return result
 
     def _fold(self, step: str, term: Any, *arguments: Any) -> Any:
         for variation in self.replacing(step):
             term = self.call(variation, step, *arguments, term)
             _check_formula(variation, step, term)
+        if arguments:
+            self.uses.setdefault(step, {})[id(arguments[0])] = arguments[0], term
         return term
 
 
@@ -195,7 +201,11 @@ def _name(variation: Variation, step: str) -> str:
 
 
 def _check_formula(variation: Variation, step: str, term: Any) -> None:
-    if term is None or isinstance(term, str | list | tuple | set | dict | RelationalExpression):
+    if is_pyomo(term):
+        is_formula = term.is_numeric_type()
+    else:
+        is_formula = isinstance(term, Real) or getattr(term, "shape", None) == ()
+    if not is_formula:
         raise InputError(
             f"{_name(variation, step)} must give a number or a formula, not a {type(term).__name__}"
         )

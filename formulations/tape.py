@@ -28,8 +28,10 @@ ARITHMETIC: dict[str, Callable[..., Any]] = {
     "equal": operator.eq,
 }
 ON_ARRAYS = ARITHMETIC | {name: functools.partial(apply, name) for name in FUNCTIONS}
-ON_ARRAYS |= {"abs": abs, "if": np.where}
-ON_PYOMO = ON_ARRAYS | {"if": expr.Expr_if}
+#: These have no derivative at some points, so they may be applied to inputs, but not to decisions.
+_NONSMOOTH = ("abs", "ceil", "floor")
+ON_ARRAYS |= {"abs": abs, "ceil": np.ceil, "floor": np.floor, "if": np.where}
+ON_PYOMO = ON_ARRAYS | {"ceil": expr.ceil, "floor": expr.floor, "if": expr.Expr_if}
 LEAVES = frozenset({"variable", "parameter", "constant"})
 
 
@@ -93,6 +95,18 @@ class Tape:
         All variables stay. Equal formulas give equal tapes, whatever was recorded beside them.
         """
         return _selected(self, tuple(outputs))
+
+    def parameters_behind(self, outputs: Iterable[int]) -> list[int]:
+        """Return the indices of the parameters on which some outputs, given by position, depend."""
+        needed, indices = {self.outputs[position] for position in outputs}, []
+        for step in reversed(range(len(self.steps))):
+            if step in needed:
+                name, operands = self.steps[step]
+                if name == "parameter":
+                    indices.append(operands)
+                elif name not in LEAVES:
+                    needed.update(operands)
+        return indices
 
     def replay(
         self,
@@ -179,9 +193,13 @@ def record(
     parameters too, so that a model rebuilt with new numbers has the same tape; exponents and the numbers in
     `baked` stay constants. Integer variables are refused without `integers`, and abs without `nonsmooth`.
     """
-    recorder = _Recorder(variables, substitutions, baked if numbers_vary else None, integers, nonsmooth)
+    recorder = _Recorder(variables, substitutions, baked if numbers_vary else None, integers)
     outputs = recorder.walk(list(expressions))
     tape = Tape(tuple(recorder.steps), tuple(outputs), len(recorder.variables), len(recorder.parameters))
+    for name, operand in recorder.nonsmooth:
+        if tape.dependence[operand].variables and not (nonsmooth and name == "abs"):
+            remedy = "Expr_if(x <= 0, -x, x)" if name == "abs" else "an integer variable with bounds"
+            raise InputError(f"{name}() is not supported: the model must be smooth algebra; use {remedy}")
     return Recording(tape, recorder.variables, recorder.parameters, recorder.nodes)
 
 
@@ -220,14 +238,14 @@ class _Recorder:
         substitutions: Iterable[tuple[Any, Any]],
         baked: Container[float] | None,
         integers: bool,
-        nonsmooth: bool,
     ):
         self.variables = list(variables)
         self.steps: list[tuple[str, Any]] = [("variable", index) for index in range(len(variables))]
         self.parameters: list[Any] = []
         self.nodes: dict[int, Any] = {}
         self._baked, self._integers = baked, integers
-        self._functions = (*FUNCTIONS, "abs") if nonsmooth else FUNCTIONS
+        #: The name and the operand of each step that is not smooth.
+        self.nonsmooth: list[tuple[str, int]] = []
         # The pairs and the roots hold every node, so no id passes to another object during the walk.
         self._substitutes = {id(pair[0]): pair for pair in substitutions}
         self._seen = {id(variable): index for index, variable in enumerate(variables)}
@@ -296,7 +314,7 @@ class _Recorder:
             if isinstance(condition, expr.RangedExpression):
                 return kind, (*condition.args, then, otherwise)
             return kind, node.args
-        if kind == "function" and node.getname() in self._functions:
+        if kind == "function" and node.getname() in FUNCTIONS + _NONSMOOTH:
             return node.getname(), node.args
         if not node.is_fixed():
             raise InputError(f"{node.getname()}() is not supported: the model must be smooth algebra")
@@ -305,6 +323,8 @@ class _Recorder:
     def _close(self, node: Any, name: str, operands: list[int]) -> int:
         if name == "power" and len(operands) == 1:
             operands.append(self._constant(float(node.args[1])))
+        elif name in _NONSMOOTH:
+            self.nonsmooth.append((name, operands[0]))
         elif name == "if":
             if len(operands) == 5:  # low ≤ x ≤ high, as one choice within another
                 low, x, high, then, otherwise = operands

@@ -80,6 +80,8 @@ class Variation:
     nodes = 8
     #: The item is stocked even at a loss, so the least loss is its optimum.
     must_trade = False
+    #: It adds constraints and nothing else, and perishopt itself made it, from a user's rule.
+    only_restricts = False
 
     @property
     def name(self) -> str:
@@ -203,3 +205,8 @@ class Variation:
         switches = [entry.name for entry in self.inputs if entry.default is None]
         is_called_for = not switches or any(name in given for name in switches)
         return [*(decision.name for decision in self.decisions), *self.results] if is_called_for else []
+
+
+def is_built_in(part: object) -> bool:
+    """Tell whether a variation or a cycle is perishopt's own, so that it needs none of the checks of a user's."""
+    return type(part).__module__.startswith("formulations.") or getattr(part, "only_restricts", False)

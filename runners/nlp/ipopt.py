@@ -35,10 +35,11 @@ STANDARD_OUTPUT = threading.RLock()
 def binding() -> ModuleType:
     """The module that calls IPOPT here. It has `SUFFIX`, `solve`, `accepts` and `version`."""
     try:
-        import_module("cyipopt")
+        cyipopt = import_module("cyipopt")
     except (ImportError, OSError):
         return with_casadi
-    return with_cyipopt
+    # An uninstall may leave an empty folder behind, which Python imports as a package with nothing in it.
+    return with_cyipopt if hasattr(cyipopt, "Problem") else with_casadi
 
 
 def version_text() -> str:

@@ -28,6 +28,8 @@ _ON_SYMBOLS |= {
     "negation": partial(casadi.SX.unary, casadi.OP_NEG),
     "exp": partial(casadi.SX.unary, casadi.OP_EXP),
     "abs": casadi.fabs,
+    "ceil": casadi.ceil,
+    "floor": casadi.floor,
     "if": casadi.if_else,
 }
 

@@ -9,6 +9,7 @@ from formulations import InputError, Item, build_model
 from formulations.columns import Items
 from formulations.formulation import Regime
 from formulations.model import MONEY, assemble
+from formulations.standalone import state_with_limits
 from runners import register_solver, solve
 
 EXAMPLE = Item.example()
@@ -125,3 +126,25 @@ def test_an_item_names_its_bad_value(changes, named):
 def test_an_item_cannot_be_changed():
     with pytest.raises(AttributeError):
         EXAMPLE.k = -1
+
+
+def test_items_on_blocks_are_the_items_alone():
+    items = {
+        "plain": EXAMPLE.replace(max_stock=40),
+        "varied": EXAMPLE.replace(promotion_cost=1000, price_changes=1, freshness_loss=0.2, max_price=38),
+    }
+    plan = pyo.ConcreteModel()
+    plan.item = pyo.Block(list(items))
+    for label, item in items.items():
+        block, alone = plan.item[label], build_model(item, 1, bounded=True)
+        state_with_limits(block, Items.from_item(item), Regime(1), bounded=True)
+        assert list(block.component_map()) == list(alone.component_map())
+        assert not block.profit.active and pyo.value(block.profit) == pyo.value(alone.profit)
+        assert [each.bounds for each in block.component_data_objects(pyo.Var)] == [
+            each.bounds for each in alone.component_data_objects(pyo.Var)
+        ]
+    plan.total = pyo.Objective(expr=sum(each.profit.expr for each in plan.item.values()), sense=pyo.maximize)
+    pyo.SolverFactory(register_solver()).solve(plan)
+    assert pyo.value(plan.total) == pytest.approx(
+        sum(solve(each).profit for each in items.values()), rel=1e-6
+    )

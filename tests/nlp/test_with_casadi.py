@@ -1,12 +1,15 @@
 """Without cyipopt, CasADi's IPOPT gives the same answers under its own name."""
 
+import sys
 from pathlib import Path
+from types import ModuleType
 
 import pandas as pd
 import pytest
 
 from formulations import Item
 from runners import solve, solve_table
+from runners.nlp import with_casadi
 from runners.nlp.stack import Stack
 
 REFERENCE = Path(__file__).parents[1] / "reference"
@@ -42,3 +45,9 @@ def test_an_interruption_is_not_swallowed(monkeypatch):
     monkeypatch.setattr(Stack, "hessian", interrupted)
     with pytest.raises(KeyboardInterrupt):
         solve(Item.example())
+
+
+def test_an_empty_cyipopt_folder_counts_as_none(monkeypatch):
+    monkeypatch.setitem(sys.modules, "cyipopt", ModuleType("cyipopt"))
+    result = solve(Item.example())
+    assert (result.solver, round(result.profit, 4)) == ("ipopt" + with_casadi.SUFFIX, 643.9107)

@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from formulations.errors import InputError
-from formulations.formulation import Formulation, Regime, per_formulation
+from formulations.formulation import Formulation, OwnObjective, Regime, per_formulation
 from formulations.model import assemble
 from formulations.tape import Recording, Tape, record
 from formulations.units import Unit
@@ -58,6 +58,12 @@ class CompiledRegime:
     money: tuple[str, ...]
     #: The variables that a user's function added.
     variables: tuple[str, ...] = ()
+    #: A user's own objective, if the profit is not what is maximised.
+    objective: OwnObjective | None = None
+    #: What a user's code did that may have no effect, for the result's message.
+    notes: tuple[str, ...] = ()
+    #: The inputs that `customize` set, so that the row's own values may be in the formulas as plain numbers.
+    rewritten_inputs: frozenset[str] = frozenset()
 
     @property
     def scenario(self) -> int:
@@ -102,6 +108,8 @@ def _statements_in(formulation: Formulation, regime: Regime) -> tuple[CompiledRe
     found = list(stated(draft_of(assemble(formulation, regime), formulation)))
     for _, recording in found:
         for leaf in recording.parameters:
+            if not leaf.is_parameter_type() and not leaf.is_variable_type():
+                raise InputError(f"a variation uses {leaf.getname()}(), which is not supported")
             if leaf.name not in formulation.parameters and not is_set_by_the_engine(leaf.name):
                 raise InputError(f"a variation uses {leaf.name}, which is none of its inputs or decisions")
     return tuple(
@@ -136,7 +144,8 @@ def stated(
                 Variable(each.name, each.unit, each.integer, each.held_at) for each in draft.unknowns
             )
             head = draft.regime, recording.tape, tuple(outputs), ()
-            yield CompiledRegime(*head, axes, conditions, draft.money, draft.variables), recording
+            tail = draft.money, draft.variables, draft.objective, draft.notes
+            yield CompiledRegime(*head, axes, conditions, *tail), recording
             continue
         sides = sides_of(draft, jump)
         pending, count = pending + sides, count + len(sides) - 1

@@ -1,23 +1,32 @@
-"""Let a user's function edit a row's models, and state all that it did."""
+"""Run a user's `customize` function on a row's models, and compile all that it did to them."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Mapping, Sequence
 from dataclasses import dataclass, replace
+from numbers import Real
 from typing import Any
 
-from pyomo.core import Constraint, Expression, Objective, Param, Var
+from pyomo.core import Constraint, Expression, Objective, Param, Var, maximize
 from pyomo.core.expr import replace_expressions
 
 from formulations.cycle import Unknown
-from formulations.elementary import is_same
+from formulations.edit_checks import (
+    Snapshot,
+    VariableState,
+    WatchedModel,
+    explain_error,
+    line_of,
+    refuse_lost_edits,
+    refuse_returned_rule,
+)
+from formulations.elementary import is_pyomo, is_same, name_on
 from formulations.errors import InputError
-from formulations.formulation import Formulation, per_formulation
-from formulations.inputs import INPUTS, Input, label
+from formulations.formulation import Formulation, Regime, per_formulation
+from formulations.inputs import SPELLINGS, label, plain_spelling
 from formulations.limits import LIMITS
-from formulations.model import Assembled, Parameter, add_parameter, assemble
+from formulations.model import Assembled, Parameter, add_parameter, new_model, state_item
 from formulations.tape import record
 from runners.nlp.compile.compiled_regime import CompiledRegime, stated, statements_of
-from runners.nlp.compile.edit_checks import Unedited, refuse_what_cannot_be_honoured
 from runners.nlp.compile.special_sets import replace_ordered_sets
 from runners.nlp.compile.symbolic_problem import (
     SymbolicProblem,
@@ -26,7 +35,7 @@ from runners.nlp.compile.symbolic_problem import (
     is_set_by_the_engine,
 )
 
-#: The exact forms still hold after an edit of these.
+#: The cycle's forms that lose fewer digits still hold after an edit of these.
 _BESIDE_THE_FLOWS = {
     "demand_rate", "stock_time", "backlog_time", "fill_rate", "ordering", "holding", "backlogging", "lost_sales",
     "spoilage", "extra_cost", "gross_margin", "running_cost", "profit",
@@ -35,10 +44,12 @@ _BESIDE_THE_FLOWS = {
 
 @dataclass
 class Edited:
+    """One row's regimes, as `customize` left them."""
+
     statements: tuple[CompiledRegime, ...]
-    #: The statements' parameters, and the inputs as the function left them.
+    #: The values of the regimes' parameters, and the inputs as the function left them.
     values: dict[str, float]
-    #: It set inputs to numbers and added constraints, and did no more.
+    #: The function set inputs to numbers and added constraints, and did no more.
     only_restricts: bool
 
 
@@ -47,153 +58,307 @@ def edited(
     values: Mapping[str, float],
     customize: Callable[[Any], object],
     row: Mapping[Any, Any],
+    exposed: Container[str] = (),
 ) -> Edited:
-    """`values` are the row's inputs, with NaN for those that it leaves out."""
-    limits = [name for name in LIMITS if not math.isnan(values.get(name, math.nan))]
-    statements: list[CompiledRegime] = []
+    """Customize and compile each regime of one row. `values` are its inputs, with NaN for those that it leaves out."""
+    regimes = []
+    for regime in formulation.regimes:
+        editable = EditableRegime(new_model(regime, WatchedModel), formulation, regime, values, row)
+        try:
+            returned = customize(editable.m)
+        except Exception as error:
+            if explanation := explain_error(error):
+                raise InputError(f"customize{line_of(error)}: {explanation}") from None
+            raise
+        refuse_returned_rule(editable.m, returned)
+        regimes.append(editable)
+    return compile_edits(regimes, exposed)
+
+
+def compile_edits(editables: Sequence["EditableRegime"], exposed: Container[str] = ()) -> Edited:
+    """Check and compile the edited regimes of one row. The user's own expressions in `exposed` become outputs.
+
+    A parameter of regime n, counted from 0, is called `n:name` if it is a Param of the model, and else `n:index`.
+    """
+    regimes: list[CompiledRegime] = []
     numbers: dict[str, float] = {}
     inputs: list[dict[str, float]] = []
     only_restricts = True
-    for regime in formulation.regimes:
-        assembled = assemble(formulation, regime, values)
-        m = assembled.model
-        for name in limits:
-            if name not in formulation.numbers:
-                add_parameter(m, name, values[name])
-        m.row = row
-        before = Unedited(m)
-        customize(m)
-        draft, changed = _draft(assembled, formulation, before)
-        inputs.append(_inputs(m, before, formulation))
-        only_restricts &= not changed and not draft.variables
-        for statement, recording in stated(draft, _own_numbers(formulation)):
-            names = [
-                leaf.name
-                if isinstance(leaf, Param) and leaf.parent_block() is None and is_set_by_the_engine(leaf.name)
-                else f"{len(statements)}:{index}"
+    for editable in editables:
+        editable.check_edits()
+        problem = editable.read_problem(exposed)
+        inputs.append(editable.read_inputs())
+        only_restricts &= editable.only_restricts and not problem.variables
+        for compiled, recording in stated(problem, _own_numbers(editable.formulation)):
+            names = tuple(
+                _parameter_name(editable.m, leaf, len(regimes), index)
                 for index, leaf in enumerate(recording.parameters)
-            ]
+            )
             numbers.update(zip(names, recording.parameter_values().tolist(), strict=True))
-            statements.append(replace(statement, parameters=tuple(names)))
-    for name in limits:
-        if len({each[name] for each in inputs}) > 1:
+            regimes.append(replace(compiled, parameters=names, rewritten_inputs=editable.rewritten_inputs))
+    for name in LIMITS.keys() & inputs[0].keys():
+        if len({each.get(name) for each in inputs}) > 1:
             raise InputError(
                 f"customize gives {name} another value in each scenario; add a Constraint instead"
             )
-    only_restricts &= all(each == inputs[0] for each in inputs) and len(statements) == len(inputs)
+    if len({each.objective for each in regimes}) > 1:
+        raise InputError("customize must leave the same objective, with the same sense, in every scenario")
+    only_restricts &= all(each == inputs[0] for each in inputs) and len(regimes) == len(inputs)
     numbers = {name: number for name, number in numbers.items() if not is_set_by_the_engine(name)}
-    return Edited(tuple(statements), numbers | inputs[0], only_restricts)
+    return Edited(tuple(regimes), numbers | inputs[0], only_restricts)
 
 
 @per_formulation
 def _own_numbers(formulation: Formulation) -> frozenset[float]:
-    """The numbers in the model's own formulas, which are the same on every row."""
-    steps = (step for statement in statements_of(formulation) for step in statement.tape.steps)
+    """Return the numbers in the model's own formulas, which are the same on every row."""
+    steps = (step for regime in statements_of(formulation) for step in regime.tape.steps)
     return frozenset(number for kind, number in steps if kind == "constant")
 
 
-def _draft(
-    assembled: Assembled, formulation: Formulation, before: Unedited
-) -> tuple[SymbolicProblem, set[str]]:
-    """The draft of the edited model, and the names of the formulas that changed."""
-    m = assembled.model
-    refuse_what_cannot_be_honoured(assembled, before)
-    replace_ordered_sets(m)
-    replaced = _replacements(m, before)
-    changed = {
-        name for name, formula in before.formulas.items() if before.components[name].expr is not formula
-    }
-    changed |= replaced.keys()
-    _state_bounds(assembled, before)
-    for name in sorted(changed & assembled.cycle.bypassed):
-        raise InputError(
-            f"customize changes {name}, which this row's money does not read, as prices or costs change within "
-            "the cycle; edit the amount of money instead"
+def _parameter_name(m: Any, leaf: Any, regime: int, index: int) -> str:
+    if isinstance(leaf, Param):
+        if leaf.parent_block() is m:
+            return f"{regime}:{leaf.local_name}"
+        if leaf.parent_block() is None and is_set_by_the_engine(leaf.local_name):
+            return leaf.local_name
+    return f"{regime}:{index}"
+
+
+class EditableRegime:
+    """One regime of a row, stated on the empty Pyomo block `m` for a user's function to edit."""
+
+    def __init__(
+        self,
+        m: Any,
+        formulation: Formulation,
+        regime: Regime,
+        values: Mapping[str, float],
+        row: Mapping[Any, Any],
+    ) -> None:
+        self.m, self.formulation, self._row = m, formulation, row
+        self.assembled: Assembled = state_item(m, formulation, regime, values)
+        for name in LIMITS:
+            if name not in formulation.numbers and not math.isnan(values.get(name, math.nan)):
+                add_parameter(m, name, values[name])
+        m.row = dict(row)
+        if isinstance(m, WatchedModel):
+            m.take_unread()
+        self.before, self._choices = Snapshot(m), self._read_choices()
+        self._starts = {
+            name: each.extract_values() for name, each in self.before.components.items() if each.ctype is Var
+        }
+        #: The names of the model's own components that the function edited, replaced or removed.
+        self.changed: list[str] = []
+        self.only_restricts = True
+
+    @property
+    def rewritten_inputs(self) -> frozenset[str]:
+        return frozenset(name for name in self.changed if isinstance(self.before.components[name], Parameter))
+
+    def check_edits(self) -> None:
+        """Refuse the edits that the compiler cannot follow, and note those that may have no effect."""
+        m, notes, row = self.m, self.assembled.notes, self._row
+        for name, _ in self._choices.items() - self._read_choices().items():
+            raise InputError(
+                f"customize changes {name}, which chose the formulas; give it as an input instead"
+            )
+        self.changed = self.before.changed()
+        for name in self.changed:
+            self._check_change(name)
+        self._check_limit_names()
+        replace_ordered_sets(m)
+        notes += refuse_lost_edits(m, self.before.components, "customize")
+        notes += (
+            f"the value that customize gives {name} is not used; to hold it, write model.{name}.fix(...)"
+            for name, start in self._starts.items()
+            if m.component(name).extract_values() != start and name not in self.changed
+        )
+        notes += (
+            f"customize changes model.row[{key!r}], which the model does not read; set model.{name} instead"
+            for key, cell in (m.row.items() if isinstance(m.row, dict) else ())
+            if cell is not row.get(key)
+            and (name := SPELLINGS.get(plain_spelling(str(key)))) in self.before.states
         )
 
-    users_own = {each.local_name for each in m.component_objects(Expression)} - before.components.keys()
-    draft = draft_of(assembled, formulation, hidden=users_own)
-    draft.substitutions = [*_still_valid(assembled, before, changed), *replaced.values()]
-    known = {id(each) for each in before.components.values()}
-    added = {
-        each.name: each for each in m.component_data_objects(Var) if id(each) not in known and not each.fixed
-    }
-    for name in sorted(added.keys() & draft.outputs.keys()):
-        raise InputError(f"customize adds the variable {name}, whose name perishopt uses; give it another")
-    draft.unknowns += map(_unknown, added.values())
-    draft.outputs |= added
-    draft.variables = tuple(added)
-    return draft, changed
+    def _read_choices(self) -> dict[str, str]:
+        """Return the plain attributes that chose the model's formulas, as text."""
+        names = ["scenario", *dict(self.formulation.words), *(["regime"] if self.formulation.splits else [])]
+        return {name: repr(getattr(self.m, name, None)) for name in names}
 
-
-def _still_valid(assembled: Assembled, before: Unedited, changed: set[str]) -> list[tuple[Any, Any]]:
-    """The solver's own forms of the model's formulas, less those that an edit has outdated."""
-    flows_hold = all(name in _BESIDE_THE_FLOWS or name not in before.formulas for name in changed)
-    forms = assembled.cycle.substitutions + (assembled.cycle.exact if flows_hold else [])
-    if changed & {"gross_margin", "running_cost"}:
-        forms.append(assembled.by_margin)
-    outdated = {id(before.components[name]) for name in changed}
-    return [pair for pair in forms if id(pair[0]) not in outdated]
-
-
-def _replacements(m: Any, before: Unedited) -> dict[str, tuple[Any, Any]]:
-    """By name: the component that the formulas refer to, and what now stands for it."""
-    found = {}
-    for name, old in before.components.items():
-        new = m.component(name)
-        if isinstance(old, Constraint | Objective):
-            continue
-        was = old.value if isinstance(old, Parameter) else getattr(old, "expr", None)
-        if new is not old:
-            if isinstance(new, Expression):
-                new.expr = replace_expressions(
-                    new.expr,
-                    {id(old): was},
-                    descend_into_named_expressions=False,
-                    remove_named_expressions=False,
+    def _check_change(self, name: str) -> None:
+        """Refuse a change to one of the model's own components, unless it is of a kind that takes effect."""
+        old, new = self.before.components[name], self.m.component(name)
+        if old.ctype is Constraint:
+            shadow_names = self.assembled.cycle.shadow_names
+            if any(key.partition("[")[0] == name and shadow == "" for key, shadow in shadow_names.items()):
+                raise InputError(
+                    f"customize lifts or changes {name}, without which the flows have no meaning; "
+                    "add a Constraint under another name"
                 )
-            found[name] = old, new
-        elif isinstance(old, Parameter) and hasattr(was, "is_expression_type"):
-            found[name] = old, was
-    return found
+            self.only_restricts = False
+        elif new is old:
+            if name in self.assembled.cycle.bypassed:
+                raise _bypassed(name)
+        elif new is None:
+            if old.ctype is not Objective:
+                raise InputError(
+                    f"customize removes {name}, which the model needs; give it a new value instead"
+                )
+            self.m.add_component(name, old)
+            old.deactivate()
+        elif old.ctype is Var:
+            raise InputError(
+                f"customize replaces the variable {name}; bound it, fix it or constrain it instead"
+            )
+        elif new.is_indexed() or new.ctype not in (
+            (Objective, Expression) if old.ctype is Objective else (Param, Var, Expression)
+        ):
+            raise InputError(
+                f"customize replaces {name}, which the model needs, with a {type(new).__name__}; "
+                "give the new component another name"
+            )
+        elif name in self.assembled.cycle.bypassed:
+            raise _bypassed(name)
 
+    def _check_limit_names(self) -> None:
+        for name in sorted(LIMITS.keys() - self.before.components.keys()):
+            component = self.m.component(name)
+            if component is not None and component.ctype is Constraint and component.active:
+                raise InputError(f"the constraint {name} has the name of a built-in limit; give it another")
+            if component is not None and component.ctype in (Param, Expression):
+                self.assembled.notes.append(f"model.{name} is customize's own, and sets no limit by itself")
 
-def _inputs(m: Any, before: Unedited, formulation: Formulation) -> dict[str, float]:
-    """The inputs that are still numbers."""
-    rules: dict[str, Input] = INPUTS | {
-        entry.name: entry for each in formulation.variations for entry in each.inputs
-    }
-    found = {}
-    for name, old in before.components.items():
-        if isinstance(old, Parameter):
-            new = m.component(name)
+    def _own_objective(self) -> Any | None:
+        """Return the objective that takes the place of the profit, if there is one."""
+        m = self.m
+        objectives = list(m.component_data_objects(Objective, active=True))
+        if not objectives and m.parent_block() is not None:
+            return None
+        if len(objectives) != 1:
+            raise InputError(
+                f"customize leaves {len(objectives)} active objectives; to change the objective, write "
+                "model.profit.deactivate() and add one pyo.Objective"
+            )
+        if objectives[0] is not m.profit:
+            return objectives[0]
+        if m.profit.sense != maximize:
+            raise InputError(
+                "customize minimises profit; give it sense=pyo.maximize, or write model.profit.deactivate() "
+                "and add a pyo.Objective under another name"
+            )
+        return None
+
+    def read_problem(self, exposed: Container[str]) -> SymbolicProblem:
+        """Return the problem that the edited model states."""
+        m, before = self.m, self.before
+        objective = self._own_objective()
+        replacements = self._replacements()
+        formulas = {
+            name for name in self.changed if before.components[name].ctype in (Expression, Objective)
+        } | replacements.keys()
+        self.only_restricts &= not formulas and objective is None
+        self._state_bounds()
+
+        users_own = {each.local_name for each in m.component_objects(Expression)} - before.components.keys()
+        hidden = {name for name in users_own if name not in exposed}
+        problem = draft_of(self.assembled, self.formulation, hidden, objective)
+        problem.outputs |= {name: old for name, (old, _) in replacements.items() if old.ctype is Param}
+        problem.substitutions = [*self._valid_substitutions(formulas), *replacements.values()]
+        known = {id(each) for each in before.components.values()}
+        known |= {id(each.variable) for each in problem.unknowns}
+        added = {
+            name_on(m, each): each
+            for each in m.component_data_objects(Var)
+            if id(each) not in known and not each.fixed
+        }
+        for name in sorted(added.keys() & problem.outputs.keys()):
+            raise InputError(
+                f"customize adds the variable {name}, whose name perishopt uses; give it another"
+            )
+        problem.unknowns += (_unknown(name, variable) for name, variable in added.items())
+        problem.outputs |= added
+        problem.variables = tuple(added)
+        return problem
+
+    def _valid_substitutions(self, changed: set[str]) -> list[tuple[Any, Any]]:
+        """Return the solver's own forms of the model's formulas, without those that an edit has outdated."""
+        cycle, components = self.assembled.cycle, self.before.components
+        flows_hold = all(name in _BESIDE_THE_FLOWS or components[name].ctype is Param for name in changed)
+        forms = cycle.substitutions + (cycle.exact if flows_hold else [])
+        if changed & {"gross_margin", "running_cost"}:
+            forms.append(self.assembled.by_margin)
+        outdated = {id(components[name]) for name in changed}
+        return [pair for pair in forms if id(pair[0]) not in outdated]
+
+    def _replacements(self) -> dict[str, tuple[Any, Any]]:
+        """Return, by name, each component to which the formulas still refer, with what now stands for it."""
+        replacements = {}
+        for name in self.changed:
+            old, new = self.before.components[name], self.m.component(name)
+            if old.ctype not in (Param, Expression, Objective):
+                continue
+            formula = old.value if old.ctype is Param else old.expr
+            if new is not old:
+                # Within its successor's formula, a component stands for what it was before.
+                if new.ctype in (Expression, Objective):
+                    new.expr = replace_expressions(
+                        new.expr,
+                        {id(old): formula},
+                        descend_into_named_expressions=False,
+                        remove_named_expressions=False,
+                    )
+                replacements[name] = old, new
+            elif old.ctype is Param and is_pyomo(formula):
+                replacements[name] = old, formula
+        return replacements
+
+    def read_inputs(self) -> dict[str, float]:
+        """Return the inputs that are still numbers, and refuse one that is out of its range."""
+        inputs = {}
+        for name, old in self.before.components.items():
+            if not isinstance(old, Parameter):
+                continue
+            new = self.m.component(name)
             number = old.value if new is old else new
-            if hasattr(number, "is_expression_type"):
+            if is_pyomo(number):
                 if record([number], integers=True).variables:
-                    if name in LIMITS and name not in formulation.numbers:
+                    if name in LIMITS and name not in self.formulation.numbers:
                         raise InputError(f"the limit {name} must stay a number; add a Constraint instead")
                     continue
                 number = number()
-            if not rules[name].allows(number):
+            declared = self.formulation.inputs[name]
+            if not (isinstance(number, Real) and declared.allows(number)):
                 raise InputError(
-                    f"customize sets {label(name)} to {number}, but it must be {rules[name].requirement}"
+                    f"customize sets {label(name)} to {number}, but it must be {declared.requirement}"
                 )
-            found[name] = float(number)
-    return found
+            inputs[name] = float(number)
+        return inputs
+
+    def _state_bounds(self) -> None:
+        """Turn what the function fixed or bounded into bounds of unknowns, or else into constraints."""
+        m = self.m
+        _hold_fixed_variables_to_their_bounds(m)
+        decisions = {each.name for each in free_decisions(self.assembled)}
+        for name in self.changed:
+            variable, state = self.before.components[name], self.before.states[name]
+            if variable.ctype is not Var:
+                continue
+            if not isinstance(state, VariableState):
+                raise InputError(f"customize bounds or fixes a member of {name}; add a Constraint instead")
+            if name not in decisions:
+                _bounds_to_constraint(m, variable, (state.lower, state.upper))
+            elif variable.fixed:
+                variable.bounds = variable.value, variable.value
+                variable.unfix()
+            elif variable.domain is not state.domain:
+                _check_domain(variable)
 
 
-def _state_bounds(assembled: Assembled, before: Unedited) -> None:
-    """Turn what the function fixed or bounded into bounds of unknowns, or else into constraints."""
-    m = assembled.model
-    _hold_fixed_variables_to_their_bounds(m)
-    decisions = {each.name for each in free_decisions(assembled)}
-    for name, own in before.bounds.items():
-        variable = m.component(name)
-        if name not in decisions:
-            _bounds_to_constraint(m, variable, own)
-        elif variable.fixed:
-            variable.bounds = variable.value, variable.value
-            variable.unfix()
+def _bypassed(name: str) -> InputError:
+    return InputError(
+        f"customize changes {name}, which this row's money does not read, as prices or costs change within "
+        "the cycle; edit the amount of money instead"
+    )
 
 
 def _hold_fixed_variables_to_their_bounds(m: Any) -> None:
@@ -205,7 +370,7 @@ def _hold_fixed_variables_to_their_bounds(m: Any) -> None:
         if variable.fixed and variable.local_name not in ("price", "stockout_time", "cycle_length"):
             low, high = variable.bounds
             if (low is not None and variable.value < low) or (high is not None and variable.value > high):
-                name = f"bounds_of_{variable.name}".replace(".", "_")
+                name = f"bounds_of_{name_on(m, variable)}".replace(".", "_")
                 m.add_component(name, Constraint(expr=(low, variable, high)))
 
 
@@ -219,19 +384,23 @@ def _bounds_to_constraint(m: Any, variable: Any, own: tuple[Any, Any]) -> None:
     low, high = (None if is_same(new, old) else new for new, old in zip(bounds, own, strict=True))
     if variable.fixed:
         if low is not None or high is not None:
-            m.add_component(f"bounds_of_{variable.name}", Constraint(expr=(low, variable, high)))
+            m.add_component(f"bounds_of_{variable.local_name}", Constraint(expr=(low, variable, high)))
         low = high = variable.value
     variable.unfix()
     if low is not None or high is not None:
-        m.add_component(f"{variable.name}_bounds", Constraint(expr=(low, variable, high)))
+        m.add_component(f"{variable.local_name}_bounds", Constraint(expr=(low, variable, high)))
 
 
-def _unknown(variable: Any) -> Unknown:
+def _check_domain(variable: Any) -> None:
     if not variable.is_continuous() and not (variable.is_integer() and None not in variable.bounds):
         raise InputError(
             f"the variable {variable.name} is not continuous, so it must be an integer with both bounds, "
             "such as bounds=(0, 20)"
         )
+
+
+def _unknown(name: str, variable: Any) -> Unknown:
+    _check_domain(variable)
     return Unknown(
-        variable.name, variable, variable.lower, variable.upper, None, variable.value, variable.is_integer()
+        name, variable, variable.lower, variable.upper, None, variable.value, variable.is_integer()
     )

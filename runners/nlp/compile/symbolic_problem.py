@@ -6,13 +6,14 @@ from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from pyomo.core import Constraint, Expression
+from pyomo.core import Constraint, Expression, maximize
 from pyomo.core.expr import InequalityExpression, RangedExpression
 
 from formulations.cycle import Unknown
 from formulations.decisions import level
+from formulations.elementary import is_pyomo, name_on
 from formulations.errors import InputError
-from formulations.formulation import Formulation, Regime
+from formulations.formulation import Formulation, OwnObjective, Regime
 from formulations.integrals.symbols import free_parameter
 from formulations.model import MONEY, Assembled
 from formulations.sharing import RESOURCES, multiplier_name, taken
@@ -20,6 +21,8 @@ from formulations.units import PRICE
 
 #: The open side of a border ends this share short of it, so that a policy there earns what is stated.
 _SHORT_OF = 1e-10
+#: The outputs that hold what a solver maximises, and a user's own objective as it was written.
+MAXIMAND, OBJECTIVE = "maximand", "objective"
 CLOCK = "clock"
 TRACED = "traced "
 #: Nothing ever sets these, so all models can share them.
@@ -48,27 +51,39 @@ class SymbolicProblem:
     smooth: list[Any]
     relations: list[Relation] = field(default_factory=list)
     variables: tuple[str, ...] = ()
+    objective: OwnObjective | None = None
+    notes: tuple[str, ...] = ()
 
 
 def is_set_by_the_engine(parameter: str) -> bool:
     return parameter.startswith(CLOCK) or parameter in map(multiplier_name, RESOURCES)
 
 
-def draft_of(assembled: Assembled, formulation: Formulation, hidden: Container[str] = ()) -> SymbolicProblem:
-    """Every named expression of the model is an output, unless it is `hidden`."""
+def draft_of(
+    assembled: Assembled, formulation: Formulation, hidden: Container[str] = (), objective: Any = None
+) -> SymbolicProblem:
+    """Read the problem from a model. Every named expression is an output, unless it is `hidden`.
+
+    `objective` is a user's Pyomo objective, which takes the place of the profit.
+    """
     m, cycle = assembled.model, assembled.cycle
+    own = None if objective is None else OwnObjective(name_on(m, objective), -int(objective.sense))
     return SymbolicProblem(
         Regime(m.scenario, tuple(m.regime.values()) if formulation.splits else ()),
-        _outputs(assembled, formulation, hidden),
+        _outputs(assembled, formulation, hidden, objective),
         _unknowns(assembled),
         cycle.substitutions + cycle.exact,
         (*MONEY, *assembled.costs),
         cycle.steps.conditionals,
         _relations(assembled),
+        objective=own,
+        notes=tuple(assembled.notes),
     )
 
 
-def _outputs(assembled: Assembled, formulation: Formulation, hidden: Container[str]) -> dict[str, Any]:
+def _outputs(
+    assembled: Assembled, formulation: Formulation, hidden: Container[str], objective: Any
+) -> dict[str, Any]:
     m = assembled.model
     outputs = {"profit": m.profit, "price": m.price, "unit_cost_paid": assembled.unit_cost}
     outputs |= {name: m.component(name) for name in ("stockout_time", "cycle_length")}
@@ -83,7 +98,11 @@ def _outputs(assembled: Assembled, formulation: Formulation, hidden: Container[s
     charged = sum(
         _engine_parameter(multiplier_name(resource)) * outputs[name] for resource, name in RESOURCES.items()
     )
-    outputs["lagrangian"] = m.profit.expr - charged
+    outputs[MAXIMAND] = m.profit.expr
+    if objective is not None:
+        outputs[OBJECTIVE] = objective.expr
+        outputs[MAXIMAND] = objective.expr if objective.sense == maximize else -objective.expr
+    outputs["lagrangian"] = outputs[MAXIMAND] - charged
     if formulation.variations:
         outputs |= {
             TRACED + name: term for name, term in assembled.cycle.traced(_engine_parameter(CLOCK)).items()
@@ -97,7 +116,9 @@ def _unknowns(assembled: Assembled) -> list[Unknown]:
     for decision in free_decisions(assembled):
         variable, start = m.component(decision.name), level(m, decision.start)
         bounds = variable.lower, variable.upper
-        unknowns.append(Unknown(decision.name, variable, *bounds, decision.unit, start, decision.integer))
+        unknowns.append(
+            Unknown(decision.name, variable, *bounds, decision.unit, start, variable.is_integer())
+        )
     return unknowns
 
 
@@ -116,10 +137,20 @@ def _relations(assembled: Assembled) -> list[Relation]:
         below = None if upper is None else upper * (1 - _SHORT_OF)
         relations.append(Relation(lower, m.component(quantity), below, is_border=True, quantity=quantity))
     for constraint in m.component_data_objects(Constraint, active=True):
-        if (shadow := cycle.shadow_names.get(constraint.name, constraint.name)) != "":
-            lower, body, upper = constraint.to_bounded_expression()
-            relations.append(Relation(lower, body, upper, name=shadow))
+        name = name_on(m, constraint)
+        if (shadow := cycle.shadow_names.get(name, name)) != "":
+            relations += (Relation(*bounded, name=shadow) for bounded in _with_constant_bounds(constraint))
     return relations
+
+
+def _with_constant_bounds(constraint: Any) -> list[tuple[Any, Any, Any]]:
+    """Return a constraint as (lower, body, upper). A range with a decision in either end becomes two of these."""
+    if isinstance(constraint.expr, RangedExpression):
+        lower, body, upper = constraint.expr.args
+        if any(is_pyomo(end) and end.is_potentially_variable() for end in (lower, upper)):
+            sides = [] if lower is None else [(0.0, body - lower, None)]
+            return sides if upper is None else [*sides, (None, body - upper, 0.0)]
+    return [constraint.to_bounded_expression()]
 
 
 def sides_of(draft: SymbolicProblem, conditional: Any) -> list[SymbolicProblem]:

@@ -1,0 +1,267 @@
+"""Find out what a user's code did to a Pyomo model, and refuse whatever would otherwise be lost.
+
+A variation's steps and a `customize` function may both edit the model. These checks compare the model before and
+after, and allow only what the compiler is known to follow. What is surely a mistake is refused. What may be the
+user's own bookkeeping is allowed, and gets a note in the result.
+"""
+
+import difflib
+import inspect
+import traceback
+from collections.abc import Iterator, Mapping
+from numbers import Real
+from typing import Any, NamedTuple
+
+from pyomo import core
+from pyomo.common.errors import PyomoException
+from pyomo.core import ConcreteModel, Constraint, Expression, Objective, Param, Var
+from pyomo.core.base.component import ComponentBase
+from pyomo.core.expr import RelationalExpression
+
+from formulations.elementary import is_pyomo, is_same
+from formulations.errors import InputError
+from formulations.inputs import SPELLINGS, STEPS, plain_spelling
+from formulations.limits import LIMITS
+
+#: The kinds of component that are plain algebra, or that restrict nothing.
+_KNOWN_KINDS = frozenset({
+    core.Block, core.Constraint, core.Expression, core.Objective, core.Param, core.RangeSet, core.Set, core.SetOf,
+    core.Suffix, core.Var, core.BuildAction, core.BuildCheck, core.ExternalFunction,
+})  # fmt: skip
+_HOW_TO_CONSTRAIN = "to add a constraint, write model.my_limit = pyo.Constraint(expr=...)"
+
+
+class WatchedModel(ConcreteModel):
+    """A model that knows which of its plain Python attributes were set and never read."""
+
+    def __init__(self, name: str) -> None:
+        self.__dict__["_unread"] = {}
+        super().__init__(name=name)
+        self.take_unread()
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        self._unread.pop(name, None)
+        if isinstance(value, ComponentBase) or name in self.__dict__ or hasattr(type(self), name):
+            super().__setattr__(name, value)
+        else:
+            # It is kept out of `__dict__`, so that reading it calls `__getattr__`.
+            self._unread[name] = value
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in self.__dict__.get("_unread", ()):
+            raise AttributeError(f"the model has no part called {name!r}", name=name, obj=self)
+        return self.__dict__.setdefault(name, self._unread.pop(name))
+
+    def __delattr__(self, name: str) -> None:
+        getattr(self, name)
+        super().__delattr__(name)
+
+    def take_unread(self) -> dict[str, Any]:
+        """Return the attributes that nothing has read, and make them ordinary ones."""
+        unread, self.__dict__["_unread"] = self._unread, {}
+        self.__dict__.update(unread)
+        return unread
+
+
+class VariableState(NamedTuple):
+    lower: Any
+    upper: Any
+    fixed: bool
+    domain: Any
+
+
+class Snapshot:
+    """A model's own components and plain attributes, as they stood before a user's code ran."""
+
+    def __init__(self, m: Any) -> None:
+        self._m = m
+        self.components: dict[str, Any] = dict(m.component_map().items())
+        self.states = {name: _state(component) for name, component in self.components.items()}
+
+    def changed(self) -> list[str]:
+        """Return the names of the components that were edited, replaced or removed."""
+        return [
+            name
+            for name, component in self.components.items()
+            if self._m.component(name) is not component or not _equal(self.states[name], _state(component))
+        ]
+
+    def edited_formulas(self, step: str) -> set[int]:
+        """Return the ids of the expressions to which a step gave a new formula, and refuse any other edit."""
+        changed = self.changed()
+        for name in changed:
+            component = self.components[name]
+            if self._m.component(name) is not component or component.ctype is not Expression:
+                raise InputError(
+                    f"{step} changes {name} on the model; return a formula from one of the steps instead, "
+                    "such as a relation from constraints(), or make the change in customize"
+                )
+        return {id(self.components[name]) for name in changed}
+
+
+def _state(component: Any) -> tuple[Any, ...]:
+    """Return all that the compiler reads of a component."""
+    kind = component.ctype
+    if kind not in (Expression, Param, Var, Objective, Constraint):
+        return ()
+    if component.is_indexed():
+        entries = component.values()
+        return (
+            tuple(part for each in entries for part in _entry_state(kind, each)) if kind is not Param else ()
+        )
+    return _entry_state(kind, component) if len(component) or kind is Param else ()
+
+
+def _entry_state(kind: type, entry: Any) -> tuple[Any, ...]:
+    if kind is Expression:
+        return (entry.expr,)
+    if kind is Param:
+        return (entry(exception=False),)
+    if kind is Var:
+        return VariableState(entry.lower, entry.upper, entry.fixed, entry.domain)
+    return entry.expr, entry.active, getattr(entry, "sense", None)
+
+
+def _equal(first: tuple[Any, ...], second: tuple[Any, ...]) -> bool:
+    return len(first) == len(second) and all(map(is_same, first, second))
+
+
+def unknown_components(block: Any) -> list[Any]:
+    """Return the active components that restrict a model in some other way than by plain algebra."""
+    return [
+        component
+        for kind in sorted(block.collect_ctypes(active=True) - _KNOWN_KINDS, key=str)
+        for component in block.component_objects(kind, active=True)
+        if hasattr(component, "deactivate") and len(component)
+    ]
+
+
+def refuse_lost_edits(m: Any, own_components: Mapping[str, Any], author: str) -> list[str]:
+    """Refuse what `author` put on the model in vain, and return notes on what may be in vain.
+
+    `own_components` are those that perishopt made, by name.
+    """
+    for component in unknown_components(m):
+        raise InputError(
+            f"{author} adds {component.name}, but perishopt cannot solve Pyomo's {component.ctype.__name__}; "
+            "state it with Constraints, bounded integer variables or pyo.Piecewise instead"
+        )
+    for name, component in own_components.items():
+        for attribute in vars(component):
+            if attribute not in ("doc", "domain") and not attribute.startswith("_"):
+                raise InputError(
+                    f"{author} sets {name}.{attribute}, which Pyomo does not read; {_how_to_bound(name)}"
+                )
+    for name, kept in [*vars(m).items(), *vars(m).get("_unread", {}).items()]:
+        if name[0] != "_" and not isinstance(kept, ComponentBase) and _holds_lost_rule(m, kept):
+            raise InputError(
+                f"{author} keeps a relation or a component in model.{name}, where it has no effect; "
+                f"write model.{name} = pyo.Constraint(expr=...), or use a pyo.ConstraintList"
+            )
+    unread = m.take_unread() if isinstance(m, WatchedModel) else {}
+    return [note for name, kept in unread.items() if (note := _check_unread(m, name, kept, author))]
+
+
+def _check_unread(m: Any, name: str, kept: Any, author: str) -> str:
+    """Refuse or describe a plain attribute that was set and never read; return "" if it is harmless."""
+    if is_pyomo(kept) and not _is_relation(kept):
+        return f"nothing uses the formula that {author} keeps in model.{name}"
+    if not isinstance(kept, Real):
+        return ""
+    if name in LIMITS or name in STEPS:
+        remedy = f", or {_how_to_bound(LIMITS[name].quantity)}" if name in LIMITS else ""
+        raise InputError(
+            f"{author} sets {name}, but this row has no such limit to change; give it as an input{remedy}"
+        )
+    parts = [each for each in m.component_map() if each[0] != "_"]
+    nearest = difflib.get_close_matches(SPELLINGS.get(plain_spelling(name), name), parts, n=1, cutoff=0.85)
+    return f"{author} sets model.{name}, which nothing reads (the model has {nearest[0]})" if nearest else ""
+
+
+def refuse_returned_rule(m: Any, returned: Any) -> None:
+    """Refuse a `customize` function that returns its edit, as a Pyomo rule would, and does not make it."""
+    for each in _contents(returned):
+        if inspect.isgenerator(each) or inspect.iscoroutine(each):
+            each.close()
+        elif not (_holds_lost_rule(m, each) or _is_lost_formula(m, each)):
+            continue
+        raise InputError(
+            "customize must edit the model that it is given, as what it returns is not used; "
+            f"{_HOW_TO_CONSTRAIN}, and to add a cost, write model.extra_cost.expr += ..."
+        )
+
+
+def _contents(kept: Any, depth: int = 3) -> Iterator[Any]:
+    """Yield a value, or the values within a few levels of lists and dicts."""
+    if depth and isinstance(kept, list | tuple | set | dict):
+        for each in kept.values() if isinstance(kept, dict) else kept:
+            yield from _contents(each, depth - 1)
+    else:
+        yield kept
+
+
+def _is_relation(formula: Any) -> bool:
+    return isinstance(formula, RelationalExpression) and not formula.is_fixed()
+
+
+def _holds_lost_rule(m: Any, kept: Any) -> bool:
+    """Tell whether a value holds a relation, a constraint or a block that is no part of the model."""
+    for each in _contents(kept):
+        if _is_relation(each) and not _is_in_model(m, each):
+            return True
+        is_rule = isinstance(each, ComponentBase) and each.ctype in (Constraint, Objective, core.Block)
+        if is_rule and each.model() is not m.model():
+            return True
+    return False
+
+
+def _is_lost_formula(m: Any, formula: Any) -> bool:
+    is_operation = (
+        is_pyomo(formula) and formula.is_expression_type() and not formula.is_named_expression_type()
+    )
+    return is_operation and not formula.is_fixed() and not _is_in_model(m, formula)
+
+
+def _is_in_model(m: Any, target: Any) -> bool:
+    pending = [each.expr for each in m.component_data_objects((Constraint, Expression, Objective))]
+    seen = set()
+    while pending:
+        node = pending.pop()
+        if node is target:
+            return True
+        if id(node) not in seen and is_pyomo(node) and node.is_expression_type():
+            seen.add(id(node))
+            pending += node.args
+    return False
+
+
+def _how_to_bound(name: str) -> str:
+    return f"write model.my_limit = pyo.Constraint(expr=model.{name} <= ...)"
+
+
+def explain_error(error: BaseException) -> InputError | None:
+    """Restate in one line an error that Pyomo raises when a formula is used as a number; None for any other.
+
+    Pyomo's own message prints the whole formula, which can run to thousands of characters.
+    """
+    text = str(error)
+    if isinstance(error, PyomoException) and text.startswith("Cannot convert non-constant Pyomo"):
+        return InputError(
+            "Python's if, max, min and chained comparisons cannot branch on a formula; "
+            "write pyo.Expr_if(x <= limit, then, otherwise), or pyo.inequality(low, x, high)"
+        )
+    if isinstance(error, TypeError) and text.startswith("Implicit conversion of Pyomo"):
+        return InputError("a formula is no plain number; use Pyomo's functions, such as pyo.exp for math.exp")
+    if isinstance(error, ValueError) and text.endswith("only allow numeric expression types."):
+        return InputError(f"an Expression cannot hold a relation; {_HOW_TO_CONSTRAIN}")
+    if isinstance(error, AttributeError) and isinstance(error.obj, Expression | Param):
+        name = error.obj.local_name
+        return InputError(f"{name} is not a variable, so it has no {error.name}; {_how_to_bound(name)}")
+    return None
+
+
+def line_of(error: BaseException) -> str:
+    """Return ", line N" for the last line outside Pyomo through which an error passed."""
+    frames = traceback.walk_tb(error.__traceback__)
+    lines = [line for frame, line in frames if not frame.f_globals.get("__name__", "").startswith("pyomo.")]
+    return f", line {lines[-1]}"
