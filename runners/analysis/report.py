@@ -11,9 +11,9 @@ from formulations import InputError, Item
 from formulations.schema import schema_for
 from runners.analysis.pages.figures import shorten
 from runners.analysis.pages.page import Section, render_page, require_pages
+from runners.analysis.results_report.page import results_sections
 from runners.analysis.results_report.results_figures import results_figures
-from runners.analysis.results_report.results_page import results_sections
-from runners.analysis.results_report.results_summary import summarise
+from runners.analysis.results_report.summary import summarise
 from runners.io.tables.cells import ReadOptions
 from runners.io.tables.output import open_output, refuse_same_file
 from runners.io.tables.results_reader import ResultsSource

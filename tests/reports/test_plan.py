@@ -10,8 +10,8 @@ from formulations import InputError
 from runners import report
 from runners.analysis.pages.page import Notice, TextTable
 from runners.analysis.pages.wording import amount, money, price, span
-from runners.analysis.results_report.plan_table import plan_blocks
-from runners.analysis.results_report.results_summary import summarise
+from runners.analysis.results_report.plan import plan_blocks
+from runners.analysis.results_report.summary import summarise
 from runners.cli.main import run
 from runners.io.tables import results_reader
 from runners.io.tables.sources import read_options

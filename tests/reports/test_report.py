@@ -12,7 +12,7 @@ import pytest
 
 from formulations import InputError, Item
 from runners import figures, report, solve, solve_table
-from runners.analysis.results_report.results_summary import summarise
+from runners.analysis.results_report.summary import summarise
 from runners.analysis.results_report.trend import Trend
 from runners.cli.main import run
 

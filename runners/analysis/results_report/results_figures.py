@@ -9,8 +9,8 @@ import pandas as pd
 from formulations.inputs import label
 from runners.analysis.pages.figures import BLUE, ORANGE, SKY, as_bar_chart, legend_above, new_figure, plain
 from runners.analysis.pages.wording import COST_AXIS, PROFIT_AXIS, brief
-from runners.analysis.results_report.results_summary import MOST_RANKED, OTHER_STATUS, ResultsSummary
 from runners.analysis.results_report.row_names import item_name
+from runners.analysis.results_report.summary import MOST_RANKED, OTHER_STATUS, ResultsSummary
 from runners.analysis.results_report.trend import Trend
 from runners.results import STATUSES
 

@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from runners.analysis.pages.figures import shorten
-from runners.analysis.results_report.results_summary import ResultsSummary
+from runners.analysis.results_report.summary import ResultsSummary
 
 
 def item_name(row: Any) -> str:

@@ -5,7 +5,7 @@ from typing import Any
 
 from runners.analysis.pages.figures import shorten
 from runners.analysis.pages.page import Block, Notice
-from runners.analysis.results_report.results_summary import ResultsSummary
+from runners.analysis.results_report.summary import ResultsSummary
 from runners.shop.fitting.caveats import CAUTION, caveats
 
 BOUND_MARK = "* "

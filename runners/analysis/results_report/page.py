@@ -8,10 +8,10 @@ from formulations.inputs import label
 from runners.analysis.pages.figures import shorten
 from runners.analysis.pages.page import Block, Notice, Plot, Section, TextTable
 from runners.analysis.pages.wording import amount, money, price, span
-from runners.analysis.results_report.plan_table import plan_blocks
+from runners.analysis.results_report.plan import plan_blocks
 from runners.analysis.results_report.results_figures import AGAINST, is_all_cost, results_figures
-from runners.analysis.results_report.results_summary import CONCERNS, ResultsSummary
 from runners.analysis.results_report.row_names import item_name, row_name
+from runners.analysis.results_report.summary import CONCERNS, ResultsSummary
 
 
 def results_sections(summary: ResultsSummary) -> list[Section]:

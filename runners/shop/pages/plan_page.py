@@ -8,8 +8,8 @@ import pandas as pd
 from formulations.variations.week import DAYS, LEVELS
 from runners.analysis.pages.page import Block, TextTable
 from runners.analysis.pages.wording import amount
-from runners.analysis.results_report.results_summary import ResultsSummary
 from runners.analysis.results_report.row_names import row_name
+from runners.analysis.results_report.summary import ResultsSummary
 
 _RULE = (
     "Each figure is a level, in units, under the day on which the order is placed. Order the level less the stock "

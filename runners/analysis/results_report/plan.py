@@ -10,11 +10,11 @@ import pandas as pd
 from runners.analysis.pages.figures import shorten
 from runners.analysis.pages.page import Block, TextTable
 from runners.analysis.pages.wording import amount, brief, money, per_time, percent, price, span, units_of_time
-from runners.analysis.results_report.results_summary import ResultsSummary
 from runners.analysis.results_report.row_names import row_name
+from runners.analysis.results_report.summary import ResultsSummary
 from runners.analysis.results_report.totals import has_new_price, is_weekly
+from runners.shop.pages.plan_page import in_cases, week_blocks
 from runners.shop.pages.plan_prices import BOUND_MARK, price_bound, price_note, price_warnings
-from runners.shop.pages.plan_week import in_cases, week_blocks
 
 #: With more columns than this, a table would not fit across a printed page.
 _MOST_COLUMNS = 8

@@ -9,7 +9,7 @@ import pandas as pd
 
 from formulations import InputError
 from formulations.schema import Schema
-from runners.analysis.results_report.sweep import RowChanges
+from runners.analysis.results_report.sweeps import RowChanges
 from runners.analysis.results_report.totals import Totals
 from runners.analysis.results_report.trend import Trend
 from runners.io.tables.cells import ReadOptions
