@@ -1,4 +1,4 @@
-"""`perishopt report`."""
+"""The command `perishopt report`."""
 
 from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated
@@ -17,7 +17,10 @@ _RESULTS = typer.Argument(
     metavar="[RESULTS]", help="A file that `perishopt batch` wrote; - for standard input."
 )
 _OUTPUT = typer.Option(
-    "--output", "-o", metavar="FILE.html", help="The page to write; - for standard output."
+    "--output",
+    "-o",
+    metavar="FILE.html",
+    help="The page to write; - for standard output. A .tex file gets the scenarios' tables, as LaTeX.",
 )
 _AGAINST = typer.Option(metavar="NAME", help="Plot the results' profit against this input; may be repeated.")
 
@@ -45,8 +48,10 @@ def report(
     if results is not None:
         refuse_same_file(results, path)
     # A slip such as `-o items.csv` must not turn someone's data into a web page.
-    if path and not is_stream(path) and path.suffix.lower() not in (".html", ".htm"):
-        raise InputError(f"a report is a web page, so end its name in .html, not as in {output!r}")
+    if path and not is_stream(path) and path.suffix.lower() not in (".html", ".htm", ".tex"):
+        raise InputError(f"a report is a web page, so end its name in .html (or .tex), not as in {output!r}")
+    if path and results is None and path.suffix.lower() == ".tex":
+        raise InputError("an item's report is a web page; for LaTeX, use `equations` or `sensitivity`")
     reading = replace(reading, schema=item_flags.schema)
     page = write_report(source, path, title, against or (), reading, load_customize(customize))
     if path is None:

@@ -10,11 +10,12 @@ from formulations import InputError
 from runners import report
 from runners.analysis.pages.page import Notice, TextTable
 from runners.analysis.pages.wording import amount, money, price, span
+from runners.analysis.results_report.page import ResultsReport
 from runners.analysis.results_report.plan import plan_blocks
-from runners.analysis.results_report.summary import summarise
 from runners.cli.main import run
 from runners.io.tables import results_reader
 from runners.io.tables.sources import read_options
+from runners.shop.fitting.caveats import SELL_OUT_CAUTION
 
 SHOP = pd.DataFrame(
     {
@@ -32,6 +33,10 @@ SHOP = pd.DataFrame(
         "message": ["", "", "", "it cannot pay"],
     }
 )
+
+
+def summarise(*arguments, **keywords):
+    return ResultsReport.read(*arguments, **keywords).summary
 
 
 def test_the_plan_has_every_row_and_the_totals():
@@ -99,7 +104,7 @@ def test_a_file_edited_far_down_is_read_whole(tmp_path, monkeypatch):
     for name in ("clean.csv", "edited.csv"):
         summary = summarise(tmp_path / name)
         assert summary.plan.profit.to_dict() == rows.profit.to_dict()
-        assert (summary.totals.profit, summary.swept) == (72, ["order_cost", "unit_cost"])
+        assert (summary.totals.sums["profit"], summary.swept) == (72, ["order_cost", "unit_cost"])
 
 
 def test_headings_are_renamed_and_name_the_unit_of_time(tmp_path, capsys):
@@ -213,6 +218,64 @@ def test_a_weeks_page_speaks_of_days_and_keeps_text_as_text(tmp_path):
     assert page == report(WEEK, title="Plan")
     assert "Buns &lt;b&gt; <small>comes the same day</small>" in page and "&lt;i&gt;few" in page
     assert "Profit per day" in page and not re.search("units? of time", page)
+
+
+def test_expected_sales_stand_beside_each_level():
+    week, *_ = blocks_of(WEEK.head(1).assign(demand_rate=40.0), TextTable)
+    assert "levels" in week.caption
+    # Monday's delivery, which is ordered on Sunday, serves four days, and Friday's three.
+    assert week.rows[0][1:] == ["", "", "", "125\nsales 120\n10 cases", "", "", "172\nsales 160\n14 cases"]
+
+
+def test_each_store_has_a_section_with_its_own_total():
+    rows = pd.concat(
+        [SHOP.head(2).assign(Store="North"), SHOP.iloc[[0, 3]].assign(Store="7", profit=[50, None])]
+    )
+    overview, north, seven, legend, *_ = ResultsReport.read(rows.reset_index(drop=True)).sections()
+    assert [each.title for each in (north, seven, legend)] == [
+        "Store North",
+        "Store 7",
+        "How to read the tables",
+    ]
+    totals = overview.blocks[1]
+    assert [row[:3] for row in (*totals.rows, totals.footer)] == [
+        ["North", "2", "94.33"],
+        ["7", "2", "50.00"],
+        ["Total", "4", "144.33"],
+    ]
+    (table,) = seven.blocks
+    assert [row[0] for row in table.rows] == ["Milk", "Caviar"]
+    assert table.footer[table.header.index("profit")] == "50.00"
+
+
+@pytest.mark.parametrize(
+    ("stockouts", "named"),
+    [("unknown", "Buns <b>"), (["delivered", "wasted", "unknown", "unknown"], None), (None, None)],
+)
+def test_short_lived_goods_without_deliveries_get_a_warning(stockouts, named):
+    rows = WEEK.drop(columns="current_price")
+    rows.insert(1, "shelf_life", [7, 1, 30, 1])
+    rows.insert(1, "fit_stockouts", stockouts)
+    texts = [notice.text for notice in blocks_of(rows, Notice)]
+    assert texts == ([f"The history shows no deliveries for {named}. {SELL_OUT_CAUTION}"] if named else [])
+
+
+def test_an_item_that_is_no_longer_sold_is_not_called_unprofitable():
+    rows = WEEK.assign(fit_message=[None, None, None, "no sale since 8 February 2025"])
+    assert blocks_of(rows, TextTable)[-1].rows[3] == ["Caviar", "no sale since 8 February 2025"]
+
+
+def test_the_page_counts_the_evidence_and_names_an_own_objective():
+    rows = SHOP.head(2).assign(
+        objective=[49.63, None],
+        objective_name=["emissions", ""],
+        objective_sense=["minimize", ""],
+        evidence=["searched", "proven"],
+    )
+    page = report(rows)
+    assert "49.63 <small>emissions, minimised</small>" in page
+    assert "1 proven to be the best; 1 the best that a search found" in page
+    assert plan_blocks(summarise(rows))[1].rows[0][0] == "Milk"
 
 
 def test_no_table_grows_wider_than_a_page_however_many_results_there_are():

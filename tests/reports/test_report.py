@@ -12,8 +12,8 @@ import pytest
 
 from formulations import InputError, Item
 from runners import figures, report, solve, solve_table
-from runners.analysis.results_report.summary import summarise
-from runners.analysis.results_report.trend import Trend
+from runners.analysis.results_report.page import ResultsReport
+from runners.analysis.results_report.sweeps import Trend
 from runners.cli.main import run
 
 EXAMPLE = Item.example()
@@ -124,7 +124,7 @@ def test_a_long_file_gives_a_small_page_and_exact_extremes(tmp_path):
     rows.loc[:999, ["status", "profit"]] = "unbounded", np.nan
     rows.loc[29_000, "cross_check"], rows.loc[29_999, "status"] = "disagree", "failed"
     rows.to_csv(tmp_path / "long.csv", index=False)
-    summary = summarise(tmp_path / "long.csv")
+    summary = ResultsReport.read(tmp_path / "long.csv").summary
     assert summary.statuses == {"optimal": 28_999, "unbounded": 1000, "failed": 1}
     assert summary.attention.index[:4].tolist() == [29_999, 29_000, 0, 1]
     trusted = rows.profit[rows.status == "optimal"]

@@ -3,6 +3,7 @@
 import io
 import re
 import warnings
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from runners.extras import require
@@ -58,6 +59,19 @@ def as_bar_chart(axes: "Axes") -> None:
     axes.invert_yaxis()
     axes.yaxis.grid(visible=False)
     axes.locator_params(axis="x", nbins=4)
+
+
+def bar_chart(
+    names: Sequence[str], amounts: Sequence[float], labels: Sequence[str], colours: Sequence[str], xlabel: str
+) -> "Figure":
+    """Draw a horizontal bar for each name, with its label at the end. The names may be a user's text."""
+    figure, axes = new_figure(xlabel, height=0.8 + 0.27 * len(names))
+    axes.barh(range(len(names)), amounts, color=colours, tick_label=[plain(name, 24) for name in names])
+    for row, (amount, text) in enumerate(zip(amounts, labels, strict=True)):
+        axes.annotate(text, (max(amount, 0), row), (3, 0), textcoords="offset points", va="center")
+    axes.margins(x=0.25)
+    as_bar_chart(axes)
+    return figure
 
 
 def series_style(index: int) -> dict[str, Any]:

@@ -29,6 +29,7 @@ _ESCAPES = (
         "`": r"\textasciigrave{}",
     }
     | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "−": r"\ensuremath{-}"}
+    | {"→": r"\ensuremath{\to}"}
     | {letter: rf"\ensuremath{{\{name}}}" for letter, name in _GREEK.items()}
 )
 #: What LaTeX's default font has beyond ASCII, besides letters with these accents.

@@ -1,7 +1,7 @@
 """One self-contained HTML page, from sections of text, tables and figures. All text is escaped."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from importlib.resources import files
 from typing import TYPE_CHECKING, Any
 
@@ -31,6 +31,20 @@ class TextTable:
     minor_columns: Collection[int] = ()
     #: By the position of a listing's row: a line to set below it.
     notes: Mapping[int, str] = field(default_factory=dict)
+
+    def without_empty_columns(self, keep: Collection[str] = ()) -> "TextTable":
+        """Drop the columns that hold only blanks and dashes, unless their heading is in `keep`."""
+        kept = [
+            at
+            for at, heading in enumerate(self.header)
+            if heading in keep or any(row[at] not in ("", "-") for row in self.rows)
+        ]
+        return replace(
+            self,
+            header=[self.header[at] for at in kept],
+            rows=[[row[at] for at in kept] for row in self.rows],
+            text_columns=[place for place, at in enumerate(kept) if at in self.text_columns],
+        )
 
     @property
     def is_wide(self) -> bool:
@@ -70,6 +84,8 @@ Block = str | Notice | TextTable | Plot
 class Section:
     title: str
     blocks: Sequence[Block]
+    #: Whether it begins a new sheet when the page is printed.
+    starts_page: bool = False
 
 
 def require_pages(purpose: str) -> None:

@@ -1,7 +1,7 @@
 """Numbers, names and tables as the terminal and the pages show them."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 from runners.analysis.pages.page import TextTable
 from runners.results import Result
@@ -37,6 +37,11 @@ def _rounded(value: float, decimals: int, digits: int) -> str:
 
 def money(value: float) -> str:
     return _rounded(value, 2 * (abs(value) < 1000), 2)
+
+
+def signed(value: float, show: Callable[[float], str] = money) -> str:
+    """Format a change, with a plus sign before a rise."""
+    return f"+{show(value)}" if value > 0 else show(value)
 
 
 def price(value: float) -> str:
@@ -77,6 +82,17 @@ def per_time(time_unit: str | None) -> str:
     if time_unit and time_unit.isalpha():
         return f"{'an' if time_unit == 'hour' else 'a'} {time_unit}"
     return f"per {time_unit or 'unit of time'}"
+
+
+def name_axis(measure: str, time_unit: str | None = None) -> str:
+    """Label the axis of a rate, such as profit."""
+    return f"{measure[:1].upper()}{measure[1:]} per {time_unit or 'unit of time'}"
+
+
+def listed(names: Iterable[str]) -> str:
+    """Join one or more names as in "a, b and c"."""
+    *others, last = names
+    return f"{', '.join(others)} and {last}" if others else last
 
 
 def name_time_unit(time_unit: str | None) -> list[str]:

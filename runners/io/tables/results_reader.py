@@ -1,9 +1,9 @@
-"""Reading a table of results in chunks, and only the columns that a summary needs."""
+"""Read a table of results in chunks, taking only the columns that a report needs."""
 
 import os
 import re
 import unicodedata
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
@@ -28,105 +28,198 @@ from runners.io.tables.sources import open_table, print_warning
 from runners.io.tables.survey import survey
 from runners.io.tables.time_column import read_time_column, time_position
 from runners.io.tables.unit_text import period_named
-from runners.results import CHOSEN_DAYS, SHADOW_PREFIX, STATUSES, VALUE_PREFIX
+from runners.results import (
+    CHOSEN_DAYS,
+    EVIDENCE,
+    LATER_COLUMNS,
+    OBJECTIVE,
+    OBJECTIVE_NAME,
+    OBJECTIVE_SENSE,
+    RENAMED_PREFIX,
+    SHADOW_PREFIX,
+    STATUSES,
+    VALUE_PREFIX,
+    column_name,
+)
 
 ResultsSource: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 
+#: The numeric results that every chunk has.
 NUMBERS = (
     "price", "cycle_length", "order_quantity", "order_up_to", "safety_stock", "profit",
     "profit_at_current_price", "running_cost", "demand_rate", "fill_rate", "waste_share",
     "simulated_profit", *LEVELS,
 )  # fmt: skip
-TEXTS = ("status", "cross_check", "message", "fit_status", "fit_message")
-#: What `fit` wrote beside the inputs.
-FITTED = ("elasticity_low", "elasticity_high")
-#: The columns that say which item a row is about.
-LABELS = ("item", "detail")
+#: The columns that say which item a row is about. The first two are the user's own, whatever their headings.
+LABELS = ("item", "detail", "store")
+#: A linked plan has these columns for each of its rules, followed by the rule's name.
+USE_PREFIX, LIMIT_PREFIX, GROUP_PREFIX = "use_", "limit_", "group_"
+#: `batch --money` writes the revenue and each cost under this prefix.
+MONEY_COLUMN_PREFIX = "money_"
+
+#: The columns that hold one of a few words of ours, in whatever letter case a spreadsheet has left it.
+_WORDS = ("status", "cross_check", "fit_status", "fit_stockouts")
+_TEXTS = ("message", "binding", "store", "scenario", "fit_message", "fit_last_date")
+#: The numbers that stand among the inputs.
+_BESIDE_INPUTS = ("elasticity_low", "elasticity_high")
+#: A user's own column may have one of these names. So each group of numbers and texts is read only from a table
+#: that has the columns in its key.
+_FEATURES: dict[tuple[str, ...], tuple[tuple[str, ...], tuple[str, ...]]] = {
+    (OBJECTIVE_NAME, OBJECTIVE_SENSE): ((OBJECTIVE,), (OBJECTIVE_NAME, OBJECTIVE_SENSE)),
+    (EVIDENCE,): ((), (EVIDENCE,)),
+    ("left_out_by",): ((), ("left_out_by",)),
+    ("delivery_group", "base_cycle"): (("base_cycle", "cycle_multiple"), ("delivery_group",)),
+    ("switched_demand",): (("switched_demand",), ()),
+    ("scenario", "probability"): (("probability",), ()),
+    ("criterion", "committed"): (("criterion_value", "regret"), ("criterion", "committed")),
+}
+_ALL_NUMBERS = (*NUMBERS, *_BESIDE_INPUTS, *(name for names, _ in _FEATURES.values() for name in names))
+_ALL_TEXTS = (*_WORDS, *_TEXTS, *LABELS, *(name for _, names in _FEATURES.values() for name in names))
+#: The results that no table of the page lists.
+_UNLISTED = ("global_gap", "simulated_running_cost", "profit_error", CHOSEN_DAYS)
+#: The columns that a report adds to a chunk. A variation's result of such a name is not read.
+_DERIVED = ("concern", "gain", "has_new_price", "has_plan", "plan")
+
 _NAMING = re.compile(r"sku|item|name|product|article|store|description|code|(\b|_)id\b", re.IGNORECASE)
 _CHUNK_ROWS = 32_768
 
 
 @dataclass(frozen=True)
 class ResultsTable:
+    """A table of results that is open for reading."""
+
     name: str
     #: The inputs that have a column, by full name.
     inputs: dict[str, Input]
     #: The further results of variations, such as their decisions.
     added: list[str]
+    #: The names of the limits, rules and constraints that have a shadow price.
+    priced: list[str]
+    #: The names of the revenue and the costs that have a column.
+    money: list[str]
     #: The unit of time, if the user or the headings say it.
     time_unit: str | None
     #: Whether `sensitivity` wrote the table.
     is_sensitivity: bool
-    #: Each has those, the inputs, NUMBERS, FITTED, TEXTS and LABELS, with NaN or "" where empty. Rows count from 0.
-    chunks: Iterator[pd.DataFrame]
+    #: Reads the table from its start. Each chunk has all the columns that this module lists, with NaN or "" where
+    #: a cell is empty or the table lacks it, and those named above. Its index counts the table's rows from 0.
+    read_chunks: Callable[[], Iterator[pd.DataFrame]]
 
 
 @contextmanager
 def open_results(source: ResultsSource, options: ReadOptions) -> Iterator[ResultsTable]:
+    """Open a file that `batch` wrote, or a frame from `solve_table`."""
     if isinstance(source, pd.DataFrame):
         if not isinstance(source.index, pd.RangeIndex):
             source = source.copy(deep=False)
             source.insert(0, "item label", list(map(str, source.index)), allow_duplicates=True)
-        yield _results(frame_table(source, "the table", options), options, "solve_table gives them")
+        yield _locate_results(frame_table(source, "the table", options), options, "solve_table gives them")
     elif isinstance(source, str | os.PathLike):
         with rereadable(os.fspath(source)) as (path, name):
             table = open_table(path, name, options, print_warning)
-            yield _results(table, options, "`perishopt batch ITEMS -o FILE` writes one", path)
+            yield _locate_results(table, options, "`perishopt batch ITEMS -o FILE` writes one", path)
     else:
         raise InputError(f"give an Item, a results file or a table of results, not a {type(source).__name__}")
 
 
-def _results(table: Table, options: ReadOptions, remedy: str, path: Path | None = None) -> ResultsTable:
+def _locate_results(
+    table: Table, options: ReadOptions, remedy: str, path: Path | None = None
+) -> ResultsTable:
     header = headers.with_result_names(table.header)
     if not headers.is_results_header(header):
         raise InputError(f"{table.name} is not a results {'file' if path else 'table'}; {remedy}")
     inputs = headers.locate_inputs(table.header, table.name, options.schema)
     entries = {name: options.schema.inputs[name] for name in inputs}
-    words = {name: at for name, at in inputs.items() if entries[name].choices}
-    numbers = {name: at for name, at in inputs.items() if name not in words}
+    expected = options.schema.results(inputs)
+    header = headers.with_result_names(header, {*_ALL_NUMBERS, *_ALL_TEXTS, *expected} - {"item", "detail"})
+
+    numbers = {name: at for name, at in inputs.items() if not entries[name].choices}
+    texts = {name: at for name, at in inputs.items() if entries[name].choices}
+    numbers |= {name: header.index(name) for name in _BESIDE_INPUTS if name in header}
+    texts |= {name: header.index(name) for name in (*_WORDS, *_TEXTS) if name in header}
     # Before the results stand the user's own columns, which may share a name with a result that this run lacks.
     first = min(map(header.index, ("status", "price", "profit")))
-    expected = options.schema.results(inputs)
-    header = headers.with_result_names(header, [*NUMBERS, *TEXTS, *FITTED, *expected])
-    starts = {name: 0 if name in expected or name in headers.RESULT_NAMES else first for name in header}
-    added = _added_results(header, expected, {*NUMBERS, *TEXTS, *LABELS, *inputs})
-    for name in (*NUMBERS, *added):
-        if name in header[starts.get(name) :]:
-            numbers[name] = header.index(name, starts[name])
-    numbers |= {name: header.index(name) for name in FITTED if name in header}
-    texts = {name: header.index(name) for name in TEXTS if name in header}
-    texts |= dict(zip(LABELS, _label_columns(header, {*inputs.values(), time_position(table)}), strict=False))
-    columns = _Columns(table, numbers, words | texts, entries)
-    period = time_unit_of(table, inputs, options)
+    results = {
+        name: at
+        for at, name in reversed(list(enumerate(header)))
+        if at >= first or name in expected or name in headers.RESULT_NAMES
+    }
+    priced = _names_after(SHADOW_PREFIX, results)
+    money = _names_after(MONEY_COLUMN_PREFIX, results) if MONEY_COLUMN_PREFIX + "revenue" in results else []
+    further_numbers, further_texts = _locate_further(header, results, priced, money)
+    numbers, texts = numbers | further_numbers, texts | further_texts
+
+    taken = {*numbers.values(), *texts.values(), time_position(table)}
+    added = _list_added(header, expected, taken)
+    numbers |= {name: results[name] for name in (*NUMBERS, *added) if name in results}
+    texts |= dict(zip(("item", "detail"), _locate_labels(header, taken), strict=False))
+    reader = _ChunkReader(table, numbers, texts, entries, path, options)
+    time_unit = time_unit_of(table, inputs, options)
     return ResultsTable(
-        table.name, entries, added, period, "kept_profit" in header, columns.read(path, options)
+        table.name, entries, added, priced, money, time_unit, "kept_profit" in header, reader.read
     )
 
 
-def _added_results(header: list[str], expected: list[str], known: set[str]) -> list[str]:
-    """They stand between the policy and the checks, so a user's variation need not be at hand."""
-    found = [name for name in expected if name in header]
+def _names_after(prefix: str, results: dict[str, int]) -> list[str]:
+    """Return the rest of each heading that starts with the prefix, from left to right."""
+    headings = sorted((name for name in results if name.startswith(prefix)), key=results.__getitem__)
+    return [name.removeprefix(prefix) for name in headings]
+
+
+def _locate_further(
+    header: list[str], results: dict[str, int], priced: list[str], money: list[str]
+) -> tuple[dict[str, int], dict[str, int]]:
+    """Find the numbers and the texts that only some runs write: those of rules, scenarios, objectives and so on."""
+    wanted = [MONEY_COLUMN_PREFIX + name for name in money]
+    wanted += [prefix + name for name in priced for prefix in (SHADOW_PREFIX, USE_PREFIX, LIMIT_PREFIX)]
+    numbers = {name: results[name] for name in wanted if name in results}
+    texts = {name: results[name] for rule in priced if (name := GROUP_PREFIX + rule) in results}
+    for marks, names_by_kind in _FEATURES.items():
+        if all(column_name(name, header) in header for name in marks):
+            for positions, names in zip((numbers, texts), names_by_kind, strict=True):
+                headings = {name: column_name(name, header) for name in names}
+                positions |= {name: header.index(each) for name, each in headings.items() if each in header}
+    return numbers, texts
+
+
+def _list_added(header: list[str], expected: list[str], taken: Collection[int | None]) -> list[str]:
+    """List the variations' results. They stand between the policy and the checks, so no variation need be loaded."""
+    names = [name for name in expected if name in header]
     if {"waste_share", "cross_check"} <= {*header}:
-        found += header[header.index("waste_share") + 1 : header.index("cross_check")]
-    known = known | headers.RESULT_NAMES | {"global_gap", "simulated_running_cost", "concern", "gain"}
-    known |= {CHOSEN_DAYS, "profit_error"}
-    return [name for name in dict.fromkeys(found) if name.isidentifier() and name not in known]
+        names += header[header.index("waste_share") + 1 : header.index("cross_check")]
+    known = {
+        *headers.RESULT_NAMES,
+        *NUMBERS,
+        *LABELS,
+        *_UNLISTED,
+        *_DERIVED,
+        *(header[at] for at in taken if at),
+    }
+    return [
+        name for name in dict.fromkeys(names) if name.isidentifier() and name not in known | {*_ALL_TEXTS}
+    ]
 
 
-def _label_columns(header: list[str], inputs: set[int | None]) -> list[int]:
-    """The user's own columns that are headed like a name, or else those that open the table."""
+def _locate_labels(header: list[str], taken: Collection[int | None]) -> list[int]:
+    """Find up to two of the user's own columns that are headed like a name, or else that open the table."""
+    ours = {*headers.RESULT_NAMES, *NUMBERS, *LATER_COLUMNS}
+    prefixes = (headers.INPUT_PREFIX, VALUE_PREFIX, SHADOW_PREFIX, RENAMED_PREFIX, "fit_")
     own = [
         at
         for at, heading in enumerate(header)
-        if at not in inputs and heading not in (*headers.RESULT_NAMES, *NUMBERS, *TEXTS, *FITTED)
-        if not heading.startswith((headers.INPUT_PREFIX, VALUE_PREFIX, SHADOW_PREFIX))
+        if at not in taken and heading not in ours and not heading.startswith(prefixes)
     ]
     named = [at for at in own if _NAMING.search(header[at])]
-    leading = [at for place, at in enumerate(own) if place == at]
-    return sorted({*named, *leading[:1]})[:2] if named else leading[:2] or own[:1]
+    groups = [at for at, heading in enumerate(header) if heading in ("store", "scenario")]
+    leading = [at for place, at in enumerate(sorted([*own, *groups])) if place == at and at in own]
+    if named:
+        return sorted({*named, *leading[:1]})[:2]
+    # Where only the store names a row, it stands for the item.
+    return leading[:2] or [at for at in groups if header[at] == "store"][:1] or own[:1]
 
 
 def time_unit_of(table: Table, inputs: dict[str, int], options: ReadOptions) -> str | None:
+    """Return the one unit of time that the table states, or else the user's. They must not disagree."""
     column = read_time_column(table)
     if column and column.periods:
         periods = list(column.periods.values())
@@ -149,34 +242,37 @@ def time_unit_of(table: Table, inputs: dict[str, int], options: ReadOptions) -> 
     return chosen.name if chosen else None
 
 
-@dataclass(frozen=True)
-class _Columns:
-    """The positions of the columns to read, by their name in a chunk."""
+@dataclass
+class _ChunkReader:
+    """Reads some columns of a table. `numbers` and `texts` give their positions, by their names in a chunk."""
 
     table: Table
     numbers: dict[str, int]
     texts: dict[str, int]
     inputs: dict[str, Input]
+    path: Path | None
+    options: ReadOptions
+    _has_warned: bool = False
 
-    def read(self, path: Path | None, options: ReadOptions) -> Iterator[pd.DataFrame]:
-        done = 0
-        if path and self.table.is_delimited and not (options.encoding or options.decimal == "comma"):
+    def read(self) -> Iterator[pd.DataFrame]:
+        done, options = 0, self.options
+        if self.path and self.table.is_delimited and not (options.encoding or options.decimal == "comma"):
             try:
-                for chunk in self._with_pandas(path):
+                for chunk in self._read_with_pandas(self.path):
                     yield self._tidy(chunk, done)
                     done += len(chunk)
                 return
             except ValueError:
-                # Someone has edited the file. The reader of all tables takes over from here.
+                # Someone has edited the file. The reader of all tables takes over from the row that was reached.
                 pass
         start = 0
-        for chunk in self._with_own_reader(options):
+        for chunk in self._read_any_format():
             if start + len(chunk) > done:
                 yield self._tidy(chunk.iloc[max(done - start, 0) :], max(start, done))
             start += len(chunk)
 
-    def _with_pandas(self, path: Path) -> Iterator[pd.DataFrame]:
-        """By pandas' parser, which is many times as fast. A ValueError says that `batch` did not write this."""
+    def _read_with_pandas(self, path: Path) -> Iterator[pd.DataFrame]:
+        """Use pandas' parser, which is many times as fast. It raises ValueError unless `batch` wrote the file."""
         typed = [self.table.heading(at) for at in range(len(self.table.header))]
         with path.open(encoding="utf-8-sig", newline="") as file:
             delimiter = "\t" if "\t" in file.readline() else ","
@@ -186,89 +282,94 @@ class _Columns:
             raise ValueError
         positions = self.numbers | self.texts
         with pd.read_csv(
-            path, skiprows=1, names=range(len(typed)), index_col=False, usecols=list(positions.values()),
+            path, skiprows=1, names=range(len(typed)), index_col=False, usecols=list({*positions.values()}),
             dtype=dict.fromkeys(self.texts.values(), object), na_values=dict.fromkeys(self.numbers.values(), [""]),
             chunksize=_CHUNK_ROWS, low_memory=False, compression=None, **plain,
         ) as chunks:  # fmt: skip
             for chunk in chunks:
-                chunk = chunk.rename(columns={at: name for name, at in positions.items()})
+                chunk = pd.DataFrame({name: chunk[at] for name, at in positions.items()}, copy=False)
                 with_text = [name for name in self.numbers if chunk[name].dtype.kind not in "iuf"]
                 if set(with_text) & set(NUMBERS) or not chunk["status"].isin(STATUSES).all():
                     raise ValueError
                 # An invalid row keeps its inputs as they were typed.
-                yield chunk.assign(**{name: _floats(chunk[name].tolist(), "point") for name in with_text})
+                yield chunk.assign(**{name: _to_floats(chunk[name].tolist(), "point") for name in with_text})
 
-    def _with_own_reader(self, options: ReadOptions) -> Iterator[pd.DataFrame]:
+    def _read_any_format(self) -> Iterator[pd.DataFrame]:
         # A spreadsheet may have saved the file again, in its own number style.
-        style = survey(self.table, list(self.numbers.values()), replace(options, percent="as-is")).style
+        style = survey(self.table, list(self.numbers.values()), replace(self.options, percent="as-is")).style
         waiting: list[dict[str, np.ndarray]] = []
         rows = 0
         skipped: list[Any] = []
         for block in self.table.blocks():
             cells = block.cells()
             # Every result has a status, unlike the totals, notes and units that someone may have added.
-            is_non_data = np.isin(
-                list(map(status_word, as_texts(cells.columns[self.texts["status"]]))), ["", "status"]
-            )
+            statuses = list(map(status_word, as_texts(cells.columns[self.texts["status"]])))
+            is_non_data = np.isin(statuses, ["", "status"])
             if is_non_data.any():
                 skipped += [cells.places[row] for row in np.flatnonzero(is_non_data).tolist()]
                 cells = cells.take(np.flatnonzero(~is_non_data))
-            waiting.append(self._parsed(cells, style))
+            waiting.append(self._parse(cells, style))
             rows += cells.size
             if rows >= _CHUNK_ROWS:
-                yield _joined(waiting)
+                yield _join(waiting)
                 waiting, rows = [], 0
         if rows:
-            yield _joined(waiting)
-        if skipped:
-            more = f" and {len(skipped) - 1:,} more" * (len(skipped) > 1)
+            yield _join(waiting)
+        if skipped and not self._has_warned:
+            self._has_warned = True
+            more = f" and {len(skipped) - 1:,} more" if len(skipped) > 1 else ""
             print_warning(
                 f"{self.table.name}: left out, as it has no status: {self.table.place} {skipped[0]!r}{more}"
             )
 
-    def _parsed(self, cells: Cells, style: str) -> dict[str, np.ndarray]:
-        numbers = {name: _floats(cells.columns[at], style) for name, at in self.numbers.items()}
-        return numbers | {name: _objects(cells.columns[at]) for name, at in self.texts.items()}
+    def _parse(self, cells: Cells, style: str) -> dict[str, np.ndarray]:
+        numbers = {name: _to_floats(cells.columns[at], style) for name, at in self.numbers.items()}
+        return numbers | {name: _to_objects(cells.columns[at]) for name, at in self.texts.items()}
 
     def _tidy(self, chunk: pd.DataFrame, start: int) -> pd.DataFrame:
-        restore = unescape if self.table.is_delimited else str
-        columns: dict[str, Any] = dict.fromkeys((*NUMBERS, *FITTED), np.nan) | dict.fromkeys(
-            (*TEXTS, *LABELS), ""
-        )
-        columns |= {name: chunk[name].to_numpy(float) for name in self.numbers}
+        """Add the columns that the table lacks, put each text into its usual form, and number the rows."""
         index = pd.RangeIndex(start, start + len(chunk))
+        empty = pd.Series("", index, dtype=object)
+        columns: dict[str, Any] = dict.fromkeys(_ALL_NUMBERS, np.nan) | dict.fromkeys(_ALL_TEXTS, empty)
+        columns |= {name: chunk[name].to_numpy(float) for name in self.numbers}
         for name in self.texts:
-            tidy: Callable[[str], str] = (
-                restore if name in (*LABELS, "message", "fit_message") else status_word
-            )
-            tidy = partial(_choice, self.inputs[name]) if name in self.inputs else tidy
+            tidy: Callable[[str], str] = self._restore_text
+            if name in self.inputs:
+                tidy = partial(_read_choice, self.inputs[name])
+            elif name in (*_WORDS, EVIDENCE, OBJECTIVE_SENSE):
+                tidy = status_word
             codes, distinct = pd.factorize(chunk[name].to_numpy(object))
             cells = np.array([*map(tidy, distinct), ""], dtype=object)[codes]
             columns[name] = pd.Series(cells, index, dtype=object)
         return pd.DataFrame(columns, index)
 
+    def _restore_text(self, text: str) -> str:
+        """Undo the escape that keeps a spreadsheet from running a user's text as a formula."""
+        return (unescape(text) if self.table.is_delimited else str(text)).strip()
+
 
 def status_word(text: str) -> str:
+    """Return one of our own words as we wrote it, whatever a spreadsheet's autocorrection made of it."""
     return unicodedata.normalize("NFKC", text).strip().lower().removesuffix(".")
 
 
-def _choice(entry: Input, text: str) -> str:
-    """An empty cell is the default, or else the first choice, which is the paper's."""
+def _read_choice(entry: Input, text: str) -> str:
+    """Read the cell of an input that is a word. An empty cell is the default, or else the paper's choice."""
     if entry.name == DELIVERY_DAYS:
         return entry.word(text) or ""
     return entry.word(text) or status_word(text) or str(entry.default or entry.choices[0])
 
 
-def _floats(column: Column, style: str) -> np.ndarray:
+def _to_floats(column: Column, style: str) -> np.ndarray:
     return parse_numbers(column, style).values
 
 
-def _objects(column: Column) -> np.ndarray:
+def _to_objects(column: Column) -> np.ndarray:
     if str(getattr(column, "type", "")).endswith("string"):
         return column.fill_null("").to_numpy(zero_copy_only=False)
     return np.array(as_texts(column), dtype=object)
 
 
-def _joined(parts: list[dict[str, np.ndarray]]) -> pd.DataFrame:
+def _join(parts: list[dict[str, np.ndarray]]) -> pd.DataFrame:
     columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     return pd.DataFrame({name: pd.Series(cells, dtype=cells.dtype) for name, cells in columns.items()})
