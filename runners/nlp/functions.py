@@ -1,15 +1,13 @@
-"""A CasADi function evaluated for many problems at once."""
+"""Evaluate a CasADi function for many problems at once: in CasADi's own loop, or translated to NumPy."""
 
 import math
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import casadi
 import numpy as np
-
-from runners.nlp.on_arrays import OnArrays, on_arrays
 
 #: CasADi's symbolic layer keeps global state.
 COMPILING = threading.RLock()
@@ -85,3 +83,119 @@ class VectorFunction:
         # Finding common subexpressions takes thirty times as long as the rest of compiling, so it waits until now.
         with COMPILING:
             return on_arrays(casadi.Function("f", *self._formulas, {"cse": True}))
+
+
+#: It takes the inputs, and an array with a row for each output.
+OnArrays = Callable[[list[np.ndarray], np.ndarray], None]
+_SOURCE = {
+    casadi.OP_ADD: "{} + {}",
+    casadi.OP_SUB: "{} - {}",
+    casadi.OP_MUL: "{} * {}",
+    casadi.OP_DIV: "{} / {}",
+    casadi.OP_NEG: "-{}",
+    casadi.OP_TWICE: "2.0 * {}",
+    casadi.OP_SQ: "np.square({})",
+    casadi.OP_INV: "1.0 / {}",
+    casadi.OP_SQRT: "np.sqrt({})",
+    casadi.OP_EXP: "np.exp({})",
+    casadi.OP_LOG: "np.log({})",
+    casadi.OP_SIN: "np.sin({})",
+    casadi.OP_COS: "np.cos({})",
+    casadi.OP_TAN: "np.tan({})",
+    casadi.OP_ATAN: "np.arctan({})",
+    casadi.OP_TANH: "np.tanh({})",
+    casadi.OP_POW: "np.power({}, {})",
+    casadi.OP_CONSTPOW: "np.power({}, {})",
+    casadi.OP_LE: "({} <= {}) * 1.0",
+    casadi.OP_LT: "({} < {}) * 1.0",
+    casadi.OP_NOT: "1.0 - ({} != 0)",
+    casadi.OP_IF_ELSE_ZERO: "masked({}, {})",
+}
+
+
+class _Step(NamedTuple):
+    operation: int
+    #: Earlier steps, by their index.
+    operands: tuple[int, ...]
+    #: A constant's value, or the position of an input or an output.
+    number: Any = None
+
+
+def on_arrays(function: Any) -> OnArrays | None:
+    """None if `function` holds an operation that is not listed."""
+    steps = list(_steps(function))
+    if any(step.number is None and step.operation not in _SOURCE for step in steps):
+        return None
+    namespace: dict[str, Any] = {"np": np, "masked": _masked}
+    lines = _with_reused_names(_lines(steps, namespace))
+    # Only the operations above and whole numbers go into this text.
+    exec("\n    ".join(["def evaluate(inputs, outputs):", "pass", *lines]), namespace)
+    return namespace["evaluate"]
+
+
+def _masked(mask: np.ndarray, value: np.ndarray) -> np.ndarray:
+    """The value where the mask has all its bits, and 0 where it has none: `np.where` without its branches."""
+    return (np.asarray(value, np.float64).view(np.int64) & mask).view(np.float64)
+
+
+def _steps(function: Any) -> Iterator[_Step]:
+    written: dict[int, int] = {}
+    for index in range(function.n_instructions()):
+        operation = function.instruction_id(index)
+        operands, target = function.instruction_input(index), function.instruction_output(index)
+        if operation == casadi.OP_OUTPUT:
+            yield _Step(operation, (written[operands[0]],), target[1])
+            continue
+        if operation == casadi.OP_INPUT:
+            yield _Step(operation, (), operands[1])
+        elif operation == casadi.OP_CONST:
+            yield _Step(operation, (), function.instruction_constant(index))
+        else:
+            yield _Step(operation, tuple(written[slot] for slot in operands))
+        written[target[0]] = index
+
+
+#: The value that a line sets; its source, with a gap for each operand; and those operands.
+_Line = tuple[int, str, tuple[int, ...]]
+
+
+def _lines(steps: list[_Step], namespace: dict[str, Any]) -> list[_Line]:
+    """Constants go into `namespace`."""
+    lines: list[_Line] = []
+    masks: dict[int, int] = {}
+    for index, (operation, operands, number) in enumerate(steps):
+        if operation == casadi.OP_CONST:
+            # NumPy would convert a float anew for each operation.
+            namespace[f"c{index}"] = np.array(number)
+            lines.append((index, f"c{index}", ()))
+        elif operation == casadi.OP_INPUT:
+            lines.append((index, f"inputs[{number}]", ()))
+        elif operation == casadi.OP_OUTPUT:
+            lines.append((index, f"outputs[{number}] = {{}}", operands))
+        elif operation == casadi.OP_IF_ELSE_ZERO:
+            test, value = operands
+            if test not in masks:
+                masks[test] = len(steps) + test
+                lines.append((masks[test], "({} != 0) * np.int64(-1)", (test,)))
+            lines.append((index, _SOURCE[operation], (masks[test], value)))
+        else:
+            lines.append((index, _SOURCE[operation], operands))
+    return lines
+
+
+def _with_reused_names(lines: list[_Line]) -> list[str]:
+    """Without the lines that no output needs. A name passes on once its value is spent, which frees the array."""
+    names: dict[int, str] = {}
+    free: list[str] = []
+    texts = []
+    for value, source, operands in reversed(lines):
+        if value in names:
+            free.append(names.pop(value))
+            source = f"{free[-1]} = {source}"
+        elif not source.startswith("outputs"):
+            continue
+        for each in operands:
+            if each not in names:
+                names[each] = free.pop() if free else f"w{len(names)}"
+        texts.append(source.format(*(names[each] for each in operands)))
+    return texts[::-1]

@@ -4,8 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from runners.nlp.presolve import NO_WIDTH, presolve
-from runners.nlp.problem_batch import ProblemBatch
+from runners.nlp.problem_batch import NO_WIDTH, ProblemBatch, presolve
 
 
 class Stack:
