@@ -1,4 +1,4 @@
-"""What is optimised. The names in `__all__` are public; the modules behind them are not."""
+"""The mathematics of perishopt. The names in `__all__` are public; the modules behind them are not."""
 
 from typing import TYPE_CHECKING, Any
 

@@ -9,7 +9,7 @@ from pyomo.core import Var, value
 
 from formulations.columns import Items
 from formulations.limits import LIMITS
-from formulations.model import Assembled
+from formulations.model import ItemModel
 from formulations.roots import last_true
 from formulations.tape import ON_ARRAYS, record
 
@@ -17,25 +17,33 @@ from formulations.tape import ON_ARRAYS, record
 BOX_FACTOR = 10
 #: The least and the most of each decision, by name.
 Box = dict[str, tuple[float, float]]
-#: Profit or demand, as one decision takes each of some values and all others stay.
+#: A function that gives the profit or the demand as one decision takes each of some values and all others stay.
 Along = Callable[[np.ndarray], np.ndarray]
 
+#: The distances at which a decision is tried, which span any sensible units.
 _STEPS = 2.0 ** np.arange(-60, 61)
 
 
 def cycle_range(cycle: float) -> tuple[float, float]:
+    """Return the range of cycles around one cycle."""
     return outwards(cycle / BOX_FACTOR, cycle * BOX_FACTOR)
 
 
 def price_range_around(price: float, floor: float, cap: float, demand: Along) -> tuple[float, float]:
-    """From the floor to the user's cap, if any, while there are customers. Demand may have no value at 0."""
+    """Return the prices from the floor to the user's cap, as far as there are customers.
+
+    Without a floor the range starts above 0, where demand may have no value.
+    """
     low, high = outwards(price / BOX_FACTOR, price * BOX_FACTOR)
     ends = np.array([price]), np.array([cap if cap < math.inf else high])
     return floor or low, float(last_true(lambda prices: demand(prices) > 0, *ends)[0])
 
 
 def decision_range(level: float, profit: Along) -> tuple[float, float]:
-    """On each side, until as much is lost as the policy earns. That needs no knowledge of the units."""
+    """Return a range that reaches on each side until as much is lost as the policy earns.
+
+    That rule needs no knowledge of the decision's units.
+    """
     here, ends = float(profit(np.array([level]))[0]), []
     for sign in (-1, 1):
         gone = ~(profit(level + sign * _STEPS) >= here - max(abs(here), 1e-300))
@@ -45,7 +53,7 @@ def decision_range(level: float, profit: Along) -> tuple[float, float]:
 
 
 def outwards(low: float, high: float) -> tuple[float, float]:
-    """To two digits, so that the box that is shown is the box that was searched."""
+    """Round a range outwards to two digits, so that the box that is shown is the box that was searched."""
     return -_rounded_up(-low) + 0.0, _rounded_up(high)
 
 
@@ -57,6 +65,7 @@ def _rounded_up(number: float) -> float:
 
 
 def box_text(box: Box) -> str:
+    """Describe a box for a message."""
     return ", ".join(
         f"{name} {low:.6g}" + (f" to {high:.6g}" if high > low else "") for name, (low, high) in box.items()
     )
@@ -66,8 +75,9 @@ def box_text(box: Box) -> str:
 _COUNTS = {"cases": "case_size", "price_steps": "price_step", "cycle_steps": "cycle_step"}
 
 
-def add_box(assembled: Assembled, items: Items) -> None:
-    m = assembled.model
+def add_box(item_model: ItemModel, items: Items) -> None:
+    """Give every variable of a standalone model finite bounds around its start."""
+    m = item_model.model
     decisions = [each for each in m.component_objects(Var) if each.local_name not in _COUNTS]
     recording = record([m.profit, m.demand_rate], decisions, integers=True, nonsmooth=True)
 
@@ -80,7 +90,7 @@ def add_box(assembled: Assembled, items: Items) -> None:
         return outputs
 
     demand = float(along(m.price, 1)(np.array([m.price.value]))[0])
-    shortest, longest = _cycles(assembled, items, demand)
+    shortest, longest = _cycles(item_model, items, demand)
     cheapest, dearest = (float(end[0]) for end in items.bounds("price"))
     box = {
         "price": price_range_around(m.price.value, max(m.price.lb, cheapest), dearest, along(m.price, 1)),
@@ -111,7 +121,7 @@ def add_box(assembled: Assembled, items: Items) -> None:
 
 
 def _as_formula(m: Any, variable: Any, side: str, end: float) -> Any:
-    """The bound or the limit that an end of the box rests on, so that it follows a change; or else that end."""
+    """Return the bound or limit on which an end of the box rests, so that it follows a change; or else that end."""
     limits = [
         m.component(name)
         for name, limit in LIMITS.items()
@@ -123,12 +133,12 @@ def _as_formula(m: Any, variable: Any, side: str, end: float) -> Any:
     return end
 
 
-def _cycles(assembled: Assembled, items: Items, demand: float) -> tuple[float, float]:
-    """Around the start's cycle, and around each other that a limit or a threshold calls for."""
-    start = assembled.model.cycle_length.value
+def _cycles(item_model: ItemModel, items: Items, demand: float) -> tuple[float, float]:
+    """Return a range of cycles around the start's, and around each cycle that a limit or a threshold calls for."""
+    start = item_model.model.cycle_length.value
     orders = [items.limit(name)[0] for name in ("min_order", "case_size")]
     orders += [
-        value(lower) for name, lower, _ in assembled.sides if name == "order_quantity" and lower is not None
+        value(lower) for name, lower, _ in item_model.sides if name == "order_quantity" and lower is not None
     ]
     small = [items.limit(name)[0] for name in ("max_order", "max_stock")]
     small.append(items.limit("max_spend")[0] / items.c[0])
@@ -143,4 +153,5 @@ def _cycles(assembled: Assembled, items: Items, demand: float) -> tuple[float, f
 
 
 def bounds_of_variable(variable: Any) -> tuple[float, float]:
+    """Return a variable's bounds, with infinity where it has none."""
     return -math.inf if variable.lb is None else variable.lb, math.inf if variable.ub is None else variable.ub

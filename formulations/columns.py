@@ -1,4 +1,4 @@
-"""Many checked items, held as one array per input."""
+"""Hold many checked items as one array for each input."""
 
 import dataclasses
 from collections.abc import Mapping, Sequence
@@ -23,12 +23,15 @@ _NAMES = {
 
 
 def implied(limit: str) -> str:
-    """The column that marks a limit which follows from other inputs, as a kept price does."""
+    """Return the name of the column that marks a limit which follows from other inputs, as a kept price does."""
     return f"implied {limit}"
 
 
 class Items:
-    """Items that share a formulation. A parameter is an attribute, by name or symbol; NaN is no limit."""
+    """Items that share a formulation. Each of the paper's inputs is an attribute, by its name and by its symbol.
+
+    In the column of a limit, NaN means that the item does not have it.
+    """
 
     def __init__(self, formulation: Formulation, values: Mapping[str, np.ndarray]) -> None:
         self.formulation, self.curve = formulation, formulation.curve
@@ -37,7 +40,10 @@ class Items:
 
     @classmethod
     def from_columns(cls, formulation: Formulation | DemandCurve, columns: Mapping[str, np.ndarray]) -> Self:
-        """From valid columns, in which an optional one may be missing or hold NaN. A curve means the paper's."""
+        """Make items from valid columns, of which an optional one may be missing or hold NaN.
+
+        A demand curve in place of the formulation stands for the paper's model with that curve.
+        """
         if isinstance(formulation, DemandCurve):
             formulation = Formulation(formulation)
         size, optional = len(columns["order_cost"]), (*LIMITS, *STEPS, *formulation.numbers)
@@ -51,6 +57,7 @@ class Items:
 
     @classmethod
     def from_item(cls, item: Item) -> Self:
+        """Make a table of one item."""
         schema = schema_for(item.variations)
         values = schema.completed(as_columns(item.to_dict()))
         ((_, formulation),) = by_formulation(schema, values)
@@ -60,7 +67,7 @@ class Items:
         return cls.from_columns(formulation, given)
 
     def __getattr__(self, name: str) -> np.ndarray:
-        # Only for type checkers' sake: the parameters are plain attributes.
+        # The inputs are plain attributes. This method only tells type checkers that they exist.
         raise AttributeError(name)
 
     def __len__(self) -> int:
@@ -70,35 +77,36 @@ class Items:
         return type(self)(self.formulation, {name: column[rows] for name, column in self.values.items()})
 
     def only(self, rows: np.ndarray) -> Self:
-        """As indexing, but with no copy where `rows` are all of them in order."""
+        """Select rows as indexing does, but make no copy if `rows` are all of them in order."""
         return self if np.array_equal(rows, np.arange(len(self))) else self[rows]
 
     def replace(self, **columns: np.ndarray) -> Self:
+        """Return the same items with some columns added or replaced."""
         return type(self)(self.formulation, self.values | columns)
 
     @property
     def limits(self) -> dict[str, np.ndarray]:
-        """Those that bound a quantity, and not those that the formulation's cycle states itself."""
+        """The limits that bound a quantity, without those that the formulation's cycle states itself."""
         own = self.formulation.cycle.own_limits
         return {name: self.values[name] for name in LIMITS if name in self.values and name not in own}
 
     def limit(self, name: str) -> np.ndarray:
-        """The column of a limit, or of any other optional input; NaN where it is not given."""
+        """Return the column of a limit or of any other optional input, with NaN where it is not given."""
         return self.values[name] if name in self.values else np.full(self.k.shape, np.nan)
 
     def given(self, name: str) -> np.ndarray:
-        """A limit, where it is the user's own."""
+        """Return the column of a limit, with NaN also where it only follows from other inputs."""
         return np.where(self.limit(implied(name)) > 0, np.nan, self.limit(name))
 
     def has_any(self, names: tuple[str, ...]) -> np.ndarray:
-        """Which items carry at least one of these limits."""
+        """Return which items carry at least one of these limits."""
         found = np.zeros(len(self), dtype=bool)
         for name in self.values.keys() & names:
             found |= ~np.isnan(self.values[name])
         return found
 
     def bounds(self, quantity: str) -> tuple[np.ndarray, np.ndarray]:
-        """The tightest lower and upper limits on a quantity; infinite where there is none."""
+        """Return the tightest lower and upper limits on a quantity, which are infinite where there is none."""
         low, high = np.full(self.k.shape, -np.inf), np.full(self.k.shape, np.inf)
         for name, column in self.limits.items():
             limit = LIMITS[name]
@@ -109,14 +117,16 @@ class Items:
         return low, high
 
     def demand_rate(self, price: Any) -> np.ndarray:
+        """Return the paper's mean demand, D(p) + μ, at a price."""
         return self.curve.demand(price, self.a, self.b) + self.mu
 
     def price_for(self, demand_rate: Any) -> np.ndarray:
+        """Return the price at which the paper's mean demand is `demand_rate`."""
         return self.curve.price_at(demand_rate - self.mu, self.a, self.b)
 
 
 class Rows:
-    """Makes a dataclass whose fields have one entry per item indexable like one array."""
+    """A base for dataclasses whose fields have one entry for each item, which lets them be indexed like one array."""
 
     def __getitem__(self, rows: Any) -> Self:
         return type(self)(**{name: field[rows] for name, field in vars(self).items()})
@@ -136,10 +146,10 @@ class Rows:
 
 
 def where(condition: Any, then: Any, otherwise: Any) -> Any:
-    """As `numpy.where`, but scalars stay scalars, on which arithmetic is several times quicker."""
+    """Choose as `numpy.where` does, but keep scalars as scalars, on which arithmetic is several times quicker."""
     return np.where(condition, then, otherwise) if condition.ndim else then if condition else otherwise
 
 
 def in_parts(rows: np.ndarray, most: int) -> list[np.ndarray]:
-    """As few parts of about one size as keep each within `most`; none if there are no rows."""
+    """Split rows into as few parts of about equal size as keep each within `most`. No rows give no parts."""
     return np.array_split(rows, -(-rows.size // most)) if rows.size else []

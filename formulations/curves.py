@@ -1,4 +1,4 @@
-"""The demand curves D(p). `demand` takes Pyomo expressions or arrays; the other methods take arrays."""
+"""Define the demand curves D(p). `demand` takes Pyomo expressions or arrays, and most other methods take arrays."""
 
 import math
 from collections.abc import Callable
@@ -11,14 +11,14 @@ DemandFunction = Callable[[Any, Any, Any], Any]
 
 
 def _numpy() -> Any:
-    # Loaded on use, so that the command line can list the curves without it.
+    # NumPy is loaded on use, so that the command line can list the curves without it.
     import numpy
 
     return numpy
 
 
 def _positive(x: Any) -> Any:
-    """So that a formula has a value on the side of a conditional that is not taken."""
+    """Keep x above 0, so that a formula also has a value on the side of a conditional that is not taken."""
     return where(x > 0, x, 1e-100)
 
 
@@ -34,42 +34,45 @@ class DemandCurve:
     provable = True
 
     def demand(self, p: Any, a: Any, b: Any) -> Any:
+        """Return D at the price p."""
         raise NotImplementedError
 
     def slope(self, p: Any, a: Any, b: Any) -> Any:
-        """dD/dp."""
+        """Return dD/dp at the price p."""
         raise NotImplementedError
 
     def price_at(self, demand: Any, a: Any, b: Any) -> Any:
-        """The price at which D equals `demand`; infinite where D stays above it at every price."""
+        """Return the price at which D equals `demand`. It is infinite if D stays above that at every price."""
         raise NotImplementedError
 
     def choke_price(self, a: Any, b: Any, mu: Any) -> Any:
-        """In Pyomo terms, the price at which D + mu reaches 0, which may be infinite; None without a formula."""
+        """Return a Pyomo formula for the price at which D + mu reaches 0, which may be infinite; or None."""
         return None
 
     def sensitivity_for(self, p: Any, demand: Any, fall: Any) -> Any:
-        """The `b` at which D passes through `demand` at `p`, and falls by `fall` per unit of price there."""
+        """Return the `b` at which D passes through `demand` at `p`, and falls there by `fall` per unit of price."""
         raise NotImplementedError
 
     def scale_for(self, p: Any, demand: Any, b: Any) -> Any:
-        """The `a` at which D passes through `demand` at `p`."""
+        """Return the `a` at which D passes through `demand` at `p`."""
         return demand / self.demand(p, 1.0, b)
 
     def markup_price(self, cost: Any, a: Any, b: Any, mu: Any) -> Any:
-        """The first peak of (p - cost)(D + mu), or a price near it. It only seeds searches."""
+        """Return the first peak of (p - cost)(D + mu), or a price near it. It serves only to start searches."""
         raise NotImplementedError
 
     def inflection(self, a: Any, b: Any, mu: Any) -> Any:
-        """The price at which revenue, against the demand rate, changes curvature; NaN without one."""
+        """Return the price at which revenue, against the demand rate, changes curvature; NaN if there is none."""
         return a * math.nan
 
     def revenue_persists(self, a: Any, b: Any) -> Any:
-        """Whether p·D(p) fails to fall towards 0 as the price grows."""
+        """Tell whether p·D(p) fails to fall towards 0 as the price grows."""
         return (b == 0) & (a > 0)
 
 
 class Linear(DemandCurve):
+    """D(p) = a − b·p, as in the paper's example."""
+
     name = "linear"
     concave = True
 
@@ -96,6 +99,8 @@ class Linear(DemandCurve):
 
 
 class Quadratic(DemandCurve):
+    """D(p) = a − b·p²."""
+
     name = "quadratic"
     sensitivity_unit = GOODS / TIME / PRICE**2
     concave = True
@@ -123,6 +128,8 @@ class Quadratic(DemandCurve):
 
 
 class Exponential(DemandCurve):
+    """D(p) = a·e^(−b·p)."""
+
     name = "exponential"
     sensitivity_unit = 1 / PRICE
 
@@ -157,6 +164,8 @@ class Exponential(DemandCurve):
 
 
 class Isoelastic(DemandCurve):
+    """D(p) = a·p^(−b), whose elasticity is b at every price."""
+
     name = "isoelastic"
     sensitivity_unit = NUMBER
 
@@ -178,7 +187,8 @@ class Isoelastic(DemandCurve):
         return fall * p / demand
 
     def markup_price(self, cost: Any, a: Any, b: Any, mu: Any) -> Any:
-        # The peak solves b·cost/p + 1 - b + mu/D = 0; Newton's method in ln p, from the side it is safe on.
+        # The peak solves b·cost/p + 1 - b + mu/D = 0.
+        # Newton's method finds it in ln p, starting on the side from which it converges.
         np = _numpy()
         without_noise = np.where(b > 1, cost * b / (b - 1), np.inf)
         p = np.minimum(without_noise, self.price_at(-mu, a, b))

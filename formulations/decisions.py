@@ -1,4 +1,4 @@
-"""The variables of a model, and what a solver gets in their place."""
+"""Bound and start the variations' decisions, and choose the unknowns that a solver gets in their place."""
 
 import math
 from collections.abc import Sequence
@@ -14,7 +14,7 @@ from formulations.variation import Decision, Level
 
 
 def level(m: Any, given: Level | tuple[float, ...] | None) -> Any:
-    """A decision's bound or start, as a number or a formula; None for no bound."""
+    """Return a decision's bound or start as a number or a formula, or None if there is none."""
     if isinstance(given, str):
         if m.component(given) is None:
             raise InputError(
@@ -34,7 +34,10 @@ def level(m: Any, given: Level | tuple[float, ...] | None) -> Any:
 
 
 def add_bounds(cycle: Cycle, decision: Decision) -> None:
-    """Where a bound is itself a decision, a solver gets the share of the way between them, or the gap to one."""
+    """Bound a decision.
+
+    If a bound is itself a decision, a solver gets the share of the way between the bounds, or the gap to the only one.
+    """
     m = cycle.m
     variable, lower, upper = m.component(decision.name), level(m, decision.lower), level(m, decision.upper)
     is_decided = {"lower": _is_variable(lower), "upper": _is_variable(upper)}
@@ -61,6 +64,7 @@ def _is_variable(bound: Any) -> bool:
 
 
 def _substitute_share(cycle: Cycle, decision: Decision, lower: Any, upper: Any) -> None:
+    """Give the solver, in place of a decision, its share of the way from the lower bound to the upper."""
     variable, start = cycle.m.component(decision.name), 0.5 if decision.start is None else decision.start
     starts = start if isinstance(start, tuple) else (start,)
     if not all(isinstance(each, int | float) and 0 <= each <= 1 for each in starts):
@@ -82,7 +86,7 @@ def _substitute_share(cycle: Cycle, decision: Decision, lower: Any, upper: Any) 
 
 
 def add_remaining_unknowns(cycle: Cycle, decisions: Sequence[Decision]) -> None:
-    """Each variable of the cycle for which it gave no formula in unknowns is one itself."""
+    """Make an unknown of each of the cycle's variables for which the cycle gave no formula in other unknowns."""
     known = {id(each) for each, _ in cycle.substitutions} | {id(each.variable) for each in cycle.unknowns}
     known |= {id(cycle.m.component(name)) for name in ("price", *(each.name for each in decisions))}
     for variable in cycle.m.component_data_objects(Var):
@@ -96,7 +100,7 @@ def add_remaining_unknowns(cycle: Cycle, decisions: Sequence[Decision]) -> None:
 
 
 def start_decisions(cycle: Cycle, decisions: Sequence[Decision], prices: Sequence[str]) -> None:
-    """Give each a value, once the price and the cycle have theirs. One between two others starts at its share."""
+    """Give each decision a starting value, once the price and the cycle have theirs."""
     m, formulas = cycle.m, {id(variable): formula for variable, formula in cycle.substitutions}
     for unknown in cycle.unknowns:
         if unknown.variable.parent_block() is None:

@@ -1,4 +1,4 @@
-"""Elementary functions and conditionals, for arrays and Pyomo expressions alike.
+"""Provide elementary functions and conditionals, for arrays and Pyomo expressions alike.
 
 NumPy and Pyomo are loaded on use, so that the command line can list the demand curves without them.
 """
@@ -12,10 +12,12 @@ _module = cache(import_module)
 
 
 def apply(name: str, x: Any) -> Any:
+    """Apply Pyomo's function of this name to a formula, or NumPy's to a number or an array."""
     return getattr(_module("pyomo.core.expr" if is_pyomo(x) else "numpy"), name)(x)
 
 
 def is_pyomo(thing: Any) -> bool:
+    """Tell whether something is a Pyomo formula, variable or parameter."""
     return hasattr(thing, "is_expression_type")
 
 
@@ -29,17 +31,17 @@ def exp(x: Any) -> Any:
 
 
 def power(base: Any, exponent: Any) -> Any:
-    """For a base of 0 or more and an exponent of 1 or more, with finite derivatives at 0."""
+    """Raise a base of 0 or more to an exponent of 1 or more, in a form whose derivatives are finite at 0."""
     return 0 if is_zero(base) else (base + 1e-100) ** exponent
 
 
 def is_zero(x: Any) -> bool:
-    """Whether a formula is the plain number 0."""
+    """Tell whether a formula is the plain number 0."""
     return isinstance(x, _NUMBERS) and x == 0
 
 
 def is_same(first: Any, second: Any) -> bool:
-    """Whether two formulas are one object, or equal plain numbers. In Pyomo, `==` would make a constraint."""
+    """Tell whether two formulas are one object, or equal plain numbers. In Pyomo, `==` would make a constraint."""
     return first is second or (
         isinstance(first, _NUMBERS) and isinstance(second, _NUMBERS) and first == second
     )
@@ -50,7 +52,7 @@ def log(x: Any) -> Any:
 
 
 def times(*factors: Any) -> Any:
-    """A product, without the factors that are the plain number 1; and the plain number 0 if any is."""
+    """Multiply, leaving out factors that are the plain number 1. A plain 0 among them gives a plain 0."""
     product: Any = None
     for factor in factors:
         if isinstance(factor, _NUMBERS) and factor in (0, 1):
@@ -62,7 +64,7 @@ def times(*factors: Any) -> Any:
 
 
 def plus(*terms: Any) -> Any:
-    """A sum, without the terms that are the plain number 0."""
+    """Add, leaving out terms that are the plain number 0."""
     total: Any = None
     for term in terms:
         if not is_zero(term):
@@ -71,11 +73,12 @@ def plus(*terms: Any) -> Any:
 
 
 def minus(first: Any, second: Any) -> Any:
+    """Subtract, and return the plain number 0 for a formula less itself."""
     return 0 if first is second else first if is_zero(second) else plus(first, -second)
 
 
 def where(test: Any, then: Any, otherwise: Any) -> Any:
-    """Pyomo's `Expr_if`. Of parameters alone it is itself such a formula, which can be a bound."""
+    """Return Pyomo's `Expr_if`, in a form that can be a bound if it holds parameters alone."""
     expr = _module("pyomo.core.expr.numeric_expr")
     if is_pyomo(test) and not any(
         is_pyomo(each) and each.is_potentially_variable() for each in (test, then, otherwise)
@@ -85,10 +88,24 @@ def where(test: Any, then: Any, otherwise: Any) -> Any:
 
 
 def kink(x: Any, at: Any, below: Any, above: Any) -> Any:
-    """As `Expr_if(x <= at, below, above)`, for two formulas that agree at that point.
+    """Choose between two formulas that agree at the point where the choice switches.
 
-    In a step that takes a time, the integrals are split at a kink as at a jump, but it needs no regimes.
+    It is `Expr_if(x <= at, below, above)` with the promise that there is no jump. In a step that takes a time, the
+    integrals are split at a kink as at a jump, but a kink needs no further regimes.
+
+    Args:
+        x: The formula that is compared, usually the step's time.
+        at: The point at which the choice switches.
+        below: The formula for x up to that point.
+        above: The formula beyond it.
+
+    Returns:
+        A Pyomo expression, or one of the two formulas itself if `x` and `at` are plain numbers.
+
+    Examples:
+        >>> [kink(age, 2, 1, 1 - 0.25 * (age - 2)) for age in (1, 2, 4)]
+        [1, 1, 0.5]
     """
     if not (is_pyomo(x) or is_pyomo(at)):
         return below if x <= at else above
-    return _module("formulations.integrals.rewriter").Kink((x <= at, below, above))
+    return _module("formulations.integrals.symbols").Kink((x <= at, below, above))

@@ -38,41 +38,46 @@ class OwnObjective(NamedTuple):
 
 @dataclass(frozen=True)
 class Formulation:
+    """The kind of model that some rows share, whatever their numbers."""
+
     curve: DemandCurve
     variations: tuple[Variation, ...] = ()
     #: The inputs that are words, with their values.
     words: tuple[tuple[str, str], ...] = ()
     #: The inputs that are numbers, beyond the paper's.
     numbers: tuple[str, ...] = ()
-    #: Multiplies the number of nodes in every integral.
+    #: This multiplies the number of nodes in every integral.
     node_factor: int = 1
-    #: What the model's regimes state after a user's function has edited them.
+    #: The compiled regimes, if a `customize` function has edited the model.
     edited: tuple[Any, ...] = ()
 
     @property
     def is_paper(self) -> bool:
-        """Only then do the closed forms, the proof and the cross-check apply."""
+        """Whether it is the paper's own model, to which the closed forms, the proof and the cross-check apply."""
         return not self.variations and not self.edited
 
     @property
     def is_built_in(self) -> bool:
+        """Whether no user's code has a part in it."""
         return not self.edited and all(map(is_built_in, self.variations))
 
     @property
     def price_covers_cost(self) -> bool:
-        """A user's model may earn from other things than the price, which then need not cover the unit cost."""
+        """Whether the price is held above the unit cost. A user's model may earn in other ways, so there it is not."""
         return self.is_built_in
 
     @property
     def objective(self) -> OwnObjective | None:
+        """The user's own objective, or None if the profit is maximised."""
         return self.edited[0].objective if self.edited else None
 
     @property
     def must_trade(self) -> bool:
+        """Whether the best policy is the answer even if it makes a loss."""
         return self.objective is not None or any(variation.must_trade for variation in self.variations)
 
     def replaces(self, *steps: str) -> bool:
-        """Whether any of its variations replaces any of these steps."""
+        """Tell whether any of the variations replaces any of these steps."""
         return any(not replaced_steps(variation).isdisjoint(steps) for variation in self.variations)
 
     @cached_property
@@ -81,6 +86,7 @@ class Formulation:
 
     @property
     def parameters(self) -> tuple[str, ...]:
+        """The names of all the model's numeric inputs."""
         return (*PARAMETERS, *self.numbers)
 
     @cached_property
@@ -95,7 +101,7 @@ class Formulation:
 
     @property
     def splits(self) -> list[Split]:
-        """With only the thresholds that its rows have."""
+        """The variations' splits, each with only the thresholds that these rows have."""
         return [
             Split(split.name, split.quantity, [name for name in split.thresholds if name in self.parameters])
             for variation in self.variations
@@ -104,11 +110,13 @@ class Formulation:
 
     @property
     def regimes(self) -> list[Regime]:
+        """Every combination of a scenario with a side of each split."""
         sides = itertools.product(*(range(1 + len(split.thresholds)) for split in self.splits))
         return [Regime(scenario, each) for each in sides for scenario in self.cycle.scenarios]
 
 
 def cycle_of(variations: tuple[Variation, ...]) -> type[Cycle]:
+    """Return the cycle that one of the variations asks for, or else the paper's."""
     cycles = {variation.name: cycle for variation in variations if (cycle := variation.cycle())}
     for name, cycle in cycles.items():
         if not (isinstance(cycle, type) and issubclass(cycle, Cycle)):
@@ -121,7 +129,7 @@ def cycle_of(variations: tuple[Variation, ...]) -> type[Cycle]:
 
 
 def by_formulation(schema: Schema, values: Values) -> Iterator[tuple[np.ndarray, Formulation | InputError]]:
-    """The rows of completed `values` that share each formulation, or what is wrong with it."""
+    """Group the rows of completed `values`, and yield each group with its formulation or the error in it."""
     variations = [each for each in schema.in_play(values) if changes_model(each) or each.must_trade]
     applies = {variation: variation.applies(values) for variation in variations}
     curves = values.otherwise(CURVE_INPUT, DEFAULT_CURVE) if CURVE_INPUT in values else None
@@ -149,13 +157,14 @@ def by_formulation(schema: Schema, values: Values) -> Iterator[tuple[np.ndarray,
 
 
 def _key(values: Values, name: str, rows: np.ndarray) -> np.ndarray:
-    """What the rows of one formulation have in common of an input: its word, or that it is given."""
+    """Return what the rows of one formulation have in common of an input: its word, or that it is given."""
     return np.where(rows, values[name], "") if values[name].dtype == object else rows & values.given(name)
 
 
 def _formulation(
     curve: DemandCurve, variations: tuple[Variation, ...], row: Mapping[str, Any]
 ) -> Formulation:
+    """Return the formulation of a row that has these variations."""
     variations = tuple(
         each.with_counts(*(int(row[name]) for name in each.count_inputs)) for each in variations
     )
@@ -172,7 +181,7 @@ _Found = TypeVar("_Found")
 def per_formulation(function: Callable[..., _Found]) -> Callable[..., _Found]:
     """Cache a function whose first argument is a formulation.
 
-    A user's variation may read anything, so its result lasts only as long as that formulation, which is one run.
+    A user's variation may read anything, so a result for it lasts only as long as the formulation, which is one run.
     """
     across_runs = lru_cache(maxsize=256)(function)
 

@@ -1,4 +1,4 @@
-"""The limits that an item may carry. Columns, flags, constraints and shadow prices follow from this table."""
+"""List the limits that an item may carry. Columns, flags, constraints and shadow prices follow from this table."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -13,7 +13,7 @@ QUANTITY_UNITS = {
 
 @dataclass(frozen=True)
 class Limit:
-    """A bound on one named quantity of the scenario model."""
+    """A bound on one named quantity of the model."""
 
     name: str
     quantity: str

@@ -1,4 +1,4 @@
-"""The Pyomo model of one item in one regime."""
+"""State the Pyomo model of one item in one regime, on a model of its own or on any block."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -56,7 +56,7 @@ class Parameter(ScalarParam):
 
 
 class Side(NamedTuple):
-    """Of a split: its quantity has reached the threshold `lower`, and is below `upper`. Either may be None."""
+    """One side of a split, on which its quantity has reached `lower` and is below `upper`. Either may be None."""
 
     quantity: str
     lower: Any
@@ -64,19 +64,19 @@ class Side(NamedTuple):
 
 
 @dataclass
-class Assembled:
-    """A model, with what the engine must know of how it was made."""
+class ItemModel:
+    """An item's Pyomo model or block, with what the compiler must know about how it was made."""
 
     model: Any
     cycle: Cycle
     unit_cost: Any
     decisions: list[Decision]
     sides: list[Side] = field(default_factory=list)
-    #: The variations' own, by name.
+    #: The variations' own costs, by name.
     costs: dict[str, Any] = field(default_factory=dict)
     #: What a user's code did that may have no effect, for the result's message.
     notes: list[str] = field(default_factory=list)
-    #: A substitution: for revenue less the six costs, `gross_margin` less `running_cost`.
+    #: The substitution of `gross_margin` less `running_cost` for revenue less the six costs.
     by_margin: tuple[Any, Any] = (None, None)
 
 
@@ -85,13 +85,14 @@ def assemble(
     regime: Regime,
     values: Mapping[str, float] | None = None,
     editable: bool = True,
-) -> Assembled:
+) -> ItemModel:
     """State an item on a new model of its own. The arguments are those of `state_item`."""
     kind = WatchedModel if editable and not formulation.is_built_in else ConcreteModel
     return state_item(new_model(regime, kind), formulation, regime, values, editable)
 
 
 def new_model(regime: Regime, kind: Any = ConcreteModel) -> Any:
+    """Return an empty model of the class `kind`, named after its scenario."""
     return kind(name=f"perishopt scenario {regime.scenario}")
 
 
@@ -101,7 +102,7 @@ def state_item(
     regime: Regime,
     values: Mapping[str, float] | None = None,
     editable: bool = True,
-) -> Assembled:
+) -> ItemModel:
     """State one regime of an item, without its limits, on the empty Pyomo block `m`.
 
     Conditionals choose the formulas, so they hold for any values of the inputs. Without `values`, the inputs are
@@ -119,7 +120,7 @@ def state_item(
         _add(m, decision.name, Var(domain=Integers if decision.integer else Reals))
 
     with _with_shelf(cycle):
-        assembled = Assembled(m, cycle, _add_unit_cost(m, steps), decisions)
+        item_model = ItemModel(m, cycle, _add_unit_cost(m, steps), decisions)
         for decision in decisions:
             add_bounds(cycle, decision)
         m.demand_rate = Expression(expr=steps.demand())
@@ -127,26 +128,27 @@ def state_item(
         add_remaining_unknowns(cycle, decisions)
         for name, quantity in steps.named("quantities").items():
             _add(m, name, Expression(expr=quantity))
-        _add_profit(assembled)
+        _add_profit(item_model)
         _add_constraints(cycle, formulation)
         if not formulation.is_built_in:
             _add_step_ranges(cycle, formulation)
 
     steps.refuse_those_not_followed()
-    _refuse_overwritten_names(assembled, formulation)
-    assembled.sides = [_side(m, *each) for each in zip(formulation.splits, regime.sides, strict=True)]
+    _refuse_overwritten_names(item_model, formulation)
+    item_model.sides = [_side(m, *each) for each in zip(formulation.splits, regime.sides, strict=True)]
     if not formulation.is_built_in:
-        _check_variations(assembled)
+        _check_variations(item_model)
     if steps.edited:
-        _follow_edits(assembled)
+        _follow_edits(item_model)
     if m.parent_block() is not None:
         m.profit.deactivate()
-    return assembled
+    return item_model
 
 
 def _add_inputs(
     m: Any, formulation: Formulation, regime: Regime, values: Mapping[str, float] | None, editable: bool
 ) -> None:
+    """Add the numeric inputs as parameters, and the words and the regime as plain attributes."""
     for name in formulation.parameters:
         add_parameter(m, name, values[name] if values else None, editable)
     for name, word in formulation.words:
@@ -156,6 +158,7 @@ def _add_inputs(
 
 
 def add_parameter(m: Any, name: str, number: float | None, editable: bool = True) -> Any:
+    """Add a mutable parameter for an input, and return it."""
     parameter = (Parameter if editable else Param)(mutable=True, within=Anything)
     _add(m, name, parameter)
     if number is not None:
@@ -165,7 +168,7 @@ def add_parameter(m: Any, name: str, number: float | None, editable: bool = True
 
 @contextmanager
 def _with_shelf(cycle: Cycle) -> Iterator[None]:
-    """`m.shelf` is for the steps, and no part of the finished model. A user's input of that name comes first."""
+    """Offer `m.shelf` to the steps, but leave it off the finished model. A user's input of that name comes first."""
     if hasattr(cycle.m, "shelf"):
         yield
     else:
@@ -175,7 +178,7 @@ def _with_shelf(cycle: Cycle) -> Iterator[None]:
 
 
 def _add_unit_cost(m: Any, steps: Steps) -> Any:
-    """What is paid for a unit. Unless that depends on a decision, it is the price's lower bound."""
+    """Return what is paid for a unit, and make it the price's lower bound unless it depends on a decision."""
     if not steps.replaces("unit_cost", "cost"):
         m.price.setlb(m.unit_cost)
         return m.unit_cost
@@ -186,7 +189,7 @@ def _add_unit_cost(m: Any, steps: Steps) -> Any:
 
 
 def _add_flows(cycle: Cycle) -> None:
-    """The cycle's own, and those that follow from them."""
+    """Add the cycle's own flows, and the quantities that follow from them."""
     m = cycle.m
     cycle.add_flows()
     if missing := [name for name in FLOWS if m.component(name) is None]:
@@ -200,10 +203,10 @@ def _add_flows(cycle: Cycle) -> None:
             m.add_component(name, Expression(expr=formula()))
 
 
-def _add_profit(assembled: Assembled) -> None:
-    """Money per unit of time, and the objective."""
-    m, cycle = assembled.model, assembled.cycle
-    p, c, T = m.price, assembled.unit_cost, m.cycle_length
+def _add_profit(item_model: ItemModel) -> None:
+    """Add the amounts of money per unit of time, and the objective."""
+    m, cycle = item_model.model, item_model.cycle
+    p, c, T = m.price, item_model.unit_cost, m.cycle_length
     paper.add_money(m, c, cycle.steps.cost_per_order())
     cycle.amend_money(c)
     m.extra_cost = Expression(expr=0)
@@ -216,21 +219,22 @@ def _add_profit(assembled: Assembled) -> None:
     m.running_cost = Expression(
         expr=m._forgone + m.ordering + m.holding + m.backlogging + m.lost_sales + m.spoilage
     )
-    assembled.by_margin = earned, m.gross_margin - m.running_cost
+    item_model.by_margin = earned, m.gross_margin - m.running_cost
     if (forgone := cycle.margin_forgone(p, c)) is not None:
-        cycle.substitutions.append(assembled.by_margin)
+        cycle.substitutions.append(item_model.by_margin)
         cycle.exact.append((m._forgone, forgone / T))
 
     for name, amount in cycle.steps.named("cost").items():
-        assembled.costs[name] = _add(m, name, Expression(expr=amount))
+        item_model.costs[name] = _add(m, name, Expression(expr=amount))
     # A minus sign would merge the two sums, and leave nothing to substitute.
-    profit = SumExpression([earned, *(-cost for cost in (m.extra_cost, *assembled.costs.values()))])
+    profit = SumExpression([earned, *(-cost for cost in (m.extra_cost, *item_model.costs.values()))])
     m.profit = Objective(expr=profit, sense=maximize)
 
 
 def _add_constraints(cycle: Cycle, formulation: Formulation) -> None:
+    """Add the variations' constraints, and note what the shadow price of each is called."""
     for name, relation in cycle.steps.named("constraints").items():
-        # A constraint that is named after an input bounds something by it, and gives its shadow price.
+        # A constraint may be named after an input or a quantity. Its shadow price keeps that name.
         component_name = name
         while hasattr(cycle.m, component_name) or component_name in _ADDED_LATER:
             component_name += "_limit"
@@ -247,9 +251,9 @@ def _add_step_ranges(cycle: Cycle, formulation: Formulation) -> None:
             cycle.shadow_names[constraints.add(relation).local_name] = constraints.local_name
 
 
-def _check_variations(assembled: Assembled) -> None:
+def _check_variations(item_model: ItemModel) -> None:
     """Refuse what a user's variation or cycle put on the model and the compiler would not follow."""
-    m = assembled.model
+    m = item_model.model
     for objective in m.component_objects(Objective, active=True):
         if objective is not m.profit:
             raise InputError(
@@ -257,35 +261,36 @@ def _check_variations(assembled: Assembled) -> None:
                 "or return an amount of money from cost()"
             )
     components = {each.local_name: each for each in m.component_objects((Param, Var, Expression))}
-    assembled.notes += refuse_lost_edits(m, components, "a variation")
+    item_model.notes += refuse_lost_edits(m, components, "a variation")
 
 
-def _refuse_overwritten_names(assembled: Assembled, formulation: Formulation) -> None:
-    """A cycle's own components take the place of an input or a decision that has their name."""
-    m = assembled.model
+def _refuse_overwritten_names(item_model: ItemModel, formulation: Formulation) -> None:
+    """Refuse an input or a decision that has lost its place to one of the cycle's components of the same name."""
+    m = item_model.model
     lost = [name for name in formulation.numbers if m.component(name).ctype is not Param]
-    lost += [each.name for each in assembled.decisions if m.component(each.name).ctype is not Var]
+    lost += [each.name for each in item_model.decisions if m.component(each.name).ctype is not Var]
     lost += [name for name, word in formulation.words if getattr(m, name) is not word]
     if lost:
         raise _name_taken(lost[0])
 
 
 def _side(m: Any, split: Split, reached: int) -> Side:
+    """Return the side of a split on which so many of its thresholds are reached."""
     if m.component(split.quantity) is None:
         raise InputError(f"the split {split.name} is on {split.quantity}, which the model does not have")
     thresholds = [None, *map(m.component, split.thresholds), None]
     return Side(split.quantity, thresholds[reached], thresholds[reached + 1])
 
 
-def _follow_edits(assembled: Assembled) -> None:
-    """As after `customize`, a solver's own forms must not take the place of a formula that a step has edited."""
-    m, cycle, edited = assembled.model, assembled.cycle, assembled.cycle.steps.edited
+def _follow_edits(item_model: ItemModel) -> None:
+    """Drop the solver's own forms of the formulas that a step has edited, so that the edits take effect."""
+    m, cycle, edited = item_model.model, item_model.cycle, item_model.cycle.steps.edited
     for name in sorted(cycle.bypassed):
         if id(m.component(name)) in edited:
             raise InputError(f"a variation changes {name}, which this row's money does not read")
     cycle.exact.clear()
     cycle.substitutions[:] = [
-        pair for pair in (*cycle.substitutions, assembled.by_margin) if id(pair[0]) not in edited
+        pair for pair in (*cycle.substitutions, item_model.by_margin) if id(pair[0]) not in edited
     ]
 
 
@@ -298,3 +303,7 @@ def _add(m: Any, name: str, component: Any) -> Any:
         raise _name_taken(name)
     m.add_component(name, component)
     return component
+
+
+# These older names stay until every package has switched.
+Assembled = ItemModel

@@ -1,4 +1,4 @@
-"""A model's formulas in the few kinds of node that all of Pyomo's writers, printers and solvers take."""
+"""Rewrite a model's formulas in the few kinds of node that all of Pyomo's writers, printers and solvers take."""
 
 from typing import Any
 
@@ -20,7 +20,10 @@ _LINEAR = {expr.MonomialTermExpression: expr.ProductExpression, expr.LinearExpre
 
 
 def make_plain(m: Any) -> None:
-    """A series or its closed form is chosen at the variables' values, and a least or greatest is written with abs."""
+    """Rewrite every formula of a block in place.
+
+    A series or its closed form is chosen at the variables' values, and a minimum or maximum is written with abs.
+    """
     known: dict[int, tuple[Any, Any]] = {}
 
     def plain(node: Any) -> Any:
@@ -63,13 +66,14 @@ def make_plain(m: Any) -> None:
 
 
 def _copy(node: Any, args: list[Any], kind: Any) -> Any:
+    """Return a node of the class `kind` that applies the same operation to other operands."""
     if isinstance(node, expr.UnaryFunctionExpression) and kind is not expr.AbsExpression:
         return expr.UnaryFunctionExpression(tuple(args), node.getname(), node._fcn)
     return node.create_node_with_local_data(tuple(args)) if kind is type(node) else kind(tuple(args))
 
 
 def is_operation(node: Any) -> bool:
-    """Whether it is neither a number nor a component, which a named expression is too."""
+    """Tell whether a node is neither a number nor a component. A named expression counts as a component."""
     return (
         hasattr(node, "is_expression_type")
         and node.is_expression_type()
@@ -78,19 +82,19 @@ def is_operation(node: Any) -> bool:
 
 
 def is_of_inputs(node: Any) -> bool:
-    """Whether it holds only numbers and parameters. Pyomo's own test says no for any with a conditional."""
+    """Tell whether a formula holds only numbers and parameters. Pyomo's own test says no for any conditional."""
     if is_operation(node):
         return all(map(is_of_inputs, node.args))
     return not hasattr(node, "is_potentially_variable") or not node.is_potentially_variable()
 
 
 def is_shared_term(node: Any) -> bool:
-    """Whether it is a named expression that is no component of the model."""
+    """Tell whether a node is a named expression that is no component of the model."""
     return isinstance(node, Expression) and node.parent_block() is None
 
 
 def is_series_choice(node: Any) -> bool:
-    """Whether it chooses between a Taylor series and the closed form that follows it."""
+    """Tell whether a node chooses between a Taylor series and the closed form that follows it."""
     return _has_inequality_test(node) and node.args[0].args[-1] is SERIES_BELOW
 
 
@@ -99,7 +103,7 @@ def _has_inequality_test(node: Any) -> bool:
 
 
 def least_or_greatest(node: Any) -> str:
-    """`min` or `max` for a conditional that takes that of its two branches, and else nothing."""
+    """Return `min` or `max` for a conditional that takes the lesser or greater of its branches, and else ""."""
     if not _has_inequality_test(node):
         return ""
     test, then, otherwise = node.args
@@ -112,6 +116,7 @@ def least_or_greatest(node: Any) -> str:
 
 
 def _same(first: Any, second: Any) -> bool:
+    """Tell whether two formulas are written alike."""
     if first is second or not (is_operation(first) and is_operation(second)):
         return is_same(first, second)
     return (

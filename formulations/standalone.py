@@ -1,4 +1,4 @@
-"""An item's models as plain algebra, for any Pyomo solver."""
+"""State an item with its limits in plain algebra, on a model or a block that any Pyomo solver can take."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -17,41 +17,57 @@ from formulations.errors import InputError
 from formulations.formulation import Regime
 from formulations.item import Item
 from formulations.limits import LIMITS, PRICE_LIMITS
-from formulations.model import Assembled, add_parameter, new_model, state_item
+from formulations.model import ItemModel, add_parameter, new_model, state_item
 from formulations.plain import make_plain
 from formulations.tape import ON_ARRAYS, record
 
-# Else `model.write` knows no format until the user has imported pyomo.environ.
+# Without this, `model.write` knows no format until the user has imported pyomo.environ.
 writers.load()
 
 
 def build_models(item: Item, *, bounded: bool = False) -> list[Any]:
-    """`build_model` for each of the item's regimes. The best of their optima is the item's.
+    """Build an item's Pyomo model for each of its regimes. The best of their optima is the item's optimum.
 
-    The bounds follow the inputs, which are mutable. Many solvers take no conditionals, so a tiny θ or δ gets
-    its Taylor series, which is exact to rounding for cycles up to 50 times the starting one.
+    Args:
+        item: The item.
+        bounded: Whether every variable gets finite bounds around its start, as a global solver needs.
 
-    >>> len(build_models(Item.example().replace(discount_1_from=150, discount_1_cost=19)))
-    4
+    Returns:
+        A list of models as `build_model` makes them, in the order of their numbers.
+
+    Examples:
+        >>> len(build_models(Item.example().replace(discount_1_from=150, discount_1_cost=19)))
+        4
     """
     count = len(Items.from_item(item).formulation.regimes)
     return [build_model(item, number, bounded=bounded) for number in range(1, count + 1)]
 
 
 def build_model(item: Item, scenario: int, *, bounded: bool = False) -> Any:
-    """The item's Pyomo model in scenario 1 (t1 ≥ t_d) or 2 (t1 ≤ t_d), for any Pyomo solver.
+    """Build an item's Pyomo model in one regime, for any Pyomo solver.
 
-    It maximises `profit` over `price` (p), `stockout_time` (t1) and `cycle_length` (T), in the item's own
-    units, from a starting point near the optimum. Its limits are the constraints `limits[name]`.
-    Its inputs are mutable parameters. It is plain algebra, chosen to suit this item's θ and δ, so build it again
-    for other values of those two. Credit and discounts add regimes, which are numbered on from 3, and a shop
-    has only the first. With `bounded`, every variable has finite bounds around its start, as a global solver needs.
+    The model maximises `profit` over `price` (p), `stockout_time` (t1) and `cycle_length` (T), in the item's own
+    units, from a starting point near the optimum. Its limits are the constraints `limits[name]`. Its inputs are
+    mutable parameters, and the bounds follow them.
 
-    >>> model = build_model(Item.example().replace(max_stock=40), scenario=1)
-    >>> model.stockout_time.bounds, list(model.limits)
-    ((0.08, None), ['max_stock'])
-    >>> build_model(Item.example(), 1, bounded=True).cycle_length.bounds
-    (0.17, 18.0)
+    Many solvers take no conditionals, so a tiny θ or δ gets its Taylor series, which is exact to rounding for cycles
+    up to 50 times the starting one. Build the model again for other values of those two inputs.
+
+    Args:
+        item: The item.
+        scenario: 1 for t1 ≥ t_d, or 2 for t1 ≤ t_d. Credit and discounts add regimes, which are numbered on
+            from 3. A shop has only the first.
+        bounded: Whether every variable gets finite bounds around its start, as a global solver needs.
+
+    Returns:
+        A Pyomo `ConcreteModel`.
+
+    Examples:
+        >>> model = build_model(Item.example().replace(max_stock=40), scenario=1)
+        >>> model.stockout_time.bounds, list(model.limits)
+        ((0.08, None), ['max_stock'])
+        >>> build_model(Item.example(), 1, bounded=True).cycle_length.bounds
+        (0.17, 18.0)
     """
     items = Items.from_item(item)
     regimes = items.formulation.regimes
@@ -64,28 +80,28 @@ def build_model(item: Item, scenario: int, *, bounded: bool = False) -> Any:
 
 def state_with_limits(
     m: Any, items: Items, regime: Regime, *, bounded: bool = False, editable: bool = False
-) -> Assembled:
+) -> ItemModel:
     """State one regime of the only item in `items` on the empty Pyomo block `m`, ready for any solver.
 
     To `state_item`, this adds the item's limits and grids, the regime's borders and a starting point.
     """
     with np.errstate(all="ignore"):
-        assembled = _state_at_start(m, items, regime, editable)
+        item_model = _state_at_start(m, items, regime, editable)
         add_limits(
             m, {name: float(column[0]) for name, column in items.limits.items()}, items.formulation.prices
         )
         _add_grids(m, items)
-        _add_borders(assembled, _bound_price(m, items))
+        _add_borders(item_model, _bound_price(m, items))
         if bounded:
-            add_box(assembled, items)
-    return assembled
+            add_box(item_model, items)
+    return item_model
 
 
-def _state_at_start(m: Any, items: Items, regime: Regime, editable: bool) -> Assembled:
+def _state_at_start(m: Any, items: Items, regime: Regime, editable: bool) -> ItemModel:
     """State the item in plain algebra, and set its variables to a starting point."""
     formulation, values = items.formulation, {name: float(column[0]) for name, column in items.values.items()}
-    assembled = state_item(m, formulation, regime, values, editable)
-    cost = assembled.unit_cost
+    item_model = state_item(m, formulation, regime, values, editable)
+    cost = item_model.unit_cost
     priced = items.replace(unit_cost=np.array([value(cost)])) if cost.is_fixed() else items
     start = _start(priced, regime.scenario)
     # The formulas that are chosen must suit every phase as long as the whole cycle.
@@ -93,18 +109,18 @@ def _state_at_start(m: Any, items: Items, regime: Regime, editable: bool) -> Ass
     trial = start | {"stockout_time": t_d + cycle, "cycle_length": t_d + 2 * cycle}
     for variable in m.component_objects(Var):
         variable.set_value(trial.get(variable.local_name, trial["cycle_length"]), skip_validation=True)
-    start_decisions(assembled.cycle, assembled.decisions, formulation.prices)
+    start_decisions(item_model.cycle, item_model.decisions, formulation.prices)
     make_plain(m)
     for variable in m.component_objects(Var):
         given = start.get(variable.local_name, start["stockout_time"])
         variable.set_value(float(np.clip(given, *bounds_of_variable(variable))), skip_validation=True)
     m.price.set_value(start["price"], skip_validation=True)
-    start_decisions(assembled.cycle, assembled.decisions, formulation.prices)
-    return assembled
+    start_decisions(item_model.cycle, item_model.decisions, formulation.prices)
+    return item_model
 
 
 def _start(items: Items, scenario: int) -> dict[str, float]:
-    """The paper's first guess."""
+    """Return the paper's first guess at the price and the cycle."""
     if not items.formulation.is_paper:
         # Where waiting costs nothing because nobody waits, the guess would be one long shortage.
         dear = 1e3 * (items.h + items.theta * items.c)
@@ -121,7 +137,7 @@ def _start(items: Items, scenario: int) -> dict[str, float]:
 
 
 def add_limits(m: Any, limits: Mapping[str, float], prices: Sequence[str] = ("price",)) -> None:
-    """A mutable parameter and a constraint for each limit. One on the price has a further one for each later price."""
+    """Add a mutable parameter and a constraint for each limit. A limit on the price bounds each of `prices`."""
     bounded = {
         name if quantity == LIMITS[name].quantity else f"{name} on {quantity}": (name, m.component(quantity))
         for name in limits
@@ -143,6 +159,7 @@ def add_limits(m: Any, limits: Mapping[str, float], prices: Sequence[str] = ("pr
 
 
 def _add_grids(m: Any, items: Items) -> None:
+    """Add an integer variable and a constraint for each step in which the price or the cycle must move."""
     ending = float(np.nan_to_num(items.limit("price_ending")[0]))
     for name, quantity, offset in (("price_step", m.price, ending), ("cycle_step", m.cycle_length, 0.0)):
         if not math.isnan(step := float(items.limit(name)[0])):
@@ -153,7 +170,10 @@ def _add_grids(m: Any, items: Items) -> None:
 
 
 def _bound_price(m: Any, items: Items) -> list[Any]:
-    """By formulas, which follow a changed input. Where no bound ends demand, the relation that must."""
+    """Bound the price by formulas, which follow a changed input.
+
+    If no bound says where demand ends, return the relation that keeps demand from being negative.
+    """
     formulation = items.formulation
     if not formulation.price_covers_cost or "fixed_price" in items.limits:
         m.price.setlb(0)
@@ -168,9 +188,10 @@ def _bound_price(m: Any, items: Items) -> list[Any]:
     return []
 
 
-def _add_borders(assembled: Assembled, relations: list[Any]) -> None:
-    m = assembled.model
-    for quantity, lower, upper in assembled.sides:
+def _add_borders(item_model: ItemModel, relations: list[Any]) -> None:
+    """Add the constraints `borders`: the given relations, and those that keep each split on its side."""
+    m = item_model.model
+    for quantity, lower, upper in item_model.sides:
         relations += [] if lower is None else [m.component(quantity) >= lower]
         relations += [] if upper is None else [m.component(quantity) <= upper]
     if relations:

@@ -1,4 +1,4 @@
-"""The steps of the model, each with every variation's change applied in turn."""
+"""Give the formula of each step of the model, with every variation's change applied in turn."""
 
 from collections.abc import Mapping, Sequence
 from numbers import Real
@@ -31,7 +31,7 @@ _ON_SHELF = {
 
 
 class Steps:
-    """A method that has the name of a step of `Variation` gives its formula."""
+    """The steps of one model. Each method that has the name of a step of `Variation` returns that step's formula."""
 
     def __init__(self, m: Any, curve: DemandCurve, variations: Sequence[Variation], node_factor: int) -> None:
         self._m, self._curve = m, curve
@@ -43,7 +43,7 @@ class Steps:
         on_shelf = [
             each for each in variations if each.nodes != Variation.nodes or replaced_steps(each) & _ON_SHELF
         ]
-        #: Of the quadrature rule on each piece.
+        #: The number of nodes of the quadrature rule on each smooth piece.
         self.nodes = node_factor * max((each.nodes for each in on_shelf), default=Variation.nodes)
         self.shortage_nodes = max(self.nodes, node_factor * Variation.nodes)
         #: The steps that the cycle has asked for. A variation that replaces any other would be ignored.
@@ -56,18 +56,20 @@ class Steps:
         self.uses: dict[str, dict[int, tuple[Any, Any]]] = {}
 
     def replacing(self, step: str) -> list[Variation]:
-        """The variations that replace a step, in order."""
+        """Return the variations that replace a step, in the order in which they are applied."""
         return self._replacing.get(step, [])
 
     def replaces(self, *steps: str) -> bool:
-        """Whether a variation replaces any of these."""
+        """Tell whether a variation replaces any of these steps."""
         return not self._replacing.keys().isdisjoint(steps)
 
     @property
     def cycle_name(self) -> str:
+        """What messages call the model's cycle."""
         return next((each.label for each in self.replacing("cycle")), "the paper's cycle")
 
     def refuse_those_not_followed(self) -> None:
+        """Refuse a variation that replaces a step for which the cycle never asked."""
         for step in sorted(self._replacing.keys() - self.followed - {"fade_rate"}):
             raise InputError(
                 f"{self.cycle_name} cannot be combined with {self._replacing[step][0].label}, "
@@ -75,7 +77,7 @@ class Steps:
             )
 
     def demand(self, price: Any = None) -> Any:
-        """At the model's price, or at another."""
+        """Return the mean demand at the model's price, or at another price."""
         m = self._m
         rate = self._fold(
             "demand", self._curve.demand(m.price, m.demand_scale, m.price_sensitivity) + m.noise_mean
@@ -85,7 +87,7 @@ class Steps:
         return replace_expressions(rate, {id(m.price): price}, remove_named_expressions=False)
 
     def choke_price(self) -> Any:
-        """The price at which demand ends; None where a user's `demand` may have moved it."""
+        """Return the price at which demand ends, or None if a user's `demand` may have moved it."""
         m = self._m
         if not all(map(is_built_in, self.replacing("demand"))):
             return None
@@ -104,6 +106,7 @@ class Steps:
         return self._fold("weight_at", 1, time)
 
     def discount_rate(self) -> Any | None:
+        """Return the rate r if money is weighed by e^(−rt) alone, and else None."""
         weighing = self.replacing("weight_at")
         return self.call(weighing[0], "discount_rate") if len(weighing) == 1 else None
 
@@ -123,7 +126,7 @@ class Steps:
         return self._fold("decay_rate", self._m.decay_rate)
 
     def decay(self, age: Any, exponent: Any) -> Any:
-        """Λ at an age, from the paper's `exponent` there: 0 while fresh, then `decay_rate()` times the time since."""
+        """Return Λ at an age, given the paper's `exponent`: 0 while fresh, then `decay_rate()` times the time since."""
         return self._fold("decay", exponent, age)
 
     def patience(self, wait: Any) -> Any:
@@ -133,7 +136,7 @@ class Steps:
         return self._fold("unit_cost", self._m.unit_cost)
 
     def named(self, step: str) -> dict[str, Any]:
-        """The quantities, the costs or the constraints that the variations add."""
+        """Collect by name the quantities, the costs or the constraints that the variations add."""
         found: dict[str, Any] = {}
         for variation in self.replacing(step):
             added = self.call(variation, step)
@@ -149,11 +152,11 @@ class Steps:
         return found
 
     def choose(self, x: Any, near_zero: Any, otherwise: Any) -> Any:
-        """A series where x is small, and else a closed form."""
+        """Return a formula that is the series `near_zero` where x is small, and the closed form elsewhere."""
         return self.if_at_most(x, SERIES_BELOW, near_zero, otherwise)
 
     def if_at_most(self, x: Any, limit: Any, then: Any, otherwise: Any) -> Any:
-        """For two formulas that agree where x equals `limit`."""
+        """Return a conditional between two formulas that agree where x equals `limit`, so that it needs no regimes."""
         if not (is_pyomo(x) or is_pyomo(limit)):
             return then if x <= limit else otherwise
         self.conditionals.append(Expr_if(x <= limit, then, otherwise))
@@ -166,7 +169,7 @@ class Steps:
         return self.if_at_most(x, limit, limit, x)
 
     def call(self, variation: Variation, step: str, *arguments: Any) -> Any:
-        """One variation's step. A user's is watched, as it may also edit the model."""
+        """Call one variation's step. A user's step is watched, because it may also edit the model."""
         where = _name(variation, step)
         self.followed.add(step)
         before = None if is_built_in(variation) else Snapshot(self._m)
@@ -188,6 +191,7 @@ class Steps:
         return result
 
     def _fold(self, step: str, term: Any, *arguments: Any) -> Any:
+        """Pass the paper's formula `term` through each variation that replaces the step."""
         for variation in self.replacing(step):
             term = self.call(variation, step, *arguments, term)
             _check_formula(variation, step, term)
@@ -201,6 +205,7 @@ def _name(variation: Variation, step: str) -> str:
 
 
 def _check_formula(variation: Variation, step: str, term: Any) -> None:
+    """Refuse what a step returned unless it is a number or a Pyomo formula."""
     if is_pyomo(term):
         is_formula = term.is_numeric_type()
     else:
@@ -212,7 +217,7 @@ def _check_formula(variation: Variation, step: str, term: Any) -> None:
 
 
 def _check_relation(variation: Variation, step: str, term: Any) -> None:
-    """Pyomo also takes a tuple of bounds and a formula, and markers such as `Constraint.Skip`."""
+    """Refuse what is no relation. Pyomo also takes a tuple with bounds, and markers such as `Constraint.Skip`."""
     if isinstance(term, RelationalExpression):
         is_valid = not np.any(getattr(term, "strict", False))
     else:

@@ -36,7 +36,9 @@ LEAVES = frozenset({"variable", "parameter", "constant"})
 
 
 class Dependence(NamedTuple):
-    #: A bit for each variable that moves a step.
+    """How a step depends on the variables."""
+
+    #: A bit is set for each variable that moves the step.
     variables: int = 0
     linear: bool = True
 
@@ -47,9 +49,9 @@ _dependence = functools.cache(Dependence)
 
 @dataclass(frozen=True)
 class Tape:
-    """The shape of some expressions. Models that differ only in their parameters' values have equal tapes."""
+    """The shape of some formulas. Models that differ only in their parameters' values have equal tapes."""
 
-    #: (operation, operands). An operand is an earlier step's index, or for a leaf its index or value.
+    #: Each step is (operation, operands). An operand is an earlier step's index, or for a leaf its index or value.
     steps: tuple[tuple[str, Any], ...]
     outputs: tuple[int, ...]
     variable_count: int
@@ -63,12 +65,12 @@ class Tape:
         return hash((self.steps, self.outputs, self.variable_count, self.parameter_count))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        # Without the hash, which differs from one process to the next.
+        # The cached hash is left out, because it differs from one process to the next.
         return Tape, (self.steps, self.outputs, self.variable_count, self.parameter_count)
 
     @functools.cached_property
     def dependence(self) -> list[Dependence]:
-        """For each step."""
+        """For each step, the variables that move it, and whether it is linear in them."""
         found: list[Dependence] = []
         constant = Dependence()
         for name, operands in self.steps:
@@ -90,11 +92,11 @@ class Tape:
         return found
 
     def select(self, outputs: Iterable[int]) -> tuple["Tape", np.ndarray]:
-        """The tape of some outputs, given by position, and the indices of the parameters that it keeps.
+        """Return the tape of some outputs, given by position, and the indices of the parameters that it keeps.
 
         All variables stay. Equal formulas give equal tapes, whatever was recorded beside them.
         """
-        return _selected(self, tuple(outputs))
+        return _select(self, tuple(outputs))
 
     def parameters_behind(self, outputs: Iterable[int]) -> list[int]:
         """Return the indices of the parameters on which some outputs, given by position, depend."""
@@ -114,7 +116,7 @@ class Tape:
         variables: Sequence[Any],
         parameters: Sequence[Any],
     ) -> list[Any]:
-        """The outputs, computed with `operations` from the given leaves."""
+        """Compute the outputs from the given leaves, with a function in `operations` for each kind of step."""
         leaves = {"variable": variables.__getitem__, "parameter": parameters.__getitem__}
         leaves["constant"] = operations.get("constant", float)
         results: list[Any] = []
@@ -129,7 +131,7 @@ class Tape:
 
 
 @functools.lru_cache(maxsize=1024)
-def _selected(tape: Tape, outputs: tuple[int, ...]) -> tuple[Tape, np.ndarray]:
+def _select(tape: Tape, outputs: tuple[int, ...]) -> tuple[Tape, np.ndarray]:
     numbered: dict[tuple[str, Any], int] = {
         ("variable", index): index for index in range(tape.variable_count)
     }
@@ -171,6 +173,7 @@ class Recording:
     nodes: dict[int, Any] = field(default_factory=dict)
 
     def parameter_values(self) -> np.ndarray:
+        """Return the values that the parameters have now."""
         numbers = [leaf if type(leaf) is float else leaf(exception=False) for leaf in self.parameters]
         if None in numbers:
             raise InputError(f"{self.parameters[numbers.index(None)]} has no value")
@@ -187,11 +190,11 @@ def record(
     integers: bool = False,
     nonsmooth: bool = False,
 ) -> Recording:
-    """`variables` come first, then any others in the order met.
+    """Record Pyomo formulas on a tape. Its variables are `variables`, and then any others in the order met.
 
-    `substitutions` replace variables or named expressions. With `numbers_vary`, plain numbers become
-    parameters too, so that a model rebuilt with new numbers has the same tape; exponents and the numbers in
-    `baked` stay constants. Integer variables are refused without `integers`, and abs without `nonsmooth`.
+    `substitutions` replace variables or named expressions. With `numbers_vary`, plain numbers become parameters
+    too, so that a model rebuilt with new numbers has the same tape; exponents and the numbers in `baked` stay
+    constants. Integer variables are refused without `integers`, and abs of a variable without `nonsmooth`.
     """
     recorder = _Recorder(variables, substitutions, baked if numbers_vary else None, integers)
     outputs = recorder.walk(list(expressions))
@@ -222,6 +225,7 @@ _KINDS: dict[type, str] = {}
 
 
 def _kind(node: Any) -> str:
+    """Return what kind of node this is, in the recorder's terms."""
     if not hasattr(node, "is_expression_type"):
         return "number"
     if node.is_named_expression_type():
@@ -232,6 +236,8 @@ def _kind(node: Any) -> str:
 
 
 class _Recorder:
+    """One walk over some formulas, which visits each shared node once."""
+
     def __init__(
         self,
         variables: Sequence[Any],
@@ -252,7 +258,7 @@ class _Recorder:
         self._constants: dict[float, int] = {}
 
     def walk(self, roots: list[Any]) -> list[int]:
-        """The step of each root. One loop, for speed and since a long chain would overflow recursion."""
+        """Return the step of each root. It is one loop, for speed and since a long chain would overflow recursion."""
         steps, seen, substitutes, kinds = self.steps, self._seen, self._substitutes, _KINDS
         outer: list[tuple[Any, ...]] = []
         entered: set[int] = set()
@@ -302,7 +308,7 @@ class _Recorder:
                 operands.append(step)
 
     def _open(self, node: Any, kind: str) -> tuple[str, Sequence[Any]]:
-        """The operation at a node, and its operands; a leaf has none."""
+        """Return the operation at a node, and its operands. A leaf has none."""
         if kind == "parameter" or kind == "variable":
             return ("variable" if kind == "variable" and not node.fixed else "parameter"), ()
         if kind == "power":
@@ -321,6 +327,7 @@ class _Recorder:
         return "parameter", ()
 
     def _close(self, node: Any, name: str, operands: list[int]) -> int:
+        """Add the step of a node whose operands are recorded, and return its index."""
         if name == "power" and len(operands) == 1:
             operands.append(self._constant(float(node.args[1])))
         elif name in _NONSMOOTH:

@@ -1,4 +1,4 @@
-"""A user's own demand function, given the methods of a built-in curve by numerical means."""
+"""Give a user's own demand function the methods of a built-in curve, by numerical means."""
 
 from typing import Any
 
@@ -13,13 +13,20 @@ from formulations.tape import ON_ARRAYS, ON_PYOMO, record
 
 #: Prices beyond this are taken to be infinite.
 _FAR = 1e30
+#: The prices at which a crossing is first sought. Each is about half the one before, so a bracket of 2.1 holds it.
+_LADDER, _BRACKET = np.geomspace(_FAR, 1 / _FAR, 201), 2.1
+#: The multiples of the best markup so far that are tried: one coarse grid, and then ever finer ones.
+_MARKUP_GRIDS = (np.geomspace(1e-4, 1e36, 160), *(np.geomspace(1 / r, r, 9) for r in (1.8, 1.15, 1.04)))
 
 
 def curve_for(curve: str | DemandFunction) -> DemandCurve:
+    """Return the built-in curve of this name, or the curve of a user's function."""
     return CURVES[curve] if isinstance(curve, str) else UserCurve(curve)
 
 
 class UserCurve(DemandCurve):
+    """A user's function f(price, a, b), recorded once so that it runs on both Pyomo expressions and arrays."""
+
     name = "custom"
     provable = False
 
@@ -53,26 +60,22 @@ class UserCurve(DemandCurve):
         return (self.demand(p + step, a, b) - self.demand(p - step, a, b)) / (2 * step)
 
     def price_at(self, demand: Any, a: Any, b: Any) -> Any:
-        # Step outwards first: past its first crossing, a formula may turn up again.
+        # The lowest price that crosses is wanted, because a formula may turn up again past its first crossing.
         shape = np.broadcast(demand, a, b).shape
         high = np.full(shape, np.inf)
-        for price in np.geomspace(_FAR, 1 / _FAR, 201):
+        for price in _LADDER:
             high = np.where(self.demand(price, a, b) > demand, high, price)
-        crossing = last_true(lambda p: self.demand(p, a, b) > demand, high / 2.1, high)
+        crossing = last_true(lambda p: self.demand(p, a, b) > demand, high / _BRACKET, high)
         return np.where(np.isfinite(high), crossing, np.inf)
 
     def markup_price(self, cost: Any, a: Any, b: Any, mu: Any) -> Any:
         def margin(p: Any) -> Any:
             return np.nan_to_num((p - cost) * (self.demand(p, a, b) + mu), nan=-np.inf)
 
-        # The markup is sought on a coarse logarithmic grid and then on finer ones, within the demand's range.
         lowest = np.maximum(cost, 1 / _FAR)
         markup = np.ones_like(lowest + a + b) * lowest
         highest = self.price_at(np.maximum(-mu, 0), a, b)
-        for factors in (
-            np.geomspace(1e-4, 1e36, 160),
-            *(np.geomspace(1 / r, r, 9) for r in (1.8, 1.15, 1.04)),
-        ):
+        for factors in _MARKUP_GRIDS:
             centre, best = markup, np.full(markup.shape, -np.inf)
             for factor in factors:
                 trial = np.minimum(cost + centre * factor, highest)

@@ -1,1 +1,1 @@
-"""Pyomo expressions, compiled by CasADi and handed to IPOPT."""
+"""Compile Pyomo models with CasADi, and hand them to IPOPT."""

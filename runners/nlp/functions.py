@@ -9,19 +9,23 @@ from typing import Any, NamedTuple
 import casadi
 import numpy as np
 
-#: CasADi's symbolic layer keeps global state.
+#: This lock guards CasADi's symbolic layer, which keeps global state.
 COMPILING = threading.RLock()
 #: Below this many problems, CasADi's own loop beats the fixed cost of one NumPy call per operation.
 _NUMPY_FROM = 400
 #: A function with this many operations takes a while to translate, and gains much from each call.
 _LONG = 800
+#: A function keeps buffers for at most this many numbers of problems, which bounds its memory.
+_MOST_BUFFERS = 16
+#: A translated function takes the inputs, and an array with a row for each output.
+OnArrays = Callable[[list[np.ndarray], np.ndarray], None]
 
 
 class VectorFunction:
     """Scalar formulas of scalar inputs, applied across arrays that broadcast together."""
 
     def __init__(self, inputs: Any, outputs: Any, long_from: int = 250) -> None:
-        """`long_from` is the number of problems from which NumPy pays if the function is long."""
+        """Compile the outputs. `long_from` is the number of problems from which NumPy pays if the function is long."""
         with COMPILING:
             self._formulas = [inputs], [casadi.densify(outputs)]
             self._function = casadi.Function("f", *self._formulas)
@@ -31,7 +35,7 @@ class VectorFunction:
         self._last: tuple[list[np.ndarray], np.ndarray] | None = None
 
     def __call__(self, *groups: np.ndarray | Sequence[np.ndarray]) -> np.ndarray:
-        """One row per output. Each group holds inputs: the rows of an array, or a list of arrays."""
+        """Return one row for each output. Each group holds inputs, as the rows of an array or as a list of arrays."""
         shapes = set()
         for group in groups:
             shapes.update(
@@ -47,7 +51,10 @@ class VectorFunction:
         return result
 
     def remembering(self, *groups: np.ndarray) -> np.ndarray:
-        """For callers that do not change the result. Scaling and the solver both ask for the same start."""
+        """Evaluate, or return the last result if the inputs are the same. The caller must not change it.
+
+        This pays because scaling and the solver both ask for the values at the same start.
+        """
         last = self._last
         if last is None or not all(map(np.array_equal, groups, last[0])):
             self._last = last = [group.copy() for group in groups], self(*groups)
@@ -58,7 +65,7 @@ class VectorFunction:
     ) -> None:
         buffers = vars(self._buffers).setdefault("by_size", {})
         if size not in buffers:
-            if len(buffers) > 16:
+            if len(buffers) > _MOST_BUFFERS:
                 buffers.clear()
             arguments, values = np.empty((size, self._function.nnz_in(0))), np.empty((size, len(result)))
             with COMPILING:
@@ -85,8 +92,6 @@ class VectorFunction:
             return on_arrays(casadi.Function("f", *self._formulas, {"cse": True}))
 
 
-#: It takes the inputs, and an array with a row for each output.
-OnArrays = Callable[[list[np.ndarray], np.ndarray], None]
 _SOURCE = {
     casadi.OP_ADD: "{} + {}",
     casadi.OP_SUB: "{} - {}",
@@ -114,6 +119,8 @@ _SOURCE = {
 
 
 class _Step(NamedTuple):
+    """One of a CasADi function's instructions."""
+
     operation: int
     #: Earlier steps, by their index.
     operands: tuple[int, ...]
@@ -122,7 +129,7 @@ class _Step(NamedTuple):
 
 
 def on_arrays(function: Any) -> OnArrays | None:
-    """None if `function` holds an operation that is not listed."""
+    """Translate a CasADi function's instructions to a NumPy function; return None if one has no translation."""
     steps = list(_steps(function))
     if any(step.number is None and step.operation not in _SOURCE for step in steps):
         return None
@@ -134,11 +141,12 @@ def on_arrays(function: Any) -> OnArrays | None:
 
 
 def _masked(mask: np.ndarray, value: np.ndarray) -> np.ndarray:
-    """The value where the mask has all its bits, and 0 where it has none: `np.where` without its branches."""
+    """Return the value where the mask has all its bits, and 0 where it has none, faster than `np.where` does."""
     return (np.asarray(value, np.float64).view(np.int64) & mask).view(np.float64)
 
 
 def _steps(function: Any) -> Iterator[_Step]:
+    """Yield a function's instructions, with earlier steps as operands in place of CasADi's reused registers."""
     written: dict[int, int] = {}
     for index in range(function.n_instructions()):
         operation = function.instruction_id(index)
@@ -160,7 +168,7 @@ _Line = tuple[int, str, tuple[int, ...]]
 
 
 def _lines(steps: list[_Step], namespace: dict[str, Any]) -> list[_Line]:
-    """Constants go into `namespace`."""
+    """Return a line of source for each step, and put the constants into `namespace`."""
     lines: list[_Line] = []
     masks: dict[int, int] = {}
     for index, (operation, operands, number) in enumerate(steps):
@@ -184,7 +192,7 @@ def _lines(steps: list[_Step], namespace: dict[str, Any]) -> list[_Line]:
 
 
 def _with_reused_names(lines: list[_Line]) -> list[str]:
-    """Without the lines that no output needs. A name passes on once its value is spent, which frees the array."""
+    """Write out the lines that some output needs. A name is reused once its value is spent, which frees the array."""
     names: dict[int, str] = {}
     free: list[str] = []
     texts = []

@@ -1,4 +1,4 @@
-"""One call of IPOPT: through cyipopt, or where that is missing, the one that CasADi carries."""
+"""Call IPOPT once: through cyipopt, or where that is missing, through the copy that CasADi carries."""
 
 import threading
 from collections.abc import Mapping, Sequence
@@ -28,12 +28,12 @@ __all__ = ["ACCEPTABLE", "SOLVED", "STANDARD_OUTPUT", "binding", "run_ipopt", "t
 
 # A stray ipopt.opt in the working folder must not change answers, and MUMPS crashes on a NaN.
 _ALWAYS = {"print_level": 0, "sb": "yes", "option_file_name": "", "check_derivatives_for_naninf": "yes"}
-#: Held while standard output is diverted or written to, since all threads share it.
+#: This lock is held while standard output is diverted or written to, since all threads share it.
 STANDARD_OUTPUT = threading.RLock()
 
 
 def binding() -> ModuleType:
-    """The module that calls IPOPT here. It has `SUFFIX`, `solve`, `accepts` and `version`."""
+    """Return the module that calls IPOPT on this machine. It has `SUFFIX`, `solve`, `accepts` and `version`."""
     try:
         cyipopt = import_module("cyipopt")
     except (ImportError, OSError):
@@ -43,13 +43,15 @@ def binding() -> ModuleType:
 
 
 def version_text() -> str:
+    """Return the version of the IPOPT in use, such as 3.14.11."""
     return ".".join(map(str, binding().version()))
 
 
 def run_ipopt(stack: Stack, options: Mapping[str, Any], duals: Sequence[np.ndarray] = ()) -> IpoptRun:
-    """`duals`, for a warm start, are the multipliers of the constraints, the lower and the upper bounds.
+    """Solve a stack of problems with IPOPT.
 
-    IPOPT goes by each option's Python type, so a user's options pass through `typed_options` first.
+    `duals`, for a warm start, are the multipliers of the constraints, of the lower bounds and of the upper bounds.
+    IPOPT goes by each option's Python type, so a user's options must pass through `typed_options` first.
     """
     count, duals = stack.start.size, [estimates.ravel() for estimates in duals]
     spare = int((stack.floor == stack.ceiling).sum() - (stack.lower < stack.upper).sum()) + 1
@@ -107,7 +109,7 @@ class _Padded:
 
 
 def typed_options(options: Mapping[str, Any]) -> dict[str, Any]:
-    """Each option in the type that IPOPT wants of it, as its executable reads them: 1e4 or "10000" for 10000."""
+    """Convert each option to the type that IPOPT wants, as its executable does: 1e4 or "10000" becomes 10000."""
     return {name: _typed(binding(), name, str(setting)) for name, setting in options.items()}
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from runners.nlp.stack import Stack
 
-# IPOPT's ApplicationReturnStatus.
+# These are the values of IPOPT's ApplicationReturnStatus.
 SOLVED, ACCEPTABLE, INFEASIBLE, DIVERGING, FEASIBLE_POINT = 0, 1, 2, 4, 6
 ITERATION_LIMIT, CPU_TIME_LIMIT, WALL_TIME_LIMIT, INVALID_OPTION = -1, -4, -5, -12
 STATUS_NAMES = {
@@ -34,7 +34,7 @@ STATUS_NAMES = {
 
 @dataclass(frozen=True)
 class IpoptRun:
-    """Where IPOPT ended. The multipliers are IPOPT's: ∇f + Jᵀ·multipliers − at_lower + at_upper = 0."""
+    """The point at which IPOPT ended. The multipliers are IPOPT's: ∇f + Jᵀ·multipliers − at_lower + at_upper = 0."""
 
     x: np.ndarray
     status: int
@@ -46,6 +46,7 @@ class IpoptRun:
 
 
 def status_text(status: int) -> str:
+    """Return IPOPT's status in words."""
     return STATUS_NAMES.get(status, f"Status {status}").replace("_", " ")
 
 
@@ -56,10 +57,11 @@ _MARGIN = 100
 
 
 def failed_condition(stack: Stack, run: IpoptRun, options: Mapping[str, Any]) -> str | None:
-    """The first-order condition that the point breaks by more than the options allow, if any."""
+    """Describe the first-order condition that the point breaks by more than the options allow, or return None."""
     loose = run.status == ACCEPTABLE
+    prefix = "acceptable_" if loose else ""
     tol, feasible, complementary = (
-        options.get("acceptable_" * loose + name, defaults[loose]) for name, defaults in _TOLERANCES.items()
+        options.get(prefix + name, defaults[loose]) for name, defaults in _TOLERANCES.items()
     )
     x, levels, free = run.x, stack.constraints(run.x), stack.lower < stack.upper
     if not (np.isfinite(stack.objective(x)) and np.isfinite(levels).all()):
@@ -94,5 +96,5 @@ def failed_condition(stack: Stack, run: IpoptRun, options: Mapping[str, Any]) ->
 
 
 def _excess(levels: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
-    """How far each level lies outside its range, beyond rounding."""
+    """Return how far each level lies outside its range, beyond rounding."""
     return np.maximum(low - levels, levels - high) - 1e-14 * np.abs(levels)

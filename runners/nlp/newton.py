@@ -1,4 +1,4 @@
-"""One Newton step on each problem's own optimality conditions, in scaled units.
+"""Take one Newton step on each problem's own optimality conditions, in scaled units.
 
 Arrays have a row for each variable and then for each constraint, and a column for each problem.
 """
@@ -9,28 +9,32 @@ import numpy as np
 
 from runners.nlp.problem_batch import ProblemBatch
 
+#: A scaled step or multiplier below this is rounding error.
 NOISE = 1e-11
+#: The least shift of the Hessian's diagonal, which only keeps the equations regular.
 UNDAMPED = 1e-14
 
 
 @dataclass
 class NewtonStep:
+    """A step for each problem, with the bounds and constraints that it treats as equalities, or holds."""
+
     #: -1 if held at its lower bound, 1 at its upper bound, else 0.
     side: np.ndarray
     #: The distances to the lower bound (0 or less) and to the upper bound.
     below: np.ndarray
     above: np.ndarray
     moves: np.ndarray
-    #: 0 where not held.
+    #: A multiplier is 0 where its bound is not held.
     multipliers: np.ndarray
-    #: The step meets all that is held.
+    #: Whether the step meets all that is held.
     consistent: np.ndarray
     variable_count: int
     #: The second derivative in each variable.
     curvatures: np.ndarray
 
     def revised_side(self, stretch: float = 1.0) -> np.ndarray:
-        """Let go of the bound that pulls hardest the wrong way; failing that, hold the first that is crossed."""
+        """Return new sides: let go of the bound that pulls hardest the wrong way, or else hold the first crossed."""
         side, below, above, moves = self.side, self.below, self.above, stretch * self.moves
         wrong = np.where(below < above, -side * self.multipliers, 0.0)
         release = (wrong > NOISE) & (wrong == wrong.max(axis=0))
@@ -49,7 +53,7 @@ def newton_step(
     hold: np.ndarray | float,
     damping: float = UNDAMPED,
 ) -> NewtonStep:
-    """`hold` gives the sides, or a distance within which every bound is held."""
+    """Compute the step from x. `hold` gives the sides to hold, or a distance within which every bound is held."""
     values, jacobian = block.linearised(x)
     below = np.concatenate([(block.lower - x) / block.scale, (block.floor - values[1:]) * block.weights[1:]])
     above = np.concatenate(
@@ -81,7 +85,7 @@ def _solve(
     target: np.ndarray,
     damping: float,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The step that meets the held bounds and constraints, and the multiplier of each."""
+    """Return the step that meets the held bounds and constraints, and the multiplier of each."""
     count, size = len(hessian), len(held)
     diagonal = np.arange(size)
     normals = np.where(held[count:, None], jacobian[1:], 0.0)

@@ -13,7 +13,7 @@ ARTIFICIAL_RANGE = 1e3
 
 @dataclass(frozen=True)
 class ProblemBatch:
-    """Minimise weight·objective, once for each column of the arrays. All numbers are in the user's units."""
+    """Problems that minimise weight·objective, one for each column of the arrays, all in the user's units."""
 
     program: Program
     parameters: np.ndarray
@@ -42,14 +42,15 @@ class ProblemBatch:
 
     @property
     def constrained(self) -> np.ndarray:
-        """Which constraints each problem has."""
+        """A mask of the constraints that each problem has."""
         return np.isfinite(self.floor) | np.isfinite(self.ceiling)
 
     def values(self, x: np.ndarray) -> np.ndarray:
+        """Return the outputs at x, in the user's units."""
         return self.program.values(x, self.parameters)
 
     def linearised(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The outputs in the user's units, and the scaled Jacobian as [output, variable, problem]."""
+        """Return the outputs in the user's units, and the scaled Jacobian as [output, variable, problem]."""
         function, rows, columns = self.program.first_order
         result, count = function.remembering(x, self.parameters), len(self.weights)
         jacobian = np.zeros((count, *x.shape))
@@ -57,7 +58,7 @@ class ProblemBatch:
         return result[:count].copy(), jacobian
 
     def hessian(self, x: np.ndarray, multipliers: np.ndarray) -> np.ndarray:
-        """The scaled Hessian of the Lagrangian, as [variable, variable, problem]."""
+        """Return the scaled Hessian of the Lagrangian, as [variable, variable, problem]."""
         function, rows, columns = self.program.second_order
         weights = np.vstack([np.ones(len(self)), self.weights[1:] * multipliers / self.weights[0]])
         hessian = np.zeros((len(x), *x.shape))
@@ -75,6 +76,8 @@ _ROUNDING = 1e-8
 
 @dataclass(frozen=True)
 class Presolved:
+    """What can be told of a batch's problems without solving them."""
+
     #: By constraint and problem: no free variable moves it, so a solver has no use for it.
     idle: np.ndarray
     #: By problem: two bounds cross, or an idle constraint is false.
@@ -82,6 +85,7 @@ class Presolved:
 
 
 def presolve(block: ProblemBatch) -> Presolved:
+    """Find the constraints that no free variable moves, and the problems that are plainly infeasible."""
     width = (block.upper - block.lower) / block.scale
     infeasible, idle = (width < -_ROUNDING).any(axis=0), block.constrained
     if not idle.any():

@@ -11,7 +11,7 @@ from runners.nlp.functions import COMPILING, VectorFunction
 
 
 def _binary(operation: int) -> Any:
-    """It takes a seventh of the time of an operator, which first tries each kind of operand."""
+    """Return CasADi's operation as a function. It takes a seventh of the time of the Python operator."""
     return partial(casadi.SX.binary, operation)
 
 
@@ -43,7 +43,7 @@ class Derivatives(NamedTuple):
 
 
 class Program:
-    """Functions of (variables, parameters). As a problem, output 0 is the objective and the rest constraints."""
+    """Functions of variables and parameters. In a nonlinear program, output 0 is the objective."""
 
     def __init__(self, tape: Tape) -> None:
         self.tape = tape
@@ -55,7 +55,7 @@ class Program:
 
     @cached_property
     def values(self) -> VectorFunction:
-        """(variables, parameters) → the outputs."""
+        """The function from (variables, parameters) to the outputs."""
         with COMPILING:
             return VectorFunction(
                 casadi.vertcat(self.variables, self.parameters), self.outputs, long_from=5000
@@ -63,9 +63,9 @@ class Program:
 
     @cached_property
     def first_order(self) -> Derivatives:
-        """(variables, parameters) → the outputs, then the Jacobian's entries."""
+        """The function from (variables, parameters) to the outputs, followed by the Jacobian's entries."""
         with COMPILING:
-            # The objective apart: its dense row would force one derivative sweep per constraint.
+            # The objective is kept apart, as its dense row would force one derivative sweep for each constraint.
             parts = (self.outputs[0], self.outputs[1:, 0])
             entries, rows, columns = _entries(
                 casadi.vertcat(*(casadi.jacobian(f, self.variables) for f in parts))
@@ -75,7 +75,7 @@ class Program:
 
     @cached_property
     def second_order(self) -> Derivatives:
-        """(variables, parameters, weights) → the lower triangle of the weighted outputs' Hessian."""
+        """The function from (variables, parameters, weights) to the lower triangle of the weighted outputs' Hessian."""
         with COMPILING:
             weights = casadi.SX.sym("w", len(self.tape.outputs))
             hessian, _ = casadi.hessian(casadi.dot(weights, self.outputs), self.variables)
@@ -86,19 +86,22 @@ class Program:
 
 @lru_cache(maxsize=256)
 def compiled(tape: Tape) -> Program:
+    """Return the program of a tape, which equal tapes share."""
     return Program(tape)
 
 
 def _entries(matrix: Any) -> tuple[Any, np.ndarray, np.ndarray]:
+    """Return the nonzero entries of a symbolic matrix, with their rows and columns."""
     rows, columns = matrix.sparsity().get_triplet()
     return casadi.vertcat(casadi.SX(0, 1), *matrix.nonzeros()), np.array(rows, int), np.array(columns, int)
 
 
 def specialised(tape: Tape, parameters: np.ndarray) -> tuple[Tape, np.ndarray]:
-    """Drop what a zero multiplies and the branches not taken, and make exponents constants.
+    """Simplify a tape for the values that its parameters have now, and return it with the values that it keeps.
 
-    Otherwise w·log(y) at w = 0, or the curvature of x**p at p = 1, would be 0·∞. Other parameters stay, so
-    that new numbers need no new compilation. Returns the tape, and the values of the parameters that it keeps.
+    It drops what a zero multiplies and the branches not taken, and makes exponents constants. Otherwise w·log(y) at
+    w = 0, or the curvature of x**p at p = 1, would be 0·∞. Other parameters stay, so that new numbers need no new
+    compilation.
     """
     steps: list[tuple[str, Any]] = []
     #: Each old step's place among the new, and the value of each new step that no variable moves.

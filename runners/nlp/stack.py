@@ -1,4 +1,4 @@
-"""Blocks joined into one scaled problem, with the callbacks that IPOPT asks for."""
+"""Join batches of problems into one scaled problem, with the callbacks that IPOPT asks for."""
 
 from collections.abc import Iterator, Sequence
 
@@ -63,6 +63,7 @@ class Stack:
         self._output_weights = _flat(block.weights for block in self.blocks)
 
     def _index_derivatives(self) -> None:
+        """Work out where each entry of the batches' derivatives stands in the gradient, Jacobian and Hessian."""
         first_rows, first_columns, first_weights, second_rows, second_columns = [], [], [], [], []
         for block, rows, offset in zip(self.blocks, self._rows, self._ends, strict=False):
             variables = offset + np.arange(block.start.size).reshape(block.start.shape)
@@ -89,12 +90,12 @@ class Stack:
         )
 
     def split(self, flat: np.ndarray) -> list[np.ndarray]:
-        """One entry per variable, as an array per block."""
+        """Split an array with one entry for each variable into an array for each batch."""
         spans = zip(self.blocks, self._ends, self._ends[1:], strict=False)
         return [flat[first:last].reshape(block.start.shape) for block, first, last in spans]
 
     def points(self, x: np.ndarray) -> list[np.ndarray]:
-        """The solver's variables in the user's units, as an array per block."""
+        """Return the solver's variables in the user's units, as an array for each batch."""
         return self._unscaled(np.where(self.infeasible, np.nan, x))
 
     def _unscaled(self, x: np.ndarray) -> list[np.ndarray]:

@@ -1,4 +1,4 @@
-"""The IPOPT that CasADi carries, given the same callbacks as cyipopt."""
+"""Call the IPOPT that CasADi carries, with the same callbacks that cyipopt gets."""
 
 import re
 import tempfile
@@ -26,7 +26,7 @@ _HANDS_OFF = dict.fromkeys(
 
 @cache
 def version() -> tuple[int, ...]:
-    """CasADi does not tell it, but IPOPT's log does."""
+    """Read IPOPT's version from its log, as CasADi does not tell it."""
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         log = Path(folder, "log")
         _trivial({"output_file": str(log), "file_print_level": 5})()
@@ -35,6 +35,7 @@ def version() -> tuple[int, ...]:
 
 
 def accepts(name: str, setting: Any) -> bool:
+    """Tell whether IPOPT takes this setting, in this Python type, for an option."""
     try:
         _trivial({name: setting})
     except RuntimeError:
@@ -43,6 +44,7 @@ def accepts(name: str, setting: Any) -> bool:
 
 
 def _trivial(options: Mapping[str, Any]) -> Any:
+    """Return a solver for the least of x², on which options can be tried."""
     with COMPILING:
         x = casadi.SX.sym("x")
         return _solver({"x": x, "f": x**2}, {"ipopt": {"print_level": 0, "sb": "yes", **options}})
@@ -58,6 +60,7 @@ def _solver(problem: Mapping[str, Any], settings: Mapping[str, Any]) -> Any:
 
 
 def solve(stack: Any, options: Mapping[str, Any], duals: Sequence[np.ndarray]) -> IpoptRun:
+    """Run IPOPT on a stack's callbacks, warm-started from `duals` if there are any."""
     given = {
         "x0": stack.start,
         "lbx": stack.lower,
@@ -76,6 +79,7 @@ def solve(stack: Any, options: Mapping[str, Any], duals: Sequence[np.ndarray]) -
 
 
 def _call(stack: Any, options: Mapping[str, Any], given: Mapping[str, np.ndarray]) -> tuple[Any, ...]:
+    """Return IPOPT's point, the multipliers of the constraints and of the bounds, and CasADi's report."""
     n, m, errors = stack.start.size, stack.floor.size, list[BaseException]()
     point, nothing, number, levels = (casadi.Sparsity.dense(size, 1) for size in (n, 0, 1, m))
     jacobian, in_jacobian = _compressed(m, n, *stack.jacobianstructure())
@@ -110,7 +114,7 @@ def _call(stack: Any, options: Mapping[str, Any], given: Mapping[str, np.ndarray
 def _compressed(
     height: int, width: int, rows: np.ndarray, columns: np.ndarray
 ) -> tuple[Any, Callable[[np.ndarray], np.ndarray]]:
-    """CasADi's pattern for these entries, and a function that puts their values in its order."""
+    """Return CasADi's sparsity pattern for these entries, and a function that puts their values in its order."""
     places, order = np.unique(columns * height + rows, return_inverse=True)
     starts = np.searchsorted(places, np.arange(width + 1) * height)
     pattern = casadi.Sparsity(height, width, starts.tolist(), (places % max(height, 1)).tolist())
@@ -118,7 +122,7 @@ def _compressed(
 
 
 class _Callback(casadi.Callback):
-    """A function of arrays. What it raises goes to `errors`, since CasADi would print it and carry on."""
+    """A Python function that CasADi can call. What it raises goes to `errors`, as CasADi would carry on."""
 
     def __init__(
         self, inputs: list[Any], outputs: list[Any], function: Callable[..., Any], errors: list[BaseException]

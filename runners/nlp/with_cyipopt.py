@@ -1,4 +1,4 @@
-"""IPOPT through cyipopt."""
+"""Call IPOPT through cyipopt."""
 
 from collections.abc import Mapping, Sequence
 from types import SimpleNamespace
@@ -23,6 +23,7 @@ def version() -> tuple[int, ...]:
 
 
 def accepts(name: str, setting: Any) -> bool:
+    """Tell whether IPOPT takes this setting, in this Python type, for an option."""
     import cyipopt
 
     try:
@@ -33,6 +34,7 @@ def accepts(name: str, setting: Any) -> bool:
 
 
 def solve(stack: Any, options: Mapping[str, Any], duals: Sequence[np.ndarray]) -> IpoptRun:
+    """Run IPOPT on a stack's callbacks, warm-started from `duals` if there are any."""
     import cyipopt
 
     iterations = 0

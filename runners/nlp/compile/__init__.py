@@ -1,1 +1,1 @@
-"""From a Pyomo model to what solvers take: its tape, its statement, and its plain algebra."""
+"""Turn an item's Pyomo model, with any edits of the user's, into the compiled regimes that the engine solves."""

@@ -1,4 +1,4 @@
-"""What the engine sees of a regime: its unknowns, its conditions, and a tape of all that the model names."""
+"""Compile a regime to what the engine sees of it: its unknowns, its conditions, and a tape of its named parts."""
 
 import gc
 import math
@@ -15,15 +15,18 @@ from formulations.units import Unit
 from runners.nlp.compile.symbolic_problem import (
     Relation,
     SymbolicProblem,
-    draft_of,
     is_set_by_the_engine,
-    sides_of,
+    read_symbolic_problem,
+    split_at_conditional,
 )
 
+#: Each regime is searched on its own, so more than this would take minutes for one row.
 MOST_REGIMES = 64
 
 
 class Variable(NamedTuple):
+    """One of a solver's unknowns. The fields are those of `formulations.cycle.Unknown`."""
+
     name: str
     unit: Unit | None
     integer: bool
@@ -31,20 +34,20 @@ class Variable(NamedTuple):
 
 
 class Condition(NamedTuple):
-    """The output `key` lies between the outputs `key floor` and `key ceiling`."""
+    """A constraint, which says that the output `key` lies between the outputs `key floor` and `key ceiling`."""
 
     key: str
     #: What its shadow price is called; None for a bound of the model itself.
     name: str | None = None
-    #: Beyond it lies another regime.
+    #: Whether another regime lies beyond it.
     is_border: bool = False
-    #: The result that it bounds, if it is a plain one.
+    #: The result column that it bounds, if it bounds one directly.
     quantity: str | None = None
 
 
 @dataclass(frozen=True)
 class CompiledRegime:
-    """Rows whose models differ only in their numbers have equal statements."""
+    """One regime's model, free of Pyomo. Rows whose models differ only in their numbers have equal ones."""
 
     regime: Regime
     tape: Tape
@@ -71,6 +74,7 @@ class CompiledRegime:
 
     @cached_property
     def positions(self) -> dict[str, int]:
+        """The position of each output, by name."""
         return {name: position for position, name in enumerate(self.outputs)}
 
     @cached_property
@@ -81,31 +85,31 @@ class CompiledRegime:
         return self._hash
 
     def select(self, outputs: Sequence[str]) -> tuple[Tape, tuple[str, ...]]:
-        """The tape of some outputs, and the columns that it needs."""
+        """Return the tape of some outputs, and the names of the columns that give its parameters."""
         tape, kept = self.tape.select(self.positions[name] for name in outputs)
         return tape, tuple(self.parameters[index] for index in kept)
 
 
-def statements_of(formulation: Formulation) -> tuple[CompiledRegime, ...]:
-    """One for each regime, in the order by which answers number them from 1."""
-    return formulation.edited or _stated(formulation)
+def compile_regimes(formulation: Formulation) -> tuple[CompiledRegime, ...]:
+    """Return a formulation's compiled regimes, in the order by which answers number them from 1."""
+    return formulation.edited or _compile_all(formulation)
 
 
 @per_formulation
-def _stated(formulation: Formulation) -> tuple[CompiledRegime, ...]:
+def _compile_all(formulation: Formulation) -> tuple[CompiledRegime, ...]:
     # Building makes many objects and frees few, so collecting garbage meanwhile would take a third of the time.
     collects = gc.isenabled()
     gc.disable()
     try:
-        return tuple(each for regime in formulation.regimes for each in _statements_in(formulation, regime))
+        return tuple(each for regime in formulation.regimes for each in _compile_regime(formulation, regime))
     finally:
         if collects:
             gc.enable()
 
 
-def _statements_in(formulation: Formulation, regime: Regime) -> tuple[CompiledRegime, ...]:
-    """More than one, if a variation's own conditionals cut the regime."""
-    found = list(stated(draft_of(assemble(formulation, regime), formulation)))
+def _compile_regime(formulation: Formulation, regime: Regime) -> tuple[CompiledRegime, ...]:
+    """Compile one regime. The result is several regimes if a variation's own conditionals cut it."""
+    found = list(compile_problem(read_symbolic_problem(assemble(formulation, regime), formulation)))
     for _, recording in found:
         for leaf in recording.parameters:
             if not leaf.is_parameter_type() and not leaf.is_variable_type():
@@ -117,37 +121,37 @@ def _statements_in(formulation: Formulation, regime: Regime) -> tuple[CompiledRe
     )
 
 
-def stated(
-    draft: SymbolicProblem, baked: Container[float] | None = None
+def compile_problem(
+    problem: SymbolicProblem, baked: Container[float] | None = None
 ) -> Iterator[tuple[CompiledRegime, Recording]]:
-    """A statement for each side of every jump in the draft. Its `parameters` are left to the caller.
+    """Compile a problem once for each side of every jump in it, and leave the `parameters` to the caller.
 
-    With `baked`, all other numbers are parameters too.
+    If `baked` is given, all plain numbers that are not in it become parameters too.
     """
-    pending, count = [draft], 1
+    pending, count = [problem], 1
     while pending:
-        draft = pending.pop()
-        outputs, conditions = _with_conditions(draft)
-        variables = [unknown.variable for unknown in draft.unknowns]
+        problem = pending.pop()
+        outputs, conditions = _with_conditions(problem)
+        variables = [unknown.variable for unknown in problem.unknowns]
         recording = record(
             outputs.values(),
             variables,
-            draft.substitutions,
+            problem.substitutions,
             numbers_vary=baked is not None,
             baked=baked or (),
             integers=True,
         )
         for variable in recording.variables[len(variables) :]:
             raise InputError(f"the variable {variable.name} is neither a decision nor part of the model")
-        if (jump := _first_jump(recording, draft.smooth)) is None:
+        if (jump := _first_jump(recording, problem.smooth)) is None:
             axes = tuple(
-                Variable(each.name, each.unit, each.integer, each.held_at) for each in draft.unknowns
+                Variable(each.name, each.unit, each.integer, each.held_at) for each in problem.unknowns
             )
-            head = draft.regime, recording.tape, tuple(outputs), ()
-            tail = draft.money, draft.variables, draft.objective, draft.notes
+            head = problem.regime, recording.tape, tuple(outputs), ()
+            tail = problem.money, problem.variables, problem.objective, problem.notes
             yield CompiledRegime(*head, axes, conditions, *tail), recording
             continue
-        sides = sides_of(draft, jump)
+        sides = split_at_conditional(problem, jump)
         pending, count = pending + sides, count + len(sides) - 1
         if count > MOST_REGIMES:
             raise InputError(
@@ -156,23 +160,28 @@ def stated(
             )
 
 
-def _with_conditions(draft: SymbolicProblem) -> tuple[dict[str, Any], tuple[Condition, ...]]:
-    outputs, conditions = dict(draft.outputs), []
-    bounds = [Relation(each.lower, each.variable, each.upper) for each in draft.unknowns]
-    for index, (lower, body, upper, name, is_border, quantity) in enumerate(bounds + draft.relations):
+def _with_conditions(problem: SymbolicProblem) -> tuple[dict[str, Any], tuple[Condition, ...]]:
+    """Return the problem's outputs with those for its bounds, constraints and starts, and the conditions on them."""
+    outputs, conditions = dict(problem.outputs), []
+    bounds = [Relation(each.lower, each.variable, each.upper) for each in problem.unknowns]
+    for index, (lower, body, upper, name, is_border, quantity) in enumerate(bounds + problem.relations):
         key = f"condition {index}"
         outputs[key] = body
         outputs[f"{key} floor"] = -math.inf if lower is None else lower
         outputs[f"{key} ceiling"] = math.inf if upper is None else upper
         conditions.append(Condition(key, name, is_border, quantity))
-    outputs |= {f"{each.name} start": each.start for each in draft.unknowns if each.start is not None}
+    outputs |= {f"{each.name} start": each.start for each in problem.unknowns if each.start is not None}
     return outputs, tuple(conditions)
 
 
 def _first_jump(recording: Recording, smooth: list[Any]) -> Any | None:
-    """A user's conditional that a decision can switch."""
+    """Return a user's conditional that a decision can switch, or None."""
     known = set(map(id, smooth))
     for step, node in recording.nodes.items():
         if id(node) not in known and recording.tape.dependence[recording.tape.steps[step][1][0]].variables:
             return node
     return None
+
+
+# These older names stay until every package has switched.
+statements_of, stated, draft_of = compile_regimes, compile_problem, read_symbolic_problem

@@ -24,15 +24,15 @@ from formulations.errors import InputError
 from formulations.formulation import Formulation, Regime, per_formulation
 from formulations.inputs import SPELLINGS, label, plain_spelling
 from formulations.limits import LIMITS
-from formulations.model import Assembled, Parameter, add_parameter, new_model, state_item
+from formulations.model import ItemModel, Parameter, add_parameter, new_model, state_item
 from formulations.tape import record
-from runners.nlp.compile.compiled_regime import CompiledRegime, stated, statements_of
+from runners.nlp.compile.compiled_regime import CompiledRegime, compile_problem, compile_regimes
 from runners.nlp.compile.special_sets import replace_ordered_sets
 from runners.nlp.compile.symbolic_problem import (
     SymbolicProblem,
-    draft_of,
     free_decisions,
     is_set_by_the_engine,
+    read_symbolic_problem,
 )
 
 #: The cycle's forms that lose fewer digits still hold after an edit of these.
@@ -43,7 +43,7 @@ _BESIDE_THE_FLOWS = {
 
 
 @dataclass
-class Edited:
+class CustomizedRow:
     """One row's regimes, as `customize` left them."""
 
     statements: tuple[CompiledRegime, ...]
@@ -53,13 +53,13 @@ class Edited:
     only_restricts: bool
 
 
-def edited(
+def customize_row(
     formulation: Formulation,
     values: Mapping[str, float],
     customize: Callable[[Any], object],
     row: Mapping[Any, Any],
     exposed: Container[str] = (),
-) -> Edited:
+) -> CustomizedRow:
     """Customize and compile each regime of one row. `values` are its inputs, with NaN for those that it leaves out."""
     regimes = []
     for regime in formulation.regimes:
@@ -75,7 +75,7 @@ def edited(
     return compile_edits(regimes, exposed)
 
 
-def compile_edits(editables: Sequence["EditableRegime"], exposed: Container[str] = ()) -> Edited:
+def compile_edits(editables: Sequence["EditableRegime"], exposed: Container[str] = ()) -> CustomizedRow:
     """Check and compile the edited regimes of one row. The user's own expressions in `exposed` become outputs.
 
     A parameter of regime n, counted from 0, is called `n:name` if it is a Param of the model, and else `n:index`.
@@ -89,7 +89,7 @@ def compile_edits(editables: Sequence["EditableRegime"], exposed: Container[str]
         problem = editable.read_problem(exposed)
         inputs.append(editable.read_inputs())
         only_restricts &= editable.only_restricts and not problem.variables
-        for compiled, recording in stated(problem, _own_numbers(editable.formulation)):
+        for compiled, recording in compile_problem(problem, _own_numbers(editable.formulation)):
             names = tuple(
                 _parameter_name(editable.m, leaf, len(regimes), index)
                 for index, leaf in enumerate(recording.parameters)
@@ -105,17 +105,18 @@ def compile_edits(editables: Sequence["EditableRegime"], exposed: Container[str]
         raise InputError("customize must leave the same objective, with the same sense, in every scenario")
     only_restricts &= all(each == inputs[0] for each in inputs) and len(regimes) == len(inputs)
     numbers = {name: number for name, number in numbers.items() if not is_set_by_the_engine(name)}
-    return Edited(tuple(regimes), numbers | inputs[0], only_restricts)
+    return CustomizedRow(tuple(regimes), numbers | inputs[0], only_restricts)
 
 
 @per_formulation
 def _own_numbers(formulation: Formulation) -> frozenset[float]:
     """Return the numbers in the model's own formulas, which are the same on every row."""
-    steps = (step for regime in statements_of(formulation) for step in regime.tape.steps)
+    steps = (step for regime in compile_regimes(formulation) for step in regime.tape.steps)
     return frozenset(number for kind, number in steps if kind == "constant")
 
 
 def _parameter_name(m: Any, leaf: Any, regime: int, index: int) -> str:
+    """Return the name of the column that gives one leaf of a regime's tape."""
     if isinstance(leaf, Param):
         if leaf.parent_block() is m:
             return f"{regime}:{leaf.local_name}"
@@ -136,7 +137,7 @@ class EditableRegime:
         row: Mapping[Any, Any],
     ) -> None:
         self.m, self.formulation, self._row = m, formulation, row
-        self.assembled: Assembled = state_item(m, formulation, regime, values)
+        self.item_model: ItemModel = state_item(m, formulation, regime, values)
         for name in LIMITS:
             if name not in formulation.numbers and not math.isnan(values.get(name, math.nan)):
                 add_parameter(m, name, values[name])
@@ -157,7 +158,7 @@ class EditableRegime:
 
     def check_edits(self) -> None:
         """Refuse the edits that the compiler cannot follow, and note those that may have no effect."""
-        m, notes, row = self.m, self.assembled.notes, self._row
+        m, notes, row = self.m, self.item_model.notes, self._row
         for name, _ in self._choices.items() - self._read_choices().items():
             raise InputError(
                 f"customize changes {name}, which chose the formulas; give it as an input instead"
@@ -189,7 +190,7 @@ class EditableRegime:
         """Refuse a change to one of the model's own components, unless it is of a kind that takes effect."""
         old, new = self.before.components[name], self.m.component(name)
         if old.ctype is Constraint:
-            shadow_names = self.assembled.cycle.shadow_names
+            shadow_names = self.item_model.cycle.shadow_names
             if any(key.partition("[")[0] == name and shadow == "" for key, shadow in shadow_names.items()):
                 raise InputError(
                     f"customize lifts or changes {name}, without which the flows have no meaning; "
@@ -197,7 +198,7 @@ class EditableRegime:
                 )
             self.only_restricts = False
         elif new is old:
-            if name in self.assembled.cycle.bypassed:
+            if name in self.item_model.cycle.bypassed:
                 raise _bypassed(name)
         elif new is None:
             if old.ctype is not Objective:
@@ -217,7 +218,7 @@ class EditableRegime:
                 f"customize replaces {name}, which the model needs, with a {type(new).__name__}; "
                 "give the new component another name"
             )
-        elif name in self.assembled.cycle.bypassed:
+        elif name in self.item_model.cycle.bypassed:
             raise _bypassed(name)
 
     def _check_limit_names(self) -> None:
@@ -226,7 +227,7 @@ class EditableRegime:
             if component is not None and component.ctype is Constraint and component.active:
                 raise InputError(f"the constraint {name} has the name of a built-in limit; give it another")
             if component is not None and component.ctype in (Param, Expression):
-                self.assembled.notes.append(f"model.{name} is customize's own, and sets no limit by itself")
+                self.item_model.notes.append(f"model.{name} is customize's own, and sets no limit by itself")
 
     def _own_objective(self) -> Any | None:
         """Return the objective that takes the place of the profit, if there is one."""
@@ -261,7 +262,7 @@ class EditableRegime:
 
         users_own = {each.local_name for each in m.component_objects(Expression)} - before.components.keys()
         hidden = {name for name in users_own if name not in exposed}
-        problem = draft_of(self.assembled, self.formulation, hidden, objective)
+        problem = read_symbolic_problem(self.item_model, self.formulation, hidden, objective)
         problem.outputs |= {name: old for name, (old, _) in replacements.items() if old.ctype is Param}
         problem.substitutions = [*self._valid_substitutions(formulas), *replacements.values()]
         known = {id(each) for each in before.components.values()}
@@ -282,11 +283,11 @@ class EditableRegime:
 
     def _valid_substitutions(self, changed: set[str]) -> list[tuple[Any, Any]]:
         """Return the solver's own forms of the model's formulas, without those that an edit has outdated."""
-        cycle, components = self.assembled.cycle, self.before.components
+        cycle, components = self.item_model.cycle, self.before.components
         flows_hold = all(name in _BESIDE_THE_FLOWS or components[name].ctype is Param for name in changed)
         forms = cycle.substitutions + (cycle.exact if flows_hold else [])
         if changed & {"gross_margin", "running_cost"}:
-            forms.append(self.assembled.by_margin)
+            forms.append(self.item_model.by_margin)
         outdated = {id(components[name]) for name in changed}
         return [pair for pair in forms if id(pair[0]) not in outdated]
 
@@ -338,7 +339,7 @@ class EditableRegime:
         """Turn what the function fixed or bounded into bounds of unknowns, or else into constraints."""
         m = self.m
         _hold_fixed_variables_to_their_bounds(m)
-        decisions = {each.name for each in free_decisions(self.assembled)}
+        decisions = {each.name for each in free_decisions(self.item_model)}
         for name in self.changed:
             variable, state = self.before.components[name], self.before.states[name]
             if variable.ctype is not Var:
@@ -362,7 +363,7 @@ def _bypassed(name: str) -> InputError:
 
 
 def _hold_fixed_variables_to_their_bounds(m: Any) -> None:
-    """Fixing a variable does not lift its bounds, so one that is fixed outside them leaves no policy."""
+    """Keep the bounds of fixed variables as constraints, so that one fixed outside them leaves no policy."""
     for variable in list(m.component_data_objects(Var)):
         if variable.fixed and variable.value is None:
             raise InputError(f"the variable {variable.name} is fixed, but has no value")
@@ -375,7 +376,7 @@ def _hold_fixed_variables_to_their_bounds(m: Any) -> None:
 
 
 def _bounds_to_constraint(m: Any, variable: Any, own: tuple[Any, Any]) -> None:
-    """`model.price.setub(30)` and `model.cycle_length.fix(2)` then hold, and get a dual, like any constraint."""
+    """Turn `model.price.setub(30)` or `model.cycle_length.fix(2)` into a constraint, which gets a shadow price."""
     if not variable.is_continuous():
         raise InputError(
             f"the variable {variable.name} is not continuous; for a grid, give price_step or cycle_step instead"
@@ -404,3 +405,7 @@ def _unknown(name: str, variable: Any) -> Unknown:
     return Unknown(
         name, variable, variable.lower, variable.upper, None, variable.value, variable.is_integer()
     )
+
+
+# These older names stay until every package has switched.
+Edited, edited = CustomizedRow, customize_row

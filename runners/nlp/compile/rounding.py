@@ -1,4 +1,4 @@
-"""How much rounding may have changed a tape's outputs, by running error analysis; and where one has no value."""
+"""Bound how much rounding may have changed a tape's outputs, and find where an output loses its value."""
 
 import functools
 from collections.abc import Callable, Sequence
@@ -16,7 +16,7 @@ _Bounded = tuple[Any, Any]
 def with_errors(
     tape: Tape, variables: Sequence[Any], parameters: Sequence[Any]
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The outputs, and a first-order bound on the rounding error of each. The leaves count as exact."""
+    """Return the outputs, and a first-order bound on the rounding error of each. The leaves count as exact."""
     operations = {name: functools.partial(_through, each) for name, each in ON_ARRAYS.items()}
     operations |= {"sum": _sum, "if": _choice}  # type: ignore[dict-item]
     pairs = map(_pair, tape.replay(operations, variables, parameters))
@@ -43,7 +43,7 @@ def _choice(*operands: Any) -> _Bounded:
 
 
 def _through(operation: Callable[..., Any], *operands: Any) -> _Bounded:
-    """Each operand is moved by its own error in turn, which needs no table of derivatives."""
+    """Carry errors through an operation by moving each operand in turn, which needs no table of derivatives."""
     values, errors = zip(*map(_pair, operands), strict=True)
     value = operation(*values)
     if np.asarray(value).dtype == bool:
@@ -58,7 +58,7 @@ def _through(operation: Callable[..., Any], *operands: Any) -> _Bounded:
 
 
 def first_undefined(tape: Tape, variables: Sequence[float], parameters: Sequence[float]) -> str:
-    """At one point, the operation from which an output inherits a value that is not finite; or nothing."""
+    """Describe the operation from which an output inherits a value that is not finite at one point; else ""."""
     every = Tape(tape.steps, tuple(range(len(tape.steps))), tape.variable_count, tape.parameter_count)
     on_floats = {name: lambda *x, f=each: f(*map(np.float64, x)) for name, each in ON_ARRAYS.items()}
     values = every.replay(on_floats, variables, parameters)

@@ -1,4 +1,4 @@
-"""Special ordered sets, as Pyomo's `Piecewise` makes by default, stated with binary variables."""
+"""Restate special ordered sets, which Pyomo's `Piecewise` makes by default, with binary variables."""
 
 from typing import Any
 
@@ -8,7 +8,7 @@ from formulations.errors import InputError
 
 
 def replace_ordered_sets(m: Any) -> None:
-    """In a set of level n, one run of n neighbours is chosen, and all other members are 0."""
+    """Replace each set of level n by the choice of one run of n neighbours, outside which all members are 0."""
     for number, ordered in enumerate(list(m.component_data_objects(SOSConstraint, active=True))):
         members = [member for member, _ in sorted(ordered.get_items(), key=lambda pair: pair[1])]
         _bound(members, ordered)
@@ -25,6 +25,7 @@ def replace_ordered_sets(m: Any) -> None:
 
 
 def _bound(members: list[Any], ordered: Any) -> None:
+    """Make sure that each member of a set has both its bounds, deriving them from its block if need be."""
     if any(None in member.bounds for member in members) and ordered.parent_block() is not ordered.model():
         from pyomo.contrib.fbbt.fbbt import fbbt
 

@@ -1,4 +1,4 @@
-"""A regime's model as the compiler takes it, still in Pyomo terms: outputs, unknowns and conditions."""
+"""Read a regime's outputs, unknowns and constraints from its model, still in Pyomo terms, for the compiler."""
 
 from collections.abc import Container
 from dataclasses import dataclass, field, replace
@@ -15,14 +15,17 @@ from formulations.elementary import is_pyomo, name_on
 from formulations.errors import InputError
 from formulations.formulation import Formulation, OwnObjective, Regime
 from formulations.integrals.symbols import free_parameter
-from formulations.model import MONEY, Assembled
+from formulations.model import MONEY, ItemModel
 from formulations.sharing import RESOURCES, multiplier_name, taken
 from formulations.units import PRICE
 
 #: The open side of a border ends this share short of it, so that a policy there earns what is stated.
 _SHORT_OF = 1e-10
+#: The closed side keeps only enough room for rounding.
+_ROUNDING_ROOM = 1e-13
 #: The outputs that hold what a solver maximises, and a user's own objective as it was written.
 MAXIMAND, OBJECTIVE = "maximand", "objective"
+#: The parameter that stands for the time, and the prefix of the outputs, in the check by integration.
 CLOCK = "clock"
 TRACED = "traced "
 #: Nothing ever sets these, so all models can share them.
@@ -30,7 +33,7 @@ _engine_parameter = cache(free_parameter)
 
 
 class Relation(NamedTuple):
-    """lower ≤ body ≤ upper, where None is no bound. The other fields are those of `Condition`."""
+    """The constraint lower ≤ body ≤ upper, where None is no bound. The other fields are those of `Condition`."""
 
     lower: Any
     body: Any
@@ -42,6 +45,8 @@ class Relation(NamedTuple):
 
 @dataclass
 class SymbolicProblem:
+    """All that the compiler needs of one regime's model."""
+
     regime: Regime
     outputs: dict[str, Any]
     unknowns: list[Unknown]
@@ -56,40 +61,42 @@ class SymbolicProblem:
 
 
 def is_set_by_the_engine(parameter: str) -> bool:
+    """Tell whether a parameter gets its value from the engine, and not from the row."""
     return parameter.startswith(CLOCK) or parameter in map(multiplier_name, RESOURCES)
 
 
-def draft_of(
-    assembled: Assembled, formulation: Formulation, hidden: Container[str] = (), objective: Any = None
+def read_symbolic_problem(
+    item_model: ItemModel, formulation: Formulation, hidden: Container[str] = (), objective: Any = None
 ) -> SymbolicProblem:
     """Read the problem from a model. Every named expression is an output, unless it is `hidden`.
 
     `objective` is a user's Pyomo objective, which takes the place of the profit.
     """
-    m, cycle = assembled.model, assembled.cycle
+    m, cycle = item_model.model, item_model.cycle
     own = None if objective is None else OwnObjective(name_on(m, objective), -int(objective.sense))
     return SymbolicProblem(
         Regime(m.scenario, tuple(m.regime.values()) if formulation.splits else ()),
-        _outputs(assembled, formulation, hidden, objective),
-        _unknowns(assembled),
+        _outputs(item_model, formulation, hidden, objective),
+        _unknowns(item_model),
         cycle.substitutions + cycle.exact,
-        (*MONEY, *assembled.costs),
+        (*MONEY, *item_model.costs),
         cycle.steps.conditionals,
-        _relations(assembled),
+        _relations(item_model),
         objective=own,
-        notes=tuple(assembled.notes),
+        notes=tuple(item_model.notes),
     )
 
 
 def _outputs(
-    assembled: Assembled, formulation: Formulation, hidden: Container[str], objective: Any
+    item_model: ItemModel, formulation: Formulation, hidden: Container[str], objective: Any
 ) -> dict[str, Any]:
-    m = assembled.model
-    outputs = {"profit": m.profit, "price": m.price, "unit_cost_paid": assembled.unit_cost}
+    """Return by name every formula that the engine may want to evaluate."""
+    m = item_model.model
+    outputs = {"profit": m.profit, "price": m.price, "unit_cost_paid": item_model.unit_cost}
     outputs |= {name: m.component(name) for name in ("stockout_time", "cycle_length")}
     expressions = (each for each in m.component_objects(Expression) if not each.is_indexed())
     outputs |= {each.local_name: each for each in expressions if each.local_name not in hidden}
-    outputs |= {decision.name: m.component(decision.name) for decision in assembled.decisions}
+    outputs |= {decision.name: m.component(decision.name) for decision in item_model.decisions}
     for name in (name for variation in formulation.variations for name in variation.results):
         if m.component(name) is None:
             raise InputError(f"a variation lists {name} as a result, which the model does not have")
@@ -105,15 +112,16 @@ def _outputs(
     outputs["lagrangian"] = outputs[MAXIMAND] - charged
     if formulation.variations:
         outputs |= {
-            TRACED + name: term for name, term in assembled.cycle.traced(_engine_parameter(CLOCK)).items()
+            TRACED + name: term for name, term in item_model.cycle.traced(_engine_parameter(CLOCK)).items()
         }
     return outputs
 
 
-def _unknowns(assembled: Assembled) -> list[Unknown]:
-    m, cycle = assembled.model, assembled.cycle
+def _unknowns(item_model: ItemModel) -> list[Unknown]:
+    """Return the solver's unknowns: the price, the cycle's own, and the variations' decisions."""
+    m, cycle = item_model.model, item_model.cycle
     unknowns = [Unknown("price", m.price, unit=PRICE), *cycle.unknowns]
-    for decision in free_decisions(assembled):
+    for decision in free_decisions(item_model):
         variable, start = m.component(decision.name), level(m, decision.start)
         bounds = variable.lower, variable.upper
         unknowns.append(
@@ -122,18 +130,19 @@ def _unknowns(assembled: Assembled) -> list[Unknown]:
     return unknowns
 
 
-def free_decisions(assembled: Assembled) -> list[Any]:
-    """The variations' decisions that are unknowns themselves, and not formulas of the cycle's unknowns."""
-    substituted = {id(each) for each, _ in assembled.cycle.substitutions}
+def free_decisions(item_model: ItemModel) -> list[Any]:
+    """Return the variations' decisions that are unknowns themselves, and not formulas of the cycle's unknowns."""
+    substituted = {id(each) for each, _ in item_model.cycle.substitutions}
     return [
-        each for each in assembled.decisions if id(assembled.model.component(each.name)) not in substituted
+        each for each in item_model.decisions if id(item_model.model.component(each.name)) not in substituted
     ]
 
 
-def _relations(assembled: Assembled) -> list[Relation]:
-    m, cycle = assembled.model, assembled.cycle
+def _relations(item_model: ItemModel) -> list[Relation]:
+    """Return the borders of the regime, and the model's constraints that a solver must be given."""
+    m, cycle = item_model.model, item_model.cycle
     relations = [Relation(*border, is_border=True) for border in cycle.borders]
-    for quantity, lower, upper in assembled.sides:
+    for quantity, lower, upper in item_model.sides:
         below = None if upper is None else upper * (1 - _SHORT_OF)
         relations.append(Relation(lower, m.component(quantity), below, is_border=True, quantity=quantity))
     for constraint in m.component_data_objects(Constraint, active=True):
@@ -153,8 +162,8 @@ def _with_constant_bounds(constraint: Any) -> list[tuple[Any, Any, Any]]:
     return [constraint.to_bounded_expression()]
 
 
-def sides_of(draft: SymbolicProblem, conditional: Any) -> list[SymbolicProblem]:
-    """A draft for each branch of an `Expr_if`, bordered by its test."""
+def split_at_conditional(problem: SymbolicProblem, conditional: Any) -> list[SymbolicProblem]:
+    """Return a problem for each branch of an `Expr_if`, with its test as a border."""
     test, then, otherwise = conditional.args
     if not isinstance(test, InequalityExpression | RangedExpression):
         raise InputError(f"Expr_if({test}) jumps at a single point; give it an inequality")
@@ -162,8 +171,8 @@ def sides_of(draft: SymbolicProblem, conditional: Any) -> list[SymbolicProblem]:
     links = list(zip(test.args, test.args[1:], strict, strict=False))
 
     def side(branch: Any, *borders: Relation) -> SymbolicProblem:
-        substitutions = [*draft.substitutions, (conditional, branch)]
-        return replace(draft, substitutions=substitutions, relations=[*draft.relations, *borders])
+        substitutions = [*problem.substitutions, (conditional, branch)]
+        return replace(problem, substitutions=substitutions, relations=[*problem.relations, *borders])
 
     return [
         side(then, *(_border(*link) for link in links)),
@@ -172,10 +181,14 @@ def sides_of(draft: SymbolicProblem, conditional: Any) -> list[SymbolicProblem]:
 
 
 def _border(low: Any, high: Any, strict: bool) -> Relation:
-    """low ≤ high, with room enough that rounding cannot put a policy on the other side."""
-    room = _SHORT_OF if strict else 1e-13
+    """Return the border low ≤ high, with room enough that rounding cannot put a policy on the other side."""
+    room = _SHORT_OF if strict else _ROUNDING_ROOM
     if isinstance(low, int | float | np.number):
         return Relation(float(low) + room * abs(float(low)), high, None, is_border=True)
     if isinstance(high, int | float | np.number):
         return Relation(None, low, float(high) - room * abs(float(high)), is_border=True)
     return Relation(None, low - high, 0.0, is_border=True)
+
+
+# These older names stay until every package has switched.
+draft_of = read_symbolic_problem

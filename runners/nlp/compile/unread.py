@@ -9,7 +9,7 @@ from formulations.columns import Items
 from formulations.errors import InputError
 from formulations.formulation import Formulation, per_formulation
 from formulations.variation import Variation, is_built_in
-from runners.nlp.compile.compiled_regime import CompiledRegime, statements_of
+from runners.nlp.compile.compiled_regime import CompiledRegime, compile_regimes
 from runners.nlp.compile.symbolic_problem import MAXIMAND
 from runners.nlp.functions import COMPILING
 
@@ -25,7 +25,7 @@ def unread_notes(items: Items) -> list[tuple[np.ndarray, str]]:
     if formulation.is_built_in:
         return []
     with COMPILING:
-        texts = dict.fromkeys(note for regime in statements_of(formulation) for note in regime.notes)
+        texts = dict.fromkeys(note for regime in compile_regimes(formulation) for note in regime.notes)
         unread = _unread_inputs(formulation)
     notes = [(np.ones(len(items), dtype=bool), text) for text in texts]
     if not unread:
@@ -75,7 +75,7 @@ def _reads_rows(variation: Variation) -> bool:
 
 def _inputs_read(formulation: Formulation) -> frozenset[str]:
     results = tuple(name for variation in formulation.variations for name in variation.results)
-    return frozenset().union(*(_read_in(regime, results) for regime in statements_of(formulation)))
+    return frozenset().union(*(_read_in(regime, results) for regime in compile_regimes(formulation)))
 
 
 @lru_cache(maxsize=256)
