@@ -78,7 +78,9 @@ def test_the_cost_of_an_order():
 def test_the_check_refutes_a_wrong_integral(monkeypatch):
     def skewed(*arguments):
         rule = gauss(*arguments)
-        return QuadratureRule(rule.nodes, rule.weights, [[1.00001 * each for each in row] for row in rule.tail_weights])
+        return QuadratureRule(
+            rule.nodes, rule.weights, [[1.00001 * each for each in row] for row in rule.tail_weights]
+        )
 
     monkeypatch.setattr("formulations.integrals.stock.gauss", skewed)
     result = solve(with_step(holding_cost_at=lambda self, m, age, cost: cost + age))
