@@ -55,7 +55,7 @@ VARIATIONS: dict[str, Row] = {
 _PARTNERS = {
     "production": {"waiting", "promotion", "discounts", "cost_only", "salvage"},
     "two_warehouses": set(VARIATIONS) - {"display"},
-    "credit": set(VARIATIONS) - {"price_changes"},
+    "credit": set(VARIATIONS) - {"price_changes", "present_value"},
     "cost_only": set(VARIATIONS) - {"price_changes", "freshness", "promotion"},
 }
 _USUAL_LIMITS = {

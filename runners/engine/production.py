@@ -15,20 +15,23 @@ NEVER_STOPS = (
     "production_rate is not far enough above demand, so it is best never to stop and no finite cycle is best; "
     "raise production_rate or the price, or set max_cycle"
 )
+#: After so many mean lifetimes of the goods, the stock differs from its steady level by e^−30, which is rounding.
+_LEVEL_AFTER = 30
 
 
 class ProductionStrategy(Strategy):
     def starts(self, groups: Sequence[Items], least_loss: bool) -> list[SearchFindings]:
         found = super().starts(groups, least_loss)
         for items, (verdicts, candidates) in zip(groups, found, strict=True):
-            best, demand = np.zeros((2, len(items)))
+            best, demand, run = np.zeros((3, len(items)))
             ranked = candidates[np.argsort(candidates.profit)]
             best[ranked.item] = np.maximum(ranked.profit, 0)
-            demand[ranked.item] = evaluate(
-                items[ranked.item], ranked.regime, ranked.point.T, ("demand_rate",)
-            )["demand_rate"]
+            demand[ranked.item], run[ranked.item] = evaluate(
+                items[ranked.item], ranked.regime, ranked.point.T, ("demand_rate", "time_building")
+            ).values()
             at_capacity = (demand >= (1 - 100 * LEAST_SPARE) * items.values["production_rate"]) & (best > 0)
-            endless = _may_go_on(items) & ((_without_stopping(items) > best) | at_capacity)
+            levels_off = _stock_levels_off(items, run)
+            endless = _may_go_on(items) & ((_without_stopping(items) > best) | at_capacity | levels_off)
             verdicts.status[endless], verdicts.message[endless] = "unbounded", NEVER_STOPS
         return found
 
@@ -38,6 +41,16 @@ def _without_stopping(items: Items) -> np.ndarray:
     rate, (low, high) = items.values["production_rate"], items.bounds("price")
     price = items.price_for(rate)
     return np.where((price >= low) & (price <= high), (price - items.c) * rate, np.nan)
+
+
+def _stock_levels_off(items: Items, run: np.ndarray) -> np.ndarray:
+    """Return which production runs are so long that decay has long balanced what is added to the stock.
+
+    From then on, each further moment earns the same. So no such run is best, unless a limit ends it.
+    """
+    has_fixed_decay = ~(items.limit("preservation_effect") > 0)
+    is_limited = items.has_any(("shelf_life", "max_waste"))
+    return has_fixed_decay & ~is_limited & (items.theta * (run - items.t_d) > _LEVEL_AFTER)
 
 
 def _may_go_on(items: Items) -> np.ndarray:
