@@ -20,9 +20,6 @@ class QuadratureRule(NamedTuple):
     tail_weights: list[list[float]]
 
 
-Rule = QuadratureRule
-
-
 @cache
 def gauss(count: int, grading: int = 1) -> QuadratureRule:
     """Return the Gauss–Legendre rule with `count` nodes.

@@ -27,8 +27,3 @@ BUILT_IN = (
     Preservation(), Discounts(), PresentValue(), HoldingSlope(), Ramp(), Freshness(), PriceChanges(), Salvage(),
     Production(), Week(), RandomDemand(), Customers(),
 )  # fmt: skip
-_CLASSES = frozenset(map(type, BUILT_IN))
-
-
-def is_built_in(variation: object) -> bool:
-    return type(variation) in _CLASSES
