@@ -33,6 +33,8 @@ MONEY_PREFIX = "money "
 #: The column that says what a row's answer rests on. It is empty in a row without an answer.
 EVIDENCE = "evidence"
 EVIDENCE_KINDS = PROVEN, SEARCHED, SIMULATED = "proven", "searched", "simulated"
+#: The column that `--prove` adds. A gap up to `CLOSED_GAP` counts as a proof.
+GLOBAL_GAP, CLOSED_GAP = "global_gap", 1e-4
 #: The value, the name and the sense of a user's own objective. Other rows leave them empty.
 OBJECTIVE_COLUMNS = OBJECTIVE, OBJECTIVE_NAME, OBJECTIVE_SENSE = (
     "objective", "objective_name", "objective_sense",

@@ -1,8 +1,8 @@
-"""The rows of a table, sorted into items that share a model."""
+"""Sort the rows of a table into groups that share a model, after the user's `customize` has edited each row's."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -10,75 +10,29 @@ from formulations import InputError
 from formulations.columns import Items, implied, in_parts
 from formulations.formulation import by_formulation
 from formulations.limits import LIMITS
+from formulations.model import SCENARIOS
 from formulations.schema import Schema
 from formulations.values import Values
-from runners.engine import messages
 from runners.engine.answers import Answers
-from runners.engine.exactness import NODE_FACTORS, inexact
-from runners.engine.search.rounds import STARTS
-from runners.engine.strategies import strategy_for
+from runners.engine.compiled import evaluate, regimes_of, settings_of, with_settings
+from runners.engine.instance import condition_bounds
 from runners.nlp.compile.edits import edited
 from runners.nlp.functions import COMPILING
 from runners.options import Options
 
+#: The user's own rows, which `customize` sees as `model.row`.
 Records = Sequence[Mapping[Any, Any]] | None
 #: A search tries dozens of points for each item at once, so this bounds its memory.
-_MOST_ROWS, _MOST_GROUPS = 4096, 32
+MOST_ROWS = 4096
 
 
-class Group(NamedTuple):
-    rows: np.ndarray
-    items: Items | InputError
-    #: Where `customize` only took policies away from a model with a certificate: the items without it.
-    unedited: Items | None = None
+def group_rows(
+    schema: Schema, values: Values, options: Options, records: Records, only: np.ndarray, node_factor: int = 1
+) -> Iterator[tuple[np.ndarray, Items | InputError]]:
+    """Yield the positions of the rows that share each model, with their items or with why they have no model.
 
-
-class Refinement:
-    """The groups of a table, and then, with more nodes, the rows whose answers `checked` did not confirm."""
-
-    def __init__(
-        self,
-        schema: Schema,
-        values: Values,
-        options: Options,
-        records: Records,
-        only: np.ndarray | None = None,
-    ) -> None:
-        self._table = schema, values, options, records
-        self._pending = values.everywhere if only is None else only
-
-    def __iter__(self) -> Iterator[list[Group]]:
-        """So many groups at a time as can be searched together."""
-        for node_factor in NODE_FACTORS:
-            only, self._pending = self._pending, np.zeros_like(self._pending)
-            if not only.any():
-                return
-            batch: list[Group] = []
-            for group in groups_of(*self._table, node_factor, only):
-                if len(batch) == _MOST_GROUPS or sum(each.rows.size for each in (*batch, group)) > _MOST_ROWS:
-                    yield batch
-                    batch = []
-                batch.append(group)
-            yield batch
-
-    def checked(self, rows: np.ndarray, items: Items, answers: Answers) -> Answers:
-        refuted = inexact(items, answers)
-        answers.withdraw(refuted, messages.INEXACT)
-        self._pending[rows] = refuted
-        if items.formulation.variations:
-            self._pending[rows] |= answers.message == messages.UNRELIABLE
-        return answers
-
-
-def groups_of(
-    schema: Schema,
-    values: Values,
-    options: Options,
-    records: Records,
-    node_factor: int = 1,
-    only: np.ndarray | None = None,
-) -> Iterator[Group]:
-    """`values` are completed, and `only` is a mask."""
+    `values` are the completed inputs, and `only` is the mask of the rows that are wanted.
+    """
     typed = values.typed
     marks = {
         implied(name): 1.0 * (values[name] != typed[name])
@@ -86,26 +40,27 @@ def groups_of(
         if values[name] is not typed[name]
     }
     if options.starts:
-        marks[STARTS] = np.full(values.size, float(options.starts))
+        marks["number of starts"] = np.full(values.size, float(options.starts))
     for alike, formulation in by_formulation(schema, values):
-        alike = alike if only is None else alike[only[alike]]
+        alike = alike[only[alike]]
         if isinstance(formulation, InputError):
-            yield Group(alike, formulation)
+            yield alike, formulation
             continue
-        for rows in in_parts(alike, _MOST_ROWS):
+        for rows in in_parts(alike, MOST_ROWS):
             numbers = {name: column[rows] for name, column in values.items() if column.dtype != object}
             items = Items.from_columns(replace(formulation, node_factor=node_factor), numbers)
             items = items.replace(**{name: mark[rows] for name, mark in marks.items()})
+            items = with_settings(items, starts=options.starts)
             if options.customize is None:
-                yield Group(rows, items)
+                yield rows, items
             else:
-                yield from _customized(rows, items, options.customize, records)
+                yield from _customize(rows, items, options.customize, records)
 
 
-def _customized(
+def _customize(
     rows: np.ndarray, items: Items, customize: Callable[[Any], object], records: Records
-) -> Iterator[Group]:
-    """Rows whose edited models have one shape are solved together."""
+) -> Iterator[tuple[np.ndarray, Items]]:
+    """Run the user's function on each row, and group the rows whose edited models differ only in their numbers."""
     by_shape: dict[Any, dict[int, dict[str, float]]] = {}
     table = np.array(list(items.values.values())).T.tolist()
     for index, row in enumerate(rows.tolist()):
@@ -113,12 +68,49 @@ def _customized(
         with COMPILING:
             edit = edited(items.formulation, numbers, customize, records[row] if records else {})
         by_shape.setdefault((edit.statements, edit.only_restricts), {})[index] = edit.values
-    for (statements, only_restricts), edits in by_shape.items():
+    for (regimes, restricts), edits in by_shape.items():
         which = np.array(list(edits))
         names = dict.fromkeys(name for each in edits.values() for name in each)
-        plain = items[which].replace(
-            **{name: np.array([each.get(name, np.nan) for each in edits.values()]) for name in names}
+        numbers = {name: np.array([each.get(name, np.nan) for each in edits.values()]) for name in names}
+        formulation = replace(items.formulation, edited=regimes)
+        yield (
+            rows[which],
+            with_settings(items[which].replace(**numbers), formulation, edits_only_restrict=restricts),
         )
-        customized = Items(replace(items.formulation, edited=statements), plain.values)
-        keeps_proof = only_restricts and strategy_for(items.formulation).proves
-        yield Group(rows[which], customized, plain if keeps_proof else None)
+
+
+def without_restrictions(items: Items) -> Items | None:
+    """Return the items in the paper's model, if all that was added to that model are constraints, or else None."""
+    formulation = items.formulation
+    if formulation.is_paper or not all(each.only_restricts for each in formulation.variations):
+        return None
+    if formulation.edited and not settings_of(items).edits_only_restrict:
+        return None
+    if len(regimes_of(items)) != len(SCENARIOS):
+        return None
+    return with_settings(items, replace(formulation, variations=(), words=(), numbers=(), edited=()))
+
+
+def meet_restrictions(restricted: Items, answers: Answers) -> np.ndarray:
+    """Return which `answers` of the paper's model also hold for the items with further constraints.
+
+    Constraints can only take policies away, so a best policy that meets them is still the best, and keeps its proof.
+    A scenario's policy that does not meet them is removed from `answers`.
+    """
+    stands = (answers.regime == 0) & ((answers.status == "infeasible") | (answers.status == "unprofitable"))
+    for scenario in SCENARIOS:
+        price, t1, T, _ = answers.by_scenario[:, scenario - 1].T
+        x = np.array([price, t1 - restricted.t_d * (scenario == 1), T - t1])
+        keys = tuple(each.key for each in regimes_of(restricted)[scenario - 1].conditions if each.name)
+        allowed, bounds = np.ones(len(restricted), dtype=bool), condition_bounds(restricted, scenario)
+        for key, level in evaluate(restricted, scenario, x, keys).items() if keys else ():
+            allowed &= (level > bounds[key][0]) & (level < bounds[key][1])
+        answers.by_scenario[~allowed, scenario - 1] = np.nan
+        stands |= allowed & (answers.regime == scenario)
+    return stands
+
+
+def groups_of(schema, values, options, records, node_factor=1, only=None):  # type: ignore[no-untyped-def]
+    """This stays until its callers use `runners.engine.problem`."""
+    only = values.everywhere if only is None else only
+    return ((*group, None) for group in group_rows(schema, values, options, records, only, node_factor))

@@ -1,6 +1,4 @@
-"""Why an item has no optimum, and what to change."""
-
-from runners.engine.grids import GRID_INPUTS
+"""The messages that say why an item has no optimum, and what to change."""
 
 NO_PROFIT = "no allowed price and cycle earn a profit; lower order_cost, unit_cost or the running costs"
 NO_PROFIT_FOUND = (
@@ -28,6 +26,16 @@ UNRELIABLE = (
     "profit still rises where the model can no longer be evaluated reliably, so no policy is known to be best; "
     "set max_cycle or max_price, or bound the decisions"
 )
+NEGATIVE_DEMAND = (
+    "a variation makes demand negative within the best cycle; keep its course() and demand_at() at 0 or more"
+)
+MANY_OPTIMA = "the search met many local optima and may have missed the best, so raise starts to widen it"
+DISAGREES = "the paper's algorithm finds a different policy (see cross_check_gap); check this row before use"
+#: For a user's own objective, of which the search cannot say what makes it improve.
+OBJECTIVE_UNBOUNDED = (
+    "no best policy was found, as {name} keeps improving towards an extreme, such as a price at which nothing sells "
+    "or a very long or very short cycle; add a constraint, such as a least profit, or set max_price and max_cycle"
+)
 REJECTED = "gave no answer that passes the checks"
 ONLY_THE_PAPER = "knows only the paper's model"
 TOO_RIGID = (
@@ -53,7 +61,10 @@ _MORE_STOCK = (
 
 
 def unbounded_along(unknown: str, grows: bool, is_decision: bool, diverges: bool) -> str:
-    """Either profit `diverges` along the unknown, or it nears a bound that no policy attains."""
+    """Say why no policy is best, where profit keeps rising as an unknown grows or shrinks.
+
+    Profit either `diverges` on that way, or approaches a limit that no policy attains.
+    """
     if unknown == "price":
         return PRICE_UNBOUNDED if grows else PRICE_FALLS_TO_ZERO
     if is_decision:
@@ -61,11 +72,3 @@ def unbounded_along(unknown: str, grows: bool, is_decision: bool, diverges: bool
     if not grows:
         return SHORTER
     return _LONGER_SHORTAGE if unknown == "shortage" else _MORE_STOCK if diverges else _LONGER_CYCLE
-
-
-def off_the_grids(grids: list[tuple[str, float]]) -> str:
-    named = " and ".join(
-        f"{name} = {step:.10g}" if name in GRID_INPUTS else f"a whole {name}" for name, step in grids
-    )
-    advice = TOO_RIGID if {"case_size", "cycle_step"} <= dict(grids).keys() else ""
-    return f"no policy was found that meets {named} within the limits; relax one of them{advice}"

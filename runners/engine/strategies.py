@@ -1,22 +1,71 @@
-"""Choose the strategy by which a formulation is solved."""
+"""Choose the strategy by which some items are solved."""
 
-from formulations.cycle import Cycle
+from pkgutil import resolve_name
+from typing import Any
+
+from formulations.columns import Items
 from formulations.cycles.production import ProductionCycle
-from formulations.cycles.shop import OrderUpToCycle
 from formulations.formulation import Formulation
+from runners.engine.compiled import settings_of
 from runners.engine.paper.strategy import PaperStrategy
 from runners.engine.production import ProductionStrategy
-from runners.engine.shop import ShopStrategy
 from runners.engine.strategy import OwnModelStrategy, Strategy
+from runners.extensions import extensions_for
 
-_PAPER, _OWN_MODEL, _NONE = PaperStrategy(), OwnModelStrategy(), Strategy()
-_BY_CYCLE: dict[type[Cycle], Strategy] = {
-    ProductionCycle: ProductionStrategy(),
-    OrderUpToCycle: ShopStrategy(),
-}
+#: The role under which a formulation from outside the core is registered.
+EXTENSION_ROLE = "formulation"
+_PAPER, _PRODUCTION, _OWN_MODEL, _GENERAL = (
+    PaperStrategy(),
+    ProductionStrategy(),
+    OwnModelStrategy(),
+    Strategy(),
+)
+
+
+def strategy_of(items: Items) -> Strategy:
+    formulation = items.formulation
+    if formulation.is_paper:
+        return _PAPER if settings_of(items).keeps_form else _GENERAL
+    if not formulation.is_built_in:
+        return _OWN_MODEL
+    # What a strategy knows of its cycle may not hold under further constraints.
+    if any(each.only_restricts for each in formulation.variations):
+        return _GENERAL
+    by_cycle = {each.cycle: each.strategy for each in registered_extensions()}
+    return (by_cycle | {ProductionCycle: _PRODUCTION}).get(formulation.cycle, _GENERAL)
+
+
+def registered_extensions() -> list[Any]:
+    try:
+        return extensions_for(EXTENSION_ROLE)
+    except ModuleNotFoundError:
+        return [_Shop()]
+
+
+class _Shop(Strategy):
+    """This stands in until the shop has its extension."""
+
+    from formulations.cycles.shop import OrderUpToCycle as cycle
+
+    @property
+    def strategy(self) -> Strategy:
+        return _SHOP
+
+    def prefers_shorter_cycles(self, items: Items) -> Any:
+        return (items.k == 0) & ~(
+            (items.bounds("cycle_length")[0] > 0) | (items.bounds("order_quantity")[0] > 0)
+        )
+
+    def finish(self, problem: Any, results: Any, plan: Any, advance: Any) -> Any:
+        finish = resolve_name("runners.shop.simulation.plans:with_simulation")
+        return finish(problem.columns, results, problem.options, plan, advance)
+
+
+_SHOP = _Shop()
 
 
 def strategy_for(formulation: Formulation) -> Strategy:
-    if formulation.is_paper:
-        return _PAPER
-    return _BY_CYCLE.get(formulation.cycle, _NONE) if formulation.is_built_in else _OWN_MODEL
+    """This stays until its callers use `runners.engine.problem`."""
+    items = Items.__new__(Items)
+    items.formulation = formulation
+    return strategy_of(items)

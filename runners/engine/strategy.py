@@ -1,12 +1,14 @@
-"""What a formulation may offer the engine: verdicts, starts and a certificate. By default it offers none."""
+"""What is known about a formulation that helps to solve it: verdicts, starts and a proof."""
 
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from formulations.columns import Items
+from runners.engine import messages
 from runners.engine.answers import Answers, Candidates, SearchFindings
-from runners.engine.instance import COVERS_COST, instance_of
+from runners.engine.compiled import with_settings
+from runners.engine.instance import instance_of
 from runners.engine.search.box import search_box
 from runners.engine.search.multistart import multistart
 from runners.engine.search.rounds import searched_regimes
@@ -18,7 +20,7 @@ Improve = Callable[[Candidates], None]
 
 
 class Strategy:
-    """Without a formulation's own knowledge, all is left to the multistart."""
+    """The way to solve a formulation. This base class knows nothing about it, and leaves all to the search."""
 
     #: Costs below this share of revenue are lost in the rounding of the profit's derivatives.
     resolution = 1e-6
@@ -29,41 +31,50 @@ class Strategy:
     search = SearchSettings()
 
     def verdicts(self, items: Items, solver: Solver) -> Answers:
-        """The answers that need no search; the other items are left undecided."""
+        """Return the answers that need no search, and leave the other items undecided."""
         return Answers.like(items)
 
     def starts(self, groups: Sequence[Items], least_loss: bool) -> list[SearchFindings]:
-        """Without `least_loss`, only policies that pay are candidates."""
-        return multistart(groups, least_loss, self.search)
+        """Find the candidates from which a solver starts. Without `least_loss`, they are only policies that pay."""
+        findings = multistart(groups, least_loss, self.search)
+        for items, (verdicts, candidates) in zip(groups, findings, strict=True):
+            trades = np.zeros(len(items), dtype=bool)
+            trades[candidates.item] = True
+            verdicts.decide(trades & self.prefers_shorter_cycles(items), "unbounded", messages.SHORTER)
+        return findings
+
+    def prefers_shorter_cycles(self, items: Items) -> np.ndarray:
+        """Return the items for which a shorter cycle is always better, by a gain too small for a search to show."""
+        return np.zeros(len(items), dtype=bool)
 
     def first_guess(self, items: Items, regime: int) -> np.ndarray:
-        """A point that owes nothing to a solve."""
+        """Return a usual policy in the regime, as [unknown, item], without solving anything."""
         return search_box(instance_of(items, regime))[1].centre
 
     def cases(self, items: Items) -> np.ndarray:
-        """Roughly the best number of cases, which saves branch and bound a solve; or NaN."""
+        """Guess the best number of cases, which saves branch and bound a solve. NaN is no guess."""
         return np.full(len(items), np.nan)
 
     def certify(self, items: Items, answers: Answers, improve: Improve) -> None:
-        """Prove or correct the answers."""
+        """Prove the answers, or correct them."""
 
     def feasible(self, items: Items) -> np.ndarray:
-        """Which items can meet their limits at a price that covers the unit cost."""
-        (found,) = multistart([items.replace(**{COVERS_COST: np.ones(len(items))})], False, self.search)
-        return found.verdicts.status != "infeasible"
+        """Return which items can meet their limits at a price that covers the unit cost."""
+        (findings,) = multistart([with_settings(items, covers_cost=True)], False, self.search)
+        return findings.verdicts.status != "infeasible"
 
     def feasible_regimes(self, item: Items) -> set[int]:
-        """Those in which some policy of one item meets its limits."""
+        """Return the regimes in which some policy of a single item meets its limits."""
         (regimes,) = searched_regimes([item], True, self.search)
         return {each.number for each in regimes if each.ends.feasible.any()}
 
     def across_border(self, items: Items, regime: int, x: np.ndarray) -> tuple[int, np.ndarray]:
-        """The same policies as points of the neighbouring regime."""
+        """Return the neighbouring regime, and the policies `x` on their common border as points of that regime."""
         return regime, x
 
 
 class OwnModelStrategy(Strategy):
-    """Nothing is known of a user's formulas."""
+    """A wider and more wary search, for formulas that a user wrote."""
 
     search = SearchSettings(
         further_starts=32, has_other_income=True, may_lose_digits=True, has_hard_constraints=True

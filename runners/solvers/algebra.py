@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple, Self
 
@@ -40,6 +40,21 @@ class Boxed(ProblemBatch):
     integers: tuple[IntegerOutput, ...] = ()
     #: The solver may stop once it knows that no policy earns more than this.
     target_bound: float | None = None
+
+    def scaled_at(self, x: np.ndarray, money: float | None = None) -> Self:
+        """Return the problem started at `x`, and scaled so that the box, the limits and the objective are near 1.
+
+        `money` is the size of the objective. By default it is its value at `x`.
+        """
+        x = np.clip(x, self.lower, self.upper)
+        ends = np.abs([self.floor, self.ceiling])
+        levels = np.abs(self.values(x))
+        limits = np.where(ends > 0, ends, np.inf).min(axis=0)
+        sizes = np.vstack([[money or levels[0, 0]], np.where(limits < np.inf, limits, levels[1:])])
+        weights = 1 / np.where((sizes > 0) & (sizes < np.inf), sizes, 1.0)
+        weights[0] *= -1
+        width = self.upper - self.lower
+        return replace(self, start=x, scale=np.where(width > 0, width / BOX_FACTOR, 1.0), weights=weights)
 
 
 @dataclass(frozen=True)

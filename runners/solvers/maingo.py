@@ -30,6 +30,7 @@ class Maingo(Solver):
 
     name = "maingo"
     is_global = True
+    takes_integers = True
 
     def load(self) -> None:
         import_module("maingopy")

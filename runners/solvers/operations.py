@@ -55,4 +55,6 @@ def operations_of(library: Any, reader: str = "", known: Container[str] = FUNCTI
 
     operations = ARITHMETIC | {name: function(name) for name in FUNCTIONS}
     operations.update(power=power, abs=abs)
+    # Only inputs are ever rounded, so these two get plain numbers.
+    operations.update(ceil=lambda x: float(math.ceil(x)), floor=lambda x: float(math.floor(x)))
     return operations

@@ -30,6 +30,7 @@ class Scip(Solver):
 
     name = "scip"
     is_global = True
+    takes_integers = True
 
     def load(self) -> None:
         import_module("pyscipopt")

@@ -9,11 +9,11 @@ from formulations.closed_forms.prices import price_range
 from formulations.columns import Items
 from runners import Outcome, Solver, evaluate, solve
 from runners.cli.main import run
-from runners.engine.checks import cross_check as checking
 from runners.engine.checks.bound import bound_profit
-from runners.engine.checks.fixed_point import fixed_point
 from runners.engine.paper import starts
 from runners.results import POLICY_COLUMNS
+from runners.solvers import fixed_point as checking
+from runners.solvers.fixed_point import fixed_point
 
 EXAMPLE = Item.example()
 ITEMS = Items.from_item(EXAMPLE)

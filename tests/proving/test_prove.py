@@ -11,6 +11,7 @@ from pyomo.core import exp, sin
 from formulations import InputError, Item
 from runners import solve
 from runners.analysis.policies.answer import describe
+from runners.engine.problem import build_problem
 from runners.io.item_lists import columns_of
 from runners.options import Options
 from runners.solvers import registry
@@ -39,7 +40,7 @@ def test_a_binding_limit_gets_a_gap_and_its_box():
 @needs_maingo
 def test_only_an_optimum_without_a_proof_is_handed_over():
     items = [EXAMPLE, EXAMPLE.replace(k=1e7), EXAMPLE.replace(case_size=25, cycle_step=0.5)]
-    results = prove.solve_and_prove(columns_of(items), Options(prove=True))
+    results = prove.solve_and_prove(build_problem(columns_of(items), Options(prove=True)))
     assert np.isnan(results["global_gap"][:2]).all() and results["global_gap"][2] <= 1e-4
     assert "order_quantity 25 to" in results["message"][2]
     assert "global_gap" not in solve_inputs(columns_of(items), Options())

@@ -7,25 +7,32 @@ prices.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from formulations.closed_forms.integrals import decay_integral, exp_ratio, log_ratio
 from formulations.closed_forms.prices import PriceRange
 from formulations.columns import Items, Rows
-from runners.engine.checks.best_cycle import best_cycle
+from formulations.roots import solve_rising
 
 #: A profit below this share of revenue cannot be told from 0 in floating point.
 BREAK_EVEN = 1e-11
 #: The bound is refined until it lies within this share of the best profit.
 TARGET_GAP = 5e-8
+#: The share of revenue that is allowed for rounding in a profit.
 _ROUNDING = 2e-15
+#: The first prices, as shares of the distance over which demand changes. They crowd in where profit is flattest.
 _KNOTS_AROUND_BEST = np.array([-0.06, -4e-3, -2e-4, 0, 2e-4, 4e-3, 0.06])
 _QUARTERS = np.linspace(0, 1, 5)
-_MOST_INTERVALS = 5000
+#: Refining stops at these, and the bound is then valid but less tight.
+_MOST_INTERVALS, _MOST_ROUNDS = 5000, 60
 
 
 @dataclass
 class Bound(Rows):
+    """For each item, an upper bound on its profit, and the best policy that was met while finding it."""
+
     #: No policy earns more. It is 0 where none pays and the loss merely tends to 0.
     ceiling: np.ndarray
     #: The best profit met on the way, and its price; NaN where no price pays and none has a least loss.
@@ -34,22 +41,26 @@ class Bound(Rows):
     rounding: np.ndarray
 
     def confirms(self, profit: np.ndarray) -> np.ndarray:
-        """Whether a profit is the best there is. One above the bound exposes an error just as well."""
+        """Return whether each profit meets the bound. One above it does not, as it shows an error somewhere."""
         return np.abs(self.ceiling - profit) <= 2 * TARGET_GAP * np.abs(profit) + 4 * self.rounding
 
 
 def pays(profit: np.ndarray, price: np.ndarray, demand: np.ndarray) -> np.ndarray:
+    """Return whether a profit is above 0 by more than rounding."""
     return (profit > BREAK_EVEN * price * demand) & (demand > 0)
 
 
 def bound_profit(items: Items, prices: PriceRange, hint: np.ndarray) -> Bound:
-    """Branch and bound on price. `hint` is a price to look closely at, or NaN; it cannot make the bound wrong."""
+    """Bound each item's profit, by branch and bound on the price.
+
+    `hint` is a price to look at closely, or NaN. A poor hint costs time, and cannot make the bound wrong.
+    """
     size = len(items)
     bound = Bound(
         np.full(size, -np.inf), np.where(prices.capped, -np.inf, 0.0), np.full(size, np.nan), np.zeros(size)
     )
     rows, knots = np.arange(size), _first_knots(items, prices, hint)
-    for round_number in range(60):
+    for round_number in range(_MOST_ROUNDS):
         part = items[rows[:, None]]
         demand = np.maximum(part.demand_rate(knots), 0)
         corner_price, corner_demand = _corners(part, knots, demand)
@@ -64,7 +75,7 @@ def bound_profit(items: Items, prices: PriceRange, hint: np.ndarray) -> Bound:
         enough = bound.best + TARGET_GAP * np.abs(bound.best) + bound.rounding
         loose = (within > enough[rows, None]) & (knots[:, 1:] > knots[:, :-1] * (1 + 1e-14))
         crowded = np.bincount(rows, loose.sum(axis=1), size) > _MOST_INTERVALS
-        loose &= ~crowded[rows, None] & (round_number < 59)
+        loose &= ~crowded[rows, None] & (round_number < _MOST_ROUNDS - 1)
         np.maximum.at(bound.ceiling, rows, np.where(loose, -np.inf, within).max(axis=1))
         if not loose.any():
             break
@@ -74,7 +85,7 @@ def bound_profit(items: Items, prices: PriceRange, hint: np.ndarray) -> Bound:
 
 
 def revenue_beyond(items: Items, prices: PriceRange) -> np.ndarray:
-    """A bound on profit past the searched prices: there revenue only falls, and profit is less."""
+    """Bound the profit beyond the prices that were searched. There revenue only falls, and profit is less than it."""
     unsearched = ~prices.capped & (items.mu == 0) & (not items.curve.concave)
     return np.where(unsearched, prices.ceiling * items.demand_rate(prices.ceiling), -np.inf)
 
@@ -94,7 +105,7 @@ def _first_knots(items: Items, prices: PriceRange, hint: np.ndarray) -> np.ndarr
 
 
 def _between(low: np.ndarray, high: np.ndarray, shares: np.ndarray) -> np.ndarray:
-    """Prices from low to high: evenly spaced, or geometrically where the range is wide."""
+    """Return prices from low to high: evenly spaced, or geometrically where the range is wide."""
     low, high = low[:, None], high[:, None]
     knots = np.where((high > 8 * low) & (low > 0), low * (high / low) ** shares, low + (high - low) * shares)
     knots[:, -1] = high[:, 0]
@@ -102,7 +113,7 @@ def _between(low: np.ndarray, high: np.ndarray, shares: np.ndarray) -> np.ndarra
 
 
 def _corners(items: Items, knots: np.ndarray, demand: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Between neighbouring knots, the price and demand rate at which the tangents to revenue meet."""
+    """Return the price and the demand rate at which the tangents to revenue at neighbouring knots meet."""
     marginal = knots + demand / items.curve.slope(knots, items.a, items.b)
     (p1, p2), (d1, d2), (m1, m2) = ((array[:, :-1], array[:, 1:]) for array in (knots, demand, marginal))
     offset = np.minimum(np.maximum((d1 * (p1 - m1) - d2 * (p2 - m1)) / (m2 - m1), 0), d1 - d2)
@@ -123,3 +134,66 @@ def _keep_best(
     better = (top > before) & (top == bound.best[rows])
     bound.price[rows[better]] = knots[pick][better]
     bound.rounding[rows[better]] = _ROUNDING * (knots[pick] * demand[pick])[better]
+
+
+@dataclass
+class BestCycle(Rows):
+    """The best cycle at a given price and demand rate, as the lengths of its three phases."""
+
+    #: The most that any cycle earns. Infinite where it could not be computed, so that it never understates.
+    profit: np.ndarray
+    #: NaN where no finite cycle earns that profit.
+    fresh: np.ndarray
+    decaying: np.ndarray
+    shortage: np.ndarray
+
+
+def best_cycle(items: Items, rows: np.ndarray, price: np.ndarray, demand: np.ndarray) -> BestCycle:
+    """Find the best cycle of `items[rows]`, as the root of one rising function.
+
+    The price and the demand rate need not lie on the item's demand curve.
+    """
+    k, c, h, t_d = items.k[rows], items.c[rows], items.h[rows], items.t_d[rows]
+    theta, delta = items.theta[rows], items.delta[rows]
+    # What one more unit of time adds to the cost of a unit: that of a wait, and that of stock which decays.
+    waiting_cost = items.s[rows] + delta * (price - c + items.o[rows])
+    ageing_cost = h + theta * (c + items.m[rows] + h * t_d)
+    setup = k / demand
+
+    data = (setup, waiting_cost, ageing_cost, h, t_d, theta, delta)
+    has_root = (k > 0) & (waiting_cost > 0) & (ageing_cost > 0) & (demand > 0)
+    backlog = np.full(price.shape, np.nan)
+    start = np.sqrt(2 * setup / (1 / ageing_cost + 1 / waiting_cost)) / waiting_cost
+    backlog[has_root] = solve_rising(_gain, start[has_root], *(array[has_root] for array in data))
+
+    cost = waiting_cost * backlog * exp_ratio(-delta * backlog)
+    fresh, decaying = _times_in_stock(cost, ageing_cost, h, t_d, theta)
+    # Where something is free, cost per unit tends to 0; where a lost sale saves money, to that saving.
+    cost = np.where(has_root, cost, np.where(waiting_cost < 0, waiting_cost / delta, 0.0))
+    profit = np.where(demand > 0, demand * (price - c - cost), 0.0)
+    return BestCycle(
+        np.where(np.isnan(profit), np.inf, profit), fresh, decaying, backlog * exp_ratio(delta * backlog)
+    )
+
+
+def _times_in_stock(
+    cost: Any, ageing_cost: Any, h: Any, t_d: Any, theta: Any
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the times fresh and decaying after which one more unit from the shelf costs `cost`."""
+    undecayed = np.maximum(cost - h * t_d, 0) / ageing_cost
+    return np.minimum(cost / h, t_d), undecayed * log_ratio(theta * undecayed)
+
+
+def _gain(
+    backlog: Any, setup: Any, waiting_cost: Any, ageing_cost: Any, h: Any, t_d: Any, theta: Any, delta: Any
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return what a cycle gains if each unit of demand is worth z, divided by its order cost, and the slope of that.
+
+    The unknown is the backlog per unit of demand rate, L, since z itself has a pole within rounding.
+    """
+    decline = -delta * backlog
+    z = waiting_cost * backlog * exp_ratio(decline)
+    f, y = _times_in_stock(z, ageing_cost, h, t_d, theta)
+    from_stock = f * (z - h * f / 2) + y * (z - h * t_d) - ageing_cost * decay_integral(theta, y)
+    from_backlog = waiting_cost * decay_integral(-delta, backlog)
+    return (from_stock + from_backlog) / setup, ((f + y) * waiting_cost * np.exp(decline) + z) / setup

@@ -1,14 +1,23 @@
-"""The stock and the backlog, followed in small steps from the assumptions alone.
+"""Check a model's integrals by following the stock and the backlog in small steps, from the assumptions alone.
 
-It shares no integral with the model. Between the breakpoints it takes equal steps by the midpoint rule, back from
-the empty shelf. The steps are halved, with Romberg's extrapolation, until the model's integrals agree or cannot.
+The check shares no integral with the model. Between the breakpoints it takes equal steps by the midpoint
+rule, back from the empty shelf. The steps are halved, with Romberg's extrapolation, until the model's integrals
+agree or plainly cannot.
 """
 
-from collections.abc import Callable, Sequence
-from functools import cached_property
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
+
+from formulations.columns import Items, in_parts
+from formulations.tape import ON_ARRAYS
+from runners.engine import messages
+from runners.engine.answers import Answers
+from runners.engine.compiled import regimes_of
+from runners.nlp.compile.compiled_regime import CompiledRegime
+from runners.nlp.compile.symbolic_problem import CLOCK, TRACED
 
 #: Arrays as [time, row], by the name of a symbol in formulations/integrals/symbols.py.
 State = dict[str, Any]
@@ -16,13 +25,63 @@ State = dict[str, Any]
 Formulas = Callable[[Sequence[str], np.ndarray, State], list[Any]]
 #: The traced formulas that change with time. The others are constants of a row.
 _OF_TIME = ("demand", "supply", "course", "patience", "sells", "decay", "holding", "integrand")
+#: The numbers of steps in each piece of the cycle that are tried in turn.
 _STEPS = (3, 6, 12, 24, 48, 96, 192, 384, 768, 1536, 3072)
-_MOST_CELLS = 500_000
+#: These bound the memory: the rows that are checked together, and their cells of [time, row].
+_MOST_ROWS, _MOST_CELLS = 1024, 500_000
+#: The share of its size within which an integral must agree, and the least share that rounding allows us to ask.
+_PRECISION, _FINEST = 1e-7, 1e-11
 #: Demand below 0 by less than this share of its greatest is rounding.
 _ROUNDING = 1e-6
 _EMPTY = dict.fromkeys(
     ("stock", "backlog", "sales", "spoiling", "holding", "joining", "leaving", "growth"), 0.0
 )
+
+
+def find_inexact(items: Items, answers: Answers) -> np.ndarray:
+    """Return which policies have a profit that the integration does not confirm.
+
+    A policy under which demand turns negative is withdrawn from `answers`, as more nodes would not mend it.
+    """
+    found, negative = np.zeros((2, len(items)), dtype=bool)
+    for regime, statement in enumerate(regimes_of(items) if items.formulation.variations else (), 1):
+        traced = [name.removeprefix(TRACED) for name in statement.outputs if name.startswith(TRACED)]
+        alike = np.flatnonzero(answers.regime == regime)
+        for rows in in_parts(alike, _MOST_ROWS) if traced else ():
+            part, x = items[rows], answers.point[rows, : len(statement.axes)].T
+            formulas = partial(_formulas, statement, part.values, x)
+            profit, revenue = formulas(("profit", "revenue"), np.arange(rows.size), {})
+            # A profit near 0 is a difference of large sums, which must then be more exact.
+            tolerance = _PRECISION * np.fmin(np.maximum(np.abs(profit / revenue), 0.01), 1)
+            # So must spoilage, where it costs more than a sale brings or has a small limit.
+            weighed = tolerance * np.fmin(x[0] / (part.c + part.m), 1)
+            for_spoilage = np.maximum(np.fmin(weighed, _PRECISION * part.limit("max_waste")), _FINEST)
+            holds, negative[rows] = check_integrals(traced, formulas, tolerance, for_spoilage)
+            found[rows] = ~holds
+    if negative.any():
+        answers.withdraw(negative, messages.NEGATIVE_DEMAND)
+    return found & ~negative
+
+
+def _formulas(
+    statement: CompiledRegime,
+    values: Mapping[str, np.ndarray],
+    x: np.ndarray,
+    names: Sequence[str],
+    rows: np.ndarray,
+    state: Mapping[str, Any],
+) -> list[Any]:
+    """Evaluate some traced formulas. They are used too few times to be worth compiling."""
+    tape, parameters = statement.select(
+        [TRACED + name if TRACED + name in statement.positions else name for name in names]
+    )
+    numbers = [
+        state.get(name.removeprefix(CLOCK).strip() or "time", np.float64(0))
+        if name.startswith(CLOCK)
+        else values[name][rows]
+        for name in parameters
+    ]
+    return tape.replay(ON_ARRAYS, list(x[:, rows]), numbers)
 
 
 class Checked(NamedTuple):
@@ -33,7 +92,10 @@ class Checked(NamedTuple):
 def check_integrals(
     names: Sequence[str], formulas: Formulas, tolerance: np.ndarray, for_spoilage: np.ndarray
 ) -> Checked:
-    """`names` are all that the cycle traced. Tolerances are shares of each integral's size."""
+    """Compare each integral that the model claims with its value in small steps.
+
+    `names` are those of all the formulas that the cycle traced. The tolerances are shares of an integral's size.
+    """
     trajectory = _Trajectory(names, formulas, np.arange(len(tolerance)))
     claimed, least_sizes = trajectory.stacked("amount"), np.abs(trajectory.stacked("size"))
     tolerances = np.where(trajectory.stacked("is_spoilage") > 0, for_spoilage, tolerance)
@@ -83,17 +145,17 @@ class _Trajectory:
         self._since = np.sort([-fresh, 0 * t1, decaying, *np.clip(inner - fresh, -fresh, decaying)], axis=0)
         inner = breakpoints[((breakpoints > t1) & (breakpoints < (t1 + shortage) * (1 - 1e-14))).any(axis=1)]
         self._shortage_edges = np.sort([0 * t1, shortage, *np.clip(inner - t1, 0, shortage)], axis=0)
-        #: As a share of the greatest, at all the times that were tried.
+        #: The least demand at any time that was tried, as a share of the greatest.
         self.least_demand = np.zeros(len(rows))
 
     def stacked(self, kind: str) -> np.ndarray:
-        """The constants `kind 0`, `kind 1` and so on, as [number, row]."""
+        """Return the constants `kind 0`, `kind 1` and so on, as [number, row]."""
         return np.array([self._constants[name] for name in self._numbered(kind)], float).reshape(
             -1, len(self.rows)
         )
 
     def integrals(self, rows: np.ndarray, steps: int) -> np.ndarray:
-        """For each claim and row, its integral; and that of the integrand's size over the whole cycle."""
+        """Return two arrays of [claim, row]: each integral, and that of its absolute value over the whole cycle."""
         found = np.zeros((2, len(self._numbered("integrand")), len(rows)))
         for state, widths in (self._on_the_shelf(rows, steps), self._in_shortage(rows, steps)):
             integrands = self._formulas(self._numbered("integrand"), rows, _EMPTY | state)
@@ -127,6 +189,8 @@ class _Trajectory:
             exp_K = np.exp(np.where(widths > 0, decay, 0) + beta * state["time"])
             used = np.where(sells * widths > 0, (demand - supply) * exp_K * widths, 0)
             ahead = np.cumsum(used[::-1], axis=0)[::-1] - used / 2
+            # While goods are being made, the stock is followed forwards from 0, as backwards its errors would grow.
+            ahead = np.where(supply > 0, used / 2 - np.cumsum(used, axis=0), ahead)
             stock = np.where(ahead != 0, ahead / exp_K, 0)
             (before,), (after,) = (self._formulas(names[1:2], rows, times(shift)) for shift in (-0.5, 0.5))
             for name, amount in (
@@ -161,7 +225,7 @@ class _Trajectory:
 
     @cached_property
     def _shortage_grading(self) -> np.ndarray:
-        """It grows with how sharply patience falls from the end of the shortage, or demand from its start."""
+        """The power by which steps shorten at the ends of the shortage, high where patience or demand falls fast."""
         length, t1 = self._constants["shortage"], self.ages[-1]
         waits = length * np.geomspace(1e-6, 1, 7)[:, None]
         (patience,) = self._formulas(("patience",), self.rows, {"time": t1 + length - waits, "wait": waits})
@@ -184,5 +248,5 @@ def _distinct(rows: np.ndarray) -> np.ndarray:
 
 
 def _flattened(by_piece: np.ndarray) -> np.ndarray:
-    """[piece, step, row] as [time, row]."""
+    """Reshape an array of [piece, step, row] into [time, row]."""
     return by_piece.reshape(-1, by_piece.shape[-1])

@@ -19,6 +19,7 @@ from formulations.schema import schema_for
 from formulations.sharing import RESOURCES
 from runners.analysis.policies.variants import regime_text
 from runners.engine.answers import Answers
+from runners.engine.boxes import best_in_regime
 from runners.engine.groups import Records
 from runners.engine.route import answer
 from runners.engine.shapes import statements
@@ -35,7 +36,6 @@ from runners.solvers.exporting.formats import ENDINGS, write_model
 from runners.solvers.exporting.models import Candidate, joint_model, single_model
 from runners.solvers.ipopt import Ipopt
 from runners.solvers.proving.boxes import answers_by_row, box_of, boxed_regimes
-from runners.solvers.proving.prove import best_in_regime
 
 FORMATS = tuple(ENDINGS)
 INDEX = "instances.csv"
