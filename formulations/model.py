@@ -303,7 +303,3 @@ def _add(m: Any, name: str, component: Any) -> Any:
         raise _name_taken(name)
     m.add_component(name, component)
     return component
-
-
-# These older names stay until every package has switched.
-Assembled = ItemModel

@@ -9,15 +9,13 @@ from pathlib import Path
 ROOT = Path(__file__).parent.parent
 #: Each may import those before it.
 LAYERS = [
-    "formulations", "extras", "extensions", "phrases", "options", "results", "rules", "nlp", "engine.checks", "solvers",
+    "formulations", "extras", "extensions", "phrases", "options", "results", "rules", "nlp", "solvers",
     "engine", "plans", "solvers.proving", "solving", "io", "analysis", "shop",
     "solvers.exporting", "solvers.comparison", "cli",
 ]  # fmt: skip
-#: `formulations.build_model` is a released name, which is loaded from the compiler on use.
-EXEMPT = ("formulations", "runners")
 #: These modules of the core have yet to reach the shop through `runners.extensions`.
 SHOP_USERS = {
-    "solving", "io.batch.shared", "io.batch.chunks", "analysis.evaluation", "analysis.sensitivity",
+    "io.batch.shared", "io.batch.chunks", "analysis.evaluation", "analysis.sensitivity",
     "analysis.item_report.item_study", "analysis.item_report.item_page", "analysis.item_report.item_figures",
     "analysis.risk.simulation", "analysis.risk.simulation_text", "analysis.policies.answer",
     "analysis.policies.policy_text", "analysis.results_report.plan_table",
@@ -50,7 +48,7 @@ def test_no_module_imports_a_later_layer():
         (module, other)
         for module, tree in TREES.items()
         for other in imported(ast.walk(tree))
-        if other in TREES and module not in EXEMPT and other != "runners" and layer(other) > layer(module)
+        if other in TREES and "runners" not in (module, other) and layer(other) > layer(module)
         if not (other.startswith("runners.shop.") and module.removeprefix("runners.") in SHOP_USERS)
     ]
     assert upwards == []
@@ -61,10 +59,17 @@ def test_no_modules_import_each_other():
     assert len(list(TopologicalSorter(graph).static_order())) == len(TREES)
 
 
+def test_the_formulations_have_no_circle_even_of_late_imports():
+    trees = {module: tree for module, tree in TREES.items() if module.partition(".")[0] == "formulations"}
+    graph = {}
+    for module, tree in trees.items():
+        by_name = {node.value for node in ast.walk(tree) if isinstance(node, ast.Constant)} - {"formulations"}
+        graph[module] = (set(imported(ast.walk(tree))) | by_name) & trees.keys() - {module}
+    assert len(list(TopologicalSorter(graph).static_order())) == len(trees)
+
+
 def test_formulations_need_only_numpy_and_pyomo():
-    trees = [
-        tree for module, tree in TREES.items() if module.startswith("formulations.") and module not in EXEMPT
-    ]
+    trees = [tree for module, tree in TREES.items() if module.startswith("formulations.")]
     packages = {name.partition(".")[0] for tree in trees for name in imported(ast.walk(tree))}
     assert packages - sys.stdlib_module_names == {"formulations", "numpy", "pyomo"}
 

@@ -22,7 +22,7 @@ from runners.engine.grids import grids_of, tighten_to_grids
 from runners.engine.instance import CYCLE, DEMAND, PROFIT, Instance, bound_names, depends_on, instance_of
 from runners.engine.route import find_answers
 from runners.engine.search.box import has_customers, search_box
-from runners.nlp.presolve import presolve
+from runners.nlp.problem_batch import presolve
 from runners.solvers.algebra import Boxed, IntegerOutput
 from runners.solvers.ipopt import Ipopt
 

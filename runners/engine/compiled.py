@@ -8,7 +8,7 @@ import numpy as np
 
 from formulations.columns import Items
 from formulations.formulation import Formulation
-from runners.nlp.compile.compiled_regime import CompiledRegime, statements_of
+from runners.nlp.compile.compiled_regime import CompiledRegime, compile_regimes
 from runners.nlp.compile.symbolic_problem import MAXIMAND
 from runners.nlp.functions import COMPILING
 from runners.nlp.program import Program, compiled
@@ -71,7 +71,7 @@ def _is_charged(items: Items) -> bool:
 def regimes_of(items: Items) -> tuple[CompiledRegime, ...]:
     """Return the compiled regimes. Regime n is the entry n − 1, and in the paper's model it is scenario n."""
     with COMPILING:
-        return settings_of(items).restated or statements_of(items.formulation)
+        return settings_of(items).restated or compile_regimes(items.formulation)
 
 
 def most_unknowns(items: Items) -> int:

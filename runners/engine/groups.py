@@ -16,7 +16,7 @@ from formulations.values import Values
 from runners.engine.answers import Answers
 from runners.engine.compiled import evaluate, regimes_of, settings_of, with_settings
 from runners.engine.instance import condition_bounds
-from runners.nlp.compile.edits import edited
+from runners.nlp.compile.edits import customize_row
 from runners.nlp.functions import COMPILING
 from runners.options import Options
 
@@ -66,7 +66,7 @@ def _customize(
     for index, row in enumerate(rows.tolist()):
         numbers = dict(zip(items.values, table[index], strict=True))
         with COMPILING:
-            edit = edited(items.formulation, numbers, customize, records[row] if records else {})
+            edit = customize_row(items.formulation, numbers, customize, records[row] if records else {})
         by_shape.setdefault((edit.statements, edit.only_restricts), {})[index] = edit.values
     for (regimes, restricts), edits in by_shape.items():
         which = np.array(list(edits))

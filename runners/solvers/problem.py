@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from runners.nlp.presolve import presolve
-from runners.nlp.problem_batch import ProblemBatch
+from runners.nlp.problem_batch import ProblemBatch, presolve
 from runners.nlp.program import compiled
 from runners.nlp.stack import Stack
 

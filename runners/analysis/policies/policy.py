@@ -9,7 +9,7 @@ from formulations import Decision, InputError, Item, Variation
 from formulations.columns import Items
 from formulations.formulation import Formulation
 from formulations.schema import schema_for
-from runners.nlp.compile.compiled_regime import statements_of
+from runners.nlp.compile.compiled_regime import compile_regimes
 from runners.nlp.functions import COMPILING
 from runners.results import Result
 
@@ -85,7 +85,7 @@ def _cycle_times(formulation: Formulation) -> list[str]:
     if owner is None:
         return ["stockout_time", "cycle_length"]
     with COMPILING:
-        statement = statements_of(replace(formulation, edited=()))[0]
+        statement = compile_regimes(replace(formulation, edited=()))[0]
     count = len(statement.axes) - 1 - len(decisions_of(formulation.variations))
     if count not in (1, 2):
         raise InputError(

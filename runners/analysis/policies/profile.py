@@ -17,7 +17,7 @@ from runners.analysis.policies.variants import Customize, model_of
 from runners.engine.checks.assumptions import Assumptions
 from runners.engine.exactness import NODE_FACTORS
 from runners.engine.shapes import statements
-from runners.nlp.compile.compiled_regime import draft_of
+from runners.nlp.compile.symbolic_problem import read_symbolic_problem
 from runners.nlp.functions import COMPILING
 
 _POINTS = 120
@@ -49,7 +49,7 @@ def over_cycle(items: Items, policy: Policy, times: Any) -> tuple[np.ndarray, np
             raise InputError(
                 f"{formulation.cycle.__name__} has no method net_stock, so its stock cannot be drawn"
             )
-        draft = draft_of(assembled, formulation)
+        draft = read_symbolic_problem(assembled, formulation)
         unknowns = [*(each.variable for each in draft.unknowns), clock]
         terms = stock, assembled.cycle.price_at(clock)
         recording = record(terms, unknowns, draft.substitutions, integers=True, nonsmooth=True)

@@ -12,7 +12,7 @@ from formulations import Item
 from formulations.columns import Items
 from formulations.formulation import Regime
 from formulations.limits import LIMITS
-from formulations.model import Assembled, add_parameter, assemble
+from formulations.model import ItemModel, add_parameter, assemble
 from formulations.schema import schema_for
 from runners.analysis.pages.latex import Latex, escaped, in_words, item_symbols, long_table
 from runners.analysis.pages.page import TextTable
@@ -155,7 +155,7 @@ class _ModelReader:
 
     def _edited(
         self, item: Item, items: Items, regime: Regime, customize: Customize
-    ) -> tuple[Assembled, list[Override]]:
+    ) -> tuple[ItemModel, list[Override]]:
         """With what to print for revenue less the costs, if an edit has made that something else."""
         values = {name: float(column[0]) for name, column in items.values.items()}
         assembled = assemble(items.formulation, regime, values)

@@ -14,9 +14,9 @@ from runners.engine.search.qp import QpSolution
 from runners.engine.search.subproblem import Linearised, within_bounds
 from runners.engine.search.violation import is_valid, live_constraints
 from runners.engine.shapes import statements
-from runners.nlp.compile.compiled_regime import stated
+from runners.nlp.compile.compiled_regime import compile_problem
 from runners.nlp.compile.rounding import with_errors
-from runners.nlp.compile.symbolic_problem import draft_of
+from runners.nlp.compile.symbolic_problem import read_symbolic_problem
 
 #: A ray's points, from its far end inwards, as shares of the way there.
 _SHARES = np.array([1, 0.8, 0.6, 0.45, 0.3, 0.2, 0.12, 0.06, 0.02, 1e-3, 1e-4, 1e-6, 1e-8, 1e-10, 1e-12])
@@ -121,6 +121,6 @@ def _gain_from_more_nodes(items: Items, regime: Regime, x: np.ndarray) -> np.nda
 
 @per_formulation
 def _profit(formulation: Formulation, regime: Regime) -> tuple[Tape, tuple[str, ...]]:
-    draft = draft_of(assemble(formulation, regime), replace(formulation, variations=()))
-    statement, recording = next(stated(replace(draft, outputs={"profit": draft.outputs["profit"]})))
+    draft = read_symbolic_problem(assemble(formulation, regime), replace(formulation, variations=()))
+    statement, recording = next(compile_problem(replace(draft, outputs={"profit": draft.outputs["profit"]})))
     return replace(statement, parameters=tuple(leaf.name for leaf in recording.parameters)).select(["profit"])

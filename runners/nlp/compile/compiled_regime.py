@@ -181,7 +181,3 @@ def _first_jump(recording: Recording, smooth: list[Any]) -> Any | None:
         if id(node) not in known and recording.tape.dependence[recording.tape.steps[step][1][0]].variables:
             return node
     return None
-
-
-# These older names stay until every package has switched.
-statements_of, stated, draft_of = compile_regimes, compile_problem, read_symbolic_problem

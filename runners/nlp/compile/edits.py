@@ -405,7 +405,3 @@ def _unknown(name: str, variable: Any) -> Unknown:
     return Unknown(
         name, variable, variable.lower, variable.upper, None, variable.value, variable.is_integer()
     )
-
-
-# These older names stay until every package has switched.
-Edited, edited = CustomizedRow, customize_row

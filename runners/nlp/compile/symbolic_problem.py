@@ -188,7 +188,3 @@ def _border(low: Any, high: Any, strict: bool) -> Relation:
     if isinstance(high, int | float | np.number):
         return Relation(None, low, float(high) - room * abs(float(high)), is_border=True)
     return Relation(None, low - high, 0.0, is_border=True)
-
-
-# These older names stay until every package has switched.
-draft_of = read_symbolic_problem

@@ -12,8 +12,7 @@ from pyomo.core.kernel.block import IBlock
 from formulations import InputError
 from formulations.tape import record
 from runners.nlp.problem_batch import ProblemBatch
-from runners.nlp.program import compiled
-from runners.nlp.specialise import specialised
+from runners.nlp.program import compiled, specialised
 
 _ALGEBRAIC = (
     core.Block, core.Constraint, core.Expression, core.Objective, core.Param, core.RangeSet, core.Set,

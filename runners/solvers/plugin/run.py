@@ -12,7 +12,7 @@ from pyomo.opt import TerminationCondition as Termination
 
 from runners.nlp import ipopt_run
 from runners.nlp.ipopt import run_ipopt
-from runners.nlp.optimality import failed_condition
+from runners.nlp.ipopt_run import failed_condition
 from runners.nlp.stack import Stack
 from runners.solvers.plugin.logs import logged
 from runners.solvers.plugin.options import ipopt_settings
