@@ -7,8 +7,9 @@ user's own bookkeeping is allowed, and gets a note in the result.
 
 import difflib
 import inspect
+import operator
 import traceback
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -18,7 +19,7 @@ from pyomo.core import ConcreteModel, Constraint, Expression, Objective, Param, 
 from pyomo.core.base.component import ComponentBase
 from pyomo.core.expr import RelationalExpression
 
-from formulations.elementary import is_pyomo, is_same
+from formulations.elementary import components_of, is_pyomo, is_same
 from formulations.errors import InputError
 from formulations.inputs import SPELLINGS, STEPS, plain_spelling
 from formulations.limits import LIMITS
@@ -75,15 +76,16 @@ class Snapshot:
 
     def __init__(self, m: Any) -> None:
         self._m = m
-        self.components: dict[str, Any] = dict(m.component_map().items())
+        self.components: dict[str, Any] = components_of(m)
         self.states = {name: _state(component) for name, component in self.components.items()}
 
     def changed(self) -> list[str]:
         """Return the names of the components that were edited, replaced or removed."""
+        now = vars(self._m)
         return [
             name
             for name, component in self.components.items()
-            if self._m.component(name) is not component or not _equal(self.states[name], _state(component))
+            if now.get(name) is not component or not _equal(self.states[name], _state(component))
         ]
 
     def edited_formulas(self, step: str) -> set[int]:
@@ -101,29 +103,28 @@ class Snapshot:
 
 def _state(component: Any) -> tuple[Any, ...]:
     """Return all that the compiler reads of a component."""
-    kind = component.ctype
-    if kind not in (Expression, Param, Var, Objective, Constraint):
+    read = _READERS.get(component.ctype)
+    if read is None:
         return ()
     if component.is_indexed():
-        entries = component.values()
-        return (
-            tuple(part for each in entries for part in _entry_state(kind, each)) if kind is not Param else ()
-        )
-    return _entry_state(kind, component) if len(component) or kind is Param else ()
+        return tuple(part for entry in component.values() for part in read(entry))
+    return read(component)
 
 
-def _entry_state(kind: type, entry: Any) -> tuple[Any, ...]:
-    if kind is Expression:
-        return (entry.expr,)
-    if kind is Param:
-        return (entry(exception=False),)
-    if kind is Var:
-        return VariableState(entry.lower, entry.upper, entry.fixed, entry.domain)
-    return entry.expr, entry.active, getattr(entry, "sense", None)
+_READERS: dict[type, Callable[[Any], tuple[Any, ...]]] = {
+    Expression: lambda entry: (entry.expr,),
+    Param: lambda entry: (entry(exception=False) if callable(entry) else entry,),
+    Var: lambda entry: VariableState(entry.lower, entry.upper, entry.fixed, entry.domain),
+    Objective: lambda entry: (entry.expr, entry.active, entry.sense),
+    # A constraint that is given as `Constraint.Skip` is empty.
+    Constraint: lambda entry: (entry.expr, entry.active) if len(entry.parent_component()) else (),
+}
 
 
 def _equal(first: tuple[Any, ...], second: tuple[Any, ...]) -> bool:
-    return len(first) == len(second) and all(map(is_same, first, second))
+    if len(first) != len(second):
+        return False
+    return all(map(operator.is_, first, second)) or all(map(is_same, first, second))
 
 
 def unknown_components(block: Any) -> list[Any]:
@@ -148,7 +149,7 @@ def refuse_lost_edits(m: Any, own_components: Mapping[str, Any], author: str) ->
         )
     for name, component in own_components.items():
         for attribute in vars(component):
-            if attribute not in ("doc", "domain") and not attribute.startswith("_"):
+            if attribute[0] != "_" and attribute not in ("doc", "domain"):
                 raise InputError(
                     f"{author} sets {name}.{attribute}, which Pyomo does not read; {_how_to_bound(name)}"
                 )

@@ -26,6 +26,16 @@ def name_on(block: Any, component: Any) -> str:
     return component.getname(fully_qualified=True, relative_to=block)
 
 
+def components_of(block: Any, kind: type | None = None) -> dict[str, Any]:
+    """Return the components that stand directly on a block, by name, faster than Pyomo's own iterators do."""
+    base = _module("pyomo.core.base.component").ComponentBase
+    return {
+        name: part
+        for name, part in vars(block).items()
+        if isinstance(part, base) and (kind is None or part.ctype is kind)
+    }
+
+
 def exp(x: Any) -> Any:
     return apply("exp", x)
 

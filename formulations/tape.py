@@ -91,6 +91,17 @@ class Tape:
             found.append(_dependence(variables, is_linear) if moving else constant)
         return found
 
+    @functools.cached_property
+    def _last_use(self) -> dict[int, int]:
+        """For each step that is an operand or an output, the last step that needs its value."""
+        uses = {
+            operand: index
+            for index, (name, operands) in enumerate(self.steps)
+            if name not in LEAVES
+            for operand in operands
+        }
+        return uses | dict.fromkeys(self.outputs, len(self.steps))
+
     def select(self, outputs: Iterable[int]) -> tuple["Tape", np.ndarray]:
         """Return the tape of some outputs, given by position, and the indices of the parameters that it keeps.
 
@@ -115,18 +126,29 @@ class Tape:
         operations: Mapping[str, Callable[..., Any]],
         variables: Sequence[Any],
         parameters: Sequence[Any],
+        *,
+        saves_memory: bool = False,
     ) -> list[Any]:
-        """Compute the outputs from the given leaves, with a function in `operations` for each kind of step."""
+        """Compute the outputs from the given leaves, with a function in `operations` for each kind of step.
+
+        With `saves_memory`, each value is dropped after its last use, which pays if the values are large arrays.
+        """
         leaves = {"variable": variables.__getitem__, "parameter": parameters.__getitem__}
         leaves["constant"] = operations.get("constant", float)
         results: list[Any] = []
+        last_use = self._last_use if saves_memory else None
         for name, operands in self.steps:
             if name in leaves:
                 results.append(leaves[name](operands))
-            elif len(operands) == 2:
+                continue
+            if len(operands) == 2:
                 results.append(operations[name](results[operands[0]], results[operands[1]]))
             else:
                 results.append(operations[name](*[results[index] for index in operands]))
+            if last_use:
+                for index in operands:
+                    if last_use[index] == len(results) - 1:
+                        results[index] = None
         return [results[index] for index in self.outputs]
 
 

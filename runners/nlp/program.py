@@ -18,7 +18,8 @@ def _binary(operation: int) -> Any:
 _ADD = _binary(casadi.OP_ADD)
 _ON_SYMBOLS = ARITHMETIC | {name: getattr(casadi, name) for name in FUNCTIONS}
 _ON_SYMBOLS |= {
-    "constant": casadi.SX,
+    # Tapes share most of their constants, and CasADi is slow to convert a float.
+    "constant": lru_cache(maxsize=4096)(casadi.SX),
     "sum": lambda *terms: reduce(_ADD, terms),
     "power": _binary(casadi.OP_POW),
     "at_most": _binary(casadi.OP_LE),

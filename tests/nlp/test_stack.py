@@ -5,7 +5,7 @@ import pyomo.environ as pyo
 import pytest
 
 from formulations.tape import record
-from runners.engine.local import optimise
+from runners.engine.optimum import optimise
 from runners.nlp.problem_batch import ProblemBatch
 from runners.nlp.program import compiled
 from runners.solvers.ipopt import Ipopt

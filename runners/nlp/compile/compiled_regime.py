@@ -3,6 +3,7 @@
 import gc
 import math
 from collections.abc import Container, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -95,16 +96,22 @@ def compile_regimes(formulation: Formulation) -> tuple[CompiledRegime, ...]:
     return formulation.edited or _compile_all(formulation)
 
 
-@per_formulation
-def _compile_all(formulation: Formulation) -> tuple[CompiledRegime, ...]:
-    # Building makes many objects and frees few, so collecting garbage meanwhile would take a third of the time.
-    collects = gc.isenabled()
+@contextmanager
+def without_garbage_collection() -> Iterator[None]:
+    """Pause the collector. Building a model makes many objects and frees few, so it would take a third of the time."""
+    was_enabled = gc.isenabled()
     gc.disable()
     try:
-        return tuple(each for regime in formulation.regimes for each in _compile_regime(formulation, regime))
+        yield
     finally:
-        if collects:
+        if was_enabled:
             gc.enable()
+
+
+@per_formulation
+def _compile_all(formulation: Formulation) -> tuple[CompiledRegime, ...]:
+    with without_garbage_collection():
+        return tuple(each for regime in formulation.regimes for each in _compile_regime(formulation, regime))
 
 
 def _compile_regime(formulation: Formulation, regime: Regime) -> tuple[CompiledRegime, ...]:

@@ -19,14 +19,19 @@ from formulations.edit_checks import (
     refuse_lost_edits,
     refuse_returned_rule,
 )
-from formulations.elementary import is_pyomo, is_same, name_on
+from formulations.elementary import components_of, is_pyomo, is_same, name_on
 from formulations.errors import InputError
 from formulations.formulation import Formulation, Regime, per_formulation
 from formulations.inputs import SPELLINGS, label, plain_spelling
 from formulations.limits import LIMITS
 from formulations.model import ItemModel, Parameter, add_parameter, new_model, state_item
 from formulations.tape import record
-from runners.nlp.compile.compiled_regime import CompiledRegime, compile_problem, compile_regimes
+from runners.nlp.compile.compiled_regime import (
+    CompiledRegime,
+    compile_problem,
+    compile_regimes,
+    without_garbage_collection,
+)
 from runners.nlp.compile.special_sets import replace_ordered_sets
 from runners.nlp.compile.symbolic_problem import (
     SymbolicProblem,
@@ -53,6 +58,7 @@ class CustomizedRow:
     only_restricts: bool
 
 
+@without_garbage_collection()
 def customize_row(
     formulation: Formulation,
     values: Mapping[str, float],
@@ -222,7 +228,7 @@ class EditableRegime:
             raise _bypassed(name)
 
     def _check_limit_names(self) -> None:
-        for name in sorted(LIMITS.keys() - self.before.components.keys()):
+        for name in sorted(LIMITS.keys() & vars(self.m).keys() - self.before.components.keys()):
             component = self.m.component(name)
             if component is not None and component.ctype is Constraint and component.active:
                 raise InputError(f"the constraint {name} has the name of a built-in limit; give it another")
@@ -260,7 +266,7 @@ class EditableRegime:
         self.only_restricts &= not formulas and objective is None
         self._state_bounds()
 
-        users_own = {each.local_name for each in m.component_objects(Expression)} - before.components.keys()
+        users_own = components_of(m, Expression).keys() - before.components.keys()
         hidden = {name for name in users_own if name not in exposed}
         problem = read_symbolic_problem(self.item_model, self.formulation, hidden, objective)
         problem.outputs |= {name: old for name, (old, _) in replacements.items() if old.ctype is Param}
@@ -318,6 +324,9 @@ class EditableRegime:
         inputs = {}
         for name, old in self.before.components.items():
             if not isinstance(old, Parameter):
+                continue
+            if name not in self.changed:
+                inputs[name] = old.value
                 continue
             new = self.m.component(name)
             number = old.value if new is old else new

@@ -19,7 +19,7 @@ def with_errors(
     """Return the outputs, and a first-order bound on the rounding error of each. The leaves count as exact."""
     operations = {name: functools.partial(_through, each) for name, each in ON_ARRAYS.items()}
     operations |= {"sum": _sum, "if": _choice}  # type: ignore[dict-item]
-    pairs = map(_pair, tape.replay(operations, variables, parameters))
+    pairs = map(_pair, tape.replay(operations, variables, parameters, saves_memory=True))
     outputs = [(value, 0.0 if error is None else error) for value, error in pairs]
     values, errors = (
         np.array(np.broadcast_arrays(variables[0], *part)[1:]) for part in zip(*outputs, strict=True)

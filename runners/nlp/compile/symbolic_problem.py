@@ -11,7 +11,7 @@ from pyomo.core.expr import InequalityExpression, RangedExpression
 
 from formulations.cycle import Unknown
 from formulations.decisions import level
-from formulations.elementary import is_pyomo, name_on
+from formulations.elementary import components_of, is_pyomo, name_on
 from formulations.errors import InputError
 from formulations.formulation import Formulation, OwnObjective, Regime
 from formulations.integrals.symbols import free_parameter
@@ -94,8 +94,11 @@ def _outputs(
     m = item_model.model
     outputs = {"profit": m.profit, "price": m.price, "unit_cost_paid": item_model.unit_cost}
     outputs |= {name: m.component(name) for name in ("stockout_time", "cycle_length")}
-    expressions = (each for each in m.component_objects(Expression) if not each.is_indexed())
-    outputs |= {each.local_name: each for each in expressions if each.local_name not in hidden}
+    outputs |= {
+        name: each
+        for name, each in components_of(m, Expression).items()
+        if not (each.is_indexed() or name in hidden)
+    }
     outputs |= {decision.name: m.component(decision.name) for decision in item_model.decisions}
     for name in (name for variation in formulation.variations for name in variation.results):
         if m.component(name) is None:

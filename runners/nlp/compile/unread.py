@@ -46,16 +46,17 @@ def unread_notes(items: Items) -> list[tuple[np.ndarray, str]]:
 
 @per_formulation
 def _unread_inputs(formulation: Formulation) -> list[str]:
-    """Return the inputs that no objective, constraint or result depends on, through a user's change."""
-    read = _inputs_read(formulation) | _READ_ELSEWHERE
-    unread = [name for name in formulation.parameters if name not in read]
+    """Return the inputs on which, through a user's change, no objective, constraint or result depends."""
+    unread = set(formulation.parameters) - _inputs_read(formulation) - _READ_ELSEWHERE
     own = {
-        entry.name: _reads_rows(variation)
-        for variation in formulation.variations
-        if not is_built_in(variation)
-        for entry in variation.inputs
+        entry.name: each for each in formulation.variations if not is_built_in(each) for entry in each.inputs
     }
-    built_in = {name for name in unread if name not in own}
+    of_user, built_in = unread & own.keys(), unread - own.keys()
+    if of_user:
+        # A user may well declare an input only to start a decision from it.
+        of_user = {name for name in of_user if not _reads_rows(own[name])} - _inputs_read(
+            formulation, starts=True
+        )
     if built_in:
         # Some built-in inputs only fill in others, so that no model reads them.
         plain = replace(formulation, variations=tuple(filter(is_built_in, formulation.variations)), edited=())
@@ -63,7 +64,7 @@ def _unread_inputs(formulation: Formulation) -> list[str]:
             built_in &= _inputs_read(plain)
         except InputError:
             built_in.clear()
-    return [name for name in unread if name in built_in or own.get(name) is False]
+    return [name for name in formulation.parameters if name in of_user | built_in]
 
 
 def _reads_rows(variation: Variation) -> bool:
@@ -73,15 +74,17 @@ def _reads_rows(variation: Variation) -> bool:
     )
 
 
-def _inputs_read(formulation: Formulation) -> frozenset[str]:
+def _inputs_read(formulation: Formulation, starts: bool = False) -> frozenset[str]:
+    """Return the inputs that any regime reads, with or without those that only give a search its start."""
     results = tuple(name for variation in formulation.variations for name in variation.results)
-    return frozenset().union(*(_read_in(regime, results) for regime in compile_regimes(formulation)))
+    return frozenset().union(*(_read_in(regime, results, starts) for regime in compile_regimes(formulation)))
 
 
 @lru_cache(maxsize=256)
-def _read_in(regime: CompiledRegime, results: tuple[str, ...]) -> frozenset[str]:
-    bounds = [f"{each.key}{end}" for each in regime.conditions for end in ("", " floor", " ceiling")]
-    starts = [name for axis in regime.axes if (name := f"{axis.name} start") in regime.positions]
-    outputs = ["profit", MAXIMAND, "order_quantity", *results, *bounds, *starts]
+def _read_in(regime: CompiledRegime, results: tuple[str, ...], starts: bool) -> frozenset[str]:
+    outputs = ["profit", MAXIMAND, "order_quantity", *results]
+    outputs += (f"{each.key}{end}" for each in regime.conditions for end in ("", " floor", " ceiling"))
+    if starts:
+        outputs += (name for axis in regime.axes if (name := f"{axis.name} start") in regime.positions)
     indices = regime.tape.parameters_behind(regime.positions[name] for name in outputs)
     return regime.rewritten_inputs | {regime.parameters[index].rpartition(":")[2] for index in indices}
