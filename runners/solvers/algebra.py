@@ -13,8 +13,7 @@ from formulations.box import BOX_FACTOR
 from formulations.steps import SERIES_HEADROOM
 from formulations.tape import LEAVES, Tape
 from runners.nlp.problem_batch import ARTIFICIAL_RANGE, ProblemBatch
-from runners.solvers.conditionals import every_step, sample, without_conditionals
-from runners.solvers.operations import Operations
+from runners.solvers.operations import Operations, every_step, sample, without_conditionals
 
 #: (floor, expression, ceiling)
 Row = tuple[float, Any, float]

@@ -32,8 +32,7 @@ from runners.io.tables.sources import read_options
 from runners.io.tables.writers import write_frame
 from runners.options import Options
 from runners.plans.solve import joint_plan
-from runners.solvers.exporting.formats import ENDINGS, write_model
-from runners.solvers.exporting.models import Candidate, joint_model, single_model
+from runners.solvers.exporting.models import ENDINGS, Candidate, joint_model, single_model, write_model
 from runners.solvers.ipopt import Ipopt
 from runners.solvers.proving.boxes import answers_by_row, box_of, boxed_regimes
 

@@ -1,8 +1,12 @@
-"""One run of IPOPT on any Pyomo model, for both of Pyomo's solver interfaces."""
+"""One run of IPOPT on any Pyomo model, with options and logs as Pyomo's own `ipopt` handles them."""
 
 import logging
+import shlex
+import tempfile
+import threading
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple, TextIO
@@ -10,12 +14,11 @@ from typing import Any, NamedTuple, TextIO
 import numpy as np
 from pyomo.opt import TerminationCondition as Termination
 
+from formulations import InputError
 from runners.nlp import ipopt_run
-from runners.nlp.ipopt import run_ipopt
+from runners.nlp.ipopt import STANDARD_OUTPUT, run_ipopt, typed_options
 from runners.nlp.ipopt_run import failed_condition
 from runners.nlp.stack import Stack
-from runners.solvers.plugin.logs import logged
-from runners.solvers.plugin.options import ipopt_settings
 from runners.solvers.plugin.problem import PyomoProblem, suffix_values
 
 #: For each of IPOPT's statuses: Pyomo's termination condition, and AMPL's solve_result_num.
@@ -30,6 +33,10 @@ _TERMINATIONS = {
     ipopt_run.WALL_TIME_LIMIT: (Termination.maxIterations, 402),
 }
 _logger = logging.getLogger("pyomo.solvers")
+_AMPL_NAMES = {"maxit": "max_iter", "outlev": "print_level"}
+#: These steer the AMPL library, whose part we play: there is no .sol file, and no evaluation error is fatal.
+_AMPL_ONLY = ("solver", "wantsol", "halt_on_ampl_error")
+_POLL_SECONDS = 0.1
 
 
 class VariableResult(NamedTuple):
@@ -139,3 +146,68 @@ def _warm_start(model: Any, problem: PyomoProblem, settings: dict[str, Any]) -> 
         np.where(np.isnan(numbers), default, numbers / factors)
         for numbers, factors, default in zip(given, problem.dual_factors, bounded, strict=True)
     ]
+
+
+def ipopt_settings(options: Mapping[str, Any]) -> dict[str, Any]:
+    """The options in IPOPT's own names and types. Those of the options file, by default ipopt.opt, win."""
+    given = {name: setting for name, setting in options.items() if name not in _AMPL_ONLY}
+    in_file = {name[3:]: given.pop(name) for name in list(given) if name.startswith("OF_")}
+    named = given.pop("option_file_name", None)
+    if named or (named is None and not in_file and Path("ipopt.opt").is_file()):
+        in_file = _read(Path(named or "ipopt.opt")) | in_file
+    return typed_options(
+        {_AMPL_NAMES.get(name, name): setting for name, setting in (given | in_file).items()}
+    )
+
+
+def _read(path: Path) -> dict[str, str]:
+    try:
+        lexer = shlex.shlex(path.read_text(encoding="utf-8-sig", errors="replace"), posix=True)
+        lexer.whitespace_split, lexer.escape, lexer.quotes = True, "", '"'
+        words = list(lexer)
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot read the options file {path}: {error}") from error
+    if len(words) % 2:
+        raise InputError(f"the options file {path} must hold a name and a value on each line")
+    return dict(zip(words[::2], words[1::2], strict=True))
+
+
+@contextmanager
+def logged(
+    settings: Mapping[str, Any], tee: Sequence[TextIO], logfile: str | Path | None
+) -> Iterator[dict[str, Any]]:
+    """The settings with which IPOPT writes one log of its own, which is copied on while it runs."""
+    quiet = {"file_print_level": settings.get("print_level", 5), **settings, "print_level": 0}
+    if not (tee or logfile):
+        yield quiet
+        return
+    with ExitStack() as stack:
+        own_mode = "a" if quiet.pop("file_append", "no") == "yes" else "w"
+        wanted = ((logfile, "w"), (settings.get("output_file"), own_mode))
+        try:
+            files = [stack.enter_context(open(path, mode, encoding="utf-8")) for path, mode in wanted if path]
+        except OSError as error:
+            raise InputError(f"cannot write the log {error.filename}: {error.strerror}") from error
+        log = Path(stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True)), "log")
+        log.touch()
+        source, ended = stack.enter_context(log.open(errors="replace")), threading.Event()
+
+        def copy() -> None:
+            text = source.read()
+            with STANDARD_OUTPUT:
+                for stream in [*tee, *files]:
+                    stream.write(text)
+                    stream.flush()
+
+        def follow() -> None:
+            while not ended.wait(_POLL_SECONDS):
+                copy()
+
+        follower = threading.Thread(target=follow)
+        follower.start()
+        try:
+            yield quiet | {"output_file": str(log)}
+        finally:
+            ended.set()
+            follower.join()
+            copy()
