@@ -13,7 +13,7 @@ from runners import solve
 from runners.io.item_lists import item_list
 from runners.io.tables.cells import ReadOptions
 from runners.options import Options
-from runners.solvers.proving.proof import CLOSED_GAP
+from runners.results import CLOSED_GAP
 
 REFERENCE = Path(__file__).parents[1] / "tests" / "reference"
 

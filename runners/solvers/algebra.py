@@ -1,4 +1,4 @@
-"""A problem as plain algebra in a box, for solvers that read formulas."""
+"""State a problem as plain algebra within a box, for the solvers that read formulas instead of calling functions."""
 
 import math
 from collections import Counter
@@ -15,10 +15,12 @@ from formulations.tape import LEAVES, Tape
 from runners.nlp.problem_batch import ARTIFICIAL_RANGE, ProblemBatch
 from runners.solvers.operations import Operations, every_step, sample, without_conditionals
 
-#: (floor, expression, ceiling)
+#: A constraint, as (floor, expression, ceiling).
 Row = tuple[float, Any, float]
-#: (step, its expression) → what later steps use in its place.
+#: Takes a step and its expression, and returns what later steps use in its place.
 Substitute = Callable[[int, Any], Any]
+#: The algebra must match the model to this share, which is well within a global solver's own tolerance.
+_AGREEMENT = 1e-7
 
 
 class IntegerOutput(NamedTuple):
@@ -58,7 +60,7 @@ class Boxed(ProblemBatch):
 
 @dataclass(frozen=True)
 class Algebra:
-    """A block of one problem, with each of its model's conditionals resolved for the whole of a box."""
+    """A single problem whose conditionals have each been resolved for the whole of a box."""
 
     block: ProblemBatch
     #: The box, in the user's units.
@@ -69,6 +71,7 @@ class Algebra:
 
     @classmethod
     def within(cls, block: ProblemBatch, high: np.ndarray) -> Self:
+        """State the problem for the box from its lower bounds to `high`."""
         low = block.lower[:, 0]
         finite = np.clip([low, high], -1e100, 1e100)
         return cls(
@@ -80,7 +83,7 @@ class Algebra:
 
     @classmethod
     def for_local_search(cls, block: ProblemBatch) -> Self:
-        """The problem's own bounds, but for a time that has to stay where its series is accurate."""
+        """State the problem within its own bounds, except that a time must stay where its Taylor series is accurate."""
         widest = _finite_upper(block, ARTIFICIAL_RANGE)
         found = cls.within(block, _finite_upper(block, SERIES_HEADROOM))
         for axis in range(len(widest)):
@@ -90,6 +93,7 @@ class Algebra:
 
     @classmethod
     def for_global_search(cls, block: ProblemBatch) -> Self:
+        """State the problem in a finite box. It raises NotImplementedError if the algebra is not exact there."""
         high = block.upper[:, 0]
         if not isinstance(block, Boxed):
             high = _finite_upper(block, BOX_FACTOR)
@@ -113,22 +117,22 @@ class Algebra:
 
     @cached_property
     def shared_steps(self) -> set[int]:
-        """Those that more than one other uses."""
+        """The steps whose values are used more than once."""
         uses = Counter(each for name, operands in self.tape.steps if name not in LEAVES for each in operands)
         return {step for step, count in (uses + Counter(self.tape.outputs)).items() if count > 1}
 
     def bounds(self) -> list[tuple[float, float]]:
-        """The box in the solver's variables."""
+        """Return the box in the solver's variables."""
         start, scale = self.block.start[:, 0], self.block.scale[:, 0]
         low, high = (((corner - start) / scale).tolist() for corner in (self.low, self.high))
         return list(zip(low, high, strict=True))
 
     def levels(self) -> list[Any]:
-        """The value of each step at some points of the box."""
+        """Return the value of each step at some points of the box."""
         return every_step(self.tape, sample(self.low, self.high), self.parameters)
 
     def unscaled(self, x: Sequence[Any]) -> list[Any]:
-        """The unknowns in the user's units, from the solver's variables."""
+        """Return the unknowns in the user's units, from the solver's variables."""
         starts, scales = self.block.start[:, 0].tolist(), self.block.scale[:, 0].tolist()
         leaves = zip(starts, scales, x[: len(starts)], self.bounds(), strict=True)
         return [start if low == high else start + scale * each for start, scale, each, (low, high) in leaves]
@@ -136,11 +140,11 @@ class Algebra:
     def terms(
         self, operations: Operations, unknowns: Sequence[Any], substitute: Substitute = lambda _, term: term
     ) -> list[Any]:
-        """Every step, in the user's units."""
+        """Return the expression of every step, in the user's units."""
         return self._run(unknowns, lambda step, name, terms: substitute(step, operations[name](*terms)))
 
     def rows(self, terms: Sequence[Any], counts: Sequence[Any] = ()) -> list[Row]:
-        """The constraints, each times its weight. `counts` are the variables of the `integers`."""
+        """Return the constraints, each multiplied by its weight. `counts` are the variables of the `integers`."""
         block, outputs, rows = self.block, self.tape.outputs, []
         ends = (each[:, 0].tolist() for each in (block.weights[1:], block.floor, block.ceiling))
         for step, weight, floor, ceiling in zip(outputs[1:], *ends, strict=True):
@@ -161,7 +165,7 @@ class Algebra:
     def scaled_by_factors(
         self, operations: Operations, x: Sequence[Any], auxiliary: Callable[[Any, float | None], Any]
     ) -> tuple[Any, list[Row]]:
-        """The scaled objective and constraints of the solver's variables `x`, the whole numbers last.
+        """Return the scaled objective and constraints in the solver's variables `x`, of which the integers come last.
 
         Each factor of a nonlinear term is brought to a size near 1, and `auxiliary(factor, floor)` returns what
         to use in its place. A divisor, such as T, may come with a floor that the solver has to impose, as no
@@ -209,7 +213,7 @@ class Algebra:
 
     @cached_property
     def _sizes(self) -> list[float]:
-        """Each step's size near the start, with no unknown on a bound that it is free to leave; 1 stands for 0."""
+        """Each step's size at a point just inside the box from the start. A step that is 0 there gets the size 1."""
         margin = (self.high - self.low) / BOX_FACTOR**2
         point = np.clip(self.block.start[:, 0], self.low + margin, self.high - margin)
         levels = np.abs(np.array(every_step(self.tape, point, self.parameters), dtype=float))
@@ -217,7 +221,10 @@ class Algebra:
 
     @cached_property
     def _floors(self) -> dict[int, float]:
-        """What keeps divisors from 0: the problem's constraints or, where its box is ours to choose, that."""
+        """The floor that keeps each divisor from 0, by its step.
+
+        For a `Boxed` problem it is one of the constraints. Otherwise we choose it, as a share of its first value.
+        """
         divisors = {operands[1] for name, operands in self.tape.steps if name == "quotient"}
         if isinstance(self.block, Boxed):
             floors = zip(self.tape.outputs[1:], self.block.floor[:, 0].tolist(), strict=True)
@@ -239,7 +246,7 @@ class Algebra:
         }
 
     def _agrees_with_model(self) -> bool:
-        """Whether it agrees with the model, at the points of a sample that the floors on divisors allow."""
+        """Return whether the algebra gives the model's values, on a sample of the points that the floors allow."""
         levels, points = self.levels(), sample(self.low, self.high)
         allowed = np.ones(points.shape[1], dtype=bool)
         for step, floor in self._floors.items():
@@ -247,7 +254,7 @@ class Algebra:
         model = every_step(self.block.program.tape, points, self.block.parameters[:, 0])
         for own, theirs in zip(self.tape.outputs, self.block.program.tape.outputs, strict=True):
             with np.errstate(all="ignore"):
-                close = np.abs(levels[own] - model[theirs]) <= 1e-7 * (
+                close = np.abs(levels[own] - model[theirs]) <= _AGREEMENT * (
                     np.abs(model[theirs]) + self._sizes[own]
                 )
             if (allowed & np.isfinite(model[theirs]) & ~close).any():
@@ -256,13 +263,13 @@ class Algebra:
 
 
 def sides(floor: float, ceiling: float) -> list[tuple[float, float, float]]:
-    """(low, end, high) for each finite end of a range: a quantity less `end` lies from `low` to `high`."""
+    """Return (low, end, high) for each finite end of a range, such that a quantity less `end` lies from low to high."""
     both = [(0.0, floor, 0.0)] if floor == ceiling else [(0.0, floor, math.inf), (-math.inf, ceiling, 0.0)]
     return [side for side in both if math.isfinite(side[1])]
 
 
 def _finite_upper(block: ProblemBatch, factor: float) -> np.ndarray:
-    """The upper bounds, with each unknown but the price at most so many times its size beyond the start."""
+    """Return the upper bounds, with each unknown but the price at most so many times its size beyond the start."""
     start, upper = block.start[:, 0], block.artificial_upper[:, 0].copy()
     upper[1:] = start[1:] + (upper[1:] - start[1:]) * (factor / ARTIFICIAL_RANGE)
     return np.minimum(block.upper[:, 0], upper)

@@ -1,4 +1,4 @@
-"""Any solver that Pyomo can run."""
+"""An adapter for any solver that Pyomo can run."""
 
 import logging
 import re
@@ -26,7 +26,7 @@ _WITH_IPOPTS_OPTIONS = ("ipopt", "pounce")
 
 
 class PyomoSolver(Solver):
-    """`name` is Pyomo's own name for the solver, with or without the prefix `pyomo:`."""
+    """A solver that is run through Pyomo. `name` is Pyomo's own name for it, with or without the prefix `pyomo:`."""
 
     def __init__(self, name: str, options: Mapping[str, Any] | None = None) -> None:
         super().__init__(options)

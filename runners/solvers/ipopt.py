@@ -41,6 +41,7 @@ _ROOMIER = {
 }
 #: A weak barrier keeps the solver by a start that is nearly right, and ends so close that the polish needs one step.
 _WEAK_BARRIER = {"mu_init": 1e-9, "bound_push": 1e-9, "slack_bound_push": 1e-9}
+#: For problems whose multipliers have been estimated.
 _WARM = _WEAK_BARRIER | {
     "warm_start_init_point": "yes",
     "warm_start_bound_push": 1e-9,
@@ -49,6 +50,10 @@ _WARM = _WEAK_BARRIER | {
 }
 #: So few problems are not worth sorting into stacks.
 _FEW = 100
+#: A Newton step confirms a problem's active set if it is shorter than the first of these, in scaled units, and every
+#: other bound is further off than the second. These decide only how problems are stacked, and so only the speed.
+_SHORT_STEP, _CLEAR_OF_BOUNDS = 0.3, 0.01
+#: For a problem on which the quick settings have failed.
 CAREFUL = PLAIN | {
     "tol": 1e-9,
     "max_iter": 300,
@@ -71,6 +76,8 @@ class IpoptName:
 
 
 class Ipopt(Solver):
+    """The default solver. `stack_settings` replace the quick settings, and `stack_size` caps the problems in a call."""
+
     name: Any = IpoptName("ipopt")
     in_stacks = True
 
@@ -94,13 +101,13 @@ class Ipopt(Solver):
         return Outcome(run.x, run.status == SOLVED, run.iterations, run.message)
 
     def solve_blocks(self, blocks: Sequence[ProblemBatch]) -> list[np.ndarray]:
-        """One call of IPOPT costs milliseconds whatever its size, so many problems share each call."""
+        """Solve many problems in each call of IPOPT, as a call costs milliseconds whatever its size."""
         if sum(len(block) for block in blocks) <= min(self._stack_size, _FEW):
             return self._solve_together(blocks)
         return [self._solve_in_stacks(block) for block in blocks]
 
     def _solve_in_stacks(self, block: ProblemBatch) -> np.ndarray:
-        """A stack takes as many steps as its slowest problem, so those likely to be slow go together."""
+        """Sort the problems by how hard they look, as a stack takes as many steps as its slowest problem."""
         points, everything = np.empty(block.start.shape), np.ones(len(block), dtype=bool)
         kinds: list[tuple[np.ndarray, ProblemBatch, np.ndarray | None]] = [(everything, block, None)]
         if self._stack_settings is None:
@@ -129,6 +136,7 @@ class Ipopt(Solver):
 
 
 def _cold_settings(stack: Stack) -> dict[str, Any]:
+    """Return the settings for a stack without estimates of its multipliers."""
     if stack.floor.size:
         return QUICK | _ROOMIER
     # One item alone cannot hold up any other.
@@ -144,14 +152,14 @@ class _Prediction(NamedTuple):
     #: Both are masks of problems whose active set the step confirms. The far ones have ten times the usual way to go.
     near: np.ndarray
     far: np.ndarray
-    #: For the variables' bounds, then for the constraints.
+    #: Estimates for the variables' bounds, and then for the constraints.
     multipliers: np.ndarray
 
 
 def _predict(block: ProblemBatch) -> _Prediction:
     newton = newton_step(block, block.start, np.zeros_like(block.floor), 1e-6)
-    steady = (newton.revised_side(stretch=2) == newton.side) & (np.abs(newton.moves) < 0.3)
-    clear = (newton.side != 0) | (np.minimum(-newton.below, newton.above) > 0.01)
+    steady = (newton.revised_side(stretch=2) == newton.side) & (np.abs(newton.moves) < _SHORT_STEP)
+    clear = (newton.side != 0) | (np.minimum(-newton.below, newton.above) > _CLEAR_OF_BOUNDS)
     confirmed = (steady & clear).all(axis=0)
     distance = np.nan_to_num(np.abs(newton.moves).max(axis=0))
     # Where the objective is not convex, the step may lead to a saddle, and says nothing of the distance.

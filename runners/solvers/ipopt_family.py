@@ -9,7 +9,7 @@ from runners.solvers.ipopt import PLAIN, IpoptName
 
 
 class LimitedMemoryIpopt(Solver):
-    """One problem at a time: in a stack, the problems would share one estimate of curvature."""
+    """IPOPT with L-BFGS. It takes one problem at a time, as those in a stack would share one estimate of curvature."""
 
     name: Any = IpoptName("ipopt-lbfgs")
 
@@ -23,6 +23,8 @@ class LimitedMemoryIpopt(Solver):
 
 
 class Pounce(Solver):
+    """The adapter for POUNCE. Its options are IPOPT's."""
+
     name = "pounce"
 
     def load(self) -> None:

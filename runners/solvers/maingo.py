@@ -20,13 +20,13 @@ _QUIET = dict.fromkeys(("loggingDestination", "writeResultFile", "writeCsv", "wr
 
 
 def maingo_settings(options: Mapping[str, Any]) -> dict[str, Any]:
-    """It leaves no file unless asked to. It would cut its time down to whole seconds, and so perhaps to none."""
+    """Return the options with MAiNGO's files switched off, and with its time rounded up, as it would round it down."""
     settings = _QUIET | dict(options)
     return settings | {"maxTime": math.ceil(min(float(settings["maxTime"]), 1e9))}
 
 
 class Maingo(Solver):
-    """Options are MAiNGO's settings, such as `epsilonR`."""
+    """The adapter for MAiNGO. Its options are MAiNGO's settings, such as `epsilonR`."""
 
     name = "maingo"
     is_global = True
@@ -110,7 +110,7 @@ def _operations(maingopy: Any) -> Operations:
 
 
 def _term(value: Any) -> Any:
-    """MAiNGO's own type. A number is the sum of three parts, each of which single precision can hold."""
+    """Return a value in MAiNGO's own type. A number becomes the sum of three parts in single precision."""
     from maingopy import FFVar
 
     if isinstance(value, _Exact):

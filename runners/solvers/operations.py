@@ -11,6 +11,7 @@ import numpy as np
 from formulations.closed_forms.integrals import SERIES_BELOW
 from formulations.tape import ARITHMETIC, FUNCTIONS, LEAVES, ON_ARRAYS, Tape
 
+#: By the name of a tape's operation, the function that applies it.
 Operations = Mapping[str, Callable[..., Any]]
 
 
@@ -19,7 +20,7 @@ def _tanh(f: Operations, x: Any) -> Any:
     return (rising - falling) / (rising + falling)
 
 
-#: Functions in terms of more common ones.
+#: How to write a function that a solver lacks in terms of more common ones.
 IDENTITIES: dict[str, Callable[[Operations, Any], Any]] = {
     "log10": lambda f, x: f["log"](x) * (1 / math.log(10)),
     "tan": lambda f, x: f["sin"](x) / f["cos"](x),
@@ -33,7 +34,11 @@ IDENTITIES: dict[str, Callable[[Operations, Any], Any]] = {
 
 
 def operations_of(library: Any, reader: str = "", known: Container[str] = FUNCTIONS) -> Operations:
-    """A function that the library lacks, or that its `reader` does not know, is rewritten or else refused."""
+    """Return a tape's operations on the expressions of a library.
+
+    A function that the library lacks, or that is not `known` to the solver named `reader`, is rewritten by one of the
+    `IDENTITIES`. If there is none, using it raises NotImplementedError.
+    """
 
     def function(name: str) -> Callable[[Any], Any]:
         def apply(x: Any) -> Any:
@@ -65,23 +70,24 @@ def operations_of(library: Any, reader: str = "", known: Container[str] = FUNCTI
 
 
 def every_step(tape: Tape, points: np.ndarray, parameters: np.ndarray) -> list[Any]:
-    """The value of each step at the points, which have a row for each variable."""
+    """Return the value of every step of a tape at some points, given as [variable, point]."""
     with np.errstate(all="ignore"):
         whole = replace(tape, outputs=tuple(range(len(tape.steps))))
         return whole.replay(ON_ARRAYS, list(points), list(parameters))
 
 
 def sample(low: np.ndarray, high: np.ndarray, count: int = 128) -> np.ndarray:
-    """Points of a box: its two extreme corners, and others of which most lie on its faces."""
+    """Return points of a box: its two extreme corners, and others of which most lie on its faces."""
     shares = np.clip(np.random.default_rng(0).uniform(-0.5, 1.5, (len(low), count)), 0, 1)
     shares[:, :2] = 0, 1
     return low[:, None] + shares * (high - low)[:, None]
 
 
 def without_conditionals(tape: Tape, parameters: np.ndarray, points: np.ndarray) -> tuple[Tape, np.ndarray]:
-    """The tape for these parameters, and those of them that it still needs.
+    """Resolve a tape's conditionals for these parameters. Return the new tape, and the parameters that it needs.
 
-    A series stays only if it holds at all the points. A minimum or maximum is written with abs.
+    A Taylor series takes the place of its closed form only if it holds at all the `points`.
+    A minimum or maximum is written with abs.
     """
     levels, steps = every_step(tape, points, parameters), list(tape.steps)
     renumbered = list(range(len(steps)))
@@ -118,9 +124,10 @@ def without_conditionals(tape: Tape, parameters: np.ndarray, points: np.ndarray)
 
 
 def _slope(levels: list[Any], *steps: int) -> float:
-    """For `then if left ≤ right else otherwise`: the k with otherwise − then = k·(left − right) throughout, or 0.
+    """Tell whether `then if left ≤ right else otherwise` is a maximum, a minimum or neither.
 
-    Its sign tells the greater of the two from the lesser.
+    It returns the k for which otherwise − then = k·(left − right) at every point. That is positive for a maximum,
+    negative for a minimum, and 0 if there is no such k.
     """
     if steps[2:] in (steps[:2], steps[1::-1]):
         return -1.0 if steps[2] == steps[0] else 1.0

@@ -26,7 +26,7 @@ _SETTINGS = {
 
 
 class Scip(Solver):
-    """Options are SCIP's parameters, such as `limits/gap`."""
+    """The adapter for SCIP. Its options are SCIP's parameters, such as `limits/gap`."""
 
     name = "scip"
     is_global = True
@@ -55,6 +55,7 @@ class Scip(Solver):
 
 
 def _model(algebra: Algebra) -> tuple[Any, list[Any]]:
+    """Return the problem as SCIP's model, and its continuous variables."""
     import pyscipopt
 
     model = pyscipopt.Model()

@@ -11,10 +11,9 @@ from pyomo.core import Constraint, Var, acosh, asinh, atanh, cosh, sinh, tanh, v
 from formulations import InputError, Item
 from runners import export, solve, solve_table
 from runners.cli.main import run
-from runners.io.item_lists import columns_of
-from runners.options import Options
+from runners.engine.problem import build_item_problem
 from runners.solvers.exporting.models import single_model
-from runners.solvers.proving.boxes import answers_by_row, box_of, boxed_regimes
+from tests.engine.test_results import least_emissions
 
 EXAMPLE = Item.example()
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
@@ -27,13 +26,13 @@ def read_by_scip(path):
     return model
 
 
-def profit_in_file(path, **levels):
+def profit_in_file(path, sense="maximize", **levels):
     """By SCIP, with these variables held."""
     model = read_by_scip(path)
     for variable in model.getVars():
         if variable.name in levels:
             model.fixVar(variable, levels.pop(variable.name))
-    assert not levels and model.getObjectiveSense() == "maximize"
+    assert not levels and model.getObjectiveSense() == sense
     model.setParams({"limits/gap": 1e-7, "limits/time": 60})
     model.optimize()
     return model.getObjVal() if model.getNSols() else None
@@ -76,8 +75,9 @@ def test_an_instance_states_the_profit_and_the_grid(tmp_path):
 
 
 def test_a_shops_corners_and_long_terms_keep_its_profit():
-    ((item, answers),) = answers_by_row(columns_of([EXAMPLE.replace(demand_sd=10, shelf_life=2)]), Options())
-    model = single_model(item, 1, boxed_regimes(item, box_of(item, answers))[1], "gms")
+    (solution,) = build_item_problem(EXAMPLE.replace(demand_sd=10, shelf_life=2)).solve_each()
+    item, answers = solution.problem, solution.answers
+    model = single_model(item, 1, item.boxed_regimes(item.box_around(answers))[1], "gms")
     for variable, level in zip(model.component_objects(Var), answers.point[0], strict=False):
         variable.set_value(level)
     for term, definition in zip(model.term.values(), model.definitions.values(), strict=True):
@@ -197,12 +197,24 @@ def test_any_function_and_any_name_is_written(file_format, tmp_path):
 @pytest.mark.parametrize("changes", [{}, {"shelf_life": 2, "lead_time": 0.3, "case_size": 6}])
 def test_scip_reads_a_shop(changes, tmp_path):
     item = EXAMPLE.replace(demand_sd=10, **changes)
-    (line,), ((_, answers),) = (
-        export(item, tmp_path).itertuples(),
-        answers_by_row(columns_of([item]), Options()),
-    )
+    (line,), answers = export(item, tmp_path).itertuples(), build_item_problem(item).solve_each()[0].answers
     policy = dict(zip(("price", "cycle", "cover_ratio"), answers.point[0], strict=True))
     assert profit_in_file(tmp_path / line.file, **policy) == pytest.approx(line.best_known_profit, rel=1e-6)
+
+
+def test_an_own_objective_is_exported_in_its_own_sense(tmp_path):
+    item = EXAMPLE.replace(mu=0, m=3)
+    line = export(item, tmp_path, customize=least_emissions()).iloc[0]
+    assert line.best_known_objective == pytest.approx(49.630889) and math.isnan(line.best_known_profit)
+    best = solve(item, customize=least_emissions())
+    policy = {
+        "price": best.price,
+        "stocked": best.stockout_time - item.t_d,
+        "cycle_length": best.cycle_length,
+    }
+    assert profit_in_file(tmp_path / line.file, "minimize", **policy) == pytest.approx(
+        best.objective, rel=1e-6
+    )
 
 
 def in_polish_stores(m):

@@ -11,7 +11,7 @@ from pyomo.core import exp, sin
 from formulations import InputError, Item
 from runners import solve
 from runners.analysis.policies.answer import describe
-from runners.engine.problem import build_problem
+from runners.engine.problem import build_item_problem, build_problem
 from runners.io.item_lists import columns_of
 from runners.options import Options
 from runners.solvers import registry
@@ -20,9 +20,9 @@ from runners.solvers.guard import Attempt
 from runners.solvers.operations import operations_of
 from runners.solvers.problem import Problem
 from runners.solvers.proving import prove
-from runners.solvers.proving.boxes import answers_by_row, box_of, boxed_regimes
 from runners.solvers.worker import Stopped
 from runners.solving import solve_inputs
+from tests.engine.test_results import least_emissions
 
 EXAMPLE = Item.example()
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
@@ -33,7 +33,7 @@ needs_maingo = pytest.mark.skipif(not registry.SOLVERS["maingo"].installed, reas
 def test_a_binding_limit_gets_a_gap_and_its_box():
     result = solve(EXAMPLE, max_stock=40, prove=True)
     assert result.optimality_gap is None and 0 <= result.global_gap <= 1e-4
-    assert result.profit == solve(EXAMPLE, max_stock=40).profit
+    assert (result.profit, result.evidence) == (solve(EXAMPLE, max_stock=40).profit, "proven")
     assert result.message == "global_gap, by maingo, holds for price 20 to 50.5, cycle_length 0.13 to 14"
 
 
@@ -112,6 +112,7 @@ def test_a_solver_that_is_wrong_once_proves_nothing(maingo, scip, gap, words, mo
     result = solve(EXAMPLE, max_stock=40, prove=True)
     assert result.global_gap == (gap and pytest.approx(gap)) and re.search(words, result.message)
     assert ("not proven" in result.message) == ("Proof: none" in describe(result)) == (gap != 0)
+    assert result.evidence == ("proven" if gap == 0 else "searched")
 
 
 @needs_maingo
@@ -122,6 +123,12 @@ def test_a_decision_in_an_exponent_is_proven():
     result = solve(EXAMPLE, t_d=0.5, customize=ripples, prove=True)
     assert result.profit == pytest.approx(690.85642) and result.global_gap <= 1e-4
     assert "by maingo," in result.message
+
+
+@needs_maingo
+def test_an_own_objective_is_proven():
+    result = solve(EXAMPLE, mu=0, m=3, fixed_price=38, customize=least_emissions(), prove=True)
+    assert (result.evidence, result.profit) == ("proven", pytest.approx(600))
 
 
 def test_without_a_global_solver_it_says_how_to_get_one(monkeypatch):
@@ -140,9 +147,9 @@ def test_without_a_global_solver_it_says_how_to_get_one(monkeypatch):
     ],
 )
 def test_the_algebra_in_the_box_is_the_model(changes):
-    ((item, answers),) = answers_by_row(columns_of([EXAMPLE.replace(**changes)]), Options())
-    box, rng = box_of(item, answers), np.random.default_rng(0)
-    blocks = boxed_regimes(item, box)
+    (solution,) = build_item_problem(EXAMPLE.replace(**changes)).solve_each()
+    item, answers, rng = solution.problem, solution.answers, np.random.default_rng(0)
+    blocks = item.boxed_regimes(item.box_around(answers))
     own, best = blocks[answers.regime[0]], answers.point[0]
     assert ((own.lower[:, 0] <= best) & (best < own.upper[:, 0])).all()
     for block in blocks.values():

@@ -14,15 +14,10 @@ import numpy as np
 import pandas as pd
 
 from formulations import InputError
-from formulations.columns import Items
 from formulations.schema import schema_for
 from formulations.sharing import RESOURCES
 from runners.analysis.policies.variants import regime_text
-from runners.engine.answers import Answers
-from runners.engine.boxes import best_in_regime
-from runners.engine.groups import Records
-from runners.engine.route import answer
-from runners.engine.shapes import statements
+from runners.engine.problem import GroupProblem, Records, Solution, build_problem
 from runners.io.batch.shared import Shared
 from runners.io.item_lists import ItemList, columns_of, item_list
 from runners.io.output_folder import prepare
@@ -33,12 +28,10 @@ from runners.io.tables.writers import write_frame
 from runners.options import Options
 from runners.plans.solve import joint_plan
 from runners.solvers.exporting.models import ENDINGS, Candidate, joint_model, single_model, write_model
-from runners.solvers.ipopt import Ipopt
-from runners.solvers.proving.boxes import answers_by_row, box_of, boxed_regimes
 
 FORMATS = tuple(ENDINGS)
 INDEX = "instances.csv"
-_PROFIT = "best_known_profit"
+_PROFIT, _OBJECTIVE = "best_known_profit", "best_known_objective"
 Line = dict[str, Any]
 
 
@@ -101,7 +94,10 @@ def write_instances(
     progress: bool = False,
     warn: Warn = warnings.warn,
 ) -> tuple[pd.DataFrame, int]:
-    """The lines of instances.csv, and how many rows could not be written. Nothing changes until all are ready."""
+    """Write the instances, and return instances.csv and the number of rows that could not be written.
+
+    Nothing in the folder changes until all instances are ready.
+    """
     items, rows = listed
     if file_format not in FORMATS:
         raise InputError(f"the format must be one of {', '.join(FORMATS)}, not {file_format!r}")
@@ -118,10 +114,10 @@ def write_instances(
                 )
             else:
                 with progress_bar(len(items), progress, "Writing") as advance:
-                    for row, (item, answers) in enumerate(answers_by_row(columns, options, rows), 1):
+                    for row, solution in enumerate(build_problem(columns, options, rows).solve_each(), 1):
                         stem = Path(draft, f"row-{row:0{len(str(len(items)))}}")
                         try:
-                            lines += _row_instances(row, item, answers, stem, file_format, warn)
+                            lines += _row_instances(row, solution, stem, file_format, warn)
                         except NotImplementedError as reason:
                             warn(f"row {row} is not exported: {reason}")
                             refused += 1
@@ -137,35 +133,34 @@ def write_instances(
     return table, refused
 
 
-def _row_instances(
-    row: int, item: Items, answers: Answers, stem: Path, file_format: str, warn: Warn
-) -> list[Line]:
-    box = {} if answers.status[0] == "unbounded" else box_of(item, answers)
-    regimes = boxed_regimes(item, box) if box else {}
+def _row_instances(row: int, solution: Solution, stem: Path, file_format: str, warn: Warn) -> list[Line]:
+    """Write an instance for each regime of one row, and return their lines of the index."""
+    item, answers = solution.problem, solution.answers
+    box = {} if answers.status[0] == "unbounded" else item.box_around(answers)
+    regimes = item.boxed_regimes(box) if box else {}
     if not regimes:
         warn(f"row {row} has no instance, as it is {answers.status[0]}: {answers.message[0]}")
     models = {regime: single_model(item, regime, block, file_format) for regime, block in regimes.items()}
-    lines = []
+    ends = {
+        f"{name}_{side}": end for name in box for side, end in zip(("low", "high"), box[name], strict=True)
+    }
+    objective, lines = item.items.formulation.objective, []
     for regime, model in models.items():
         path = stem.with_name(f"{stem.name}-regime-{regime}.{file_format}")
         write_model(model, path)
         is_own = regime == answers.regime[0]
-        profit = float(answers.profit[0]) if is_own else best_in_regime(item, regime, box, regimes[regime])
-        ends = {
-            f"{name}_{side}": end
-            for name in box
-            for side, end in zip(("low", "high"), box[name], strict=True)
-        }
-        line = {"file": path.name, "row": row, "regime": regime, "description": _described(item, regime)}
-        lines.append(line | ends | {_PROFIT: profit, "status": answers.status[0]})
+        best = float(answers.profit[0]) if is_own else item.best_in_regime(regime, box, regimes[regime])
+        known = {_OBJECTIVE: objective.sign * best, _PROFIT: np.nan} if objective else {_PROFIT: best}
+        line = {"file": path.name, "row": row, "regime": regime, "description": _describe(item, regime)}
+        lines.append(line | ends | known | {"status": answers.status[0]})
     return lines
 
 
-def _described(item: Items, regime: int) -> str:
-    formulation = item.formulation
-    if len(statements(item)) != len(formulation.regimes):
-        return f"scenario {statements(item)[regime - 1].scenario}"
-    return regime_text(item, formulation.regimes[regime - 1])
+def _describe(item: GroupProblem, regime: int) -> str:
+    formulation = item.items.formulation
+    if len(item.regimes) != len(formulation.regimes):
+        return f"scenario {item.regimes[regime - 1].scenario}"
+    return regime_text(item.items, formulation.regimes[regime - 1])
 
 
 def _joint_instance(
@@ -177,11 +172,11 @@ def _joint_instance(
     taken, candidates = tuple(RESOURCES[name] for name in problem.capacities), {}
     for places, items in problem.groups:
         # An item that is left out gets the box that it would have with the room to itself.
-        alone = answer(problem.confined(items), Ipopt()).widened(problem.width)
+        alone = GroupProblem(problem.confined(items)).solve().answers.widened(problem.width)
         for at, row in enumerate(places.tolist()):
-            item, kept = items[[at]], plan.regime[row] > 0
-            box = box_of(item, plan[[row]] if kept else alone[[at]])
-            if box and (regimes := boxed_regimes(item, box, taken)):
+            item, kept = GroupProblem(items[[at]]), plan.regime[row] > 0
+            box = item.box_around(plan[[row]] if kept else alone[[at]])
+            if box and (regimes := item.boxed_regimes(box, taken)):
                 candidates[row + 1] = Candidate(item, regimes, int(plan.regime[row]))
     if not candidates:
         raise InputError("no row has an instance to write")
@@ -208,7 +203,7 @@ def _draft_folder(folder: Path) -> Iterator[Path]:
 
 
 def _replace_instances(draft: Path, folder: Path, file_format: str) -> None:
-    """An earlier export's instances must not pass for this one's."""
+    """Move the drafts into the folder, after removing an earlier export's instances, which could pass for these."""
     endings = "|".join(map(re.escape, ENDINGS[file_format]))
     for path in folder.iterdir():
         if re.fullmatch(rf"(row-\d+-regime-\d+|joint)\.({endings})", path.name):

@@ -21,15 +21,14 @@ from pyomo.core import (
     VarList,
     expr,
     maximize,
+    minimize,
     quicksum,
 )
 from pyomo.core.base.label import AlphaNumericTextLabeler, ShortNameLabeler
 from pyomo.repn import plugins as writers
 from pyomo.repn.plugins.nl_writer import NLWriter
 
-from formulations.columns import Items
-from runners.engine.instance import CYCLE
-from runners.engine.shapes import statements
+from runners.engine.problem import CYCLE, GroupProblem
 from runners.solvers.algebra import Algebra, Boxed, Row, Substitute, sides
 from runners.solvers.operations import IDENTITIES, every_step, operations_of
 from runners.solvers.pyomo_form import add_rows, naming_shared_terms
@@ -65,24 +64,35 @@ _RESERVED = """
 class Candidate(NamedTuple):
     """An item in a joint plan."""
 
-    item: Items
+    item: GroupProblem
     regimes: Mapping[int, Boxed]
     #: The regime that it starts in; 0 to start without it.
     first: int
 
 
-def single_model(item: Items, regime: int, block: Boxed, file_format: str) -> Any:
+def single_model(item: GroupProblem, regime: int, block: Boxed, file_format: str) -> Any:
+    """Return one regime of one item as a Pyomo model."""
     model = ConcreteModel(name="perishopt")
-    outputs, rows = _state(model, item, regime, block, file_format)
+    outputs, rows = _state_regime(model, item, regime, block, file_format)
     add_rows(_add(model, "limits", ConstraintList()), rows)
-    model.profit = Objective(expr=outputs[0], sense=maximize)
+    if own := item.items.formulation.objective:
+        _add(
+            model,
+            own.name,
+            Objective(expr=own.sign * outputs[0], sense=maximize if own.sign > 0 else minimize),
+        )
+    else:
+        model.profit = Objective(expr=outputs[0], sense=maximize)
     return model
 
 
 def joint_model(
     candidates: Mapping[int, Candidate], capacities: Mapping[str, float], file_format: str
 ) -> Any:
-    """A binary `chosen` for each regime of each row. The blocks' last outputs are what they take."""
+    """Return a plan under shared limits as one model, with a binary `chosen` for each regime of each row.
+
+    The last outputs of each boxed regime are the amounts that it takes of the `capacities`.
+    """
     model = ConcreteModel(name="perishopt")
     model.one_regime = ConstraintList()
     profits, taken = [], []
@@ -90,7 +100,7 @@ def joint_model(
         choices = []
         for regime, block in regimes.items():
             model.add_component(f"row_{row}_regime_{regime}", part := Block())
-            outputs, rows = _state(part, item, regime, block, file_format)
+            outputs, rows = _state_regime(part, item, regime, block, file_format)
             chosen = _add(part, "chosen", Var(domain=Binary, initialize=int(regime == first)))
             limits = _add(part, "limits", ConstraintList())
             for floor, body, ceiling in (each for each in rows if not isinstance(each[1], float)):
@@ -102,7 +112,7 @@ def joint_model(
             profits.append(chosen * outputs[0])
             taken.append([chosen * amount for amount in outputs[-len(capacities) :]])
         model.one_regime.add(
-            quicksum(choices) == 1 if item.formulation.must_trade else quicksum(choices) <= 1
+            quicksum(choices) == 1 if item.items.formulation.must_trade else quicksum(choices) <= 1
         )
     for place, (name, capacity) in enumerate(capacities.items()):
         used = quicksum(each[place] for each in taken)
@@ -112,10 +122,10 @@ def joint_model(
     return model
 
 
-def _state(
-    model: Any, item: Items, regime: int, block: Boxed, file_format: str
+def _state_regime(
+    model: Any, item: GroupProblem, regime: int, block: Boxed, file_format: str
 ) -> tuple[list[Any], list[Row]]:
-    """Put the variables on the model, and give the outputs and the constraints that are left to add."""
+    """Put the variables on the model, and return the outputs and the constraints that are left to add."""
     floor, ceiling = block.floor.copy(), block.ceiling.copy()
     cycles = float(floor[CYCLE - 1, 0]), float(ceiling[CYCLE - 1, 0])
     floor[CYCLE - 1], ceiling[CYCLE - 1] = -np.inf, np.inf
@@ -131,7 +141,7 @@ def _state(
         return found
 
     ranges = zip(algebra.low.tolist(), algebra.high.tolist(), strict=True)
-    axes = zip(statements(item)[regime - 1].axes, ranges, at_start, strict=False)
+    axes = zip(item.regimes[regime - 1].axes, ranges, at_start, strict=False)
     unknowns = [variable(axis.name, bounds, start) for axis, bounds, start in axes]
     definitions = _add(model, "definitions", ConstraintList())
     cycle, share = (
@@ -163,7 +173,7 @@ def _state(
 
 
 def _add(model: Any, name: str, component: Any) -> Any:
-    """A user's decision may have taken the name."""
+    """Add a component under this name, or under a longer one if a user's decision has taken it."""
     while hasattr(model, name):
         name += "_"
     model.add_component(name, component)
@@ -173,7 +183,7 @@ def _add(model: Any, name: str, component: Any) -> Any:
 def _writing_shared_terms(
     model: Any, definitions: Any, algebra: Algebra, at_start: list[float], file_format: str
 ) -> Substitute:
-    """How a term that is used again is written."""
+    """Return the function that decides how a term which is used more than once is written."""
     if file_format == "nl":
         return naming_shared_terms(algebra)
     if sum(_lengths(algebra, math.inf)[step] for step in algebra.tape.outputs) <= _LONGEST_MODEL:
@@ -195,7 +205,7 @@ def _writing_shared_terms(
 
 
 def _lengths(algebra: Algebra, longest: float) -> list[int]:
-    """Of each step when it is spelled out; 0 for a shared one that is too long, and so becomes a variable."""
+    """Return the length of each step when it is spelled out, or 0 for a long shared one, which becomes a variable."""
     lengths: list[int] = []
     # A function that is rewritten repeats its argument.
     repeated = {
@@ -229,7 +239,7 @@ def _write_nl(model: Any, path: Path) -> None:
 
 
 def write_model(model: Any, path: Path) -> None:
-    """In the format of the path's ending, beside the files that say which name is which."""
+    """Write a model in the format of the path's ending, beside the files that say which name is which."""
     writers.load()
     file_format = path.suffix[1:]
     if file_format == "nl":

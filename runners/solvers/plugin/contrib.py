@@ -27,6 +27,8 @@ _TERMINATIONS = {
 
 
 class ContribIpopt(SolverBase):
+    """The solver that `pyomo.contrib.solver` finds under the name that `register_solver` returns."""
+
     def available(self) -> Any:
         return Availability.FullLicense
 
@@ -58,6 +60,8 @@ class ContribIpopt(SolverBase):
 
 
 class _Loader(SolutionLoader):
+    """Hands the values and the multipliers of a run to Pyomo."""
+
     def __init__(self, model: Any, run: PyomoRun) -> None:
         self._pyomo_model, self._run = model, run
 

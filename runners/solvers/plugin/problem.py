@@ -1,4 +1,4 @@
-"""Any Pyomo model as a block of one problem, with what its suffixes say."""
+"""Compile any Pyomo model into a batch of one problem, and read its suffixes."""
 
 from dataclasses import dataclass
 from typing import Any, Self
@@ -10,28 +10,21 @@ from pyomo.core.expr import identify_variables
 from pyomo.core.kernel.block import IBlock
 
 from formulations import InputError
+from formulations.edit_checks import unknown_components
 from formulations.tape import record
 from runners.nlp.problem_batch import ProblemBatch
 from runners.nlp.program import compiled, specialised
 
-_ALGEBRAIC = (
-    core.Block, core.Constraint, core.Expression, core.Objective, core.Param, core.RangeSet, core.Set,
-    core.SetOf, core.Suffix, core.Var, core.BuildAction, core.BuildCheck, core.ExternalFunction,
-)  # fmt: skip
 #: As in Pyomo's NL writer, a fixed variable may pass its bounds by this much.
 _ROUNDING = 1e-8
 
 
-def _parts(model: Any) -> tuple[Any, list[Any]]:
-    """The active objective, if any, and the active constraints. Anything else that binds is refused, not dropped."""
+def _objective_and_constraints(model: Any) -> tuple[Any, list[Any]]:
+    """Return the active objective, if any, and the active constraints. Anything else that binds is refused."""
     if isinstance(model, IBlock):
         others = [part for part in model.components(active=True) if part.ctype.__name__ == "ISOS"]
     elif isinstance(model, BlockData):
-        others = [
-            part
-            for part in model.component_objects(active=True)
-            if part.ctype not in _ALGEBRAIC and hasattr(part, "deactivate") and len(part)
-        ]
+        others = unknown_components(model)
     else:
         raise InputError(f"IPOPT takes a Pyomo model or block, not a {type(model).__name__}")
     for part in others:
@@ -43,14 +36,14 @@ def _parts(model: Any) -> tuple[Any, list[Any]]:
 
 
 def _bounds_of(components: list[Any]) -> tuple[np.ndarray, np.ndarray]:
-    """The lower and upper bounds of variables or constraints, as columns; infinite where there is none."""
+    """Return the lower and upper bounds of variables or constraints as columns, infinite where there is none."""
     lower = [-np.inf if component.lb is None else component.lb for component in components]
     upper = [np.inf if component.ub is None else component.ub for component in components]
     return np.array(lower, dtype=float).reshape(-1, 1), np.array(upper, dtype=float).reshape(-1, 1)
 
 
 def suffix_values(model: Any, name: str, components: list[Any]) -> np.ndarray:
-    """What the model's export suffixes of this name give each component, or NaN."""
+    """Return the number that the model's export suffixes of this name give each component, or NaN."""
     given: dict[int, Any] = {}
     for suffix in model.component_objects(core.Suffix, active=True):
         if suffix.local_name == name and suffix.direction & core.Suffix.EXPORT:
@@ -64,7 +57,7 @@ def suffix_values(model: Any, name: str, components: list[Any]) -> np.ndarray:
 
 @dataclass(frozen=True)
 class PyomoProblem:
-    """The block is unshifted, and scaled only by the user's own factors, so IPOPT's options keep their meaning."""
+    """A compiled Pyomo model. It is scaled only by the user's own factors, so IPOPT's options keep their meaning."""
 
     block: ProblemBatch
     objective: Any
@@ -73,13 +66,13 @@ class PyomoProblem:
     start: np.ndarray
     #: Which variables matter. One that only a zero multiplies is held, and keeps the value that it had.
     used: np.ndarray
-    #: Why the model is infeasible whatever the free variables do, or nothing.
+    #: Why the model is infeasible whatever the free variables do. It is empty if there is no such reason.
     conflict: str
 
     @classmethod
     def of(cls, model: Any, *, user_scaling: bool, reverse: bool = False) -> Self:
-        """With `reverse`, the objective has the opposite sense."""
-        objective, constraints = _parts(model)
+        """Compile the model. With `reverse`, the objective has the opposite sense."""
+        objective, constraints = _objective_and_constraints(model)
         constraints = [row for row in constraints if row.lb is not None or row.ub is not None]
         outputs = [0.0 if objective is None else objective.expr, *(row.body for row in constraints)]
         recording = record(outputs, numbers_vary=True, nonsmooth=True)
@@ -116,13 +109,13 @@ class PyomoProblem:
 
     @property
     def dual_factors(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """From IPOPT's multipliers to the objective's change per unit of a constraint's, lower or upper bound."""
+        """The factors that turn IPOPT's multipliers into shadow prices: for constraints, lower and upper bounds."""
         weights, scale = self.block.weights[:, 0], self.block.scale[:, 0]
         return -weights[1:] / weights[0], 1 / (weights[0] * scale), -1 / (weights[0] * scale)
 
 
 def _fixed_outside_bounds(leaves: list[Any]) -> str:
-    """Names the first variable among a recording's parameters that is fixed outside its bounds."""
+    """Name the first variable among a recording's parameters that is fixed outside its bounds."""
     for leaf in leaves:
         for variable in () if isinstance(leaf, float) else identify_variables(leaf):
             low, high = (end.item() for end in _bounds_of([variable]))
@@ -132,7 +125,7 @@ def _fixed_outside_bounds(leaves: list[Any]) -> str:
 
 
 def _scaling_factors(model: Any, components: list[Any], objective: Any) -> np.ndarray:
-    """The objective's may be negative, which reverses its sense."""
+    """Return each component's `scaling_factor`, or 1. The objective's may be negative, which reverses its sense."""
     factors = suffix_values(model, "scaling_factor", components)
     for component, factor in zip(components, factors.tolist(), strict=True):
         if np.isinf(factor) or (factor < 0 and component is not objective):

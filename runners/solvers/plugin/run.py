@@ -33,9 +33,11 @@ _TERMINATIONS = {
     ipopt_run.WALL_TIME_LIMIT: (Termination.maxIterations, 402),
 }
 _logger = logging.getLogger("pyomo.solvers")
+#: The other names under which the executable takes two of IPOPT's options.
 _AMPL_NAMES = {"maxit": "max_iter", "outlev": "print_level"}
 #: These steer the AMPL library, whose part we play: there is no .sol file, and no evaluation error is fatal.
 _AMPL_ONLY = ("solver", "wantsol", "halt_on_ampl_error")
+#: How often the log is copied on while IPOPT runs.
 _POLL_SECONDS = 0.1
 
 
@@ -50,6 +52,8 @@ class VariableResult(NamedTuple):
 
 @dataclass
 class PyomoRun:
+    """How a run ended, and the point and multipliers at which it did, in the model's own units."""
+
     problem: PyomoProblem
     termination: Any
     ampl_code: int
@@ -69,8 +73,8 @@ def run_model(
     tee: Sequence[TextIO],
     logfile: str | Path | None = None,
 ) -> PyomoRun:
-    """The model is left as it was."""
-    settings = ipopt_settings(options)
+    """Solve a Pyomo model by IPOPT, and test the answer. The model itself is not changed."""
+    settings = _ipopt_settings(options)
     user_scaling = settings.get("nlp_scaling_method") == "user-scaling"
     # A negative factor asks IPOPT to maximise. The problem takes the sign, so that all else sees a minimum.
     if reverse := settings.get("obj_scaling_factor", 1) < 0:
@@ -92,7 +96,7 @@ def run_model(
         settings["max_wall_time"] = min(float(time_limit), settings.get("max_wall_time", np.inf))
 
     began = time.perf_counter()
-    with logged(settings, tee, logfile) as quiet:
+    with _copying_log(settings, tee, logfile) as quiet:
         # The point is tested where IPOPT left it, and only then moved onto its bounds.
         run = run_ipopt(stack, quiet | {"honor_original_bounds": "no"}, _warm_start(model, problem, settings))
     termination, ampl_code = _TERMINATIONS.get(run.status, (Termination.internalSolverError, 500))
@@ -120,6 +124,7 @@ def run_model(
 
 
 def _add_point(found: PyomoRun, stack: Stack, run: ipopt_run.IpoptRun) -> None:
+    """Record the values and the multipliers at which IPOPT ended."""
     problem, multipliers = found.problem, (run.multipliers, run.at_lower, run.at_upper)
     duals, at_lower, at_upper = (
         (numbers * factors).tolist()
@@ -134,7 +139,7 @@ def _add_point(found: PyomoRun, stack: Stack, run: ipopt_run.IpoptRun) -> None:
 
 
 def _warm_start(model: Any, problem: PyomoProblem, settings: dict[str, Any]) -> list[np.ndarray]:
-    """The multipliers of a warm start. One that the suffixes lack is 0 for a constraint, and 1 for a bound."""
+    """Return the multipliers of a warm start. One that the suffixes lack is 0 for a constraint, and 1 for a bound."""
     on_bounds = [suffix_values(model, f"ipopt_z{side}_in", problem.variables) for side in "LU"]
     if settings.get("warm_start_init_point") != "yes":
         if np.isfinite(on_bounds).any():
@@ -148,19 +153,19 @@ def _warm_start(model: Any, problem: PyomoProblem, settings: dict[str, Any]) -> 
     ]
 
 
-def ipopt_settings(options: Mapping[str, Any]) -> dict[str, Any]:
-    """The options in IPOPT's own names and types. Those of the options file, by default ipopt.opt, win."""
+def _ipopt_settings(options: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the options in IPOPT's own names and types. Those in the options file, by default ipopt.opt, win."""
     given = {name: setting for name, setting in options.items() if name not in _AMPL_ONLY}
     in_file = {name[3:]: given.pop(name) for name in list(given) if name.startswith("OF_")}
     named = given.pop("option_file_name", None)
     if named or (named is None and not in_file and Path("ipopt.opt").is_file()):
-        in_file = _read(Path(named or "ipopt.opt")) | in_file
+        in_file = _read_options_file(Path(named or "ipopt.opt")) | in_file
     return typed_options(
         {_AMPL_NAMES.get(name, name): setting for name, setting in (given | in_file).items()}
     )
 
 
-def _read(path: Path) -> dict[str, str]:
+def _read_options_file(path: Path) -> dict[str, str]:
     try:
         lexer = shlex.shlex(path.read_text(encoding="utf-8-sig", errors="replace"), posix=True)
         lexer.whitespace_split, lexer.escape, lexer.quotes = True, "", '"'
@@ -173,10 +178,13 @@ def _read(path: Path) -> dict[str, str]:
 
 
 @contextmanager
-def logged(
+def _copying_log(
     settings: Mapping[str, Any], tee: Sequence[TextIO], logfile: str | Path | None
 ) -> Iterator[dict[str, Any]]:
-    """The settings with which IPOPT writes one log of its own, which is copied on while it runs."""
+    """Yield settings with which IPOPT logs to a file of ours, and copy that to `tee` and `logfile` while it runs.
+
+    This leaves alone the standard output, which all threads share.
+    """
     quiet = {"file_print_level": settings.get("print_level", 5), **settings, "print_level": 0}
     if not (tee or logfile):
         yield quiet

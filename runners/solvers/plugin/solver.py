@@ -27,7 +27,7 @@ _SOLUTION_STATUSES = {
     Termination.maxTimeLimit: SolutionStatus.stoppedByLimit,
     Termination.other: SolutionStatus.other,
 }
-#: Keywords that only shape the NL file, of which none is needed.
+#: These keywords only shape the NL file, which is written for `keepfiles` alone.
 _FOR_THE_WRITER = (
     "symbolic_solver_labels", "file_determinism", "export_defined_variables", "export_nonlinear_variables",
     "skip_trivial_constraints", "output_fixed_variable_bounds", "include_all_variable_bounds",
@@ -38,7 +38,7 @@ _registering = threading.Lock()
 
 
 def register_solver() -> str:
-    """Make `SolverFactory("perishopt.ipopt")` available in both of Pyomo's interfaces, and return that name.
+    """Make `SolverFactory("perishopt.ipopt")` available in both of Pyomo's solver interfaces.
 
     The newer interface, `pyomo.contrib.solver`, needs Pyomo 6.10.1. Several threads may use the solver at once.
     Options, ipopt.opt, logs, `load_solutions=False`, warm starts and scaling work as with the executable,
@@ -56,6 +56,18 @@ def register_solver() -> str:
     - Before IPOPT 3.14, a time limit is on processor time.
     - It raises InputError for integer variables, `floor`, `ceil`, external functions, SOS constraints,
       several objectives, and an .nl file in place of a model.
+
+    Returns:
+        The solver's name, to pass to `SolverFactory`.
+
+    Examples:
+        >>> import pyomo.environ as pyo
+        >>> model = pyo.ConcreteModel()
+        >>> model.x = pyo.Var(initialize=0)
+        >>> model.distance = pyo.Objective(expr=(model.x - 3) ** 2)
+        >>> results = pyo.SolverFactory(register_solver()).solve(model)
+        >>> str(results.solver.termination_condition), round(model.x.value, 6)
+        ('optimal', 3.0)
     """
     doc = "IPOPT in this process, with CasADi's derivatives"
     with _registering:
@@ -71,7 +83,7 @@ def register_solver() -> str:
 
 
 class PyomoIpopt(OptSolver):
-    """Pyomo's base class merges the options and loads the solution, as it does for `ipopt`."""
+    """Our IPOPT behind Pyomo's classic interface, whose base class merges the options and loads the solution."""
 
     _log_file: str | None
 
@@ -125,7 +137,7 @@ class PyomoIpopt(OptSolver):
 
 
 def _results(run: PyomoRun) -> tuple[Any, Any]:
-    """With the map from its labels to the model's components."""
+    """Return a run as Pyomo's `SolverResults`, and the map from their labels to the model's components."""
     results, symbols, problem = SolverResults(), SymbolMap(), run.problem
     statuses = {Termination.optimal: SolverStatus.ok, Termination.internalSolverError: SolverStatus.error}
     solver = results.solver
