@@ -121,6 +121,12 @@ def test_other_systems_lists_give_their_orders_at_once_or_as_offered(order, stoc
     assert (status, orders["Yoghurt"]["order_units"], orders["Honey"]["order_units"]) == (0, "38", "18")
 
 
+def test_items_named_like_the_papers_symbols_are_no_header(order):
+    plan = PLAN.replace("Strawberries", "A").replace("Brie", "B")
+    _, orders, _ = order(plan, "item,units\nA,5\nB,7\nC,0\n")
+    assert (orders["A"]["order_units"], orders["B"]["order_units"]) == ("66", "30")
+
+
 def test_several_stores_are_not_added_up_for_a_plan_of_one(order):
     status, _, messages = order(PANTRY, "Branch,item,units\nNorth,Honey,7\nSouth,Honey,3\n")
     assert status == 2 and "has 2 stores under 'Branch', but the plan is for one" in messages

@@ -27,7 +27,7 @@ def order_sheet(orders: Orders) -> str:
         blocks += _store_blocks(rows[store]) if orders.rows else [f"{_capitalised(orders.summary)}."]
         blocks += [Notice(f"{', '.join(items)}: {remark}.") for remark, items in asides[store].items()]
         title = f"Store {store}, {in_words(orders.today)}" if store else "To order"
-        sections.append(Section(title, blocks))
+        sections.append(Section(title, blocks, starts_page=store != stores[0]))
     return render_page(f"Orders of {in_words(orders.today)}", sections)
 
 
@@ -43,23 +43,21 @@ def _store_blocks(rows: list[ItemOrder]) -> list[Block]:
     for day in sorted({row.arrives for row in listed}):
         lines = [row for row in listed if row.arrives == day]
         has_cases = any(row.order_cases > 0 for row in lines)
-        header = ["item", *(["cases"] if has_cases else []), "units", "level", "stock left"]
-        notes = {at: _capitalised(row.message) + "." for at, row in enumerate(lines) if row.message}
+        header = ["item", *(["cases to order"] if has_cases else []), "units to order", "level", "stock left"]
         cells = [_cells(row, has_cases) for row in lines]
+        if any(row.message for row in lines):
+            header.append("remark")
+            cells = [[*line, row.message] for line, row in zip(cells, lines, strict=True)]
         caption = (
             f"For delivery on {in_words(day)}: {counted(sum(row.order_units > 0 for row in lines), 'order')}"
         )
-        blocks.append(TextTable(header, cells, caption, is_listing=True, notes=notes))
+        blocks.append(TextTable(header, cells, caption, text_columns=(0, 5 if has_cases else 4)))
     if enough := [row.item for row in rows if row.order_units == 0 and not row.message]:
         blocks.append(f"These have enough stock, and need no order: {', '.join(enough)}.")
     return [*blocks, _KEY] if listed else blocks or ["Nothing is ordered today."]
 
 
 def _cells(row: ItemOrder, has_cases: bool) -> list[str]:
-    if row.is_closed:
-        return [row.item, "closed"]
-    if math.isnan(row.order_units):
-        return [row.item, "stock not known"]
     cases = [row.order_cases] if has_cases else []
     amounts = [*cases, row.order_units, row.level, row.projected_stock]
     return [

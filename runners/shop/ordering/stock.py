@@ -15,9 +15,9 @@ from runners.io.tables.cells import Cells, ReadOptions, Table, Warn, as_list, as
 from runners.io.tables.non_data_rows import data_rows_only
 from runners.io.tables.number_text import means_empty, parse_numbers
 from runners.io.tables.sources import no_rows_error
-from runners.io.tables.suggestions import Suggestion
+from runners.io.tables.suggestions import locate_headings, rank_headings
 from runners.io.tables.survey import survey
-from runners.io.tables.unit_text import BULK, bare_spelling, read_unit, unit_text, without_unit
+from runners.io.tables.unit_text import BULK, bare_spelling, read_unit, unit_text
 from runners.shop.fitting.dates import is_date, is_month, read_dates, split_time
 from runners.shop.fitting.labels import label_key, listed, loose_key
 
@@ -32,10 +32,10 @@ _SYNONYMS = {
     "arrives": "arrival, arrival date, due, due date, eta, delivery, delivery date, expected",
 }
 _DATES = ("expires", "arrives")
-#: The headings that are read without --rename, by their plain spelling.
-_OUR_NAMES = {name: name for name in _SYNONYMS} | {plain_spelling(f"{name} on"): name for name in _DATES}
+#: These headings are read without --rename too, by their plain spelling.
+_LONGER_NAMES = {plain_spelling(f"{name} on"): name for name in _DATES}
 #: These tell the header from a title above it.
-STOCK_HEADINGS = (*_OUR_NAMES, *", ".join(_SYNONYMS.values()).split(", "))
+STOCK_HEADINGS = (*_SYNONYMS, *_LONGER_NAMES, *", ".join(_SYNONYMS.values()).split(", "))
 #: This heading may name a store, or only a place within one, such as a bin.
 _PLACE = "location"
 #: Stock systems write a year such as 2999 or 9999 for goods that never expire.
@@ -87,57 +87,34 @@ def read_stock(
 
 def _locate_columns(table: Table, stores: Collection[str], warn: Warn) -> dict[str, int]:
     """Return the position of each of our names. A column that seems to be one under another name is an error."""
-    positions: dict[str, int] = {}
-    for at, heading in enumerate(table.header):
-        if (name := _OUR_NAMES.get(bare_spelling(heading))) in positions:
-            both = f"{quoted(table.heading(positions[name]))} and {quoted(table.heading(at))}"
-            raise InputError(f"{table.name} has two columns for {name}: {both}; rename or remove one")
-        if name:
-            positions[name] = at
+    header = [_LONGER_NAMES.get(bare_spelling(heading), heading) for heading in table.header]
+    present = set(map(bare_spelling, header))
+    for name in filter(lambda name: name not in present, ("store", *_DATES)):
+        ranked = rank_headings(dict(enumerate(header)), name, _SYNONYMS[name].split(","))
+        # A column is offered only if its cells could then be read, or the offer would lead nowhere.
+        for at in _misleading_columns(table, name, ranked, stores, warn):
+            header[at] = ""
+    positions = locate_headings(replace(table, header=header), _SYNONYMS, required=("item", "units"))
     spare = [
         at for at, text in enumerate(table.header) if at not in positions.values() and not is_blank(text)
     ]
-    offers = {
-        name: offer
-        for name in _SYNONYMS
-        if name not in positions and (offer := _offer_column(table, name, spare, stores, warn))
-    }
-    # Without its dates or its store, a line would count for the wrong thing.
-    if missing := [
-        name for name in _SYNONYMS if name not in positions and name in ("item", "units", *offers)
-    ]:
-        flags = " ".join(offer.flag for offer in offers.values())
-        remedy = f"try {flags}" if flags else 'give --rename "THEIRS=OURS"'
-        raise InputError(f"{table.name} has no column for {', '.join(missing)}; {remedy}")
     if spare:
         warn(f"{table.name}: columns not used: {listed(map(table.heading, spare), 20)}")
     return positions
 
 
-def _offer_column(
-    table: Table, name: str, spare: list[int], stores: Collection[str], warn: Warn
-) -> Suggestion | None:
-    """Find a spare column whose heading may mean `name`, and whose cells could then be read as that."""
-    candidates = [
-        at
-        for synonym in map(plain_spelling, _SYNONYMS[name].split(", "))
-        for at in spare
-        if synonym in (bare_spelling(table.header[at]), without_unit(table.header[at]))
-    ]
+def _misleading_columns(
+    table: Table, name: str, candidates: list[int], stores: Collection[str], warn: Warn
+) -> list[int]:
+    """Return those of the columns headed like `name` whose cells show that they are something else."""
     if name == "store":
-        candidates = [at for at in candidates if _names_stores(table, at, stores, warn)]
-    elif name in _DATES:
-        cells = {at: _distinct_cells(table, at) for at in candidates}
-        dated = [at for at in candidates if any(map(is_date, cells[at]))]
-        in_days = [at for at in candidates if cells[at] and all(map(_DAY_COUNT.fullmatch, cells[at]))]
-        if name == "expires" and in_days and not dated:
-            return Suggestion(table.heading(in_days[0]), "expires (days)")
-        # Plain numbers under a heading such as "Due" are amounts, and would not become dates by a new name.
-        candidates = dated or [at for at in candidates if at not in in_days]
-    if not candidates:
-        return None
-    heading = table.heading(candidates[0])
-    return Suggestion(heading, "units (cases)" if plain_spelling(heading) == "cases" else name)
+        return [at for at in candidates if not _names_stores(table, at, stores, warn)]
+    cells = {at: _distinct_cells(table, at) for at in candidates}
+    undated = [at for at in candidates if not any(map(is_date, cells[at]))]
+    if len(undated) < len(candidates):
+        return undated
+    # Plain numbers under a heading such as "Due" are amounts. Under one for expiry, they must not be passed over.
+    return [at for at in undated if name == "arrives" and all(map(_DAY_COUNT.fullmatch, cells[at]))]
 
 
 def _names_stores(table: Table, position: int, stores: Collection[str], warn: Warn) -> bool:
@@ -178,13 +155,13 @@ def _read_date_columns(
     dates: _Dates = {name: {} for name in _DATES}
     spelled: dict[tuple[str, str], str] = {}
     for name in filter(positions.__contains__, _DATES):
-        unit = unit_text(table.full_heading(positions[name])).lower()
+        headings = f"{table.heading(positions[name])} {table.full_heading(positions[name])}"
         cells = {as_text(cell): cell for block in blocks for cell in as_list(block.columns[positions[name]])}
         for text, cell in cells.items():
             if means_empty(cell):
                 continue
             day_text = split_time(cell)[0]
-            if "days" in unit and _DAY_COUNT.fullmatch(day_text):
+            if "days" in headings.lower() and _DAY_COUNT.fullmatch(day_text):
                 dates[name][text] = today + timedelta(float(day_text.replace(",", "."))), ""
             elif name == "expires" and _means_never(day_text):
                 dates[name][text] = date.max, ""
