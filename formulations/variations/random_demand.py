@@ -1,4 +1,4 @@
-"""A shop that orders before it knows its demand."""
+"""Make a row a shop, which must order before it knows its demand."""
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
@@ -7,7 +7,7 @@ from formulations.inputs import Input
 from formulations.units import GOODS, TIME
 from formulations.variation import Finding, Variation
 
-#: A table with any of these inputs may have shops among its rows.
+#: Each of these inputs can make a row a shop.
 SHOP_SWITCHES = ("demand_sd", "current_demand", "dispersion", "delivery_days")
 
 
@@ -42,7 +42,10 @@ class RandomDemand(Variation):
         return (values["demand_sd"] > 0) | (values.given("dispersion") & ~values.given("demand_sd"))
 
     def fill(self, values: Any) -> Mapping[str, Any]:
-        """Where `dispersion` is left on a row, it gives the variance, and `demand_sd` only marks a shop."""
+        """Settle whether `dispersion` or `demand_sd` gives the variance, and whether demand comes in whole units.
+
+        A row keeps its `dispersion` only if that gives the variance. Its `demand_sd` then merely marks it as a shop.
+        """
         import numpy as np
 
         typed = values.typed
@@ -51,13 +54,13 @@ class RandomDemand(Variation):
         demand = values.otherwise(
             "current_demand", values["demand_scale"] + values.otherwise("noise_mean", 0)
         )
-        measured = typed.given("demand_sd", "dispersion") | (values["case_size"] % 1 > 0)
+        is_measured = typed.given("demand_sd", "dispersion") | (values["case_size"] % 1 > 0)
         return {
             "dispersion": dispersion,
             "demand_sd": np.where(
                 by_dispersion, np.sqrt(dispersion * np.fmax(demand, 1e-100)), typed["demand_sd"]
             ),
-            "whole_units": values.otherwise("whole_units", np.where(measured, "no", "yes").astype(object)),
+            "whole_units": values.otherwise("whole_units", np.where(is_measured, "no", "yes").astype(object)),
         }
 
     def columns(self, given: Collection[str]) -> Sequence[str]:

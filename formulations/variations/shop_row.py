@@ -1,4 +1,4 @@
-"""A demand curve from today's price and sales, and defaults for what a shop leaves out."""
+"""Derive a demand curve from today's price and sales, and supply defaults for what a shop leaves out."""
 
 import math
 from collections.abc import Collection, Iterable, Mapping, Sequence
@@ -10,7 +10,7 @@ from formulations.limits import LIMITS
 from formulations.units import GOODS, PRICE, TIME
 from formulations.variation import Finding, Variation
 
-#: What is 0 on a shop's row that leaves it out.
+#: These inputs are 0 where a shop's row leaves them out.
 ASSUMED_ZERO = (
     "order_cost", "holding_cost", "backlog_cost", "lost_sale_cost", "spoilage_cost", "decay_rate",
     "impatience", "fresh_time",
@@ -22,18 +22,18 @@ _NO_DEMAND: dict[str, Any] = {
 
 
 def is_shop_row(values: Any) -> Any:
-    """The rows that give today's demand in place of a curve."""
+    """Return the rows that give today's demand in place of a curve. Their demand may still be steady."""
     return values.typed.given("current_demand") & ~values.typed.given("demand_scale")
 
 
 def keeps_price(values: Any) -> Any:
-    """The rows that do not say what another price would sell."""
+    """Return the rows whose price stays as it is, because they do not say what another price would sell."""
     lacks_slope = is_shop_row(values) & ~values.typed.given("elasticity", "price_sensitivity")
     return lacks_slope | sells_nothing(values)
 
 
 def sells_nothing(values: Any) -> Any:
-    """Such as an item out of season, of which a shop may know nothing else."""
+    """Return the rows with no demand today, such as an item out of season. They need no other input."""
     return is_shop_row(values) & (values.typed["current_demand"] == 0)
 
 
@@ -132,7 +132,7 @@ class ShopRow(Variation):
 
 
 def _curve_through(values: Any, price: Any, demand: Any) -> tuple[Any, Any]:
-    """`a` and `b`. Where a row leaves them out, its curve passes through this point with its `elasticity`."""
+    """Return each row's `a` and `b`. Those that it leaves out make its curve pass through this point."""
     import numpy as np
 
     is_flat = keeps_price(values) | (values["cost_only"] == "yes")

@@ -1,4 +1,4 @@
-"""A shop's week: its delivery days, and its demand by weekday."""
+"""Describe a shop's week: its delivery days, and its demand on each weekday."""
 
 import itertools
 import math
@@ -24,7 +24,7 @@ UNUSED_WEEK = (
 
 
 def spelled(days: Collection[int]) -> str:
-    """Days, counted from Monday, as `delivery_days` and `chosen_days` write them."""
+    """Write days, counted from Monday, as `delivery_days` and `chosen_days` spell them."""
     return "daily" if len(days) == 7 else " ".join(DAYS[day].title() for day in sorted(days))
 
 
@@ -73,37 +73,45 @@ def expected_sales(row: Mapping[str, Any]) -> list[float]:
 
 @dataclass(frozen=True)
 class DaysInput(Input):
+    """An input that names days of the week, in any usual spelling."""
+
     @property
     def requirement(self) -> str:
         return "days such as 'Mon Wed Fri' or 'Mon-Sat', or daily, or best"
 
     def word(self, cell: Any) -> str | None:
-        """A day is its English name, or its first three letters or more. A range may pass Sunday."""
+        """Return our spelling of the days in a cell, or None if it cannot be read.
+
+        A day is its English name, or at least its first three letters. A range may pass Sunday, as in Sat-Mon.
+        """
         text = str(cell).strip().lower()
         if text in ("daily", BEST):
             return text
         days: set[int] = set()
         for part in re.findall(r"[^\s,;/+&]+", re.sub(r"\s*[-‐-―]\s*", "-", text)):
-            ends = [_day(name) for name in part.split("-")]
+            ends = [_day_number(name) for name in part.split("-")]
             if len(ends) > 2 or -1 in ends:
                 return None
             days.update((ends[0] + later) % 7 for later in range(1 + (ends[-1] - ends[0]) % 7))
         return spelled(days) or None
 
 
-def _day(text: str) -> int:
-    found = (day for day, name in enumerate(DAY_NAMES) if len(text) >= 3 and name.lower().startswith(text))
-    return next(found, -1)
+def _day_number(text: str) -> int:
+    """Return the day that `text` names, counted from Monday, or -1 if it names none."""
+    days = (day for day, name in enumerate(DAY_NAMES) if len(text) >= 3 and name.lower().startswith(text))
+    return next(days, -1)
 
 
 def allows_cycle(values: Any, cycle: Any) -> Any:
-    """Whether a mean time between deliveries keeps the limits on the cycle."""
+    """Tell whether a mean time between deliveries keeps the limits on the cycle. A fixed cycle may be rounded."""
     low, high, fixed = (values[name] / cycle for name in _CYCLE_LIMITS)
     return ~((low > 1 + 1e-9) | (high < 1 - 1e-9) | (abs(fixed - 1) > 1e-3))
 
 
 class Week(Variation):
-    """Time is in days. The model sees only the mean time between deliveries, and the simulation the days.
+    """Deliveries come on given days of the week, and time is counted in days.
+
+    The model sees only the mean time between deliveries. The simulation follows the days themselves.
 
     >>> from formulations import Item
     >>> from runners import solve
@@ -153,10 +161,10 @@ class Week(Variation):
             weekly & (values["demand_sd"] == 0),
             "delivery_days needs demand that varies, so demand_sd above 0",
         )
-        for name, least in (("lead_time", 0), ("shelf_life", 1)):
+        for name, least, words in (("lead_time", 0, "days"), ("shelf_life", 1, "days, 1 or more,")):
             yield (
                 weekly & ((values[name] % 1 > 0) | (values[name] < least)),
-                f"{name} must be a whole number of days{', 1 or more,' * least} with delivery_days",
+                f"{name} must be a whole number of {words} with delivery_days",
             )
         yield (
             weekly & np.all([values[name] == 0 for name in WEEKDAY_DEMANDS], axis=0),
@@ -177,7 +185,10 @@ class Week(Variation):
 
 
 def unused_by_plan(typed: Any) -> Iterable[Finding]:
-    """`fit` writes these inputs for a plan with or without a week, so a table says this once, and not on each row."""
+    """Yield the rows with an input that only the other kind of shop uses: one with a week, or one without.
+
+    `fit` writes the inputs of both kinds, so a table says this once, and not in each row's message.
+    """
     weekly, has_both = typed.given("delivery_days"), typed.given("demand_sd") & typed.given("dispersion")
     variance = "the variance of demand comes from"
     yield ~weekly & typed.given(*WEEKDAY_DEMANDS), UNUSED_WEEK
@@ -186,6 +197,7 @@ def unused_by_plan(typed: Any) -> Iterable[Finding]:
 
 
 def _mean_cycles(values: Any) -> Any:
+    """Return each row's mean time between deliveries, which is NaN unless its days are named."""
     import numpy as np
 
     return np.array(
