@@ -69,6 +69,39 @@ def test_a_thin_profit_under_fast_decay_is_that_of_much_finer_steps():
     assert evaluate(item, **policy).profit == pytest.approx(fine.profit, abs=0.06)
 
 
+@pytest.mark.parametrize(("decay_rate", "cycle"), [(2, 4), (8, 2)])
+def test_the_steps_are_doubled_until_the_profit_settles(decay_rate, cycle):
+    item = Item(
+        current_price=8, current_demand=40, demand_sd=8, c=1, k=10, theta=decay_rate, fixed_cycle=cycle
+    )
+    best = solve(item)
+    shop, plan = shop_of(item, {"price": 8, "cycle_length": cycle, "order_up_to": best.order_up_to})
+    coarse, fine = (Trial(shop, plan, Sampling((5,), 8, 2, steps=n)).means(plan.levels) for n in (12, 768))
+    assert best.profit == pytest.approx(fine.profit, rel=0.005) and coarse.profit < 0.98 * fine.profit
+
+
+def test_only_a_simulated_row_has_that_evidence():
+    rows = [YOGHURT.to_dict() | changes for changes in ({}, {"demand_sd": 0}, {"order_cost": 0})]
+    evidence = solve_table(pd.DataFrame(rows)).evidence.tolist()
+    assert evidence[0] == "simulated" and "simulated" not in evidence[1:]
+    assert solve(YOGHURT, simulation=False).evidence == "searched"
+
+
+@pytest.mark.parametrize("name", ["dispersion", "delivery_days", "lifo_share", "whole_units", "demand_mon"])
+def test_a_users_own_input_may_have_the_name_of_one_of_the_shops(name):
+    class Rent(Variation):
+        inputs = [Input(name)]
+
+        def cost(self, m):
+            return getattr(m, name)
+
+    milk = Item(current_price=1.3, current_demand=40, demand_sd=9, c=0.8, h=0.01, shelf_life=5, fixed_cycle=2)
+    for simulation in (True, False):
+        plain = solve(milk, simulation=simulation)
+        rented = solve(milk, simulation=simulation, variations=[Rent], **{name: 0.7})
+        assert rented.profit == pytest.approx(plain.profit - 0.7, abs=0.01)
+
+
 def test_a_variation_that_changes_nothing_leaves_the_plan_as_it_is():
     class Free(Variation):
         def cost(self, m):

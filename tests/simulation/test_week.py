@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from pyomo.core import Constraint
 
 from benchmarks.shop import reference, shops
 from benchmarks.shop_rules import best_of_all_rules
@@ -17,6 +18,9 @@ MILK = Item(
     current_price=3.49, current_demand=12, c=2, k=2, h=0.01, shelf_life=4, lead_time=1, lifo_share=0.4,
     demand_sat=1.8, demand_sun=0, delivery_days="Mon Wed Fri",
 )  # fmt: skip
+BERRIES = Item(
+    current_price=3.99, current_demand=20, c=2.05, h=0.01, shelf_life=5, lead_time=1, delivery_days="Mon Thu"
+)
 MON, TUE, WED, THU = range(4)
 
 
@@ -143,6 +147,54 @@ def test_a_week_moves_its_price_on_the_grid_and_takes_decay():
 def test_without_the_simulation_a_week_gets_the_models_levels():
     plan, alone = solve(MILK), solve(MILK, simulation=False)
     assert levels_of(alone) == pytest.approx(levels_of(plan), rel=0.25) and alone.order_up_to is None
+
+
+@pytest.mark.parametrize("simulation", [True, False])
+def test_a_room_and_max_stock_hold_on_every_delivery_day(simulation):
+    grapes = {
+        "current_price": 5, "current_demand": 30, "elasticity": 2, "c": 3, "h": 0.016, "shelf_life": 6,
+        "delivery_days": "Mon Wed Fri",
+    }  # fmt: skip
+    for limit, room in (({}, 60), ({"max_stock": 60}, None)):
+        plan = solve_table(pd.DataFrame([grapes | limit]), simulation=simulation, shared_space=room).iloc[0]
+        assert plan.peak_stock <= 60 * (1 + 1e-6) and 57 <= plan[list(LEVELS)].max() <= 60
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"max_stock": 50, "simulation": False},
+        {"max_order": 40, "simulation": False},
+        {"customize": lambda m: m.add_component("cap", Constraint(expr=m.peak_stock <= 50))},
+    ],
+    ids=["max_stock", "max_order", "customize"],
+)
+def test_the_models_levels_earn_the_models_profit(changes):
+    plan = solve(BERRIES, **changes)
+    assert evaluate(BERRIES, **levels_of(plan)).profit == pytest.approx(plan.profit, rel=0.01)
+    assert "evenly spaced" not in plan.message
+
+
+def test_an_unsimulated_week_says_when_its_days_are_too_uneven_for_the_model():
+    plan = solve(BERRIES, delivery_days="Mon Tue", max_stock=50, simulation=False)
+    assert evaluate(plan.item, **levels_of(plan)).fill_rate == pytest.approx(0.7 * plan.fill_rate, rel=0.02)
+    assert "sell about 30% less" in plan.message
+
+
+@pytest.mark.parametrize("most", [40, 48])
+def test_a_limit_on_the_order_is_used_to_the_full(most):
+    even = evaluate(BERRIES, level_mon=most, level_thu=most)
+    plan = solve(BERRIES, max_order=most)
+    assert plan.order_quantity <= most and plan.profit >= even.profit - 0.01
+
+
+def test_the_advice_for_a_variation_that_a_week_refuses_can_be_followed():
+    rented = {"own_capacity": 10, "rented_holding_cost": 1, "k": 5}
+    with pytest.raises(
+        InputError, match="with delivery_days; leave delivery_days out and set demand_sd to 0"
+    ):
+        BERRIES.replace(**rented)
+    assert solve(BERRIES, **rented, delivery_days=None, demand_sd=0).status == "optimal"
 
 
 def test_the_studies_take_a_weeks_levels():

@@ -31,6 +31,7 @@ from runners.shop.fitting.caveats import EVENTS, LAST_DATE, absence
 from runners.shop.fitting.dates import ORDERS, read_dates, split_time
 from runners.shop.fitting.labels import label_key
 from runners.shop.simulation.daily_rule import DailyRule, daily_rules
+from runners.shop.simulation.shop import SWITCHED_DEMAND, built_in_values
 
 _FIT_PREFIX, _FIT_MESSAGE = "fit_", "fit_message"
 #: The columns that are read as text.
@@ -74,7 +75,9 @@ def read_plan(table: Table, options: ReadOptions, warn: Warn) -> StoredPlan:
     for name in _RULE_LIMITS:
         if SHADOW_PREFIX + name in header and name not in inputs:
             raise InputError(f"{table.name} was made with a {name}, but has lost that column; {_REMEDY}")
-    wanted = ("price", "cycle_length", *LEVELS, *schema.results(inputs), *_TEXTS)
+    wanted: tuple[str, ...] = ("price", "cycle_length", *LEVELS, *schema.results(inputs), *_TEXTS)
+    if "switch_share" in inputs:
+        wanted += (SWITCHED_DEMAND,)
     names = {plain_spelling(name): name for name in wanted}
     # The last column of a name counts, so that a result takes the place of a user's column that is named like it.
     results = {names[word]: at for at, word in enumerate(map(plain_spelling, header)) if word in names}
@@ -140,7 +143,7 @@ class _Block:
         rules: dict[int, DailyRule | None] = {}
         if optimal:
             inputs = _in_days({name: each[optimal] for name, each in self.rows.inputs.items()}, options, unit)
-            values = options.schema.completed(inputs)
+            values = built_in_values(options.schema, options.schema.completed(inputs))
             for at in np.flatnonzero(has_random_demand(values)).tolist():
                 self._check_policy(optimal[at], values["delivery_days"][at], values["cost_only"][at] != "yes")
             results = {name: numbers.values[optimal] for name, numbers in self.numbers.items()}

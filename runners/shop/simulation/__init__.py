@@ -1,1 +1,1 @@
-"""The simulated shop, and the search in it. It shares no formula with the model whose plans it judges."""
+"""The simulated shop, and the search for its best plan. It shares no formula with the model that it judges."""

@@ -1,4 +1,7 @@
-"""Random demand, stratified: in every eight rounds, each step draws each of its 1,024 quantiles once."""
+"""Draw random demand by stratified sampling, which needs far fewer draws than plain sampling does.
+
+Each step's demand is listed as 1,024 quantiles. In every eight rounds, the 128 lanes together draw each of them once.
+"""
 
 import math
 from functools import cache, lru_cache
@@ -9,28 +12,33 @@ from scipy.special import gammainc, gammaincinv, ndtri
 from runners.shop.simulation.shelf import binomials
 
 LANES, QUANTILES = 128, 1024
-#: The rounds in which the lanes use up the quantiles.
+#: The number of rounds in which the lanes use up the quantiles.
 BLOCK = QUANTILES // LANES
 #: Mean sales from the listed quantiles differ from the exact ones by about this share of demand's deviation.
 QUANTILE_ERROR = 3e-4
+#: Each step reads one of so many fixed shuffles, from a random point on. That is much quicker than a new shuffle.
 _SHUFFLES = 256
 #: Gamma quantiles are interpolated between coefficients of variation that differ by this factor.
 _RATIO = 2**0.25
 #: A count with a greater deviation is a rounded gamma variate, as its own distribution is too long to list.
 _WIDEST_COUNT = 300
+#: The multiples of this number spread evenly over the interval from 0 to 1, however many are taken.
 _GOLDEN = (5**0.5 - 1) / 2
 
 
 @cache
 def ranks() -> np.ndarray:
-    """Shuffles of the quantiles, each written twice, so that one can be read from any point on."""
+    """Return the shuffles of the quantiles, each written twice, so that one can be read from any point on."""
     shuffles = np.tile(np.arange(QUANTILES, dtype=np.uint16), (_SHUFFLES, 1))
     return np.tile(np.random.default_rng(0).permuted(shuffles, axis=1), 2).ravel()
 
 
 @lru_cache(maxsize=1024)
 def rank_starts(seed: tuple[int, ...], blocks: int, steps: int) -> np.ndarray:
-    """Where in `ranks` each step of so many blocks begins. More blocks or steps leave the others as they were."""
+    """Return where in `ranks` the draws of each step of so many blocks begin.
+
+    A longer run starts with the same draws, and so does a cycle with more steps, up to 32.
+    """
     points = np.random.default_rng(seed).integers(_SHUFFLES * QUANTILES, size=(blocks, max(steps, 32)))[
         :, :steps
     ]
@@ -56,7 +64,10 @@ class Demand:
         self._listed: dict[float, np.ndarray] = {}
 
     def quantiles(self, run: int) -> np.ndarray:
-        """As `shelf.advance` takes them. Each run takes counts at another point of the strata, so none is missed."""
+        """Return the lists of demand for one run, as `shelf.advance` takes them.
+
+        For whole units, each run takes its quantiles at another point of the strata, so that no rare count is missed.
+        """
         point = (0.5 + run * _GOLDEN) % 1 if self._is_whole else 0.5
         if point not in self._listed:
             sides = {mean: self._sides(mean, point) for mean in set(self._means)}
@@ -66,7 +77,7 @@ class Demand:
         return self._listed[point]
 
     def _sides(self, mean: float, point: float) -> tuple[np.ndarray | float, np.ndarray | float]:
-        """The quantiles of the demand for the oldest stock, and for the freshest."""
+        """Return the quantiles of the demand for the oldest stock, and those for the freshest."""
         if mean in self._counts:
             lowest, below = self._counts[mean]
             # The number of quantiles up to each count.
@@ -88,7 +99,10 @@ class Demand:
 
 
 def _count_distribution(mean: float, dispersion: float) -> tuple[float, np.ndarray]:
-    """The lowest count that matters, and the cumulative probabilities from there on."""
+    """Return the lowest count that matters, and the cumulative probabilities from there on.
+
+    The count is negative binomial, or Poisson at a `dispersion` of 1. The list reaches seven deviations each way.
+    """
     span = 7 * math.sqrt(mean * dispersion)
     lowest = float(max(math.floor(mean - span), 0))
     counts = np.arange(lowest, mean + span + min(12 * dispersion, 1e5))
@@ -100,13 +114,16 @@ def _count_distribution(mean: float, dispersion: float) -> tuple[float, np.ndarr
 
 @lru_cache(maxsize=256)
 def _chances(point: float) -> tuple[np.ndarray, np.ndarray]:
-    """A second uniform number for each quantile, with which it forms a lattice; and the normal one."""
+    """Return a second probability for each quantile, which splits its customers, and the matching normal quantile.
+
+    The pairs form a lattice, so that the split does not depend on the size of the demand.
+    """
     chances = (point + (np.arange(QUANTILES) + 0.5) * _GOLDEN) % 1
     return chances, ndtri(chances)
 
 
 def _gamma(variation: float) -> np.ndarray:
-    """Quantiles with the mean 1 and this coefficient of variation."""
+    """Return the quantiles of the gamma distribution with the mean 1 and this coefficient of variation."""
     node = min(max(math.floor(math.log(max(variation, 1e-100), _RATIO)), -24), 40)
     if variation < _RATIO**node:
         return 1 + (_gamma_at(node) - 1) * (variation / _RATIO**node)
@@ -116,7 +133,7 @@ def _gamma(variation: float) -> np.ndarray:
 
 @cache
 def _gamma_at(node: int) -> np.ndarray:
-    """The mean within each stratum, so that the mean of all is exact."""
+    """List the gamma distribution at one node, by its mean within each stratum, so that the mean of all is exact."""
     shape = _RATIO ** (-2 * node)
     edges = gammaincinv(shape, np.linspace(0, 1, QUANTILES + 1))
     return QUANTILES * np.diff(gammainc(shape + 1, edges))

@@ -1,4 +1,4 @@
-"""One run of the simulated shop, for a figure. These stand apart from `traces`, which loads Numba."""
+"""Hold one run of the simulated shop for a figure. These classes stand apart from `traces`, which loads Numba."""
 
 from dataclasses import dataclass
 
@@ -20,9 +20,9 @@ class StockTrace:
 class WeekTrace:
     """One week, by day from Monday."""
 
-    #: By day and by age in days: the stock after the morning's delivery.
+    #: The stock after the morning's delivery, by day and by age in days.
     opening: np.ndarray
     demand: np.ndarray
     wasted: np.ndarray
-    #: NaN where nothing arrives.
+    #: Each day's level, which is NaN where nothing arrives.
     levels: np.ndarray

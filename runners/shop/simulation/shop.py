@@ -1,30 +1,37 @@
-"""One row as the simulation sees it: its inputs, its variations' assumptions, and a plan for it."""
+"""Describe one row as the simulation sees it: its inputs, its variations' assumptions, and a plan for it."""
 
+import copy
 import math
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from formulations import InputError
 from formulations.columns import Items
 from formulations.declarations import replaced_steps
-from formulations.formulation import Formulation
-from formulations.schema import Schema
+from formulations.formulation import Formulation, by_formulation
+from formulations.schema import BUILT_IN_SCHEMA, Schema
 from formulations.values import Values
+from formulations.variations.random_demand import has_random_demand
 from formulations.variations.week import LEVELS, WEEKDAY_DEMANDS
+from formulations.variations.week import delivery_gaps as delivery_gaps
 from runners.engine.checks.assumptions import Assumptions
-from runners.engine.groups import groups_of
-from runners.options import Options
+
+#: The result of a linked plan that holds the demand which a row gains from customers who switch.
+SWITCHED_DEMAND = "switched_demand"
 
 
 @dataclass(frozen=True)
 class ShopPlan:
-    """With `days`, a week's plan, which has a level for each of them. Else it has one, and orders every cycle."""
+    """A price, a cycle and the levels to order up to.
+
+    A week's plan has `days`, counted from Monday, and a level for each. Any other plan has one level, and orders
+    every cycle.
+    """
 
     price: float
     cycle_length: float
@@ -33,7 +40,7 @@ class ShopPlan:
 
     @classmethod
     def of(cls, columns: Mapping[str, Any], row: int) -> "ShopPlan | None":
-        """From result columns, in which `price` is not empty."""
+        """Read a row's plan from result columns in which `price` is filled. Return None if it has no level."""
 
         def cell(name: str) -> float:
             return float(columns[name][row]) if name in columns else math.nan
@@ -45,28 +52,35 @@ class ShopPlan:
         return None if math.isnan(level) else cls(cell("price"), cell("cycle_length"), (level,))
 
 
-def delivery_gaps(days: Sequence[int]) -> list[int]:
-    """For each of a week's delivery days, in order: the days until the next."""
-    return [later - day for day, later in pairwise([*days, days[0] + 7])]
+class Share(NamedTuple):
+    """A shop's part of a sum that a linked plan limits, such as its part of a room."""
+
+    #: Gives the shop's term of the sum, from the simulated means under the model's names.
+    amount: Callable[[Mapping[str, float]], float]
+    limit: float
+    #: A large change of the amount, against which an excess over the limit is measured.
+    scale: float
 
 
 @dataclass(frozen=True)
 class _Group:
-    """What the shops of one formulation share."""
+    """What the shops of one formulation have in common."""
 
     formulation: Formulation
     assumed: Assumptions
-    #: By step of the model: how many variations replace it.
+    #: For each step of the model, the number of variations that replace it.
     replaced: Counter[str]
-    #: By shop: the price and the cycle of the plan that `assumed` was given, and the demand rate under it.
-    planned: list[tuple[float, float, float]]
+    #: For each shop: the price and the cycle that `assumed` was given, the demand rate that they bring, and the
+    #: further demand that it gains at that price from customers who switch.
+    planned: list[tuple[float, float, float, float]]
 
 
 class Shop:
-    """The shop at position `index` of its `group`. `inputs` are its completed ones, without those that are empty."""
+    """The shop at position `index` of its `group`. `inputs` are its completed inputs, without the empty ones."""
 
     def __init__(self, inputs: Mapping[str, Any], group: _Group, index: int) -> None:
         self.inputs, self.formulation, self._group, self._index = inputs, group.formulation, group, index
+        self.shares: Sequence[Share] = ()
         self.lead_time: float = inputs.get("lead_time", 0.0)
         self.shelf_life: float = inputs.get("shelf_life", math.inf)
         self.lifo_share: float = inputs.get("lifo_share", 0.0)
@@ -77,23 +91,28 @@ class Shop:
         self.waits = inputs.get("waiting_curve") != "none" or group.replaced["patience"] > 1
         weights = np.array([inputs.get(name, 1.0) for name in WEEKDAY_DEMANDS])
         self.weekdays = weights / (weights.sum() / 7 or 1)
-        price, cycle_length, rate = group.planned[index]
-        self._demand_rates = {(price, cycle_length): rate}
+        self._planned_price, cycle_length, rate, self._switched_demand = group.planned[index]
+        self._own_demand_rates = {(self._planned_price, cycle_length): rate}
 
     @cached_property
     def _assumed(self) -> Assumptions:
         return self._group.assumed[self._index : self._index + 1]
 
-    def with_inputs(self, changes: Mapping[str, float]) -> "Shop":
-        """With other limits. An infinite one is left out."""
-        finite = {name: float(cell) for name, cell in changes.items() if math.isfinite(cell)}
-        return Shop({**self.inputs, **finite}, self._group, self._index) if finite else self
+    def with_limits(self, limits: Mapping[str, float], shares: Sequence[Share] | None = None) -> "Shop":
+        """Return a copy with these limits on its decisions, and with other `shares` if any are given."""
+        limited = copy.copy(self)
+        limited.inputs = {**self.inputs, **limits}
+        limited.shares = self.shares if shares is None else shares
+        return limited
 
     def demand_rate(self, price: float, cycle_length: float) -> float:
-        if (price, cycle_length) not in self._demand_rates:
+        """Return the mean demand. What customers who switch add to it is known only at the plan's own price."""
+        if (price, cycle_length) not in self._own_demand_rates:
             rate = self._assumed.planned("demand_rate", price=price, cycle_length=cycle_length).item()
-            self._demand_rates[price, cycle_length] = rate
-        if not 0 < (rate := self._demand_rates[price, cycle_length]) < math.inf:
+            self._own_demand_rates[price, cycle_length] = rate
+        rate = self._own_demand_rates[price, cycle_length]
+        rate += self._switched_demand if price == self._planned_price else 0.0
+        if not 0 < rate < math.inf:
             raise InputError(f"demand at price {price:g} is {rate:g}; it must be finite and above 0")
         return rate
 
@@ -103,47 +122,58 @@ class Shop:
         return self._assumed.planned("unit_cost_paid", price=price, cycle_length=cycle_length).item()
 
     def dispersion(self, demand_rate: float) -> float:
-        """The variance of demand over its mean. A count never has less than 1."""
+        """Return the variance of demand over its mean, which is at least 1 for demand in whole units."""
         dispersion = self.inputs.get("dispersion", self.inputs["demand_sd"] ** 2 / demand_rate)
         return max(dispersion, 1.0) if self.is_whole else dispersion
 
     def survival(self, ages: np.ndarray) -> np.ndarray:
-        """The share of a delivery that has not decayed."""
+        """Return the share of a delivery that has not decayed by each age."""
         return np.exp(-self._assumed.at("decay", ages)) if self.decays else np.ones(ages.shape)
 
     def patience(self, waits: np.ndarray) -> np.ndarray:
+        """Return the share of customers who accept each wait."""
         return self._assumed.at("patience", waits) if self.waits else np.zeros(waits.shape)
 
     def own_costs(self, means: Mapping[str, float]) -> dict[str, float]:
-        """What the variations charge per unit of time, on these mean flows."""
+        """Return what the variations charge per unit of time on these mean flows."""
         costs = self._assumed.costs(means) if "cost" in self._group.replaced else {}
         return {name: amount.item() for name, amount in costs.items()}
+
+
+def built_in_values(schema: Schema, values: Values) -> Values:
+    """Hide the inputs of the user's own variations, one of which may be named like an input of the shop."""
+    return values.without(schema.own_names, BUILT_IN_SCHEMA.inputs)
 
 
 def shops_of(
     schema: Schema, values: Values, plan: Mapping[str, np.ndarray], only: np.ndarray
 ) -> Iterator[tuple[int, Shop]]:
-    """Each shop among the rows of the mask `only`. `plan` has the result columns, for what variations read."""
-    numbers = {
-        name: np.asarray(column) for name, column in plan.items() if np.asarray(column).dtype.kind == "f"
-    }
-    for rows, items, _ in groups_of(schema, values, Options(), None, only=only & (values["demand_sd"] > 0)):
-        if isinstance(items, InputError):
-            raise items
-        assert isinstance(items, Items)
-        assumed = Assumptions(items, {name: column[rows] for name, column in numbers.items()})
-        replaced = Counter(step for each in items.formulation.variations for step in replaced_steps(each))
-        planned = (numbers["price"][rows], numbers["cycle_length"][rows], assumed.planned("demand_rate"))
-        group = _Group(items.formulation, assumed, replaced, np.column_stack(planned).tolist())
-        cells = zip(*(column[rows].tolist() for column in values.values()), strict=True)
-        for index, (row, record) in enumerate(zip(rows.tolist(), cells, strict=True)):
-            inputs = {
-                name: cell for name, cell in zip(values, record, strict=True) if cell == cell and cell != ""
-            }
-            yield row, Shop(inputs, group, index)
+    """Yield each shop among the rows of the mask `only`, with its position.
+
+    `values` are the completed inputs. `plan` has the result columns, which the variations' formulas may read.
+    """
+    planned = {name: np.asarray(each) for name, each in plan.items() if np.asarray(each).dtype.kind == "f"}
+    is_switched = SWITCHED_DEMAND in planned and SWITCHED_DEMAND not in schema.own_names
+    switched = np.nan_to_num(planned[SWITCHED_DEMAND]) if is_switched else np.zeros(values.size)
+    only, shop_values = only & has_random_demand(values), built_in_values(schema, values)
+    for alike, formulation in by_formulation(schema, values):
+        if not (rows := alike[only[alike]]).size:
+            continue
+        if isinstance(formulation, InputError):
+            raise formulation
+        numbers = {name: column[rows] for name, column in values.items() if column.dtype != object}
+        items = Items.from_columns(formulation, numbers)
+        assumed = Assumptions(items, {name: column[rows] for name, column in planned.items()})
+        replaced = Counter(step for each in formulation.variations for step in replaced_steps(each))
+        policies = (planned["price"][rows], planned["cycle_length"][rows], assumed.planned("demand_rate"))
+        group = _Group(formulation, assumed, replaced, np.column_stack([*policies, switched[rows]]).tolist())
+        records = zip(*(column[rows].tolist() for column in shop_values.values()), strict=True)
+        for index, (row, record) in enumerate(zip(rows.tolist(), records, strict=True)):
+            cells = zip(shop_values, record, strict=True)
+            yield row, Shop({name: cell for name, cell in cells if cell == cell and cell != ""}, group, index)
 
 
 def priced(plan: Mapping[str, Any], values: Values) -> dict[str, Any]:
-    """The plan, with the unit cost as the price of each `cost_only` row."""
+    """Return the plan with a price on every row. A row with `cost_only` is simulated at its unit cost."""
     price = np.asarray(plan["price"], float)
     return {**plan, "price": np.where(values["cost_only"] == "yes", values["unit_cost"], price)}

@@ -1,4 +1,4 @@
-"""When things happen in the simulated shop: in a cycle of any length, or in a week of days."""
+"""Lay out when things happen in the simulated shop: in a cycle of any length, or in a week of days."""
 
 import math
 from functools import cache
@@ -25,6 +25,7 @@ _SLIGHT_HOLDING = 0.03
 
 
 def cycle_timetable(shop: Shop, demand_rate: float, cycle: float, steps: int | None = None) -> Timetable:
+    """Cut a cycle into so many `steps`, and also at the moments of its order and of an expiry."""
     is_slight = shop.inputs["holding_cost"] * cycle <= _SLIGHT_HOLDING * shop.inputs["unit_cost"]
     is_plain = is_slight and not (shop.decays or shop.waits or shop.formulation.must_trade)
     steps = steps or (1 if is_plain else _STEPS)
@@ -52,6 +53,7 @@ def cycle_timetable(shop: Shop, demand_rate: float, cycle: float, steps: int | N
 
 
 def week_timetable(shop: Shop, demand_rate: float, days: tuple[int, ...]) -> Timetable:
+    """Lay out a week with deliveries on these days, in which each day is one step."""
     until_next, covers = _days_until_next(days)
     return Timetable(
         lengths=np.ones(1),
@@ -70,19 +72,23 @@ def week_timetable(shop: Shop, demand_rate: float, days: tuple[int, ...]) -> Tim
 
 @cache
 def _days_until_next(days: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
-    """By weekday: the days until the next delivery; and the same, with 0 where none comes on that day."""
+    """Return the days from each weekday to the next delivery, and the same with 0 on the days without a delivery."""
     until_next = np.array([min((later - day - 1) % 7 + 1 for later in days) for day in range(7)], np.int64)
     return until_next, until_next * [day in days for day in range(7)]
 
 
 def _lead(shop: Shop, period: float) -> int:
+    """Return the lead time in whole periods, rounded up."""
     if shop.lead_time > MOST_ON_ORDER * period:
         raise InputError(f"more than {MOST_ON_ORDER} orders would be on their way at once")
     return math.ceil(shop.lead_time / period - _TIE)
 
 
 def _kept(shop: Shop, edges: np.ndarray) -> np.ndarray:
-    """By half of a step, step and age. A delivery expires at the end of the step in which it reaches its life."""
+    """Return `Timetable.kept` for the steps between these `edges`.
+
+    A delivery expires at the end of the step in which it reaches its shelf life.
+    """
     period = edges[-1]
     expires = shop.shelf_life < _MOST_AGES * period
     count = _DECAYING_AGES if shop.decays else 1
@@ -101,7 +107,7 @@ def _kept(shop: Shop, edges: np.ndarray) -> np.ndarray:
 
 
 def _staying(shop: Shop, waits: np.ndarray, lengths: np.ndarray) -> np.ndarray:
-    """`waits` are those at the ends of the steps."""
+    """Return `Timetable.staying`, from the waits until the next delivery at the ends of the steps."""
     if not shop.waits:
         return np.zeros((len(waits), 2))
     rule = gauss(4, 2)

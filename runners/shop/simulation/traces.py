@@ -1,4 +1,4 @@
-"""Single runs of the simulated shop, step by step: for pictures, and for the spread of profit."""
+"""Follow single runs of the simulated shop step by step, for pictures and for the spread of profit."""
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from runners.shop.simulation.trials import Trial
 
 
 def trace(trial: Trial) -> StockTrace | WeekTrace:
-    """Of the run whose profit is in the middle of all, so that the picture is a typical one."""
+    """Trace the lane whose profit is in the middle of all, so that the picture is a typical one."""
     table, plan, starts = trial.table, trial.plan, trial.starts(0)
     goods, steps = trial.warmed_up(plan.levels, 0), 7 if plan.days else BLOCK * len(table.lengths)
     flows = np.zeros((steps, FLOWS, LANES))
@@ -49,7 +49,7 @@ def trace(trial: Trial) -> StockTrace | WeekTrace:
 
 
 def spread(trial: Trial) -> float:
-    """The standard deviation of the profit per unit of time in one cycle, or in one week."""
+    """Return the standard deviation of the profit per unit of time in one cycle, or in one week."""
     levels, steps, starts = trial.plan.levels, len(trial.table.mean_demand), trial.starts(0)
     goods, flows = trial.warmed_up(levels, 0), np.zeros((BLOCK, FLOWS, LANES))
     for turn in range(BLOCK):

@@ -1,4 +1,7 @@
-"""A shop at one price and schedule, in which levels are tried on common random numbers."""
+"""Run a shop at one price and schedule, and turn its flows into results and money.
+
+All levels that are tried in one trial meet the same demand, so that their difference has little noise.
+"""
 
 import math
 from collections.abc import Sequence
@@ -13,7 +16,7 @@ from runners.shop.simulation.shelf import FLOWS, Goods, advance, open_shop
 from runners.shop.simulation.shop import Shop, ShopPlan
 from runners.shop.simulation.timetables import cycle_timetable, week_timetable
 
-#: In blocks of rounds: the longest warm-up, and the shortest for a run from an empty shelf.
+#: The longest warm-up, and the shortest one for a run from an empty shelf, in blocks of rounds.
 _LONGEST_WARM_UP, _WARM_UP_FROM_EMPTY = 200, 16
 
 
@@ -21,16 +24,25 @@ class Means(NamedTuple):
     """The long-run means of a plan."""
 
     profit: float
-    #: The standard error of the profit; NaN from one run.
+    #: The standard error of the profit, which is NaN if there was only one run.
     error: float
-    #: Under the model's names: flows per cycle, and the other results.
+    #: The flows of one cycle and the other results, under the model's names.
     results: dict[str, float]
-    #: Per unit of time. Profit is `revenue` less the others.
+    #: The money per unit of time. Profit is `revenue` less the others.
     money: dict[str, float]
+
+    @property
+    def parts(self) -> dict[str, float]:
+        """All of these under the model's names, as a rule of a linked plan reads them."""
+        margin = self.money["revenue"] - self.money["purchasing"]
+        return self.results | self.money | {"profit": self.profit, "gross_margin": margin}
 
 
 class Ledger:
-    """A unit is paid for as it sells or spoils. In the long run that is the same as paying on delivery."""
+    """Prices a plan's flows.
+
+    A unit is paid for as it sells or spoils. In the long run that is the same as paying on delivery.
+    """
 
     def __init__(self, shop: Shop, plan: ShopPlan) -> None:
         self._shop, self._plan = shop, plan
@@ -38,7 +50,10 @@ class Ledger:
         self._unit_cost = shop.unit_cost(plan.price, plan.cycle_length)
 
     def means(self, flows: np.ndarray, levels: Sequence[float], *, as_drawn: bool = False) -> Means:
-        """From the flows of one cycle. Unless `as_drawn`, demand is taken at its known mean."""
+        """Return the means for the flows of one cycle.
+
+        Unless `as_drawn`, sales are scaled to the known mean of demand, which removes most of their sampling error.
+        """
         flow, cost, is_week = flows.tolist(), self._shop.inputs, bool(self._plan.days)
         p, T, d, c = self._plan.price, self._plan.cycle_length, self._demand_rate, self._unit_cost
         demanded, spoiled = flow[shelf.DEMANDED], flow[shelf.SPOILED]
@@ -46,11 +61,13 @@ class Ledger:
         lost, sold = scale * flow[shelf.LOST], scale * (demanded - flow[shelf.LOST])
         fill_rate = max(1 - flow[shelf.SHORT] / (demanded or 1), 0.0)
         bought = sold + spoiled
+        # A week's flows are per delivery, but each weekday has only one. The shelf must hold the largest.
+        peak_stock = max(flow[shelf.PEAK :]) * len(levels)
         results = {
             "price": p, "cycle_length": T, "demand_rate": d, "order_quantity": bought, "spend": c * bought,
             "fill_rate": fill_rate, "stockout_time": fill_rate * T, "shortage_time": (1 - fill_rate) * T,
             "waste_share": spoiled / bought if bought else 0.0, "units_sold": sold, "units_lost": lost,
-            "units_spoiled": spoiled, "units_ordered": flow[shelf.ORDERED], "peak_stock": sum(flow[shelf.PEAK :]),
+            "units_spoiled": spoiled, "units_ordered": flow[shelf.ORDERED], "peak_stock": peak_stock,
             "max_backlog": flow[shelf.BACKLOG], "stock_time": flow[shelf.STOCK_TIME],
             "backlog_time": flow[shelf.BACKLOG_TIME], "order_up_to": math.nan if is_week else levels[0],
             # A week's level leaves out the lead time, whose demand is taken from the stock that it counts.
@@ -70,18 +87,24 @@ class Ledger:
 
 @dataclass(frozen=True)
 class Sampling:
-    """Which draws are used: independent runs, each of so many blocks of rounds after its warm-up."""
+    """Says which draws are used: so many independent runs, each of so many blocks of rounds after its warm-up."""
 
     seed: tuple[int, ...]
     runs: int
     blocks: int
     from_empty: bool = False
-    #: In a cycle; by default, as few as will do.
+    #: The steps of a cycle. The default is the few that suffice to compare plans.
     steps: int | None = None
 
 
 class Trial:
-    """`means` takes any levels. Those of the `plan` only set the length of the warm-up."""
+    """A shop with the price and the schedule of a `plan`, on one sample of demand.
+
+    `means` takes any levels. Those of the plan only set the length of the warm-up.
+    """
+
+    #: False if the profit still moved when the steps of the cycle were last doubled.
+    is_settled = True
 
     def __init__(self, shop: Shop, plan: ShopPlan, sample: Sampling, demand: Demand | None = None) -> None:
         self.shop, self.plan, self.sample = shop, plan, sample
@@ -102,14 +125,15 @@ class Trial:
 
     @property
     def cycles_a_run(self) -> int:
-        """In a week, each delivery counts as a cycle."""
+        """The cycles that one run measures. In a week, each delivery counts as a cycle."""
         return LANES * BLOCK * self.sample.blocks * len(self.plan.levels)
 
     def on(self, **changes: object) -> "Trial":
-        """The same, on another sample."""
+        """Return this trial with some fields of its sample changed. The steps must stay as they are."""
         return Trial(self.shop, self.plan, replace(self.sample, **changes), self.demand)  # type: ignore[arg-type]
 
     def means(self, levels: tuple[float, ...]) -> Means:
+        """Simulate these levels."""
         if levels not in self._means:
             sample, flows = self.sample, np.zeros((self.sample.runs, FLOWS, LANES))
             for run in range(sample.runs):
@@ -125,7 +149,10 @@ class Trial:
         return self._means[levels]
 
     def _error_of_quantiles(self) -> float:
-        """Where one step decides a cycle, all runs agree exactly, and only this error is left. Counts have none."""
+        """Return the error that comes of drawing from a finite list of quantiles. Whole units have none.
+
+        Where one step decides a cycle, all runs agree exactly, and this is the only error left.
+        """
         d = self.demand_rate
         if self.shop.is_whole:
             return 0.0
@@ -134,11 +161,11 @@ class Trial:
         )
 
     def starts(self, run: int) -> np.ndarray:
-        """The draws of the steps that a run measures."""
+        """Return the draws of the steps that a run measures, as `rank_starts` gives them."""
         return rank_starts((*self.sample.seed, run, 0), self.sample.blocks, len(self.table.mean_demand))
 
     def warmed_up(self, levels: Sequence[float], run: int) -> Goods:
-        """A run's goods at the start of the first round that is measured."""
+        """Return a run's goods at the start of the first round that is measured."""
         table, plan, ages = self.table, self.plan, self.table.kept.shape[2]
         goods = Goods(np.zeros((ages, LANES)), np.zeros((table.lead + 1, LANES)), np.zeros(LANES))
         if self.sample.from_empty:
@@ -173,6 +200,7 @@ class Trial:
         first: int,
         last: int,
     ) -> None:
+        """Run the steps from `first` up to `last` of the draws `starts`, and add to the `flows`."""
         by_period = np.zeros(len(self.table.covers))
         by_period[list(self.plan.days or (0,))] = levels
         advance(
@@ -189,7 +217,7 @@ class Trial:
 
 
 def warm_up_blocks(shop: Shop, plan: ShopPlan, demand_rate: float) -> int:
-    """Three times as long as goods take from their order to their sale."""
+    """Return the length of the warm-up, which is three times as long as goods take from their order to their sale."""
     lasts = (max(plan.levels) + shop.case_size) / demand_rate + shop.lead_time * bool(plan.days)
     stay = min(max(lasts, shop.lead_time), shop.lead_time + shop.shelf_life)
     return min(
