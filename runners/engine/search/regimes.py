@@ -68,7 +68,10 @@ def search_from(regimes: list[RegimeSearch], starts: list[Starts], least_loss: b
     pool = _pool([replace(regimes[index], places=starts[index].place) for index in live])
     x = padded([starts[index].point.T for index in live], 0.0)
     pieces = [slice(first, first + _AT_ONCE) for first in range(0, len(pool), _AT_ONCE)]
-    ends = LocalResults.joined([local_search(pool[span], x[:, span], least_loss) for span in pieces])
+    has_rival = np.concatenate([_known_to_pay(regimes, regimes[index])[starts[index].place] for index in live])
+    ends = LocalResults.joined(
+        [local_search(pool[span], x[:, span], least_loss, has_rival[span]) for span in pieces]
+    )
     searched = list(regimes)
     for part, index in enumerate(live):
         each, own = regimes[index], ends[pool.part == part]
@@ -76,6 +79,15 @@ def search_from(regimes: list[RegimeSearch], starts: list[Starts], least_loss: b
         places = np.append(each.places, starts[index].place)
         searched[index] = replace(each, places=places, ends=LocalResults.joined([each.ends, own]))
     return searched
+
+
+def _known_to_pay(regimes: list[RegimeSearch], regime: RegimeSearch) -> np.ndarray:
+    """Return for which rows of `regime` a search in any regime of the same items has ended at a profit."""
+    pays = np.zeros(len(regime.items), dtype=bool)
+    for each in regimes:
+        if each.items is regime.items:
+            pays[each.rows[each.places[each.ends.pays & each.ends.feasible]]] = True
+    return pays[regime.rows]
 
 
 def together(regimes: list[RegimeSearch]) -> Searches:

@@ -17,6 +17,9 @@ from runners.engine.search.subproblem import MAX_STEP, Linearised, damped_hessia
 from runners.engine.search.violation import FAR, is_valid, live_constraints
 
 _MOST_STEPS = 90
+#: Once an item is known to pay, a search that has lost money within the limits for so many steps is given up.
+#: Such searches creep back from far outside the box, and would more than double the steps of a round.
+_MOST_LOSING_STEPS = 10
 #: As in an interior-point method, the first steps go only part of the way to a bound. A phase that vanished
 #: before its price was right would leave that price without effect, and the search on a lesser optimum.
 _CAUTIOUS_STEPS, _FIRST_FRACTION = 4, 0.5
@@ -71,6 +74,7 @@ class _State(Rows):
     least_violation: np.ndarray
     stalls: np.ndarray
     steps_far_out: np.ndarray
+    losing_steps: np.ndarray
     #: How many line searches in a row found no better point.
     blocked: np.ndarray
     converged: np.ndarray
@@ -81,7 +85,7 @@ class _State(Rows):
     @classmethod
     def first(cls, size: int, constraints: int) -> Self:
         by_constraint = [np.zeros((size, constraints), kind) for kind in (float, float, int)]
-        counts = [np.zeros(size, kind) for kind in (int, int, int, bool, bool, bool)]
+        counts = [np.zeros(size, kind) for kind in (int, int, int, int, bool, bool, bool)]
         return cls(*[np.arange(size), *by_constraint, np.zeros(size), np.full(size, np.inf), *counts])
 
     @property
@@ -89,7 +93,8 @@ class _State(Rows):
         return np.count_nonzero(self.sides, axis=1) > 0
 
 
-def local_search(pool: Pool, x: np.ndarray, least_loss: bool) -> LocalResults:
+def local_search(pool: Pool, x: np.ndarray, least_loss: bool, has_rival: np.ndarray) -> LocalResults:
+    """Search from the points `x`. `has_rival` marks the problems whose item is already known to pay."""
     size, live = len(pool), live_constraints(pool.floor, pool.ceiling)
     ends = LocalResults.none(size, len(x))
     state = _State.first(size, len(live))
@@ -104,6 +109,8 @@ def local_search(pool: Pool, x: np.ndarray, least_loss: bool) -> LocalResults:
         state.least_violation = np.where(improves, here.violation, state.least_violation)
         # A search that has once met the limits can meet them again, so it gets longer.
         stuck = state.stalls > np.where(state.least_violation < 1e-3, 30, 8)
+        state.losing_steps += (here.values[PROFIT] <= 0) & (here.violation <= _FEASIBLE)
+        state.converged |= has_rival[state.row] & (state.losing_steps > _MOST_LOSING_STEPS)
         done = (
             state.converged | (state.blocked > 1) | diverges | stuck | ~here.usable | (attempt == _MOST_STEPS)
         )
