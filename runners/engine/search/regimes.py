@@ -68,7 +68,9 @@ def search_from(regimes: list[RegimeSearch], starts: list[Starts], least_loss: b
     pool = _pool([replace(regimes[index], places=starts[index].place) for index in live])
     x = padded([starts[index].point.T for index in live], 0.0)
     pieces = [slice(first, first + _AT_ONCE) for first in range(0, len(pool), _AT_ONCE)]
-    has_rival = np.concatenate([_known_to_pay(regimes, regimes[index])[starts[index].place] for index in live])
+    has_rival = np.concatenate(
+        [_known_to_pay(regimes, regimes[index])[starts[index].place] for index in live]
+    )
     ends = LocalResults.joined(
         [local_search(pool[span], x[:, span], least_loss, has_rival[span]) for span in pieces]
     )
