@@ -38,6 +38,10 @@ def polish(block: ProblemBatch, found: np.ndarray) -> Polished:
             part, point = block[rows], found[:, rows]
             damped = _by_newton(part, _onto_bounds(part, point) if snaps else point, _DAMPED)
             result.x[:, rows], result.converged[rows] = damped.x, damped.converged
+    # A limit may lie so close to a bound that only one of them can be held, and the limit's turn has not come yet.
+    if (rows := np.flatnonzero(~result.converged)).size:
+        freed = _by_newton(block[rows], found[:, rows], UNDAMPED, frees_bounds=True)
+        result.x[:, rows], result.converged[rows] = freed.x, freed.converged
     return result
 
 
@@ -55,11 +59,16 @@ def _onto_bounds(block: ProblemBatch, x: np.ndarray) -> np.ndarray:
     return x
 
 
-def _by_newton(block: ProblemBatch, found: np.ndarray, damping: float) -> Polished:
+def _by_newton(
+    block: ProblemBatch, found: np.ndarray, damping: float, frees_bounds: bool = False
+) -> Polished:
     x = np.minimum(np.maximum(found, block.lower), block.upper)
     result = Polished(x.copy(), np.zeros(len(block), dtype=bool))
     rows, count, multipliers = np.arange(len(block)), len(found), np.zeros_like(block.floor)
     hold: np.ndarray | float = _NEAR
+    if frees_bounds:
+        hold = newton_step(block, x, multipliers, _NEAR, damping).side
+        hold[:count] *= block.lower == block.upper
     for attempt in range(20):
         newton = newton_step(block, x, multipliers, hold, damping)
         held, step, side = newton.side != 0, newton.moves[:count], newton.revised_side()
