@@ -33,8 +33,9 @@ from runners.engine.grids import Grid
 from runners.engine.groups import MOST_ROWS, Records, group_rows, meet_restrictions, without_restrictions
 from runners.engine.objective import weigh_objective
 from runners.engine.search.box import search_box
-from runners.engine.strategies import registered_extensions, strategy_of
+from runners.engine.strategies import EXTENSION_ROLE, strategy_of
 from runners.engine.strategy import Strategy
+from runners.extensions import extensions_for
 from runners.nlp.compile.compiled_regime import CompiledRegime
 from runners.nlp.compile.unread import unread_notes
 from runners.nlp.problem_batch import ProblemBatch
@@ -554,7 +555,7 @@ class Extension:
 
     @staticmethod
     def registered() -> list["Extension"]:
-        return registered_extensions()
+        return extensions_for(EXTENSION_ROLE)
 
     def finish(
         self,

@@ -1,8 +1,5 @@
 """Choose the strategy by which some items are solved."""
 
-from pkgutil import resolve_name
-from typing import Any
-
 from formulations.columns import Items
 from formulations.cycles.production import ProductionCycle
 from formulations.formulation import Formulation
@@ -31,37 +28,8 @@ def strategy_of(items: Items) -> Strategy:
     # What a strategy knows of its cycle may not hold under further constraints.
     if any(each.only_restricts for each in formulation.variations):
         return _GENERAL
-    by_cycle = {each.cycle: each.strategy for each in registered_extensions()}
+    by_cycle = {each.cycle: each.strategy for each in extensions_for(EXTENSION_ROLE)}
     return (by_cycle | {ProductionCycle: _PRODUCTION}).get(formulation.cycle, _GENERAL)
-
-
-def registered_extensions() -> list[Any]:
-    try:
-        return extensions_for(EXTENSION_ROLE)
-    except ModuleNotFoundError:
-        return [_Shop()]
-
-
-class _Shop(Strategy):
-    """This stands in until the shop has its extension."""
-
-    from formulations.cycles.shop import OrderUpToCycle as cycle
-
-    @property
-    def strategy(self) -> Strategy:
-        return _SHOP
-
-    def prefers_shorter_cycles(self, items: Items) -> Any:
-        return (items.k == 0) & ~(
-            (items.bounds("cycle_length")[0] > 0) | (items.bounds("order_quantity")[0] > 0)
-        )
-
-    def finish(self, problem: Any, results: Any, plan: Any, advance: Any) -> Any:
-        finish = resolve_name("runners.shop.simulation.plans:with_simulation")
-        return finish(problem.columns, results, problem.options, plan, advance)
-
-
-_SHOP = _Shop()
 
 
 def strategy_for(formulation: Formulation) -> Strategy:
