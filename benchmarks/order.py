@@ -1,4 +1,4 @@
-"""Orders for synthetic items, with three lines of stock each: python -m benchmarks.order
+"""Time `order` on synthetic items, with three lines of stock each: python -m benchmarks.order
 
 With --items 20000 it ends within two minutes.
 """
@@ -20,7 +20,7 @@ STORES = 50
 
 
 def small_plan() -> pd.DataFrame:
-    """Every item orders on a Monday, which is the most work."""
+    """Plan eight items that all order on a Monday, which is the most work."""
     items = pd.DataFrame(
         {
             "current_demand": [8, 25, 60, 140] * 2,

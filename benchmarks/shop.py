@@ -1,4 +1,4 @@
-"""How good the shops' plans are, and how truly they state their results: python -m benchmarks.shop
+"""Measure how good the shops' plans are, and how truly they state their results: python -m benchmarks.shop
 
 It ends with status 1 if a sample misses a target. `--count 8 --samples weeks,groceries` takes under a minute.
 """
@@ -32,7 +32,7 @@ _CYCLES, _DAYS = 100_000, 700_000
 
 
 def reference(name: str) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Its items, and the best plans that another search found, as result columns."""
+    """Return the items of a reference file, and as result columns the best plans that another search found."""
     table = pd.read_csv(REFERENCE / f"{name}.csv")
     is_answer = table.columns.str.startswith("expected_")
     best = table.loc[:, is_answer].rename(columns=lambda name: name.removeprefix("expected_"))
@@ -43,7 +43,7 @@ def reference(name: str) -> tuple[pd.DataFrame, pd.DataFrame]:
 
 
 def shops(items: pd.DataFrame, plans: pd.DataFrame) -> Iterator[tuple[int, Shop, ShopPlan]]:
-    """The rows that have a plan."""
+    """Yield the position, the shop and the plan of each row that has a plan."""
     columns = {}
     for name, entry in BUILT_IN_SCHEMA.inputs.items():
         if name in items:
@@ -58,8 +58,8 @@ def shops(items: pd.DataFrame, plans: pd.DataFrame) -> Iterator[tuple[int, Shop,
             yield row, shop, plan
 
 
-def judged(items: pd.DataFrame, known: pd.DataFrame | None = None) -> pd.DataFrame:
-    """For each plan, in per cent: the profit that it forgoes, and the errors of what it and its model state."""
+def judge_plans(items: pd.DataFrame, known: pd.DataFrame | None = None) -> pd.DataFrame:
+    """Return, in per cent, the profit that each plan forgoes and the errors of what it and its model state."""
     plans, modelled = solve_table(items), solve_table(items, simulation=False)
     print("statuses:", plans.status.value_counts().to_dict())
     rivals = {row: [plan] for row, _, plan in shops(items, known)} if known is not None else {}
@@ -124,7 +124,7 @@ def main() -> None:
     for name in arguments.samples.split(","):
         items, known = samples[name](arguments.count, arguments.seed)
         print(f"\n{name}: {len(items)} items", flush=True)
-        passed.append(summarise(judged(items, known), "delivery_days" in items))
+        passed.append(summarise(judge_plans(items, known), "delivery_days" in items))
     sys.exit(not all(passed))
 
 

@@ -10,6 +10,7 @@ from typing import Any
 import numba
 import numpy as np
 
+#: The steps of a cycle, and the periods that are run before any is measured.
 _STEPS, _SETTLING = 20, 700
 _DAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 _PATIENCE = {"none": 0, "hyperbolic": 1, "exponential": 2}
@@ -21,7 +22,10 @@ _RULES = np.dtype([(name, float) for name in (*_INPUTS, "patience", "is_whole", 
 
 
 def judge(row: Mapping[str, Any], plan: Mapping[str, Any], periods: int) -> dict[str, float]:
-    """For a row's completed inputs, with linear demand, and its result columns. A period is a cycle, or a day."""
+    """Return the profit, fill rate and waste share of a plan over so many periods, which are cycles or days.
+
+    `row` holds the completed inputs of an item with linear demand, and `plan` its result columns.
+    """
     price, levels = plan["price"], np.array([plan.get(f"level_{day}", np.nan) for day in _DAYS])
     d, is_week = row["demand_scale"] - row["price_sensitivity"] * price, not np.isnan(levels).all()
     is_whole = row.get("whole_units") == "yes"
@@ -62,7 +66,7 @@ def judge(row: Mapping[str, Any], plan: Mapping[str, Any], periods: int) -> dict
 
 @numba.njit(cache=True)
 def _run(rules: Any, rates: np.ndarray, levels: np.ndarray, edges: np.ndarray, periods: int) -> np.ndarray:
-    """The sums of demand, shortage, lost sales, spoilage, and stock and backlog over time."""
+    """Run the shop, and return its total demand, shortage, lost sales, spoilage, stock-time and backlog-time."""
     np.random.seed(0)
     period, days = edges[-1], len(levels)
     lead = math.ceil(rules.lead_time / period - 1e-9)
@@ -116,7 +120,7 @@ def _run(rules: Any, rates: np.ndarray, levels: np.ndarray, edges: np.ndarray, p
 def _sell(
     rules: Any, shelf: np.ndarray, oldest: float, freshest: float, start: float, end: float, period: float
 ) -> tuple[float, float, float]:
-    """A step, on the deliveries that have come, oldest first. The unmet demand, the spoilage and the stock left."""
+    """Run one step on the deliveries that have come, oldest first. Return the unmet demand, spoilage and stock left."""
     spoiled, left, middle, newest = 0.0, 0.0, (start + end) / 2, len(shelf) - 1
     for index in range(newest, -1, -1):
         age = (newest - index) * period
@@ -136,7 +140,7 @@ def _sell(
 def _projected(
     rules: Any, units: np.ndarray, waiting: float, rates: np.ndarray, levels: np.ndarray, now: int
 ) -> float:
-    """`units` ends with the order that is being placed, which is still 0."""
+    """Return a week's projected stock. `units` ends with the order that is being placed, which is still 0."""
     lead, share = int(rules.lead_time), rules.lifo_share
     for day in range(now, now + lead):
         shelf = units[: len(units) - (now + lead - day)]
@@ -174,7 +178,7 @@ def _decayed(rules: Any, age: float, older: float) -> float:
 
 @numba.njit(cache=True)
 def _staying(rules: Any, wait: float, empty: float) -> float:
-    """The mean share who stay, of those who come in the last `empty` time before the rest of the `wait`."""
+    """Return the share who stay, of customers whose waits are spread evenly from `wait` to `wait + empty`."""
     x, span = rules.impatience * wait, rules.impatience * empty + 1e-12
     if rules.patience == 1:
         return math.log1p(span / (1 + x)) / span

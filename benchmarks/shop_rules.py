@@ -1,4 +1,4 @@
-"""What the best of all ordering rules earns on a small weekly item, by relative value iteration.
+"""Find what the best of all ordering rules earns on a small weekly item, by relative value iteration.
 
 It takes whole units, a lead time of one day and no decay or waiting. The state is the weekday and the stock by age.
 """
@@ -17,7 +17,7 @@ _MOST_UNITS, _MOST_DEMAND = 16, 36
 
 
 def best_of_all_rules(row: Mapping[str, Any]) -> float:
-    """Per day, for a row's completed inputs."""
+    """Return the greatest long-run profit per day, for a row's completed inputs."""
     life, days = int(row["shelf_life"]), SCHEDULES[row["delivery_days"]]
     weights = np.array([row[name] for name in WEEKDAY_DEMANDS])
     by_day = [_day(row, mean, life) for mean in row["current_demand"] * weights / weights.mean()]
@@ -40,7 +40,7 @@ def best_of_all_rules(row: Mapping[str, Any]) -> float:
 
 
 def _day(row: Mapping[str, Any], mean: float, life: int) -> tuple[np.ndarray, sparse.csr_array]:
-    """By state: what the day earns, and the chance of each stock that it may leave for tomorrow."""
+    """Return, for each state, what the day earns, and the chance of each stock that it may leave for tomorrow."""
     states = np.array(list(itertools.product(range(_MOST_UNITS + 1), repeat=life)))
     dispersion, counts = row["dispersion"], np.arange(_MOST_DEMAND + 1)
     demand = stats.nbinom(mean / (dispersion - 1), 1 / dispersion) if dispersion > 1 else stats.poisson(mean)
@@ -61,5 +61,5 @@ def _day(row: Mapping[str, Any], mean: float, life: int) -> tuple[np.ndarray, sp
 
 
 def _after(stock: np.ndarray, sold: int) -> np.ndarray:
-    """When so many are taken, from the first column onwards."""
+    """Return the stock that is left when so many units are taken from the first column onwards."""
     return np.clip(stock.cumsum(axis=1) - sold, 0, stock)

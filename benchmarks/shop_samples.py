@@ -1,4 +1,4 @@
-"""Synthetic groceries with random demand, in days, as tables that `batch` takes."""
+"""Draw synthetic groceries with random demand, in days, as tables that `batch` takes."""
 
 from functools import partial
 from typing import Any
@@ -139,7 +139,7 @@ def _week(kind: str, random: np.random.Generator) -> dict[str, Any]:
 
 
 def shelves(count: int, seed: int) -> pd.DataFrame:
-    """Rows as a shop keeps them: cases, whole days, prices that end in 9, and some with a fill rate."""
+    """Draw rows as a shop keeps them: with cases, whole days and prices that end in 9, and some with a fill rate."""
     random, rows = np.random.default_rng(seed), []
     between = partial(_between, random)
     for _ in range(count):
@@ -164,4 +164,5 @@ def shelves(count: int, seed: int) -> pd.DataFrame:
 
 
 def _between(random: np.random.Generator, low: float, high: float) -> float:
+    """Draw a number whose logarithm is uniform."""
     return float(np.exp(random.uniform(np.log(low), np.log(high))))

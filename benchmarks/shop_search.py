@@ -1,4 +1,4 @@
-"""The best plan that differential evolution finds in the simulated shop, with far more trials than a row gets."""
+"""Search the simulated shop by differential evolution, with far more trials than a row of a table gets."""
 
 import math
 from dataclasses import replace
@@ -15,7 +15,7 @@ from runners.shop.simulation.valuation import first_sample, valuing_trial
 
 
 def best_plan(shop: Shop, near: ShopPlan) -> ShopPlan:
-    """Within a quarter of the margin, 2.5 times the cycle, and 2 deviations of each level from the plan `near`."""
+    """Return the best plan within a quarter of the margin, 2.5 times the cycle and 2 deviations of the plan `near`."""
     prices, cycles = DecisionRange.of_price(shop, near.price), DecisionRange.of_cycle(shop, near.cycle_length)
     factors = np.array(LevelScale.of(shop, near.price, near.cycle_length, near.days).factors(near.levels))
     usual = valuing_trial(shop, near).sample
@@ -45,9 +45,8 @@ def best_plan(shop: Shop, near: ShopPlan) -> ShopPlan:
 
 
 def on_fresh_draws(shop: Shop, plan: ShopPlan) -> Means:
-    """In fine steps, and on 32 times the draws with which a plan is first valued."""
-    first = first_sample(shop, plan)
-    sample = Sampling(
-        (4, 0), 4 * first.runs, 8 * first.blocks, valuing_trial(shop, plan).sample.from_empty, 16
-    )
+    """Value a plan in finer steps, and on 32 times the draws with which it is first valued."""
+    first, usual = first_sample(shop, plan), valuing_trial(shop, plan).sample
+    steps = max(16, (usual.steps or 0) * 4 // 3)
+    sample = Sampling((4, 0), 4 * first.runs, 8 * first.blocks, usual.from_empty, steps)
     return Trial(shop, plan, sample).means(plan.levels)

@@ -1,4 +1,4 @@
-"""The time and memory of shops' batches, beside the last release: python -m benchmarks.shop_speed
+"""Measure the time and memory of shops' batches, beside the last release: python -m benchmarks.shop_speed
 
 Each is the CPU time of `batch --jobs 1`, start-up included, after a first run that compiles and caches the
 simulator. It ends with status 1 if a target is missed. `--rows 200` takes under two minutes.
