@@ -5,6 +5,7 @@ sales. So each such formula is constrained to its range, over the span of time i
 """
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
@@ -41,6 +42,9 @@ _RANGES = {
 _CHECKPOINTS = (0.25, 0.5, 0.75, 1)
 #: Patience is exactly 1 at no wait. Without this allowance, its constraint would take the shadow price of `max_wait`.
 _ALLOWANCE = 1e-4
+#: A piece of a formula is not constrained within this share of its ends. Otherwise one that ends at exactly 0 would
+#: bar a search from passing on to the next.
+_OVERLAP = 0.01
 
 
 def range_relations(
@@ -50,10 +54,11 @@ def range_relations(
 
     With `own_cycle`, the cycle is a user's, and may ask for a step at any time that it likes.
     """
-    relations: dict[str, list[Any]] = {}
+    relations: dict[str, list[Any]] = defaultdict(list)
     bounds = {
         name: (each.lower if each.above is None else each.above, each.upper) for name, each in inputs.items()
     }
+    rewriter = Rewriter(steps.if_at_most)
     for step, (upper, span) in _RANGES.items():
         if all(map(is_built_in, steps.replacing(step))):
             continue
@@ -61,35 +66,68 @@ def range_relations(
             is_symbol = time is NOW or time is WAIT
             if not (is_symbol or own_cycle):
                 continue
-            low, high = _interval(formula, bounds)
-            if high < 0 or _interval(formula, bounds | {WAIT.name: (0, 0)})[0] > upper:
-                name = f"{type(steps.replacing(step)[-1]).__name__}.{step}"
-                raise InputError(
-                    f"{name} is never positive" if high < 0 else f"{name} is a share, but exceeds 1"
-                )
-            if low >= 0 and high <= upper:
-                continue
-            for level in _at_checkpoints(steps, formula, time, m.component(span)) if is_symbol else [formula]:
-                if is_pyomo(level):
-                    relations.setdefault(step, [])
-                    relations[step] += [level >= 0] if low < 0 else []
-                    relations[step] += [level <= upper + _ALLOWANCE] if high > upper else []
+            name = f"{type(steps.replacing(step)[-1]).__name__}.{step}"
+            if _interval(formula, bounds)[1] < 0:
+                raise InputError(f"{name} is always negative")
+            if _interval(formula, bounds | {WAIT.name: (0, 0)})[0] > upper:
+                raise InputError(f"{name} is a share, but exceeds 1")
+            plain = rewriter.with_plain_conditions(formula)
+            moments = [share * m.component(span) for share in _CHECKPOINTS] if is_symbol else [time]
+            for margin in [plain] if upper == math.inf else [plain, upper + _ALLOWANCE - plain]:
+                for piece, *exits in _doubtful_pieces(rewriter, [margin], bounds):
+                    levels = (_level_at(steps, rewriter, piece, exits, moment) for moment in moments)
+                    relations[step] += (level >= 0 for level in levels if is_pyomo(level))
     return relations
 
 
-def _at_checkpoints(steps: Steps, formula: Any, time: Any, span: Any) -> Iterator[Any]:
-    rewriter = Rewriter(steps.if_at_most)
-    formula = rewriter.with_plain_conditions(formula)
-    for share in _CHECKPOINTS if rewriter.symbols(formula) else (1,):
+def _doubtful_pieces(
+    rewriter: Rewriter, terms: list[Any], bounds: Mapping[str, Interval]
+) -> Iterator[list[Any]]:
+    """Split the formula `terms[0]` at its conditionals on the time, and yield the pieces that may be negative.
 
-        def substitute(node: Any, visit: Any, moment: Any = share * span) -> Any:
-            if isinstance(node, expr.Expr_ifExpression):
-                # The profit has regimes for this conditional already, if it needs any.
-                steps.conditionals.append(expr.Expr_ifExpression(tuple(map(visit, node.args))))
-                return steps.conditionals[-1]
-            return moment if node is time or node is SOLD_AT else None
+    Each piece is followed by its exits: formulas of which one is 0 or more wherever the piece does not apply.
+    """
+    if _interval(terms[0], bounds)[0] >= 0:
+        return
+    conditional = next(filter(is_pyomo, (_first_conditional(rewriter, term) for term in terms)), None)
+    if conditional is None:
+        yield terms
+        return
+    test, then, otherwise = conditional.args
+    low, high = test.args
+    for branch, leaves in ((then, low - high), (otherwise, high - low)):
 
-        yield rewriter.rewritten(formula, substitute)
+        def choose(node: Any, visit: Any, branch: Any = branch) -> Any:
+            return visit(branch) if node is conditional else None
+
+        chosen = [rewriter.rewritten(term, choose) for term in (*terms, leaves)]
+        yield from _doubtful_pieces(rewriter, chosen, bounds)
+
+
+def _first_conditional(rewriter: Rewriter, node: Any) -> Any | None:
+    """Return the outermost conditional of a formula that holds the time and tests an inequality, or None."""
+    if not rewriter.symbols(node) or not node.is_expression_type():
+        return None
+    if isinstance(node, expr.Expr_ifExpression) and isinstance(node.args[0], expr.InequalityExpression):
+        return node
+    return next(filter(is_pyomo, (_first_conditional(rewriter, each) for each in node.args)), None)
+
+
+def _level_at(steps: Steps, rewriter: Rewriter, piece: Any, exits: list[Any], moment: Any) -> Any:
+    """Return a formula that is 0 or more if the piece is so at this moment, or does not apply then.
+
+    It is a maximum and no conditional, because solvers that read formulas can take only the former.
+    """
+
+    def at(term: Any, time: Any) -> Any:
+        return rewriter.at(term, {each.name: time for each in (NOW, WAIT, SOLD_AT)})
+
+    level = at(piece, moment)
+    for leaves in exits:
+        for shift in (1 - _OVERLAP, 1 + _OVERLAP):
+            # In this order, a piece that has no value outside its own span gives way to the exit.
+            level = steps.larger(at(leaves, shift * moment), level)
+    return level
 
 
 def _interval(node: Any, bounds: Mapping[str, Interval]) -> Interval:

@@ -8,10 +8,10 @@ from pyomo.contrib.piecewise import PiecewiseLinearFunction
 from pyomo.gdp import Disjunct
 from pyomo.network import Arc, Port
 
-from formulations import Decision, Input, InputError, Item, Variation, build_model
+from formulations import Decision, Input, InputError, Item, Variation, build_model, kink
 from formulations.columns import Items
 from formulations.formulation import OwnObjective
-from runners import equations, solve
+from runners import equations, export, solve
 from runners.nlp.compile.edits import customize_row
 
 EXAMPLE = Item.example()
@@ -239,3 +239,14 @@ def test_a_formula_that_is_always_in_range_gets_no_constraint():
 def test_an_own_objective_is_optimised(source, objective, profit):
     result = solve(SIMPLE, customize=doing(f"m.profit.deactivate()\n{source}"))
     assert (result.objective, result.profit) == pytest.approx((objective, profit), rel=1e-6)
+
+
+def test_the_range_of_a_formula_in_pieces_holds_and_can_be_exported(tmp_path):
+    def trapezoid(self, m, time, share):
+        return kink(time, 0.3, time / 0.3, kink(time, 1, 1, 1 - 0.3 * (time - 1)))
+
+    item = SIMPLE.replace(variations=[variation(course=trapezoid)], max_wait=0)
+    # Demand ends at 13/3.
+    statuses = [solve(item, fixed_cycle=cycle).status for cycle in (4.3, 4.4)]
+    assert statuses == ["optimal", "infeasible"]
+    assert len(export(item, tmp_path, format="gms")) > 0
