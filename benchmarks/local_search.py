@@ -13,11 +13,10 @@ from benchmarks import samples
 from formulations.columns import Items
 from runners import solve_table
 from runners.engine.answers import Answers, Candidates, SearchFindings, greatest
+from runners.engine.compiled import most_unknowns
 from runners.engine.instance import PROFIT
-from runners.engine.search.regimes import open_regimes
-from runners.engine.search.rounds import first_starts
-from runners.engine.search.settings import SearchSettings
-from runners.engine.shapes import width
+from runners.engine.search import SearchSettings
+from runners.engine.search.multistart import first_starts, open_regimes
 
 
 def best_samples(
@@ -26,7 +25,7 @@ def best_samples(
     """In place of the multistart: its first starts where they pay, or only the best of them in each regime."""
     found = []
     for items in groups:
-        parts = [Candidates.none(width(items))]
+        parts = [Candidates.none(most_unknowns(items))]
         for regime in open_regimes(items):
             starts = first_starts(regime, least_loss)
             rows, x = regime.rows[starts.place], starts.point.T

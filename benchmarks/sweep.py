@@ -12,12 +12,8 @@ import pandas as pd
 from benchmarks import oracle, samples
 from benchmarks.judging import counted
 from formulations.inputs import input_named
-from formulations.schema import schema_for
 from runners import solve_table
-from runners.engine.groups import groups_of
-from runners.engine.route import answer
-from runners.options import Options
-from runners.solvers.ipopt import Ipopt
+from runners.engine.problem import build_problem
 
 TOLERANCE = 1e-7
 #: A gain below this share of the profit may be rounding, and shows nothing.
@@ -28,8 +24,8 @@ def second_attempts(items: pd.DataFrame) -> float:
     """The share of rows whose policy did not come from IPOPT's first run."""
     columns = {input_named(name) or name: column.to_numpy() for name, column in items.items()}
     with np.errstate(all="ignore"):
-        groups = groups_of(schema_for(), schema_for().completed(columns), Options(), None)
-        return sum((answer(group.items, Ipopt()).attempts > 1).sum() for group in groups) / len(items)
+        groups = build_problem(columns).groups
+        return sum((group.solve().answers.attempts > 1).sum() for group in groups) / len(items)
 
 
 def wrong_rows(items: pd.DataFrame, results: pd.DataFrame, best: np.ndarray) -> pd.Series:

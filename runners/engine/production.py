@@ -6,9 +6,8 @@ import numpy as np
 
 from formulations.columns import Items
 from formulations.cycles import LEAST_SPARE
-from formulations.sharing import multiplier_name
 from runners.engine.answers import SearchFindings
-from runners.engine.shapes import evaluate
+from runners.engine.compiled import evaluate, is_restated
 from runners.engine.strategy import Strategy
 
 NEVER_STOPS = (
@@ -59,4 +58,4 @@ def _may_go_on(items: Items) -> np.ndarray:
     ends |= items.has_any(("shelf_life",)) & (
         items.has_any(("max_wait",)) | (items.limit("min_fill_rate") > 0)
     )
-    return ~ends & (items.k > 0) & ~(items.limit(multiplier_name("shared_budget")) > 0)
+    return ~ends & (items.k > 0) & (not is_restated(items))

@@ -1,27 +1,52 @@
 """Starts for the paper's model: a guess in closed form, or under limits a scan of all the cycles that they allow."""
 
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import casadi
 import numpy as np
 
 from formulations.closed_forms.guess import Point, first_guess
 from formulations.closed_forms.region import SLACK, Region
+from formulations.columns import Items, Rows, in_parts
 from formulations.limits import CYCLE_LIMITS
 from formulations.model import SCENARIOS
 from runners.engine import messages
 from runners.engine.answers import Answers, Candidates, SearchFindings, greatest
 from runners.engine.checks.bound import pays
-from runners.engine.paper.scan import COARSE, FINE, Scanned, scan
-from runners.engine.search.verdicts import EVERY_REGIME
-from runners.engine.shapes import evaluate, pays_for_sharing
+from runners.engine.compiled import MAXIMAND, evaluate, is_restated, regimes_of, settings_of
+from runners.nlp.compile.compiled_regime import CompiledRegime
+from runners.nlp.functions import COMPILING, VectorFunction
+from runners.nlp.program import compiled
 
 #: A least loss that needs a shortage this many times the customers' patience is not worth calling attained.
 LONGEST_WAIT = 1e6
 #: Up to this many, a first guess mostly falls between the right two whole numbers of cases.
 _FEW_CASES = 20
+#: The centre comes first, so that it wins ties.
+_WIDE = np.array([0, -1, 1, -2, 2, -3, 3]) / 3
+_CLOSE = np.array([0, -1, 1, -2, 2]) / 2
+#: Radii are logarithms of a factor.
+_FIRST_RADIUS = 3.0
+COARSE, FINE = 0.3, 2e-3
+_BREAK_EVEN_RADIUS = 1e-6
+_AT_ONCE = 1024
+
+
+@dataclass
+class Scanned(Rows):
+    point: Point
+    profit: np.ndarray
+    pays: np.ndarray
+    #: A higher price would earn more from this cycle, were it allowed.
+    rising: np.ndarray
+    #: What the search maximised.
+    score: np.ndarray
 
 
 def is_limited(region: Region) -> np.ndarray:
     """The other items have a certificate that covers all their policies."""
-    return region.items.has_any((*CYCLE_LIMITS, "price_step")) | pays_for_sharing(region.items)
+    return region.items.has_any((*CYCLE_LIMITS, "price_step")) | is_restated(region.items)
 
 
 def paper_starts(region: Region, least_loss: bool) -> SearchFindings:
@@ -41,22 +66,22 @@ def _guessed(region: Region, scenario: int) -> Candidates:
     """Only starts that pay. From any other a solver drifts towards selling nothing, and stalls its stack."""
     items, prices = region.items, region.prices
     point = first_guess(items, prices, scenario)
-    names = ("profit", "demand_rate", "gross_margin")
+    names = (MAXIMAND, "demand_rate", "gross_margin")
     at = evaluate(items, scenario, point.as_array(), names)
     if not items.curve.concave and prices.capped.any():
         # The cap may beat the interior peak.
         top = first_guess(items, prices.replace(floor=prices.ceiling), scenario)
         at_top = evaluate(items, scenario, top.as_array(), names)
-        better = prices.capped & (at_top["profit"] > at["profit"])
+        better = prices.capped & (at_top[MAXIMAND] > at[MAXIMAND])
         point[better] = top[better]
         at = {name: np.where(better, at_top[name], at[name]) for name in names}
-    paying = pays(at["profit"], point.price, at["demand_rate"])
+    paying = pays(at[MAXIMAND], point.price, at["demand_rate"])
     # The guess treats every cost as quadratic in time, which a long shortage is not.
     # On a convex curve, heavy running costs also move the price further than its few rounds follow.
-    thin = (at["profit"] < 0.6 * at["gross_margin"]) & (not items.curve.concave)
+    thin = (at[MAXIMAND] < 0.6 * at["gross_margin"]) & (not items.curve.concave)
     poor = thin | (items.delta * point.shortage > 0.7)
     # Where a guess does not pay, the certificate finds any policy that does, but only in the better scenario.
-    poor = np.flatnonzero(poor | ~paying if EVERY_REGIME in items.values else poor & paying)
+    poor = np.flatnonzero(poor | ~paying if settings_of(items).every_regime else poor & paying)
     if poor.size:
         longest = np.full(poor.size, np.inf) if scenario == 1 else items.t_d[poor]
         found = scan(region[poor], scenario, point[poor], (np.zeros(poor.size), longest))
@@ -109,7 +134,7 @@ def _basins(
     items, prices, t_d = region.items, region.prices, region.items.t_d
     two_peaks = (prices.capped | prices.open_above | (region.min_order > 0)) & (not items.curve.concave)
     # A joint plan uses the scan's points as they are.
-    radius = FINE if least_loss or pays_for_sharing(items) else COARSE
+    radius = FINE if least_loss or is_restated(items) else COARSE
     basins: list[tuple[np.ndarray, int, Scanned]] = []
     for scenario in SCENARIOS if rows.size else ():
         guess = first_guess(items, prices, scenario)
@@ -148,11 +173,139 @@ def guessed_cases(region: Region) -> np.ndarray:
     if not simple.any():
         return np.full(len(items), np.nan)
     one, two = (
-        evaluate(items, each, first_guess(items, prices, each).as_array(), ("profit", "order_quantity"))
+        evaluate(items, each, first_guess(items, prices, each).as_array(), (MAXIMAND, "order_quantity"))
         for each in SCENARIOS
     )
-    order = np.where(one["profit"] > two["profit"], one["order_quantity"], two["order_quantity"])
+    order = np.where(one[MAXIMAND] > two[MAXIMAND], one["order_quantity"], two["order_quantity"])
     cases = order / items.limit("case_size")
     return np.where(
-        simple & (np.fmax(one["profit"], two["profit"]) > 0) & (cases < _FEW_CASES), cases, np.nan
+        simple & (np.fmax(one[MAXIMAND], two[MAXIMAND]) > 0) & (cases < _FEW_CASES), cases, np.nan
     )
+
+
+def scan(
+    region: Region,
+    scenario: int,
+    guess: Point,
+    stocked_range: tuple[np.ndarray, np.ndarray],
+    *,
+    top_price: bool = False,
+    least_loss: bool = False,
+    radius: float = COARSE,
+) -> Scanned:
+    """The best point found. With `top_price`, each cycle gets its highest allowed price instead.
+
+    Until a policy pays, it maximises the profit of a whole cycle, which unlike the profit rate does not
+    draw a search towards selling nothing. With `least_loss` it maximises the rate throughout.
+    """
+    low, high = stocked_range
+    cycle = guess.stockout_time(region.items, scenario) + guess.shortage
+    ageing = np.minimum(cycle, 1 / region.items.theta) if scenario == 1 else cycle
+    usual = np.array(
+        [np.maximum(guess.stocked, 0.05 * ageing), np.where(guess.shortage > 0, guess.shortage, cycle)]
+    )
+    size = len(low)
+    unset = np.full(size, -np.inf)
+    centre = Point(guess.price.copy(), np.minimum(np.maximum(usual[0], low), high), usual[1].copy())
+    best = Scanned(centre, unset.copy(), np.zeros(size, dtype=bool), np.zeros(size, dtype=bool), unset)
+    rows, radii = np.arange(size), np.full(size, _FIRST_RADIUS)
+    for round_number in range(80):
+        offsets = _CLOSE if round_number else _WIDE
+        # In pieces, so that the grid stays in the processor's cache.
+        for part in in_parts(rows, _AT_ONCE):
+            times = np.array([best.point.stocked[part], best.point.shortage[part]])
+            # The grid is logarithmic in each time plus a cushion, so that it can reach 0 and leave it again.
+            cycle = times.sum(axis=0) + (region.items.t_d[part] if scenario == 1 else 0)
+            cushion = (0.2 if round_number else 0.02) * np.minimum(usual[:, part], cycle)
+            grid = times[:, None] + (times + cushion)[:, None] * np.expm1(offsets[:, None] * radii[part])
+            stocked, shortage = np.minimum(np.maximum(grid[0], low[part]), high[part]), grid[1]
+            if round_number == 0:
+                # A limit may allow only a sliver of time past t_d, which no logarithmic grid would hit.
+                stocked = np.vstack([stocked, low[part]])
+            found, on_edge = _best_on_grid(region[part], scenario, stocked, shortage, top_price, least_loss)
+            gain = found.score - best.score[part]
+            travels = on_edge & (gain > 1e-3 * radii[part] ** 2 * np.abs(found.score))
+            radii[part] *= np.where(
+                travels, np.minimum(1.5, _FIRST_RADIUS / radii[part]), 0.3 if round_number == 0 else 0.4
+            )
+            best[part[gain > 0]] = found[gain > 0]
+        rows = rows[
+            radii[rows]
+            > np.where(best.pays[rows] | least_loss, radius, _finest(best[rows], region.items.k[rows]))
+        ]
+        if not rows.size:
+            break
+    return best
+
+
+def _finest(best: Scanned, order_cost: np.ndarray) -> np.ndarray:
+    """How closely to look for a profit: a cycle that is far from paying for its order will not get there."""
+    shortfall = np.nan_to_num(-best.score / order_cost, nan=1.0)
+    return np.clip(0.1 * np.sqrt(np.abs(shortfall)), _BREAK_EVEN_RADIUS, 0.1)
+
+
+def _best_on_grid(
+    region: Region,
+    scenario: int,
+    stocked: np.ndarray,
+    shortage: np.ndarray,
+    top_price: bool,
+    least_loss: bool,
+) -> tuple[Scanned, np.ndarray]:
+    """Arrays are indexed [stocked, shortage, item]. Also says whether the best lies on the grid's edge."""
+    items, side = region.items, len(shortage)
+    stocked = stocked[:, None]
+    fresh, decaying = (items.t_d + 0 * stocked, stocked) if scenario == 1 else (stocked, 0 * stocked)
+    least, most = region.shortage_range(fresh, decaying)
+    shortage = np.minimum(np.maximum(shortage, least), most)
+
+    share, cost, fixed, stock, order = cycle_terms(items, scenario, stocked, shortage)
+    lowest, price = region.price_interval(stock, order)
+    if not top_price:
+        price = np.fmin(
+            np.maximum(items.curve.markup_price(cost / share, items.a, items.b, items.mu), lowest), price
+        )
+    price = np.broadcast_to(price, share.shape)
+    demand = np.maximum(items.demand_rate(price), 0)
+    profit = demand * (share * price - cost) - fixed
+    score = profit if least_loss else np.where(profit > 0, profit, profit * (fresh + decaying + shortage))
+    score = np.where(score < np.inf, score, -np.inf)
+
+    down, across = np.divmod(score.reshape(-1, len(items)).argmax(axis=0), side)
+    each = np.arange(len(items))
+    pick = down, across, each
+    point = Point(price[pick], stocked[down, 0, each], shortage[pick])
+    paying = pays(profit[pick], point.price, demand[pick])
+    margin = share[pick] * point.price - cost[pick]
+    rising = demand[pick] * share[pick] + items.curve.slope(point.price, items.a, items.b) * margin > 0
+    return Scanned(point, profit[pick], paying, rising, score[pick]), np.maximum(down, across) >= side - 2
+
+
+def cycle_terms(items: Items, scenario: int, stocked: np.ndarray, shortage: np.ndarray) -> np.ndarray:
+    """Share, cost and fixed in profit = d·(share·p − cost) − fixed; then the peak stock and the order at d = 1."""
+    is_charged = is_restated(items) and not settings_of(items).restated
+    outputs = ("lagrangian" if is_charged else MAXIMAND, "peak_stock", "order_quantity")
+    function, parameters = _compile_cycle_terms(regimes_of(items)[scenario - 1], outputs)
+    return function([stocked, shortage], [items.values[name] for name in parameters])
+
+
+@lru_cache(maxsize=64)
+def _compile_cycle_terms(
+    regime: CompiledRegime, names: tuple[str, ...]
+) -> tuple[VectorFunction, tuple[str, ...]]:
+    """Compile the terms from the regime's own tape, in which the demand rate becomes a fourth unknown."""
+    steps = list(regime.tape.steps)
+    steps[regime.tape.outputs[regime.positions["demand_rate"]]] = "variable", 3
+    with COMPILING:
+        tape, parameters = replace(
+            regime, tape=replace(regime.tape, steps=tuple(steps), variable_count=4)
+        ).select(names)
+        program = compiled(tape)
+        variables, outputs = program.variables, program.outputs
+        price, demand = variables[0], variables[3]
+        per_unit = casadi.jacobian(outputs[0], demand)
+        terms = casadi.vertcat(casadi.jacobian(per_unit, price), -per_unit, -outputs[0])
+        at_zero = casadi.substitute(terms, casadi.vertcat(price, demand), casadi.SX.zeros(2))
+        at_one = casadi.substitute(outputs[1:], demand, casadi.SX(1))
+        inputs = casadi.vertcat(variables[1:3], program.parameters)
+        return VectorFunction(inputs, casadi.vertcat(at_zero, at_one)), parameters

@@ -11,10 +11,16 @@ import numpy as np
 from formulations.columns import Rows
 from runners.engine.checks.bound import pays
 from runners.engine.instance import CYCLE, DEMAND, PROFIT
-from runners.engine.search.pool import Pool
+from runners.engine.search.box import FAR, is_valid, live_constraints
 from runners.engine.search.qp import QpSolution
-from runners.engine.search.subproblem import MAX_STEP, Linearised, damped_hessian, descent_step, within_bounds
-from runners.engine.search.violation import FAR, is_valid, live_constraints
+from runners.engine.search.subproblem import (
+    MAX_STEP,
+    Linearised,
+    Pool,
+    damped_hessian,
+    descent_step,
+    within_bounds,
+)
 
 _MOST_STEPS = 90
 #: Once an item is known to pay, a search that has lost money within the limits for so many steps is given up.

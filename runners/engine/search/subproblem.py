@@ -1,16 +1,172 @@
 """The quadratic program that stands for a problem near a point, and whose solution is the SQP's step."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
 import numpy as np
 
-from runners.engine.instance import CYCLE, DEMAND, PROFIT
-from runners.engine.search.coordinates import Coordinates
+from runners.engine.instance import CYCLE, DEMAND, PROFIT, Instance, linear_outputs
+from runners.engine.search.box import LINEAR_WITHIN, SearchBox, Violation, is_valid, price_scale
 from runners.engine.search.interior import DEMAND_ENDS_WITHIN
-from runners.engine.search.pool import Pool
 from runners.engine.search.qp import QpSolution, solve_qp
-from runners.engine.search.violation import Violation, is_valid
 
+#: Added to each unknown, as a share of the cycle or of its size, so that it can reach 0 and leave it again.
+_OFFSET = 0.05
+#: A bend so slight that the coordinate is linear.
+_STRAIGHT = 1e-6
 #: The longest step, in the local coordinates.
 MAX_STEP = 2.5
+
+
+@dataclass(frozen=True)
+class Pool:
+    """The last axis is the problem, in the order of `part`. Spare unknowns are fixed, and spare constraints free."""
+
+    instances: Sequence[Instance]
+    #: Each problem's instance, and its item there.
+    part: np.ndarray
+    item: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+    floor: np.ndarray
+    ceiling: np.ndarray
+    size: np.ndarray
+    is_phase: np.ndarray
+    #: A decision that moves on a linear scale, where others move by their logarithms.
+    is_linear: np.ndarray
+    unit_cost: np.ndarray
+    revenue: np.ndarray
+
+    @classmethod
+    def of(
+        cls, instances: Sequence[Instance], boxes: Sequence[SearchBox], items: Sequence[np.ndarray]
+    ) -> Self:
+        def joined(arrays: list[np.ndarray], spare: Any) -> np.ndarray:
+            return padded([array[:, rows] for array, rows in zip(arrays, items, strict=True)], spare)
+
+        blocks, phases, linear = [each.block for each in instances], [], []
+        for instance, box in zip(instances, boxes, strict=True):
+            block, (_, outputs, unknowns) = instance.block, instance.block.program.first_order
+            phases.append(np.zeros(block.start.shape, dtype=bool))
+            phases[-1][instance.phases] = True
+            linear.append(np.isinf(block.lower) | (block.upper - block.lower <= LINEAR_WITHIN * box.size))
+            linear[-1][unknowns[np.isin(outputs, linear_outputs(block))]] = True
+        return cls(
+            instances,
+            np.repeat(np.arange(len(items)), [rows.size for rows in items]),
+            np.concatenate(items),
+            joined([each.lower for each in blocks], 0.0),
+            joined([each.upper for each in blocks], 0.0),
+            joined([each.floor for each in blocks], -np.inf),
+            joined([each.ceiling for each in blocks], np.inf),
+            joined([each.size for each in boxes], 1.0),
+            joined(phases, False),
+            joined(linear, True),
+            joined([each.unit_cost[None] for each in instances], 0.0)[0],
+            joined([each.revenue[None] for each in boxes], 0.0)[0],
+        )
+
+    def __len__(self) -> int:
+        return len(self.part)
+
+    def __getitem__(self, problems: Any) -> Self:
+        arrays: dict[str, Any] = {
+            name: field[..., problems] for name, field in vars(self).items() if isinstance(field, np.ndarray)
+        }
+        return replace(self, **arrays)
+
+    @cached_property
+    def spans(self) -> list[tuple[Instance, slice, np.ndarray]]:
+        """Each instance that has problems here, where they lie, and their parameters."""
+        ends = [0, *(1 + np.flatnonzero(np.diff(self.part))).tolist(), len(self)] if len(self) else []
+        found = [
+            (self.instances[self.part[first]], slice(first, last))
+            for first, last in zip(ends, ends[1:], strict=False)
+        ]
+        return [(each, span, each.block.parameters[:, self.item[span]]) for each, span in found]
+
+    def values(self, x: np.ndarray) -> np.ndarray:
+        values = np.zeros((1 + len(self.floor), len(self)))
+        for instance, span, parameters in self.spans:
+            found = instance.block.program.values(x[: len(instance.block.start), span], parameters)
+            values[: len(found), span] = found
+        return values
+
+    def linearised(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The outputs, and the Jacobian as [output, unknown, problem]."""
+        values, jacobian = (
+            np.zeros((1 + len(self.floor), len(self))),
+            np.zeros((1 + len(self.floor), *x.shape)),
+        )
+        for instance, span, parameters in self.spans:
+            (function, rows, columns), count = instance.block.program.first_order, len(instance.block.weights)
+            found = function(x[: len(instance.block.start), span], parameters)
+            values[:count, span], jacobian[rows, columns, span] = found[:count], found[count:]
+        return values, jacobian
+
+    def hessian(self, x: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """Of the weighted sum of the outputs."""
+        hessian = np.zeros((len(x), *x.shape))
+        for instance, span, parameters in self.spans:
+            block, (function, rows, columns) = instance.block, instance.block.program.second_order
+            found = function(x[: len(block.start), span], parameters, weights[: len(block.weights), span])
+            hessian[rows, columns, span] = hessian[columns, rows, span] = found
+        return hessian
+
+    def demand_at(self, price: np.ndarray, x: np.ndarray) -> np.ndarray:
+        demand, x = np.empty(len(self)), np.vstack([price, x[1:]])
+        for instance, span, _ in self.spans:
+            parameters = instance.demand_parameters[:, self.item[span]]
+            demand[span] = instance.demand.values(x[: len(instance.block.start), span], parameters)[0]
+        return demand
+
+
+def padded(arrays: Sequence[np.ndarray], spare: Any) -> np.ndarray:
+    """Side by side, with `spare` under those that have fewer rows."""
+    joined = np.full((max(map(len, arrays)), sum(each.shape[1] for each in arrays)), spare)
+    first = 0
+    for each in arrays:
+        joined[: len(each), first : first + each.shape[1]] = each
+        first += each.shape[1]
+    return joined
+
+
+@dataclass(frozen=True)
+class Coordinates:
+    """The coordinate z stands for x + length·(e^(bend·z) − 1)/bend."""
+
+    x: np.ndarray
+    length: np.ndarray
+    bend: np.ndarray
+
+    @classmethod
+    def around(
+        cls, pool: Pool, x: np.ndarray, cycle: np.ndarray, demand: np.ndarray, slope: np.ndarray
+    ) -> Self:
+        """`slope` is that of `demand` in the price."""
+        length = np.where(
+            pool.is_linear, np.abs(x) + 0.3 * pool.size, x - pool.lower + _OFFSET**2 * pool.size
+        )
+        length = np.where(pool.is_phase, x + _OFFSET * cycle, length)
+        bend = np.where(pool.is_linear & ~pool.is_phase, _STRAIGHT, 1.0)
+        # The price moves so that the logarithm of demand does, unless demand hardly answers.
+        length[0] = price_scale(x[0], demand, slope)
+        step = 0.01 * length[0]
+        curvature = 2 * (pool.demand_at(x[0] + step, x) - demand - slope * step) / step**2
+        bend[0] = np.where(length[0] < x[0], np.clip(demand / slope * curvature / slope - 1, -1, 1), 1.0)
+        return cls(x, length, np.where(np.abs(bend) > _STRAIGHT, bend, _STRAIGHT))
+
+    def __getitem__(self, rows: np.ndarray) -> "Coordinates":
+        return Coordinates(self.x[:, rows], self.length[:, rows], self.bend[:, rows])
+
+    def point(self, z: np.ndarray) -> np.ndarray:
+        return self.x + self.length * np.expm1(self.bend * z) / self.bend
+
+    def of(self, x: np.ndarray) -> np.ndarray:
+        """Infinite for a point that is out of reach."""
+        return np.log1p(np.maximum(self.bend * (x - self.x) / self.length, -1)) / self.bend
 
 
 class Linearised:

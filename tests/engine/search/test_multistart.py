@@ -9,8 +9,8 @@ from benchmarks import oracle, samples
 from benchmarks.oracle.phases_search import best_with_phases
 from formulations import Item
 from runners import solve, solve_table
-from runners.engine.search import rounds
-from runners.engine.search.multistart import MANY_OPTIMA
+from runners.engine.messages import MANY_OPTIMA
+from runners.engine.search import multistart
 
 SYMBOLS = ("demand_curve", *samples.SYMBOLS)
 
@@ -102,13 +102,13 @@ def test_a_row_with_more_optima_than_its_starts_can_vouch_for_says_so():
 
 
 def test_typical_rows_need_few_searches(monkeypatch):
-    counts, search_from = [], rounds.search_from
+    counts, search_from = [], multistart.search_from
 
     def counting(regimes, starts, least_loss):
         counts.append(sum(each.place.size for each in starts))
         return search_from(regimes, starts, least_loss)
 
-    monkeypatch.setattr(rounds, "search_from", counting)
+    monkeypatch.setattr(multistart, "search_from", counting)
     assert set(solve_table(samples.typical(20).assign(demand_fade=0.1)).message) == {""}
     assert 2 * 20 <= sum(counts) <= 6 * 20
 

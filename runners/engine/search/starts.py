@@ -10,10 +10,10 @@ from typing import Self
 
 import numpy as np
 
-from formulations.columns import Rows
+from formulations.columns import Items, Rows
+from formulations.tape import ON_ARRAYS
 from runners.engine.instance import CYCLE, PROFIT, Instance
-from runners.engine.search.box import LINEAR_WITHIN, SearchBox, Trials
-from runners.engine.search.violation import FAR
+from runners.engine.search.box import FAR, LINEAR_WITHIN, SearchBox, Trials
 
 #: Points in a first look at a model.
 PILOT = 32
@@ -27,6 +27,8 @@ _ABOVE_ANY_MERIT = 1e5
 _AT_ONCE = 16384
 #: Each round takes its points so much further along the sequence.
 _ROUNDS_APART = 1000
+#: The far sample reaches so many times the size of the box.
+_RANGE = 1e6
 
 
 @dataclass
@@ -132,3 +134,58 @@ def unit_sample(size: int, dimensions: int, round_: int = 0) -> np.ndarray:
 def _neighbours(size: int, dimensions: int, round_: int) -> np.ndarray:
     shares, count = unit_sample(size, dimensions, round_), min(_NEIGHBOURS * dimensions, size - 1)
     return np.array([np.argsort(np.square(shares - each).sum(axis=1))[1 : 1 + count] for each in shares])
+
+
+def far_starts(
+    items: Items,
+    whole: Instance,
+    boxes: SearchBox,
+    to_beat: np.ndarray,
+    least_loss: bool,
+    has_other_income: bool,
+) -> Starts:
+    """The best point of a far sample, on the rows where it pays, or beats a loss.
+
+    Far out, sales fade or costs grow. So a far point can win only where revenue grows too, or where
+    the best so far is worse than no trade at all.
+    """
+    may_win = (to_beat < 0) | has_other_income
+    may_win[~may_win] = ~_revenue_stays_low(items, whole, boxes, np.flatnonzero(~may_win))
+    open_rows, unknowns = np.flatnonzero(may_win), len(boxes.centre)
+    size, parts = 4 ** min(unknowns + 1, 6), [Starts.none(unknowns)]
+    for span in spans(len(open_rows), size):
+        rows = open_rows[span]
+        instance, box = whole[rows], boxes[rows]
+        trials = Trials(instance, _far_sample(instance, box, size), least_loss)
+        # Of the points that earn as good as infinity, the lowest has derivatives that are least likely to overflow.
+        enough = FAR * box.revenue
+        merit = merits(trials, box, least_loss, enough) - np.log(np.fmax(trials.score / enough, 1)) / 1e3
+        # Where no search has met the limits, nothing else counts.
+        best = np.where(to_beat[rows] > -np.inf, merit, -trials.violation).argmax(axis=0)
+        profit = np.where(trials.score > -np.inf, trials.values[PROFIT], -np.inf)
+        wins = profit[best, np.arange(len(rows))] > np.minimum(to_beat[rows], 0)
+        parts.append(Starts(rows, trials.at(best).T)[wins])
+    return Starts.joined(parts)
+
+
+def _revenue_stays_low(items: Items, whole: Instance, boxes: SearchBox, rows: np.ndarray) -> np.ndarray:
+    """Within ten times the usual, at every point of a small far sample. A point that overflows does not show it."""
+    tape, names = whole.statement.select(["revenue"])
+    is_low = np.zeros(len(rows), dtype=bool)
+    # A replay saves compiling, but keeps every step's array, so it takes a few rows at a time.
+    for span in spans(len(rows), 4 * PILOT):
+        instance, box = whole[rows[span]], boxes[rows[span]]
+        numbers = [items.values[name][rows[span]] for name in names]
+        (revenue,) = tape.replay(ON_ARRAYS, instance.clipped(_far_sample(instance, box, PILOT)), numbers)
+        is_low[span] = (revenue <= 10 * box.revenue).all(axis=0)
+    return is_low
+
+
+def _far_sample(instance: Instance, box: SearchBox, size: int) -> list[np.ndarray]:
+    """Even in the logarithms. Stock that sells itself earns most at the dearest price, so half the points have that."""
+    x, shares = sample(instance, box, size), unit_sample(size, len(box.centre)).T[:, :, None]
+    for axis in instance.prices + instance.phases:
+        share = np.minimum(2 * shares[axis], 1) if axis in instance.prices else shares[axis]
+        most = np.fmin((box.end[axis] - box.origin[axis]) / box.size[axis], _RANGE)
+        x[axis] = box.origin[axis] + box.size[axis] * most**share
+    return x
