@@ -9,8 +9,7 @@ from formulations import paper
 from formulations.closed_forms.integrals import waiting_integrals
 from formulations.cycle import Cycle
 from formulations.cycles import LEAST_SPARE
-from formulations.cycles.steady import add_stocked_time
-from formulations.cycles.steady_shelf import decay_time
+from formulations.cycles.steady import add_stocked_time, decay_time
 from formulations.elementary import exp, is_zero, times
 from formulations.errors import InputError
 from formulations.integrals.shortage import closed_shortage

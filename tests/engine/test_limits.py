@@ -7,8 +7,7 @@ import pytest
 
 from benchmarks import oracle, samples
 from formulations import InputError, Item
-from formulations.closed_forms.prices import price_range
-from formulations.closed_forms.region import Region
+from formulations.closed_forms.region import Region, price_range
 from formulations.columns import Items
 from formulations.curves import CURVES
 from formulations.inputs import input_named

@@ -6,8 +6,7 @@ from functools import lru_cache
 import casadi
 import numpy as np
 
-from formulations.closed_forms.guess import Point, first_guess
-from formulations.closed_forms.region import SLACK, Region
+from formulations.closed_forms.region import SLACK, Point, Region, first_guess
 from formulations.columns import Items, Rows, in_parts
 from formulations.limits import CYCLE_LIMITS
 from formulations.model import SCENARIOS

@@ -4,9 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from formulations.closed_forms.guess import Point, first_guess
-from formulations.closed_forms.prices import price_range
-from formulations.closed_forms.region import Region, region_of
+from formulations.closed_forms.region import Point, Region, first_guess, price_range, region_of
 from formulations.columns import Items
 from formulations.limits import CYCLE_LIMITS, LIMITS
 from formulations.model import SCENARIOS
