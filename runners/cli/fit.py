@@ -28,6 +28,12 @@ _OUTPUT = typer.Option(
     help="A .csv, .tsv, .xlsx, .parquet or .jsonl file; else CSV is printed.",
 )
 _REPORT = typer.Option(metavar="PAGE.html", help="Draw each item's sales against price and over time.")
+_ORDERS = typer.Option(
+    metavar="FILES",
+    help="The files that order wrote, or their folder. They show on which days an item sold out.",
+)
+#: A shell turns --orders orders/*.csv into one value and further arguments.
+_MORE_ORDERS = typer.Argument(hidden=True, metavar="")
 CalendarFlag = Annotated[
     str | None,
     typer.Option(
@@ -41,14 +47,18 @@ CalendarFlag = Annotated[
 def fit(
     reading: "ReadOptions",
     sales: Annotated[str, _SALES],
+    more_orders: Annotated[list[str] | None, _MORE_ORDERS] = None,
     items: Annotated[str | None, _ITEMS] = None,
+    calendar: CalendarFlag = None,
+    orders: Annotated[list[str] | None, _ORDERS] = None,
     output: Annotated[str | None, _OUTPUT] = None,
     report: Annotated[str | None, _REPORT] = None,
     date_order: DateOrderFlag = None,
 ) -> None:
     """Estimate each item's demand, and what price does to it, from a sales history."""
     from runners.io.tables.sources import print_warning
-    from runners.shop.fitting.fit import run_fit
+    from runners.shop.fitting.fit import fit_sources, read_sources
+    from runners.shop.fitting.sell_outs import order_files
     from runners.shop.fitting.summary import summary_lines
 
     def page() -> str:
@@ -56,17 +66,24 @@ def fit(
 
         return fit_page(found)
 
-    with history_outputs(reading, sales, items, output, report) as write:
-        found = run_fit(sales, items, reading, date_order and date_order.value, print_warning, progress=True)
+    if more_orders and not orders:
+        raise InputError(f"fit reads one history, so it cannot also take {more_orders[0]!r}")
+    files = order_files([*(orders or []), *(more_orders or [])], print_warning)
+    with history_outputs(reading, [sales, items, calendar, *map(str, files)], output, report) as write:
+        order = date_order and date_order.value
+        sources = read_sources(
+            sales, items, reading, order, print_warning, progress=True, calendar=calendar, orders=files
+        )
+        found = fit_sources(sources, print_warning, progress=True)
         write(found.columns, page)
     print("\n".join(summary_lines(found)), file=sys.stderr)
 
 
 @contextmanager
 def history_outputs(
-    reading: "ReadOptions", sales: str, items: str | None, output: str | None, report: str | None
+    reading: "ReadOptions", sources: list[str | None], output: str | None, report: str | None
 ) -> Iterator[Callable[[dict[str, Any], Callable[[], str]], None]]:
-    """Refuse what cannot work before a long history is read. Gives a function that writes the table and the page."""
+    """Open the outputs before a long history is read, and yield a function that writes the table and the page."""
     from runners.extras import require
     from runners.io.tables.output import open_output, refuse_same_file
     from runners.io.tables.writers import format_of
@@ -77,9 +94,9 @@ def history_outputs(
         raise InputError(
             "a history counts time in days, or in rows where there are no dates; give --time-unit to batch"
         )
-    if sales == items == "-":
-        raise InputError("the history and the catalogue cannot both come from standard input")
-    for source in filter(None, (sales, items)):
+    if sources.count("-") > 1:
+        raise InputError("only one of the files can come from standard input")
+    for source in filter(None, sources):
         for target in [path, page] if page else [path]:
             refuse_same_file(source, target)
     if page:

@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from typing import Any, NamedTuple
 
@@ -12,8 +12,9 @@ import numpy as np
 from formulations import InputError
 from runners.io.tables.cells import ReadOptions, Table, Warn, as_text, quoted
 from runners.io.tables.number_text import means_empty
+from runners.io.tables.suggestions import locate_headings
 from runners.shop.fitting.labels import listed, loose_key
-from runners.shop.fitting.small_tables import SmallTable, locate_headings
+from runners.shop.fitting.small_tables import SmallTable
 
 #: Our names, each with what a user's calendar may call it.
 _SYNONYMS = {
@@ -50,26 +51,38 @@ class Outlook:
     """What the calendar says of consecutive days, for one item in one store."""
 
     first: date
-    #: By day, the product of the factors that the calendar itself gives.
-    given: np.ndarray
-    #: By event, which days it falls on, and which of those have no factor given for it.
+    #: By day, the product of the factors of the rows that name no event.
+    unnamed: np.ndarray
+    #: By event, the days on which it falls, and the factor that the calendar gives for each day, or NaN.
     event_days: dict[str, np.ndarray]
-    unstated_days: dict[str, np.ndarray]
+    event_factors: dict[str, np.ndarray]
     #: The factors that `fit` estimated, by event.
     estimates: Mapping[str, float]
 
     @property
     def factors(self) -> np.ndarray:
         """Each day's factor on demand: 1 on a usual day and 0 on a closed one. An unknown event counts as 1."""
-        factors = self.given.copy()
-        for event, days in self.unstated_days.items():
-            factors[days] *= self.estimates.get(event, 1.0)
+        factors = self.unnamed.copy()
+        for event, days in self.event_days.items():
+            factors[days] *= np.nan_to_num(
+                self.event_factors[event][days], nan=self.estimates.get(event, 1.0)
+            )
         return factors
+
+    @property
+    def unstated_days(self) -> dict[str, np.ndarray]:
+        """By event, its days for which the calendar gives no factor."""
+        return {event: days & np.isnan(self.event_factors[event]) for event, days in self.event_days.items()}
+
+    def without(self, event: str, estimates: Mapping[str, float]) -> "Outlook":
+        """Leave one event out, and give the others these estimated factors."""
+        others = {name: days for name, days in self.event_days.items() if name != event}
+        return replace(self, event_days=others, estimates=estimates)
 
     @property
     def is_special(self) -> np.ndarray:
         """Which days are closed, have a factor, or belong to an event."""
-        return np.logical_or.reduce([self.given != 1, *self.event_days.values()])
+        return np.logical_or.reduce([self.unnamed != 1, *self.event_days.values()])
 
     def remarks(self, days: Iterable[int] | None = None) -> list[str]:
         """Describe these days, which are counted from `first`, for the message of an order."""
@@ -124,7 +137,7 @@ class Calendar:
         The factors of rows that meet on a day are multiplied, but one event counts only once: with the factor of
         the row that names the item and the store most closely.
         """
-        start, given = first.toordinal(), np.ones(days)
+        start, unnamed = first.toordinal(), np.ones(days)
         event_days: dict[str, np.ndarray] = {}
         event_factors: dict[str, np.ndarray] = {}
         for scope in _scopes(item, store):
@@ -133,16 +146,13 @@ class Calendar:
                     continue
                 span = slice(max(entry.first - start, 0), entry.last - start + 1)
                 if not entry.event:
-                    given[span] *= entry.factor
+                    unnamed[span] *= entry.factor
                     continue
                 event_days.setdefault(entry.event, np.zeros(days, bool))[span] = True
                 factors = event_factors.setdefault(entry.event, np.full(days, np.nan))
                 if not math.isnan(entry.factor):
                     factors[span] = entry.factor
-        for factors in event_factors.values():
-            given *= np.nan_to_num(factors, nan=1.0)
-        unstated = {event: is_on & np.isnan(event_factors[event]) for event, is_on in event_days.items()}
-        return Outlook(first, given, event_days, unstated, events or {})
+        return Outlook(first, unnamed, event_days, event_factors, events or {})
 
 
 NO_CALENDAR = Calendar()

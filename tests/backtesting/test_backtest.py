@@ -28,13 +28,13 @@ def catalogue(**columns):
     return pd.DataFrame({"item": ["bread"], "unit_cost": 0.8, "shelf_life": 1, "lead_time": 1} | columns)
 
 
-def replayed(lines, weeks=2, **columns):
-    sources = read_sources(lines, catalogue(**columns), ReadOptions(), None, print, False)
-    return run_backtest(sources, weeks, None, print).items[0]
+def replayed(lines, weeks=2, fit_on="lived", days=None, **columns):
+    sources = read_sources(lines, catalogue(**columns), ReadOptions(), None, print, calendar=days)
+    return run_backtest(sources, weeks, None, print, fit_on).items[0]
 
 
-def row(lines, weeks=2, **columns):
-    return backtest(lines, items=catalogue(**columns), weeks=weeks).iloc[0]
+def row(lines, weeks=2, fit_on="lived", days=None, **columns):
+    return backtest(lines, items=catalogue(**columns), weeks=weeks, fit_on=fit_on, calendar=days).iloc[0]
 
 
 def test_no_day_after_a_cut_changes_that_weeks_plan():
@@ -78,15 +78,59 @@ def test_last_weeks_sales_never_see_today():
     assert row(lines, weeks=1).last_week_fill_rate == 0.5
 
 
-def test_a_closed_day_gets_no_delivery_and_does_not_empty_the_next_week():
-    found = row(REGULAR.drop(DAYS - 12))
+CLOSED = pd.DataFrame({"date": [calendar(DAYS)[-12]], "factor": 0})
+
+
+@pytest.mark.parametrize("knowledge", [{"fit_on": "history"}, {"days": CLOSED}])
+def test_a_known_closed_day_gets_no_delivery_and_does_not_empty_the_next_week(knowledge):
+    found = row(REGULAR.drop(DAYS - 12), **knowledge)
+    assert found.realised_waste_share < 0.06
     assert found.last_week_profit == pytest.approx((2 * 280 - 30) * 1.2)
     assert found.stated_profit == pytest.approx(row(REGULAR).stated_profit * 530 / 560, rel=0.01)
 
 
+def test_a_lived_shop_buys_for_a_closed_day_that_no_calendar_lists():
+    unwarned, warned = (row(REGULAR.drop(DAYS - 12), days=days) for days in (None, CLOSED))
+    assert warned.last_week_profit - unwarned.last_week_profit == pytest.approx(30 * 0.8)
+    assert warned.realised_profit - unwarned.realised_profit == pytest.approx(30 * 0.8, rel=0.1)
+
+
+def test_a_lived_fit_never_sees_the_demand_that_its_shelf_turned_away():
+    rush = BREAD.units * np.where(np.arange(DAYS) == DAYS - 10, 1.5, 1)
+    plans = {
+        fit_on: [
+            replayed(BREAD.assign(units=(rush + more * (rush > BREAD.units)).round()), 1, fit_on).weeks.plans[
+                -1
+            ]
+            for more in (0, 15)
+        ]
+        for fit_on in ("lived", "history")
+    }
+    assert plans["lived"][0].demand.sum() == plans["lived"][1].demand.sum()
+    assert plans["history"][0].demand.sum() < plans["history"][1].demand.sum()
+
+
+def test_the_lived_routine_holds_where_most_days_sell_out():
+    units = np.random.default_rng(3).gamma(100 / 9, 9, 98).round()
+    found = replayed(shop(bread=sales(98, price=1.0)).assign(units=units), weeks=8, unit_cost=0.7)
+    assert found.weeks.plans[-1].demand.mean() == pytest.approx(100, rel=0.1)
+
+
+def test_an_event_is_ordered_for_from_its_earlier_dates():
+    is_fair = np.isin(np.arange(DAYS), [10, 31, DAYS - 3])
+    lines = REGULAR.assign(units=REGULAR.units * np.where(is_fair, 3, 1))
+    fairs = pd.DataFrame({"date": lines.date[is_fair], "event": "fair"})
+    assert row(lines, 1, days=fairs).realised_fill_rate > 0.98 > 0.8 > row(lines, 1).realised_fill_rate
+
+
+def test_a_profit_of_nothing_has_no_rounding_error():
+    found = row(shop(bread=sales(DAYS, price=0.4)).assign(units=97), 1, unit_cost=0.4, shelf_life=3)
+    assert str(found.last_week_profit) == "0.0"
+
+
 def test_a_day_that_the_plan_took_for_closed_is_ordered_as_when_last_open():
     is_closed = (WEEKDAY == 2) & (np.arange(DAYS) // 7 >= 4) & (np.arange(DAYS) < DAYS - 7)
-    found = replayed(REGULAR[~is_closed], weeks=1)
+    found = replayed(REGULAR[~is_closed], weeks=1, fit_on="history")
     assert found.weeks.plans[-1].demand[2] == 0 and figures(found.ledgers["realised"])[1] > 0.99
 
 
@@ -147,6 +191,7 @@ def test_goods_that_never_spoil_are_pointed_out():
         (BREAD[::7], {}, "totals by the week"),
         (BREAD, {"weeks": 26}, "give --weeks 5 or fewer"),
         (BREAD[:30], {}, "it needs 42"),
+        (BREAD, {"fit_on": "truth"}, "lived or history"),
         (BREAD, {"weeks": 0}, "1 or more"),
         (BREAD, {"delivery_days": "Funday"}, "'Mon Wed Fri'.* not 'Funday'"),
         (BREAD, {"items": catalogue(shelf_life=1.5)}, "no item could be planned: .*whole number of days"),

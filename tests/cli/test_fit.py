@@ -81,3 +81,20 @@ def test_the_page_draws_every_item_that_sold_and_keeps_names_as_text(capsys):
     assert page.count("<svg ") == 5 and "<script>" not in page and "&lt;script&gt;$1$" in page
     assert re.search(r"Elasticity [12]\.\d\d \(1\.\d\d to 2\.\d\d\)", page) and "Not on sale" in page
     assert "\n'=1+1," in capsys.readouterr().out
+
+
+def test_the_page_shows_the_weekdays_the_events_and_what_will_shrink_the_orders():
+    lines = shop(buns=sales(42, price=2.0)).assign(units=[10, 20, 30, 40, 50, 60, 70] * 6)
+    lines.loc[15, "units"] = 60
+    lines.to_csv("sales.csv", index=False)
+    Path("items.csv").write_text("item,shelf_life\nbuns,1\n")
+    Path("days.csv").write_text(f"date,event\n{lines.date[15]:%Y-%m-%d},<i>Fair\n")
+    assert (
+        run(["fit", "sales.csv", "--items", "items.csv", "--calendar", "days.csv", "--report", "page.html"])
+        == 0
+    )
+    text = " ".join(re.sub("<[^>]*>", " ", Path("page.html").read_text(encoding="utf-8")).split())
+    week = re.search(r"Mon Tue Wed Thu Fri Sat Sun ((?:[\d.]+ ){7})", text)[1].split()
+    assert list(map(float, week)) == pytest.approx(range(10, 80, 10), abs=1)
+    assert "orders will shrink" in text
+    assert re.search(r"multiplied by (2\.9|3\.0)\d for &lt;i&gt;fair", text)

@@ -147,3 +147,29 @@ def test_cashiers_and_receipts_are_no_variants():
     lines.loc[::7, "price"] /= 2
     found, said = as_offered(lines)
     assert list(found["item"]) == ["Bun", "Pie"] and not said
+
+
+@pytest.mark.parametrize("total", ["revenue", "price"])
+def test_a_receipts_own_row_is_not_an_item(total):
+    rename = {"Total": total, "Quantity": "units", "Details": "item"}
+    found, said = as_offered(HISTORIES / "receipt_and_lines.csv", rename=rename)
+    assert found[["item", "current_demand"]].values.tolist() == [["Milk", 3], ["Bread", 2]]
+    assert "'Sale' in the column 'Line Type'" in said
+
+
+def test_payments_that_add_up_the_lines_are_left_out_too():
+    payments = TOTAL.groupby(TILL.date.dt.normalize()).sum().rename("revenue").reset_index()
+    lines = pd.concat([TILL.assign(revenue=TOTAL, Kind="line"), payments.assign(item="Card", Kind="payment")])
+    assert list(as_offered(lines.reset_index(drop=True))[0]["item"]) == ["Bun", "Pie"]
+
+
+@pytest.mark.parametrize("heading", ["Beschreibung", "Vara"])
+def test_a_receipts_number_is_no_promotion_and_names_are_found_under_any_heading(heading):
+    lines = pd.read_csv(HISTORIES / "transaktion_as_promotion.csv").rename(columns={"Beschreibung": heading})
+    found, said = as_offered(lines)
+    assert found[["item", "current_demand"]].values.tolist() == [["Brezel", 5], ["Strudel", 1]] and not said
+
+
+def test_a_date_on_each_receipts_first_line_alone_gets_its_remedy():
+    with pytest.raises(InputError, match="line 3: the date is empty.*fill the column down"):
+        fit(HISTORIES / "date_on_first_line.csv")

@@ -1,5 +1,7 @@
 """Which periods tell of demand: not those of a closed shop, an absent item or an empty shelf."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -28,7 +30,7 @@ def test_an_open_day_without_a_sale_is_a_zero():
 def test_an_item_out_of_season_is_not_current():
     found = beside_bread(sales()[:-30])
     assert (found.fit_status, found.current_demand) == ("too_little_data", 0)
-    assert "no sale since 2025-05-30" in found.fit_message
+    assert "no sale since 30 May 2025" in found.fit_message
 
 
 @pytest.mark.parametrize("absent", [range(150), range(60, 165)])
@@ -68,3 +70,22 @@ def test_an_empty_hour_costs_what_that_hour_sells(empty_from):
 
 def test_a_history_that_ends_at_noon_has_half_of_its_last_day():
     assert fit_one(hourly()[:-8]).current_demand == pytest.approx(102, rel=0.005)
+
+
+def test_bulk_buyers_give_their_mean():
+    found = fit(Path(__file__).parent / "histories" / "bulk_buyers.csv")[1:]
+    assert found.current_demand.tolist() == pytest.approx([936 / 182, 1032 / 182, 1236 / 182], rel=0.15)
+
+
+@pytest.mark.parametrize(("share", "lot"), [(0.05, 200), (0.1, 48), (0.3, 12), (0.1, 7.5)])
+def test_rare_large_lots_give_their_mean(share, lot):
+    rng = np.random.default_rng(4)
+    lots = {
+        f"lot {at}": sales(364, price=2.0).assign(
+            units=lot * rng.choice([1, 1.5, 2], 364) * (rng.random(364) < share)
+        )
+        for at in range(8)
+    }
+    lines = shop(bread=sales(364), **lots)
+    found = fit(lines[lines.units > 0]).current_demand[1:] / (1.5 * lot * share)
+    assert found.mean() == pytest.approx(1, rel=0.2) and found.between(0.4, 1.8).all()

@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 
 from runners.io.tables.cells import ReadOptions
-from runners.shop.fitting.fit import run_fit
+from runners.shop.fitting.fit import fit_sources, read_sources
 from runners.shop.fitting.page import history_figure
 from tests.fitting.samples import sales
 
 
 def drawn(lines):
-    (fitted,) = run_fit(lines, None, ReadOptions(), None, pytest.fail).fits
+    (fitted,) = fit_sources(read_sources(lines, None, ReadOptions(), None, pytest.fail), pytest.fail).fits
     return history_figure(fitted)
 
 
@@ -29,3 +29,8 @@ def test_labels_stay_inside_the_figure(goods, money):
     figure = drawn(lines.assign(units=lines.units * goods, price=lines.price * money))
     corners = figure.get_tightbbox().get_points()
     assert np.all((corners >= 0) & (corners <= figure.get_size_inches()))
+
+
+def test_a_price_that_never_moved_is_not_drawn():
+    assert [axes.get_ylabel() for axes in drawn(sales(price=2.0)).axes] == ["Units per day"]
+    assert len(drawn(sales()).axes) == 3

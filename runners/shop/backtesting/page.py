@@ -1,4 +1,4 @@
-"""What a back-test found, as a summary for the terminal and as a page."""
+"""Show what a back-test found, as a summary for the terminal and as a page."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -9,7 +9,15 @@ from runners.analysis.pages.figures import BLUE, GREY, ORANGE, legend_above, new
 from runners.analysis.pages.page import Block, Notice, Plot, Section, TextTable, render_page
 from runners.analysis.pages.wording import for_terminal, money, percent
 from runners.phrases import counted
-from runners.shop.backtesting.backtest import ACCOUNTS, HIDDEN_DEMAND, Backtest, ItemBacktest, figures
+from runners.shop.backtesting.backtest import (
+    ACCOUNTS,
+    HISTORY,
+    LIVED,
+    Backtest,
+    Figures,
+    ItemBacktest,
+    figures,
+)
 from runners.shop.backtesting.replay import PROFIT
 from runners.shop.fitting.page import MOST_LISTED, item_name
 
@@ -17,76 +25,90 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _NAMES = {"stated": "plans, as stated", "realised": "plans, as realised", "last_week": "last week's sales"}
-#: In the order of a `ProfitGap`.
+#: These are in the order of the fields of a `ProfitGap`.
 _CAUSES = (
     "prices or costs were not those planned",
     "weeks in which an item went off sale",
     "demand in the other weeks was not as forecast",
 )
 _STYLES = {"stated": (GREY, ":"), "realised": (BLUE, "-"), "last_week": (ORANGE, "--")}
+_HIDDEN_DEMAND = "Sales stand for demand here, and they hide the demand that met an empty shelf."
+_REPLAY = (
+    "Each week was fitted on the days before it, and planned at the price that was then charged. The week's sales "
+    "were then replayed as demand, at each day's own price, with the shelf carried over. One week before the first "
+    "fills the shelf, and is not counted."
+)
+_KNOWLEDGE = {
+    LIVED: "Each fit saw only what the plans' own orders let the shop sell, and worked out from those orders which "
+    "days had sold out. The orders knew of closed days and events only through the calendar. A day for which the "
+    "plan had no demand, as for a new item, earned nothing, but the next fit saw the history's sales for it.",
+    HISTORY: "Each fit saw the history's own sales, whatever the plans had ordered. The shop knew its opening "
+    "days in advance: nothing was ordered for a closed day, and a day that a plan took for closed was ordered by "
+    "last week's sales.",
+}
 _METHOD = (
-    "Each week was fitted on the days before it alone, and planned at the price then charged, so no plan knew of a "
-    "coming promotion. The week's sales were then replayed as demand, at each day's own price, with the shelf carried "
-    "over. One week before the first fills the shelf, and is not counted.",
-    "The rule of last week's sales orders, for the same delivery days, what sold on the latest such weekdays on which "
-    "the store was open. The shop is taken to know its own opening days: nothing is ordered for closed days, and a "
-    "day that a plan took for closed is ordered by that rule.",
+    "The rule of last week's sales orders, for the same delivery days, what the history sold on the latest such "
+    "weekdays on which the store was open. It knows of the same closed days as the plans, and of no events.",
     "A plan takes the latest regular price and cost to hold all week, and the item to stay on sale. An item is off "
     "sale where it has more days in a row without a sale than chance explains. The history does not say why, so the "
     "replay still buys for those days, and finds no demand.",
 )
 
 
-def backtest_summary(found: Backtest) -> str:
-    return for_terminal([_scope(found), _totals(found), _verdict(found), _gap(found), _caution(found)])
+def backtest_summary(backtest: Backtest) -> str:
+    """Write the summary for the terminal."""
+    return for_terminal(
+        [_scope(backtest), _totals(backtest), _verdict(backtest), _gap(backtest), _caution(backtest)]
+    )
 
 
-def backtest_page(found: Backtest) -> str:
+def backtest_page(backtest: Backtest) -> str:
+    """Write the page's HTML."""
     items = sorted(
-        found.items, key=lambda each: -figures(each.ledgers["realised"]).profit if each.ledgers else np.inf
+        backtest.items, key=lambda each: -figures(each.ledgers["realised"]).profit if each.ledgers else np.inf
     )
     listed = items[:MOST_LISTED]
-    more: list[Block] = (
-        [f"These are the {MOST_LISTED:,} that earned most."] if len(items) > MOST_LISTED else []
-    )
-    remarks = [[item_name(each.weeks.sales.labels), each.message] for each in listed if each.message]
-    sections = [
-        Section(
-            "All items",
-            [_scope(found), _verdict(found), _totals(found), _gap(found), Notice(_caution(found))],
-        ),
-        Section(
-            "Week by week",
-            [
-                Plot(_weekly_figure(found), "The profit of all items in each week."),
-                Plot(
-                    _gain_figure(found), "What the plans had earned so far beyond ordering last week's sales."
-                ),
-            ],
-        ),
-        Section("Each item", [*more, *(_by_item(listed, figure) for figure in range(3))]),
-        *[Section("Remarks", [TextTable(["item", "remark"], remarks, text_columns=(0, 1))])] * bool(remarks),
-        Section("How it was tested", _METHOD),
+    by_item: list[Block] = [_by_item(listed, figure) for figure in range(len(Figures._fields))]
+    if len(items) > MOST_LISTED:
+        by_item.insert(0, f"These are the {MOST_LISTED:,} that earned most.")
+    overview = [
+        _scope(backtest),
+        _verdict(backtest),
+        _totals(backtest),
+        _gap(backtest),
+        Notice(_caution(backtest)),
     ]
-    return render_page(shorten(f"Back-test on {Path(found.name).name}", 200), sections)
+    plots = [
+        Plot(_weekly_figure(backtest), "The profit of all items in each week."),
+        Plot(_gain_figure(backtest), "What the plans had earned so far beyond ordering last week's sales."),
+    ]
+    sections = [Section("All items", overview), Section("Week by week", plots), Section("Each item", by_item)]
+    if remarks := [[item_name(each.weeks.sales.labels), each.message] for each in listed if each.message]:
+        sections.append(Section("Remarks", [TextTable(["item", "remark"], remarks, text_columns=(0, 1))]))
+    sections.append(Section("How it was tested", [_REPLAY, _KNOWLEDGE[backtest.fit_on], *_METHOD]))
+    return render_page(shorten(f"Back-test on {Path(backtest.name).name}", 200), sections)
 
 
-def _scope(found: Backtest) -> str:
-    items = counted(sum(bool(each.ledgers) for each in found.items), "item")
-    first, last = found.starts[0], found.starts[-1] + 6
-    scope = f"Replayed {items} for {counted(len(found.starts), 'week')}, from {first} to {last}."
-    if found.delivery_days:
-        scope += f" Delivery days, where the catalogue has none: {found.delivery_days}."
+def _scope(backtest: Backtest) -> str:
+    items = counted(sum(bool(each.ledgers) for each in backtest.items), "item")
+    first, last = backtest.starts[0], backtest.starts[-1] + 6
+    basis = "what its own orders let the shop sell" if backtest.fit_on == LIVED else "the history's own sales"
+    scope = (
+        f"Replayed {items} for {counted(len(backtest.starts), 'week')}, from {first} to {last}. "
+        f"Each week was fitted on {basis}, {'with' if backtest.has_calendar else 'without'} a calendar."
+    )
+    if backtest.delivery_days:
+        scope += f" Delivery days, where the catalogue has none: {backtest.delivery_days}."
     return scope
 
 
-def _totals(found: Backtest) -> TextTable:
-    rows = [[_NAMES[account], *_shown(found.ledger(account))] for account in ACCOUNTS]
+def _totals(backtest: Backtest) -> TextTable:
+    rows = [[_NAMES[account], *_shown(backtest.ledger(account))] for account in ACCOUNTS]
     return TextTable(["", "profit", "fill rate", "waste"], rows)
 
 
-def _gap(found: Backtest) -> TextTable:
-    rows = [[cause, money(amount)] for cause, amount in zip(_CAUSES, found.gap, strict=True)]
+def _gap(backtest: Backtest) -> TextTable:
+    rows = [[cause, money(amount)] for cause, amount in zip(_CAUSES, backtest.gap, strict=True)]
     return TextTable(["Realised less stated profit, by cause", "profit"], rows)
 
 
@@ -95,8 +117,8 @@ def _shown(ledger: np.ndarray) -> list[str]:
     return [money(profit), *(percent(None if np.isnan(share) else share) for share in shares)]
 
 
-def _verdict(found: Backtest) -> str:
-    stated, realised, last_week = (figures(found.ledger(account)).profit for account in ACCOUNTS)
+def _verdict(backtest: Backtest) -> str:
+    stated, realised, last_week = (figures(backtest.ledger(account)).profit for account in ACCOUNTS)
     return (
         f"The plans earned {_beside(realised, last_week)} ordering what sold a week ago. "
         f"They stated {_beside(stated, realised)} they earned."
@@ -104,18 +126,18 @@ def _verdict(found: Backtest) -> str:
 
 
 def _beside(value: float, base: float) -> str:
-    """A share of a loss, or of nothing, would mislead."""
+    """Compare two profits: in per cent if both are positive, and otherwise in money, as a share would mislead."""
     if value == base:
         return "the same as"
-    gap = percent(value / base - 1) if base > 0 and value > 0 else money(abs(value - base))
+    gap = percent(abs(value / base - 1)) if base > 0 and value > 0 else money(abs(value - base))
     return f"{gap} {'more' if value > base else 'less'} than"
 
 
-def _caution(found: Backtest) -> str:
-    if not found.marks_stockouts:
-        return f"{HIDDEN_DEMAND} The history does not mark stock-outs."
-    days = sum(each.stockout_days for each in found.items if each.ledgers)
-    return f"{HIDDEN_DEMAND} The history marks {counted(days, 'day')} on which an item ran out."
+def _caution(backtest: Backtest) -> str:
+    if not backtest.marks_stockouts:
+        return f"{_HIDDEN_DEMAND} The history does not mark stock-outs."
+    days = sum(each.stockout_days for each in backtest.items if each.ledgers)
+    return f"{_HIDDEN_DEMAND} The history marks {counted(days, 'day')} on which an item ran out."
 
 
 def _by_item(items: list[ItemBacktest], figure: int) -> TextTable:
@@ -134,27 +156,31 @@ def _by_item(items: list[ItemBacktest], figure: int) -> TextTable:
     )
 
 
-def _weekly_figure(found: Backtest) -> "Figure":
-    lines = {account: found.ledger(account)[:, PROFIT] for account in ACCOUNTS}
-    figure = _over_weeks(found, "Profit a week", lines)
+def _weekly_figure(backtest: Backtest) -> "Figure":
+    lines = {account: backtest.ledger(account)[:, PROFIT] for account in ACCOUNTS}
+    figure = _over_weeks(backtest, "Profit a week", lines)
     legend_above(figure)
     return figure
 
 
-def _gain_figure(found: Backtest) -> "Figure":
-    gain = (found.ledger("realised") - found.ledger("last_week"))[:, PROFIT]
-    return _over_weeks(found, "Gain so far", {"realised": np.cumsum(gain)}, height=2.4)
+def _gain_figure(backtest: Backtest) -> "Figure":
+    gain = (backtest.ledger("realised") - backtest.ledger("last_week"))[:, PROFIT]
+    return _over_weeks(backtest, "Gain so far", {"realised": np.cumsum(gain)}, height=2.4)
 
 
-def _over_weeks(found: Backtest, label: str, lines: dict[str, np.ndarray], height: float = 3.2) -> "Figure":
+def _over_weeks(
+    backtest: Backtest, label: str, lines: dict[str, np.ndarray], height: float = 3.2
+) -> "Figure":
     from matplotlib import dates
 
     figure, axes = new_figure("", label, height=height)
     for account, values in lines.items():
         colour, style = _STYLES[account]
-        axes.plot(found.starts, values, style, color=colour, marker=".", markersize=4, label=_NAMES[account])
+        axes.plot(
+            backtest.starts, values, style, color=colour, marker=".", markersize=4, label=_NAMES[account]
+        )
     axes.axhline(0, color=GREY, linewidth=0.6)
-    axes.set_xticks(found.starts[:: -(-len(found.starts) // 4)])
+    axes.set_xticks(backtest.starts[:: -(-len(backtest.starts) // 4)])
     axes.xaxis.set_major_formatter(dates.DateFormatter("%d %b %y"))
     axes.yaxis.set_major_formatter(lambda value, _: f"{value + 0.0:,.10g}")
     return figure

@@ -1,9 +1,10 @@
-"""One week's plans, from the lines up to its eve and from nothing later."""
+"""Prepare what a back-test replays: each item's daily sales, and each week's plans from the days before it."""
 
 from collections import Counter
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,50 +18,46 @@ from runners.io.tables.headers import input_of
 from runners.io.tables.inspection import lay_out
 from runners.io.tables.rows import CheckedRows
 from runners.options import Options
-from runners.shop.fitting.fit import Sources, fit_sources, items_frame
-from runners.shop.fitting.labels import label_key
-from runners.shop.fitting.lines import Lines
+from runners.shop.calendar import parse_events
+from runners.shop.fitting.caveats import EVENTS
+from runners.shop.fitting.fit import Sources, fit_totals, items_frame
+from runners.shop.fitting.labels import Key, key_of
 from runners.shop.fitting.opening import off_sale
 from runners.shop.fitting.series import erase_typos, stores_of
-from runners.shop.fitting.totals import Clock, ran_out, sum_lines
+from runners.shop.fitting.totals import SalesTotals, ran_out, sum_lines
 from runners.shop.simulation.daily_rule import DailyRule, daily_rules
 
-#: An item in a store.
-Key = tuple[str, ...]
+#: The history shows sales at its own prices alone, so the inputs that would move a price are left out.
+_PRICING = (
+    "demand_curve", "elasticity", "min_price", "max_price", "fixed_price", "price_step", "price_ending",
+    "min_margin",
+)  # fmt: skip
 
 
 @dataclass(frozen=True)
 class DailySales:
-    """One item in one store, with an entry for every day of the history."""
+    """What one item sold in one store on every day of the history. A back-test takes this for its demand."""
 
     labels: dict[str, Any]
     units: np.ndarray
-    #: The latest known on each day; NaN before the first.
+    #: The latest that was known on each day, or NaN before the first.
     price: np.ndarray
     cost: np.ndarray
-    #: False where the store was closed, or the day's figure is mistyped.
+    #: False where the store was closed, and where the day's figure is mistyped.
     is_open: np.ndarray
+    is_mistyped: np.ndarray
     ran_out: np.ndarray
 
     @cached_property
     def is_off_sale(self) -> np.ndarray:
         """The open days without a sale that `fit` does not take for demand."""
         days = np.zeros(len(self.units), bool)
-        days[self.is_open] = off_sale(self.units[self.is_open], period_days=1)
+        days[self.is_open] = off_sale(self.units[self.is_open], np.flatnonzero(self.is_open), period_days=1)
         return days
 
 
-def key_of(labels: dict[str, Any]) -> Key:
-    return tuple(map(label_key, labels.values()))
-
-
-def daily_sales(lines: Lines, since: int, name: str, warn: Warn) -> tuple[Clock, dict[Key, DailySales]]:
-    """Of the items that sold in the last `since` days. It leaves `lines` as they are."""
-    if "date" not in lines.values:
-        raise InputError(f"{name} has no dates, and a back-test replays days")
-    totals = sum_lines(Lines(dict(lines.values), lines.labels), Counter(), warn)
-    if not totals.clock.is_daily:
-        raise InputError(f"{name} has totals by the {totals.clock.noun}, and a back-test replays days")
+def daily_sales(totals: SalesTotals, labels: list[dict[str, Any]], since: int) -> dict[Key, DailySales]:
+    """Spread out the sales of the items that sold in the last `since` days. Typos are erased from `totals`."""
     is_typo = ~np.isnan(totals.units)
     erase_typos(totals)
     is_typo &= np.isnan(totals.units)
@@ -71,28 +68,19 @@ def daily_sales(lines: Lines, since: int, name: str, warn: Warn) -> tuple[Clock,
         spread[totals.period[entries]] = values[entries]
         return spread
 
-    found, stockouts = {}, ran_out(totals.stocked, totals.censored)
-    for item, store, entries in zip(totals.items, totals.stores, totals.entries, strict=True):
+    sales, stockouts = {}, ran_out(totals.stocked, totals.censored)
+    for own, store, entries in zip(labels, totals.stores, totals.entries, strict=True):
         units = np.nan_to_num(by_day(totals.units, entries, 0))
         if units[-since:].any():
-            codes = {"item": item, "store": store}
-            labels = {label: typed[codes[label]] for label, typed in lines.labels.items()}
             price, cost = (
                 pd.Series(by_day(values, entries, np.nan)).ffill().to_numpy()
                 for values in (totals.price, totals.cost)
             )
-            is_open = np.isin(np.arange(days), stores[store].periods) & ~by_day(is_typo, entries, False)
-            found[key_of(labels)] = DailySales(
-                labels, units, price, cost, is_open, by_day(stockouts, entries, False)
-            )
-    return totals.clock, found
-
-
-#: The history shows sales at its own prices alone, so whatever would move a price is left out.
-_PRICING = (
-    "demand_curve", "elasticity", "min_price", "max_price", "fixed_price", "price_step", "price_ending",
-    "min_margin",
-)  # fmt: skip
+            is_mistyped = by_day(is_typo, entries, False)
+            is_open = np.isin(np.arange(days), stores[store].periods) & ~is_mistyped
+            sold_out = by_day(stockouts, entries, False) & is_open
+            sales[key_of(own)] = DailySales(own, units, price, cost, is_open, is_mistyped, sold_out)
+    return sales
 
 
 @dataclass(frozen=True)
@@ -112,13 +100,29 @@ class WeekPlan:
     bought: float = 0.0
     fill_rate: float = 0.0
     waste_share: float = 0.0
+    #: The factors that the fit estimated for the calendar's events.
+    events: Mapping[str, float] = field(default_factory=dict)
 
 
-def week_plans(sources: Sources, eve: int, delivery_days: str, warn: Warn) -> dict[Key, WeekPlan]:
-    """`eve` is the last day that is known, as `date.toordinal` counts. `delivery_days` serves rows without any."""
+class OwnRecords(NamedTuple):
+    """What a replayed shop's till and orders show of one item, by day. NaN leaves a day as the history has it."""
+
+    sold: np.ndarray
+    delivered: np.ndarray
+
+
+def week_plans(
+    sources: Sources, eve: int, own_records: Mapping[Key, OwnRecords], delivery_days: str, warn: Warn
+) -> dict[Key, WeekPlan]:
+    """Fit and plan every item from the days up to `eve`, which counts as `date.toordinal` does.
+
+    `own_records` take the place of the history's sales. `delivery_days` serves the rows without their own.
+    """
     known = sources.lines.where(sources.lines.values["date"] <= eve)
-    found = fit_sources(replace(sources, lines=known), lambda _: None, must_match=False)
-    items = items_frame(found)
+    totals = sum_lines(known, Counter(), _ignore)
+    orders = _rewrite_history(totals, list(map(key_of, totals.labels(known.labels))), own_records)
+    fit = fit_totals(replace(sources, orders=orders), totals, Counter(), _ignore, must_match=False)
+    items = items_frame(fit)
     items = items.drop(columns=[name for name in items if input_of(name) in _PRICING])
     heading = next((name for name in items if input_of(name) == "delivery_days"), "delivery_days")
     given = items.get(heading, [None] * len(items))
@@ -126,12 +130,43 @@ def week_plans(sources: Sources, eve: int, delivery_days: str, warn: Warn) -> di
 
     table, options = frame_table(items, "the fitted items", ReadOptions()), Options()
     layout = replace(lay_out(table, ReadOptions(), warn), kept={})
-    work = Work(layout, options, _plans)
+    work = Work(layout, options, _plans_of)
     plans = [plan for chunk in cut(table, layout, options) for plan in work.solve(chunk)]
-    return {key_of(fitted.labels): plan for fitted, plan in zip(found.fits, plans, strict=True)}
+    # The events are read from the written cell, as `order` reads them.
+    events = map(parse_events, fit.columns.get(EVENTS, [None] * len(plans)))
+    return {
+        key_of(fitted.labels): replace(plan, events=factors)
+        for fitted, plan, factors in zip(fit.fits, plans, events, strict=True)
+    }
 
 
-def _plans(rows: CheckedRows, results: dict[str, np.ndarray]) -> list[WeekPlan]:
+def _ignore(_warning: str) -> None:
+    """Drop a week's warning about the history, as the whole history has had its warnings once."""
+
+
+def _rewrite_history(
+    totals: SalesTotals, keys: list[Key], own_records: Mapping[Key, OwnRecords]
+) -> dict[Key, dict[int, float]]:
+    """Put the replayed shop's sales into `totals`, and return its deliveries as `fit --orders` would get them.
+
+    The fit is not told which days sold out. It works that out from the deliveries, as it does in the routine.
+    """
+    orders = {}
+    for key, entries in zip(keys, totals.entries, strict=True):
+        if key not in own_records:
+            continue
+        sold, delivered = own_records[key]
+        lived = entries.start + np.flatnonzero(~np.isnan(sold[totals.period[entries]]))
+        totals.units[lived] = sold[totals.period[lived]]
+        totals.stocked[lived], totals.censored[lived], totals.cleared[lived] = 1, False, 0
+        for figures in totals.goods_moved.values():
+            figures[lived] = np.nan
+        days = np.flatnonzero(~np.isnan(delivered))
+        orders[key] = dict(zip((totals.clock.start + days).tolist(), delivered[days].tolist(), strict=True))
+    return orders
+
+
+def _plans_of(rows: CheckedRows, results: dict[str, np.ndarray]) -> list[WeekPlan]:
     valid = np.flatnonzero(results["status"] != "invalid")
     inputs = {name: column[valid] for name, column in rows.inputs.items()}
     if "yes" in inputs.get("cost_only", ()):
@@ -153,13 +188,15 @@ def _plans(rows: CheckedRows, results: dict[str, np.ndarray]) -> list[WeekPlan]:
         for plan in (planned, planned | zero_levels | {"price": inputs["current_price"]})
     )
 
-    def plan(row: int) -> WeekPlan:
+    def plan_of(row: int) -> WeekPlan:
         rule, shelf = rules.get(row) if results["status"][row] == "optimal" else None, shelves.get(row)
-        stated = {name: float(results[name][row]) for name in ("profit", "fill_rate", "waste_share")}
+        stated: dict[str, Any] = {
+            name: float(results[name][row]) for name in ("profit", "fill_rate", "waste_share")
+        }
         stated["bought"] = float(results["order_quantity"][row] / results["cycle_length"][row])
         demand = rows.inputs["current_demand"][row] * shelf.shop.weekdays if shelf else np.zeros(7)
         message = (results["message"][row] or "").removeprefix(f"{rows.name_row(row)}: ")
         cost = float(rows.inputs["unit_cost"][row])
         return WeekPlan(results["status"][row], message, rule, shelf, cost, demand, **stated if rule else {})
 
-    return list(map(plan, range(rows.size)))
+    return list(map(plan_of, range(rows.size)))

@@ -1,5 +1,6 @@
 """Joining the fitted items to a catalogue, which holds what a history cannot: costs, shelf lives, cases."""
 
+import math
 from collections import Counter
 from dataclasses import dataclass
 from typing import Any
@@ -20,12 +21,17 @@ from runners.io.tables.non_data_rows import data_rows_only
 from runners.io.tables.number_text import Numbers, parse_numbers
 from runners.io.tables.sources import no_rows_error
 from runners.io.tables.survey import survey
-from runners.io.tables.unit_text import bare_spelling, read_unit
+from runners.io.tables.unit_text import bare_spelling, read_unit, unit_text
 from runners.shop.fitting.columns import LABELS, column_named, other_column, unconverted_unit
-from runners.shop.fitting.labels import label_key, listed, loose_key
+from runners.shop.fitting.first_rows import is_filled
+from runners.shop.fitting.labels import Key, label_key, listed, loose_key
+from runners.shop.fitting.meanings import yes_or_no
 
 #: `batch` would prefer these to the fitted demand.
 _DEMAND_INPUTS = ("demand_scale", "price_sensitivity", "noise_mean")
+#: The inputs that say how goods leave the shelf, each with the power of time in its unit.
+_POWERS_OF_TIME = {"shelf_life": 1, "fresh_time": 1, "decay_rate": -1, "lifo_share": 0, "impatience": -1}
+ON_SALE = "on_sale"
 
 
 @dataclass(frozen=True)
@@ -43,6 +49,21 @@ class _Column:
 
 
 @dataclass(frozen=True)
+class CatalogueEntry:
+    """What the catalogue says of one item that a fit needs. Times are in days."""
+
+    #: NaN where the catalogue gives none.
+    shelf_life: float = math.nan
+    decay_rate: float = 0.0
+    fresh_time: float = 0.0
+    lifo_share: float = 0.0
+    #: By default nobody waits at an empty shelf.
+    impatience: float = math.inf
+    #: None where the catalogue does not say.
+    on_sale: bool | None = None
+
+
+@dataclass(frozen=True)
 class Catalogue:
     name: str
     #: The columns that say which item, and perhaps which store, a row is for.
@@ -52,6 +73,29 @@ class Catalogue:
     def fills(self, name: str) -> bool:
         """Whether every row gives this input."""
         return any(column.name == name and not any(map(is_blank, column.cells)) for column in self.columns)
+
+    def goods(self, rows: list[int | None], warn: Warn) -> list[CatalogueEntry]:
+        """Describe the goods of these rows. A figure that `batch` will refuse is passed over here."""
+        fields: list[dict[str, Any]] = [{} for _ in rows]
+        for column in self.columns:
+            values: list[Any] = []
+            name = column.name or ""
+            if name in _POWERS_OF_TIME and column.numbers:
+                period = read_unit(unit_text(column.heading)).period
+                numbers = column.numbers.values * float(period.days if period else 1) ** _POWERS_OF_TIME[name]
+                values = [number if number >= 0 else None for number in numbers.tolist()]
+            elif bare_spelling(column.heading) == bare_spelling(ON_SALE):
+                name, values = ON_SALE, self._switches(column, warn)
+            for own, row in zip(fields, rows, strict=True):
+                if values and row is not None and values[row] is not None:
+                    own[name] = values[row]
+        return [CatalogueEntry(**own) for own in fields]
+
+    def _switches(self, column: _Column, warn: Warn) -> list[bool | None]:
+        marks = [yes_or_no(cell) if is_filled(cell) else math.nan for cell in column.cells]
+        if unreadable := [cell for cell, mark in zip(column.cells, marks, strict=True) if mark is None]:
+            warn(f"{self.name}: {ON_SALE} must be yes or no, so these have no effect: {listed(unreadable)}")
+        return [None if mark is None or math.isnan(mark) else mark > 0 for mark in marks]
 
 
 def read_catalogue(table: Table, history: dict[str, str], options: ReadOptions, warn: Warn) -> Catalogue:
@@ -103,10 +147,9 @@ def _locate_labels(table: Table, history: dict[str, str]) -> dict[str, int]:
 
 
 def join(
-    fitted: dict[str, Any], catalogue: Catalogue, is_dated: bool, warn: Warn, must_match: bool
+    fitted: dict[str, Any], catalogue: Catalogue, rows: list[int | None], is_dated: bool, warn: Warn
 ) -> dict[str, Any]:
     """The fitted columns, then the catalogue's. Where both have a figure, the history's counts."""
-    rows = matching_rows(fitted, catalogue, warn, must_match)
     joined, displaced = dict(fitted), []
     headings = output_names({at: column.heading for at, column in enumerate(catalogue.columns)})
     for column, heading in zip(catalogue.columns, headings.values(), strict=True):
@@ -159,15 +202,15 @@ def _loose(key: tuple[str, ...]) -> tuple[str, ...]:
 
 
 def matching_rows(
-    fitted: dict[str, Any], catalogue: Catalogue, warn: Warn, must_match: bool = True
+    keys: list[Key], catalogue: Catalogue, warn: Warn, must_match: bool = True
 ) -> list[int | None]:
-    def keys(labels: dict[str, Any]) -> list[tuple[str, ...]]:
-        return list(zip(*(map(label_key, labels[name]) for name in catalogue.labels), strict=True))
+    """Find the catalogue's row for each item and store. With `must_match`, it is an error if none has one."""
 
     def named(some: list[tuple[str, ...]]) -> str:
         return listed(" in ".join(filter(None, key)) for key in dict.fromkeys(some))
 
-    ours, theirs = keys(fitted), keys(catalogue.labels)
+    ours: list[tuple[str, ...]] = [key[: len(catalogue.labels)] for key in keys]
+    theirs = list(zip(*(map(label_key, cells) for cells in catalogue.labels.values()), strict=True))
     if twice := [key for key, count in Counter(theirs).items() if count > 1 and not is_blank(key[0])]:
         raise InputError(f"{catalogue.name} has more than one row for {named(twice)}; keep one")
     exact = {key: row for row, key in enumerate(theirs)}

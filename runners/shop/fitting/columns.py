@@ -1,6 +1,5 @@
 """Which column of a history holds what."""
 
-import difflib
 import re
 from collections.abc import Collection
 
@@ -10,9 +9,9 @@ import pandas as pd
 from formulations import InputError
 from formulations.inputs import plain_spelling
 from runners.io.tables.cells import Table, Warn, is_blank, quoted
-from runners.io.tables.suggestions import Suggestion
+from runners.io.tables.suggestions import Suggestion, rank_headings
 from runners.io.tables.unit_text import bare_spelling, read_unit, unit_text, without_unit
-from runners.shop.fitting.first_rows import FirstRows, with_banner_dates
+from runners.shop.fitting.first_rows import FirstRows, find_receipt_rows, with_banner_dates
 from runners.shop.fitting.labels import is_rounded
 from runners.shop.fitting.meanings import is_per_line, is_per_unit, is_revenue
 
@@ -28,12 +27,15 @@ SYNONYMS = {
     "price": "price preis prix precio 单价",
     "units": "qty quantity units sold volume menge sales sale demand 销量",
     "revenue": "revenue turnover takings amount total value umsatz sales",
-    "item": "item sku product article plu upc ean barcode stockcode description name brand artikel 单品",
+    "item": "item sku product article plu upc ean barcode stockcode description name brand artikel 单品 "
+    "beschreibung bezeichnung produkt produit libellé désignation descripción descrizione omschrijving",
+    "delivered": "delivered deliveries qtyreceived unitsreceived goodsreceived baked produced geliefert",
+    "wasted": "waste wastage spoiled discarded binned leftover unsold abschrift",
 }
-#: These are parts of too many other words, so they must stand alone.
-_SHORT = ("dt", "day", "ean", "oos", "plu")
 #: Quantities and sums that are not of what was sold.
-_NOT_SOLD = re.compile(r"refund|return|hand|instock|waste|tax(?!ed)|vat$|discount|compare", re.IGNORECASE)
+_NOT_SOLD = re.compile(
+    r"refund|return|hand|instock|waste|unsold|deliver|tax(?!ed)|vat$|discount|compare", re.IGNORECASE
+)
 _MOST_VARIANTS = 12
 
 
@@ -54,24 +56,17 @@ def suggested_columns(sample: FirstRows, found: dict[str, int]) -> dict[str, int
 
 def candidates(sample: FirstRows, name: str, found: dict[str, int]) -> list[int]:
     """The spare columns that could be `name`, the likeliest first."""
-    # What stands in brackets counts, as some exports head each column Table[Column].
     spare = {at: sample.table.heading(at) for at in _spare(sample, found)}
-    spellings = {at: re.sub(r"[\W_]", "", plain_spelling(heading)) for at, heading in spare.items()}
-    matches = [
-        at
-        for word in SYNONYMS[name].split()
-        for at in sorted(spare, key=lambda at: len(spellings[at]))
-        if word in (re.findall("[a-z]+", spare[at].lower()) if word in _SHORT else spellings[at])
-    ]
-    close = difflib.get_close_matches(plain_spelling(name), spellings.values(), cutoff=0.75)
-    matches += [at for at in spare if spellings[at] in close]
-    matches.sort(key=lambda at: bool(_NOT_SOLD.search(spellings[at])))
+    matches = rank_headings(spare, name, SYNONYMS[name].split(), as_parts=True)
+    matches.sort(key=lambda at: bool(_NOT_SOLD.search(re.sub(r"[\W_]", "", spare[at]))))
     # Dates and voided lines are known by their look, under any heading.
     if name == "date":
         spelled = [at for at in spare if sample.has_spelled_dates(at)]
         matches = sorted([*matches, *spelled], key=lambda at: at not in spelled)
     elif name == "void":
         matches += [at for at in spare if sample.has_void_words(at)]
+    elif name == "item" and "price" in found:
+        matches += [at for at in spare if sample.sets_price(at, found["price"])]
     return [at for at in dict.fromkeys(matches) if sample.can_hold(name, at, found)]
 
 
@@ -156,7 +151,9 @@ def _split_item(lines: pd.DataFrame, are_names: bool) -> str | None:
 
 
 LABELS = ("item", "store")
-NUMBER_COLUMNS = ("units", "price", "revenue", "unit_cost")
+#: These columns count goods that came to the shelf, or left it unsold.
+GOODS_COLUMNS = ("delivered", "wasted")
+NUMBER_COLUMNS = ("units", "price", "revenue", "unit_cost", *GOODS_COLUMNS)
 #: What tells a history's header from a title above it.
 HEADINGS = (*SYNONYMS, *" ".join(SYNONYMS.values()).split())
 _NAMES = {plain_spelling(name): name for name in SYNONYMS} | {"time": "hour"}
@@ -171,6 +168,8 @@ _WITHOUT = {
     "promotion": "the effect of promotions is put down to price",
     "stockout": "the shelf counts as stocked",
     "unit_cost": "the items get no cost from the history",
+    "delivered": "deliveries do not show when the shelf ran empty",
+    "wasted": "waste does not show when the shelf ran empty",
 }
 
 
@@ -192,6 +191,14 @@ def locate_columns(table: Table, warn: Warn) -> tuple[Table, dict[str, int]]:
         and not sample.can_hold("void", found["void"], {})
     ):
         del found["void"]
+    for name in GOODS_COLUMNS:
+        if name in found and found[name] not in table.typed and not sample.can_hold(name, found[name], {}):
+            warn(f"{table.name}: the column {name} is not used, as it does not hold numbers of units")
+            del found[name]
+    if receipts := find_receipt_rows(sample, found):
+        warn(f"{table.name}: {receipts.describe(table)}")
+        table = receipts.remove_from(table)
+        sample = FirstRows(table)
     positions = suggested_columns(sample, found)
     flags = {name: flag(sample, at, name) for name, at in positions.items()}
     _require(table, found, flags)

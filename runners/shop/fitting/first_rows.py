@@ -1,22 +1,24 @@
 """A table's first rows, by which to judge what a column can hold."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from runners.io.tables.cells import Cells, Table, as_list
+from runners.io.tables.cells import Cells, Table, as_list, quoted
 from runners.io.tables.number_text import MARKS, means_empty, parse_numbers
 from runners.shop.fitting.dates import NO_HOUR, hour_of, is_date, is_spelled_date, split_time
-from runners.shop.fitting.labels import is_rounded, label_key
+from runners.shop.fitting.labels import is_rounded, label_key, listed
 from runners.shop.fitting.meanings import is_void_word, yes_or_no
 
 _ROWS = 5_000
 #: Totals, notes and typing errors may make up the rest.
 _MOST = 0.9
+#: A column that gives each line's type has at most so many different words.
+_MOST_LINE_TYPES = 8
 
 
 class FirstRows:
@@ -76,12 +78,28 @@ class FirstRows:
                 is_marked = self.mostly(at, lambda cell: yes_or_no(cell) is not None, may_be_empty=True)
                 return is_marked or self.has_void_words(at)
             case "promotion" | "stockout":
-                return not self.has_spelled_dates(at)
+                # A column that never says no, such as a receipt's number, would mark every line.
+                return not self.has_spelled_dates(at) and any(
+                    yes_or_no(cell) == 0 for cell in self.columns[at]
+                )
+            case "delivered" | "wasted":
+                filled = sum(map(is_filled, self.columns[at]))
+                return bool(np.isfinite(self.numbers(at)).sum() >= _MOST * filled)
         numbers = self.numbers(at)
         cells = sum(map(is_filled, self.columns[at])) if name == "unit_cost" else len(numbers)
         # A day without a sale may have no price.
         least = _MOST if name in ("units", "unit_cost") else 0.5
         return bool((numbers > 0).any() and np.isfinite(numbers).sum() >= least * cells)
+
+    def sets_price(self, at: int, price: int) -> bool:
+        """Tell whether a column of words accounts for most of the differences in price, as items' names do."""
+        prices = self.numbers(price)
+        if not (prices > 0).any() or np.isfinite(self.numbers(at)).mean() > 1 - _MOST:
+            return False
+        logs = pd.Series(np.log(np.where(prices > 0, prices, np.nan)))
+        groups = logs.groupby(self.keys(at))
+        is_repeated = 2 * groups.ngroups <= len(logs)
+        return bool(is_repeated and (logs - groups.transform("mean")).var() < (1 - _MOST) * logs.var())
 
     def has_void_words(self, at: int) -> bool:
         return any(is_void_word(cell) for cell in self.columns[at] if isinstance(cell, str))
@@ -136,3 +154,55 @@ def _banner(row: Sequence[Any]) -> Any:
     figures = [cell for cell in filled if any(map(str.isdigit, str(cell)))]
     is_total = any("total" in str(cell).lower() for cell in filled)
     return figures[0] if len(figures) == 1 and not is_total and is_spelled_date(figures[0]) else None
+
+
+@dataclass(frozen=True)
+class ReceiptRows:
+    """The rows that state a whole receipt, beside the rows of its lines. Counting both would double the sales."""
+
+    #: The position of the column that gives each row's type.
+    column: int
+    types: list[str]
+    line_type: str
+
+    def describe(self, table: Table) -> str:
+        return (
+            f"the rows with {listed(self.types)} in the column {quoted(table.heading(self.column))} are left "
+            f"out, as they add up those with {quoted(self.line_type)}"
+        )
+
+    def remove_from(self, table: Table) -> Table:
+        def blocks() -> Iterator[Cells]:
+            for cells in (block.cells() for block in table.blocks()):
+                types = map(label_key, as_list(cells.columns[self.column]))
+                yield cells.take(np.flatnonzero([each not in self.types for each in types]))
+
+        return replace(table, blocks=blocks)
+
+
+def find_receipt_rows(sample: FirstRows, found: dict[str, int]) -> ReceiptRows | None:
+    """Find a spare column in which one type of row adds up the more numerous rows of another, day after day."""
+    spare = [at for at in range(len(sample.table.header)) if at not in found.values()]
+    if not (spare and {"date", "units"} <= found.keys() and found.keys() & {"price", "revenue"}):
+        return None
+    units, money = sample.numbers(found["units"]), sample.numbers(found.get("revenue", found.get("price", 0)))
+    rows = pd.DataFrame({"units": units, "money": money})
+    # A column headed price holds either each line's total or the price of one unit.
+    rows["paid"] = money if "revenue" in found else money * units
+    for at in spare:
+        types = sample.keys(at)
+        counts = pd.Series(types[np.isfinite(money)]).value_counts()
+        if not 1 < len(counts) <= _MOST_LINE_TYPES:
+            continue
+        sums = rows.groupby([sample.days(found["date"]), types]).sum().unstack(fill_value=0)
+        line_type, copies = counts.index[0], []
+        lines = sums.xs(line_type, axis=1, level=1)
+        for other in counts.index[counts < counts.iloc[0]]:
+            own = sums.xs(other, axis=1, level=1)
+            has_same_money = np.isclose(own.money, lines.money) | np.isclose(own.money, lines.paid)
+            has_same_units = np.isclose(own.units, lines.units) | (own.units == 0)
+            if np.mean(has_same_money & has_same_units & (own.money > 0)) >= _MOST:
+                copies.append(other)
+        if copies:
+            return ReceiptRows(at, copies, line_type)
+    return None

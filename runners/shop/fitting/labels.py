@@ -4,11 +4,13 @@ import math
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from runners.io.tables.cells import as_text, quoted
 
+#: An item and its store, as `label_key` spells them. A name is empty where the history has no such column.
+Key = tuple[str, str]
 #: As a spreadsheet shows a long code, and saves it.
 _ROUNDED = re.compile(r"\d(?:[.,]\d+)?[Ee]\+\d\d")
 
@@ -23,6 +25,16 @@ def label_key(cell: Any) -> str:
 def loose_key(key: str) -> str:
     """A spreadsheet drops a code's leading zeros, and people change a name's case, width or full stop."""
     return " ".join(unicodedata.normalize("NFKC", key).casefold().split()).lstrip("0").rstrip(".") or key
+
+
+def key_of(labels: Mapping[str, Any]) -> Key:
+    """Return the key of a row whose item and store are among these cells."""
+    return label_key(labels.get("item")), label_key(labels.get("store"))
+
+
+def named(key: Iterable[str]) -> str:
+    """Name an item and its store for a message."""
+    return " in ".join(filter(None, key))
 
 
 def is_rounded(key: str) -> bool:

@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 from scipy.signal import lfilter
 
-from runners.shop.fitting.opening import HALF_LIFE
 from runners.shop.fitting.regression import VARIANCE_POWER, censored_moments
-from runners.shop.fitting.series import Series
+from runners.shop.fitting.series import HALF_LIFE, Series
 
 #: In days. Each but the last gives two forecasts: the level, and the level corrected for its lag.
 _HALF_LIVES = (3.5, 7, 14, 28, 56, 112)
@@ -19,6 +18,10 @@ _BORROWED_HORIZONS = 20
 _SHARPNESS = 40
 #: With fewer periods than this, a spread cannot be measured.
 _LEAST_PERIODS = 6
+#: Hidden demand is estimated at most so many times, or until no period's moves by this share of their mean.
+_MOST_STEPS, _SETTLED = 30, 0.002
+#: However often the shelf ran empty, a half-life is at most four times as long.
+_LEAST_INFORMATION = 0.25
 #: The least by which an item's weekdays are expected to differ from its store's.
 _LEAST_SPREAD = 0.1
 
@@ -61,6 +64,9 @@ class _Smoother:
         self.at = series.period - series.period[0]
         # Thousands of undated rows are no days, so take them for two years.
         self.days = series.clock.days or min(1, 730 / series.size)
+        #: The share of the information on demand that empty shelves have left. With less of it, a mean needs
+        #: more periods to be as sure, so every half-life is lengthened in proportion.
+        self.information = 1.0
 
     def spread_out(self, *rows: np.ndarray) -> np.ndarray:
         grid = np.zeros((len(rows), self.at[-1] + 1))
@@ -68,7 +74,7 @@ class _Smoother:
         return grid
 
     def past(self, grid: np.ndarray, half_life: float) -> np.ndarray:
-        return np.asarray(lfilter([1], [1, -(0.5 ** (self.days / half_life))], grid))
+        return np.asarray(lfilter([1], [1, -(0.5 ** (self.information * self.days / half_life))], grid))
 
     def around(self, units: np.ndarray, factor: np.ndarray) -> np.ndarray:
         """The level on both sides of each period, from the others alone."""
@@ -80,7 +86,10 @@ class _Smoother:
 
 
 def level_of(series: Series, factor: np.ndarray) -> Level:
-    """`factor` is what price and promotion made of each period's demand, relative to today's."""
+    """Estimate a series' level, week and spread.
+
+    `factor` is the effect of price and promotion on each period's demand, relative to today's.
+    """
     smoother, units, censored = _Smoother(series), series.units.copy(), series.censored
     factor = factor * series.stocked
     # Promotions differ so much among themselves that they would be most of the spread.
@@ -88,29 +97,37 @@ def level_of(series: Series, factor: np.ndarray) -> Level:
     recency = is_regular * 0.5 ** ((series.period[-1] - series.period) * smoother.days / HALF_LIFE)
     if outlier := _outlier(smoother, series, factor, is_regular):
         units[outlier[0]] = outlier[1]
-    week = _week(series, units, factor * smoother.around(units, factor), recency)
-    weekday = week[series.clock.weekdays(series.period)]
+
+    # Expectation-maximisation: the demand that empty shelves hid is estimated from the level, the week and the
+    # spread, and those are estimated again with it. Where nearly every period sold out, nothing bounds demand from
+    # above, so only one step is taken.
+    steps = 0 if not censored.any() else 1 if (~censored).sum() < _LEAST_PERIODS else _MOST_STEPS
+    sold, hidden_variance, has_settled = units[censored], np.zeros(len(units)), False
+    for step in range(steps + 1):
+        week = _week(series, units, hidden_variance, factor * smoother.around(units, factor), recency)
+        weekday = week[series.clock.weekdays(series.period)]
+        around = smoother.around(units * is_regular + 1e-9, factor * weekday * is_regular)
+        mean = around * factor * weekday
+        noise = recency @ ((units - mean) ** 2 + hidden_variance) / (recency @ mean**VARIANCE_POWER)
+        if step == steps or has_settled:
+            break
+        # Steady deliveries that always sell out show no spread, but counts vary at least as Poisson's do.
+        noise = max(noise, series.is_whole * mean.mean() ** (1 - VARIANCE_POWER), 1e-12)
+        variance = noise * mean**VARIANCE_POWER
+        demand, squares = censored_moments(sold, mean[censored], noise)
+        has_settled = np.abs(demand - units[censored]).max() < _SETTLED * demand.mean()
+        units[censored] = demand
+        hidden_variance[censored] = np.maximum(squares - (demand - mean[censored]) ** 2, 0)
+        smoother.information = max(1 - recency @ hidden_variance / (recency @ variance), _LEAST_INFORMATION)
     factor = factor * weekday
 
-    # Where the shelf was never stocked to the end, nothing bounds demand from above.
-    can_restore = censored.any() and censored.mean() < 0.9
-    is_seen = is_regular & ~(censored & can_restore)
-    around = smoother.around(units * is_seen + 1e-9, factor * is_seen)
-    mean = around * factor
-    squares = (units - mean) ** 2
-    counted = recency * is_seen
-    noise = counted @ squares / (counted @ mean**VARIANCE_POWER)
-    sold = units[censored]
-    for _ in range(4 if can_restore else 0):
-        units[censored], squares[censored] = censored_moments(sold, mean[censored], noise)
-        noise = recency @ squares / (recency @ mean**VARIANCE_POWER)
-        around = smoother.around(units * is_regular + 1e-9, factor * is_regular)
-        mean = around * factor
-        squares = (units - mean) ** 2
-
-    # A promotion's lift is itself a guess, and so is what an empty shelf hid.
-    trust = np.where(series.promotion, 0.5 * np.minimum(weekday / factor, 1), 1) * np.where(censored, 0.7, 1)
+    # A promotion's lift is itself a guess, so its periods count for less. Those that sold out count in full,
+    # because they are the best ones, and a smaller weight would pull the level down.
+    trust = np.where(series.promotion, 0.5 * np.minimum(weekday / factor, 1), 1)
     forecasts, errors, horizons = _forecasts(smoother, units * trust, factor * trust, around)
+    if series.is_lumpy:
+        # A recent mean would only say how long ago the last lot was sold.
+        forecasts[:] = forecasts[len(_HALF_LIVES) - 1]
     # A count's variance is at least its mean. For weighed goods with a short history, the least sale is the unit.
     least = float(
         series.is_whole or (series.size < _LEAST_PERIODS and min(series.units[series.units > 0].min(), 1))
@@ -149,17 +166,23 @@ def _outlier(
     return None
 
 
-def _week(series: Series, units: np.ndarray, expected: np.ndarray, recency: np.ndarray) -> np.ndarray:
+def _week(
+    series: Series, units: np.ndarray, hidden_variance: np.ndarray, expected: np.ndarray, recency: np.ndarray
+) -> np.ndarray:
     if not series.clock.is_daily:
         return np.ones(7)
-    clean = ~series.censored & (recency > 0)
-    weekday = series.clock.weekdays(series.period[clean])
-    week = _weekday_factors(weekday, units[clean], expected[clean], recency[clean], series.store_week)
+    columns = (series.clock.weekdays(series.period), units, hidden_variance, expected, recency)
+    week = _weekday_factors(series.store_week, *(column[recency > 0] for column in columns))
     return np.asarray(week / np.average(week, weights=series.opening))
 
 
 def _weekday_factors(
-    weekday: np.ndarray, units: np.ndarray, expected: np.ndarray, recency: np.ndarray, store: np.ndarray
+    store: np.ndarray,
+    weekday: np.ndarray,
+    units: np.ndarray,
+    hidden_variance: np.ndarray,
+    expected: np.ndarray,
+    recency: np.ndarray,
 ) -> np.ndarray:
     """An item's own pattern, drawn towards its `store`'s by as much as chance could explain the difference.
 
@@ -173,7 +196,7 @@ def _weekday_factors(
     sold, predicted = (np.bincount(weekday, weight * each, 7) for each in (units, expected))
     is_seen = predicted > 0
     own = np.where(is_seen, sold / np.where(is_seen, predicted, 1), 1)
-    squares = (units - expected * own[weekday]) ** 2
+    squares = (units - expected * own[weekday]) ** 2 + hidden_variance
     noise = (
         recency @ squares / (recency @ expected**VARIANCE_POWER) * len(units) / (len(units) - is_seen.sum())
     )
@@ -181,6 +204,10 @@ def _weekday_factors(
         noise
         * np.bincount(weekday, weight**2 * expected**VARIANCE_POWER, 7)[is_seen]
         / predicted[is_seen] ** 2
+    )
+    # Demand that was hidden, and is only estimated, makes a weekday's own mean less sure.
+    sampling_variance /= max(
+        1 - recency @ hidden_variance / max(recency @ squares, 1e-300), _LEAST_INFORMATION
     )
     # Twice what chance adds on average, or else a thin item would often keep its noise.
     spread = max(np.mean((own[is_seen] - 1) ** 2 - 2 * sampling_variance), _LEAST_SPREAD**2)

@@ -22,6 +22,7 @@ from runners.shop.fitting.meanings import is_out_word, is_void_word, reinterpret
 
 #: A larger share of unreadable lines means a wrong column or format, not typing errors.
 _MOST_SKIPPED = 0.02
+_FILL_DOWN = "if only the first line of each receipt has one, fill the column down"
 
 
 @dataclass
@@ -191,7 +192,7 @@ def _check_labels(values: dict[str, np.ndarray], reader: _Reader, warn: Warn) ->
         for doubt in label_doubts(name, list(numbers)):
             warn(f"{reader.table.name}: {doubt}")
         if len(numbers) > 1:
-            reader.skip(codes == numbers.get("", -1), name, codes, f"the {name} is empty")
+            reader.skip(codes == numbers.get("", -1), name, codes, f"the {name} is empty; {_FILL_DOWN}")
 
 
 def _convert_dates(values: dict[str, np.ndarray], reader: _Reader, date_order: str | None) -> None:
@@ -199,7 +200,7 @@ def _convert_dates(values: dict[str, np.ndarray], reader: _Reader, date_order: s
     codes, dates = values["date"], read_dates(reader.codes["date"].typed, date_order, reader.table.name)
     days = np.array([day.toordinal() if day else 0 for day in dates], np.int32)[codes]
     is_empty = codes == reader.codes["date"].numbers.get("", -1)
-    reader.skip(is_empty, "date", codes, "the date is empty, and every line needs its own")
+    reader.skip(is_empty, "date", codes, f"the date is empty; {_FILL_DOWN}")
     reader.skip(days == 0, "date", codes, "{} is not a date with a day, a month and a year")
     is_stray = are_stray(np.where(reader.skipped | reader.is_banner, 0, days))
     reader.skip(is_stray, "date", codes, "{} is far from the other dates")

@@ -9,7 +9,7 @@ LEAST_MOVE = 0.01
 MARKDOWN = 0.81
 #: What a markdown is taken to leave of the price, where only a day's mean price is known.
 _HALF_PRICE = 0.5
-_LEAST_DAYS = 3
+LEAST_DAYS = 3
 
 
 def find_clearance(
@@ -38,8 +38,8 @@ def find_clearance(
     is_dear = np.logical_or.reduceat(MARKDOWN * price > shelf[entry], starts)
     split, dear = (np.bincount(series, marks) for marks in (is_split, is_split & is_dear))
     cheap, units = (np.bincount(series[entry], each) for each in (sold * is_cheap, sold))
-    is_mixed = (split >= np.maximum(_LEAST_DAYS, 0.1 * np.bincount(series))) & (
-        (dear >= np.maximum(_LEAST_DAYS, 0.25 * split)) | (3 * cheap > units)
+    is_mixed = (split >= np.maximum(LEAST_DAYS, 0.1 * np.bincount(series))) & (
+        (dear >= np.maximum(LEAST_DAYS, 0.25 * split)) | (3 * cheap > units)
     )
     with np.errstate(invalid="ignore"):
         mean = np.bincount(entry, np.nan_to_num(price) * sold) / np.bincount(entry, sold * (price > 0))
@@ -49,7 +49,7 @@ def find_clearance(
 
 def _are_blends(logs: np.ndarray, times: np.ndarray, held: float) -> bool:
     """Whether dips are too varied to be list prices. Each was seen `times` in a month, the shelf's `held`."""
-    if len(logs) < _LEAST_DAYS:
+    if len(logs) < LEAST_DAYS:
         return False
     commonest = np.unique(logs.round(3), return_counts=True)[1].max()
     return bool(2 * commonest < len(logs) and np.median(times) <= min(2, held / 3))
@@ -79,7 +79,7 @@ def remove_clearance(
     logs = np.log(price[days])
     shelf = _without_dips(logs)
     is_dip = logs < shelf - LEAST_MOVE / 2
-    if is_dip.sum() < (1 if has_markdowns else _LEAST_DAYS):
+    if is_dip.sum() < (1 if has_markdowns else LEAST_DAYS):
         return price, shares
     near = np.lib.stride_tricks.sliding_window_view(np.pad(logs, 14, constant_values=np.inf), 29)
     is_same = np.abs(near - logs[:, None]) < LEAST_MOVE / 20

@@ -155,7 +155,7 @@ def statsmodels() -> ModuleType:
 
 
 def regress(series: Series) -> Effects:
-    series = series.latest(LONGEST)
+    series = series.where(slice(-LONGEST, None))
     clean = ~series.censored
     if clean.sum() < 6 or np.count_nonzero(series.units[clean]) < 5:
         return Effects(obstacle="short")

@@ -1,7 +1,7 @@
 """Read a short table whole, such as a calendar or a morning's orders. Any cell that cannot be read is an error."""
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from dataclasses import replace
 from datetime import date
 from typing import Any
@@ -9,43 +9,13 @@ from typing import Any
 import numpy as np
 
 from formulations import InputError
-from formulations.inputs import plain_spelling
 from runners.io.tables.cells import ReadOptions, Table, Warn, as_list, as_text, is_blank, quoted
 from runners.io.tables.headers import is_in_percent
 from runners.io.tables.non_data_rows import data_rows_only
 from runners.io.tables.number_text import means_empty, parse_numbers
-from runners.io.tables.suggestions import Suggestion
 from runners.io.tables.survey import survey
-from runners.io.tables.unit_text import bare_spelling
 from runners.shop.fitting.dates import is_month, read_dates, split_time
 from runners.shop.fitting.labels import label_key
-
-
-def locate_headings(table: Table, synonyms: Mapping[str, str], required: Collection[str]) -> dict[str, int]:
-    """Return the position of each of our names in the header.
-
-    A missing column is an error if it is `required`, or if another heading seems to mean it, because without its
-    item, store or date a row would count for the wrong thing.
-    """
-    names = {plain_spelling(name): name for name in synonyms}
-    positions: dict[str, int] = {}
-    for at, heading in enumerate(table.header):
-        if (name := names.get(bare_spelling(heading))) in positions:
-            both = f"{quoted(table.heading(positions[name]))} and {quoted(table.heading(at))}"
-            raise InputError(f"{table.name} has two columns for {name}: {both}; rename or remove one")
-        if name:
-            positions[name] = at
-    spare = {bare_spelling(text): at for at, text in enumerate(table.header) if at not in positions.values()}
-    flags = {
-        name: Suggestion(table.heading(spare[other]), name).flag
-        for name, others in synonyms.items()
-        for other in map(plain_spelling, reversed(others.split(", ")))
-        if name not in positions and other and other in spare
-    }
-    if missing := [name for name in synonyms if name not in positions and name in (*required, *flags)]:
-        remedy = f"try {' '.join(flags.values())}" if flags else 'give --rename "THEIRS=OURS"'
-        raise InputError(f"{table.name} has no column for {', '.join(missing)}; {remedy}")
-    return positions
 
 
 class SmallTable:

@@ -39,6 +39,7 @@ def what_was_read(found: Fit) -> list[str]:
         "closed": f"{counted(counts['closed'], noun)} when a store was closed",
         "off sale": f"{counted(counts['off sale'], noun)} when an item was not on sale",
         "out of stock": f"{counted(counts['out of stock'], noun)} when an item ran out",
+        "in the calendar": f"{counted(counts['in the calendar'], noun)} when the calendar set an item apart",
         "returns": counted(counts["returns"], "return"),
         "voided": counted(counts["voided"], "voided line"),
         "cleared": f"{counted(counts['cleared'], 'unit')} of clearance, sold below the shelf price",
@@ -60,7 +61,7 @@ def what_was_read(found: Fit) -> list[str]:
 
 def verdict_line(found: Fit) -> str:
     statuses = Counter(each.status for each in found.fits)
-    gone = sum(each.series.gone_since is not None for each in found.fits)
+    gone = sum(each.series.is_gone for each in found.fits)
     tally = ", ".join(f"{statuses[status]:,} {status}" for status in STATUSES if statuses[status])
     note = f" ({gone:,} no longer on sale, with a demand of 0)" if gone else ""
     return f"{counted(len(found.fits), 'item')}: {tally}{note}."

@@ -1,18 +1,22 @@
 """Lines summed by series and period. A series is one item in one store."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from runners.io.tables.cells import Warn
+from runners.shop.fitting.columns import GOODS_COLUMNS
 from runners.shop.fitting.dates import NO_HOUR
 from runners.shop.fitting.lines import Lines
 from runners.shop.fitting.markdowns import find_clearance
 
 _MONTH = 365.25 / 12
+#: A figure is the whole day's if it is the same on every line, on this share of the days with several lines.
+_REPEATED = 0.9
 
 
 @dataclass(frozen=True)
@@ -64,6 +68,31 @@ class SalesTotals:
     cleared: np.ndarray
     #: By series: whether it sells at several prices side by side, so that `price` is their mean.
     is_mixed: np.ndarray
+    #: Whether the history has a column that marks stock-outs.
+    has_stockouts: bool
+    #: The units "delivered" and "wasted", where the history has those columns. NaN marks an empty cell.
+    goods_moved: dict[str, np.ndarray]
+
+    def labels(self, typed: dict[str, list[Any]]) -> list[dict[str, Any]]:
+        """Return each series' item and store, given the history's names as they were typed."""
+        codes = {"item": self.items, "store": self.stores}
+        return [{name: typed[name][codes[name][at]] for name in typed} for at in range(len(self.items))]
+
+    def with_empty_shelves(self, added: list[tuple[int, int]]) -> "SalesTotals":
+        """Add an entry without goods for each of these pairs of a series and a period."""
+        if not added:
+            return self
+        series, period = np.array(added).T
+        order = np.lexsort((np.append(self.period, period), np.append(self.series, series)))
+
+        def extend(values: np.ndarray, new: Any) -> np.ndarray:
+            return np.append(values, np.broadcast_to(new, len(added)))[order]
+
+        cells = {"series": series, "period": period, "units": 0.0, "price": np.nan, "cost": np.nan}
+        cells |= {"promotion": False, "stocked": 1.0, "censored": True, "cleared": 0.0}
+        columns: dict[str, Any] = {name: extend(getattr(self, name), new) for name, new in cells.items()}
+        goods_moved = {name: extend(values, np.nan) for name, values in self.goods_moved.items()}
+        return replace(self, goods_moved=goods_moved, **columns)
 
     @property
     def entries(self) -> list[slice]:
@@ -120,6 +149,7 @@ def sum_lines(lines: Lines, counts: Counter[str], warn: Warn) -> SalesTotals:
     hour = values.pop("hour", None)
     if hour is not None and not (clock.is_daily and hour.min() != NO_HOUR and hour.min() < hour.max()):
         hour = None
+    has_stockouts = "stockout" in values
     stocked, censored = stocked_shares(values.pop("stockout", zeros), sold, hour, entry, series, period)
     total[~has_figure] = np.nan
     return SalesTotals(
@@ -136,7 +166,20 @@ def sum_lines(lines: Lines, counts: Counter[str], warn: Warn) -> SalesTotals:
         censored=censored,
         cleared=cleared,
         is_mixed=is_mixed,
+        has_stockouts=has_stockouts,
+        goods_moved={name: _sum_goods(values.pop(name), starts) for name in GOODS_COLUMNS if name in values},
     )
+
+
+def _sum_goods(units: np.ndarray, starts: np.ndarray) -> np.ndarray:
+    """Add up each entry's units delivered or wasted, unless the day's figure is repeated on all of its lines."""
+    # Stock systems often write waste with a minus sign.
+    units = units if (units > 0).any() else np.abs(units)
+    least, most = np.minimum.reduceat(units, starts), np.fmax.reduceat(units, starts)
+    is_telling = (np.diff(starts, append=len(units)) > 1) & (most > 0)
+    if is_telling.any() and np.mean((least == most)[is_telling]) >= _REPEATED:
+        return np.asarray(most)
+    return np.where(np.isnan(most), np.nan, np.add.reduceat(np.nan_to_num(units), starts))
 
 
 def _clock(series: np.ndarray, days: np.ndarray, hours: np.ndarray) -> Clock:

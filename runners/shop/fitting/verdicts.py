@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from runners.phrases import counted
-from runners.shop.fitting.caveats import PRICE_KEPT, PRICED, TOO_LITTLE_DATA
+from runners.shop.fitting.caveats import NO_SALE_SINCE, PRICE_KEPT, PRICED, TOO_LITTLE_DATA
 from runners.shop.fitting.level import Level
 from runners.shop.fitting.markdowns import LEAST_MOVE
 from runners.shop.fitting.regression import LONGEST, Effects, Z
@@ -61,6 +61,7 @@ _LARGEST_OWN_ERROR = 1.5
 _WIDEST_MARGIN = 1.25
 _LARGEST_ELASTICITY = 10
 
+_WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 _EXPERIMENT = "try prices 10% higher and lower, a week or two each, without a promotion"
 _MIXED = (
     "it sells at several prices side by side, so it may be several products, and today's price is their mean; "
@@ -116,11 +117,11 @@ def judge(series: Series, prices: Prices, evidence: Evidence) -> tuple[str, str]
 
 def _lack_of_data(series: Series) -> str | None:
     clock, clean = series.clock, ~series.censored
-    if series.gone_since is not None:
-        since = (
-            clock.dates(np.array(series.gone_since)) if clock.days else f"its row {series.gone_since + 1:,}"
+    if series.is_gone:
+        return (
+            f"{NO_SALE_SINCE} {_last_sale(series)}, so it is taken to be out of season or withdrawn; to bring it "
+            "back, set on_sale to yes in the catalogue and fit again"
         )
-        return f"no sale since {since}, so it is taken to be out of season or withdrawn; fit again when it is back"
     if np.isnan(series.regular_price) and not series.size:
         return "no sale with a price; check its prices and units"
     if not series.units.any():
@@ -134,6 +135,19 @@ def _lack_of_data(series: Series) -> str | None:
             f"fit again after {least} {clock.noun}s in stock, 5 of them with sales"
         )
     return None
+
+
+def _last_sale(series: Series) -> str:
+    assert series.absent_since is not None
+    if not series.clock.days:
+        return f"its row {series.absent_since + 1:,}"
+    day = series.clock.dates(np.array(series.absent_since)).item()
+    return f"{day.day} {day:%B %Y}"
+
+
+def weekday_names(days: np.ndarray) -> str:
+    """Name the weekdays of a mask, as in "Mondays and Fridays"."""
+    return " and ".join(f"{_WEEKDAYS[day]}s" for day in np.flatnonzero(days))
 
 
 def _doubt(evidence: Evidence) -> str | None:
@@ -193,6 +207,22 @@ def reading_remarks(series: Series, level: Level) -> list[str]:
         f"the latest {name}, {last:.4g}, may be a one-off, so {settled[name]:.4g} holds until it has lasted"
         for name, last in series.unsettled.items()
     ]
+    if series.absent_since is not None:
+        remarks.append(f"on_sale brings it back, with the demand that it had up to {_last_sale(series)}")
+    if series.on_sale is False:
+        remarks.append("on_sale is no, but it still sells, so it keeps its demand")
+    if series.dropped_days.any():
+        remarks.append(
+            f"it has stopped selling on {weekday_names(series.dropped_days)}, so their demand is 0 until on_sale "
+            "is yes in the catalogue"
+        )
+    if series.store_dropped_days.any():
+        remarks.append(
+            f"its store has stopped selling on {weekday_names(series.store_dropped_days)}, so their demand is 0 "
+            "unless a calendar lists those days as closed"
+        )
+    if series.is_lumpy:
+        remarks.append("it sells rarely and in large lots, so its demand is a long-run mean")
     if series.cleared >= 0.005:
         remarks.append(
             f"{series.cleared:.0%} of its units sold below the shelf price, and count as clearance"
