@@ -75,6 +75,7 @@ class Answers(Rows):
         """Mark the items of the mask `which` as failed, because their answers did not pass a check."""
         self.drop_policy(which)
         self.status[which], self.message[which] = "failed", message
+        self.ceiling[which], self.unconstrained[which] = np.nan, False
 
     def drop_policy(self, which: np.ndarray) -> None:
         self.regime[which], self.solver[which] = 0, ""

@@ -36,6 +36,10 @@ OBJECTIVE_UNBOUNDED = (
     "no best policy was found, as {name} keeps improving towards an extreme, such as a price at which nothing sells "
     "or a very long or very short cycle; add a constraint, such as a least profit, or set max_price and max_cycle"
 )
+OBJECTIVE_TIES = (
+    "other policies reach the same {name} and may earn more; to choose among them, add a constraint on the profit, "
+    "or a small multiple of it to the objective"
+)
 REJECTED = "gave no answer that passes the checks"
 ONLY_THE_PAPER = "knows only the paper's model"
 TOO_RIGID = (

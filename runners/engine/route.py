@@ -15,7 +15,7 @@ from runners.engine.answers import Answers, SearchFindings, greatest
 from runners.engine.checks.bound import BREAK_EVEN, pays
 from runners.engine.compiled import constraint_names, evaluate, with_settings
 from runners.engine.grids import GRID_STEPS, branch_and_bound, tighten_to_grids
-from runners.engine.objective import weigh_objective
+from runners.engine.objective import find_ties, weigh_objective
 from runners.engine.optimum import improve
 from runners.engine.search.undefined import undefined_formula
 from runners.engine.strategies import strategy_of
@@ -133,6 +133,10 @@ def _explain(items: Items, answers: Answers, solver: Solver) -> None:
     if objective := items.formulation.objective:
         is_endless = (answers.status == "unbounded") | (answers.message == messages.UNRELIABLE)
         answers.message[is_endless] = messages.OBJECTIVE_UNBOUNDED.format(name=objective.name)
+        for row in np.flatnonzero(find_ties(items, answers)):
+            answers.message[row] = as_message(
+                answers.message[row], messages.OBJECTIVE_TIES.format(name=objective.name)
+            )
 
     stepped = items.has_any(GRID_STEPS)
     if stepped.any():

@@ -78,7 +78,7 @@ def test_an_own_objective_may_have_any_unit_and_its_shadow_prices_are_its_own(un
         solve(EXAMPLE, mu=0, m=3, customize=least_emissions(unit, floor)) for floor in (600, 600.001)
     )
     assert (result.objective / unit, result.profit) == pytest.approx((49.630889, 600), rel=1e-7)
-    assert (result.binding, result.goal.sense) == ("floor", -1)
+    assert (result.binding, result.goal.sense, result.message) == ("floor", -1, "")
     assert result.shadow_floor / unit == pytest.approx(
         (stricter.objective - result.objective) / unit / 0.001, rel=1e-3
     )
@@ -88,6 +88,18 @@ def test_an_own_objective_is_optimal_whatever_it_earns():
     result = solve(EXAMPLE, order_cost=5000, max_price=40, max_cycle=2, customize=least_emissions(floor=None))
     assert (result.status, result.price, result.cycle_length) == ("optimal", 40, 2)
     assert result.profit < 0
+
+
+def test_an_own_objective_that_leaves_the_cycle_open_says_so():
+    def most_revenue(m):
+        m.profit.deactivate()
+        m.takings = pyo.Objective(expr=m.revenue, sense=pyo.maximize)
+
+    result = solve(EXAMPLE, customize=most_revenue)
+    assert (
+        result.objective == pytest.approx(202**2 / 16)
+        and "other policies reach the same takings" in result.message
+    )
 
 
 def test_an_own_objective_without_an_optimum_is_named():
