@@ -207,6 +207,8 @@ class LevelSearch:
             size = (1 - bound if limit.quantity == "fill_rate" else bound) or 1.0
             above = (means.results[limit.quantity] - bound) / size
             excess[limit.name] = above if limit.sense == "max" else -above
+        for rule in self.trial.shop.rules:
+            excess[rule.label] = self.trial.shop.excess_over(rule, means.parts)
         for position, share in enumerate(self.trial.shop.shares):
             excess[position] = _SHARE_WEIGHT * (share.amount(means.parts) - share.limit) / share.scale
         return TriedPlan(replace(self.trial.plan, levels=levels), means, excess, self)

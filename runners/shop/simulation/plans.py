@@ -240,8 +240,7 @@ class _TablePlanner:
         for name in self._results.keys() - {"price"}:
             self._results[name][row] = self._model[name][row]
         try:
-            if shop.formulation.replaces("constraints"):
-                raise InputError("a variation adds constraints to the model")
+            shop.check_constraints()
             planned = best_plan(shop, start)
         except InputError as error:
             _add_message(self._results, row, f"{MODEL_ALONE}, as {error}")

@@ -4,7 +4,7 @@ import copy
 import math
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -20,9 +20,13 @@ from formulations.variations.random_demand import has_random_demand
 from formulations.variations.week import LEVELS, WEEKDAY_DEMANDS
 from formulations.variations.week import delivery_gaps as delivery_gaps
 from runners.engine.checks.assumptions import Assumptions
+from runners.rules.single_rows import RowRule
+from runners.rules.syntax import Node, evaluate
 
 #: The result of a linked plan that holds the demand which a row gains from customers who switch.
 SWITCHED_DEMAND = "switched_demand"
+#: A rule may be broken by this share, as when a price that lies on its bound is worked out in another way.
+_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
@@ -73,6 +77,8 @@ class _Group:
     #: For each shop: the price and the cycle that `assumed` was given, the demand rate that they bring, and the
     #: further demand that it gains at that price from customers who switch.
     planned: list[tuple[float, float, float, float]]
+    #: The shops' inputs and the model's results, from which a rule reads whatever is not simulated.
+    columns: Mapping[str, np.ndarray]
 
 
 class Shop:
@@ -81,6 +87,8 @@ class Shop:
     def __init__(self, inputs: Mapping[str, Any], group: _Group, index: int) -> None:
         self.inputs, self.formulation, self._group, self._index = inputs, group.formulation, group, index
         self.shares: Sequence[Share] = ()
+        #: The rules that hold for this row alone.
+        self.rules = [each for each in group.formulation.variations if isinstance(each, RowRule)]
         self.lead_time: float = inputs.get("lead_time", 0.0)
         self.shelf_life: float = inputs.get("shelf_life", math.inf)
         self.lifo_share: float = inputs.get("lifo_share", 0.0)
@@ -139,6 +147,34 @@ class Shop:
         costs = self._assumed.costs(means) if "cost" in self._group.replaced else {}
         return {name: amount.item() for name, amount in costs.items()}
 
+    def check_constraints(self) -> None:
+        """Raise an InputError if the model has a constraint that the simulation cannot keep."""
+        for variation in self.formulation.variations:
+            if isinstance(variation, RowRule):
+                if variation.rule.sense == "==":
+                    raise InputError(
+                        f"{variation.label} is an equation, which a simulation cannot keep exactly"
+                    )
+            elif "constraints" in replaced_steps(variation):
+                raise InputError("a variation adds constraints to the model")
+
+    def excess_over(self, rule: RowRule, parts: Mapping[str, float]) -> float:
+        """Return by how much these simulated means break a rule, relative to its sides. It is negative if it holds."""
+
+        def value_of(node: Node) -> float:
+            name = node.value if node.kind == "part" else rule.input_names[node.value]
+            column = self._group.columns.get(name)
+            value = parts.get(name, math.nan if column is None else column[self._index])
+            if math.isnan(value):
+                raise InputError(f"{rule.label} reads {name}, which the simulation does not know")
+            return np.float64(value)
+
+        left, right = (float(evaluate(side, value_of)) for side in rule.tree.args)
+        above = (left - right) / (max(abs(left), abs(right)) or 1.0)
+        if math.isnan(above):
+            return 1.0
+        return (above if rule.rule.sense == "<=" else -above) - _ROUNDING
+
 
 def built_in_values(schema: Schema, values: Values) -> Values:
     """Hide the inputs of the user's own variations, one of which may be named like an input of the shop."""
@@ -162,11 +198,14 @@ def shops_of(
         if isinstance(formulation, InputError):
             raise formulation
         numbers = {name: column[rows] for name, column in values.items() if column.dtype != object}
-        items = Items.from_columns(formulation, numbers)
-        assumed = Assumptions(items, {name: column[rows] for name, column in planned.items()})
+        # A rule assumes nothing, and may name a variable that only the smooth model has.
+        assuming = tuple(each for each in formulation.variations if not isinstance(each, RowRule))
+        items = Items.from_columns(replace(formulation, variations=assuming), numbers)
+        results = {name: column[rows] for name, column in planned.items()}
+        assumed = Assumptions(items, results)
         replaced = Counter(step for each in formulation.variations for step in replaced_steps(each))
-        policies = (planned["price"][rows], planned["cycle_length"][rows], assumed.planned("demand_rate"))
-        group = _Group(formulation, assumed, replaced, np.column_stack([*policies, switched[rows]]).tolist())
+        policies = (results["price"], results["cycle_length"], assumed.planned("demand_rate"), switched[rows])
+        group = _Group(formulation, assumed, replaced, np.column_stack(policies).tolist(), numbers | results)
         records = zip(*(column[rows].tolist() for column in shop_values.values()), strict=True)
         for index, (row, record) in enumerate(zip(rows.tolist(), records, strict=True)):
             cells = zip(shop_values, record, strict=True)
