@@ -75,33 +75,6 @@ class RowRule(Variation):
             f"the rule {self.name} does not hold, as {empty} is empty",
         )
 
-    def covers(self, columns: ItemColumns) -> np.ndarray:
-        """Return the mask of the rows that the rule's `where` picks."""
-        return self.rule.where.picks(columns) if self.rule.where else np.ones(columns.size, dtype=bool)
-
-    def input_values(self, columns: ItemColumns) -> dict[str, np.ndarray]:
-        """Return the rule's inputs for these rows."""
-        values = {name: columns.numbers(column) for column, name in self.input_names.items()}
-        is_filled = np.isfinite([np.zeros(columns.size), *values.values()]).all(axis=0)
-        switch = np.where(self.covers(columns), np.where(is_filled, _HOLDS, _LACKS_A_VALUE), np.nan)
-        values = {name: np.where(switch == _HOLDS, column, np.nan) for name, column in values.items()}
-        return {self.switch: switch, **values}
-
-    def problems(self, columns: ItemColumns) -> Iterator[tuple[int, str]]:
-        """Yield the rows on which the rule cannot be stated, each with the reason."""
-        covered = self.covers(columns)
-        for column in self.input_names:
-            for row in np.flatnonzero(covered & columns.not_numbers(column)).tolist():
-                yield row, f"for the rule {self.name}, {not_a_number(columns, column, row)}"
-        if special := set(names_of(self.tree, "part")) - paper_parts():
-            for rows, parts in columns.model_parts():
-                lacking = " and ".join(sorted(special - parts))
-                for row in rows[covered[rows]].tolist() if lacking else ():
-                    yield (
-                        row,
-                        f"the rule {self.name} names {lacking}, which this row's model lacks; give a where",
-                    )
-
 
 class RowRules:
     """The rules of a run that hold for each row alone."""
@@ -130,12 +103,12 @@ class RowRules:
     def inputs(self, columns: ItemColumns) -> dict[str, np.ndarray]:
         """Return the inputs to add to those of these rows."""
         return {
-            name: column for each in self.variations for name, column in each.input_values(columns).items()
+            name: column for each in self.variations for name, column in _input_values(each, columns).items()
         }
 
     def problems(self, columns: ItemColumns) -> dict[int, str]:
         """Return why each row that a rule cannot be stated on is invalid."""
-        return {row: problem for each in self.variations for row, problem in each.problems(columns)}
+        return {row: problem for each in self.variations for row, problem in _problems(each, columns)}
 
 
 def _has_unknown_names(rules: Sequence[Rule], columns: ItemColumns, parts: set[str]) -> bool:
@@ -153,3 +126,33 @@ def _as_variation(rule: Rule, columns: ItemColumns, parts: set[str], warn: Calla
     if rule.group_columns(columns):
         warn(f"{rule.place}: per has no effect, as the rule holds for each row alone; did you mean sum(...)?")
     return RowRule(rule, tree)
+
+
+def _covered(variation: RowRule, columns: ItemColumns) -> np.ndarray:
+    """Return the mask of the rows that the rule's `where` picks."""
+    return variation.rule.where.picks(columns) if variation.rule.where else np.ones(columns.size, dtype=bool)
+
+
+def _input_values(variation: RowRule, columns: ItemColumns) -> dict[str, np.ndarray]:
+    """Return the rule's inputs for these rows."""
+    values = {name: columns.numbers(column) for column, name in variation.input_names.items()}
+    is_filled = np.isfinite([np.zeros(columns.size), *values.values()]).all(axis=0)
+    switch = np.where(_covered(variation, columns), np.where(is_filled, _HOLDS, _LACKS_A_VALUE), np.nan)
+    values = {name: np.where(switch == _HOLDS, column, np.nan) for name, column in values.items()}
+    return {variation.switch: switch, **values}
+
+
+def _problems(variation: RowRule, columns: ItemColumns) -> Iterator[tuple[int, str]]:
+    """Yield the rows on which the rule cannot be stated, each with the reason."""
+    covered = _covered(variation, columns)
+    for column in variation.input_names:
+        for row in np.flatnonzero(covered & columns.not_numbers(column)).tolist():
+            yield row, f"for the rule {variation.name}, {not_a_number(columns, column, row)}"
+    if special := set(names_of(variation.tree, "part")) - paper_parts():
+        for rows, parts in columns.model_parts():
+            lacking = " and ".join(sorted(special - parts))
+            for row in rows[covered[rows]].tolist() if lacking else ():
+                yield (
+                    row,
+                    f"the rule {variation.name} names {lacking}, which this row's model lacks; give a where",
+                )
