@@ -24,6 +24,8 @@ from runners.options import Options
 Records = Sequence[Mapping[Any, Any]] | None
 #: A search tries dozens of points for each item at once, so this bounds its memory.
 MOST_ROWS = 4096
+#: A user's model is searched from many starts on every row. So few rows at once cost no time, and keep memory flat.
+MOST_CUSTOMIZED_ROWS = 256
 
 
 def group_rows(
@@ -46,7 +48,7 @@ def group_rows(
         if isinstance(formulation, InputError):
             yield alike, formulation
             continue
-        for rows in in_parts(alike, MOST_ROWS):
+        for rows in in_parts(alike, MOST_ROWS if options.customize is None else MOST_CUSTOMIZED_ROWS):
             numbers = {name: column[rows] for name, column in values.items() if column.dtype != object}
             items = Items.from_columns(replace(formulation, node_factor=node_factor), numbers)
             items = items.replace(**{name: mark[rows] for name, mark in marks.items()})

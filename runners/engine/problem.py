@@ -30,7 +30,14 @@ from runners.engine import compiled, duals, grids, instance, messages, optimum, 
 from runners.engine.answers import Answers, Candidates
 from runners.engine.checks.integration import find_inexact
 from runners.engine.grids import Grid
-from runners.engine.groups import MOST_ROWS, Records, group_rows, meet_restrictions, without_restrictions
+from runners.engine.groups import (
+    MOST_CUSTOMIZED_ROWS,
+    MOST_ROWS,
+    Records,
+    group_rows,
+    meet_restrictions,
+    without_restrictions,
+)
 from runners.engine.objective import weigh_objective
 from runners.engine.search.box import search_box
 from runners.engine.strategies import EXTENSION_ROLE, strategy_of
@@ -535,7 +542,8 @@ def _in_batches(groups: Sequence[Items]) -> Iterator[list[Items]]:
     """Yield as many groups at a time as can be searched together."""
     batch: list[Items] = []
     for items in groups:
-        if batch and (len(batch) == _MOST_GROUPS or sum(map(len, [*batch, items])) > MOST_ROWS):
+        most_rows = MOST_CUSTOMIZED_ROWS if items.formulation.edited else MOST_ROWS
+        if batch and (len(batch) == _MOST_GROUPS or sum(map(len, [*batch, items])) > most_rows):
             yield batch
             batch = []
         batch.append(items)
