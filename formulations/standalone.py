@@ -103,7 +103,7 @@ def _state_at_start(m: Any, items: Items, regime: Regime, editable: bool) -> Ite
     item_model = state_item(m, formulation, regime, values, editable)
     cost = item_model.unit_cost
     priced = items.replace(unit_cost=np.array([value(cost)])) if cost.is_fixed() else items
-    start = _start(priced, regime.scenario)
+    start = rough_policy(priced, regime.scenario)
     # The formulas that are chosen must suit every phase as long as the whole cycle.
     t_d, cycle = values["fresh_time"], start["cycle_length"]
     trial = start | {"stockout_time": t_d + cycle, "cycle_length": t_d + 2 * cycle}
@@ -119,7 +119,7 @@ def _state_at_start(m: Any, items: Items, regime: Regime, editable: bool) -> Ite
     return item_model
 
 
-def _start(items: Items, scenario: int) -> dict[str, float]:
+def rough_policy(items: Items, scenario: int) -> dict[str, float]:
     """Return the paper's first guess at the price and the cycle."""
     if not items.formulation.is_paper:
         # Where waiting costs nothing because nobody waits, the guess would be one long shortage.
