@@ -41,8 +41,6 @@ def group_rows(
         for name in values.keys() & LIMITS.keys()
         if values[name] is not typed[name]
     }
-    if options.starts:
-        marks["number of starts"] = np.full(values.size, float(options.starts))
     for alike, formulation in by_formulation(schema, values):
         alike = alike[only[alike]]
         if isinstance(formulation, InputError):

@@ -10,8 +10,7 @@ from formulations.columns import Items
 from runners.engine.answers import Answers, Candidates
 from runners.engine.compiled import evaluate, regimes_of, settings_of
 from runners.engine.instance import CYCLE, DEMAND, PROFIT, Instance, condition_bounds, instance_of
-from runners.engine.search.box import decision_size, origins
-from runners.engine.search.coordinates import price_scale
+from runners.engine.search.box import decision_size, origins, price_scale
 from runners.engine.search.interior import with_interior
 from runners.engine.strategies import strategy_of
 from runners.nlp.polish import polish

@@ -532,7 +532,6 @@ def _solve_with_proofs(groups: list[GroupProblem], solver: Solver, every_regime:
             group = group[~stands]
         if len(group) and every_regime:
             group = group.with_items(compiled.with_settings(group.items, every_regime=True))
-            group = group.with_values(**{"every regime": np.ones(len(group))})
         if len(group):
             pending.append(group)
     return solutions + solve_groups(pending, solver)

@@ -17,7 +17,7 @@ from runners.engine.compiled import constraint_names, evaluate, with_settings
 from runners.engine.grids import GRID_STEPS, branch_and_bound, tighten_to_grids
 from runners.engine.objective import find_ties, weigh_objective
 from runners.engine.optimum import improve
-from runners.engine.search.undefined import undefined_formula
+from runners.engine.search.verdicts import undefined_formula
 from runners.engine.strategies import strategy_of
 from runners.phrases import as_message
 from runners.solvers.base import Solver

@@ -9,10 +9,9 @@ from runners.engine import messages
 from runners.engine.answers import Answers, Candidates, SearchFindings
 from runners.engine.compiled import with_settings
 from runners.engine.instance import instance_of
+from runners.engine.search import SearchSettings
 from runners.engine.search.box import search_box
-from runners.engine.search.multistart import multistart
-from runners.engine.search.rounds import searched_regimes
-from runners.engine.search.settings import SearchSettings
+from runners.engine.search.multistart import multistart, searched_regimes
 from runners.solvers.base import Solver
 
 #: Solves from further candidates, and keeps each item's best policy in the answers.
