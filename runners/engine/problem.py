@@ -423,7 +423,7 @@ class Solution:
 
         A policy under which demand turns negative is withdrawn from the answers instead.
         """
-        if self.is_unrestricted:
+        if self.is_unrestricted or not self.problem.items.formulation.variations:
             return np.zeros(len(self.problem), dtype=bool)
         return find_inexact(self.problem.items, self.answers)
 

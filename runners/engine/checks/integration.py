@@ -44,7 +44,7 @@ def find_inexact(items: Items, answers: Answers) -> np.ndarray:
     A policy under which demand turns negative is withdrawn from `answers`, as more nodes would not mend it.
     """
     found, negative = np.zeros((2, len(items)), dtype=bool)
-    for regime, statement in enumerate(regimes_of(items) if items.formulation.variations else (), 1):
+    for regime, statement in enumerate(regimes_of(items), 1):
         traced = [name.removeprefix(TRACED) for name in statement.outputs if name.startswith(TRACED)]
         alike = np.flatnonzero(answers.regime == regime)
         for rows in in_parts(alike, _MOST_ROWS) if traced else ():
