@@ -15,8 +15,8 @@ COMPILING = threading.RLock()
 _NUMPY_FROM = 400
 #: A function with this many operations takes a while to translate, and gains much from each call.
 _LONG = 800
-#: A function keeps buffers for at most this many numbers of problems, which bounds its memory.
-_MOST_BUFFERS = 16
+#: A function keeps buffers for each number of problems that it meets, until they hold this many problems in all.
+_MOST_BUFFERED = 2000
 #: A translated function takes the inputs, and an array with a row for each output.
 OnArrays = Callable[[list[np.ndarray], np.ndarray], None]
 
@@ -65,7 +65,7 @@ class VectorFunction:
     ) -> None:
         buffers = vars(self._buffers).setdefault("by_size", {})
         if size not in buffers:
-            if len(buffers) > _MOST_BUFFERS:
+            if sum(buffers) > _MOST_BUFFERED:
                 buffers.clear()
             arguments, values = np.empty((size, self._function.nnz_in(0))), np.empty((size, len(result)))
             with COMPILING:
