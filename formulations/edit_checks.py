@@ -9,7 +9,7 @@ import difflib
 import inspect
 import operator
 import traceback
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Container, Iterator, Mapping
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -29,6 +29,10 @@ _KNOWN_KINDS = frozenset({
     core.Block, core.Constraint, core.Expression, core.Objective, core.Param, core.RangeSet, core.Set, core.SetOf,
     core.Suffix, core.Var, core.BuildAction, core.BuildCheck, core.ExternalFunction,
 })  # fmt: skip
+#: A name that is so similar to that of a part of the model differs by a letter or two, and is likely a slip.
+_SLIP_SIMILARITY = 0.85
+#: A variable has these attributes. Pyomo lets a user set them on an Expression too, but never reads them there.
+_BOUNDS = frozenset({"lb", "ub", "lower", "upper", "bounds", "fixed"})
 _HOW_TO_CONSTRAIN = "to add a constraint, write model.my_limit = pyo.Constraint(expr=...)"
 
 
@@ -137,10 +141,12 @@ def unknown_components(block: Any) -> list[Any]:
     ]
 
 
-def refuse_lost_edits(m: Any, own_components: Mapping[str, Any], author: str) -> list[str]:
+def refuse_lost_edits(
+    m: Any, own_components: Mapping[str, Any], author: str, inputs: Container[str] = ()
+) -> list[str]:
     """Refuse what `author` put on the model in vain, and return notes on what may be in vain.
 
-    `own_components` are those that perishopt made, by name.
+    `own_components` are those that perishopt made, by name. `inputs` are names that a user may mistake for parameters.
     """
     for component in unknown_components(m):
         raise InputError(
@@ -150,32 +156,43 @@ def refuse_lost_edits(m: Any, own_components: Mapping[str, Any], author: str) ->
     for name, component in own_components.items():
         for attribute in vars(component):
             if attribute[0] != "_" and attribute not in ("doc", "domain"):
+                raise _idle_attribute(author, name, attribute)
+    for block in m.block_data_objects(active=True) if core.Block in m.collect_ctypes() else [m]:
+        for name, kept in [*vars(block).items(), *vars(block).get("_unread", {}).items()]:
+            if isinstance(kept, Expression) and (attributes := _BOUNDS & vars(kept).keys()):
+                raise _idle_attribute(author, kept.name, min(attributes))
+            if name[0] != "_" and not isinstance(kept, ComponentBase) and _holds_lost_rule(m, kept):
+                path = f"model.{name}" if block is m else f"model.{block.name}.{name}"
                 raise InputError(
-                    f"{author} sets {name}.{attribute}, which Pyomo does not read; {_how_to_bound(name)}"
+                    f"{author} keeps a relation or a component in {path}, where it has no effect; "
+                    f"write {path} = pyo.Constraint(expr=...), or use a pyo.ConstraintList"
                 )
-    for name, kept in [*vars(m).items(), *vars(m).get("_unread", {}).items()]:
-        if name[0] != "_" and not isinstance(kept, ComponentBase) and _holds_lost_rule(m, kept):
-            raise InputError(
-                f"{author} keeps a relation or a component in model.{name}, where it has no effect; "
-                f"write model.{name} = pyo.Constraint(expr=...), or use a pyo.ConstraintList"
-            )
     unread = m.take_unread() if isinstance(m, WatchedModel) else {}
-    return [note for name, kept in unread.items() if (note := _check_unread(m, name, kept, author))]
+    return [note for name, kept in unread.items() if (note := _check_unread(m, name, kept, author, inputs))]
 
 
-def _check_unread(m: Any, name: str, kept: Any, author: str) -> str:
+def _idle_attribute(author: str, name: str, attribute: str) -> InputError:
+    return InputError(f"{author} sets {name}.{attribute}, which Pyomo does not read; {_how_to_bound(name)}")
+
+
+def _check_unread(m: Any, name: str, kept: Any, author: str, inputs: Container[str]) -> str:
     """Refuse or describe a plain attribute that was set and never read; return "" if it is harmless."""
-    if is_pyomo(kept) and not _is_relation(kept):
+    is_formula = is_pyomo(kept) and not _is_relation(kept)
+    if (name in LIMITS or name in STEPS) and (is_formula or isinstance(kept, Real)):
+        remedy = f", or {_how_to_bound(LIMITS[name].quantity)}" if name in LIMITS else ""
+        raise InputError(
+            f"{author} sets {name}, which is no parameter of this row's model; give it as an input{remedy}"
+        )
+    if name in inputs:
+        return f"{author} sets model.{name}, which nothing reads; give it as an input instead"
+    if is_formula:
         return f"nothing uses the formula that {author} keeps in model.{name}"
     if not isinstance(kept, Real):
         return ""
-    if name in LIMITS or name in STEPS:
-        remedy = f", or {_how_to_bound(LIMITS[name].quantity)}" if name in LIMITS else ""
-        raise InputError(
-            f"{author} sets {name}, but this row has no such limit to change; give it as an input{remedy}"
-        )
     parts = [each for each in m.component_map() if each[0] != "_"]
-    nearest = difflib.get_close_matches(SPELLINGS.get(plain_spelling(name), name), parts, n=1, cutoff=0.85)
+    nearest = difflib.get_close_matches(
+        SPELLINGS.get(plain_spelling(name), name), parts, n=1, cutoff=_SLIP_SIMILARITY
+    )
     return f"{author} sets model.{name}, which nothing reads (the model has {nearest[0]})" if nearest else ""
 
 

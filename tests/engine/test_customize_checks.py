@@ -50,6 +50,8 @@ REFUSED = {
     "m.rules = {'cap': pyo.Constraint(expr=m.price <= 30)}": "ConstraintList",
     "m.service = pyo.Expression(expr=m.fill_rate >= 0.9)": "a relation",
     "m.waste_share.ub = 0.01": r"Constraint\(expr=model.waste_share",
+    "m.b = pyo.Block()\nm.b.cap = m.price <= 30": "model.b.cap = pyo.Constraint",
+    "m.own = pyo.Expression(expr=2 * m.price)\nm.own.ub = 60": "own.ub",
     "m.price.max = 30": "price.max",
     "m.peak_stock.setub(40)": "peak_stock is not a variable",
     "m.a, m.b = Port(initialize={'p': m.price}), Port(initialize={'p': m.cycle_length})\n"
@@ -81,6 +83,8 @@ def test_an_edit_that_would_be_lost_is_refused_briefly(source):
 NOTED = {
     "m.price = 30": "model.price.fix",
     "m.holding_costs = 2": "the model has holding_cost",
+    "m.credit_period = 0.2": "give it as an input",
+    "m.fill_rate = 0.9": "add a Constraint",
     "m.theta = 0.2": "the model has decay_rate",
     "m.fee = 3 * m.peak_stock": "nothing uses the formula",
     "m.row['h'] = 2": "set model.holding_cost",
@@ -138,7 +142,7 @@ def test_an_own_objective_is_compiled_beside_the_profit(removal):
         ("m.goal = pyo.Objective(expr=m.price)", "adds the Objective goal"),
         ("m.service = m.fill_rate >= 0.9", "pyo.Constraint"),
         ("m.waste_share.ub = 0.01", "waste_share.ub"),
-        ("m.max_stock = 40", "no such limit"),
+        ("m.max_stock = 40", "no parameter"),
         ("m.d = Disjunct()", "Disjunct"),
         ("max(0, m.peak_stock - 40)", "Expr_if"),
     ],
@@ -190,7 +194,7 @@ def declining(self, m, time, share):
         ({"demand_at": lambda self, m, age, price, rate: rate * (1 - age / 2)}, {"max_wait": 0}, 374.285750),
         ({"patience": lambda self, m, wait, share: 1 - 0.3 * wait}, {}, 637.436738),
         (
-            {"course": lambda self, m, time, share: pyo.Expr_if(time <= 5, 1 - 0.2 * time, 0)},
+            {"course": lambda self, m, time, share: kink(time, 5, 1 - 0.2 * time, 0)},
             {"max_wait": 0},
             506.169881,
         ),
@@ -242,10 +246,10 @@ def test_an_own_objective_is_optimised(source, objective, profit):
 
 
 def test_the_range_of_a_formula_in_pieces_holds_and_can_be_exported(tmp_path):
-    def trapezoid(self, m, time, share):
-        return kink(time, 0.3, time / 0.3, kink(time, 1, 1, 1 - 0.3 * (time - 1)))
+    def level_then_falling(self, m, time, share):
+        return kink(time, 1, 1, 1 - 0.3 * (time - 1))
 
-    item = SIMPLE.replace(variations=[variation(course=trapezoid)], max_wait=0)
+    item = SIMPLE.replace(variations=[variation(course=level_then_falling)], max_wait=0, fresh_time=0)
     # Demand ends at 13/3.
     statuses = [solve(item, fixed_cycle=cycle).status for cycle in (4.3, 4.4)]
     assert statuses == ["optimal", "infeasible"]

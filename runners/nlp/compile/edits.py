@@ -1,12 +1,12 @@
 """Run a user's `customize` function on a row's models, and compile all that it did to them."""
 
 import math
-from collections.abc import Callable, Container, Mapping, Sequence
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
 
-from pyomo.core import Constraint, Expression, Objective, Param, Var, maximize
+from pyomo.core import Constraint, Expression, Objective, Param, Var, maximize, is_constant, value
 from pyomo.core.expr import replace_expressions
 
 from formulations.cycle import Unknown
@@ -23,8 +23,9 @@ from formulations.elementary import components_of, is_pyomo, is_same, name_on
 from formulations.errors import InputError
 from formulations.formulation import Formulation, Regime, per_formulation
 from formulations.inputs import SPELLINGS, label, plain_spelling
-from formulations.limits import LIMITS
+from formulations.limits import LIMITS, QUANTITY_UNITS
 from formulations.model import ItemModel, Parameter, add_parameter, new_model, state_item
+from formulations.schema import schema_for
 from formulations.tape import record
 from runners.nlp.compile.compiled_regime import (
     CompiledRegime,
@@ -164,7 +165,6 @@ class EditableRegime:
 
     def check_edits(self) -> None:
         """Refuse the edits that the compiler cannot follow, and note those that may have no effect."""
-        m, notes, row = self.m, self.item_model.notes, self._row
         for name, _ in self._choices.items() - self._read_choices().items():
             raise InputError(
                 f"customize changes {name}, which chose the formulas; give it as an input instead"
@@ -173,19 +173,25 @@ class EditableRegime:
         for name in self.changed:
             self._check_change(name)
         self._check_limit_names()
-        replace_ordered_sets(m)
-        notes += refuse_lost_edits(m, self.before.components, "customize")
-        notes += (
-            f"the value that customize gives {name} is not used; to hold it, write model.{name}.fix(...)"
-            for name, start in self._starts.items()
-            if m.component(name).extract_values() != start and name not in self.changed
+        replace_ordered_sets(self.m)
+        self.item_model.notes += refuse_lost_edits(
+            self.m, self.before.components, "customize", schema_for(()).inputs
         )
-        notes += (
-            f"customize changes model.row[{key!r}], which the model does not read; set model.{name} instead"
-            for key, cell in (m.row.items() if isinstance(m.row, dict) else ())
-            if cell is not row.get(key)
-            and (name := SPELLINGS.get(plain_spelling(str(key)))) in self.before.states
-        )
+        self.item_model.notes += self._likely_slips()
+
+    def _likely_slips(self) -> Iterator[str]:
+        """Describe the edits that are allowed, but that do not do what their author probably meant."""
+        m = self.m
+        for name, start in self._starts.items():
+            if m.component(name).extract_values() != start and name not in self.changed:
+                yield f"the value that customize gives {name} is not used; to hold it, write model.{name}.fix(...)"
+        for name in self.changed:
+            formula = getattr(m.component(name), "expr", None)
+            if name in QUANTITY_UNITS and formula is not None and is_constant(formula) and value(formula) != 0:
+                yield f"customize replaces the formula of {name} by a number; to constrain it, add a Constraint"
+        for key, cell in m.row.items() if isinstance(m.row, dict) else ():
+            if cell is not self._row.get(key) and (symbol := SPELLINGS.get(plain_spelling(str(key)))):
+                yield f"customize changes model.row[{key!r}], which the model does not read; set model.{symbol} instead"
 
     def _read_choices(self) -> dict[str, str]:
         """Return the plain attributes that chose the model's formulas, as text."""
