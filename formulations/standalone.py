@@ -12,12 +12,11 @@ from formulations.box import add_box, bounds_of_variable
 from formulations.closed_forms.guess import first_guess
 from formulations.closed_forms.prices import price_range
 from formulations.columns import Items
-from formulations.decisions import start_decisions
 from formulations.errors import InputError
 from formulations.formulation import Regime
 from formulations.item import Item
 from formulations.limits import LIMITS, PRICE_LIMITS
-from formulations.model import ItemModel, add_parameter, new_model, state_item
+from formulations.model import ItemModel, add_parameter, new_model, start_decisions, state_item
 from formulations.plain import make_plain
 from formulations.tape import ON_ARRAYS, record
 

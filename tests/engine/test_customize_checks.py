@@ -12,6 +12,7 @@ from formulations import Decision, Input, InputError, Item, Variation, build_mod
 from formulations.columns import Items
 from formulations.formulation import OwnObjective
 from runners import equations, export, solve
+from runners.cli.variation_files import load_customize
 from runners.nlp.compile.edits import customize_row
 
 EXAMPLE = Item.example()
@@ -254,3 +255,9 @@ def test_the_range_of_a_formula_in_pieces_holds_and_can_be_exported(tmp_path):
     statuses = [solve(item, fixed_cycle=cycle).status for cycle in (4.3, 4.4)]
     assert statuses == ["optimal", "infeasible"]
     assert len(export(item, tmp_path, format="gms")) > 0
+
+
+def test_a_branch_in_a_users_file_is_refused_in_one_line(tmp_path):
+    (tmp_path / "edit.py").write_text("def overflow(m):\n    m.extra_cost += max(0, m.peak_stock - 40)\n")
+    with pytest.raises(InputError, match=r"^customize, line 2: .{,120}Expr_if.{,80}$"):
+        solve(EXAMPLE, customize=load_customize([f"{tmp_path}/edit.py:overflow"]))

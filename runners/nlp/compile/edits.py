@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
 
-from pyomo.core import Constraint, Expression, Objective, Param, Var, maximize, is_constant, value
+from pyomo.core import Constraint, Expression, Objective, Param, Var, is_constant, maximize, value
 from pyomo.core.expr import replace_expressions
 
 from formulations.cycle import Unknown
@@ -74,8 +74,10 @@ def customize_row(
         try:
             returned = customize(editable.m)
         except Exception as error:
-            if explanation := explain_error(error):
-                raise InputError(f"customize{line_of(error)}: {explanation}") from None
+            # The command line wraps an error in a user's file in an InputError.
+            cause = error.__cause__ or error
+            if explanation := explain_error(cause):
+                raise InputError(f"customize{line_of(cause)}: {explanation}") from None
             raise
         refuse_returned_rule(editable.m, returned)
         regimes.append(editable)
@@ -187,7 +189,12 @@ class EditableRegime:
                 yield f"the value that customize gives {name} is not used; to hold it, write model.{name}.fix(...)"
         for name in self.changed:
             formula = getattr(m.component(name), "expr", None)
-            if name in QUANTITY_UNITS and formula is not None and is_constant(formula) and value(formula) != 0:
+            if (
+                name in QUANTITY_UNITS
+                and formula is not None
+                and is_constant(formula)
+                and value(formula) != 0
+            ):
                 yield f"customize replaces the formula of {name} by a number; to constrain it, add a Constraint"
         for key, cell in m.row.items() if isinstance(m.row, dict) else ():
             if cell is not self._row.get(key) and (symbol := SPELLINGS.get(plain_spelling(str(key)))):

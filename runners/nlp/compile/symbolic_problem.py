@@ -10,12 +10,11 @@ from pyomo.core import Constraint, Expression, maximize
 from pyomo.core.expr import InequalityExpression, RangedExpression
 
 from formulations.cycle import Unknown
-from formulations.decisions import level
 from formulations.elementary import components_of, is_pyomo, name_on
 from formulations.errors import InputError
 from formulations.formulation import Formulation, OwnObjective, Regime
 from formulations.integrals.symbols import free_parameter
-from formulations.model import MONEY, ItemModel
+from formulations.model import MONEY, ItemModel, level
 from formulations.sharing import RESOURCES, multiplier_name, taken
 from formulations.units import PRICE
 
