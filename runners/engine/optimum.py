@@ -13,7 +13,7 @@ from runners.engine.instance import CYCLE, DEMAND, PROFIT, Instance, condition_b
 from runners.engine.search.box import decision_size, origins, price_scale
 from runners.engine.search.interior import with_interior
 from runners.engine.strategies import strategy_of
-from runners.nlp.polish import polish
+from runners.nlp.newton import polish
 from runners.nlp.problem_batch import ARTIFICIAL_RANGE, ProblemBatch
 from runners.solvers.base import Solver
 from runners.solvers.ipopt import CAREFUL, STAYING, Ipopt

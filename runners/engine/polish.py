@@ -2,4 +2,4 @@
 # ruff: noqa
 # mypy: ignore-errors
 
-from runners.nlp.polish import polish
+from runners.nlp.newton import polish
