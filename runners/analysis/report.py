@@ -98,8 +98,8 @@ def figures(
     reading = read_options(rename, schema=schema_for(variations))
     source = _apply_changes(source, reading, changes)
     if isinstance(source, Item):
-        from runners.analysis.item_report.item_figures import item_figures
-        from runners.analysis.item_report.item_study import ItemStudy
+        from runners.analysis.item_report.figures import item_figures
+        from runners.analysis.item_report.study import ItemStudy
 
         if against or rename:
             warnings.warn("against and rename are not used, as they are for a table of results", stacklevel=2)
@@ -170,8 +170,8 @@ def _render_item(
     item: Item, title: str | None, time_unit: str | None, customize: Callable[[Any], object] | None
 ) -> str:
     # A page of results solves nothing, and should not wait for the solver to load.
-    from runners.analysis.item_report.item_page import item_sections
-    from runners.analysis.item_report.item_study import ItemStudy
+    from runners.analysis.item_report.page import item_sections
+    from runners.analysis.item_report.study import ItemStudy
 
     heading = "Price and restocking plan" if goal_of(item).has_price else "Restocking plan"
     sections = item_sections(ItemStudy.of(item, customize), time_unit)

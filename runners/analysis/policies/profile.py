@@ -14,7 +14,7 @@ from runners.analysis.policies.policy import Policy
 from runners.analysis.policies.unknowns import as_answers
 from runners.analysis.policies.valuation import value_for_item
 from runners.analysis.policies.variants import Customize, model_of
-from runners.engine.checks.assumptions import Assumptions
+from runners.analysis.risk.assumptions import Assumptions
 from runners.engine.exactness import NODE_FACTORS
 from runners.engine.shapes import statements
 from runners.nlp.compile.symbolic_problem import read_symbolic_problem

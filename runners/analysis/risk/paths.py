@@ -17,8 +17,8 @@ import numpy as np
 from formulations import InputError
 from formulations.columns import Items
 from formulations.cycles.steady import SteadyCycle
+from runners.analysis.risk.assumptions import Assumptions, Known
 from runners.analysis.risk.panels import Integral, Panels
-from runners.engine.checks.assumptions import Assumptions, Known
 
 #: Stock that has shrunk by e to this power beyond the planned stock-out counts as none.
 _NEGLIGIBLE_EXPONENT = 40

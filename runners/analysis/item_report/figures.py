@@ -7,8 +7,8 @@ import numpy as np
 
 from formulations import Item
 from formulations.limits import PRICE_LIMITS
-from runners.analysis.item_report.item_study import STEP_PERCENT, ItemStudy
 from runners.analysis.item_report.price_curve import PriceCurve
+from runners.analysis.item_report.study import STEP_PERCENT, ItemStudy
 from runners.analysis.item_report.surface import Surface
 from runners.analysis.pages.figures import (
     BLACK,

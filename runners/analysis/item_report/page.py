@@ -9,8 +9,8 @@ from formulations import Item
 from formulations.inputs import label
 from formulations.schema import schema_for
 from runners.analysis.curvature_text import describe_curvature
-from runners.analysis.item_report.item_figures import item_figures
-from runners.analysis.item_report.item_study import STEP_PERCENT, ItemStudy
+from runners.analysis.item_report.figures import item_figures
+from runners.analysis.item_report.study import STEP_PERCENT, ItemStudy
 from runners.analysis.pages.page import Block, Notice, Plot, Section, TextTable
 from runners.analysis.pages.wording import money, name_time_unit, number, verdict
 from runners.analysis.policies.accounts import measure
