@@ -98,12 +98,12 @@ def figures(
     reading = read_options(rename, schema=schema_for(variations))
     source = _apply_changes(source, reading, changes)
     if isinstance(source, Item):
-        from runners.analysis.item_report.figures import item_figures
+        from runners.analysis.item_report.figures import draw_item
         from runners.analysis.item_report.study import ItemStudy
 
         if against or rename:
             warnings.warn("against and rename are not used, as they are for a table of results", stacklevel=2)
-        return item_figures(ItemStudy.of(source, customize, over))
+        return draw_item(ItemStudy(source, customize, over))
     if over:
         raise InputError("over is for an item; for a table of results, see against")
     _refuse_customize(customize)
@@ -174,5 +174,5 @@ def _render_item(
     from runners.analysis.item_report.study import ItemStudy
 
     heading = "Price and restocking plan" if goal_of(item).has_price else "Restocking plan"
-    sections = item_sections(ItemStudy.of(item, customize), time_unit)
+    sections = item_sections(ItemStudy(item, customize), time_unit)
     return render_page(shorten(title or heading, _LONGEST_TITLE), sections)

@@ -1,4 +1,4 @@
-"""`perishopt equations`."""
+"""The command `perishopt equations`."""
 
 from typing import Annotated
 

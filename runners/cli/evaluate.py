@@ -1,4 +1,4 @@
-"""`perishopt evaluate`."""
+"""The command `perishopt evaluate`, and the flags for a policy, which `simulate` shares."""
 
 import json
 from typing import Annotated, Any
@@ -6,7 +6,6 @@ from typing import Annotated, Any
 import typer
 
 from formulations import InputError
-from formulations.variations.week import LEVELS
 from runners.cli.flags import ItemFlags, number, with_item_flags
 from runners.cli.variation_files import CustomizeFlag, load_customize
 
@@ -36,9 +35,11 @@ JsonFlag = Annotated[bool, typer.Option("--json", help="Print the figures as JSO
 def given_policy(
     item_flags: ItemFlags, decisions: list[str] | None, any_name: bool = False, **policy: float | None
 ) -> dict[str, Any]:
-    """With `any_name`, a decision may be a variable that `customize` adds."""
+    """Add the `--decision` flags to a policy. With `any_name`, one may be a variable that `customize` adds."""
+    from runners.analysis.roles import kind_specific_decisions
+
     known = [each.name for variation in item_flags.schema.variations for each in variation.decisions]
-    known += LEVELS
+    known += [name for name in kind_specific_decisions() if name not in policy]
     for pair in decisions or []:
         name, equals, text = pair.partition("=")
         name = name.strip().replace("-", "_")
@@ -75,8 +76,8 @@ def evaluate(
         order_up_to=order_up_to,
     )
 
+    from runners.analysis.evaluation import describe_evaluation
     from runners.analysis.evaluation import evaluate as evaluate_policy
-    from runners.analysis.evaluation_text import describe_evaluation
     from runners.analysis.pages.wording import for_terminal
     from runners.results import UNANSWERED
 

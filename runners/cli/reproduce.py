@@ -1,4 +1,4 @@
-"""`perishopt reproduce`."""
+"""The command `perishopt reproduce`."""
 
 from collections import Counter
 from collections.abc import Iterable

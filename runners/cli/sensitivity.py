@@ -1,4 +1,4 @@
-"""`perishopt sensitivity`."""
+"""The command `perishopt sensitivity`."""
 
 from typing import Annotated
 
@@ -51,15 +51,21 @@ def sensitivity(
     import pandas as pd
 
     from runners.analysis.curvature import curvature as test_optimum
-    from runners.analysis.curvature_text import describe_curvature
+    from runners.analysis.curvature import describe_curvature
     from runners.analysis.pages.wording import for_terminal, verdict
-    from runners.analysis.sensitivity import base_and_elasticities
+    from runners.analysis.sensitivity import (
+        choose_parameters,
+        describe_changes,
+        describe_elasticities,
+        find_elasticities,
+        typeset_study,
+    )
     from runners.analysis.sensitivity import sensitivity as study_item
-    from runners.analysis.sensitivity_text import as_table_tex, describe_changes, describe_elasticities
     from runners.io.tables.output import open_output
     from runners.io.tables.sources import print_warning
     from runners.io.tables.writers import format_of, write_frame
     from runners.results import UNANSWERED
+    from runners.solving import solve
 
     if not as_latex:
         try:
@@ -73,17 +79,19 @@ def sensitivity(
 
     names = None if parameters is None else parameters.split(",")
     if curvature:
-        found = test_optimum(item, customize=edit)
-        table = pd.DataFrame({"eigenvalue": list(found.eigenvalues)}, dtype=float)
-        words = shown = describe_curvature(found)
+        test = test_optimum(item, customize=edit)
+        table = pd.DataFrame({"eigenvalue": list(test.eigenvalues)}, dtype=float)
+        words = shown = describe_curvature(test, item)
         base, statuses = None, []
     elif elasticities:
-        base, slopes = base_and_elasticities(item, names, edit)
+        names = choose_parameters(item, names)
+        base = solve(item, customize=edit)
+        slopes = find_elasticities(base, names, edit)
         table, statuses = slopes.reset_index(), [base.status]
         words = shown = describe_elasticities(base, slopes)
     else:
         study = study_item(item, steps=percents, parameters=names, customize=edit)
-        base, table, words = study.base, study.table, describe_changes(study)
+        base, table, words = study.base, study.table, describe_changes(study.base, study.table)
         statuses = [base.status, *table.status]
         shown = [*words, *describe_elasticities(base, study.elasticities)]
     if base and base.status != "optimal":
@@ -91,7 +99,7 @@ def sensitivity(
 
     if as_latex:
         with open_output(path) as file:
-            file.write(as_table_tex(item, words).encode())
+            file.write(typeset_study(item, words).encode())
     elif as_csv or output is not None:
         write_frame(path, table)
     else:

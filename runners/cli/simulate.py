@@ -1,4 +1,4 @@
-"""`perishopt simulate`."""
+"""The command `perishopt simulate`."""
 
 import json
 from enum import StrEnum
@@ -72,7 +72,6 @@ def simulate(
     from runners.analysis.pages.wording import for_terminal, name_time_unit
     from runners.analysis.risk.samples import read_samples
     from runners.analysis.risk.simulation import simulate_quietly
-    from runners.analysis.risk.simulation_text import describe_agreement, describe_simulation
     from runners.io.tables.output import refuse_same_file
     from runners.io.tables.sources import print_warning
 
@@ -86,8 +85,4 @@ def simulate(
     if as_json:
         print(json.dumps(run.to_dict(), indent=2))
     else:
-        print(
-            for_terminal(
-                [*describe_simulation(run), describe_agreement(run), *name_time_unit(reading.time_unit)]
-            )
-        )
+        print(for_terminal([*run.describe(), run.describe_agreement(), *name_time_unit(reading.time_unit)]))

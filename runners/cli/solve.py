@@ -1,4 +1,4 @@
-"""`perishopt solve`."""
+"""The command `perishopt solve`."""
 
 import json
 import math

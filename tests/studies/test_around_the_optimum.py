@@ -7,9 +7,10 @@ from scipy.linalg import null_space
 
 from formulations import InputError, Item
 from runners import curvature, solve
-from runners.analysis.item_report.surface import surface
-from runners.analysis.policies.profile import phases_of
-from runners.analysis.policies.valuation import full_policy, value_for_item
+from runners.analysis.item_report.study import map_surface
+from runners.analysis.policies.policy import policy_of
+from runners.analysis.policies.profile import trace_phases
+from runners.analysis.policies.valuation import value_for_item
 
 EXAMPLE = Item.example()
 
@@ -32,7 +33,7 @@ def differences(function, policy, step=2e-4):
 def test_the_eigenvalues_are_those_of_differences(changes, quantity):
     item = EXAMPLE.replace(**changes)
     result, found = solve(item), curvature(item)
-    policy = full_policy(result)
+    policy = policy_of(result)
     _, hessian = differences(lambda moved: value_for_item(item, moved)[0]["profit"], policy)
     if quantity:
         normal, bend = differences(lambda moved: value_for_item(item, moved)[0][quantity], policy)
@@ -90,24 +91,23 @@ def test_the_surface_is_profit_and_peaks_at_the_optimum_among_allowed_policies()
         m.room = Constraint(expr=m.peak_stock <= 40)
 
     result = solve(EXAMPLE, customize=room)
-    found = surface(result, customize=room)
+    found = map_surface(result, customize=room)
     assert found.decisions == ("price", "cycle_length") and found.in_proportion == ("stockout_time",)
     assert (
-        found.profits[~found.is_infeasible].max() == pytest.approx(result.profit)
-        and found.is_infeasible.any()
+        found.values[~found.is_infeasible].max() == pytest.approx(result.profit) and found.is_infeasible.any()
     )
     cycle = found.up[3]
     policy = {"price": found.across[5], "cycle_length": cycle, "stockout_time": cycle * result.fill_rate}
-    assert found.profits[3, 5] == pytest.approx(value_for_item(EXAMPLE, policy)[0]["profit"])
+    assert found.values[3, 5] == pytest.approx(value_for_item(EXAMPLE, policy)[0]["profit"])
 
 
 def test_the_surface_has_only_real_policies_and_decisions():
     result = solve(EXAMPLE, fixed_price=36)
-    found = surface(result)
+    found = map_surface(result)
     assert found.decisions == ("cycle_length", "stockout_time") and not found.is_infeasible.any()
-    assert (np.isnan(found.profits) == (found.up[:, None] > found.across)).all()
+    assert (np.isnan(found.values) == (found.up[:, None] > found.across)).all()
     with pytest.raises(InputError, match="two of price, stockout_time, cycle_length, not price, cost"):
-        surface(result, ["price", "cost"])
+        map_surface(result, ["price", "cost"])
 
 
 def test_the_path_follows_an_edit_or_is_refused():
@@ -119,8 +119,8 @@ def test_the_path_follows_an_edit_or_is_refused():
         m.peak_stock.expr *= 1.1
 
     result = solve(EXAMPLE, customize=busier)
-    phases = phases_of(EXAMPLE, full_policy(result), busier)
+    phases = trace_phases(EXAMPLE, policy_of(result), busier)
     ends = phases["fresh"].stock[0], -phases["shortage"].stock[-1]
     assert ends == pytest.approx((result.peak_stock, result.max_backlog))
     with pytest.raises(InputError, match="changes how the stock moves"):
-        phases_of(EXAMPLE, full_policy(result), leaky)
+        trace_phases(EXAMPLE, policy_of(result), leaky)

@@ -8,7 +8,7 @@ from pyomo.core import Constraint, Var
 
 from formulations import InputError, Item
 from runners import compare, evaluate, report, sensitivity, solve
-from runners.analysis.policies.limit_costs import limit_cost
+from runners.analysis.policies.variants import find_limit_cost
 from runners.cli.main import run
 
 EXAMPLE = Item.example()
@@ -82,7 +82,9 @@ def test_a_limits_cost_is_that_in_the_edited_model():
     def reads_the_limit(m):
         m.extra_cost.expr += 3 * m.max_stock
 
-    cost = limit_cost(solve(EXAMPLE, max_stock=40, customize=reads_the_limit), "max_stock", reads_the_limit)
+    cost = find_limit_cost(
+        solve(EXAMPLE, max_stock=40, customize=reads_the_limit), "max_stock", reads_the_limit
+    )
     gain = solve(EXAMPLE, max_stock=41).profit - solve(EXAMPLE, max_stock=40).profit
     assert gain < 3 and (cost.gain_if_eased, cost.gain_if_removed) == (None, None)
 

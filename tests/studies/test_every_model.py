@@ -18,9 +18,9 @@ from runners import (
     sensitivity,
     solve,
 )
-from runners.analysis.item_report.surface import surface
-from runners.analysis.policies.profile import phases_of
-from runners.analysis.policies.valuation import full_policy
+from runners.analysis.item_report.study import map_surface
+from runners.analysis.policies.policy import policy_of
+from runners.analysis.policies.profile import trace_phases
 from runners.solvers.registry import SOLVERS
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
@@ -46,15 +46,18 @@ def best_of(model):
 @each_model
 def test_the_studies(model):
     best, name = best_of(model), next(iter(MODELS[model]))
-    item, policy = best.item, full_policy(best)
+    item, policy = best.item, policy_of(best)
     (row,) = sensitivity(item, steps=[-1], parameters=[name]).table.itertuples()
     kept = evaluate(item, **policy, **{name: row.value})
     assert row.kept_profit == pytest.approx(kept.profit) and row.profit == pytest.approx(kept.optimum.profit)
     assert row.kept_breaks == ";".join(kept.broken_limits) == name * (name in ("own_capacity", "max_price"))
     assert curvature(item).is_strict_maximum
 
-    around, path = surface(best), np.concatenate([each.stock for each in phases_of(item, policy).values()])
-    assert np.nanmax(around.profits[~around.is_infeasible]) == pytest.approx(best.profit)
+    around, path = (
+        map_surface(best),
+        np.concatenate([each.stock for each in trace_phases(item, policy).values()]),
+    )
+    assert np.nanmax(around.values[~around.is_infeasible]) == pytest.approx(best.profit)
     assert (path.max(), -path.min()) == pytest.approx((best.peak_stock, best.max_backlog))
     text = equations(item)
     assert name.replace("_", " ") in text and len(text) < 8000

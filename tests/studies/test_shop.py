@@ -13,9 +13,8 @@ from formulations.item import as_columns
 from formulations.schema import BUILT_IN_SCHEMA
 from runners import evaluate, figures, sensitivity, simulate, solve
 from runners.cli.main import run
-from runners.engine.rows import solve_rows
-from runners.options import Options
-from runners.shop.pages.shop_rows import simulated_columns
+from runners.engine.problem import build_problem
+from runners.solving import add_simulated
 
 BREAD = Item(current_price=3, current_demand=20, demand_sd=5, c=1, shelf_life=1, fixed_cycle=1)
 FLAGS = [
@@ -118,7 +117,7 @@ def test_each_row_of_a_table_gets_its_simulated_profit():
     policies = {
         name: rows[f"expected_{name}"].to_numpy() for name in ("price", "cycle_length", "order_up_to")
     }
-    found = simulated_columns(columns, policies | {"message": [""] * len(rows)})
+    found = add_simulated(build_problem(columns), policies | {"message": [""] * len(rows)})
     np.testing.assert_allclose(found["simulated_profit"], rows.expected_profit, rtol=0.01)
 
 
@@ -127,8 +126,8 @@ def test_rows_that_are_not_simulated_stay_empty():
         "demand_sd": np.array([5, 0, 5.0]),
         "lead_time": np.array([0, 0, 600.0]),
     }
-    results = solve_rows(columns | {"lead_time": np.zeros(3)}, Options())
-    found = simulated_columns(columns, results)
+    results = build_problem(columns | {"lead_time": np.zeros(3)}).solve()
+    found = add_simulated(build_problem(columns), results)
     assert np.isnan(found["simulated_profit"]).tolist() == [False, True, True]
     assert "not simulated: more than 500 orders" in found["message"][2]
 

@@ -1,4 +1,4 @@
-"""The figures of one item."""
+"""Draw the figures of one item."""
 
 from collections.abc import Callable, Container
 from typing import TYPE_CHECKING, Any
@@ -7,9 +7,7 @@ import numpy as np
 
 from formulations import Item
 from formulations.limits import PRICE_LIMITS
-from runners.analysis.item_report.price_curve import PriceCurve
-from runners.analysis.item_report.study import STEP_PERCENT, ItemStudy
-from runners.analysis.item_report.surface import Surface
+from runners.analysis.item_report.study import STEP_PERCENT, ItemStudy, PriceCurve, Surface
 from runners.analysis.pages.figures import (
     BLACK,
     BLUE,
@@ -25,44 +23,56 @@ from runners.analysis.pages.figures import (
     plain,
     style_axes,
 )
-from runners.analysis.pages.wording import COST_AXIS, PROFIT_AXIS, brief
-from runners.analysis.policies.accounts import measure
-from runners.analysis.policies.answer import accounts_of
-from runners.analysis.policies.policy import is_cost_only
+from runners.analysis.pages.wording import brief, name_axis
+from runners.analysis.policies.policy import money_goal
 from runners.analysis.policies.profile import Phase
+from runners.analysis.policies.valuation import accounts_of
 from runners.analysis.risk.cycle_simulation import Simulation
-from runners.analysis.sensitivity import Sensitivity
-from runners.results import Result
-from runners.shop.pages.shop_figures import against_level, traced_stock
+from runners.results import Goal, Result, goal_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _STOCK_AXIS = "Units in stock (backlog below 0)"
+#: The colour and the hatching of each phase.
 _PHASES = {"fresh": (GREEN, ""), "decaying": (ORANGE, "//"), "shortage": (PINK, "..")}
+#: Profits that differ by less than this share have no spread to draw.
+_NO_SPREAD = 1e-9
+#: This share of the surface, at its worst end, gets one colour. Its deep losses would otherwise flatten the peak.
+_WORST_SHARE = 0.2
 
 
-def item_figures(study: ItemStudy, leave_out: Container[str] = ()) -> dict[str, "Figure"]:
-    """Those that have something to show."""
-    result, stock, is_cost = study.result, study.stock, is_cost_only(study.result.item)
-    phases = stock if isinstance(stock, dict) else None
+def draw_item(study: ItemStudy, leave_out: Container[str] = ()) -> dict[str, "Figure"]:
+    """Draw the figures that have something to show, by their public names."""
+    result, phases = study.result, study.phases
     drawings: dict[str, Callable[[], Any]] = {
-        "stock": lambda: (
-            stock and (_stock(stock) if isinstance(stock, dict) else traced_stock(stock, result))
-        ),
-        "level": lambda: study.levels and against_level(study.levels, result),
-        "price": lambda: study.curve and _price(result, study.curve),
-        "money": lambda: result.money and _money(result),
-        "tornado": lambda: _tornado(study.changes),
-        "spread": lambda: isinstance(study.run, Simulation) and _spread(study.run),
-        "cycle": lambda: phases and not is_cost and _one_cycle(phases),
-        "surface": lambda: study.surface and _contours(study.surface, is_cost, result.status == "optimal"),
+        "stock": lambda: phases and _draw_two_cycles(phases),
+        "price": lambda: study.price_curve and _draw_price_curve(result, study.price_curve),
+        "money": lambda: result.money and _draw_money(result),
+        "tornado": lambda: _draw_tornado(study),
+        "spread": lambda: isinstance(study.run, Simulation) and _draw_spread(study.run),
+        "cycle": lambda: phases and study.goal.has_price and _draw_one_cycle(phases),
+        "surface": lambda: study.surface and _draw_contours(study.surface, result),
     }
-    return {name: figure for name, draw in drawings.items() if name not in leave_out and (figure := draw())}
+    drawn = {name: plot.figure for name, (_, plot) in study.own_plots.items()}
+    return drawn | {
+        name: figure for name, draw in drawings.items() if name not in leave_out and (figure := draw())
+    }
 
 
-def _stock(phases: dict[str, Phase]) -> "Figure":
+def _label_goal(goal: Goal) -> str:
+    """Label the axis of a goal. The unit of a user's own objective is unknown."""
+    return name_axis(goal.name) if goal.is_money else goal.name
+
+
+def _label_optimum(result: Result, *decisions: float) -> str:
+    return (
+        f"{'optimum' if result.status == 'optimal' else 'least loss'} at {', '.join(map(brief, decisions))}"
+    )
+
+
+def _draw_two_cycles(phases: dict[str, Phase]) -> "Figure":
     figure, axes = new_figure("Time since the first delivery", _STOCK_AXIS)
     _draw_stock(axes, phases, 2)
     legend_above(figure)
@@ -82,7 +92,7 @@ def _draw_stock(axes: "Axes", phases: dict[str, Phase], cycles: int) -> None:
     axes.set_xlim(0, cycles * cycle)
 
 
-def _one_cycle(phases: dict[str, Phase]) -> "Figure":
+def _draw_one_cycle(phases: dict[str, Phase]) -> "Figure":
     figure = empty_figure(height=4.4)
     places = figure.add_gridspec(2, height_ratios=(5, 2))
     below = figure.add_subplot(places[1])
@@ -98,23 +108,24 @@ def _one_cycle(phases: dict[str, Phase]) -> "Figure":
     return figure
 
 
-def _price(result: Result, curve: PriceCurve) -> "Figure | None":
-    if np.isfinite(curve.profits).sum() < 2:
+def _draw_price_curve(result: Result, curve: PriceCurve) -> "Figure | None":
+    if np.isfinite(curve.values).sum() < 2:
         return None
-    figure, axes = new_figure("Price", PROFIT_AXIS)
+    goal = goal_of(result)
+    figure, axes = new_figure("Price", _label_goal(goal))
     name = "best cycle at each price" if curve.unlimited is None else "best allowed cycle"
-    axes.plot(curve.prices, curve.profits, color=BLUE, linewidth=2, label=name)
+    axes.plot(curve.prices, curve.values, color=BLUE, linewidth=2, label=name)
     if curve.unlimited is not None:
         axes.plot(curve.prices, curve.unlimited, color=ORANGE, linestyle="--", label="without limits")
-    if result.price is not None and result.profit is not None:
-        name = f"{'optimum' if result.status == 'optimal' else 'least loss'} at {brief(result.price)}"
-        axes.plot(result.price, result.profit, "o", color=BLACK, label=name, zorder=4)
-    axes.axhline(0, color=GREY, linewidth=0.8)
-
-    # Deep losses at silly prices would flatten the peak.
-    top = np.nanmax([curve.profits, curve.profits if curve.unlimited is None else curve.unlimited])
-    if top > 0 and np.nanmax(curve.profits) > 0:
-        axes.set_ylim(max(axes.get_ylim()[0], min(-0.5 * top, 1.2 * (result.profit or 0))), 1.1 * top)
+    best = result.to_dict().get(goal.column)
+    if result.price is not None and best is not None:
+        axes.plot(result.price, best, "o", color=BLACK, label=_label_optimum(result, result.price), zorder=4)
+    if goal.is_money:
+        axes.axhline(0, color=GREY, linewidth=0.8)
+        # Deep losses at absurd prices would flatten the peak, so they are cut off.
+        top = np.nanmax([curve.values, curve.values if curve.unlimited is None else curve.unlimited])
+        if np.nanmax(curve.values) > 0:
+            axes.set_ylim(max(axes.get_ylim()[0], min(-0.5 * top, 1.2 * (best or 0))), 1.1 * top)
     _mark_price_limits(axes, result.item)
     legend_above(figure, columns=2)
     return figure
@@ -134,20 +145,20 @@ def _mark_price_limits(axes: "Axes", item: Item) -> None:
     axes.set_xlim(left, right)
 
 
-def _money(result: Result) -> "Figure":
+def _draw_money(result: Result) -> "Figure":
     accounts = accounts_of(result)
     amounts = dict(
         sorted(accounts.amounts.items(), key=lambda entry: (entry[0] != "revenue", -abs(entry[1])))
     )
-    # A waterfall: each amount starts where the one before left off.
+    # This is a waterfall, in which each amount starts where the one before left off.
     changes = np.array([*amounts.values(), accounts.total])
     before = np.array([0, *np.cumsum(changes[:-2]), 0])
     starts = np.where(np.arange(len(changes)) < len(amounts), np.minimum(before, before + changes), 0)
     widths = [*np.abs(changes[:-1]), accounts.total]
     figure, axes = new_figure("Money per unit of time", height=0.9 + 0.29 * len(changes))
-    colours = [BLUE if (amount > 0) != accounts.is_cost else ORANGE for amount in amounts.values()]
-    colours.append(GREY if accounts.is_cost else GREEN if accounts.total > 0 else RED)
-    names = [*map(plain, amounts), accounts.measure]
+    colours = [BLUE if accounts.goal.sense * amount > 0 else ORANGE for amount in amounts.values()]
+    colours.append(GREY if accounts.goal.is_minimised else GREEN if accounts.total > 0 else RED)
+    names = [*map(plain, amounts), accounts.goal.name]
     axes.barh(range(len(names)), widths, left=starts, color=colours, tick_label=names)
     for row, (start, width, amount) in enumerate(zip(starts, widths, changes, strict=True)):
         axes.annotate(
@@ -160,17 +171,16 @@ def _money(result: Result) -> "Figure":
     return figure
 
 
-def _tornado(study: Sensitivity) -> "Figure | None":
-    is_cost = is_cost_only(study.base.item)
-    column = "running_cost" if is_cost else "profit"
-    today = getattr(study.base, column)
-    if today is None:
+def _draw_tornado(study: ItemStudy) -> "Figure | None":
+    goal = study.goal
+    if (today := study.result.to_dict().get(goal.column)) is None:
         return None
-    table = study.table[study.table.value != 0].assign(change=lambda rows: rows[column] - today)
+    table = study.changes[study.changes.value != 0].assign(change=lambda rows: rows[goal.column] - today)
     order = (
         table.change.abs().groupby(table.parameter).max().sort_values(ascending=False, na_position="first")
     )
-    figure, axes = new_figure(f"Change in {measure(is_cost)} per unit of time", height=1.3 + 0.3 * len(order))
+    axis = f"Change in {goal.name} per unit of time" if goal.is_money else f"Change in {goal.name}"
+    figure, axes = new_figure(axis, height=1.3 + 0.3 * len(order))
     note: dict[str, Any] = {"textcoords": "offset points", "ha": "right", "va": "center", "size": 8}
     for sign, colour, hatch in ((-1, ORANGE, "////"), (1, BLUE, "")):
         rows = table[table.change_percent == sign * STEP_PERCENT].set_index("parameter").loc[order.index]
@@ -189,10 +199,11 @@ def _tornado(study: Sensitivity) -> "Figure | None":
     return figure
 
 
-def _spread(run: Simulation) -> "Figure | None":
-    sign, name = -1 if run.price is None else 1, measure(run.price is None)
+def _draw_spread(run: Simulation) -> "Figure | None":
+    goal = money_goal(has_price=run.price is not None)
+    sign, name = goal.sense, goal.name
     both = sign * np.concatenate([run.matched.profits, run.planned.profits])
-    if np.ptp(both) <= 1e-9 * np.abs(both).max():
+    if np.ptp(both) <= _NO_SPREAD * np.abs(both).max():
         return None
     edges = np.histogram_bin_edges(both, 60)
     matched, planned = (
@@ -206,28 +217,26 @@ def _spread(run: Simulation) -> "Figure | None":
     return figure
 
 
-def _contours(surface: Surface, is_cost: bool, is_optimal: bool) -> "Figure | None":
+def _draw_contours(surface: Surface, result: Result) -> "Figure | None":
     from matplotlib.ticker import MaxNLocator
 
-    heights = np.ma.masked_invalid(-surface.profits if is_cost else surface.profits)
-    if heights.count() < 4 or not np.ptp(heights.compressed()):
+    heights, goal = np.ma.masked_invalid(surface.values), goal_of(result)
+    # A contour needs at least one cell of the grid, and some difference in height.
+    if heights.count() < 4 or not np.ptp(known := heights.compressed()):
         return None
     figure, axes = new_figure(*(name.replace("_", " ").capitalize() for name in surface.decisions), height=4)
     axes.grid(visible=False)
-    # Deep losses in a corner would flatten the peak.
-    known = heights.compressed()
-    low, high = (known.min(), np.quantile(known, 0.8)) if is_cost else (np.quantile(known, 0.2), known.max())
+    low, high = np.quantile(known, (0, 1 - _WORST_SHARE) if goal.is_minimised else (_WORST_SHARE, 1))
     levels, grid = MaxNLocator(12).tick_values(low, high), (surface.across, surface.up)
-    colours, beyond = ("viridis_r", "max") if is_cost else ("viridis", "min")
+    colours, beyond = ("viridis_r", "max") if goal.is_minimised else ("viridis", "min")
     filled = axes.contourf(*grid, heights, levels, cmap=colours, extend=beyond)
     axes.contour(*grid, heights, levels, colors="white", linewidths=0.4, linestyles="solid")
-    figure.colorbar(filled, label=COST_AXIS if is_cost else PROFIT_AXIS)
+    figure.colorbar(filled, label=plain(_label_goal(goal), 80))
     if surface.is_infeasible.any():
         infeasible = np.ma.masked_where(np.ma.getmaskarray(heights), surface.is_infeasible * 1.0)
         axes.contourf(*grid, infeasible, [0.5, 1.5], colors=[(1, 1, 1, 0.55)], hatches=["//"])
         axes.fill([], [], facecolor="white", edgecolor=BLACK, hatch="//", label="breaks a constraint")
-    at = ", ".join(map(brief, surface.optimum))
-    label = f"{'optimum' if is_optimal else 'least loss'} at {at}"
+    label = _label_optimum(result, *surface.optimum)
     axes.plot(*surface.optimum, "o", color=RED, markeredgecolor="white", label=label, clip_on=False)
     legend_above(figure, columns=2)
     return figure

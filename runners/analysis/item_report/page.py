@@ -1,6 +1,5 @@
-"""The sections of the page about one item."""
+"""Build the sections of the page about one item."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -8,140 +7,130 @@ import numpy as np
 from formulations import Item
 from formulations.inputs import label
 from formulations.schema import schema_for
-from runners.analysis.curvature_text import describe_curvature
-from runners.analysis.item_report.figures import item_figures
+from runners.analysis.curvature import describe_curvature
+from runners.analysis.item_report.figures import draw_item
 from runners.analysis.item_report.study import STEP_PERCENT, ItemStudy
 from runners.analysis.pages.page import Block, Notice, Plot, Section, TextTable
-from runners.analysis.pages.wording import money, name_time_unit, number, verdict
-from runners.analysis.policies.accounts import measure
-from runners.analysis.policies.answer import accounts_of, checks_lines, limits_lines, variable_lines
-from runners.analysis.policies.policy import is_cost_only, is_shop_item
-from runners.analysis.policies.policy_text import assumed_lines, policy_lines
-from runners.analysis.risk.simulation_text import describe_agreement, describe_simulation
-from runners.analysis.sensitivity_text import describe_changes, describe_elasticities
-from runners.results import Result
-from runners.shop.pages.week_text import week_table
+from runners.analysis.pages.wording import name_time_unit, verdict
+from runners.analysis.policies.answer import (
+    LEAST_LOSS,
+    describe_assumptions,
+    describe_checks,
+    describe_limits,
+    describe_policy,
+)
+from runners.analysis.policies.policy import money_goal
+from runners.analysis.policies.valuation import accounts_of
+from runners.analysis.sensitivity import describe_changes, describe_elasticities
 
 
 def item_sections(study: ItemStudy, time_unit: str | None) -> list[Section]:
-    result, run, captions = study.result, study.run, _captions(study)
-    is_week = week_table(result) is not None
-    time_unit = "day" if is_week else time_unit
-    in_shop, what = study.levels is not None, measure(is_cost_only(result.item))
-    show = money if in_shop else number
-    plots = {
-        name: [Plot(figure, captions[name])] for name, figure in item_figures(study, _left_out(study)).items()
-    }
-    changes = [*describe_changes(study.changes), *describe_elasticities(result, study.changes.elasticities)]
-    second_order = describe_curvature(study.curvature) if study.curvature else []
-    notes = run.warnings if run else [study.not_simulated] * bool(study.not_simulated)
+    """Return the page's sections, without those that have nothing to show."""
+    result, run, drawn = study.result, study.run, draw_item(study, _list_repeats(study))
+
+    def plot(name: str) -> list[Block]:
+        return [Plot(drawn[name], _write_caption(name, study))] if name in drawn else []
+
+    notes = run.warnings if run else filter(None, [study.not_simulated])
     simulated: list[Block] = [Notice(f"Note: {note}.") for note in notes]
-    if run and (in_shop or "spread" in plots):
-        simulated += [*plots.get("spread", []), *describe_simulation(run)]
-    checks = [*checks_lines(result), *([describe_agreement(run)] if run else [])] if result.money else []
+    if run and (study.own_plots or "spread" in drawn):
+        simulated += [*plot("spread"), *run.describe()]
+    stock = [Section(heading, [each]) for heading, each in study.own_plots.values()]
+    second_order = describe_curvature(study.curvature, study.item) if study.curvature else []
+    changes = [*describe_changes(result, study.changes), *describe_elasticities(result, study.elasticities)]
+    checks = [*describe_checks(result), *([run.describe_agreement()] if run else [])] if result.money else []
+    subject = study.goal.name.capitalize() if study.goal.is_money else "The objective"
+    spread = f"The spread of {money_goal(study.goal.has_price).name}"
     sections = [
-        Section(
-            "The decision",
-            [*_decision(study, time_unit, show), *assumed_lines(result), *name_time_unit(time_unit)],
-        ),
-        Section("A week's stock by age" if is_week else "Stock over time", plots.get("stock", [])),
-        Section("A higher or lower level", plots.get("level", [])),
-        Section("Profit against price", plots.get("price", [])),
-        Section("The price over time", plots.get("cycle", [])),
-        Section("Around the best policy", [*plots.get("surface", []), *second_order]),
-        Section("Where the money goes", [*plots["money"], _money(result, show)] if "money" in plots else []),
-        Section("What if an input is different", [*plots.get("tornado", []), *changes]),
-        Section("In a simulated shop" if in_shop else f"The spread of {what}", simulated),
+        Section("The decision", _describe_decision(study, time_unit)),
+        *(stock or [Section("Stock over time", plot("stock"))]),
+        Section(f"{subject} against price", plot("price")),
+        Section("The price over time", plot("cycle")),
+        Section("Around the best policy", [*plot("surface"), *second_order]),
+        Section("Where the money goes", [*plot("money"), _list_money(study)] if "money" in drawn else []),
+        Section("What if an input is different", [*plot("tornado"), *changes]),
+        Section("In a simulation" if study.own_plots else spread, simulated),
         Section("The checks", checks),
-        Section("The item", [_inputs(result.item)]),
+        Section("The item", [_list_inputs(study.item)]),
     ]
     return [section for section in sections if section.blocks]
 
 
-def _left_out(study: ItemStudy) -> list[str]:
-    """The figures that would add nothing to the page."""
-    if is_shop_item(study.result.item):
-        return ["surface"]  # it is the model's, which only proposed the plan
-    phases = study.stock.values() if isinstance(study.stock, dict) else []
-    prices = {price for phase in phases for price in phase.price.tolist()}
-    # At one price, `cycle` would only repeat `stock`.
+def _list_repeats(study: ItemStudy) -> list[str]:
+    """Name the figures that would add nothing to the page."""
+    if study.kind.caveat:
+        # The surface is that of the model, which only proposed the plan.
+        return ["surface"]
+    prices = {price for phase in (study.phases or {}).values() for price in phase.price.tolist()}
+    # At one price, the figure `cycle` would only repeat `stock`.
     return [] if len(prices) > 1 else ["cycle"]
 
 
-def _captions(study: ItemStudy) -> dict[str, str]:
-    result, is_cost = study.result, is_cost_only(study.result.item)
-    what = measure(is_cost)
-    captions = {
-        "stock": "Two cycles at mean demand. Each delivery serves the backlog and refills the shelf.",
-        "level": f"Simulated means, with the rest of the policy held. The {what} is per unit of time.",
-        "price": "The rest of the policy is chosen anew at each price.",
-        "money": "The costs add up to the running cost."
-        if is_cost
-        else "Revenue, less each cost in turn, leaves the profit.",
-        "tornado": f"The best {what} after one parameter changes by {STEP_PERCENT}%, less today's.",
-        "spread": f"The {what} of single cycles, with matched and with planned orders.",
-        "cycle": "One cycle. While the shelf is empty, it is the price that those who wait pay.",
-    }
-    if study.surface:
+def _write_caption(name: str, study: ItemStudy) -> str:
+    if name == "price":
+        return _write_price_caption(study)
+    if name == "surface" and study.surface:
         stretched = " and ".join(study.surface.in_proportion)
         keeps = f", but {stretched} in proportion to the cycle" if stretched else ""
-        captions["surface"] = (
-            f"By the model, with any other decision held at its best{keeps}. Grids and equalities are set aside."
-        )
-    if week_table(result):
-        captions["stock"] = (
-            "One typical simulated week. Each bar is the stock after the morning's delivery, with the oldest "
-            "at the bottom. What is thrown away that evening hangs below it."
-        )
-        captions["level"] = (
-            f"Simulated means, with all of the week's levels moved together. The {what} is per day."
-        )
-    elif study.levels:
-        captions["stock"] = "A few cycles of random demand."
-        captions["stock"] += " The level counts the orders on their way too." * bool(result.item.lead_time)
-    if result.item.limits.keys() & {"min_price", "max_price"}:
-        captions["price"] += " Shaded prices are not allowed."
-    if study.curve and np.isnan(study.curve.profits).any():
-        captions["price"] += " The line is missing where no cycle is allowed, or none is best."
-    if result.status == "unbounded":
-        captions["price"] += " The item is unbounded, so no point on this line is its best policy."
-    return captions
+        return f"By the model, with any other decision held at its best{keeps}. Grids and equalities are set aside."
+    has_price = study.goal.has_price
+    return {
+        "stock": "Two cycles at mean demand. Each delivery serves the backlog and refills the shelf.",
+        "money": "Revenue, less each cost in turn, leaves the profit."
+        if has_price
+        else "The costs add up to the running cost.",
+        "tornado": f"The best {study.goal.name} after one parameter changes by {STEP_PERCENT}%, less today's.",
+        "spread": f"The {money_goal(has_price).name} of single cycles, with matched and with planned orders.",
+        "cycle": "One cycle. While the shelf is empty, it is the price that those who wait pay.",
+    }[name]
 
 
-def _decision(study: ItemStudy, time_unit: str | None, show: Callable[[float], str]) -> list[Block]:
+def _write_price_caption(study: ItemStudy) -> str:
+    caption = "The rest of the policy is chosen anew at each price."
+    if study.item.limits.keys() & {"min_price", "max_price"}:
+        caption += " Shaded prices are not allowed."
+    if study.price_curve and np.isnan(study.price_curve.values).any():
+        caption += " The line is missing where no cycle is allowed, or none is best."
+    if study.result.status == "unbounded":
+        caption += " The item is unbounded, so no point on this line is its best policy."
+    return caption
+
+
+def _describe_decision(study: ItemStudy, time_unit: str | None) -> list[Block]:
     result = study.result
     blocks: list[Block] = [] if result.status == "optimal" else [Notice(verdict(result))]
-    if result.cycle_length is None:
-        return blocks
-    if blocks:
-        blocks.append("The least loss comes from this policy.")
-    elif result.message:
-        blocks.append(Notice(f"Note: {result.message}."))
-    order, *rest = policy_lines(result, time_unit)
-    accounts = accounts_of(result)
-    expected = f"Expect a {accounts.measure} of {show(accounts.total)} per {time_unit or 'unit of time'}."
-    table = week_table(result)
-    blocks += [f"{order} {expected}", *([table] if table else []), " ".join([*rest, *variable_lines(result)])]
-    if limits := limits_lines(result, study.customize):
-        blocks.append(" ".join(map(str.strip, limits)))
-    return blocks
+    if result.cycle_length is not None:
+        if blocks:
+            blocks.append(LEAST_LOSS)
+        elif result.message:
+            blocks.append(Notice(f"Note: {result.message}."))
+        (order, *rest), timetable = describe_policy(result, time_unit)
+        # A timetable is by the days of the week, so its item counts time in days.
+        time_unit = "day" if timetable else time_unit
+        accounts = accounts_of(result)
+        total = f"{accounts.goal.name} of {study.kind.show_money(accounts.total)}"
+        blocks.append(f"{order} Expect a {total} per {time_unit or 'unit of time'}.")
+        blocks += [timetable, " ".join(rest)] if timetable else [" ".join(rest)]
+        if limits := describe_limits(result, study.customize):
+            blocks.append(" ".join(map(str.strip, limits)))
+    return [*blocks, *describe_assumptions(result), *name_time_unit(time_unit)]
 
 
-def _money(result: Result, show: Callable[[float], str]) -> TextTable:
-    accounts = accounts_of(result)
-    amounts = accounts.amounts | {accounts.measure: accounts.total}
-    base = accounts.measure if accounts.is_cost else "revenue"
+def _list_money(study: ItemStudy) -> TextTable:
+    accounts = accounts_of(study.result)
+    amounts = accounts.amounts | {accounts.goal.name: accounts.total}
+    base = "revenue" if accounts.goal.has_price else accounts.goal.name
     rows = [
-        [name, show(amount), f"{amount / amounts[base] + 0.0:.1%}" if amounts[base] else "-"]
+        [name, study.kind.show_money(amount), f"{amount / amounts[base] + 0.0:.1%}" if amounts[base] else "-"]
         for name, amount in amounts.items()
     ]
     return TextTable(["", "per unit of time", f"of {base}"], rows)
 
 
-def _inputs(item: Item) -> TextTable:
-    def shown(value: Any) -> str:
+def _list_inputs(item: Item) -> TextTable:
+    def show(value: Any) -> str:
         return "your function" if callable(value) else value if isinstance(value, str) else f"{value:.10g}"
 
     inputs = schema_for(item.variations).inputs
-    rows = [[label(name), shown(value), inputs[name].meaning] for name, value in item.to_dict().items()]
+    rows = [[label(name), show(value), inputs[name].meaning] for name, value in item.to_dict().items()]
     return TextTable(["input", "value", "meaning"], rows, text_columns=(0, 2))

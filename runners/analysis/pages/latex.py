@@ -10,6 +10,8 @@ from formulations.schema import schema_for
 from runners.analysis.pages.figures import shorten
 from runners.analysis.pages.page import TextTable
 
+PREAMBLE_NOTE = r"% Needs \usepackage{amsmath, booktabs, longtable}."
+
 _GREEK = dict(
     zip(
         "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ",
@@ -98,7 +100,7 @@ def item_symbols(item: Item) -> dict[str, str]:
 def document_part(blocks: Sequence[str | TextTable], symbols: Mapping[str, str]) -> str:
     """Paragraphs and tables, to `\\input`. A cell that is a name in `symbols` becomes that symbol."""
     parts = [escaped(block) if isinstance(block, str) else long_table(block, symbols) for block in blocks]
-    return "\n\n".join([r"% Needs \usepackage{amsmath, booktabs, longtable}.", *parts]) + "\n"
+    return "\n\n".join([PREAMBLE_NOTE, *parts]) + "\n"
 
 
 def long_table(table: TextTable, symbols: Mapping[str, str], layout: str = "") -> str:

@@ -8,8 +8,6 @@ from runners.results import Result
 
 Words = list[str | TextTable]
 
-PROFIT_AXIS, COST_AXIS = "Profit per unit of time", "Running cost per unit of time"
-
 
 def number(value: float | None) -> str:
     """Four decimals at everyday sizes, and enough digits at any other."""

@@ -1,4 +1,4 @@
-"""An item's model as LaTeX, read from the Pyomo model that is solved."""
+"""Typeset an item's model as LaTeX, by reading the Pyomo model that is solved."""
 
 import os
 import re
@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from pyomo.core import Constraint, Expression, Param, Var
+from pyomo.core import Constraint, Expression, Objective, Param, Var, maximize
 
 from formulations import Item
 from formulations.columns import Items
@@ -14,19 +14,21 @@ from formulations.formulation import Regime
 from formulations.limits import LIMITS
 from formulations.model import ItemModel, add_parameter, assemble
 from formulations.schema import schema_for
-from runners.analysis.pages.latex import Latex, escaped, in_words, item_symbols, long_table
+from runners.analysis.pages.latex import PREAMBLE_NOTE, Latex, escaped, in_words, item_symbols, long_table
 from runners.analysis.pages.page import TextTable
-from runners.analysis.policies.policy import changed_item
-from runners.analysis.policies.variants import Customize, model_of, regime_text
+from runners.analysis.pages.wording import listed
+from runners.analysis.policies.policy import change_item
+from runners.analysis.policies.variants import build_model_of, regime_text
+from runners.analysis.roles import Customize
 from runners.analysis.typesetting import formulas
 from runners.analysis.typesetting.formulas import Formula, Override, Printer
 from runners.analysis.typesetting.time_functions import EXPLANATION, TimeFunctions
-from runners.engine.bounds import limited_quantities
+from runners.engine.problem import GroupProblem
 from runners.io.tables.output import open_output
 from runners.nlp.compile.special_sets import replace_ordered_sets
 
 _SENSES = {"min": r"\ge", "max": r"\le", "fixed": "="}
-#: They restate profit for the solvers. An edit of one changes profit all the same.
+#: These parts only restate the profit for the solvers, but an edit of one changes the profit all the same.
 _RESTATED = ("gross_margin", "running_cost")
 _TERM = re.compile(r"u_\{\d+\}")
 _MEANINGS = {
@@ -51,42 +53,55 @@ def equations(
     variations: Iterable[Any] | None = None,
     **changes: Any,
 ) -> str:
-    r"""The item's model as LaTeX to `\input`, which is also written to `path` if one is given.
+    r"""Write an item's model as LaTeX to `\input`: the notation, the objective, the constraints and each named part.
 
-    It has the notation, the objective, the constraints and each named part. The keywords are as for `solve`.
-
-    A sum over nodes is printed as its integral. A long or repeated term becomes u₁, u₂ and so on, and a
+    A sum over quadrature nodes is printed as its integral. A long or repeated term becomes u₁, u₂ and so on, and a
     character that pdfLaTeX cannot print is given by its code.
 
-    >>> r"d &= a - b \, p + \mu" in equations(Item.example())
-    True
+    Args:
+        item: The item.
+        path: The file to write, if any.
+        customize: A function that edits the item's Pyomo model, as for `solve`.
+        variations: The user's own variations.
+        **changes: The inputs to change, as in `Item.replace`.
+
+    Returns:
+        The LaTeX, which needs the packages amsmath, booktabs and longtable.
+
+    Examples:
+        >>> r"d &= a - b \, p + \mu" in equations(Item.example())
+        True
     """
-    item = changed_item(item, "equations", variations, changes)
-    model_of(item, customize)  # it refuses the edits that no solve would honour
+    item = change_item(item, "equations", variations, changes)
+    # Building the problem also refuses any edit that a solve would not honour.
+    objective = build_model_of(item, customize).items.formulation.objective
     items, inputs = Items.from_item(item), schema_for(item.variations).inputs
     reader = _ModelReader(item_symbols(item))
     regimes = {regime: reader.read(item, items, regime, customize) for regime in items.formulation.regimes}
 
     first = next(iter(regimes.values()))
     common = [line for line in first if all(line in others for others in regimes.values())]
-    several = len(regimes) > 1
+    aim = "maximise the profit per unit of time"
+    if objective:
+        aim = f"{'maximise' if objective.sign > 0 else 'minimise'} ${in_words(objective.name)}$"
+    opening = f"The problem is to {aim} over {listed(f'${name}$' for name in reader.decisions)}. "
+    if len(regimes) > 1:
+        opening += f"It falls into {len(regimes)} regimes, and the best of their optima is the optimum. "
+    opening += (
+        "Where a rate is 0, a formula stands for its limit. Conditions on the inputs alone are settled. "
+    )
+    if reader.has_integrals:
+        opening += EXPLANATION
+    notation = reader.list_notation(_MEANINGS | {name: entry.meaning for name, entry in inputs.items()})
     parts = [
-        r"% Needs \usepackage{amsmath, booktabs, longtable}.",
-        long_table(
-            reader.notation(_MEANINGS | {name: entry.meaning for name, entry in inputs.items()}),
-            {},
-            _NOTATION_COLUMNS,
-        ),
-        f"The problem is to maximise the profit per unit of time over {_listed(reader.decisions)}. "
-        + f"It falls into {len(regimes)} regimes, and the best of their optima is the optimum. " * several
-        + "Where a rate is 0, a formula stands for its limit. Conditions on the inputs alone are settled. "
-        + EXPLANATION * reader.has_integrals
-        + "In every regime," * several,
-        reader.displayed(common),
+        PREAMBLE_NOTE,
+        long_table(notation, {}, _NOTATION_COLUMNS),
+        f"{opening}In every regime," if len(regimes) > 1 else opening,
+        reader.display(common),
     ]
     for number, (regime, lines) in enumerate(regimes.items(), 1):
         if own := [line for line in lines if line not in common]:
-            parts += [f"In regime {number} ({escaped(regime_text(items, regime))}),", reader.displayed(own)]
+            parts += [f"In regime {number} ({escaped(regime_text(items, regime))}),", reader.display(own)]
     text = "\n".join(parts[:2]) + "\n\n" + "\n".join(parts[2:]) + "\n"
     if path is not None:
         with open_output(Path(path)) as file:
@@ -94,34 +109,32 @@ def equations(
     return text
 
 
-def _listed(names: Iterable[str]) -> str:
-    *others, last = (f"${name}$" for name in names)
-    return f"{', '.join(others)} and {last}" if others else last
-
-
 class _ModelReader:
     """Turns each regime's model into the lines of an `align`, and notes the names that it meets."""
 
     def __init__(self, symbols: Mapping[str, str]) -> None:
         self._symbols, self._printer = symbols, Printer(self._leaf)
-        #: The variables' symbols, and the parameters' values by name.
+        #: The symbols of the variables, in order.
         self.decisions: dict[str, None] = {}
         self._values: dict[str, float] = {}
         self._used: dict[str, None] = {}
         self.has_integrals = False
-        #: By the printer's symbol for a term: the one under which it is shown.
+        #: The printer numbers its terms as it meets them. This maps each to its number in the order of display.
         self._shown: dict[str, str] = {}
 
     def read(self, item: Item, items: Items, regime: Regime, customize: Customize) -> list[str]:
-        assembled, restatement = self._edited(item, items, regime, customize)
+        """Return one regime's lines: the objective, the constraints, and the definitions that they need."""
+        assembled, restatement = self._assemble(item, items, regime, customize)
         m = self._model = assembled.model
         rules = [each.expr for each in m.component_data_objects(Constraint, active=True)]
         time_functions = self._functions = TimeFunctions(assembled.cycle, self._printer)
-        roots = [m.profit.expr, *rules, *(each.expr for each in m.component_data_objects(Expression))]
+        (objective,) = m.component_data_objects(Objective, active=True)
+        roots = [objective.expr, *rules, *(each.expr for each in m.component_data_objects(Expression))]
         self._printer.begin(roots, self._before, [*restatement, *time_functions.integrals])
         self._pending: list[Any] = []
         self._defining: Any = None
-        lines = [_equation(r"\max \; " + in_words("profit"), self._printer(m.profit.expr))]
+        sense = r"\max \; " if objective.sense == maximize else r"\min \; "
+        lines = [_equation(sense + in_words(_name(objective)), self._printer(objective.expr))]
         variables = [each for each in m.component_data_objects(Var) if each.parent_block().active]
         relations = [
             *filter(None, map(self._range, variables)),
@@ -153,10 +166,10 @@ class _ModelReader:
         self.has_integrals |= bool(time_functions.pending)
         return lines
 
-    def _edited(
+    def _assemble(
         self, item: Item, items: Items, regime: Regime, customize: Customize
     ) -> tuple[ItemModel, list[Override]]:
-        """With what to print for revenue less the costs, if an edit has made that something else."""
+        """Build and edit one regime. Also return what to print for revenue less costs, if an edit has changed that."""
         values = {name: float(column[0]) for name, column in items.values.items()}
         assembled = assemble(items.formulation, regime, values)
         m = assembled.model
@@ -164,7 +177,7 @@ class _ModelReader:
             add_parameter(m, name, values[name])
         if customize or not items.formulation.price_covers_cost or "fixed_price" in items.limits:
             m.price.setlb(0)
-        #: Formulas go on referring to a component after `customize` has put another in its place.
+        # Formulas go on referring to a component after `customize` has put another in its place.
         self._before = {id(each): (each, each.name) for each in m.component_objects((Expression, Param))}
         restated, earned = [m.component(name).expr for name in _RESTATED], m.profit.expr.args[0]
         if customize:
@@ -178,6 +191,7 @@ class _ModelReader:
         return assembled, [(earned, lambda: self._printer(margin))] if is_edited else []
 
     def _leaf(self, component: Any) -> Formula:
+        """Print a component by its symbol, and note it for the notation or for a definition of its own."""
         if (timed := self._functions.leaf(component)) is not None:
             return timed
         name = self._before.get(id(component), (None, _name(component)))[1]
@@ -202,6 +216,7 @@ class _ModelReader:
         return formulas.related([self._printer(left), self._printer(right)], [sign]).text
 
     def _range(self, variable: Any) -> str:
+        """Print a variable's fixed value, or its bounds and whether it is whole."""
         if variable.fixed:
             return self._related(variable, "=", variable.value)
         sides = [
@@ -212,6 +227,8 @@ class _ModelReader:
         return r", \quad ".join(bounds + whole)
 
     def _limits(self, m: Any, items: Items) -> Iterator[str]:
+        """Print the item's limits, and the steps that its price and its cycle must keep to."""
+
         def whole(quantity: Formula, step: Formula) -> str:
             return rf"\frac{{{quantity.text}}}{{{step.text}}} \text{{ whole}}"
 
@@ -221,7 +238,7 @@ class _ModelReader:
 
         for name in items.limits:
             bound, sign = m.component(name), _SENSES.get(LIMITS[name].sense)
-            for quantity in map(m.component, limited_quantities(items, name)):
+            for quantity in map(m.component, GroupProblem(items).limited_quantities(name)):
                 yield (
                     self._related(quantity, sign, bound)
                     if sign
@@ -233,8 +250,8 @@ class _ModelReader:
         if items.has_any(("cycle_step",))[0]:
             yield whole(self._leaf(m.cycle_length), given("cycle_step"))
 
-    def notation(self, meanings: Mapping[str, str]) -> TextTable:
-        """The inputs with their values, and before them all else that has a symbol."""
+    def list_notation(self, meanings: Mapping[str, str]) -> TextTable:
+        """List the quantities that have a symbol, and then the inputs with their values."""
         names = [name for name in self._symbols if name in self._used and name not in self._values]
         names += [name for name in dict.fromkeys([*meanings, *self._values]) if name in self._values]
         rows = [
@@ -248,8 +265,8 @@ class _ModelReader:
         ]
         return TextTable(["symbol", "name", "meaning", "value"], rows, "Notation")
 
-    def displayed(self, lines: list[str]) -> str:
-        """With the definitions of the terms u that no earlier display has."""
+    def display(self, lines: list[str]) -> str:
+        """Return the lines as one display, with the definitions of the terms u that no earlier display has."""
         terms = {
             symbol.text.partition("(")[0]: (symbol, formula)
             for symbol, formula in self._printer.terms.values()
@@ -271,6 +288,6 @@ def _equation(left: str, formula: Formula) -> str:
 
 
 def _name(component: Any) -> str:
-    """Pyomo's full name would put an unusual one in quotes."""
+    """Return a component's name. Pyomo's full name would put an unusual one in quotes."""
     block = component.parent_block()
     return component.local_name if block is None or block.parent_block() is None else component.name
