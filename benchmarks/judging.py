@@ -1,4 +1,4 @@
-"""What the sweeps that an independent search judges have in common: their flags, their cache and their report."""
+"""Provide what the sweeps have in common: their flags, their cache and their report."""
 
 import argparse
 import sys
@@ -11,7 +11,7 @@ import pandas as pd
 
 from runners import solve_table
 
-#: Of the profit; and of the revenue, which is all that can be asked of an item that just breaks even.
+#: Shares of the profit and of the revenue. The second is all that can be asked of an item that just breaks even.
 TOLERANCE, ROUNDING = 1e-6, 1e-9
 #: By how much of its size a limit may be missed.
 LEEWAY = 1e-7
@@ -23,7 +23,7 @@ _Each = TypeVar("_Each")
 
 
 def counted(what: str, things: Iterable[_Each]) -> Iterator[_Each]:
-    """With the progress on stderr."""
+    """Yield the things, and show the progress on stderr."""
     listed = list(things)
     for done, each in enumerate(listed, 1):
         yield each

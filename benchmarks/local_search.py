@@ -1,4 +1,4 @@
-"""What the SQP is worth, beside IPOPT straight from the sample: python -m benchmarks.local_search"""
+"""Compare the SQP with running IPOPT straight from the sample: python -m benchmarks.local_search"""
 
 import argparse
 import time
@@ -22,7 +22,7 @@ from runners.engine.search.multistart import first_starts, open_regimes
 def best_samples(
     groups: Sequence[Items], least_loss: bool, _: SearchSettings, only_best: bool
 ) -> list[SearchFindings]:
-    """In place of the multistart: its first starts where they pay, or only the best of them in each regime."""
+    """Stand in for the multistart, with its first starts where they pay, or only the best of them in each regime."""
     found = []
     for items in groups:
         parts = [Candidates.none(most_unknowns(items))]

@@ -1,4 +1,4 @@
-"""The models in which things change within the cycle: python -m benchmarks.phases sweep, or speed.
+"""Judge or time the models that change within the cycle: python -m benchmarks.phases sweep, or speed.
 
 `sweep` has an independent search judge random combinations. `speed` times a file of each beside the paper's.
 """
@@ -24,7 +24,7 @@ LESSER, MOST_LESSER, MOST_FAILED = "a lesser peak", 0.003, 0.005
 
 
 def searched_items(count: int, seed: int) -> pd.DataFrame:
-    """Items, a third of them with limits, with what the search found in `best_*`."""
+    """Draw items, a third of them with limits, and add what the independent search finds as the columns `best_*`."""
     items, rng, rows = samples.phase_combinations(count, seed), np.random.default_rng([seed, 5]), []
     for draw in counted("searched", items.index):
         item = items.loc[[draw]]
@@ -38,7 +38,7 @@ def searched_items(count: int, seed: int) -> pd.DataFrame:
 
 
 def verdict(item: pd.Series, result: pd.Series) -> str:
-    """What is wrong with a result (one of WRONG, or LESSER), what is doubtful about it, or nothing."""
+    """Return what is wrong with a result (one of WRONG, or LESSER), what is doubtful about it, or nothing."""
     x, best = phased_item(item), item.best_profit
     if result.status == "invalid" and demand(x, price_span(x)[1]) >= x.production_rate:
         return ""
@@ -71,7 +71,7 @@ def verdict(item: pd.Series, result: pd.Series) -> str:
 
 
 def _without_stopping(x: Any) -> float:
-    """What production earns in the limit of an endless cycle, at the price whose demand it just meets."""
+    """Return what production earns in the limit of an endless cycle, at the price whose demand it just meets."""
     floor, ceiling = map(float, price_span(x))
     if not demand(x, floor) >= x.production_rate >= demand(x, ceiling):
         return -np.inf
@@ -109,7 +109,7 @@ def sweep(arguments: argparse.Namespace) -> bool:
 
 
 def speed(arguments: argparse.Namespace) -> bool:
-    """CPU time for a whole table, once its model is compiled. The paper's is timed again beside each."""
+    """Print the CPU time for a whole table once its model is compiled. The paper's model is timed again beside each."""
     count, within = arguments.rows or 2000, True
     plain = samples.typical(count, arguments.seed)
     tables = {

@@ -1,4 +1,4 @@
-"""Seeded, synthetic items for the benchmarks and the tests."""
+"""Draw seeded, synthetic items for the benchmarks and the tests."""
 
 from functools import partial
 from typing import Any
@@ -18,7 +18,7 @@ PHASES = [
 
 
 def typical(count: int, seed: int = 0) -> pd.DataFrame:
-    """Every parameter within 20% of the paper's example."""
+    """Draw items with every parameter within 20% of the paper's example."""
     rng, example = np.random.default_rng(seed), Item.example()
     return pd.DataFrame({name: getattr(example, name) * rng.uniform(0.8, 1.2, count) for name in SYMBOLS})
 
@@ -26,7 +26,7 @@ def typical(count: int, seed: int = 0) -> pd.DataFrame:
 def in_other_units(
     items: pd.DataFrame, time: np.ndarray, money: np.ndarray, amount: np.ndarray
 ) -> pd.DataFrame:
-    """The same items, with each old unit of time, money and goods counted as this many new ones."""
+    """Restate the items with each old unit of time, money and goods counted as this many new ones."""
     price, rate = money / amount, amount / time
     curve = items.get("demand_curve", pd.Series("linear", items.index))
     factors = {
@@ -52,9 +52,10 @@ def in_other_units(
 
 
 def wide(count: int, seed: int = 0, decades: float = 6, curves: bool = True) -> pd.DataFrame:
-    """Each cost and rate drawn on its own over `decades` orders of magnitude, then the units likewise.
+    """Draw items with each cost and rate spread on its own over `decades` orders of magnitude, and then the units
+    likewise.
 
-    With `curves`, all four demand curves, some with price limits, and some costs and rates of exactly 0.
+    With `curves`, they have all four demand curves, some have price limits, and some costs and rates are exactly 0.
     """
     rng = np.random.default_rng(seed)
     items = _spread_out(count, seed, rng, decades, curves)
@@ -62,7 +63,7 @@ def wide(count: int, seed: int = 0, decades: float = 6, curves: bool = True) -> 
 
 
 def _log_uniform(rng: np.random.Generator, decades: float, size: Any) -> np.ndarray:
-    """Factors around 1, over so many orders of magnitude."""
+    """Draw factors around 1, over so many orders of magnitude."""
     return 10 ** rng.uniform(-decades / 2, decades / 2, size)
 
 
@@ -99,7 +100,7 @@ def _spread_out(
 def with_variations(
     items: pd.DataFrame, chosen: np.ndarray, seed: int = 0, decades: float = 0.5
 ) -> pd.DataFrame:
-    """Items in the example's units, with the VARIATIONS that `chosen` marks: a row of it for each item."""
+    """Give items in the example's units the VARIATIONS that `chosen` marks, which has a row for each item."""
     rng, count = np.random.default_rng([seed, 1]), len(items)
     spread = partial(_log_uniform, rng, decades, count)
     first, second = 150 * spread(), np.where(rng.random(count) < 0.6, rng.uniform(1.2, 4, count), np.nan)
@@ -150,7 +151,7 @@ def _where_chosen(values: dict[str, dict], on: pd.DataFrame) -> dict[str, pd.Ser
 
 
 def with_phases(items: pd.DataFrame, chosen: np.ndarray, seed: int = 0, decades: float = 0.5) -> pd.DataFrame:
-    """As `with_variations`, for the PHASES."""
+    """Give items in the example's units the PHASES that `chosen` marks, which has a row for each item."""
     rng, count = np.random.default_rng([seed, 4]), len(items)
     spread = partial(_log_uniform, rng, decades, count)
     values = {
@@ -171,7 +172,10 @@ def with_phases(items: pd.DataFrame, chosen: np.ndarray, seed: int = 0, decades:
 
 
 def phase_combinations(count: int, seed: int = 0, decades: float = 1.5) -> pd.DataFrame:
-    """Like `wide`, with one to four of the first seven PHASES an item, a few with all, and a tenth with production."""
+    """Draw items as `wide` does, each with one to four of the first seven PHASES.
+
+    A few have all, and a tenth have production.
+    """
     rng = np.random.default_rng([seed, 6])
     items = _spread_out(count, seed, rng, decades, curves=True)
     sizes = rng.choice([1, 2, 3, 4, 7], count, p=[0.25, 0.33, 0.3, 0.1, 0.02])
@@ -189,13 +193,13 @@ def phase_combinations(count: int, seed: int = 0, decades: float = 1.5) -> pd.Da
 
 
 def one_variation_each(count: int, seed: int = 0) -> pd.DataFrame:
-    """Typical items, which take the nine variations in turn."""
+    """Draw typical items, which take the nine variations in turn."""
     chosen = np.arange(count)[:, None] % len(VARIATIONS) == np.arange(len(VARIATIONS))
     return with_variations(typical(count, seed), chosen, seed)
 
 
 def combinations(count: int, seed: int = 0, decades: float = 3) -> pd.DataFrame:
-    """Like `wide`, with mostly one to three variations an item, and one in twelve with eight or all nine."""
+    """Draw items as `wide` does, most with one to three variations. One in twelve has eight or all nine."""
     rng = np.random.default_rng([seed, 2])
     items = _spread_out(count, seed, rng, decades, curves=True)
     sizes = rng.choice([1, 2, 3, 5, 9], count, p=[0.3, 0.3, 0.25, 0.07, 0.08])
@@ -221,7 +225,7 @@ def combinations(count: int, seed: int = 0, decades: float = 3) -> pd.DataFrame:
 def with_limits(
     items: pd.DataFrame, free: pd.DataFrame, seed: int = 0, each: float = 2, cases: bool = True
 ) -> pd.DataFrame:
-    """About `each` limits an item, and at least one, set around its results `free` without them."""
+    """Give each item about `each` limits, and at least one. They are set around `free`, its results without them."""
     rng, count = np.random.default_rng(seed), len(items)
 
     def times(low: float, high: float) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Random items over six orders of magnitude, judged by independent searches: python -m benchmarks.sweep
+"""Judge random items over six orders of magnitude by independent searches: python -m benchmarks.sweep
 
 As it stands, it ends within two minutes.
 """
@@ -21,7 +21,7 @@ _LAST_DIGITS = 1e-14
 
 
 def second_attempts(items: pd.DataFrame) -> float:
-    """The share of rows whose policy did not come from IPOPT's first run."""
+    """Return the share of rows whose policy did not come from IPOPT's first run."""
     columns = {input_named(name) or name: column.to_numpy() for name, column in items.items()}
     with np.errstate(all="ignore"):
         groups = build_problem(columns).groups
@@ -29,7 +29,7 @@ def second_attempts(items: pd.DataFrame) -> float:
 
 
 def wrong_rows(items: pd.DataFrame, results: pd.DataFrame, best: np.ndarray) -> pd.Series:
-    """`best` is the profit of the best policy that an independent search found, or -inf."""
+    """Return which results are wrong. `best` is the highest profit that an independent search found, or -inf."""
     x, r, recomputed = oracle.as_arrays(items), results, _earned(items, results)
     with np.errstate(all="ignore"):
         negligible = 1e-10 * x.c * np.abs(oracle.demand(x, x.c))
@@ -44,7 +44,7 @@ def wrong_rows(items: pd.DataFrame, results: pd.DataFrame, best: np.ndarray) -> 
 
 
 def _earned(items: pd.DataFrame, results: pd.DataFrame) -> pd.Series:
-    """By the independent formulas."""
+    """Return what each result's policy earns by the independent formulas."""
     x = oracle.as_arrays(items)
     with np.errstate(all="ignore"):
         # T − t1 has lost the digits of a very short shortage; the backlog has not.
@@ -55,7 +55,7 @@ def _earned(items: pd.DataFrame, results: pd.DataFrame) -> pd.Series:
 
 
 def _keeps_rising(items: pd.DataFrame) -> pd.Series:
-    """Whether the best policy still gains from the loosest caps on price and cycle under which one is found."""
+    """Return whether the best policy still gains from the loosest caps on price and cycle under which one is found."""
     earned = pd.DataFrame(index=items.index)
     for far in 10.0 ** np.arange(1, 14, 1.5) if len(items) else ():
         caps = {"max_price": items.c * far, "max_cycle": 1e-3 * far}

@@ -149,7 +149,9 @@ def pair_with_lower_cost(rng: np.random.Generator, item: Row, variation: str) ->
 def pair_with_neutral_value(rng: np.random.Generator, item: Row, variation: str) -> Pair:
     """Pair a variation with the model that does not have it."""
     kind, first = f"neutral {variation}", next(iter(VARIATIONS[variation]))
-    plain = _without(item, *VARIATIONS[variation], *["discount_1_cost"] * (variation == "discounts"))
+    plain = _without(item, *VARIATIONS[variation])
+    if variation == "discounts":
+        plain = _without(plain, "discount_1_cost")
     if variation in _OPTIONS:
         return Pair(kind, item, plain)
     if variation == "two_warehouses":

@@ -1,4 +1,4 @@
-"""Random combinations of variations, judged by an independent search: python -m benchmarks.sweep_variations"""
+"""Judge random combinations of variations by an independent search: python -m benchmarks.sweep_variations"""
 
 import argparse
 import sys
@@ -17,7 +17,7 @@ WRONG = ("breaks a limit", "misstated", "beaten", "pays", "feasible", "invalid",
 
 
 def searched_items(count: int, seed: int) -> pd.DataFrame:
-    """Items, half of them with limits and some moved next to break-even, with the search's policy in `best_*`."""
+    """Draw items, half with limits and some next to break-even, and add the judge's best policy as `best_*`."""
     items, rng = samples.combinations(count, seed), np.random.default_rng([seed, 3])
     limited = items[rng.random(count) < 0.5]
     policies = [_ordinary_policy(item) for _, item in counted("limits set", limited.iterrows())]
@@ -36,7 +36,7 @@ def searched_items(count: int, seed: int) -> pd.DataFrame:
 
 
 def _ordinary_policy(item: pd.Series) -> dict[str, float]:
-    """What limits are set around: the best policy, or without a finite one, a moderate cycle."""
+    """Return the quantities of the best policy, or else of a moderate cycle, around which limits are set."""
     x, best = oracle.one_item(item), oracle.best_policy(item)
     with np.errstate(all="ignore"):
         policy = best[1:6]
@@ -56,7 +56,7 @@ def _ordinary_policy(item: pd.Series) -> dict[str, float]:
 
 
 def verdict(item: pd.Series, result: pd.Series) -> str:
-    """What is wrong with a result (one of WRONG), what is doubtful about it, or nothing. `item` has `best_*`."""
+    """Return what is wrong with a result (one of WRONG), what is doubtful about it, or nothing. `item` has `best_*`."""
     x, best = oracle.one_item(item), item.best_profit
     if result.status in ("failed", "invalid"):
         return result.status
@@ -100,9 +100,10 @@ def _valued(x: Any, result: pd.Series) -> dict[str, Any]:
 
 
 def _keeps_rising(item: pd.Series) -> bool:
-    """Where the independent search stopped short: whether ever looser caps on the cycle or the price beat it.
+    """Return whether ever looser caps on the cycle or the price beat the independent search, which may have stopped
+    short.
 
-    We find those policies, but the independent formulas value them.
+    perishopt finds those policies, but the independent formulas value them.
     """
     usual = 1 / sum(np.nan_to_num(item.get(name, 0.0)) for name in _RATES)
     cycles = np.fmin(item.get("max_cycle", np.nan), usual * 4.0 ** np.r_[1:8, 8:26:2])

@@ -1,4 +1,4 @@
-"""`m.shelf`: what the steps of a variation may ask of the cycle."""
+"""Define `m.shelf`, through which the steps of a variation ask about the stock within the cycle."""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -11,12 +11,12 @@ from formulations.steps import Steps
 
 
 class Moment(NamedTuple):
-    """The cycle at one time, as the formula of an integral sees it."""
+    """Describe the cycle at one time, as the formula of an integral sees it."""
 
     time: Any
     stock: Any
     backlog: Any
-    #: Per unit of time, from the shelf.
+    #: The sales from the shelf per unit of time.
     sales: Any
     #: The units of the delivery that those sales use up, with all that spoiled on the way.
     delivered: Any
@@ -26,7 +26,10 @@ class Moment(NamedTuple):
 
 
 class Shelf:
-    """A cycle that can follow its stock through time replaces `integral`."""
+    """Answer questions about the stock within a cycle.
+
+    A cycle that can follow its stock through time replaces `integral`.
+    """
 
     #: In `decay_rate`, `decay` and `holding_cost_at`: when the goods in question will be sold. Comparing it with a
     #: time divides the stock into stores, which are emptied in turn.
@@ -36,36 +39,37 @@ class Shelf:
         self._m, self._steps = m, steps
 
     def integral(self, formula: Callable[[Moment], Any], start: Any = 0, end: Any = None) -> Any:
-        """Of `formula(moment)` over the cycle, or a part of it."""
+        """Integrate `formula(moment)` over the cycle, or from `start` to `end`."""
         raise self._unknown()
 
     def stock(self, time: Any) -> Any:
-        """0 once the shelf is empty."""
+        """Return the stock at a time since the delivery. It is 0 once the shelf is empty."""
         raise self._unknown()
 
     def sold(self, start: Any = 0) -> Any:
-        """From the shelf, after a time that is at most t1."""
+        """Return the units sold from the shelf after the time `start`, which is at most t1."""
         return self.integral(lambda at: at.sales, start)
 
     def sales_time(self, start: Any = 0) -> Any:
-        """The sum of the times, since the delivery, at which those units are sold."""
+        """Return the sum of the times since the delivery at which the units after `start` are sold."""
         return self.integral(lambda at: at.time * at.sales, start)
 
     def stock_time(self, start: Any = 0) -> Any:
+        """Return the integral of the stock from the time `start` on."""
         return self.integral(lambda at: at.stock, start)
 
     def spoiling(self) -> Any:
-        """The units that spoil per unit of time, each weighed as money is at that time."""
+        """Return the units that spoil per unit of time, each weighed as money is at the time when it spoils."""
         return self._m.units_spoiled / self._m.cycle_length
 
     def demand_at_price(self, price: Any) -> Any:
-        """Mean demand for fresh goods at another price. It is never below 0."""
+        """Return the mean demand for fresh goods at another price. It is never below 0."""
         rate = self._steps.demand(price)
         return kink(0, rate, rate, 0)
 
     @cached_property
     def choke_price(self) -> Any:
-        """The price at which demand ends, which may be infinite; None if it has no formula."""
+        """The price at which demand ends, which may be infinite. It is None if it has no formula."""
         return self._steps.choke_price()
 
     def _unknown(self) -> InputError:

@@ -1,4 +1,4 @@
-"""A profit function and global searches that share no code with perishopt, for judging its answers."""
+"""Judge perishopt's answers by a profit function and by global searches that share no code with it."""
 
 from benchmarks.oracle.paper import best_without_limits
 from benchmarks.oracle.profit import as_arrays, cycle, demand, one_item, price_span, slacks

@@ -1,4 +1,4 @@
-"""The goods that move in one cycle, for a demand rate of 1.
+"""Work out the goods that move in one cycle, for a demand rate of 1.
 
 The paper's model has closed forms, taken in extended precision. Any other is integrated on `nodes` points a piece.
 """
@@ -11,7 +11,10 @@ from numpy.polynomial import legendre
 
 
 def shelf(x: Any, t1: Any, theta: Any, nodes: int) -> dict[str, Any]:
-    """Until the stock-out. `banked` weighs each sale by the credit left; `financed` is stock-time after that."""
+    """Return the flows until the stock-out.
+
+    `banked` weighs each sale by the credit that is left, and `financed` is the stock-time after the credit has ended.
+    """
     if np.any(
         (x.decay_shape != 1) | (x.demand_fade + x.display_effect + x.interest_earned + x.interest_charged > 0)
     ):
@@ -32,7 +35,7 @@ def shelf(x: Any, t1: Any, theta: Any, nodes: int) -> dict[str, Any]:
 
 
 def shortage(x: Any, t1: Any, tau: Any, nodes: int) -> dict[str, Any]:
-    """From the stock-out to the next delivery."""
+    """Return the flows from the stock-out to the next delivery."""
     if np.any((x.waiting_curve != "hyperbolic") | (x.demand_fade > 0)):
         return _integrated_shortage(x, t1, tau, nodes)
     tau = np.asarray(tau, dtype=np.longdouble)
@@ -44,7 +47,7 @@ def shortage(x: Any, t1: Any, tau: Any, nodes: int) -> dict[str, Any]:
 
 @cache
 def gauss(nodes: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Gauss's points and weights on [0, 1], and the matrix that integrates from each point to 1."""
+    """Return Gauss's points and weights on [0, 1], and the matrix that integrates from each point to 1."""
     points, weights = legendre.leggauss(nodes)
     series = np.linalg.inv(legendre.legvander(points, nodes - 1))
     return (points + 1) / 2, weights / 2, -legendre.legval(points, legendre.legint(series, lbnd=1)) / 2

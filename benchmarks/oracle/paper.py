@@ -1,4 +1,4 @@
-"""A search over many rows at once, for the paper's model under price limits alone."""
+"""Search many rows of the paper's model at once, under price limits alone."""
 
 from typing import Any
 
@@ -9,7 +9,7 @@ from benchmarks.oracle.profit import as_arrays, cycle, demand, price_span
 
 
 def best_without_limits(items: pd.DataFrame) -> np.ndarray:
-    """The best profit under price limits alone: a grid of prices, narrowed four times."""
+    """Return the best profit of each item, from a grid of prices that is narrowed five times."""
     x = as_arrays(items)
     with np.errstate(all="ignore"):
         floor, ceiling = price_span(x)
@@ -24,7 +24,7 @@ def best_without_limits(items: pd.DataFrame) -> np.ndarray:
 
 
 def _best_at_price(x: Any, p: np.ndarray) -> np.ndarray:
-    """Bisect on τ, with t1 set to the same marginal cost, until that is also the average cost."""
+    """Return the best profit at a price, by bisection on τ until the marginal cost is also the average cost."""
     d, w, ageing = demand(x, p), x.s + x.delta * (p - x.c + x.o), x.h + x.theta * (x.c + x.m + x.h * x.t_d)
     low, high = np.full(p.shape, -60.0), np.full(p.shape, 60.0)
     for _ in range(32):

@@ -1,7 +1,7 @@
-"""What a policy earns where prices, costs or demand change within the cycle, or where goods are made.
+"""Work out what a policy earns where prices, costs or demand change within the cycle, or where goods are made.
 
-perishopt follows the stock through time. This instead prices each unit by the time at which it is sold: what was
-bought for it, and what holding and spoilage cost until then, have closed forms. Policies are columns, a row each.
+perishopt follows the stock through time. This module instead prices each unit by the time at which it is sold: what was
+bought for it, and what holding and spoilage cost until then, have closed forms. Each row of an array is a policy.
 """
 
 from types import SimpleNamespace
@@ -21,17 +21,20 @@ NEUTRAL = {
 
 
 class Schedule(NamedTuple):
-    #: The first, and then the later ones.
+    """Hold some policies, one in each row of every field."""
+
+    #: The first price, and then the later ones.
     prices: np.ndarray
-    #: At which the later prices begin.
+    #: The ages at which the later prices begin.
     ages: np.ndarray
     rented_until: np.ndarray
     t1: np.ndarray
-    #: From t1 until the delivery, or until production restarts.
+    #: The time from t1 until the delivery, or until production restarts.
     wait: np.ndarray
 
 
 def phased_item(item: pd.Series) -> SimpleNamespace:
+    """Return an item with a neutral value for each input of the phases that it lacks."""
     x = one_item(item)
     for name, neutral in NEUTRAL.items():
         setattr(x, name, neutral if pd.isna(item.get(name)) else float(item[name]))
@@ -45,7 +48,7 @@ _NO_PRICE_LIMITS = dict.fromkeys(("min_price", "max_price", "fixed_price"), np.n
 
 
 def outcome(x: Any, plan: Schedule, nodes: int) -> dict[str, Any]:
-    """The profit, and every quantity that a limit bounds."""
+    """Return the profit of each policy, and every quantity that a limit bounds."""
     p, r = plan.prices[:, 0], x.net_discount_rate
     d = np.maximum(demand(x, p), 0)
     backlog, waited, lost = _shortage(x, plan, nodes)
@@ -65,7 +68,7 @@ def outcome(x: Any, plan: Schedule, nodes: int) -> dict[str, Any]:
 
 
 def all_slacks(x: Any, plan: Schedule, terms: dict[str, Any]) -> np.ndarray:
-    """As `slacks`, with the later prices, the own warehouse and the rate of production."""
+    """Return the `slacks`, and those of the later prices, the own warehouse and the rate of production."""
     rows = [*slacks(x, terms)]
     if x.price_changes:
         later = plan.prices[:, 1:].T
@@ -78,6 +81,7 @@ def all_slacks(x: Any, plan: Schedule, terms: dict[str, Any]) -> np.ndarray:
 
 
 def _delivered(x: Any, plan: Schedule, nodes: int) -> dict[str, Any]:
+    """Return the flows of the shelf where goods are delivered."""
     r, t1 = x.net_discount_rate, plan.t1[:, None]
     cuts = [0 * t1, t1, x.t_d + 0 * t1, plan.ages]
     cuts += [x.ramp_time + 0 * t1] if x.ramp_time else []
@@ -107,7 +111,7 @@ def _delivered(x: Any, plan: Schedule, nodes: int) -> dict[str, Any]:
 
 
 def _made(x: Any, plan: Schedule, d: np.ndarray, nodes: int) -> dict[str, Any]:
-    """Production stops where the stock that it has built meets the stock that lasts until t1."""
+    """Return the flows where goods are made. Production stops where its stock meets the stock that lasts until t1."""
     d, t1, theta = d[:, None], plan.t1[:, None], x.theta or 1e-30
 
     def built(t: np.ndarray) -> np.ndarray:
@@ -134,7 +138,7 @@ def _made(x: Any, plan: Schedule, d: np.ndarray, nodes: int) -> dict[str, Any]:
 
 
 def _shortage(x: Any, plan: Schedule, nodes: int) -> tuple[np.ndarray, ...]:
-    """For a demand rate of 1: the backlog; and its waiting and the lost sales, both discounted."""
+    """Return the backlog, its discounted waiting and the discounted lost sales, for a demand rate of 1."""
     tau, r, rate = plan.wait[:, None], x.net_discount_rate, x.delta or 1e-30
     end = plan.t1[:, None] + tau
     edges = np.hstack([0 * tau, *([np.clip(end - x.ramp_time, 0, tau)] if x.ramp_time else []), tau])
@@ -156,7 +160,7 @@ def _mean_discount(u: np.ndarray) -> np.ndarray:
 
 
 def _discounted(level: Any, slope: float, rate: Any, length: np.ndarray) -> np.ndarray:
-    """∫(level + slope·s)·e^(−rate·s) ds from 0 to the length."""
+    """Return ∫(level + slope·s)·e^(−rate·s) ds from 0 to the length."""
     u = rate * length
     mean = _mean_discount(u)
     if not slope:
@@ -166,7 +170,7 @@ def _discounted(level: Any, slope: float, rate: Any, length: np.ndarray) -> np.n
 
 
 def _points(edges: np.ndarray, nodes: int) -> tuple[np.ndarray, np.ndarray]:
-    """Gauss's points and weights on every piece, side by side."""
+    """Return Gauss's points and weights on every piece, side by side."""
     points, weights, _ = gauss(nodes)
     widths = np.diff(edges)[:, :, None]
     shape = len(edges), -1

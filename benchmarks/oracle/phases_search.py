@@ -1,4 +1,4 @@
-"""The best policy of one item with phases: differential evolution, then SLSQP from its best and from variants."""
+"""Find the best policy of one item with phases, by differential evolution and then SLSQP."""
 
 from typing import Any, NamedTuple
 
@@ -17,7 +17,7 @@ PRICE, CYCLE, FILL, RENTED = range(4)
 
 
 class PhasedPolicy(NamedTuple):
-    """The profit is -inf where no policy was found to keep the limits."""
+    """Hold a policy and its profit. That is -inf where no policy was found to keep the limits."""
 
     profit: float = -np.inf
     order_quantity: float = np.nan
@@ -30,7 +30,7 @@ class PhasedPolicy(NamedTuple):
 
 
 class _Space:
-    """The item's policies, as points of the unit cube."""
+    """Map the points of the unit cube to an item's policies."""
 
     def __init__(self, x: Any) -> None:
         self.x, self.changes = x, x.price_changes
@@ -103,7 +103,7 @@ def _differential_evolution(space: _Space, seed: int, per_cycle: bool) -> np.nda
 
 
 def _grid_start(space: _Space) -> np.ndarray:
-    """The best of a grid of one price, the cycle and the share of it with stock."""
+    """Return the best point of a grid of one price, the cycle and the share of it with stock."""
     grid = np.meshgrid(np.linspace(0, 1, 13) ** 2, np.linspace(0, 0.8, 20), [0.05, 0.5, 1])
     z = np.full((grid[0].size, space.size), 0.5)
     z[:, :RENTED] = np.reshape(grid, (3, -1)).T
@@ -113,7 +113,7 @@ def _grid_start(space: _Space) -> np.ndarray:
 
 
 def _variants(space: _Space, best: np.ndarray) -> list[np.ndarray]:
-    """With each way to use the warehouses; and with prices in phases of equal length, the first perhaps of none."""
+    """Vary a point by each way to use the warehouses, and by prices whose phases have equal lengths."""
     count, found = space.changes, []
     spreads = [np.arange(1, count + 1) / (count + 1), np.arange(count) / count] if count else [[]]
     for rented in (0.02, 0.5, 1) if np.isfinite(space.x.own_capacity) else (0,):

@@ -1,6 +1,7 @@
-"""What a policy earns, with any of the variations, and whether it keeps the limits.
+"""Work out what a policy earns with any of the variations, and whether it keeps the limits.
 
-An item `x` has its inputs as attributes, by symbol where there is one: numbers, or arrays with a cell for each row.
+An item `x` has its inputs as attributes, by symbol where there is one. They are numbers, or arrays with a cell for each
+row.
 """
 
 from types import SimpleNamespace
@@ -32,7 +33,10 @@ FINE = 128
 
 
 def as_arrays(items: pd.DataFrame) -> SimpleNamespace:
-    """An item with `cost_only` becomes one that sells at its list cost, whatever demand's curve."""
+    """Return the inputs as arrays.
+
+    An item with `cost_only` becomes one that sells at its unit cost to a fixed demand.
+    """
     x = {name: column.to_numpy() for name, column in items.items()}
     for name, default in DEFAULTS.items():
         given = x.get(name, np.full(len(items), np.nan))
@@ -57,26 +61,26 @@ def demand(x: Any, p: Any) -> Any:
 
 
 def discounts(x: Any) -> list[tuple[Any, Any]]:
-    """Each threshold with its unit cost; NaN where a row has none."""
+    """List the threshold and the unit cost of each discount. They are NaN where a row has none."""
     starts = sorted(name for name in vars(x) if name.startswith("discount_") and name.endswith("_from"))
     return [(getattr(x, name), getattr(x, name.replace("_from", "_cost"))) for name in starts]
 
 
 def cycle(x: Any, p: Any, t1: Any, tau: Any, lift: Any = 0, xi: Any = 0, nodes: int = FINE) -> dict[str, Any]:
-    """The profit and every quantity that a limit bounds. `xi`, ξ, is the spending on preservation."""
+    """Return the profit and every quantity that a limit bounds. `xi`, ξ, is the spending on preservation."""
     p, t1, tau, lift, xi = (np.asarray(number, dtype=float) for number in (p, t1, tau, lift, xi))
     return priced(x, unit_cycle(x, t1, tau, xi, nodes), p, lift)
 
 
 def unit_cycle(x: Any, t1: Any, tau: Any, xi: Any, nodes: int) -> dict[str, Any]:
-    """The part of a cycle that depends on neither price nor promotion."""
+    """Return the part of a cycle that depends on neither price nor promotion."""
     theta = x.theta * np.exp(-x.preservation_effect * xi)
     moved = flows.shelf(x, t1, theta, nodes) | flows.shortage(x, t1, tau, nodes)
     return moved | {"t1": t1, "tau": tau, "xi": xi}
 
 
 def takings_and_costs(x: Any, unit: dict[str, Any], c: Any) -> tuple[Any, Any]:
-    """For each unit of the demand rate, a cycle earns (p − c)·takings − costs."""
+    """Return the two terms by which a cycle earns (p − c)·takings − costs for each unit of the demand rate."""
     interest = x.interest_earned * (unit["backlog"] * x.credit_period + unit["banked"])
     costs = (
         x.h * unit["held"] + x.s * unit["waited"] + x.o * unit["lost"] + (x.m + c) * unit["spoiled"]
@@ -86,6 +90,7 @@ def takings_and_costs(x: Any, unit: dict[str, Any], c: Any) -> tuple[Any, Any]:
 
 
 def priced(x: Any, unit: dict[str, Any], p: Any, lift: Any) -> dict[str, Any]:
+    """Complete a `unit_cycle` with a price and a promotion."""
     d, T = np.maximum(demand(x, p), 0) * (1 + lift), unit["t1"] + unit["tau"]
     bought = unit["stock"] + unit["backlog"]
     c, order = x.c, d * bought
@@ -102,7 +107,7 @@ def priced(x: Any, unit: dict[str, Any], p: Any, lift: Any) -> dict[str, Any]:
 
 
 def price_span(x: Any) -> tuple[Any, Any]:
-    """The least allowed price without a discount, and the highest that is allowed and has customers."""
+    """Return the least allowed price without a discount, and the highest that is allowed and has customers."""
     low = np.where(np.isnan(x.fixed_price), np.fmax(x.c, x.min_price), x.fixed_price)
     below, above, few = low, low * 1e9, 1e-30 * demand(x, low)
     for _ in range(70):
@@ -113,7 +118,10 @@ def price_span(x: Any) -> tuple[Any, Any]:
 
 
 def slacks(x: Any, terms: dict[str, Any], whole_cases: bool = False) -> np.ndarray:
-    """For one item, a row per side of each limit: 0 or more where it is met, relative to its size."""
+    """Return a row for each side of each limit of one item.
+
+    It is 0 or more where the limit is met, relative to its size.
+    """
     rows = [
         terms["p"] / terms["paid"] - 1 if np.isnan(x.fixed_price) and x.c else np.ones_like(terms["profit"])
     ]

@@ -1,4 +1,4 @@
-"""The best policy of one item, with any variations and limits: a grid, then SLSQP from each of its local maxima."""
+"""Find the best policy of one item with any variations and limits, by a grid and then SLSQP from its local maxima."""
 
 from types import SimpleNamespace
 from typing import Any, NamedTuple
@@ -15,7 +15,10 @@ TOLERANCE = 1e-10
 
 
 class Policy(NamedTuple):
-    """A policy that keeps the limits, and its profit; -inf without one. With `cost_only`, profit is minus the cost."""
+    """Hold a policy that keeps the limits, and its profit.
+
+    That is -inf without a policy, and minus the cost with `cost_only`.
+    """
 
     profit: float = -np.inf
     price: float = np.nan
@@ -29,7 +32,10 @@ class Policy(NamedTuple):
 
 
 def best_policy(item: pd.Series, per_cycle: bool = False) -> Policy:
-    """With `per_cycle`, the profit is that of a whole cycle, which tells the order_cost that breaks even."""
+    """Return the best policy.
+
+    With `per_cycle`, its profit is that of a whole cycle, which tells the order_cost that breaks even.
+    """
     x, found = one_item(item), [Policy()]
     with np.errstate(all="ignore"):
         # A discount never does harm, so each cost may be searched on all orders from its threshold up.
@@ -105,7 +111,7 @@ def _policy_at(x: Any, point: np.ndarray, per_cycle: bool) -> Policy:
 
 
 def _local_search(x: Any, start: np.ndarray, box: np.ndarray, per_cycle: bool) -> np.ndarray:
-    """SLSQP, scaled so that a step of 1 in any decision changes the profit by about what the orders cost."""
+    """Run SLSQP, scaled so that a step of 1 in any decision changes the profit by about what the orders cost."""
     p, t1, tau, lift, _ = start
     at, T = cycle(x, *start, nodes=24), t1 + tau
     size = float(x.k / T + 1e-3 * abs(at["profit"]) + 1e-6 * at["revenue"])

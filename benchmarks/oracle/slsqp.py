@@ -1,4 +1,4 @@
-"""SLSQP with central differences, for functions that take many points at once."""
+"""Run SLSQP with central differences, on functions that take many points at once."""
 
 from collections.abc import Callable
 from functools import lru_cache
@@ -15,9 +15,10 @@ def best_step(
     spacing: float,
     iterations: int,
 ) -> np.ndarray:
-    """The step from 0, within `low` and `high`, to a local maximum of the gain where no slack is below 0.
+    """Return the step from 0, within `low` and `high`, to a local maximum of the gain at which no slack is below 0.
 
-    `measure` takes a step in each row. It gives their gains, and a row for each slack; both of about the size of 1.
+    `measure` takes a step in each row. It returns their gains, and a row for each slack. Both should be of about the
+    size of 1.
     """
     count = len(low)
     shifts = spacing * np.eye(count)

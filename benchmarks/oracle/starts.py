@@ -1,4 +1,4 @@
-"""Where the search starts: a grid over cycle, stock-out and preservation, each point at a good price."""
+"""Choose where the search starts, from a grid over the cycle, the stock-out and the preservation."""
 
 from typing import Any
 
@@ -17,7 +17,7 @@ def growth(x: Any, t1: Any, xi: Any) -> Any:
 
 
 def cycle_span(x: Any) -> tuple[float, float]:
-    """Some eight orders of magnitude around the economic order interval, and whatever the limits call for."""
+    """Return cycles over some eight orders of magnitude around the EOQ's, widened to what the limits need."""
     price = float(price_span(x)[0])
     d = max(demand(x, price), 1e-3 * abs(demand(x, price / 2)))
     keeping = x.h + x.theta * (x.c + x.m) + x.c * (x.interest_charged + x.demand_fade)
@@ -32,7 +32,7 @@ def longest_stock(x: Any) -> float:
 
 
 def grid(x: Any) -> dict[str, Any]:
-    """Unit cycles, by cycle length, stock-out time and preservation."""
+    """Return a grid of unit cycles, by cycle length, stock-out time and preservation."""
     shortest, longest = cycle_span(x)
     shortest, longest = (
         np.nanmax([shortest, x.min_cycle, x.fixed_cycle]),
@@ -52,7 +52,7 @@ def grid(x: Any) -> dict[str, Any]:
 
 
 def starts(x: Any, unit: dict[str, Any], per_cycle: bool) -> list[np.ndarray]:
-    """Policies (p, t1, τ, lift, ξ) at the local maxima of the grid, for an item without discounts."""
+    """Return the policies (p, t1, τ, lift, ξ) at the local maxima of the grid, for an item without discounts."""
     p, lift = _prices_and_lifts(x, unit)
     terms = priced(x, unit, p, lift)
     violation = np.maximum(-slacks(x, terms) - 1e-9, 0).sum(axis=0)
@@ -84,7 +84,7 @@ def starts(x: Any, unit: dict[str, Any], per_cycle: bool) -> list[np.ndarray]:
 
 
 def _prices_and_lifts(x: Any, unit: dict[str, Any]) -> tuple[np.ndarray, np.ndarray]:
-    """The first peak of the margin and the highest price, each moved to where the order fits its limits."""
+    """Return the first peak of the margin and the highest price, each moved to where the order fits its limits."""
     floor, ceiling = price_span(x)
     takings, costs = takings_and_costs(x, unit, x.c)
     bought = unit["stock"] + unit["backlog"]

@@ -1,4 +1,4 @@
-"""Hand-written models, judged by differential evolution: python -m benchmarks.own_models"""
+"""Judge hand-written models by differential evolution: python -m benchmarks.own_models"""
 
 import argparse
 import sys

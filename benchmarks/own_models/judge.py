@@ -20,7 +20,7 @@ SHORTEST, LONGEST = 0.02, 60.0
 
 
 def drawn(kind: Kind, count: int, seed: int) -> pd.DataFrame:
-    """Items around the example, with their costs and rates spread by up to a factor of three."""
+    """Draw items around the example, with their costs and rates spread by up to a factor of three."""
     rng, items = np.random.default_rng([seed, *type(kind).__name__.encode()]), samples.typical(count, seed)
     spread = {
         name: items[name] * 3 ** rng.uniform(-1, 1, count)
@@ -31,14 +31,14 @@ def drawn(kind: Kind, count: int, seed: int) -> pd.DataFrame:
 
 
 def best_found(kind: Kind, i: Any) -> tuple[float, bool]:
-    """The highest profit of three runs, and whether it lies at the longest cycle."""
+    """Return the highest profit of three runs, and whether it lies at the longest cycle."""
 
     def loss(x: np.ndarray) -> np.ndarray:
         T = SHORTEST * (LONGEST / SHORTEST) ** x[1]
         v = SimpleNamespace(p=x[0] * (i.a + i.mu) / i.b, T=T, t1=T * (1 if "max_wait" in kind.held else x[2]))
         vars(v).update(zip(kind.variables, kind.own(i, v, x[3:]), strict=True))
         profit = kind.profit(i, v)
-        # By the cycle while it loses, or every run would end at selling nothing.
+        # A loss counts for a whole cycle, or every run would end at selling nothing.
         return np.nan_to_num(-np.where(profit > 0, profit, profit * T), nan=1e30, posinf=1e30, neginf=1e30)
 
     how = {"tol": 1e-10, "maxiter": 600, "vectorized": True, "updating": "deferred", "polish": False}

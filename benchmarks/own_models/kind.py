@@ -1,4 +1,4 @@
-"""What a hand-written model brings to the benchmark, and the paper's cycle in NumPy to build it on."""
+"""Define what a hand-written model brings to the benchmark, and the paper's cycle in NumPy to build it on."""
 
 from types import SimpleNamespace
 from typing import Any
@@ -7,7 +7,10 @@ import numpy as np
 
 
 class Kind:
-    """`i` holds a row's inputs, and `v` a policy: `p`, `t1`, `T` and the model's own variables."""
+    """State one kind of model twice: for perishopt, and as a NumPy formula for the judge.
+
+    `i` holds a row's inputs, and `v` a policy, which has `p`, `t1`, `T` and the model's own variables.
+    """
 
     #: Further inputs, as the range from which each is drawn; and those of the paper that are held.
     draws: dict[str, tuple[float, float]] = {}
@@ -17,19 +20,19 @@ class Kind:
     variations: tuple[Any, ...] = ()
 
     def customize(self, m: Any, i: Any) -> None:
-        """The edit of the Pyomo model."""
+        """Edit the Pyomo model."""
 
     def own(self, i: Any, v: Any, shares: np.ndarray) -> list[Any]:
-        """Its variables, from one share of 0 to 1 for each."""
+        """Return the model's own variables, from one share of 0 to 1 for each."""
         return []
 
     def profit(self, i: Any, v: Any) -> Any:
-        """-inf where a constraint is broken."""
+        """Return the profit of a policy, or -inf where a constraint is broken."""
         raise NotImplementedError
 
 
 def paper(i: Any, v: Any, **changes: Any) -> Any:
-    """The paper's flows and profit, with some inputs or the demand rate `d` changed."""
+    """Return the paper's flows and profit, with some inputs or the demand rate `d` changed."""
     i = SimpleNamespace(**{"d": i.a + i.mu - i.b * v.p} | vars(i) | changes)
     fresh, wait = np.minimum(v.t1, i.t_d), v.T - v.t1
     grown = np.expm1(i.theta * (v.t1 - fresh)) / i.theta

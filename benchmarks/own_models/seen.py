@@ -1,4 +1,4 @@
-"""The kinds that were tried while the search was being built."""
+"""Define the kinds of model on which the search was developed."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""The kinds that were written after the search was finished, to test it on what it had not seen."""
+"""Define the kinds of model that played no part in developing the search."""
 
 from typing import Any
 

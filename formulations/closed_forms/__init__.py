@@ -1,1 +1,1 @@
-"""What is known of the paper's model alone: closed forms, the allowed region and a first guess."""
+"""State what is known of the paper's model in closed form."""

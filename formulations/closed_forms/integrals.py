@@ -1,4 +1,4 @@
-"""The integrals of decay and of impatience, in forms that keep their digits as a rate tends to 0.
+"""State the integrals of decay and of impatience in forms that keep their digits as a rate tends to 0.
 
 Near 0 the closed forms subtract nearly equal numbers, so a Taylor series takes over there.
 """
@@ -25,19 +25,19 @@ def choose_in_arrays(x: Any, near_zero: Any, otherwise: Any) -> Any:
 
 
 def decay_integral(theta: Any, y: Any, choose: Choice = choose_in_arrays) -> Any:
-    """W = (e^(θy) − 1 − θy)/θ², which tends to y²/2."""
+    """Return W = (e^(θy) − 1 − θy)/θ², which tends to y²/2 as θ tends to 0."""
     x = theta * y
     rate = choose(x, 1.0, theta)  # the branch that is not taken must not divide by 0 either
     return choose(x, y**2 * decay_series(x), (apply("exp", x) - 1 - x) / rate**2)
 
 
 def decay_series(x: Any) -> Any:
-    """(e^x − 1 − x)/x² for a small x."""
+    """Return (e^x − 1 − x)/x² for a small x."""
     return _polynomial(_EXP_SERIES, x)
 
 
 def waiting_integrals(delta: Any, tau: Any, choose: Choice = choose_in_arrays) -> tuple[Any, Any]:
-    """L = ln(1 + δτ)/δ and B = (τ − L)/δ, which tend to τ and τ²/2."""
+    """Return L = ln(1 + δτ)/δ and B = (τ − L)/δ, which tend to τ and τ²/2 as δ tends to 0."""
     x = delta * tau
     rate = choose(x, 1.0, delta)
     series = tau**2 * _polynomial(_LOG_SERIES, choose(x, x, 0.0))
@@ -46,12 +46,12 @@ def waiting_integrals(delta: Any, tau: Any, choose: Choice = choose_in_arrays) -
 
 
 def log_ratio(x: Any) -> Any:
-    """ln(1 + x)/x for arrays, and 1 at 0."""
+    """Return ln(1 + x)/x for an array, and 1 at 0."""
     return np.where(x == 0, 1.0, np.log1p(x) / x)
 
 
 def exp_ratio(x: Any) -> Any:
-    """(e^x − 1)/x for arrays, and 1 at 0."""
+    """Return (e^x − 1)/x for an array, and 1 at 0."""
     return np.where(x == 0, 1.0, np.expm1(x) / x)
 
 

@@ -1,7 +1,7 @@
-"""The policies that an item's limits allow, worked out without a solver.
+"""Work out, without a solver, which policies of the paper's model an item allows, and guess a good one.
 
-At a given t1, every limit leaves an interval of shortage times; at a given cycle, an interval of prices.
-A limit on a quantity that this module does not know is ignored here, and left to the solver.
+At a given t1, every limit leaves an interval of shortage times. At a given cycle, it leaves an interval of prices. A
+limit on a quantity that this module does not know is ignored here, and left to the solver.
 """
 
 import functools
@@ -18,6 +18,7 @@ from formulations.roots import last_true
 _DEMAND_SPAN = 1e60
 #: Limits that touch, such as 0.1 + 0.2 against 0.3, do not conflict.
 SLACK = 1 + 1e-12
+#: These two times stand for 0 and for infinity.
 _INSTANT, _LONGEST = 1e-150, 1e100
 #: e to this power dwarfs any time, yet does not overflow.
 _DECAY_CAP = 300
@@ -25,6 +26,8 @@ _DECAY_CAP = 300
 
 @dataclass
 class PriceRange(Rows):
+    """Hold the range of prices that is open to each item."""
+
     floor: np.ndarray
     ceiling: np.ndarray
     #: Some allowed price has customers.
@@ -38,7 +41,7 @@ class PriceRange(Rows):
 
 
 def price_range(items: Items) -> PriceRange:
-    """From the unit cost, or a lower fixed price, to where demand ends, within the price limits."""
+    """Return the prices from the unit cost, or a lower fixed price, to where demand ends, within the price limits."""
     lowest, highest = items.bounds("price")
     floor = np.where(np.isnan(items.limit("fixed_price")), np.maximum(items.c, lowest), lowest)
     open_below = (floor == 0) & ~np.isfinite(items.demand_rate(floor))
@@ -62,12 +65,12 @@ def price_range(items: Items) -> PriceRange:
 
 @dataclass
 class Point(Rows):
-    """Policies, with the cycle split into parts so that a very short one keeps its digits."""
+    """Hold one policy for each item. The cycle is split into its phases, so that a very short one keeps its digits."""
 
     price: np.ndarray
     #: The part of t1 that the scenario leaves free: t1 − t_d in scenario 1, t1 in scenario 2.
     stocked: np.ndarray
-    #: T − t1.
+    #: The shortage time, T − t1.
     shortage: np.ndarray
 
     def as_array(self) -> np.ndarray:
@@ -78,11 +81,16 @@ class Point(Rows):
 
 
 def first_guess(items: Items, prices: PriceRange, scenario: int) -> Point:
-    """Alternate an EOQ cycle, whose holding cost steps up at t_d, with a markup on the costs it implies."""
+    """Guess a policy from the economic order quantity (EOQ) with backorders.
+
+    It alternates between an EOQ cycle, whose holding cost steps up at t_d, and a markup on the costs of that cycle.
+    """
     if len(items) == 1:
-        price, stocked, shortage = np.array(_alternate(items[0], prices[0], scenario))[:, None]
+        price, stocked, shortage = np.array(_alternate_cycle_and_price(items[0], prices[0], scenario))[
+            :, None
+        ]
     else:
-        price, stocked, shortage = _alternate(items, prices, scenario)
+        price, stocked, shortage = _alternate_cycle_and_price(items, prices, scenario)
     # A zero cost leaves the formula without a time scale; any will do, as limits or nothing decide it.
     spare = np.where((items.t_d > 0) & (items.t_d < 1), items.t_d / 2, 0.5)
     usable = np.isfinite(stocked + shortage) & (items.k > 0)
@@ -94,7 +102,9 @@ def first_guess(items: Items, prices: PriceRange, scenario: int) -> Point:
     return point
 
 
-def _alternate(items: Items, prices: PriceRange, scenario: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _alternate_cycle_and_price(
+    items: Items, prices: PriceRange, scenario: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     cost = items.c
     for _ in range(3):
         price = items.curve.markup_price(cost, items.a, items.b, items.mu)
@@ -108,7 +118,7 @@ def _alternate(items: Items, prices: PriceRange, scenario: int) -> tuple[np.ndar
 
 
 def _eoq_cycle(items: Items, price: np.ndarray, scenario: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The cycle with all costs taken as quadratic in time, and its cost per unit of demand."""
+    """Return the two phases of the best cycle if all costs were quadratic in time, and its cost per unit of demand."""
     h, t_d = items.h, items.t_d
     setup = 2 * items.k / items.demand_rate(price)
     waiting = items.s + items.delta * (price - items.c + items.o)
@@ -134,6 +144,8 @@ def _eoq_cycle(items: Items, price: np.ndarray, scenario: int) -> tuple[np.ndarr
 
 @dataclass
 class Region(Rows):
+    """Hold each item's limits, restated as bounds on the quantities of the paper's cycle."""
+
     items: Items
     prices: PriceRange
     least_demand: np.ndarray
@@ -176,12 +188,13 @@ class Region(Rows):
         )  # fmt: skip
 
     def only(self, rows: np.ndarray) -> "Region":
+        """Return the region of some rows, without copying if they are all of them."""
         return self if rows.size == len(self.items) else self[rows]
 
     def stockout_range(self, *, exact: bool = True) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The least and greatest t1 of any allowed policy, and whether there is one.
+        """Return the least and the greatest t1 of any allowed policy, and whether there is such a policy.
 
-        Unless `exact`, the greatest may be overstated, which saves a search and leaves the verdict as it is.
+        Unless `exact` is set, the greatest may be overstated. That saves a search, and leaves the verdict as it is.
         """
         shortest = np.zeros(len(self.items))
         longest = np.minimum(np.minimum(self.shelf_life, self.max_cycle), _LONGEST)
@@ -209,13 +222,13 @@ class Region(Rows):
         return np.minimum(shortest, longest), longest, possible
 
     def shortage_range(self, fresh: np.ndarray, decaying: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The least and greatest T − t1 allowed after these times in stock."""
+        """Return the least and the greatest T − t1 that are allowed after these times in stock."""
         needs, allows = self._shortage_bounds(fresh, decaying)
         high = np.maximum(_least(allows.values()), 0)
         return np.minimum(_greatest(needs.values()), high), high
 
     def price_interval(self, stock: np.ndarray, order: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The prices allowed with a cycle whose peak stock and order are these, per unit of demand rate."""
+        """Return the range of prices allowed with this peak stock and order, both per unit of demand rate."""
         low, high = self.prices.floor, self.prices.ceiling
         if np.isfinite(np.minimum(self.max_stock, self.max_order)).any():
             most = np.fmin(self.max_stock / stock, self.max_order / order)
@@ -233,7 +246,10 @@ class Region(Rows):
     def _shortage_bounds(
         self, fresh: np.ndarray, decaying: np.ndarray
     ) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
-        """Each limit as a least or greatest shortage time. Limits that no item has are left out."""
+        """Return the shortage time that each limit needs, and that each allows.
+
+        Limits that no item has are left out.
+        """
         t1, theta = fresh + decaying, self.items.theta
         needs = {"cycle": np.maximum(self.min_cycle - t1, 0)}
         allows = {"cycle": self.max_cycle - t1, "wait": self.max_wait}
@@ -259,11 +275,15 @@ class Region(Rows):
         return needs, allows
 
     def _stock(self, fresh: np.ndarray, decaying: np.ndarray) -> np.ndarray:
+        """Return the peak stock per unit of demand rate."""
         decaying = np.minimum(decaying, _DECAY_CAP / self.items.theta)
         return fresh + decaying * exp_ratio(self.items.theta * decaying)
 
-    # Each pair of a least and a greatest shortage time conflicts only below some t1, or only above one.
     def _too_short(self, t1: np.ndarray) -> np.ndarray:
+        """Return where t1 is too short for the limits.
+
+        Each pair of a least and a greatest shortage time conflicts only below some t1, or only above one.
+        """
         needs, allows = self._shortage_bounds(*self._split(t1))
         patience = np.minimum(allows["wait"], allows.get("fill", np.inf))
         return _exceeds(needs["cycle"], patience, t1) | _exceeds(
@@ -271,6 +291,7 @@ class Region(Rows):
         )
 
     def _too_long(self, t1: np.ndarray) -> np.ndarray:
+        """Return where t1 is too long for the limits."""
         times = self._split(t1)
         needs, allows = self._shortage_bounds(*times)
         rising = np.maximum(np.maximum(needs.get("stock", 0), needs.get("waste", 0)), 0)
@@ -283,7 +304,7 @@ class Region(Rows):
 
 
 def region_of(items: Items) -> Region:
-    """Worked out once for each `Items`."""
+    """Return the region of some items. It is worked out once, and then kept on them."""
     if "_region" not in vars(items):
         vars(items)["_region"] = Region.of(items[:], price_range(items))
     return vars(items)["_region"]

@@ -1,4 +1,4 @@
-"""The cycle of goods that are made at a finite rate P, and not delivered."""
+"""State the cycle of goods that are made at a finite rate P, and not delivered."""
 
 from typing import Any
 
@@ -22,10 +22,10 @@ _GUARD = LEAST_SPARE / 2
 
 
 class ProductionCycle(Cycle):
-    """Production runs from 0 to t_p, and again from `restart_time` to T.
+    """State a cycle in which production runs from 0 to t_p, and again from `restart_time` to T.
 
-    With G(t) = ∫_0^t e^Λ, all that is made is gone at t1 if P·G(t_p) = d·G(t1), which gives t_p. From then
-    the stock falls as the paper's does.
+    With G(t) = ∫_0^t e^Λ, all that is made is gone at t1 if P·G(t_p) = d·G(t1), which gives t_p. From then on the stock
+    falls as the paper's does.
     """
 
     scenarios = (1, 2)
@@ -46,7 +46,7 @@ class ProductionCycle(Cycle):
         self._theta = theta = steps.decay_rate()
         spare = steps.larger(P - d, _GUARD * P)
 
-        # G(t_p), which is `fresh` up to t_d and `late` from then on.
+        # This is G(t_p), which is `fresh` up to t_d and `late` from then on.
         needed = steps.smaller(d / P, 1 - _GUARD) * self._G(f, m.time_decaying)
         if m.scenario == 1:
             fresh = steps.smaller(needed, f)
@@ -54,7 +54,7 @@ class ProductionCycle(Cycle):
             # Production goes on past t_d for the time v, over which a share `kept` of the stock survives.
             v, W = waiting_integrals(theta, late, steps.choose)
             kept, y = 1 / (1 + theta * late), m.time_decaying - v
-            # ∫I/(P − d) over that time.
+            # This is ∫I/(P − d) over that time.
             decaying_stock_time = kept * ((fresh + v) * late - W)
             falling = paper.stocked(f - fresh, y, theta, decay_time(steps, theta, y))
             # The stock goes on growing then only if less spoils of it than is added.
@@ -97,7 +97,7 @@ class ProductionCycle(Cycle):
         self._state_for_the_check(short)
 
     def _state_for_the_check(self, short: paper.Shortage) -> None:
-        """Before a variation or a user can edit the flows."""
+        """Note the assumptions and the flows for the independent check, before a variation or a user can edit them."""
         m, steps, theta = self.m, self.steps, self._theta
         d, P = m.demand_rate, m.production_rate
         self._laws = Laws(
@@ -139,7 +139,7 @@ class ProductionCycle(Cycle):
         return trace(self.m, self.steps, clock, self._laws, self._claims)
 
     def _G(self, fresh: Any, decaying: Any) -> Any:
-        """G at the end of these two phases."""
+        """Return G at the end of a fresh and a decaying phase of these lengths."""
         W = decay_time(self.steps, self._theta, decaying) if self.m.scenario == 1 else 0
         return paper.stocked(fresh, decaying, self._theta, W).peak
 

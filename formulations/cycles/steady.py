@@ -1,4 +1,7 @@
-"""The paper's cycle: each order matches the demand that follows, and the shelf runs empty at t1."""
+"""State the paper's cycle, in which each order matches the demand that follows and the shelf runs empty at t1.
+
+Its integrals are the paper's closed forms where those hold, and quadrature where a variation has changed them.
+"""
 
 import math
 from collections.abc import Callable, Mapping
@@ -33,6 +36,8 @@ from formulations.steps import Steps
 
 
 class SteadyCycle(Cycle):
+    """State the cycle of a steady demand: fresh stock, decaying stock, and then a shortage."""
+
     scenarios = (1, 2)
 
     @cached_property
@@ -57,7 +62,7 @@ class SteadyCycle(Cycle):
             self.bypassed.add("demand_rate")
 
     def amend_money(self, unit_cost: Any) -> None:
-        """Where prices, costs or the worth of money change with time, an amount is an integral of its own."""
+        """Restate the money as integrals, where prices, costs or the worth of money change with time."""
         m, shelf, replaces = self.m, self.shelf, self.steps.replaces
         if not replaces("price_at", "holding_cost_at", "weight_at"):
             return
@@ -114,7 +119,11 @@ def add_stocked_time(cycle: Cycle) -> None:
 
 
 class SteadyShelf(Shelf):
-    """`stocked`, `shortage` and `worth` leave out a factor: `scale` on the shelf, and d in the shortage."""
+    """Integrate over the paper's cycle.
+
+    `stocked`, `shortage` and `worth` leave out a factor, which is `scale` on the shelf and the demand rate d in the
+    shortage.
+    """
 
     def __init__(self, m: Any, steps: Steps, shelf_times: Mapping[int, set[int]]) -> None:
         super().__init__(m, steps)
@@ -131,7 +140,7 @@ class SteadyShelf(Shelf):
         return self._integral(self._plain(formula(moment)), start, end)
 
     def stock(self, time: Any) -> Any:
-        """What will still be sold, and all that spoils of it from now on."""
+        """Return the stock at a time: what will still be sold, and all that spoils of it from then on."""
         decay = self._stock.decay_at(time)
         ahead = self._integral(times(SALES, GROWTH, 1 if is_zero(decay) else exp(-decay)), time)
         return times(self.scale, ahead)
@@ -153,36 +162,38 @@ class SteadyShelf(Shelf):
 
     @cached_property
     def stocked(self) -> paper.Stocked:
+        """The flows while there is stock."""
         integrands = {"sold": SALES, "spoiled": SALES * (GROWTH - 1), "stock_time": STOCK}
         if self._has_closed_forms:
-            found = self._closed_forms(0)
+            flows = self._closed_forms(0)
         else:
             parts = {name: self._by_quadrature(integrand) for name, integrand in integrands.items()}
-            found = paper.Stocked(peak=plus(parts["sold"], parts["spoiled"]), **parts)
+            flows = paper.Stocked(peak=plus(parts["sold"], parts["spoiled"]), **parts)
         self._claims += [
-            Claim(found.sold, SALES),
-            Claim(found.stock_time, STOCK),
-            Claim(found.spoiled, integrands["spoiled"], size=found.peak, is_spoilage=True),
+            Claim(flows.sold, SALES),
+            Claim(flows.stock_time, STOCK),
+            Claim(flows.spoiled, integrands["spoiled"], size=flows.peak, is_spoilage=True),
         ]
-        return found
+        return flows
 
     @cached_property
     def shortage(self) -> paper.Shortage:
+        """The flows while the shelf is empty."""
         m, integrands = self._m, (JOINING, JOINING * WAIT, LEAVING)
-        found = None if self._steps.replaces("course") else closed_shortage(m, self._steps, m.shortage_time)
-        found = found or paper.Shortage(*map(self._by_quadrature, integrands))
+        flows = None if self._steps.replaces("course") else closed_shortage(m, self._steps, m.shortage_time)
+        flows = flows or paper.Shortage(*map(self._by_quadrature, integrands))
         # An error in a short shortage is judged against the whole order.
-        units = (self.stocked.peak if self.scale is m.demand_rate else m.stockout_time) + found.backlog
+        units = (self.stocked.peak if self.scale is m.demand_rate else m.stockout_time) + flows.backlog
         sizes = units, units * m.stockout_time, units
         self._claims += [
             Claim(amount, integrand, size=size)
-            for amount, integrand, size in zip(found, integrands, sizes, strict=True)
+            for amount, integrand, size in zip(flows, integrands, sizes, strict=True)
         ]
-        return found
+        return flows
 
     @cached_property
     def scale(self) -> Any:
-        """The demand rate d; or 1 where demand on the shelf is not in proportion to it."""
+        """The demand rate d, or 1 where demand on the shelf is not in proportion to it."""
         return 1 if self._steps.replaces("price_at", "demand_at") else self._m.demand_rate
 
     @cached_property
@@ -199,7 +210,7 @@ class SteadyShelf(Shelf):
         return self._timeline.rewriter.at(self._weight, {"time": time})
 
     def worth(self, flow: Any, size: Any = 0) -> Any:
-        """Of a flow over the cycle, with each moment weighed as money is. `size` is that of its `Claim`."""
+        """Integrate a flow over the cycle, with each moment weighed as money is. `size` is that of its `Claim`."""
         return self._integral(times(flow, self._weight), size=size, shortage=self._discounted_shortage)
 
     @cached_property
@@ -215,12 +226,14 @@ class SteadyShelf(Shelf):
 
     @property
     def laws(self) -> dict[str, Any]:
+        """The formulas of time from which the stock follows, for printing. There are none where closed forms hold."""
         if self._has_closed_forms:
             return {}
         stock = self._stock
         return {"sales": plus(stock.demand, times(stock.display, STOCK)), "decay": stock.decay[DECAYING]}
 
     def traced(self, clock: Any) -> dict[str, Any]:
+        """List the assumptions and the integrals, for the independent check."""
         stock = self._stock
         stores = [
             StoreLaws(
@@ -269,7 +282,7 @@ class SteadyShelf(Shelf):
 
     @cached_property
     def _discounted_shortage(self) -> ShortageIntegrals:
-        """Money that loses its worth fades as demand does, so it needs nodes of its own."""
+        """The shortage with nodes of its own for money, which fades as demand does when it loses its worth."""
         if (rate := self._steps.discount_rate()) is None:
             return self._shortage
         return ShortageIntegrals(self._m, self._steps, self._timeline, plus(self._steps.fade_rate(), rate))
@@ -300,6 +313,7 @@ class SteadyShelf(Shelf):
         size: Any = 0,
         shortage: ShortageIntegrals | None = None,
     ) -> Any:
+        """Integrate by quadrature, and note the result for the independent check."""
         amount = self._by_quadrature(integrand, start, end, shortage)
         self._claims.append(Claim(amount, integrand, start, end, size))
         return amount
@@ -327,7 +341,7 @@ class SteadyShelf(Shelf):
         return amount
 
     def _since(self, start: Any, integrand: Any, closed_form: Callable[[], Any]) -> Any:
-        """An integral from a time that is at most t1."""
+        """Integrate from the time `start`, which is at most t1. The `closed_form` is used where it holds."""
         self._timeline.shelf_times.setdefault(id(start), set())
         if not self._has_closed_forms:
             return times(self.scale, self._integral(integrand, start))
@@ -336,7 +350,7 @@ class SteadyShelf(Shelf):
         return times(self.scale, amount)
 
     def _closed_forms(self, start: Any) -> paper.Stocked:
-        """The paper's, for the stock from `start` on."""
+        """Return the paper's closed forms for the stock from the time `start` on."""
         m = self._m
         theta = self._stock.decay_rate if self._steps.replaces("decay_rate") else m.decay_rate
         fresh_gone = start if is_zero(start) or m.scenario == 2 else self._steps.smaller(start, m.time_fresh)
@@ -345,7 +359,7 @@ class SteadyShelf(Shelf):
 
 
 def decay_time(steps: Steps, theta: Any, y: Any) -> Any:
-    """W = (e^(θy) − 1 − θy)/θ²."""
+    """Return W = (e^(θy) − 1 − θy)/θ², in a form that suits whether θ is an input or depends on a decision."""
     if not is_pyomo(theta) or theta.is_fixed():
         return decay_integral(theta, y, steps.choose)
     # A decision may take the rate near 0, where the closed form is noise to a solver that knows no series.

@@ -21,10 +21,12 @@ FRESH, DECAYING, SHORTAGE = "fresh", "decaying", "shortage"
 
 @dataclass(eq=False)
 class Breakpoint:
+    """Describe a time at which some formula switches."""
+
     time: Any
     #: Some formula jumps there, so profit has a kink where t1 or T passes it.
     jumps: bool = False
-    #: Its time, but at most t1; and the time to it from t1, but from 0 to T − t1.
+    #: Its time, clipped to at most t1, and the time to it from t1, clipped to the shortage.
     clipped: tuple[Any, Any] | None = None
 
 
@@ -33,7 +35,10 @@ Sides = Mapping[Breakpoint, bool]
 
 
 class Piece(NamedTuple):
-    """`start` and `end` count from the start of the phase."""
+    """Describe a part of a phase on which the formulas are smooth.
+
+    `start` and `end` count from the start of the phase.
+    """
 
     phase: str
     start: Any
@@ -46,17 +51,20 @@ class Piece(NamedTuple):
 
     @property
     def key(self) -> Hashable:
-        """Equal for two pieces that were cut alike."""
+        """A value that is equal for two pieces that were cut alike."""
         return self.phase, *((point, point.jumps, past) for point, past in self.sides.items())
 
 
 class Timeline:
-    """`shelf_times` has the id of every time that is known to lie from 0 to t1, with those that cannot be later."""
+    """Find the breakpoints of formulas, and cut the cycle at them.
+
+    `shelf_times` maps the id of every time that is known to lie from 0 to t1 to the ids of those that cannot be later.
+    """
 
     def __init__(self, m: Any, steps: Steps, shelf_times: Mapping[int, set[int]]) -> None:
         self._m, self._steps, self.shelf_times = m, steps, dict(shelf_times)
         self.rewriter = Rewriter(steps.if_at_most)
-        #: All that were found so far, by the structure of their time.
+        #: All the breakpoints that were found so far, by the structure of their time.
         self.breakpoints: dict[Hashable, Breakpoint] = {}
         #: The start and the length of each phase.
         self._phases = {FRESH: (0, m.time_fresh), DECAYING: (m.time_fresh, m.time_decaying)}
@@ -69,15 +77,15 @@ class Timeline:
         }
 
     def pieces(self, phase: str, terms: Sequence[Any]) -> list[Piece]:
-        """In the order of time."""
+        """Cut a phase into the pieces on which all the `terms` are smooth, in the order of time."""
         return list(self._cut(Piece(phase, 0, self._phases[phase][1], {}), terms))
 
     def stores(self, terms: Sequence[Any], sides: Sides | None = None) -> list[Sides]:
-        """The parts of the stock that these formulas treat apart, by the time at which each is sold."""
+        """Divide the stock into the parts that the `terms` treat differently, by when each part is sold."""
         sides = sides or {}
         undecided: list[Breakpoint] = []
         for term in terms:
-            self._resolved(term, sides.get, undecided, by_sale=True)
+            self._resolve_conditionals(term, sides.get, undecided, by_sale=True)
         if not undecided:
             return [sides]
         return [
@@ -85,18 +93,18 @@ class Timeline:
         ]
 
     def in_store(self, term: Any, store: Sides) -> Any:
-        """A formula for the goods of one store."""
-        term = self._resolved(term, store.get, [], by_sale=True)
+        """Return a formula as it stands for the goods of one store."""
+        term = self._resolve_conditionals(term, store.get, [], by_sale=True)
         if self.rewriter.holds(term, SOLD_AT):
             raise InputError("a variation may only compare shelf.sold_at with a time, in an Expr_if")
         return term
 
     def in_piece(self, term: Any, piece: Piece) -> Any:
-        """A formula as it stands within one piece."""
-        return self._resolved(term, lambda point: self.is_past(point, piece), [])
+        """Return a formula as it stands within one piece."""
+        return self._resolve_conditionals(term, lambda point: self.is_past(point, piece), [])
 
     def is_past(self, point: Breakpoint, piece: Piece) -> bool | None:
-        """Whether a breakpoint comes before the piece; None if it may lie within the piece."""
+        """Return whether a breakpoint comes before the piece, or None if it may lie within the piece."""
         m, time = self._m, point.time
         if time is m.cycle_length or (time is m.stockout_time and piece.phase != SHORTAGE):
             return False
@@ -110,7 +118,7 @@ class Timeline:
         return None
 
     def times_at(self, piece: Piece, elapsed: Any, left: Any = None) -> Node:
-        """The value of each time at `elapsed` after the start of a piece, which is `left` before its end."""
+        """Return each symbol of time at `elapsed` after the start of a piece, which is `left` before its end."""
         origin, length = self._phases[piece.phase]
         since = plus(piece.start, elapsed)
         node = {"time": plus(origin, since), "since_fresh": since if piece.phase == DECAYING else 0}
@@ -120,8 +128,12 @@ class Timeline:
         return id(first.time) in self.shelf_times.get(id(second.time), ())
 
     def _cut(self, piece: Piece, terms: Sequence[Any]) -> Iterator[Piece]:
+        """Cut a piece at one breakpoint after another, until none is left within any part."""
         undecided: list[Breakpoint] = []
-        terms = [self._resolved(term, lambda point: self.is_past(point, piece), undecided) for term in terms]
+        terms = [
+            self._resolve_conditionals(term, lambda point: self.is_past(point, piece), undecided)
+            for term in terms
+        ]
         if not undecided:
             yield piece
             return
@@ -129,15 +141,15 @@ class Timeline:
         point = next(
             each for each in undecided if not any(self._precedes(each, other) for other in undecided)
         )
-        at = self._clipped_to(point, piece)
+        at = self._clip_to_piece(point, piece)
         yield from self._cut(piece._replace(end=at, sides={**piece.sides, point: False}), terms)
         yield from self._cut(piece._replace(start=at, sides={**piece.sides, point: True}), terms)
 
-    def _clipped_to(self, point: Breakpoint, piece: Piece) -> Any:
-        """The breakpoint, clipped to the piece."""
+    def _clip_to_piece(self, point: Breakpoint, piece: Piece) -> Any:
+        """Return the breakpoint's time, counted from the start of the phase and clipped to the piece."""
         m, steps = self._m, self._steps
         origin, length = self._phases[piece.phase]
-        on_shelf, in_shortage = self._clipped(point)
+        on_shelf, in_shortage = self._clip_to_phases(point)
         at = in_shortage if piece.phase == SHORTAGE else minus(on_shelf, origin)
         is_on_shelf = id(point.time) in self.shelf_times
         if not is_zero(piece.start) or piece.phase == DECAYING or (piece.phase == FRESH and not is_on_shelf):
@@ -146,7 +158,8 @@ class Timeline:
             at = steps.smaller(at, piece.end)
         return at
 
-    def _clipped(self, point: Breakpoint) -> tuple[Any, Any]:
+    def _clip_to_phases(self, point: Breakpoint) -> tuple[Any, Any]:
+        """Return the two times that `Breakpoint.clipped` describes."""
         m, steps, time = self._m, self._steps, point.time
         t1, tau = m.stockout_time, m.shortage_time
         if id(time) in self.shelf_times:
@@ -162,14 +175,14 @@ class Timeline:
             point.clipped = steps.smaller(time, t1), steps.smaller(steps.larger(time - t1, 0), tau)
         return point.clipped
 
-    def _resolved(
+    def _resolve_conditionals(
         self,
         term: Any,
         is_past: Callable[[Breakpoint], bool | None],
         undecided: list[Breakpoint],
         by_sale: bool = False,
     ) -> Any:
-        """With each conditional on the time, or `by_sale` on the time of sale, replaced by the side that holds.
+        """Replace each conditional on the time, or with `by_sale` on the time of sale, by the side that holds.
 
         Where `is_past` cannot tell which, the conditional stays and its breakpoint is added to `undecided`.
         """
@@ -181,7 +194,7 @@ class Timeline:
             test = visit(node.args[0])
             if len(undecided) > count or not self.rewriter.symbols(test):
                 return None
-            if self.rewriter.holds(test, SOLD_AT) != by_sale or not (found := self._switch(node, test)):
+            if self.rewriter.holds(test, SOLD_AT) != by_sale or not (found := self._find_switch(node, test)):
                 return None
             point, holds_before = found
             if (past := is_past(point)) is None:
@@ -191,8 +204,11 @@ class Timeline:
 
         return self.rewriter.rewritten(term, change)
 
-    def _switch(self, node: Any, test: Any) -> tuple[Breakpoint, bool] | None:
-        """Where a test switches, and whether it holds before that. None for a kink that is taken node by node."""
+    def _find_switch(self, node: Any, test: Any) -> tuple[Breakpoint, bool] | None:
+        """Return where a test switches, and whether it holds before that.
+
+        A kink that is taken node by node gives None.
+        """
         operands = test.args if isinstance(test, expr.InequalityExpression) else ()
         sides = [line for each in operands if (line := self.rewriter.linear(each, self._lines))]
         if len(sides) < 2 or not (rises := sign(minus(sides[0].slope, sides[1].slope))):

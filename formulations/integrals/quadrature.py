@@ -1,4 +1,4 @@
-"""Gauss–Legendre rules, which make an integral plain algebra in its limits."""
+"""Provide Gauss–Legendre rules, which make an integral plain algebra in its limits."""
 
 import math
 from collections.abc import Sequence
@@ -12,7 +12,7 @@ from formulations.elementary import plus, times
 
 
 class QuadratureRule(NamedTuple):
-    """On the interval from 0 to 1."""
+    """Hold the nodes and the weights of a rule on the interval from 0 to 1."""
 
     nodes: list[float]
     weights: list[float]
@@ -40,7 +40,7 @@ def gauss(count: int, grading: int = 1) -> QuadratureRule:
 
 
 def dot(weights: Sequence[float], terms: Sequence[Any]) -> Any:
-    """Their weighted sum, as one product if the terms are all the same formula."""
+    """Return the weighted sum of the terms, as one product if they are all the same formula."""
     if all(term is terms[0] for term in terms):
         return times(math.fsum(weights), terms[0])
     return plus(*map(times, weights, terms))

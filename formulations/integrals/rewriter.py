@@ -10,19 +10,22 @@ from formulations.integrals.symbols import NOW, SYMBOLS, Kink
 
 _BITS = {id(each): 1 << place for place, each in enumerate(SYMBOLS)}
 _NAMES = {id(each): each.name for each in SYMBOLS}
-#: (node, visit) → what takes its place; None to keep it, and visit its operands.
+#: A function of (node, visit) that returns what takes the place of the node, or None to keep it and visit its operands.
 Change = Callable[[Any, Callable[[Any], Any]], Any]
 
 
 class Line(NamedTuple):
-    """intercept + slope·time."""
+    """Describe the formula intercept + slope·time."""
 
     intercept: Any
     slope: Any
 
 
 class Rewriter:
-    """`join(x, limit, then, otherwise)` states a kink that is no breakpoint in time."""
+    """Inspect and rewrite formulas that hold symbols.
+
+    `join(x, limit, then, otherwise)` states a kink that is no breakpoint in time.
+    """
 
     def __init__(self, join: Callable[[Any, Any, Any, Any], Any]) -> None:
         self._join = join
@@ -30,7 +33,7 @@ class Rewriter:
         self._masks: dict[int, tuple[Any, int]] = {}
 
     def symbols(self, term: Any) -> int:
-        """A bit mask of the symbols that a formula holds."""
+        """Return a bit mask of the symbols that a formula holds."""
         if (known := self._masks.get(id(term))) is not None:
             return known[1]
         if not is_pyomo(term) or term.is_named_expression_type():
@@ -42,10 +45,14 @@ class Rewriter:
         return bits
 
     def holds(self, term: Any, *symbols: Any) -> bool:
+        """Return whether a formula holds any of these symbols."""
         return any(self.symbols(term) & _BITS[id(each)] for each in symbols)
 
     def rewritten(self, term: Any, change: Change) -> Any:
-        """Only the parts that hold a symbol are visited, and the rest is shared."""
+        """Apply a `change` throughout a formula.
+
+        Only the parts that hold a symbol are visited, and the rest is shared.
+        """
         if not self.symbols(term):
             return term
         done: dict[int, Any] = {}
@@ -63,11 +70,11 @@ class Rewriter:
         return visit(term)
 
     def at(self, term: Any, values: Mapping[str, Any]) -> Any:
-        """With a value for some symbols, by name."""
+        """Return a formula with values in place of some symbols, which are given by name."""
         return self.rewritten(term, lambda node, _: values.get(_NAMES.get(id(node), "")))
 
     def with_plain_conditions(self, term: Any) -> Any:
-        """With `abs`, its smooth stand-in √(x² + ε) and two-sided tests as conditionals on one inequality."""
+        """Restate `abs`, its smooth stand-in √(x² + ε) and two-sided tests as conditionals on one inequality."""
 
         def change(node: Any, visit: Callable[[Any], Any]) -> Any:
             if isinstance(node, expr.AbsExpression):
@@ -83,7 +90,10 @@ class Rewriter:
         return self.rewritten(term, change)
 
     def linear(self, term: Any, lines: Mapping[str, Line]) -> Line | None:
-        """A formula as a line in time, if it is one. `lines` gives that of each symbol that is a time."""
+        """Return a formula as a line in time, or None if it is not one.
+
+        `lines` gives the line of each symbol of time.
+        """
         if not self.symbols(term):
             return Line(term, 0)
         if not term.is_expression_type():
@@ -104,7 +114,7 @@ class Rewriter:
         return None
 
     def is_singular(self, term: Any) -> bool:
-        """Whether it has a root, a logarithm or a fractional power of something that is 0 at the delivery."""
+        """Return whether a formula takes a root, logarithm or fractional power of what is 0 at the delivery."""
         if not self.holds(term, NOW) or not term.is_expression_type():
             return False
         is_power = isinstance(term, expr.PowExpression) and type(term.args[1]) is not int
@@ -113,6 +123,7 @@ class Rewriter:
         return any(map(self.is_singular, term.args))
 
     def _rebuilt(self, node: Any, args: list[Any]) -> Any:
+        """Return a node with new operands, without the terms that have become a plain 0 or 1."""
         if all(new is old for new, old in zip(args, node.args, strict=True)):
             return node
         if isinstance(node, expr.SumExpression):
@@ -129,7 +140,7 @@ class Rewriter:
 
 
 def _rounded_corner(node: Any) -> Any:
-    """The x of √(x² + ε), if the node is that."""
+    """Return the x of a node that is √(x² + ε), and else None."""
     if not node.is_expression_type() or not (_function(node) == "sqrt" or _is_power(node, 0.5)):
         return None
     terms = node.args[0].args if isinstance(node.args[0], expr.SumExpression) else ()
@@ -145,7 +156,7 @@ def _is_power(node: Any, exponent: float) -> bool:
 
 
 def sign(term: Any) -> int:
-    """The sign of a formula in which every input and decision is positive; 0 if it cannot be told."""
+    """Return the sign of a formula in which every input and decision is positive, or 0 if it cannot be told."""
     if not is_pyomo(term):
         return (term > 0) - (term < 0)
     if not term.is_expression_type() or term.is_named_expression_type() or _function(term) in ("exp", "sqrt"):
@@ -159,7 +170,7 @@ def sign(term: Any) -> int:
 
 
 def structure(term: Any) -> Hashable:
-    """Equal for two formulas that are written alike."""
+    """Return a value that is equal for two formulas that are written alike."""
     if not is_pyomo(term):
         return float(term)
     if not term.is_expression_type() or term.is_named_expression_type():

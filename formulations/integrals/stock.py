@@ -1,4 +1,4 @@
-"""The stock from a delivery until the shelf is empty, by quadrature.
+"""Integrate the stock from a delivery until the shelf is empty, by quadrature.
 
 With the demand r(t) for goods of age t, the display effect β, decay Λ and K(t) = βt + Λ(t):
 
@@ -21,27 +21,31 @@ from formulations.integrals.rewriter import Line
 from formulations.integrals.symbols import NOW, SHORTAGE_STATES, SINCE_FRESH, Node
 from formulations.steps import Steps
 
-#: Added to an age of which a root is taken, so that a piece without length gives 0.
+#: This is added to an age of which a root is taken, so that a piece without length gives 0.
 _TINY = 1e-100
 _NO_SHORTAGE = {each.name: 0 for each in SHORTAGE_STATES}
 
 
 class Store(NamedTuple):
+    """Describe a part of the stock that has its own decay and holding cost."""
+
     #: Its goods are sold on these sides of some breakpoints.
     sides: Sides
-    #: Λ in each phase.
+    #: The exponent of decay, Λ, in each phase.
     decay: dict[str, Any]
     holding_cost: Any
 
 
 class _Sampled(NamedTuple):
+    """Hold a piece with its rule, and the value of each symbol at each node."""
+
     piece: Piece
     rule: QuadratureRule
     nodes: list[Node]
 
 
 class StockIntegrals:
-    """`demand` is r. Every amount here is in proportion to it."""
+    """Integrate over the time with stock. `demand` is the r above, and every amount here is in proportion to it."""
 
     def __init__(self, m: Any, steps: Steps, timeline: Timeline, demand: Any) -> None:
         self._m, self._steps, self._timeline, self._rewriter = m, steps, timeline, timeline.rewriter
@@ -69,14 +73,14 @@ class StockIntegrals:
         self._samples: dict[Hashable, list[_Sampled]] = {}
 
     def restricted(self, integrand: Any) -> Any:
-        """What a formula of time comes to while there is stock."""
+        """Return what a formula of time comes to while there is stock."""
         return self._rewriter.at(integrand, _NO_SHORTAGE)
 
     def integral(self, integrand: Any) -> Any:
-        """Of a formula of time, from 0 to t1."""
+        """Integrate a formula of time from 0 to t1."""
         pieces = self._pieces(integrand)
         if (key := tuple(piece.key for piece in pieces)) not in self._samples:
-            self._samples[key] = list(self._sampled(pieces))
+            self._samples[key] = list(self._sample_pieces(pieces))
         parts = []
         for piece, rule, nodes in self._samples[key]:
             term = self._timeline.in_piece(integrand, piece)
@@ -85,7 +89,7 @@ class StockIntegrals:
         return plus(*parts)
 
     def decay_at(self, age: Any) -> Any:
-        """Λ at any age, of the goods that are sold at `NOW`."""
+        """Return Λ at any age, for the goods that are sold at `NOW`."""
         since_fresh = self._steps.larger(age - self._m.fresh_time, 0)
         return self._rewriter.at(
             self.decay[DECAYING], {"time": age, "since_fresh": since_fresh, "sold_at": NOW}
@@ -102,8 +106,8 @@ class StockIntegrals:
             )
         ]
 
-    def _sampled(self, pieces: list[Piece]) -> Iterator[_Sampled]:
-        """Each piece with the states at its nodes, working back from t1, where nothing is left."""
+    def _sample_pieces(self, pieces: list[Piece]) -> Iterator[_Sampled]:
+        """Yield each piece with the states at its nodes, working back from t1, where nothing is left."""
         later = [0] * len(self.stores)
         for piece in reversed(pieces):
             rule, length, offset = self._rule_for(piece), piece.length, _TINY if self.is_singular else 0
@@ -127,7 +131,10 @@ class StockIntegrals:
         return gauss(steps.nodes, 2 if piece.phase == DECAYING and steps.replaces("decay") else 1)
 
     def _add_store(self, store: Store, sampled: _Sampled, later: Any) -> Any:
-        """Add a store's part to each node. `later` is its ∫r·e^K from the piece's end; return that from its start."""
+        """Add a store's part to each node.
+
+        Given its ∫r·e^K from the piece's end as `later`, return that from its start.
+        """
         (piece, rule, nodes), timeline, at = sampled, self._timeline, self._rewriter.at
         has_passed = {point: timeline.is_past(point, piece) for point in store.sides}
         if any(has_passed[point] and not sold_after for point, sold_after in store.sides.items()):
@@ -159,7 +166,7 @@ class StockIntegrals:
         return plus(later, times(length, dot(rule.weights, needed)))
 
     def _derivative(self, decay: Any) -> Any:
-        """dΛ/dt."""
+        """Return the rate of spoilage, dΛ/dt."""
         ages = [each for each in (NOW, SINCE_FRESH) if self._rewriter.holds(decay, each)]
         if len(ages) == 1 and (line := self._rewriter.linear(decay, {ages[0].name: Line(0, 1)})):
             return line.slope

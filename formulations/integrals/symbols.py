@@ -1,4 +1,4 @@
-"""The placeholders from which a formula of time is built."""
+"""Define the placeholders from which a formula of time is built."""
 
 from typing import Any
 
@@ -6,20 +6,20 @@ from pyomo.core import Param, Var, expr
 
 
 class Kink(expr.Expr_ifExpression):
-    """A conditional whose two sides are equal where it switches."""
+    """Mark a conditional whose two sides are equal where it switches."""
 
     __slots__ = ()
 
 
 def symbol(name: str) -> Any:
-    """A variable that is on no model."""
+    """Return a variable that is on no model."""
     variable = Var(name=name)
     variable.construct()
     return variable
 
 
 def free_parameter(name: str) -> Any:
-    """A mutable parameter that is on no model."""
+    """Return a mutable parameter that is on no model."""
     parameter = Param(name=name, mutable=True, initialize=0.0)
     parameter.construct()
     return parameter
@@ -27,9 +27,9 @@ def free_parameter(name: str) -> Any:
 
 #: The time since the delivery.
 NOW = symbol("time")
-#: max(time − t_d, 0).
+#: The time since decay began, max(time − t_d, 0).
 SINCE_FRESH = symbol("since_fresh")
-#: T − time.
+#: The time until the next delivery, T − time.
 WAIT = symbol("wait")
 #: The time at which the goods in question will be sold.
 SOLD_AT = symbol("sold_at")

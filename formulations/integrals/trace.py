@@ -1,6 +1,7 @@
-"""A cycle's assumptions and its integrals, side by side, for the check in runners/engine/checks/integration.py."""
+"""List a cycle's assumptions beside its integrals, for the check in runners/engine/checks/integration.py."""
 
 from collections.abc import Sequence
+from functools import cache
 from typing import Any, NamedTuple
 
 from pyomo.core import expr
@@ -9,39 +10,42 @@ from formulations.integrals.rewriter import Rewriter
 from formulations.integrals.symbols import NOW, SYMBOLS, free_parameter
 from formulations.steps import Steps
 
+#: Nothing sets these parameters, so all models can share them.
+_parameter_named = cache(free_parameter)
+
 
 class StoreLaws(NamedTuple):
-    """Formulas of time for one part of the stock."""
+    """Hold the formulas of time for one part of the stock."""
 
-    #: 1 while it serves the demand, and else 0.
+    #: This is 1 while it serves the demand, and else 0.
     sells: Any
-    #: Λ.
+    #: The exponent of decay, Λ.
     decay: Any
     holding: Any
 
 
 class Laws(NamedTuple):
-    """Formulas of time, from which the stock and the backlog follow."""
+    """Hold the formulas of time from which the stock and the backlog follow."""
 
-    #: For the goods on the shelf.
+    #: The demand for the goods on the shelf.
     demand: Any
     stores: Sequence[StoreLaws]
     #: The customers who come to an empty shelf, and the share of them who stay.
     course: Any
     patience: Any
-    #: For how long they come.
+    #: The length of time in which they come.
     shortage: Any
     #: The times at which any of these formulas is not smooth.
     breakpoints: Sequence[Any]
     display: Any = 0
     #: What is added to the stock per unit of time.
     supply: Any = 0
-    #: Above 1 where a formula is singular at the start of a piece, so that the steps must be shorter there.
+    #: This is above 1 where a formula is singular at the start of a piece, so that the steps must be shorter there.
     grading: int = 1
 
 
 class Claim(NamedTuple):
-    """The model takes `amount` to be the integral of `integrand`, from `start` to `end` or the end of the cycle."""
+    """Note that the model takes `amount` to be the integral of `integrand`, from `start` to `end` or else T."""
 
     amount: Any
     integrand: Any
@@ -53,12 +57,11 @@ class Claim(NamedTuple):
 
 
 def trace(m: Any, steps: Steps, clock: Any, laws: Laws, claims: Sequence[Claim]) -> dict[str, Any]:
-    """Every field by its name, with a number for those of each store, breakpoint and claim, as in `decay 0`.
+    """Return every field of the laws and the claims by its name, with a number for those that repeat, as in `decay 0`.
 
     The time becomes the parameter `clock`, and each other symbol a parameter that is named after it.
     """
     rewriter = Rewriter(steps.if_at_most)
-    parameters = {id(NOW): clock}
     names = {id(each): f"{clock.name} {each.name}" for each in SYMBOLS}
 
     def change(node: Any, visit: Any) -> Any:
@@ -66,23 +69,23 @@ def trace(m: Any, steps: Steps, clock: Any, laws: Laws, claims: Sequence[Claim])
             # It is no part of the profit, so it needs no regimes.
             steps.conditionals.append(expr.Expr_ifExpression(tuple(map(visit, node.args))))
             return steps.conditionals[-1]
-        if id(node) in names and id(node) not in parameters:
-            parameters[id(node)] = free_parameter(names[id(node)])
-        return parameters.get(id(node))
+        if node is NOW:
+            return clock
+        return _parameter_named(names[id(node)]) if id(node) in names else None
 
-    found = {name: term for name, term in laws._asdict().items() if name not in ("stores", "breakpoints")}
-    found |= {"fresh": m.time_fresh, "decaying": m.time_decaying}
+    formulas = {name: term for name, term in laws._asdict().items() if name not in ("stores", "breakpoints")}
+    formulas |= {"fresh": m.time_fresh, "decaying": m.time_decaying}
     for index, store in enumerate(laws.stores):
-        found |= _numbered(store, index)
-    found |= {f"breakpoint {index}": time for index, time in enumerate(laws.breakpoints)}
-    found = {name: rewriter.rewritten(term, change) for name, term in found.items()}
+        formulas |= _numbered(store, index)
+    formulas |= {f"breakpoint {index}": time for index, time in enumerate(laws.breakpoints)}
+    formulas = {name: rewriter.rewritten(term, change) for name, term in formulas.items()}
     for index, claim in enumerate(claims):
         stated = claim._replace(
             integrand=rewriter.rewritten(claim.integrand, change),
             end=m.cycle_length if claim.end is None else claim.end,
         )
-        found |= _numbered(stated, index)
-    return found
+        formulas |= _numbered(stated, index)
+    return formulas
 
 
 def _numbered(fields: StoreLaws | Claim, index: int) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""Goods without a price, for which the least cost is sought."""
+"""Seek the least cost for goods that have no price."""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -19,9 +19,9 @@ _ON_PRICE = (
 
 
 class CostOnly(Variation):
-    """Demand is a + μ, and `running_cost` is least. That is −profit with b = 0 and the price held at c.
+    """Minimise `running_cost` for a demand of a + μ. That cost is −profit with b = 0 and the price held at c.
 
-    So it leaves out c for each unit demanded, and o is all that a lost sale costs. After Ghare and
+    So it leaves out c for each unit demanded, and o is all that a lost sale costs. It follows Ghare and
     Schrader (1963). Without decay or shortage it is the economic order quantity, √(2kd/h):
 
     >>> from formulations import Item

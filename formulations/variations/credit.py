@@ -1,4 +1,4 @@
-"""A supplier who is paid some time after the delivery."""
+"""Pay the supplier some time after the delivery."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -13,7 +13,7 @@ class Credit(Variation):
 
         interest = i_c·c·∫_M^t1 I(t) dt − i_e·p·(backlog·M + ∫_0^t1 sales(t)·max(M − t, 0) dt)
 
-    After Ouyang et al. (2006); the paper names it as future work.
+    It follows Ouyang et al. (2006), and the paper names it as future work.
 
     >>> from formulations import Item
     >>> from runners import solve

@@ -1,4 +1,4 @@
-"""How a shop's customers buy."""
+"""Describe how a shop's customers buy."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -8,7 +8,7 @@ from formulations.variation import Finding, Variation
 
 
 class Customers(Variation):
-    """The model leaves these inputs out, and the simulation follows them."""
+    """Declare two inputs that a shop's simulation follows, and that the smooth model leaves out."""
 
     inputs = [
         Input("whole_units", meaning="demand and orders come in whole units", choices=("no", "yes"), optional=True),

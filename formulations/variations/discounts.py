@@ -1,4 +1,4 @@
-"""A lower unit cost for a larger order."""
+"""Pay a lower unit cost for a larger order."""
 
 from collections.abc import Iterable
 from typing import Any

@@ -1,4 +1,4 @@
-"""Demand drawn by the stock on show."""
+"""Let the stock on show draw further demand."""
 
 from typing import Any
 
@@ -8,7 +8,7 @@ from formulations.variation import Variation
 
 
 class Display(Variation):
-    """The stock I(t) sells a further β·I(t) per unit of time. After Wu et al. (2006).
+    """The stock I(t) sells a further β·I(t) per unit of time, as in Wu et al. (2006).
 
     Where β(p − c) can exceed what a unit costs to keep, more stock always pays, unless a limit stops it.
 

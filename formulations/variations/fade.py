@@ -1,4 +1,4 @@
-"""Demand that falls with the time since the delivery."""
+"""Let demand fall with the time since the delivery."""
 
 from typing import Any
 
@@ -9,7 +9,7 @@ from formulations.variation import Variation
 
 
 class Fade(Variation):
-    """Demand is d·e^(−λt) at the time t after a delivery, stocked or not. After Maihami and Nakhai (2012).
+    """Demand is d·e^(−λt) at the time t after a delivery, stocked or not, as in Maihami and Nakhai (2012).
 
     >>> from formulations import Item
     >>> from runners import solve

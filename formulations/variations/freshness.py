@@ -1,4 +1,4 @@
-"""Demand that falls with the age of the goods."""
+"""Let demand fall with the age of the goods."""
 
 import math
 from collections.abc import Iterable
@@ -9,7 +9,7 @@ from formulations.inputs import Input
 from formulations.units import TIME
 from formulations.variation import Finding, Variation
 
-#: Above any price, and its inverse below any. It keeps the logarithms finite.
+#: This is above any price, and its inverse is below any. It keeps the logarithms finite.
 _FAR = 1e100
 
 

@@ -1,4 +1,4 @@
-"""Goods that cost more to hold the older they are."""
+"""Let goods cost more to hold the older they are."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""Money that is worth less the later it comes."""
+"""Count money for less the later it comes."""
 
 from typing import Any
 

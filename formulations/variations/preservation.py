@@ -1,4 +1,4 @@
-"""Money spent to slow decay."""
+"""Spend money to slow decay."""
 
 from typing import Any
 

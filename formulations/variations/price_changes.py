@@ -1,4 +1,4 @@
-"""A shelf price that changes as the goods age."""
+"""Change the shelf price as the goods age."""
 
 from collections.abc import Iterable
 from functools import cache
@@ -37,7 +37,7 @@ class PriceChanges(Variation):
         self.decisions = []
         since: float | str = 0.0
         for left, name in zip(range(count, 0, -1), self.price_decisions, strict=True):
-            # Phases of equal length; and the same if the first price serves only those who wait.
+            # The search starts with phases of equal length, and also with a first price only for those who wait.
             start = (1 / (left + 1), 0.0) if left == count else (1 / (left + 1),)
             self.decisions += [
                 Decision(name, lower=_least_price, upper=_highest_price, unit=PRICE),

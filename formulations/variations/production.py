@@ -1,4 +1,4 @@
-"""Goods that are made, and not delivered."""
+"""Make the goods at a finite rate, in place of having them delivered."""
 
 from collections.abc import Iterable
 from typing import Any

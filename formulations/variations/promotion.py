@@ -1,4 +1,4 @@
-"""Money spent to raise demand."""
+"""Spend money to raise demand."""
 
 from typing import Any
 

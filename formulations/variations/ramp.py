@@ -1,4 +1,4 @@
-"""Demand that builds up after each delivery."""
+"""Let demand build up after each delivery."""
 
 from typing import Any
 

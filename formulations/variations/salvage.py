@@ -1,4 +1,4 @@
-"""Spoiled goods that are still worth something."""
+"""Sell spoiled goods for what they are still worth."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any

@@ -1,4 +1,4 @@
-"""An own warehouse of limited size, and a rented one for the rest."""
+"""Keep stock in an own warehouse of limited size, and the rest in a rented one."""
 
 from collections.abc import Mapping
 from typing import Any

@@ -1,4 +1,4 @@
-"""Other shapes of customers' patience."""
+"""Give the customers' patience another shape."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -11,7 +11,7 @@ from formulations.variation import Variation
 class Waiting(Variation):
     """A customer who faces the wait x stays with the chance e^(−δx) if `exponential`, and never if `none`.
 
-    The paper's 1/(1 + δx) is `hyperbolic`. After Abad (1996), San José et al. (2006) and Dye et al. (2007).
+    The paper's 1/(1 + δx) is `hyperbolic`. See Abad (1996), San José et al. (2006) and Dye et al. (2007).
 
     >>> from formulations import Item
     >>> from runners import solve

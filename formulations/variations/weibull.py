@@ -1,4 +1,4 @@
-"""Decay that speeds up with age."""
+"""Let decay speed up with age."""
 
 from typing import Any
 
@@ -8,7 +8,7 @@ from formulations.variation import Variation
 
 
 class Weibull(Variation):
-    """A share e^(−Λ) survives to the age t, with Λ = (θ·max(t − t_d, 0))^γ. After Philip (1974).
+    """A share e^(−Λ) survives to the age t, with Λ = (θ·max(t − t_d, 0))^γ, as in Philip (1974).
 
     >>> from formulations import Item
     >>> from runners import solve

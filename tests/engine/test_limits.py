@@ -259,7 +259,7 @@ def test_a_guess_of_the_cases_cannot_mislead(monkeypatch, fresh_time, case_size)
     best = solve_table(pinned).profit.max()
     for guess in (0.3, 4.0, 17.5):
         monkeypatch.setattr(
-            "runners.engine.paper.strategy.guessed_cases", lambda region, at=guess: np.array([at])
+            "runners.engine.paper.strategy.guess_cases", lambda region, at=guess: np.array([at])
         )
         result = solve(item)
         assert result.profit == (pytest.approx(best, rel=1e-9) if best > 0 else None)

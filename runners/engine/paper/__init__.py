@@ -1,1 +1,1 @@
-"""What only the paper's model strategy: closed forms for its region and verdicts, a scan, and a proof."""
+"""Solve the paper's own model, with what is known of it in closed form."""

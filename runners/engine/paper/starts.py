@@ -1,4 +1,8 @@
-"""Starts for the paper's model: a guess in closed form, or under limits a scan of all the cycles that they allow."""
+"""Find starts for the paper's model: a guess in closed form, or under limits a scan of the cycles that they allow.
+
+The paper's profit is linear in demand and in revenue, so each cycle's best price has a closed form. The scan therefore
+searches only the two times, on a wide grid that then closes in. Every point that it tries meets the limits.
+"""
 
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -22,18 +26,29 @@ from runners.nlp.program import compiled
 LONGEST_WAIT = 1e6
 #: Up to this many, a first guess mostly falls between the right two whole numbers of cases.
 _FEW_CASES = 20
-#: The centre comes first, so that it wins ties.
+#: A guess is poor if its running costs leave less than this share of the margin, on a curve that is not concave.
+_THIN_MARGIN = 0.6
+#: A guess is poor if its shortage, times the impatience δ, exceeds this.
+_LONG_SHORTAGE = 0.7
+#: The offsets of the first grid and of later ones, as shares of the radius. The centre comes first, to win ties.
 _WIDE = np.array([0, -1, 1, -2, 2, -3, 3]) / 3
 _CLOSE = np.array([0, -1, 1, -2, 2]) / 2
-#: Radii are logarithms of a factor.
+#: A radius is the logarithm of the factor by which a grid reaches from its centre.
 _FIRST_RADIUS = 3.0
+#: A coarse scan is close enough for a solver to start from. A fine one is used where its points count as they are.
 COARSE, FINE = 0.3, 2e-3
 _BREAK_EVEN_RADIUS = 1e-6
+#: The number of items in one grid, which then stays in the processor's cache.
 _AT_ONCE = 1024
+_MOST_ROUNDS = 80
+#: The radius shrinks by these factors after the first and later grids, unless the best point is still travelling.
+_FIRST_SHRINK, _SHRINK, _GROWTH = 0.3, 0.4, 1.5
 
 
 @dataclass
-class Scanned(Rows):
+class ScanResult(Rows):
+    """Hold the best point that a scan found for each item."""
+
     point: Point
     profit: np.ndarray
     pays: np.ndarray
@@ -44,25 +59,29 @@ class Scanned(Rows):
 
 
 def is_limited(region: Region) -> np.ndarray:
-    """The other items have a certificate that covers all their policies."""
+    """Return which items need the scan. The others have a bound that covers all their policies."""
     return region.items.has_any((*CYCLE_LIMITS, "price_step")) | is_restated(region.items)
 
 
 def paper_starts(region: Region, least_loss: bool) -> SearchFindings:
+    """Return the candidates from which a solver starts, and the verdicts that the scan finds."""
     limited, verdicts, parts = is_limited(region), Answers.like(region.items), [Candidates.none(3)]
     if (rows := np.flatnonzero(limited)).size:
-        verdicts[rows], scanned = _scanned(region.only(rows), least_loss)
+        verdicts[rows], scanned = _scan_for_starts(region.only(rows), least_loss)
         parts.append(scanned.replace(item=rows[scanned.item]))
     # Without limits, the certificate finds any least loss.
     if (rows := np.flatnonzero(~limited)).size and not least_loss:
         for scenario in SCENARIOS:
-            guessed = _guessed(region.only(rows), scenario)
+            guessed = _guess_starts(region.only(rows), scenario)
             parts.append(guessed.replace(item=rows[guessed.item]))
     return SearchFindings(verdicts, Candidates.joined(parts))
 
 
-def _guessed(region: Region, scenario: int) -> Candidates:
-    """Only starts that pay. From any other a solver drifts towards selling nothing, and stalls its stack."""
+def _guess_starts(region: Region, scenario: int) -> Candidates:
+    """Return a guess in one scenario for each item on which it pays.
+
+    From a start that does not pay, a solver drifts towards selling nothing, and stalls its whole stack.
+    """
     items, prices = region.items, region.prices
     point = first_guess(items, prices, scenario)
     names = (MAXIMAND, "demand_rate", "gross_margin")
@@ -77,18 +96,19 @@ def _guessed(region: Region, scenario: int) -> Candidates:
     paying = pays(at[MAXIMAND], point.price, at["demand_rate"])
     # The guess treats every cost as quadratic in time, which a long shortage is not.
     # On a convex curve, heavy running costs also move the price further than its few rounds follow.
-    thin = (at[MAXIMAND] < 0.6 * at["gross_margin"]) & (not items.curve.concave)
-    poor = thin | (items.delta * point.shortage > 0.7)
+    thin = (at[MAXIMAND] < _THIN_MARGIN * at["gross_margin"]) & (not items.curve.concave)
+    poor = thin | (items.delta * point.shortage > _LONG_SHORTAGE)
     # Where a guess does not pay, the certificate finds any policy that does, but only in the better scenario.
     poor = np.flatnonzero(poor | ~paying if settings_of(items).every_regime else poor & paying)
     if poor.size:
         longest = np.full(poor.size, np.inf) if scenario == 1 else items.t_d[poor]
-        found = scan(region[poor], scenario, point[poor], (np.zeros(poor.size), longest))
-        point[poor], paying[poor] = found.point, found.pays
+        scanned = scan(region[poor], scenario, point[poor], (np.zeros(poor.size), longest))
+        point[poor], paying[poor] = scanned.point, scanned.pays
     return Candidates.at(np.arange(len(items)), scenario, point.as_array())[paying]
 
 
-def _scanned(region: Region, least_loss: bool) -> SearchFindings:
+def _scan_for_starts(region: Region, least_loss: bool) -> SearchFindings:
+    """Scan the items that have limits on their cycle, and return their verdicts and candidates."""
     items, prices = region.items, region.prices
     verdicts = Answers.like(items)
     shortest, longest, possible = region.stockout_range()
@@ -100,12 +120,12 @@ def _scanned(region: Region, least_loss: bool) -> SearchFindings:
     )
 
     parts = [Candidates.none(3)]
-    for owners, scenario, found in _basins(region, rows, shortest, longest, least_loss):
+    for owners, scenario, scanned in _scan_basins(region, rows, shortest, longest, least_loss):
         # The scan's points are feasible only to within SLACK.
-        turnover = found.point.price * items[owners].demand_rate(found.point.price)
-        attainable = found.profit - 1e-9 * np.abs(found.profit) - 100 * (SLACK - 1) * turnover
-        each = Candidates.at(owners, scenario, found.point.as_array())
-        parts.append(each.replace(profit=found.profit, attainable=attainable)[found.pays | least_loss])
+        turnover = scanned.point.price * items[owners].demand_rate(scanned.point.price)
+        attainable = scanned.profit - 1e-9 * np.abs(scanned.profit) - 100 * (SLACK - 1) * turnover
+        each = Candidates.at(owners, scenario, scanned.point.as_array())
+        parts.append(each.replace(profit=scanned.profit, attainable=attainable)[scanned.pays | least_loss])
     candidates = Candidates.joined(parts)
     best = greatest(candidates.item, candidates.profit, len(items))
 
@@ -126,15 +146,18 @@ def _scanned(region: Region, least_loss: bool) -> SearchFindings:
     return SearchFindings(verdicts, candidates[~ceases])
 
 
-def _basins(
+def _scan_basins(
     region: Region, rows: np.ndarray, shortest: np.ndarray, longest: np.ndarray, least_loss: bool
-) -> list[tuple[np.ndarray, int, Scanned]]:
-    """Scan each scenario that the limits allow; twice where the highest price may beat the interior peak."""
+) -> list[tuple[np.ndarray, int, ScanResult]]:
+    """Scan each scenario that the limits allow, and return the rows, the scenario and the result of each scan.
+
+    Where the highest price may beat the interior peak, a second scan holds the price there.
+    """
     items, prices, t_d = region.items, region.prices, region.items.t_d
     two_peaks = (prices.capped | prices.open_above | (region.min_order > 0)) & (not items.curve.concave)
     # A joint plan uses the scan's points as they are.
     radius = FINE if least_loss or is_restated(items) else COARSE
-    basins: list[tuple[np.ndarray, int, Scanned]] = []
+    basins: list[tuple[np.ndarray, int, ScanResult]] = []
     for scenario in SCENARIOS if rows.size else ():
         guess = first_guess(items, prices, scenario)
         if scenario == 1:
@@ -145,22 +168,22 @@ def _basins(
             part = rows[wanted[rows]]
             if part.size:
                 how = {"top_price": top_price, "least_loss": least_loss}
-                found = scan(
+                scanned = scan(
                     region[part], scenario, guess[part], (low[part], high[part]), radius=radius, **how
                 )
                 if top_price:
                     # The highest price is a basin of its own only if profit still rises there.
                     peak = basins[-1][2][np.searchsorted(basins[-1][0], part)]
-                    apart = (found.rising & (found.point.price > peak.point.price)) | (
-                        found.score > peak.score
+                    apart = (scanned.rising & (scanned.point.price > peak.point.price)) | (
+                        scanned.score > peak.score
                     )
-                    part, found = part[apart], found[apart]
-                basins.append((part, scenario, found))
+                    part, scanned = part[apart], scanned[apart]
+                basins.append((part, scenario, scanned))
     return basins
 
 
-def guessed_cases(region: Region) -> np.ndarray:
-    """Roughly the best number of cases, where that is all that limits the cycle and few pay; else NaN."""
+def guess_cases(region: Region) -> np.ndarray:
+    """Guess the best number of cases, where that number is small and nothing else limits the cycle. NaN is no guess."""
     items, prices = region.items, region.prices
     others = tuple(name for name in CYCLE_LIMITS if name not in ("case_size", "min_order"))
     simple = (
@@ -191,11 +214,12 @@ def scan(
     top_price: bool = False,
     least_loss: bool = False,
     radius: float = COARSE,
-) -> Scanned:
-    """The best point found. With `top_price`, each cycle gets its highest allowed price instead.
+) -> ScanResult:
+    """Return the best point of one scenario, once the grid has closed in to this `radius`.
 
-    Until a policy pays, it maximises the profit of a whole cycle, which unlike the profit rate does not
-    draw a search towards selling nothing. With `least_loss` it maximises the rate throughout.
+    With `top_price`, each cycle gets its highest allowed price instead of its best. Until a policy pays, the scan
+    maximises the profit of a whole cycle, which unlike the profit rate does not draw it towards selling nothing. With
+    `least_loss` it maximises the rate throughout.
     """
     low, high = stocked_range
     cycle = guess.stockout_time(region.items, scenario) + guess.shortage
@@ -206,11 +230,10 @@ def scan(
     size = len(low)
     unset = np.full(size, -np.inf)
     centre = Point(guess.price.copy(), np.minimum(np.maximum(usual[0], low), high), usual[1].copy())
-    best = Scanned(centre, unset.copy(), np.zeros(size, dtype=bool), np.zeros(size, dtype=bool), unset)
+    best = ScanResult(centre, unset.copy(), np.zeros(size, dtype=bool), np.zeros(size, dtype=bool), unset)
     rows, radii = np.arange(size), np.full(size, _FIRST_RADIUS)
-    for round_number in range(80):
+    for round_number in range(_MOST_ROUNDS):
         offsets = _CLOSE if round_number else _WIDE
-        # In pieces, so that the grid stays in the processor's cache.
         for part in in_parts(rows, _AT_ONCE):
             times = np.array([best.point.stocked[part], best.point.shortage[part]])
             # The grid is logarithmic in each time plus a cushion, so that it can reach 0 and leave it again.
@@ -221,24 +244,26 @@ def scan(
             if round_number == 0:
                 # A limit may allow only a sliver of time past t_d, which no logarithmic grid would hit.
                 stocked = np.vstack([stocked, low[part]])
-            found, on_edge = _best_on_grid(region[part], scenario, stocked, shortage, top_price, least_loss)
-            gain = found.score - best.score[part]
-            travels = on_edge & (gain > 1e-3 * radii[part] ** 2 * np.abs(found.score))
+            scanned, on_edge = _best_on_grid(region[part], scenario, stocked, shortage, top_price, least_loss)
+            gain = scanned.score - best.score[part]
+            travels = on_edge & (gain > 1e-3 * radii[part] ** 2 * np.abs(scanned.score))
             radii[part] *= np.where(
-                travels, np.minimum(1.5, _FIRST_RADIUS / radii[part]), 0.3 if round_number == 0 else 0.4
+                travels,
+                np.minimum(_GROWTH, _FIRST_RADIUS / radii[part]),
+                _SHRINK if round_number else _FIRST_SHRINK,
             )
-            best[part[gain > 0]] = found[gain > 0]
+            best[part[gain > 0]] = scanned[gain > 0]
         rows = rows[
             radii[rows]
-            > np.where(best.pays[rows] | least_loss, radius, _finest(best[rows], region.items.k[rows]))
+            > np.where(best.pays[rows] | least_loss, radius, _finest_radius(best[rows], region.items.k[rows]))
         ]
         if not rows.size:
             break
     return best
 
 
-def _finest(best: Scanned, order_cost: np.ndarray) -> np.ndarray:
-    """How closely to look for a profit: a cycle that is far from paying for its order will not get there."""
+def _finest_radius(best: ScanResult, order_cost: np.ndarray) -> np.ndarray:
+    """Return how closely to look for a profit. A cycle that is far from paying for its order will not get there."""
     shortfall = np.nan_to_num(-best.score / order_cost, nan=1.0)
     return np.clip(0.1 * np.sqrt(np.abs(shortfall)), _BREAK_EVEN_RADIUS, 0.1)
 
@@ -250,8 +275,8 @@ def _best_on_grid(
     shortage: np.ndarray,
     top_price: bool,
     least_loss: bool,
-) -> tuple[Scanned, np.ndarray]:
-    """Arrays are indexed [stocked, shortage, item]. Also says whether the best lies on the grid's edge."""
+) -> tuple[ScanResult, np.ndarray]:
+    """Return the best point of a grid of [stocked, shortage, item], and whether it lies on the grid's edge."""
     items, side = region.items, len(shortage)
     stocked = stocked[:, None]
     fresh, decaying = (items.t_d + 0 * stocked, stocked) if scenario == 1 else (stocked, 0 * stocked)
@@ -277,11 +302,15 @@ def _best_on_grid(
     paying = pays(profit[pick], point.price, demand[pick])
     margin = share[pick] * point.price - cost[pick]
     rising = demand[pick] * share[pick] + items.curve.slope(point.price, items.a, items.b) * margin > 0
-    return Scanned(point, profit[pick], paying, rising, score[pick]), np.maximum(down, across) >= side - 2
+    return ScanResult(point, profit[pick], paying, rising, score[pick]), np.maximum(down, across) >= side - 2
 
 
 def cycle_terms(items: Items, scenario: int, stocked: np.ndarray, shortage: np.ndarray) -> np.ndarray:
-    """Share, cost and fixed in profit = d·(share·p − cost) − fixed; then the peak stock and the order at d = 1."""
+    """Return five terms of each cycle that do not depend on the price.
+
+    They are share, cost and fixed in profit = d·(share·p − cost) − fixed, and then the peak stock and the order at d =
+    1.
+    """
     is_charged = is_restated(items) and not settings_of(items).restated
     outputs = ("lagrangian" if is_charged else MAXIMAND, "peak_stock", "order_quantity")
     function, parameters = _compile_cycle_terms(regimes_of(items)[scenario - 1], outputs)

@@ -1,4 +1,7 @@
-"""What is known of the paper's model: verdicts by reasoning, starts in closed form, and a proof."""
+"""Use what is known of the paper's model: verdicts by reasoning, starts in closed form, and a proof.
+
+The proof is a bound on the profit of every policy. See docs/methods/proof.md.
+"""
 
 from collections.abc import Sequence
 
@@ -13,13 +16,15 @@ from runners.engine.answers import Answers, Candidates, SearchFindings
 from runners.engine.checks.bound import Bound, best_cycle, bound_profit, pays, revenue_beyond
 from runners.engine.compiled import evaluate, settings_of
 from runners.engine.grids import GRID_INPUTS
-from runners.engine.paper.starts import LONGEST_WAIT, guessed_cases, is_limited, paper_starts
+from runners.engine.paper.starts import LONGEST_WAIT, guess_cases, is_limited, paper_starts
 from runners.engine.strategy import Improve, Strategy
 from runners.solvers.base import Solver
 from runners.solvers.fixed_point import AGREEMENT
 
 
 class PaperStrategy(Strategy):
+    """Solve the paper's model without a multistart, and prove the answers."""
+
     # Its profit is stated as the margin less the running costs, so those keep their own digits.
     resolution = 1e-12
     proves = is_seamless = True
@@ -30,24 +35,24 @@ class PaperStrategy(Strategy):
         if solver.on_items:
             rows = np.flatnonzero(answers.undecided & ~items.has_any(GRID_INPUTS))
             if rows.size:
-                answers[rows] = by_fixed_point(region_of(items.only(rows)), solver)
+                answers[rows] = solve_by_fixed_point(region_of(items.only(rows)), solver)
         return answers
 
     def starts(self, groups: Sequence[Items], least_loss: bool) -> list[SearchFindings]:
-        found = [paper_starts(region_of(items), least_loss) for items in groups]
+        findings = [paper_starts(region_of(items), least_loss) for items in groups]
         for index, items in enumerate(groups):
             if settings_of(items).starts is not None:
                 further = super().starts([items], least_loss)[0].candidates
-                found[index] = found[index]._replace(
-                    candidates=Candidates.joined([found[index].candidates, further])
+                findings[index] = findings[index]._replace(
+                    candidates=Candidates.joined([findings[index].candidates, further])
                 )
-        return found
+        return findings
 
     def first_guess(self, items: Items, regime: int) -> np.ndarray:
         return first_guess(items, region_of(items).prices, regime).as_array()
 
     def cases(self, items: Items) -> np.ndarray:
-        return guessed_cases(region_of(items)) if "case_size" in items.values else super().cases(items)
+        return guess_cases(region_of(items)) if "case_size" in items.values else super().cases(items)
 
     def certify(self, items: Items, answers: Answers, improve: Improve) -> None:
         certify(region_of(items), answers, improve)
@@ -56,7 +61,7 @@ class PaperStrategy(Strategy):
         return feasible(items)
 
     def feasible_regimes(self, item: Items) -> set[int]:
-        """Less a scenario that is only the edge t1 = t_d of the other."""
+        """Return the feasible regimes, omitting one that is feasible only at t1 = t_d."""
         shortest, longest, _ = region_of(item).stockout_range()
         first, second = longest[0] > item.t_d[0], shortest[0] < item.t_d[0]
         return {regime for regime, is_open in ((1, first), (2, second or not first)) if is_open}
@@ -66,6 +71,7 @@ class PaperStrategy(Strategy):
 
 
 def decide_by_reasoning(region: Region, answers: Answers) -> None:
+    """Give the statuses that follow from an item's data alone, before any solver runs."""
     items, prices = region.items, region.prices
     if items.limits:
         answers.decide(~feasible(items), "infeasible")
@@ -84,7 +90,10 @@ def decide_by_reasoning(region: Region, answers: Answers) -> None:
 
 
 def _unbounded_cycles(region: Region) -> list[tuple[np.ndarray, str]]:
-    """Where a cost is 0, the running costs can be driven towards 0 but never get there, unless a limit stops it."""
+    """List the ways in which no cycle is best, each as a mask and a message.
+
+    Where a cost is 0, the running costs can be driven towards 0 but never get there, unless a limit stops that.
+    """
     items = region.items
     free_waiting = (items.s == 0) & (items.delta == 0) & (region.min_fill_rate == 0) & (region.max_wait > 0)
     keeps_free = (items.h == 0) & (items.theta * (items.c + items.m) == 0)
@@ -114,6 +123,7 @@ def _unbounded_cycles(region: Region) -> list[tuple[np.ndarray, str]]:
 
 
 def feasible(items: Items) -> np.ndarray:
+    """Return which items can meet their limits. One that has no customers counts as feasible, as it is unprofitable."""
     lowest, highest = items.bounds("price")
     possible = lowest <= highest
     rows = np.flatnonzero(possible & items.has_any(CYCLE_LIMITS))
@@ -125,23 +135,24 @@ def feasible(items: Items) -> np.ndarray:
 
 
 def certify(region: Region, answers: Answers, improve: Improve) -> None:
+    """Prove the answers best by the bound, or correct them where it finds a better policy."""
     limited = is_limited(region)
     if (rows := np.flatnonzero(~limited)).size:
-        _decide(region.only(rows), rows, answers, improve)
+        _decide_by_bound(region.only(rows), rows, answers, improve)
     # Where the limits cost nothing, the bound that ignores them proves the answer best.
     rows = np.flatnonzero(limited & ~region.prices.open_above)
     if (rows := rows[answers.status[rows] == "optimal"]).size:
         price = answers.point[rows, 0]
         unlimited = best_cycle(region.items, rows, price, region.items[rows].demand_rate(price)).profit
         if (rows := rows[unlimited <= answers.profit[rows] * (1 + AGREEMENT)]).size:
-            part, found = region[rows], answers[rows]
-            bound = bound_profit(part.items, part.prices, found.point[:, 0])
-            _record(found, part, bound, bound.confirms(found.profit))
-            answers[rows] = found
+            part, decided = region[rows], answers[rows]
+            bound = bound_profit(part.items, part.prices, decided.point[:, 0])
+            _record_bound(decided, part, bound, bound.confirms(decided.profit))
+            answers[rows] = decided
 
 
-def _decide(region: Region, rows: np.ndarray, answers: Answers, improve: Improve) -> None:
-    """With no limit but on price, the bound has the last word, and shows where to start again if need be."""
+def _decide_by_bound(region: Region, rows: np.ndarray, answers: Answers, improve: Improve) -> None:
+    """Decide the items that have no limit but on price. The bound has the last word, and shows where to start again."""
     items, prices = region.items, region.prices
     bound = bound_profit(items, prices, answers.point[rows, 0])
     is_unbounded = prices.open_below & (bound.price <= 2 * prices.floor)
@@ -152,24 +163,25 @@ def _decide(region: Region, rows: np.ndarray, answers: Answers, improve: Improve
         improve(candidates.replace(item=rows[candidates.item]))
         answers.attempts[rows[again]] += was_tried
 
-    found = answers if rows.size == len(answers.status) else answers[rows]
-    found.status[:], found.message[:] = "", ""
-    confirmed = bound.confirms(found.profit) & ~is_unbounded
-    found.drop_policy(~confirmed)
+    decided = answers if rows.size == len(answers.status) else answers[rows]
+    decided.status[:], decided.message[:] = "", ""
+    confirmed = bound.confirms(decided.profit) & ~is_unbounded
+    decided.drop_policy(~confirmed)
     demand = items.demand_rate(bound.price)
     # Under a price cap the bound keeps profits too small to tell from 0.
     loses = prices.capped & ~pays(bound.ceiling, bound.price, demand) & np.isfinite(bound.ceiling)
     optimal = confirmed & pays(bound.best, bound.price, demand)
-    found.status[optimal] = "optimal"
-    found.decide(is_unbounded, "unbounded", messages.PRICE_FALLS_TO_ZERO)
-    found.decide(~optimal & ((bound.ceiling <= 0) | confirmed | loses), "unprofitable", messages.NO_PROFIT)
-    found.decide(~optimal, "failed", messages.UNVERIFIED)
-    _record(found, region, bound, optimal)
-    if found is not answers:
-        answers[rows] = found
+    decided.status[optimal] = "optimal"
+    decided.decide(is_unbounded, "unbounded", messages.PRICE_FALLS_TO_ZERO)
+    decided.decide(~optimal & ((bound.ceiling <= 0) | confirmed | loses), "unprofitable", messages.NO_PROFIT)
+    decided.decide(~optimal, "failed", messages.UNVERIFIED)
+    _record_bound(decided, region, bound, optimal)
+    if decided is not answers:
+        answers[rows] = decided
 
 
-def _record(answers: Answers, region: Region, bound: Bound, proven: np.ndarray) -> None:
+def _record_bound(answers: Answers, region: Region, bound: Bound, proven: np.ndarray) -> None:
+    """Record which answers are proven, and the ceiling on their profit."""
     answers.unconstrained = proven
     if region.items.curve.provable:
         ceiling = np.maximum(bound.ceiling + bound.rounding, revenue_beyond(region.items, region.prices))
@@ -177,7 +189,7 @@ def _record(answers: Answers, region: Region, bound: Bound, proven: np.ndarray) 
 
 
 def _best_cycles(region: Region, rows: np.ndarray, price: np.ndarray) -> Candidates:
-    """Each price with its best cycle, in the scenario to which that cycle belongs."""
+    """Return a candidate for each price with its best cycle, in the scenario to which that cycle belongs."""
     items = region.items
     cycle = best_cycle(items, rows, price, items[rows].demand_rate(price))
     # Where orders and stock or waiting are free, any short cycle is as good as another.
@@ -196,7 +208,7 @@ def _best_cycles(region: Region, rows: np.ndarray, price: np.ndarray) -> Candida
 
 
 def _within_limits(items: Items, answers: Answers) -> np.ndarray:
-    """Whether each policy meets its limits, other than case_size, to within rounding."""
+    """Return which policies meet their limits, other than case_size, to within rounding."""
     quantities = tuple(sorted({LIMITS[name].quantity for name in items.limits}))
     inside = answers.regime > 0
     if quantities:
@@ -206,24 +218,24 @@ def _within_limits(items: Items, answers: Answers) -> np.ndarray:
     return inside
 
 
-def by_fixed_point(region: Region, solver: Solver) -> Answers:
-    """Its answer stands where it meets the limits and the proof confirms it. The rest stay undecided."""
+def solve_by_fixed_point(region: Region, solver: Solver) -> Answers:
+    """Solve by the paper's algorithm. An answer stands only if it meets the limits and the bound confirms it."""
     items = region.items
-    found, answers = solver.solve_items(items), Answers.like(items)
-    answers.regime = np.where(found.decaying > 0, 1, np.where(found.profit > 0, 2, 0))
-    stocked = np.where(found.decaying > 0, found.decaying, found.fresh)
-    answers.point = np.array([found.price, stocked, found.shortage]).T
+    iterate, answers = solver.solve_items(items), Answers.like(items)
+    answers.regime = np.where(iterate.decaying > 0, 1, np.where(iterate.profit > 0, 2, 0))
+    stocked = np.where(iterate.decaying > 0, iterate.decaying, iterate.fresh)
+    answers.point = np.array([iterate.price, stocked, iterate.shortage]).T
     at = evaluate(
         items, answers.regime, answers.point.T, ("profit", "demand_rate", "stockout_time", "cycle_length")
     )
     answers.profit, answers.solver[:], answers.attempts[:] = at["profit"], solver.name, 1
 
-    bound = bound_profit(items, region.prices, found.price)
-    good = bound.confirms(answers.profit) & pays(answers.profit, found.price, at["demand_rate"])
+    bound = bound_profit(items, region.prices, iterate.price)
+    good = bound.confirms(answers.profit) & pays(answers.profit, iterate.price, at["demand_rate"])
     good &= _within_limits(items, answers) & ~region.prices.open_above
     answers.decide(good, "optimal")
     answers.drop_policy(~good)
-    policy = np.array([found.price, at["stockout_time"], at["cycle_length"], answers.profit]).T
+    policy = np.array([iterate.price, at["stockout_time"], at["cycle_length"], answers.profit]).T
     answers.by_scenario[good, answers.regime[good] - 1] = policy[good]
-    _record(answers, region, bound, good)
+    _record_bound(answers, region, bound, good)
     return answers

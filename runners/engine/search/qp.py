@@ -1,4 +1,4 @@
-"""Many small quadratic programs at once. The last axis of every array is the problem."""
+"""Solve many small quadratic programs at once, by an active-set method. The last axis of every array is the problem."""
 
 from dataclasses import dataclass
 
@@ -6,13 +6,17 @@ import numpy as np
 
 #: Constraints enter through an augmented Lagrangian, so that those which contradict each other still give a step.
 _PENALTY = 1e7
+#: The least pivot of the scaled matrix, which keeps a step finite where the objective is flat.
+_LEAST_PIVOT = 1e-7
 
 
 @dataclass
 class QpSolution:
+    """Hold a step with its multipliers. As a guess for `solve_qp`, only the multipliers and the sides are read."""
+
     step: np.ndarray
     multipliers: np.ndarray
-    #: -1 where a constraint is held at its floor, 1 at its ceiling, else 0.
+    #: This is -1 where a constraint is held at its floor, 1 at its ceiling, and else 0.
     sides: np.ndarray
 
 
@@ -53,14 +57,16 @@ def solve_qp(
         matrix = hessian + np.einsum("cin,cjn->ijn", weighted, normals) if sides.any() else hessian
         right = np.einsum("cin,cn->in", weighted, target) - gradient
         z = np.where(held < 0, lower, np.where(held > 0, upper, 0.0))
-        z = z + _solve_descending(matrix * (free & free[:, None]), free * (right - _times(matrix, z)), free)
-        reached = _times(normals, z)
+        z = z + _solve_descending(
+            matrix * (free & free[:, None]), free * (right - _multiply(matrix, z)), free
+        )
+        reached = _multiply(normals, z)
         multipliers = penalty * np.abs(sides) * (reached - target)
         solution.step[:, rows], solution.multipliers[:, rows], solution.sides[:, rows] = z, multipliers, sides
 
         releases = attempt < rounds_that_release
-        new_sides = _revised(sides, multipliers, reached, floor, ceiling, releases)
-        new_held = _revised(held, right - _times(matrix, z), z, lower, upper, releases)
+        new_sides = _revise_sides(sides, multipliers, reached, floor, ceiling, releases)
+        new_held = _revise_sides(held, right - _multiply(matrix, z), z, lower, upper, releases)
         again = (new_sides != sides).any(axis=0) | (new_held != held).any(axis=0)
         if not again.any():
             break
@@ -83,7 +89,7 @@ def solve_qp(
     return QpSolution(np.clip(solution.step * scale, *box), solution.multipliers / lengths, solution.sides)
 
 
-def _revised(
+def _revise_sides(
     sides: np.ndarray,
     multipliers: np.ndarray,
     level: np.ndarray,
@@ -91,21 +97,25 @@ def _revised(
     high: np.ndarray,
     releases: bool,
 ) -> np.ndarray:
+    """Hold the bounds that are crossed. If `releases` is set, let go of those whose multiplier has the wrong sign."""
     stays = (sides != 0) & ((sides * multipliers >= 0) | (low == high) | (not releases))
     return np.where(
         stays, sides, np.where(sides != 0, 0, np.where(level < low, -1, np.where(level > high, 1, 0)))
     )
 
 
-def _times(matrix: np.ndarray, vector: np.ndarray) -> np.ndarray:
+def _multiply(matrix: np.ndarray, vector: np.ndarray) -> np.ndarray:
     return np.einsum("ijn,jn->in", matrix, vector)
 
 
 def _solve_descending(matrix: np.ndarray, right: np.ndarray, free: np.ndarray) -> np.ndarray:
-    """Gaussian elimination with every pivot made positive, so that the step descends. It overwrites both."""
+    """Solve by Gaussian elimination with every pivot made positive, so that the step descends.
+
+    It overwrites its inputs.
+    """
     count = len(right)
     for i in range(count):
-        matrix[i, i] = np.where(free[i], np.maximum(np.abs(matrix[i, i]), 1e-7), 1.0)
+        matrix[i, i] = np.where(free[i], np.maximum(np.abs(matrix[i, i]), _LEAST_PIVOT), 1.0)
         factors = matrix[i + 1 :, i] / matrix[i, i]
         matrix[i + 1 :, i + 1 :] -= factors[:, None] * matrix[i, i + 1 :]
         right[i + 1 :] -= factors * right[i]

@@ -1,3 +1,5 @@
 """This module has moved."""
 
-from runners.engine.search.multistart import searched_regimes  # noqa: F401
+from runners.engine.search.multistart import search_regimes
+
+searched_regimes = search_regimes

@@ -1,6 +1,6 @@
-"""From any start to the nearest local optimum, by sequential quadratic programming (SQP) on whole arrays.
+"""Go from any start to the nearest local optimum, by sequential quadratic programming (SQP) on whole arrays.
 
-A stack in IPOPT shares one step length, so it needs starts that are close. Here each problem has its own.
+IPOPT solves a stack of problems with one step length, so it needs starts that are close. Here each problem has its own.
 """
 
 from dataclasses import dataclass
@@ -35,11 +35,25 @@ _FEASIBLE = 1e-5
 OUTSIDE = 0.3
 #: Profits that differ by less than this share may belong to one local optimum.
 SAME_OPTIMUM = 1e-5
+#: A search that seems to diverge gets so many more steps, in which its other unknowns settle.
+_STEPS_FAR_OUT = 6
+#: A search makes progress towards the limits if its violation falls to this share of the least so far.
+_PROGRESS = 0.97
+#: With a violation below this, a search has as good as met the limits.
+_NEARLY_FEASIBLE = 1e-3
+#: A search is given up after so many steps without progress. One that has met the limits before gets longer.
+_MOST_STALLS, _MOST_STALLS_ONCE_FEASIBLE = 8, 30
+#: A search has converged once its step is this short. Along a curved constraint, a step is less exact.
+_SHORT_STEP, _SHORT_STEP_ON_CONSTRAINT = 1e-2, 1e-3
+#: An unknown has no effect if its slope and its curvature are below this share of the profit.
+_NO_EFFECT = 1e-7
+#: The line search shortens a step by this factor, up to so many times.
+_BACKTRACK, _MOST_BACKTRACKS = 0.3, 12
 
 
 @dataclass
 class LocalResults(Rows):
-    """Where the searches ended."""
+    """Hold where the searches ended. Every field has one entry for each search."""
 
     point: np.ndarray
     profit: np.ndarray
@@ -63,13 +77,16 @@ class LocalResults(Rows):
         )
 
     def worth(self, least_loss: bool) -> np.ndarray:
-        """-inf outside the limits. Without `least_loss`, a loss is worth what not trading is."""
+        """Return the profits, or -inf outside the limits.
+
+        Unless `least_loss` is set, a loss is worth 0, as not trading is.
+        """
         return np.where(self.feasible, np.where(self.pays | least_loss, self.profit, 0.0), -np.inf)
 
 
 @dataclass
 class _State(Rows):
-    """What a search carries from step to step."""
+    """Hold what the searches carry from one step to the next."""
 
     row: np.ndarray
     multipliers: np.ndarray
@@ -106,22 +123,23 @@ def local_search(pool: Pool, x: np.ndarray, least_loss: bool, has_rival: np.ndar
     state = _State.first(size, len(live))
     for attempt in range(_MOST_STEPS + 1):
         here = Linearised(pool, x, live, least_loss)
-        direction = np.where(here.violation < 1, _direction(pool, here, state), 0)
-        # The other unknowns get a few more steps, so that the profit out there can be compared.
+        direction = np.where(here.violation < 1, _suspect_direction(pool, here, state), 0)
         state.steps_far_out += direction != 0
-        diverges = (state.steps_far_out > 6) | (here.values[PROFIT] > FAR * pool.revenue) & (direction != 0)
-        improves = (here.violation < 0.97 * state.least_violation) | (here.violation < 1e-3)
+        diverges = (state.steps_far_out > _STEPS_FAR_OUT) | (here.values[PROFIT] > FAR * pool.revenue) & (
+            direction != 0
+        )
+        improves = (here.violation < _PROGRESS * state.least_violation) | (here.violation < _NEARLY_FEASIBLE)
         state.stalls = np.where(improves, 0, state.stalls + 1)
         state.least_violation = np.where(improves, here.violation, state.least_violation)
-        # A search that has once met the limits can meet them again, so it gets longer.
-        stuck = state.stalls > np.where(state.least_violation < 1e-3, 30, 8)
+        was_feasible = state.least_violation < _NEARLY_FEASIBLE
+        stuck = state.stalls > np.where(was_feasible, _MOST_STALLS_ONCE_FEASIBLE, _MOST_STALLS)
         state.losing_steps += (here.values[PROFIT] <= 0) & (here.violation <= _FEASIBLE)
         state.converged |= has_rival[state.row] & (state.losing_steps > _MOST_LOSING_STEPS)
         done = (
             state.converged | (state.blocked > 1) | diverges | stuck | ~here.usable | (attempt == _MOST_STEPS)
         )
         if done.any():
-            ends[state.row[done]] = _ends_at(here, state, direction)[done]
+            ends[state.row[done]] = _record_ends(here, state, direction)[done]
             if done.all():
                 break
             pool, state, here = pool[~done], state[~done], here[~done]
@@ -129,7 +147,7 @@ def local_search(pool: Pool, x: np.ndarray, least_loss: bool, has_rival: np.ndar
     return ends
 
 
-def _ends_at(here: Linearised, state: _State, direction: np.ndarray) -> LocalResults:
+def _record_ends(here: Linearised, state: _State, direction: np.ndarray) -> LocalResults:
     x, profit = here.coordinates.x, here.values[PROFIT]
     return LocalResults(
         point=x.T,
@@ -147,7 +165,10 @@ def _ends_at(here: Linearised, state: _State, direction: np.ndarray) -> LocalRes
 
 
 def _advance(pool: Pool, here: Linearised, state: _State, fraction: float) -> np.ndarray:
-    """The points after one step, which goes at most this `fraction` of the way to a bound. It updates the `state`."""
+    """Return the points after one step, and update the `state`.
+
+    The step goes at most `fraction` of the way to a bound.
+    """
     restores = here.violation > OUTSIDE
     hessian = damped_hessian(pool, here, state.multipliers.T, state.on_constraint)
     hessian = np.where(restores, np.eye(len(hessian))[:, :, None], hessian)
@@ -170,12 +191,12 @@ def _advance(pool: Pool, here: Linearised, state: _State, fraction: float) -> np
     turnover = profit + here.coordinates.x[0] * here.values[DEMAND] * here.factor
     gain = np.abs((here.gradient * step).sum(axis=0))
     effects = np.abs(here.gradient) + np.abs(np.einsum("iin->in", hessian))
-    state.degenerate = ((effects < 1e-7 * profit) & (pool.lower < pool.upper)).any(axis=0)
+    state.degenerate = ((effects < _NO_EFFECT * profit) & (pool.lower < pool.upper)).any(axis=0)
     # A loss whose gains have dwindled will not turn into a profit, and its last digits are of no use.
     stays_a_loss = here.per_cycle & (gain < np.minimum(1e-3, state.gain) * profit)
     stays_a_loss &= (here.violation <= _FEASIBLE) & (fraction == 1)
-    is_short = length < np.where(on_constraint, 1e-3, 1e-2)
-    close = is_short & _is_feasible(here, state) & (gain < 1e-5 * profit + 1e-13 * turnover)
+    is_short = length < np.where(on_constraint, _SHORT_STEP_ON_CONSTRAINT, _SHORT_STEP)
+    close = is_short & _is_feasible(here, state) & (gain < SAME_OPTIMUM * profit + 1e-13 * turnover)
     state.converged, state.gain = close | (length < 1e-7) | stays_a_loss, gain / profit
 
     # A short step may lose a little, as it does along a curved constraint.
@@ -187,12 +208,12 @@ def _advance(pool: Pool, here: Linearised, state: _State, fraction: float) -> np
 
 
 def _is_feasible(here: Linearised, state: _State) -> np.ndarray:
-    """A larger violation is let pass where one step can mend it."""
+    """Return which points meet the constraints. A larger violation passes where one step can mend it."""
     return here.violation <= np.where(state.consistent, 100 * _FEASIBLE, _FEASIBLE)
 
 
 def _meets_constraints(here: Linearised, step: np.ndarray, slack: float) -> np.ndarray:
-    """Whether a step of moderate length meets the linearised constraints, or goes as far as a step may."""
+    """Return which steps are of moderate length, and meet the linearised constraints or go as far as a step may."""
     down, up = here.measure.room(here.values)
     reached = np.einsum("cin,in->cn", here.normals, step)
     unmet = np.maximum(np.minimum(down, MAX_STEP) - reached, reached - np.maximum(up, -MAX_STEP))
@@ -207,11 +228,14 @@ def _line_search(
     allowance: np.ndarray,
     moves: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Shorten each step until it gains more than its penalty for breaking constraints. The points, and the failures."""
+    """Shorten each step until it gains more than its penalty for breaking constraints.
+
+    Return the new points, and the mask of the searches that found no better one.
+    """
     profit, cycle = here.values[:DEMAND]
     wanted = np.arcsinh(profit / pool.revenue) - (penalties * here.excess).sum(axis=0) - allowance
     x, is_open = here.coordinates.x.copy(), moves.copy()
-    for _ in range(12):
+    for _ in range(_MOST_BACKTRACKS):
         rows = np.flatnonzero(is_open)
         if not rows.size:
             break
@@ -225,12 +249,15 @@ def _line_search(
         good = np.where(here.violation[rows] > OUTSIDE, after < before, gains & (after < before + 1))
         good &= is_valid(values)
         x[:, rows[good]], is_open[rows[good]] = trial[:, good], False
-        step = 0.3 * step
+        step = _BACKTRACK * step
     return x, is_open
 
 
-def _direction(pool: Pool, here: Linearised, state: _State) -> np.ndarray:
-    """A suspicion only, for which `along_ray` must find evidence."""
+def _suspect_direction(pool: Pool, here: Linearised, state: _State) -> np.ndarray:
+    """Return the unknown along which each search seems to have no end, coded as in `LocalResults.direction`.
+
+    It is only a suspicion, for which `follow_ray` must find evidence.
+    """
     x, (profit, cycle, demand) = here.coordinates.x, here.values[: DEMAND + 1]
     usual = np.where(pool.is_phase, 1.0, pool.size)
     usual[0] = np.where(pool.unit_cost > 0, pool.unit_cost, 1.0)
@@ -239,15 +266,15 @@ def _direction(pool: Pool, here: Linearised, state: _State) -> np.ndarray:
     rounding = (1e-9 * np.abs(profit) + 1e-14 * x[0] * demand) * here.factor
     turns_back = (here.gradient * np.sign(x) > rounding) & ~state.on_constraint
     far = np.where(is_open & ~turns_back, np.abs(x) / usual, 0.0)
-    found = np.where(far.max(axis=0) >= FAR, 1 + far.argmax(axis=0), 0)
+    direction = np.where(far.max(axis=0) >= FAR, 1 + far.argmax(axis=0), 0)
     # Stock that sells itself makes profit explode long before its time is far.
     pull = np.where(is_open, here.jacobian[PROFIT] * np.sign(x), 0.0)
-    found = np.where(
-        (profit > FAR**2 * pool.revenue) & (pull.max(axis=0) > 0), 1 + pull.argmax(axis=0), found
+    direction = np.where(
+        (profit > FAR**2 * pool.revenue) & (pull.max(axis=0) > 0), 1 + pull.argmax(axis=0), direction
     )
-    found = np.where(
-        (x[0] * FAR <= usual[0]) & (pool.lower[0] == 0) & (demand * x[0] > pool.revenue), -1, found
+    direction = np.where(
+        (x[0] * FAR <= usual[0]) & (pool.lower[0] == 0) & (demand * x[0] > pool.revenue), -1, direction
     )
     shrinks = (cycle * FAR <= 1) & (profit > -FAR * pool.revenue)
     shrinks &= (here.gradient * pool.is_phase).sum(axis=0) >= -1e-9 * np.abs(profit) * here.factor
-    return np.where(shrinks, -1 - pool.is_phase.argmax(axis=0), found)
+    return np.where(shrinks, -1 - pool.is_phase.argmax(axis=0), direction)

@@ -1,4 +1,8 @@
-"""The quadratic program that stands for a problem near a point, and whose solution is the SQP's step."""
+"""State the quadratic program that stands for a problem near a point, and whose solution is the SQP's step.
+
+A `Pool` puts problems of different shapes into one set of arrays. `Coordinates` makes a step mean the same in any
+units, and `Linearised` holds the derivatives in those coordinates.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -12,20 +16,29 @@ from runners.engine.search.box import LINEAR_WITHIN, SearchBox, Violation, is_va
 from runners.engine.search.interior import DEMAND_ENDS_WITHIN
 from runners.engine.search.qp import QpSolution, solve_qp
 
-#: Added to each unknown, as a share of the cycle or of its size, so that it can reach 0 and leave it again.
+#: This share of the cycle is added to a phase before its logarithm is taken, so that it can reach 0 and leave again.
+#: Other unknowns get the square of this share of their size.
 _OFFSET = 0.05
 #: A bend so slight that the coordinate is linear.
 _STRAIGHT = 1e-6
+#: A linear coordinate's unit is the unknown's level plus this share of its size, so that it does not vanish at 0.
+_LINEAR_OFFSET = 0.3
+#: The curvature of demand is measured over this share of the price's scale.
+_CURVATURE_STEP = 0.01
 #: The longest step, in the local coordinates.
 MAX_STEP = 2.5
 
 
 @dataclass(frozen=True)
 class Pool:
-    """The last axis is the problem, in the order of `part`. Spare unknowns are fixed, and spare constraints free."""
+    """Hold problems of different shapes in one set of arrays, so that one step of the local search serves them all.
+
+    The last axis is the problem, in the order of `part`. Spare unknowns are fixed, and spare constraints have no
+    bounds.
+    """
 
     instances: Sequence[Instance]
-    #: Each problem's instance, and its item there.
+    #: The position of each problem's instance, and of its item in that instance.
     part: np.ndarray
     item: np.ndarray
     lower: np.ndarray
@@ -34,7 +47,7 @@ class Pool:
     ceiling: np.ndarray
     size: np.ndarray
     is_phase: np.ndarray
-    #: A decision that moves on a linear scale, where others move by their logarithms.
+    #: The decisions that move on a linear scale. Other unknowns move by their logarithms.
     is_linear: np.ndarray
     unit_cost: np.ndarray
     revenue: np.ndarray
@@ -43,8 +56,10 @@ class Pool:
     def of(
         cls, instances: Sequence[Instance], boxes: Sequence[SearchBox], items: Sequence[np.ndarray]
     ) -> Self:
+        """Pool the given `items` of each instance. An item may come several times."""
+
         def joined(arrays: list[np.ndarray], spare: Any) -> np.ndarray:
-            return padded([array[:, rows] for array, rows in zip(arrays, items, strict=True)], spare)
+            return pad_and_join([array[:, rows] for array, rows in zip(arrays, items, strict=True)], spare)
 
         blocks, phases, linear = [each.block for each in instances], [], []
         for instance, box in zip(instances, boxes, strict=True):
@@ -79,7 +94,7 @@ class Pool:
 
     @cached_property
     def spans(self) -> list[tuple[Instance, slice, np.ndarray]]:
-        """Each instance that has problems here, where they lie, and their parameters."""
+        """Each instance that has problems in the pool, with their slice and their parameters."""
         ends = [0, *(1 + np.flatnonzero(np.diff(self.part))).tolist(), len(self)] if len(self) else []
         found = [
             (self.instances[self.part[first]], slice(first, last))
@@ -95,7 +110,7 @@ class Pool:
         return values
 
     def linearised(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The outputs, and the Jacobian as [output, unknown, problem]."""
+        """Return the outputs, and the Jacobian as [output, unknown, problem]."""
         values, jacobian = (
             np.zeros((1 + len(self.floor), len(self))),
             np.zeros((1 + len(self.floor), *x.shape)),
@@ -107,7 +122,7 @@ class Pool:
         return values, jacobian
 
     def hessian(self, x: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        """Of the weighted sum of the outputs."""
+        """Return the Hessian of the weighted sum of the outputs, as [unknown, unknown, problem]."""
         hessian = np.zeros((len(x), *x.shape))
         for instance, span, parameters in self.spans:
             block, (function, rows, columns) = instance.block, instance.block.program.second_order
@@ -123,8 +138,8 @@ class Pool:
         return demand
 
 
-def padded(arrays: Sequence[np.ndarray], spare: Any) -> np.ndarray:
-    """Side by side, with `spare` under those that have fewer rows."""
+def pad_and_join(arrays: Sequence[np.ndarray], spare: Any) -> np.ndarray:
+    """Join arrays side by side, and fill those that have fewer rows with `spare`."""
     joined = np.full((max(map(len, arrays)), sum(each.shape[1] for each in arrays)), spare)
     first = 0
     for each in arrays:
@@ -135,7 +150,10 @@ def padded(arrays: Sequence[np.ndarray], spare: Any) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Coordinates:
-    """The coordinate z stands for x + length·(e^(bend·z) − 1)/bend."""
+    """Change variables around a point `x`, roughly to logarithms, so that a step means the same in any units.
+
+    The coordinate z stands for x + length·(e^(bend·z) − 1)/bend.
+    """
 
     x: np.ndarray
     length: np.ndarray
@@ -145,15 +163,15 @@ class Coordinates:
     def around(
         cls, pool: Pool, x: np.ndarray, cycle: np.ndarray, demand: np.ndarray, slope: np.ndarray
     ) -> Self:
-        """`slope` is that of `demand` in the price."""
+        """Build the coordinates at the points `x`. `slope` is the derivative of `demand` in the price."""
         length = np.where(
-            pool.is_linear, np.abs(x) + 0.3 * pool.size, x - pool.lower + _OFFSET**2 * pool.size
+            pool.is_linear, np.abs(x) + _LINEAR_OFFSET * pool.size, x - pool.lower + _OFFSET**2 * pool.size
         )
         length = np.where(pool.is_phase, x + _OFFSET * cycle, length)
         bend = np.where(pool.is_linear & ~pool.is_phase, _STRAIGHT, 1.0)
         # The price moves so that the logarithm of demand does, unless demand hardly answers.
         length[0] = price_scale(x[0], demand, slope)
-        step = 0.01 * length[0]
+        step = _CURVATURE_STEP * length[0]
         curvature = 2 * (pool.demand_at(x[0] + step, x) - demand - slope * step) / step**2
         bend[0] = np.where(length[0] < x[0], np.clip(demand / slope * curvature / slope - 1, -1, 1), 1.0)
         return cls(x, length, np.where(np.abs(bend) > _STRAIGHT, bend, _STRAIGHT))
@@ -165,15 +183,15 @@ class Coordinates:
         return self.x + self.length * np.expm1(self.bend * z) / self.bend
 
     def of(self, x: np.ndarray) -> np.ndarray:
-        """Infinite for a point that is out of reach."""
+        """Return the coordinates of points. They are infinite for a point that is out of reach."""
         return np.log1p(np.maximum(self.bend * (x - self.x) / self.length, -1)) / self.bend
 
 
 class Linearised:
-    """The problem to first order around a point.
+    """Hold the problems to first order around a point.
 
-    It minimises −asinh(score / revenue). Where stock grows exponentially, so do losses and gains, and Newton's
-    method would crawl along them; along their logarithm it takes long steps.
+    The objective is −asinh(score / revenue). Where stock grows exponentially, so do losses and gains, and Newton's
+    method would crawl along them. Along their logarithm it takes long steps.
     """
 
     def __init__(self, pool: Pool, x: np.ndarray, live: np.ndarray, least_loss: bool) -> None:
@@ -221,9 +239,10 @@ class Linearised:
         fraction: float = 1.0,
         ignores: np.ndarray | bool = False,
     ) -> QpSolution:
-        """The quadratic program's solution. It keeps `margin` inside an inequality, and uses `fraction` of its slack.
+        """Solve the quadratic program. The gradient is given as the `step` of the `guess`.
 
-        Where it `ignores` the constraints, it keeps only the bounds.
+        The step stays `margin` inside each inequality, and uses at most `fraction` of its slack. The problems marked in
+        `ignores` keep only their bounds.
         """
         x = self.coordinates.x
         upper = np.vstack([np.minimum(pool.upper[0], self._last_price()), pool.upper[1:]])
@@ -245,7 +264,7 @@ class Linearised:
 def damped_hessian(
     pool: Pool, here: Linearised, multipliers: np.ndarray, on_constraint: np.ndarray
 ) -> np.ndarray:
-    """Of the Lagrangian, in the local coordinates. `on_constraint` marks the problems with an active constraint."""
+    """Return the damped Hessian of the Lagrangian. `on_constraint` marks the problems with an active constraint."""
     (profit, cycle), live, jacobian = here.values[:DEMAND], here.measure.live, here.jacobian
     length = here.coordinates.length
     weights = np.zeros_like(here.values)
@@ -261,7 +280,7 @@ def damped_hessian(
     hessian -= np.einsum("cn,cin,cjn->ijn", bending, here.normals, here.normals)
     hessian[~np.isfinite(hessian)] = 0
 
-    # Damping that fades as the optimum nears, and keeps each coordinate's step near the longest until then.
+    # The damping fades as the optimum nears, and keeps each coordinate's step near the longest until then.
     residual = here.gradient + np.einsum("cn,cin->in", multipliers, here.normals)
     diagonal = np.arange(len(residual))
     curvature = hessian[diagonal, diagonal] + here.coordinates.bend * residual
@@ -278,9 +297,10 @@ def damped_hessian(
 def descent_step(
     pool: Pool, here: Linearised, hessian: np.ndarray, restores: np.ndarray, fraction: float
 ) -> QpSolution:
-    """A step that is sure to descend, as Newton's is not if the Hessian is indefinite or the constraints conflict.
+    """Return a step that is sure to descend, as Newton's is not if the Hessian is indefinite or the constraints
+    conflict.
 
-    It has only the Hessian's diagonal. Where a search `restores` feasibility, it is the Gauss–Newton step for that.
+    It uses only the Hessian's diagonal. Where a search `restores` feasibility, it is the Gauss–Newton step for that.
     """
     identity = np.eye(len(hessian))[:, :, None]
     down, up = here.measure.room(here.values)
@@ -295,7 +315,7 @@ def descent_step(
 
 
 def within_bounds(pool: Pool, coordinates: Coordinates, step: np.ndarray) -> np.ndarray:
-    """The point after a step, exactly on any bound that it reaches."""
+    """Return the point after a step, placed exactly on any bound that it reaches."""
     x = np.clip(coordinates.point(step), pool.lower, pool.upper)
     for bound in (pool.lower, pool.upper):
         x = np.where(np.abs(x - bound) < 1e-12 * np.abs(coordinates.x - bound), bound, x)

@@ -1,3 +1,5 @@
 """This module has moved."""
 
-from runners.engine.search.verdicts import undefined_formula  # noqa: F401
+from runners.engine.search.verdicts import find_undefined_formula
+
+undefined_formula = find_undefined_formula

@@ -1,4 +1,8 @@
-"""From where the searches ended to candidates for the solver, or to a verdict with its evidence."""
+"""Turn the ends of the searches into candidates for the solver, or into a verdict with its evidence.
+
+Far from the usual policies, a model's numbers may be mere rounding or integration error. So a profit counts only once
+it is bracketed, and `unbounded` needs a ray along which such profits keep rising.
+"""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -23,7 +27,7 @@ from runners.nlp.compile.compiled_regime import CompiledRegime, compile_problem
 from runners.nlp.compile.rounding import first_undefined, with_errors
 from runners.nlp.compile.symbolic_problem import read_symbolic_problem
 
-#: Of the profit at which a search converges.
+#: The relative precision of the profit at which a search converges.
 _PRECISION = 1e-7
 #: A profit of so many times the usual revenue lies far out.
 _HUGE = 1e3
@@ -33,11 +37,14 @@ _SHARES = np.array([1, 0.8, 0.6, 0.45, 0.3, 0.2, 0.12, 0.06, 0.02, 1e-3, 1e-4, 1
 _RELIABLE = 0.1
 #: How far inside an inequality a point is put, and how far outside it rounding may leave it.
 _INSIDE = 1e-9
+#: The number of points at which an undefined formula is sought.
 _SAMPLE = 64
+#: A point is near the usual policy if no unknown is further than sinh of this many sizes from it, which is ten.
+_NEAR_USUAL = 3
 
 
 class Searches(NamedTuple):
-    """Those of all the regimes of one group."""
+    """Hold the searches of all the regimes of one group. Every field has one entry for each search."""
 
     item: np.ndarray
     regime: np.ndarray
@@ -45,7 +52,10 @@ class Searches(NamedTuple):
     ends: LocalResults
 
 
-def judged(items: Items, searches: Searches, least_loss: bool, settings: SearchSettings) -> SearchFindings:
+def judge_searches(
+    items: Items, searches: Searches, least_loss: bool, settings: SearchSettings
+) -> SearchFindings:
+    """Return the verdicts that the searches support, and the best end of each regime that may hold the optimum."""
     item, regime, _, ends = searches
     counts = ends.pays | least_loss
     sure = _sure_profits(items, searches, counts & ends.feasible & (ends.direction == 0), settings)
@@ -53,7 +63,7 @@ def judged(items: Items, searches: Searches, least_loss: bool, settings: SearchS
     # These ends claim to beat the best, but lie on a ray or where the model cannot be trusted.
     unproven = counts & (sure == -np.inf) & (ends.feasible | (ends.direction != 0))
     unproven &= ends.profit >= top[item] - 1e-9 * np.abs(top[item])
-    verdicts = _verdicts(items, searches, np.flatnonzero(unproven), top, least_loss)
+    verdicts = _judge_unproven(items, searches, np.flatnonzero(unproven), top, least_loss)
     has_claim = np.isin(np.arange(len(items)), item[counts & ends.feasible])
     verdicts.decide(has_claim & (top == -np.inf), "failed", messages.UNRELIABLE)
 
@@ -69,10 +79,10 @@ def judged(items: Items, searches: Searches, least_loss: bool, settings: SearchS
     return SearchFindings(verdicts, Candidates(item[best], regime[best], point, profit[best], sure[best]))
 
 
-def _verdicts(
+def _judge_unproven(
     items: Items, searches: Searches, unproven: np.ndarray, top: np.ndarray, least_loss: bool
 ) -> Answers:
-    """What follows from the searches `unproven`. `top` is each item's best finite optimum."""
+    """Return the verdicts that follow from the searches `unproven`. `top` is each item's best finite optimum."""
     verdicts, item, regime = Answers.like(items), searches.item[unproven], searches.regime[unproven]
     if least_loss and not items.formulation.must_trade:
         # To show no least loss claims nothing, so it needs no evidence.
@@ -82,12 +92,12 @@ def _verdicts(
     for number in np.unique(regime).tolist():
         own = unproven[(regime == number) & (verdicts.status[item] != "unbounded")]
         if own.size:
-            _follow_rays(items, searches, own, top if least_loss else np.maximum(top, 0), verdicts)
+            _judge_rays(items, searches, own, top if least_loss else np.maximum(top, 0), verdicts)
     return verdicts
 
 
 def _best_in_each_regime(searches: Searches, among: np.ndarray, rank: np.ndarray) -> np.ndarray:
-    """The search of the lowest rank in each item's each regime."""
+    """Return the search of the lowest rank in each regime of each item, from those marked in `among`."""
     order = np.argsort(rank, kind="stable")
     order = order[among[order]]
     key = searches.item[order] * (1 + searches.regime.max(initial=0)) + searches.regime[order]
@@ -97,31 +107,31 @@ def _best_in_each_regime(searches: Searches, among: np.ndarray, rank: np.ndarray
 def _sure_profits(
     items: Items, searches: Searches, finite: np.ndarray, settings: SearchSettings
 ) -> np.ndarray:
-    """What can surely be had at each of the `finite` ends that may be the best; else -inf."""
+    """Return the profit that can surely be had at each `finite` end that may be the best, and else -inf."""
     item, _, pool, ends = searches
-    stated = np.where(finite, ends.profit - 2 * ends.doubt - _PRECISION * np.abs(ends.profit), -np.inf)
+    claimed = np.where(finite, ends.profit - 2 * ends.doubt - _PRECISION * np.abs(ends.profit), -np.inf)
     # Integrals with too few nodes fail the later check, and come back with more.
     is_trusted = ends.converged & (not settings.may_lose_digits and items.formulation.node_factor == 1)
     is_trusted &= ends.profit < _HUGE * pool.revenue
-    sure = np.where(is_trusted, stated, -np.inf)
-    doubtful = np.flatnonzero(~is_trusted & (stated > greatest(item, sure, len(items))[item]))
+    sure = np.where(is_trusted, claimed, -np.inf)
+    doubtful = np.flatnonzero(~is_trusted & (claimed > greatest(item, sure, len(items))[item]))
     if doubtful.size:
-        x, least, _ = attainable(items[item[doubtful]], pool[doubtful], ends.point[doubtful].T)
+        x, least, _ = bracket_profit(items[item[doubtful]], pool[doubtful], ends.point[doubtful].T)
         reliable = doubtful[~np.isnan(least)]
         ends.point[reliable] = x.T[~np.isnan(least)]
-        sure[reliable] = np.fmin(least, stated[doubtful])[~np.isnan(least)]
+        sure[reliable] = np.fmin(least, claimed[doubtful])[~np.isnan(least)]
     return sure
 
 
-def _follow_rays(
+def _judge_rays(
     items: Items, searches: Searches, unproven: np.ndarray, to_beat: np.ndarray, verdicts: Answers
 ) -> None:
-    """A ray that passes the best finite optimum makes an item `unbounded`. A lone point that does, `failed`."""
+    """Call an item `unbounded` if a ray passes its best finite optimum, and `failed` if only a lone point does."""
     item, regime, pool, ends = searches
     x, suspected = ends.point[unproven].T, ends.direction[unproven]
     remoteness = np.where((pool.lower < pool.upper)[:, unproven], np.abs(x) / pool.size[:, unproven], 0)
     direction = np.where(suspected != 0, suspected, 1 + remoteness.argmax(axis=0))
-    last, highest = along_ray(items[item[unproven]], pool[unproven], x, direction)
+    last, highest = follow_ray(items[item[unproven]], pool[unproven], x, direction)
     to_beat, revenue = to_beat[item[unproven]], pool.revenue[unproven]
     refuted = item[unproven[highest > to_beat + SAME_OPTIMUM * np.abs(np.nan_to_num(to_beat, neginf=0))]]
     verdicts.status[refuted], verdicts.message[refuted] = "failed", messages.UNRELIABLE
@@ -137,20 +147,21 @@ def _follow_rays(
         )
 
 
-def attainable(
+def bracket_profit(
     items: Items, pool: Pool, x: np.ndarray, *, strictly: bool = False
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The nearest points that meet every constraint, and the least and the most that they earn; else NaN.
+    """Return the nearest points that meet every constraint, and the least and the most that they earn.
 
-    `items` has one item for each problem. The range allows for rounding, and for too few nodes in an integral.
-    Far out, the least violation can earn any amount, so there the inequalities must hold `strictly`.
+    The profits are NaN where they are not reliable. Their range allows for rounding, and for too few nodes in an
+    integral. `items` has one item for each problem. Far out, the least violation can earn any amount, so there the
+    inequalities must hold `strictly`.
     """
-    x, here = _restored(pool, x, _INSIDE * strictly)
+    x, here = _restore_feasibility(pool, x, _INSIDE * strictly)
     errors, finer = np.zeros_like(here.values), np.zeros(len(pool))
     for instance, span, parameters in pool.spans:
         unknowns = x[: len(instance.block.start), span]
-        _, found = with_errors(instance.block.program.tape, list(unknowns), list(parameters))
-        errors[: len(found), span] = found
+        _, rounding = with_errors(instance.block.program.tape, list(unknowns), list(parameters))
+        errors[: len(rounding), span] = rounding
         finer[span] = _gain_from_more_nodes(items[span], instance.statement.regime, unknowns)
     profit, error = here.values[PROFIT], errors[PROFIT]
     excess = np.maximum(*(here.measure.excess(here.values + sign * errors) for sign in (-1, 1)))
@@ -165,10 +176,13 @@ def attainable(
     return x, np.where(reliable, ends[0] - error, np.nan), np.where(reliable, ends[1] + error, np.nan)
 
 
-def along_ray(
+def follow_ray(
     items: Items, pool: Pool, x: np.ndarray, direction: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """What the ray out to `x` earns at its last reliable point, if it is highest there; and at its highest."""
+    """Follow the ray out to each point `x`, and return two profits that can surely be had on it.
+
+    The first is that at its last reliable point, or -inf unless the profit rises to there. The second is its highest.
+    """
     axis, each = np.abs(direction) - 1, np.arange(len(pool))
     moving = np.arange(len(x))[:, None] == axis
     # The phases that keep pace with it go along.
@@ -176,7 +190,7 @@ def along_ray(
     points = x[:, :, None] * np.where(moving[:, :, None], _SHARES ** np.sign(direction)[:, None], 1.0)
     copies = np.repeat(each, len(_SHARES))
     wide = pool[copies]
-    _, *ranges = attainable(
+    _, *ranges = bracket_profit(
         items[copies], wide, np.clip(points.reshape(len(x), -1), wide.lower, wide.upper), strictly=True
     )
     low, high = (end.reshape(len(pool), -1) for end in ranges)
@@ -189,8 +203,8 @@ def along_ray(
     return np.where(rises & is_highest, reached, -np.inf), highest
 
 
-def _restored(pool: Pool, x: np.ndarray, margin: float) -> tuple[np.ndarray, Linearised]:
-    """By the shortest steps that meet the linearised constraints."""
+def _restore_feasibility(pool: Pool, x: np.ndarray, margin: float) -> tuple[np.ndarray, Linearised]:
+    """Move the points by the shortest steps that meet the linearised constraints, until they meet the true ones."""
     live = live_constraints(pool.floor, pool.ceiling)
     identity, none = np.eye(len(x))[:, :, None] * np.ones(len(pool)), np.zeros((len(live), len(pool)))
     here = Linearised(pool, x, live, least_loss=True)
@@ -211,7 +225,7 @@ def _is_equality(here: Linearised) -> np.ndarray:
 
 
 def _gain_from_more_nodes(items: Items, regime: Regime, x: np.ndarray) -> np.ndarray | float:
-    """How much twice the nodes change the profit of the model, as it was before any edit."""
+    """Return how much twice the nodes change the profit of the model, as it was before any edit."""
     formulation = items.formulation
     # The profit says nothing about the error of a user's own objective.
     if not formulation.variations or formulation.objective:
@@ -219,8 +233,8 @@ def _gain_from_more_nodes(items: Items, regime: Regime, x: np.ndarray) -> np.nda
     coarse = next(each for each in regimes_of(items) if each.regime == regime).select(["profit"])
     if formulation.edited:
         formulation = replace(formulation, edited=())
-        coarse = _profit(formulation, regime)
-    fine = _profit(replace(formulation, node_factor=2 * formulation.node_factor), regime)
+        coarse = _compile_profit(formulation, regime)
+    fine = _compile_profit(replace(formulation, node_factor=2 * formulation.node_factor), regime)
     if coarse == fine:
         return 0.0
     # Replayed once, a tape is quicker than compiled.
@@ -232,14 +246,18 @@ def _gain_from_more_nodes(items: Items, regime: Regime, x: np.ndarray) -> np.nda
 
 
 @per_formulation
-def _profit(formulation: Formulation, regime: Regime) -> tuple[Tape, tuple[str, ...]]:
+def _compile_profit(formulation: Formulation, regime: Regime) -> tuple[Tape, tuple[str, ...]]:
+    """Return the tape of a regime's profit, and the names of its parameters."""
     draft = read_symbolic_problem(assemble(formulation, regime), replace(formulation, variations=()))
     statement, recording = next(compile_problem(replace(draft, outputs={"profit": draft.outputs["profit"]})))
     return replace(statement, parameters=tuple(leaf.name for leaf in recording.parameters)).select(["profit"])
 
 
-def undefined_formula(item: Items) -> str:
-    """For one item; empty if none is found. An overflow counts only if no point escapes it, as far ones all do."""
+def find_undefined_formula(item: Items) -> str:
+    """Return a message that names the formula of one item that has no value near its usual policy, or else "".
+
+    An overflow counts only if no sampled point escapes it, since far points always overflow.
+    """
     for regime, statement in enumerate(regimes_of(item), 1):
         instance, box = search_box(instance_of(item, regime))
         trials = Trials(instance, sample(instance, box, _SAMPLE), least_loss=True)
@@ -249,8 +267,13 @@ def undefined_formula(item: Items) -> str:
         remoteness = np.abs(np.arcsinh((np.array(trials.x)[..., 0] - box.centre) / box.size)).max(axis=0)
         for trial in sorted(np.flatnonzero(broken), key=remoteness.__getitem__)[:1]:
             x = [float(each[trial, 0]) for each in trials.x]
-            name, event = _culprit(item, statement, x)
-            if event.endswith("undefined") and remoteness[trial] < 3 or event and not is_defined.any():
+            name, event = _find_culprit(item, statement, x)
+            if (
+                event.endswith("undefined")
+                and remoteness[trial] < _NEAR_USUAL
+                or event
+                and not is_defined.any()
+            ):
                 return (
                     f"{name} has no value at price = {x[0]:.4g} and cycle_length = {values[CYCLE, trial]:.4g}, "
                     f"where {event}; correct the formula, or add limits that keep it defined"
@@ -258,8 +281,8 @@ def undefined_formula(item: Items) -> str:
     return ""
 
 
-def _culprit(item: Items, statement: CompiledRegime, x: list[float]) -> tuple[str, str]:
-    """The shortest named formula without a value, and why."""
+def _find_culprit(item: Items, statement: CompiledRegime, x: list[float]) -> tuple[str, str]:
+    """Return the shortest named formula that has no value at `x`, and the reason."""
     names = [name for name in statement.outputs if " " not in name]
     names += [each.key for each in statement.conditions if each.name]
     called = {each.key: f"the constraint {each.name}" for each in statement.conditions}
