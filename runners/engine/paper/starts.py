@@ -103,8 +103,10 @@ def _guess_starts(region: Region, scenario: int) -> Candidates:
     if poor.size:
         longest = np.full(poor.size, np.inf) if scenario == 1 else items.t_d[poor]
         scanned = scan(region[poor], scenario, point[poor], (np.zeros(poor.size), longest))
-        point[poor], paying[poor] = scanned.point, scanned.pays
-    return Candidates.at(np.arange(len(items)), scenario, point.as_array())[paying]
+        point[poor], paying[poor], at[MAXIMAND][poor] = scanned.point, scanned.pays, scanned.profit
+    # With the profits known, a lesser start on the border t1 = t_d waits for the optimum of the other scenario.
+    candidates = Candidates.at(np.arange(len(items)), scenario, point.as_array())
+    return candidates.replace(profit=at[MAXIMAND])[paying]
 
 
 def _scan_for_starts(region: Region, least_loss: bool) -> SearchFindings:
