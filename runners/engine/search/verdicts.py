@@ -293,3 +293,6 @@ def _find_culprit(item: Items, statement: CompiledRegime, x: list[float]) -> tup
         ):
             return called.get(name, name), event
     return "", ""
+
+
+undefined_formula = find_undefined_formula
