@@ -1,237 +1,244 @@
-"""One optimum over all rows."""
+"""Solve a table whose rows are linked, from its statement to its result columns, or build its Pyomo model."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
+from pyomo.core import Var
 
 from formulations import InputError
-from formulations.inputs import Input
-from formulations.schema import schema_for
-from formulations.sharing import RESOURCES
+from formulations.links.statement import PlanStatement, RowSum
+from formulations.plan import new_plan_model, state_plan
+from formulations.standalone import state_with_limits
 from formulations.variations.shop_row import AT_CURRENT_PRICE
-from runners.engine import messages
-from runners.engine.answers import Answers
-from runners.engine.duals import shadow_columns
-from runners.engine.exactness import NODE_FACTORS, inexact
-from runners.engine.groups import Records, groups_of
-from runners.engine.reporting import at_current_price, reported
-from runners.engine.route import answer
-from runners.engine.rows import place
-from runners.engine.table import tabulate
-from runners.options import Options
-from runners.plans.cutting_planes import minimise_dual
-from runners.plans.dual import JointProblem, Plan, surplus
-from runners.plans.rounding import CLOSED_GAP, best_plan
-from runners.plans.together import Solved
-from runners.results import SHADOW_PREFIX, Columns, blank_columns
-from runners.solvers.base import Solver
+from runners.engine.problem import Extension, GroupProblem, Solution, build_problem, refine_quadrature
+from runners.plans import Linking
+from runners.plans.best import Plan, Workplace, find_plan, require_links_met
+from runners.plans.commitments import STAGES, Commitment, CommitmentOutcome, CommittedPlan
+from runners.plans.outcome import FinishedPlan, ScenarioOutcome, with_columns
+from runners.plans.own_link import add_own_link, run_link
+from runners.plans.row_models import RowError
+from runners.plans.stating import LinkedTable, StatedPlan, add_links
+from runners.results import Columns
 from runners.solvers.ipopt import Ipopt
 from runners.solvers.registry import solver_for
 
 
-class RowError(InputError):
-    """One row leaves no joint plan."""
-
-    def __init__(self, row: int, reason: str) -> None:
-        super().__init__(f"row {row + 1}: {reason}")
-        self.row, self.reason = row, reason
-
-
 @dataclass(frozen=True)
-class JointSummary:
-    total_profit: float
-    dual_bound: float
-    #: (dual_bound − total_profit) / |total_profit|.
-    gap: float
-    used: dict[str, float]
-    shadow_prices: dict[str, float]
-    #: The positions of items that would pay alone, but are not worth what they would take.
-    dropped: tuple[int, ...]
+class PlanSummary:
+    """What a linked table comes to. Without scenarios, it has one scenario, whose name is empty."""
+
+    scenarios: tuple[ScenarioOutcome, ...]
+    #: With `commit`, one for each point of `--vary`.
+    commitments: tuple[CommitmentOutcome, ...] = ()
 
 
-class JointPlan(NamedTuple):
-    """The best plan, before it becomes result columns."""
+class BestPlan(NamedTuple):
+    """A table's best plan, before it becomes result columns."""
 
-    problem: JointProblem
-    answers: Answers
-    solved: Solved
-    summary: JointSummary
+    stated: StatedPlan
+    plan: Plan
+    #: Every row's policy, checked by integration. A row that is left out has regime 0.
+    solutions: list[Solution]
+    committed: CommittedPlan | None
+
+    @property
+    def total(self) -> float:
+        return float(self.stated.earnings(self.plan.profits, self.plan.values()).sum())
 
 
-def solve_jointly(
-    columns: Mapping[str, np.ndarray],
-    options: Options,
-    *,
-    space: float | None,
-    budget: float | None,
-    records: Records = None,
-) -> tuple[Columns, JointSummary]:
-    """`records` are as in `solve_rows`."""
-    problem, answers, solved, summary = joint_plan(
-        columns, options, space=space, budget=budget, records=records
+def solve_plan(
+    table: LinkedTable,
+    workplace: Workplace | None = None,
+    advance_finish: Callable[[int], object] | None = None,
+) -> tuple[Columns, PlanSummary]:
+    """Return the result columns of a linked table, and its summary.
+
+    `advance_finish` is told of the progress of a formulation's last step, such as the simulation of shops.
+    """
+    problem, workplace = table.problem, workplace or Workplace()
+    stated, plan, solutions, committed = best_plan(table, workplace)
+    shadow_prices = dict(zip(plan.statement.links, plan.shadow_prices.tolist(), strict=True))
+    finished = FinishedPlan(
+        table,
+        stated,
+        plan,
+        committed.shadow_prices if committed else shadow_prices,
+        committed.names if committed else (),
     )
-    schema = schema_for(options.variations)
-    values = schema.completed(columns)
-    with np.errstate(all="ignore"):
-        results = blank_columns(values.size, columns)
-        for rows, items in problem.groups:
-            charged, part = problem.charged(items, solved.multipliers), answers[rows]
-            place(
-                results,
-                rows,
-                tabulate(charged, part, shadow_columns(charged, part)[0], check=options.cross_check),
-            )
-        _add_shared_columns(results, solved.plan, summary)
-        free, held = at_current_price(schema, values)
-        if free.any():
-            with suppress(RowError):
-                today, _ = solve_jointly(held, options, space=space, budget=budget, records=records)
-                results[AT_CURRENT_PRICE] = np.where(free, today["profit"], np.nan)
-        return reported(results, schema, values), summary
+    results = problem.tabulate(solutions, withdraw=False)
+    finished.add_to(results)
+    if (today := _profit_at_current_prices(table, stated, workplace)) is not None:
+        results[AT_CURRENT_PRICE] = today
+    results = problem.add_reports(results)
+    for extension in Extension.registered():
+        results = extension.finish(problem, results, finished, advance_finish)
+    results, scenarios = finished.complete(results)
+    if committed is None:
+        return results, PlanSummary(tuple(scenarios))
+    return with_columns(results, committed.columns), PlanSummary(tuple(scenarios), committed.outcomes)
+
+
+def work_of(table: LinkedTable) -> int:
+    """Return the amount of progress that `solve_plan` will report to its workplace."""
+    return table.problem.size * (STAGES if table.linking.commit else 1)
+
+
+def best_plan(table: LinkedTable, workplace: Workplace | None = None) -> BestPlan:
+    """Find a table's best plan, with more nodes in its integrals until an integration confirms every row's profit."""
+    _refuse_what_cannot_combine(table)
+    workplace, found = workplace or Workplace(), []
+
+    def step(unlinked: list[GroupProblem]) -> list[Solution]:
+        stated, groups = state_table(table, unlinked)
+        if table.linking.commit:
+            committed = Commitment(table, groups, stated).solve(state_table, workplace)
+            plan = committed.plan
+        else:
+            committed, plan = None, find_plan(groups, stated.statement, workplace)
+            require_links_met(groups, plan)
+        found.append(BestPlan(stated, plan, plan.solutions(), committed))
+        return found[-1].solutions
+
+    groups = table.unedited_groups if table.linking.link else table.problem.groups
+    for solution in refine_quadrature(groups, step, together=True):
+        rows, answers = solution.problem.rows, solution.answers
+        for at in np.flatnonzero((answers.status == "failed") & found[-1].plan.policies.kept[rows]):
+            raise RowError(int(rows[at]), answers.message[at])
+    return found[-1]
+
+
+def state_table(
+    table: LinkedTable, groups: Sequence[GroupProblem]
+) -> tuple[StatedPlan, Sequence[GroupProblem]]:
+    """State a table's links within each scenario. Return them with the rows' problems, which `link` may have edited."""
+    stated = StatedPlan(PlanStatement.of_unlinked_rows(table.problem.size))
+    if table.linking.link:
+        groups = add_own_link(stated, table, groups)
+    add_links(stated, table, groups)
+    return stated, groups
+
+
+def _refuse_what_cannot_combine(table: LinkedTable) -> None:
+    options, linking = table.problem.options, table.linking
+    is_shared = not (linking.rules or linking.link or linking.commit) and linking.limits
+    subject = "a shared room or budget" if is_shared else "a plan of linked rows"
+    if (name := solver_for(options).name) != Ipopt.name:
+        raise InputError(f"{subject} is solved by ipopt, not by {name}")
+    if options.prove:
+        raise InputError(f"{subject} cannot be combined with prove; its dual bound is in the summary")
+    if linking.criterion is not None and not linking.commit:
+        raise InputError("criterion chooses the decisions that commit names, so it needs commit")
+    if linking.link is not None and not callable(linking.link):
+        raise InputError(f"link must be a function of the plan's model, not a {type(linking.link).__name__}")
+    for row, reason in sorted(table.problem.invalid.items())[:1]:
+        raise RowError(row, reason)
+
+
+def _profit_at_current_prices(
+    table: LinkedTable, stated: StatedPlan, workplace: Workplace
+) -> np.ndarray | None:
+    """Return the rows' profits in the best plan at today's prices, to which rules on prices alone do not apply."""
+    is_free, held = table.problem.at_current_price()
+    if not is_free.any():
+        return None
+    reading_more = {
+        clause.link.name
+        for clause in stated.clauses
+        if any(isinstance(each, RowSum) and set(each.term.parts) - {"price"} for each in clause.operands)
+    }
+    rules = [rule for rule in table.linking.rules if rule.name in reading_more]
+    problem = build_problem(held, table.problem.options, table.problem.records)
+    today = replace(
+        table, problem=problem, linking=replace(table.linking, rules=rules, commit=(), criterion=None)
+    )
+    with suppress(RowError):
+        best = best_plan(today, Workplace(workplace.map_parts))
+        earnings = best.plan.profits - best.stated.delivery_shares(best.plan.values())
+        return np.where(is_free & best.plan.policies.kept, earnings, np.nan)
+    return None
+
+
+def plan_model(table: LinkedTable) -> Any:
+    """Return a table's plan as one Pyomo model, which starts at the best plan that perishopt finds.
+
+    Each row's Block is in the regime that it has in that plan, and is deactivated if the row is left out.
+    """
+    if len(table.cases) > 1 or table.linking.commit:
+        raise InputError("a plan's model holds one scenario; build one for each")
+    best, rows = best_plan(table), np.arange(table.problem.size)
+    m = new_plan_model(table.labels_of(rows), table.frame_of(rows))
+    blocks, is_editable = list(m.item.values()), bool(table.linking.link or table.problem.options.customize)
+    unedited = {
+        row: (group, at) for group in table.unedited_groups for at, row in enumerate(group.rows.tolist())
+    }
+    for solution in best.solutions:
+        for at, row in enumerate(solution.problem.rows.tolist()):
+            group, place = unedited[row]
+            regime = solution.problem.regimes[max(solution.answers.regime[at], 1) - 1].regime
+            state_with_limits(blocks[row], group.items[[place]], regime, editable=is_editable)
+            blocks[row].row = table.record(row)
+    run_link(m, blocks, table)
+
+    # The function's own constraints are on the model now, so only the other links are stated from the statement.
+    stated = StatedPlan(PlanStatement.of_unlinked_rows(rows.size))
+    add_links(stated, table, table.problem.groups)
+    values = best.plan.values()
+    levels = list(values.values())[len(values) - len(stated.statement.variables) :]
+    for row in np.flatnonzero(~best.plan.policies.kept):
+        blocks[row].deactivate()
+    state_plan(m, blocks, stated.statement, dict(zip(stated.statement.variables, levels, strict=True)))
+    for name, variable, _ in best.stated.own_variables:
+        m.find_component(name).set_value(values[variable], skip_validation=True)
+    for solution in best.solutions:
+        _start_at(solution[solution.answers.regime > 0], blocks)
+    return m
+
+
+def _start_at(solution: Solution, blocks: Sequence[Any]) -> None:
+    """Set the variables of some rows' Blocks to their policies."""
+    if not len(solution.problem):
+        return
+    problem = solution.problem
+    variables = [
+        {
+            each.getname(fully_qualified=True, relative_to=blocks[row]): each
+            for each in blocks[row].component_data_objects(Var)
+        }
+        for row in problem.rows
+    ]
+    levels = solution.evaluate(tuple(dict.fromkeys(name for each in variables for name in each)))
+    levels["noise_mean_in_plan"] = problem.items.values["noise_mean"]
+    for grid, counts in zip(problem.grids, solution.whole_numbers(), strict=True):
+        levels.setdefault(grid.name, counts)
+        levels["cases" if grid.name == "case_size" else f"{grid.name}s"] = counts
+    for at, own in enumerate(variables):
+        for name, variable in own.items():
+            if not variable.fixed and not np.isnan(levels[name][at]):
+                variable.set_value(float(levels[name][at]), skip_validation=True)
 
 
 def joint_plan(
-    columns: Mapping[str, np.ndarray],
-    options: Options,
-    *,
-    space: float | None,
-    budget: float | None,
-    records: Records = None,
-) -> JointPlan:
-    """With more nodes in the integrals, until a step-by-step integration confirms every item's profit."""
-    capacities, solver = _capacities(space, budget), solver_for(options)
-    if solver.name != Ipopt.name:
-        raise InputError(f"a shared room or budget is solved by ipopt, not by {solver.name}")
-    if options.prove:
-        raise InputError(
-            "a shared room or budget cannot be combined with prove; its dual bound is in the summary"
-        )
-    schema = schema_for(options.variations)
-    values = schema.completed(columns)
-    with np.errstate(all="ignore"):
-        for node_factor in NODE_FACTORS:
-            problem = JointProblem([], capacities, values.size)
-            for rows, items, _ in groups_of(schema, values, options, records, node_factor):
-                if isinstance(items, InputError):
-                    raise RowError(int(rows[0]), str(items))
-                problem.groups.append((rows, items))
-            found = _planned(problem, solver)
-            unconfirmed = np.concatenate(
-                [rows[inexact(items, found.answers[rows])] for rows, items in problem.groups]
-            )
-            if not unconfirmed.size:
-                return found
-    raise RowError(int(unconfirmed[0]), messages.INEXACT)
+    columns: Any, options: Any, *, space: Any, budget: Any, records: Any = None
+) -> tuple[Any, Any, None, Any]:
+    """Return a shared room's plan in the form that `export` and `compare` read, until they use `best_plan`."""
+    from types import SimpleNamespace
 
+    linking = Linking(space, budget)
+    best = best_plan(LinkedTable(build_problem(columns, options, records), linking))
+    groups = [(solution.problem.rows, solution.problem.items) for solution in best.plan.alone]
+    width = best.plan.policies.point.shape[1]
+    answers = best.solutions[0].answers.empty(best.plan.statement.size, width)
+    for solution in best.solutions:
+        answers[solution.problem.rows] = solution.answers.widened(width)
 
-def _planned(everyone: JointProblem, solver: Solver) -> JointPlan:
-    answers, competes = _alone(everyone, solver)
-    plan = everyone.plan(np.where(competes, answers.regime, 0), answers.point)
-    capacities = everyone.capacities
-    if plan.fits and (plan.regime > 0).sum() == competes.sum():
-        solved = Solved(plan, np.zeros(len(capacities)))
-        bound = float(np.fmax(answers.ceiling, answers.profit)[competes].sum())
-    else:
-        rivals = [
-            (rows[competes[rows]], items[competes[rows]])
-            for rows, items in everyone.groups
-            if competes[rows].any()
-        ]
-        solved, bound = _compete(JointProblem(rivals, capacities, everyone.size), solver)
-        answers[competes] = _answers_of(solved.plan, capacities).widened(everyone.width)[competes]
-    answers.drop_policy(~competes)
-    return JointPlan(everyone, answers, solved, _summary(solved, bound, capacities, competes))
+    def confined(items: Any) -> Any:
+        stock = np.where(items.unit_volume > 0, (space or np.nan) / items.unit_volume, np.nan)
+        limits = {"max_stock": stock, "max_spend": budget or np.nan}
+        return items.replace(**{name: np.fmin(items.limit(name), most) for name, most in limits.items()})
 
-
-def _capacities(space: float | None, budget: float | None) -> dict[str, float]:
-    given = {
-        name: amount for name, amount in zip(RESOURCES, (space, budget), strict=True) if amount is not None
-    }
-    for name, amount in given.items():
-        rule = Input(name, above=0)
-        if not isinstance(amount, int | float | np.number) or not rule.allows(amount):
-            raise InputError(f"{name} must be {rule.requirement}, not {amount!r}")
-    return {name: float(amount) for name, amount in given.items()}
-
-
-def _alone(problem: JointProblem, solver: Solver) -> tuple[Answers, np.ndarray]:
-    """Each item's answer without the others, and which items would trade."""
-    answers = Answers.empty(problem.size, problem.width)
-    for rows, items in problem.groups:
-        found = answer(items, solver)
-        # An item that would grow without end on its own may be held back by the room.
-        unbounded = found.status == "unbounded"
-        if unbounded.any():
-            held = answer(problem.confined(items[unbounded]), solver)
-            held.drop_policy(np.ones(unbounded.sum(), dtype=bool))
-            found[unbounded] = held
-        answers[rows] = found.widened(problem.width)
-    stuck = (answers.status == "unbounded") | (answers.status == "failed")
-    for row in np.flatnonzero(stuck | (problem.must_trade & (answers.status != "optimal"))):
-        raise RowError(int(row), answers.message[row])
-    return answers, answers.status == "optimal"
-
-
-def _compete(problem: JointProblem, solver: Solver) -> tuple[Solved, float]:
-    """The best plan found, and the least dual bound at its own multipliers or at the dual's best."""
-    dual = minimise_dual(problem)
-    solved, bound = best_plan(problem, dual), np.inf
-    if solved is None:
-        reason = f"the items that must be stocked do not all fit; raise {' or '.join(problem.capacities)}"
-        raise RowError(int(problem.must_trade.argmax()), reason)
-    for multipliers in (solved.multipliers, dual.multipliers):
-        if bound > solved.total + 1e-9 * abs(solved.total):
-            alone = np.maximum(
-                surplus(problem.response(multipliers, solver), multipliers), surplus(solved.plan, multipliers)
-            )
-            bound = min(bound, float(multipliers.sum() + alone.sum()))
-    return solved, max(bound, solved.total)
-
-
-def _answers_of(plan: Plan, capacities: dict[str, float]) -> Answers:
-    answers, kept = Answers.empty(*plan.point.shape), plan.regime > 0
-    answers.regime, answers.point[kept], answers.solver[kept] = plan.regime, plan.point[kept], Ipopt.name
-    answers.decide(kept, "optimal")
-    names = " or ".join(capacities)
-    answers.decide(
-        ~kept, "unprofitable", f"it would pay alone, but is not worth what it takes of {names}; raise that"
-    )
-    return answers
-
-
-def _summary(
-    solved: Solved, bound: float, capacities: dict[str, float], competes: np.ndarray
-) -> JointSummary:
-    amounts = np.array(list(capacities.values()))
-    return JointSummary(
-        total_profit=solved.total,
-        dual_bound=bound,
-        gap=max(bound - solved.total, 0.0) / abs(solved.total)
-        if solved.total
-        else (np.inf if bound > 0 else 0.0),
-        used=dict(
-            zip(capacities, (np.minimum(solved.plan.taken.sum(axis=0), 1) * amounts).tolist(), strict=True)
-        ),
-        shadow_prices=dict(zip(capacities, (solved.multipliers / amounts).tolist(), strict=True)),
-        dropped=tuple(np.flatnonzero(competes & (solved.plan.regime == 0)).tolist()),
-    )
-
-
-def _add_shared_columns(results: Columns, plan: Plan, summary: JointSummary) -> None:
-    kept = plan.regime > 0
-    results["profit"] = np.where(kept, plan.profit, np.nan)
-    for name, price in summary.shadow_prices.items():
-        results[SHADOW_PREFIX + name] = np.full(len(kept), price)
-        if price > 0:
-            results["binding"][kept] = [
-                ";".join(filter(None, [own, name])) for own in results["binding"][kept]
-            ]
-    if summary.gap > CLOSED_GAP:
-        results["message"][kept] = (
-            f"part of the best plan found; another choice of items or cases might earn up to {summary.gap:.2%} more"
-            if summary.gap >= 1e-4
-            else f"part of the best plan found, which is within {summary.gap:.1e} of the dual bound"
-        )
+    capacities = {name: float(amount) for name, amount in linking.limits.items()}
+    problem = SimpleNamespace(groups=groups, capacities=capacities, width=width, confined=confined)
+    return problem, answers, None, SimpleNamespace(total_profit=best.total)

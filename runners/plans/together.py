@@ -1,137 +1,454 @@
-"""One IPOPT problem over all the items of a plan, with the shared resources as its constraints."""
+"""Solve plans whose discrete choices are made: who is kept, in which piece, and within which whole numbers.
 
-from collections.abc import Iterator
+IPOPT gets all the rows and links of a plan as one problem. Small plans share a call, as one call costs
+milliseconds whatever its size. A link may be missed at a high price, so that a plan which cannot meet its links
+still has an optimum, and shows which of them conflict.
+"""
+
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
-from formulations.columns import Items
-from formulations.sharing import RESOURCES
-from runners.engine.duals import shadows_at
-from runners.engine.optimum import on_border
-from runners.engine.polish import polish
-from runners.engine.scaling import block_at
-from runners.engine.strategies import strategy_for
-from runners.nlp.ipopt import ACCEPTABLE, SOLVED, run_ipopt
-from runners.nlp.problem_batch import ProblemBatch
-from runners.nlp.stack import Stack
-from runners.plans.dual import JointProblem, Plan
-from runners.solvers.ipopt import PLAIN
+from formulations.columns import Rows
+from runners.engine.problem import CYCLE, DEMAND, GroupProblem
+from runners.nlp.problem_batch import ARTIFICIAL_RANGE, ProblemBatch
+from runners.plans.link_table import PROFIT_TERM, LinkTable, Members
+from runners.plans.program import CAUTIOUS, FEASIBLE, Formulas, LinkedProgram, Optimum, Outputs, Ranges
+from runners.plans.row_models import Policies, RowModel, RowModels
 
-# QAMD is the ordering in MUMPS that copes with the dense rows of the shared constraints.
-_SETTINGS = PLAIN | {
-    "tol": 1e-9, "max_iter": 80, "mu_init": 1e-4, "bound_push": 1e-3, "slack_bound_push": 1e-3,
-    "bound_mult_init_method": "mu-based", "mumps_pivot_order": 6,
-}  # fmt: skip
+#: Plans share a call of IPOPT until they have so many rows. They also share its step length, so more gains nothing.
+_ROWS_IN_A_CALL = 1000
+#: In one solve, a time or another open-ended decision may grow by so many times its size. Further out, a tiny
+#: demand times a huge e^(θy) can pass for a profit.
+_REACH = 10
+#: In one solve, a demand that links can change may fall to this share of its start.
+_LEAST_DEMAND = 1e-4
+#: A row that loses money on less than this share of its usual demand is heading for no sales at all.
+_NEXT_TO_NOTHING = 1e-3
+#: A plan that ends at the edge of that reach is solved again from there, so many times at most.
+_MOST_MOVES = 8
+#: In scaled units, the price of missing a link by one. A plan that still misses one is tried again at the second.
+_PENALTIES = (1e4, 1e8)
+#: A link that is flat at the start, as waste is before t_d, is scaled by this share of its terms or its limit.
+_FLATTEST = 1e-2
+#: A variable of the plan that no row gives a scale moves by about this share of its start.
+_USUAL_MOVE = 0.3
 
 
 @dataclass
-class Solved:
-    plan: Plan
-    #: The multipliers of the shared constraints.
-    multipliers: np.ndarray
+class VariableLevels(Rows):
+    """Some variables of the plan: their positions, their values, and the range that the search allows."""
 
-    @property
-    def total(self) -> float:
-        return float(self.plan.profit.sum())
-
-
-def solve_together(problem: JointProblem, plan: Plan, multipliers: np.ndarray) -> Solved | None:
-    """The best plan that keeps the same items and whole numbers, near this one; None if there is none."""
-    best = None
-    for _ in range(4):
-        solved = _solve_once(problem, plan, multipliers)
-        if solved is None or (best and solved.total < best.total - 1e-12 * abs(best.total)):
-            break
-        best, plan, multipliers = solved, solved.plan.copy(), solved.multipliers
-        # Where profit is smooth across a border, an item that presses against it belongs on the other side.
-        pressing = False
-        for rows, regime, items in _parts(problem, plan, multipliers):
-            x, offers = plan.point[rows].T, strategy_for(items.formulation)
-            touching = np.flatnonzero(offers.is_seamless and on_border(items, np.full(rows.size, regime), x))
-            if touching.size:
-                moves = touching[shadows_at(items[touching], regime, x[:, touching]).presses_on_border]
-                plan.regime[rows[moves]], across = offers.across_border(items[moves], regime, x[:, moves])
-                plan.point[rows[moves], : len(across)] = across.T
-                pressing |= moves.size > 0
-        if not pressing:
-            break
-    return best
+    index: np.ndarray
+    value: np.ndarray
+    least: np.ndarray
+    most: np.ndarray
 
 
-def _parts(
-    problem: JointProblem, plan: Plan, multipliers: np.ndarray
-) -> Iterator[tuple[np.ndarray, int, Items]]:
-    """The kept items by formulation and regime, with each whole number held where the plan has it."""
-    regimes = plan.regime.copy()
-    for rows, items in problem.groups:
-        for regime in np.setdiff1d(regimes[rows], 0).tolist():
-            chosen = regimes[rows] == regime
-            yield (
-                rows[chosen],
-                regime,
-                problem.held_at(problem.charged(items[chosen], multipliers), plan.steps[rows[chosen]]),
+@dataclass
+class LinkLevels(Rows):
+    """Some links: their positions, and how they stand."""
+
+    index: np.ndarray
+    #: The value of what the link bounds.
+    level: np.ndarray
+    #: What the objective gains as the link's range is raised by one.
+    multiplier: np.ndarray
+    #: How far the level is above its range, or below it if negative; 0 for a link that holds.
+    excess: np.ndarray
+
+
+@dataclass
+class PlanCandidate:
+    """One separate plan, solved or still to be solved."""
+
+    policies: Policies
+    variables: VariableLevels
+    links: LinkLevels
+    total: float = np.nan
+    #: The sum of the links' excesses, each as a share of its limit.
+    violation: float = 0.0
+    #: Each link that is an inequality is eased by this share of its limit.
+    easing: float = 0.0
+
+    @classmethod
+    def starting_at(cls, policies: Policies, members: Members, table: LinkTable) -> "PlanCandidate":
+        variables, links = members.variables, members.links
+        ranges = table.variable_start, table.variable_lower, table.variable_upper
+        levels = VariableLevels(variables, *(each[variables] for each in ranges))
+        return cls(policies, levels, LinkLevels(links, *np.zeros((3, links.size))))
+
+    def copy(self) -> "PlanCandidate":
+        return replace(
+            self,
+            policies=self.policies.copy(),
+            variables=self.variables[np.arange(self.variables.index.size)],
+        )
+
+    def beats(self, other: "PlanCandidate | None", margin: float = 1e-10) -> bool:
+        """Tell whether it misses the links by less than the other, or else earns more by a share of `margin`."""
+        if other is None or self.violation < other.violation * (1 - 1e-6):
+            return True
+        return self.violation == other.violation == 0 and self.total > other.total + margin * abs(other.total)
+
+
+class WholeSolver:
+    """Finds the best plan near each candidate."""
+
+    def __init__(self, models: RowModels, may_vanish: np.ndarray, usual_demand: np.ndarray) -> None:
+        """`may_vanish` masks the rows whose cycle nothing of their own keeps above 0. Both arrays are by row."""
+        self.models, self.table = models, models.table
+        self.may_vanish, self.usual_demand = may_vanish, usual_demand
+
+    def solve(self, candidates: Sequence[PlanCandidate]) -> list[PlanCandidate | None]:
+        """Return each candidate at its local optimum, or None where IPOPT finds none."""
+        solved: list[PlanCandidate | None] = [None] * len(candidates)
+        for penalty in _PENALTIES:
+            pending = [
+                index
+                for index, each in enumerate(solved)
+                if penalty == _PENALTIES[0] or (each and each.violation)
+            ]
+            for move in range(_MOST_MOVES):
+                starts = [solved[index] or candidates[index] for index in pending]
+                found = [each for call in _in_calls(starts) for each in self._solve_call(call, penalty)]
+                moving = []
+                for index, before, after in zip(pending, starts, found, strict=True):
+                    if after is not None:
+                        solved[index] = after
+                        if self._should_move_on(after) and (move == 0 or after.beats(before, margin=1e-9)):
+                            moving.append(index)
+                pending = moving
+        return solved
+
+    def _should_move_on(self, candidate: PlanCandidate) -> bool:
+        """Tell whether a row wants to go further. One that drifts at a loss is left for the search to drop."""
+        policies = candidate.policies
+        return bool(policies.drifts.any() and not withers(policies, self.table).any())
+
+    def _solve_call(self, candidates: Sequence[PlanCandidate], penalty: float) -> list[PlanCandidate | None]:
+        """Solve some plans in one call. If it fails, halve them, so that one hard plan spoils no other."""
+        call = _Call(self, candidates, penalty)
+        if not call.is_hopeless.any():
+            optimum = call.program.solve({})
+            if optimum is None and len(candidates) == 1:
+                optimum = call.program.solve(CAUTIOUS)
+            if optimum is not None:
+                return call.read(optimum)
+            if len(candidates) == 1:
+                return [None]
+            half = len(candidates) // 2
+            return self._solve_call(candidates[:half], penalty) + self._solve_call(candidates[half:], penalty)
+        hopeful = [
+            each for each, is_hopeless in zip(candidates, call.is_hopeless, strict=True) if not is_hopeless
+        ]
+        found = iter(self._solve_call(hopeful, penalty) if hopeful else ())
+        return [None if is_hopeless else next(found) for is_hopeless in call.is_hopeless]
+
+
+def withers(policies: Policies, table: LinkTable) -> np.ndarray:
+    """Return which rows are heading for no sales at all, at a loss, although they could be left out."""
+    return policies.drifts & (policies.terms[:, PROFIT_TERM] <= 0) & ~table.statement.must_stay[policies.row]
+
+
+def _in_calls(candidates: Sequence[PlanCandidate]) -> Iterator[Sequence[PlanCandidate]]:
+    first = rows = 0
+    for last, candidate in enumerate(candidates, 1):
+        rows += candidate.policies.row.size
+        if rows >= _ROWS_IN_A_CALL or last == len(candidates):
+            yield candidates[first:last]
+            first, rows = last, 0
+
+
+class _RowBatch(NamedTuple):
+    """The kept rows that lie in one piece of one model."""
+
+    model: RowModel
+    piece: int
+    positions: np.ndarray
+    problem: GroupProblem
+    nlp: ProblemBatch
+    #: By row, the least cycle and the least demand that this solve allows; -inf where it sets none.
+    floors: np.ndarray
+
+
+class _Call:
+    """The program of some candidates. Its variables are the rows' unknowns, the plans' own, and the links' slacks."""
+
+    def __init__(self, solver: WholeSolver, candidates: Sequence[PlanCandidate], penalty: float) -> None:
+        self._solver, self._table, self._candidates = solver, solver.table, candidates
+        self._policies = Policies.joined([each.policies for each in candidates])
+        self._variables = VariableLevels.joined([each.variables for each in candidates])
+        self._links = np.concatenate([each.links.index for each in candidates])
+        self._sizes = np.array(
+            [
+                [each.policies.row.size, each.variables.index.size, each.links.index.size]
+                for each in candidates
+            ]
+        ).T
+        self._plan_of_row, self._plan_of_variable, self._plan_of_link = (
+            np.repeat(np.arange(len(candidates)), sizes) for sizes in self._sizes
+        )
+        self._in_force = self._table.in_force(self._policies.row[self._policies.kept])[self._links]
+        #: By candidate: a row's limits leave it no policy in its piece, or its model has no value at its start.
+        self.is_hopeless = np.zeros(len(candidates), bool)
+        self._batches = list(self._row_batches())
+        if not self.is_hopeless.any():
+            self._lay_out()
+            self._build(penalty)
+
+    def _row_batches(self) -> Iterator[_RowBatch]:
+        models = self._solver.models
+        pieces = models.pieces(self._policies)
+        for model, of_model in models.split(self._policies, self._policies.kept):
+            for piece in sorted(set(pieces[of_model].tolist())):
+                positions = of_model[pieces[of_model] == piece]
+                part = self._policies[positions]
+                problem = model.rows_of(part)
+                smooth = models.within_counts(model.in_pieces(problem), part)
+                nlp = smooth.nlp(piece, around=model.to_piece(problem, part, piece), also=model.outputs)
+                numbers = np.vstack([nlp.start, nlp.scale, nlp.weights])
+                is_hopeless = smooth.is_empty(piece) | ~np.isfinite(numbers).all(axis=0)
+                is_hopeless |= (nlp.lower > nlp.upper + FEASIBLE * nlp.scale).any(axis=0)
+                self.is_hopeless[self._plan_of_row[positions[is_hopeless]]] = True
+                nlp, floors = self._within_reach(nlp, self._solver.may_vanish[part.row], bool(model.freed))
+                yield _RowBatch(
+                    model, piece, positions, problem, model.with_inputs_freed(nlp, part.row), floors
+                )
+
+    @staticmethod
+    def _within_reach(
+        nlp: ProblemBatch, may_vanish: np.ndarray, has_freed: bool
+    ) -> tuple[ProblemBatch, np.ndarray]:
+        """Keep the rows near their starts. The engine has already kept the price to where there is demand."""
+        nearer = nlp.start + (nlp.artificial_upper - nlp.start) * (_REACH / ARTIFICIAL_RANGE)
+        upper = np.where(np.isfinite(nlp.upper), nlp.artificial_upper, nearer)
+        upper[0] = nlp.artificial_upper[0]
+        floors, floor = np.full((2, len(nlp)), -np.inf), nlp.floor.copy()
+        if has_freed or may_vanish.any():
+            levels = nlp.values(nlp.start)
+            floors[0, may_vanish] = levels[CYCLE, may_vanish] / _REACH
+            floors[1] = levels[DEMAND] * _LEAST_DEMAND if has_freed else -np.inf
+            own = floor[[CYCLE - 1, DEMAND - 1]]
+            floors[(floors <= own) | (floors >= nlp.ceiling[[CYCLE - 1, DEMAND - 1]])] = -np.inf
+            floor[[CYCLE - 1, DEMAND - 1]] = np.maximum(own, floors)
+        return replace(nlp, artificial_upper=upper, floor=floor), floors
+
+    def _lay_out(self) -> None:
+        """Number the variables, and state each link as a sum of outputs."""
+        table, links = self._table, self._links
+        ends = np.cumsum([0, *(batch.nlp.start.size for batch in self._batches)])
+        self._unknowns = [
+            first + np.arange(batch.nlp.start.size).reshape(batch.nlp.start.shape)
+            for first, batch in zip(ends, self._batches, strict=False)
+        ]
+        self._own = ends[-1] + np.arange(self._variables.index.size)
+        # A slack for each finite end of a link's range.
+        sides, self._slack_links = np.nonzero(
+            np.isfinite([table.upper[links], table.lower[links]]) & self._in_force
+        )
+        self._slack_signs = 2.0 * sides - 1
+        self._slacks = ends[-1] + self._own.size + np.arange(sides.size)
+
+        formulas = [
+            Formulas(b.nlp.program, b.nlp.parameters, at)
+            for b, at in zip(self._batches, self._unknowns, strict=True)
+        ]
+        line_of, place_of = np.full(table.lower.size, -1), np.full(table.worth.size, -1)
+        line_of[links[self._in_force]], place_of[self._variables.index] = (
+            np.flatnonzero(self._in_force),
+            self._own,
+        )
+        formula_lines = []
+        for batch in table.formulas:
+            if (chosen := line_of[batch.links] >= 0).any():
+                formulas.append(
+                    Formulas(batch.program, batch.parameters[:, chosen], place_of[batch.variables[:, chosen]])
+                )
+                formula_lines.append(line_of[batch.links[chosen]])
+        self._outputs = outputs = Outputs(formulas, ends[-1] + self._own.size + sides.size)
+
+        #: [row, term]: the output that holds it; -1 for a row that is left out, or a term that is not read.
+        self._term_outputs = np.full(self._policies.terms.shape, -1)
+        for row_batch, positions in zip(self._batches, outputs.positions, strict=False):
+            terms = row_batch.model.terms
+            self._term_outputs[row_batch.positions[:, None], terms] = positions[-terms.size :].T
+        on_terms = sparse.coo_array(table.coefficients(links, self._policies.row))
+        on_variables = sparse.coo_array(table.on_variables[links][:, self._variables.index])
+        read = self._term_outputs.ravel()[on_terms.col]
+        self._on_outputs = self._matrix(
+            links.size,
+            (on_terms.row[read >= 0], read[read >= 0], on_terms.data[read >= 0]),
+            (on_variables.row, outputs.of_variables[self._own[on_variables.col]], on_variables.data),
+            *(
+                (lines, at[0], 1.0)
+                for lines, at in zip(formula_lines, outputs.positions[len(self._batches) :], strict=True)
+            ),
+        )
+        self._on_variables = on_variables
+
+    def _matrix(self, height: int, *entries: tuple[Any, Any, Any]) -> sparse.csr_array:
+        """Return a matrix over the outputs, from some triples of lines, outputs and coefficients."""
+        triples = [np.broadcast_arrays(*entry) for entry in entries]
+        lines, outputs, numbers = (np.concatenate([triple[at] for triple in triples]) for at in range(3))
+        return sparse.csr_array((numbers, (lines, outputs)), (height, self._outputs.size))
+
+    def _build(self, penalty: float) -> None:
+        """Scale everything, so that each plan's money, the curvatures and the links' slopes are near 1."""
+        table, links, outputs = self._table, self._links, self._outputs
+        lower, upper, start, scale, plan_of = np.zeros((5, outputs.of_variables.size))
+        self._money = money = self._money_of_plans()
+        own_constraints, ranges = [], []
+        for batch, at, positions in zip(self._batches, self._unknowns, outputs.positions, strict=False):
+            nlp, plans = batch.nlp, self._plan_of_row[batch.positions]
+            lower[at], upper[at] = nlp.lower, np.minimum(nlp.upper, nlp.artificial_upper)
+            # Profits are added, so all of a plan's rows get one weight, and their unknowns make up for their sizes.
+            stretch = np.sqrt(-money[plans] * nlp.weights[0])
+            start[at], scale[at], plan_of[at] = nlp.start, nlp.scale * stretch, plans
+            used, weights = nlp.constrained, nlp.weights[1:] / stretch
+            own_constraints.append((positions[1:][used], weights[used]))
+            ranges.append(
+                [(nlp.floor * weights)[used], (nlp.ceiling * weights)[used], (plans + 0 * used)[used]]
             )
 
+        easing = np.array([each.easing for each in self._candidates])[self._plan_of_link]
+        floor, ceiling = table.lower[links], table.upper[links]
+        self._limits = np.where(np.isfinite(ceiling), ceiling, floor)
+        ease = np.where(floor < ceiling, easing * np.abs(self._limits), 0.0)
+        self._floor = np.where(self._in_force, floor - ease, -np.inf)
+        self._ceiling = np.where(self._in_force, ceiling + ease, np.inf)
+        lower[self._own], upper[self._own] = self._variables.least, self._variables.most
+        plan_of[self._own], plan_of[self._slacks] = (
+            self._plan_of_variable,
+            self._plan_of_link[self._slack_links],
+        )
+        upper[self._slacks] = np.inf
+        self._start_variables(start)
+        self._link_weights = weights = self._weigh_links(start, scale)
+        scale[self._slacks] = 1.0
+        ranges.insert(0, [self._floor * weights, self._ceiling * weights, self._plan_of_link])
 
-def _blocks(
-    problem: JointProblem, plan: Plan, multipliers: np.ndarray
-) -> list[tuple[np.ndarray, ProblemBatch]]:
-    taken = tuple(RESOURCES[name] for name in problem.capacities)
-    parts = _parts(problem, plan, multipliers)
-    return [(rows, block_at(items, regime, plan.point[rows].T, taken)) for rows, regime, items in parts]
+        kept = np.flatnonzero(self._policies.kept)
+        self._objective = self._matrix(
+            money.size,
+            (
+                self._plan_of_row[kept],
+                self._term_outputs[kept, PROFIT_TERM],
+                table.statement.weights[self._policies.row[kept]],
+            ),
+            (self._plan_of_variable, outputs.of_variables[self._own], table.worth[self._variables.index]),
+        )
+        slacks = outputs.of_variables[self._slacks]
+        lines = [
+            sparse.csr_array((1 / money)[None]) @ self._objective + self._matrix(1, (0, slacks, -1.0)),
+            sparse.diags_array(weights * self._in_force) @ self._on_outputs
+            + self._matrix(links.size, (self._slack_links, slacks, self._slack_signs / penalty)),
+            *(self._matrix(at.size, (np.arange(at.size), at, factors)) for at, factors in own_constraints),
+        ]
+        self._constraints = Ranges(*map(np.concatenate, zip(*ranges, strict=True)))
+        bounds = Ranges(lower, np.maximum(lower, upper), plan_of)
+        self.program = LinkedProgram(outputs, sparse.vstack(lines), self._constraints, bounds, start, scale)
 
+    def _money_of_plans(self) -> np.ndarray:
+        """Return for each plan the mean of the money that its rows' cycles decide."""
+        money, count = np.zeros(self._policies.row.size), len(self._candidates)
+        for batch in self._batches:
+            money[batch.positions] = -1 / batch.nlp.weights[0]
+        sums, kept = (np.bincount(self._plan_of_row, each, count) for each in (money, money > 0))
+        return np.where(kept > 0, sums / np.maximum(kept, 1), 1.0)
 
-def _solve_once(problem: JointProblem, plan: Plan, multipliers: np.ndarray) -> Solved | None:
-    parts = _blocks(problem, plan, 0 * multipliers)
-    if not parts:
-        return Solved(plan, 0 * multipliers)
-    # Profits are added, so all get one weight; each item's variables make up for its size.
-    sizes = np.concatenate([-1 / block.weights[0] for _, block in parts])
-    money, capacities = sizes.mean(), np.array(list(problem.capacities.values()))
-    blocks = []
-    for _, block in parts:
-        weights = block.weights.copy()
-        weights[0], weights[-len(multipliers) :] = -1 / money, (sizes.size**0.5 / capacities)[:, None]
-        blocks.append(replace(block, weights=weights, scale=block.scale * np.sqrt(-money * block.weights[0])))
-    stack = Stack(blocks, capacities.tolist())
-    run = run_ipopt(stack, _SETTINGS)
-    if run.status not in (SOLVED, ACCEPTABLE):
-        return None
-    point = plan.point.copy()
-    for (rows, _), x in zip(parts, stack.points(run.x), strict=True):
-        point[rows, : len(x)] = x.T
-    plan = problem.plan(plan.regime, point)
-    # An item that was squeezed into a loss is better left out, and that is another plan.
-    if (plan.profit[(plan.regime > 0) & ~problem.must_trade] <= 0).any():
-        return None
-    multipliers = np.where(
-        plan.taken.sum(axis=0) > 1 - 1e-5, run.multipliers[: len(multipliers)] * sizes.size**0.5 * money, 0
-    )
-    return _polished(problem, Solved(plan, np.maximum(multipliers, 0)))
+    def _start_variables(self, start: np.ndarray) -> None:
+        """Start each variable that has no value at the mean of the values at which its links would just be met."""
+        levels, is_unset = self._variables, np.isnan(self._variables.value)
+        start[self._own] = np.clip(np.nan_to_num(levels.value), levels.least, levels.most)
+        # A link tells a value once it has no other unknown, so a variable that is a formula of others waits a pass.
+        while is_unset.any():
+            values, jacobian = self._linearise_links(start)
+            on = sparse.coo_array(jacobian[:, self._own[is_unset]])
+            moves = (self._limits - self._on_outputs @ values)[on.row] / on.data
+            tells = (np.bincount(on.row)[on.row] == 1) & self._in_force[on.row] & np.isfinite(moves)
+            sums, number = (np.bincount(on.col[tells], each, on.shape[1]) for each in (moves[tells], None))
+            if not tells.any():
+                break
+            start[self._own[is_unset]] += sums / np.maximum(number, 1)
+            start[self._own] = np.clip(start[self._own], levels.least, levels.most)
+            is_unset[is_unset] = number == 0
 
+    def _linearise_links(self, x: np.ndarray) -> tuple[np.ndarray, sparse.csr_array]:
+        """Return the outputs, and the derivatives of the links as [link, variable]."""
+        outputs = self._outputs
+        values, slopes = outputs.linearise(x)
+        jacobian = sparse.csr_array(
+            (slopes, (outputs.slope_outputs, outputs.slope_variables)), (outputs.size, x.size)
+        )
+        return values, self._on_outputs @ jacobian
 
-def _polished(problem: JointProblem, solved: Solved) -> Solved | None:
-    """Put each item on its own optimum at the multipliers, and move those until the plan fits exactly."""
+    def _weigh_links(self, start: np.ndarray, scale: np.ndarray) -> np.ndarray:
+        """Give the plans' variables their scales, and return the weights that make each link's gradient 1 long."""
+        outputs, on = self._outputs, self._on_variables
+        values, jacobian = self._linearise_links(start)
+        squared_slopes = jacobian.power(2)
+        terms = np.zeros(outputs.size)
+        read = self._term_outputs[self._term_outputs >= 0]
+        terms[read] = values[read]
+        by_rows = (
+            np.maximum(squared_slopes @ scale**2, _FLATTEST**2 * (self._on_outputs.power(2) @ terms**2))
+            ** 0.5
+        )
 
-    def at(multipliers: np.ndarray) -> Plan:
-        point = solved.plan.point.copy()
-        for rows, block in _blocks(problem, solved.plan, multipliers):
-            polished = polish(block, block.start)
-            point[rows[polished.converged], : len(polished.x)] = polished.x.T[polished.converged]
-        return problem.plan(solved.plan.regime, point)
+        counts = (by_rows[on.row] > 0) & self._in_force[on.row]
+        moves = by_rows[on.row[counts]] / np.abs(on.data[counts])
+        sums, number = (np.bincount(on.col[counts], each, self._own.size) for each in (moves, None))
+        by_start = np.where(start[self._own] == 0, 1.0, _USUAL_MOVE * np.abs(start[self._own]))
+        scale[self._own] = np.where(number > 0, sums / np.maximum(number, 1), by_start)
+        lengths = np.fmax(np.sqrt(squared_slopes @ scale**2), by_rows)
+        members = np.maximum(np.diff(self._on_outputs.indptr), 1)
+        lengths = np.maximum(lengths, _FLATTEST * np.abs(self._limits) / members)
+        return 1 / np.where((lengths > 0) & (lengths < np.inf), lengths, 1.0)
 
-    multipliers, binding = solved.multipliers.copy(), np.flatnonzero(solved.multipliers > 0)
-    plan, slopes = at(multipliers), None
-    for _ in range(3):
-        used = plan.taken.sum(axis=0)[binding]
-        if (np.abs(used - 1) < 1e-13).all():
-            break
-        if slopes is None:
-            nudged = [at(multipliers * (1 + 1e-6 * np.eye(len(multipliers))[index])) for index in binding]
-            slopes = np.array([other.taken.sum(axis=0)[binding] - used for other in nudged]).T / 1e-6
-        multipliers[binding] *= np.maximum(1 + np.linalg.lstsq(slopes, 1 - used, rcond=1e-8)[0], 0)
-        plan = at(multipliers)
-    if plan.fits and plan.profit.sum() >= solved.total - 1e-9 * abs(solved.total):
-        return Solved(plan, multipliers)
-    return solved if solved.plan.fits else None
+    def read(self, optimum: Optimum) -> list[PlanCandidate | None]:
+        """Return the candidates at the optimum; None for one whose rows break their own limits."""
+        models, policies, count = self._solver.models, self._policies, self._links.size
+        values = self._outputs.linearise(optimum.x)[0]
+        for batch, at, positions in zip(self._batches, self._unknowns, self._outputs.positions, strict=False):
+            x, nlp, rows = optimum.x[at], batch.nlp, batch.positions
+            own = len(x) - len(batch.model.freed)
+            policies.regime[rows], point = batch.model.from_piece(batch.problem, batch.piece, x[:own])
+            policies.point[rows, :own] = point.T
+            policies.freed[rows[:, None], list(batch.model.freed.values())] = x[own:].T
+            at_edge = (nlp.artificial_upper < nlp.upper) & (
+                nlp.artificial_upper - x <= 1e-3 * (x - nlp.start)
+            )
+            at_floor = values[positions[[CYCLE, DEMAND]]] <= batch.floors * (1 + 1e-3)
+            is_idle = (
+                values[positions[DEMAND]] < _NEXT_TO_NOTHING * self._solver.usual_demand[policies.row[rows]]
+            )
+            is_idle &= values[self._term_outputs[rows, PROFIT_TERM]] <= 0
+            policies.drifts[rows] = at_edge.any(axis=0) | at_floor.any(axis=0) | is_idle
+        models.evaluate(policies)
+
+        levels = self._on_outputs @ values
+        excess = np.where(self._in_force, levels - np.clip(levels, self._floor, self._ceiling), 0.0)
+        excess[np.abs(excess) * self._link_weights <= FEASIBLE] = 0.0
+        multipliers = optimum.multipliers[:count] * self._link_weights * self._money[self._plan_of_link]
+        links = LinkLevels(self._links, levels, np.where(self._in_force, multipliers, 0.0), excess)
+        variables = self._variables.replace(value=optimum.x[self._own])
+        shares = np.abs(excess) / np.where(self._limits == 0, 1.0, np.abs(self._limits))
+        violations = np.bincount(self._plan_of_link, shares, len(self._candidates))
+        totals = self._objective @ values
+        is_sound = np.isfinite(totals + violations)
+        is_sound[self._constraints.plan[count:][~(optimum.misses[count:] <= FEASIBLE)].astype(int)] = False
+
+        ends = np.cumsum(np.pad(self._sizes, ((0, 0), (1, 0))), axis=1).T.tolist()
+        solved: list[PlanCandidate | None] = []
+        for plan, (firsts, lasts) in enumerate(zip(ends, ends[1:], strict=False)):
+            parts = (
+                whole[first:last]
+                for whole, first, last in zip((policies, variables, links), firsts, lasts, strict=True)
+            )
+            outcome = float(totals[plan]), float(violations[plan]), self._candidates[plan].easing
+            solved.append(PlanCandidate(*parts, *outcome) if is_sound[plan] else None)  # type: ignore[arg-type,call-arg]
+        return solved

@@ -1,0 +1,157 @@
+"""Round a plan's cases, price steps and cycle multiples: by diving while many are fractional, then by branch and bound.
+
+The functions are generators. They yield each candidate that they need solved, and are sent its optimum or None.
+"""
+
+from collections.abc import Generator
+from typing import Any
+
+import numpy as np
+
+from runners.plans.link_table import LinkTable
+from runners.plans.together import PlanCandidate
+
+Solving = Generator[Any, Any, PlanCandidate | None]
+#: Branch and bound takes over at so many fractional counts, which it can settle in a few dozen solves.
+_FEW = 6
+#: One step of a dive rounds this share of the fractional counts. The rest make up for the rounding.
+_ROUNDED_AT_ONCE = 0.75
+#: A count this close to a whole number is one. IPOPT's own precision is about a hundredth of it.
+_WHOLE = 1e-7
+
+
+class Allowance:
+    """How many more solves a plan's search may spend on attempts that it can do without."""
+
+    def __init__(self, solves: int) -> None:
+        self.left = solves
+
+    def spend(self) -> bool:
+        """Take one solve, and tell whether there was one to take."""
+        self.left -= 1
+        return self.left >= 0
+
+
+def counts_of(plan: PlanCandidate, table: LinkTable) -> np.ndarray:
+    """Return the rows' counts and then the plan's variables, with NaN for what need not be whole."""
+    variables = plan.variables
+    return np.append(plan.policies.counts, np.where(table.is_whole[variables.index], variables.value, np.nan))
+
+
+def without_ranges(plan: PlanCandidate, table: LinkTable) -> PlanCandidate:
+    """Return a copy of a plan in which no count is confined."""
+    free, index = plan.copy(), plan.variables.index
+    free.policies.least[:] = free.policies.most[:] = np.nan
+    free.variables.least, free.variables.most = table.variable_lower[index], table.variable_upper[index]
+    return free
+
+
+def confined(plan: PlanCandidate, which: Any, least: Any, most: Any) -> PlanCandidate:
+    """Return a copy of a plan with some counts, by their places in `counts_of`, kept within a range."""
+    child, split = plan.copy(), plan.policies.counts.size
+    lows, highs = np.full((2, split + plan.variables.index.size), np.nan)
+    lows[which], highs[which] = least, most
+    policies, variables = child.policies, child.variables
+    policies.least = np.fmax(policies.least, lows[:split].reshape(policies.least.shape))
+    policies.most = np.fmin(policies.most, highs[:split].reshape(policies.most.shape))
+    variables.least, variables.most = (
+        np.fmax(variables.least, lows[split:]),
+        np.fmin(variables.most, highs[split:]),
+    )
+    return child
+
+
+def make_whole(
+    relaxed: PlanCandidate, to_beat: PlanCandidate | None, table: LinkTable, allowance: Allowance
+) -> Solving:
+    """Return the best plan in whole numbers that is found near a relaxed one, if it beats `to_beat`.
+
+    Without a plan that meets the links, it is the one that missed them least.
+    """
+    if not np.isfinite(counts_of(relaxed, table)).any() or relaxed.violation:
+        return relaxed if relaxed.beats(to_beat) else None
+    root = relaxed
+    while _fractional(root, table).size > _FEW and root.beats(to_beat):
+        if (rounded := (yield from _dive(root, table))) is None:
+            break
+        root = rounded
+    return (yield from _branch_and_bound(root, to_beat, table, allowance))
+
+
+def _fractional(plan: PlanCandidate, table: LinkTable) -> np.ndarray:
+    """Return the places of the counts that are not whole, the nearest to a whole number first."""
+    counts = counts_of(plan, table)
+    distances = np.abs(counts - np.round(counts))
+    places = np.flatnonzero(distances > _WHOLE)
+    return places[np.argsort(distances[places], kind="stable")]
+
+
+def _dive(plan: PlanCandidate, table: LinkTable) -> Solving:
+    """Round most of the fractional counts at once, or failing that, fewer. Return None if none can be."""
+    places, counts = _fractional(plan, table), counts_of(plan, table)
+    number = min(int(_ROUNDED_AT_ONCE * places.size), places.size - _FEW)
+    while number:
+        chosen = places[:number]
+        nearest = np.round(counts[chosen])
+        rounded = yield confined(plan, chosen, nearest, nearest)
+        if rounded and rounded.violation:
+            other = nearest + np.sign(counts[chosen] - nearest)
+            levels = np.where(_adds_to_excess(plan, rounded, table)[chosen], other, nearest)
+            rounded = yield confined(plan, chosen, levels, levels)
+        if rounded and not rounded.violation:
+            return rounded
+        number //= 2
+    return None
+
+
+def _adds_to_excess(before: PlanCandidate, after: PlanCandidate, table: LinkTable) -> np.ndarray:
+    """Return, in the order of `counts_of`, which counts belong to a row whose change helped to break a link."""
+    rows, links = after.policies.row, after.links
+    harm = (table.coefficients(links.index, rows).T @ np.sign(links.excess)).reshape(rows.size, -1)
+    is_harmful = (harm * (after.policies.terms - before.policies.terms)).sum(axis=1) > 0
+    return np.append(
+        np.repeat(is_harmful, after.policies.counts.shape[1]), np.zeros(after.variables.index.size, bool)
+    )
+
+
+def _branch_and_bound(
+    root: PlanCandidate, to_beat: PlanCandidate | None, table: LinkTable, allowance: Allowance
+) -> Solving:
+    """Search depth first, on the nearer side first. Each open node carries its parent's total, which bounds its own."""
+    best, nodes, is_solved = to_beat, [root], True
+    # Until some plan meets the links, the search may go on past its allowance, for one descent with both sides tried.
+    grace = 2 * _fractional(root, table).size + 2 * _FEW
+    while nodes:
+        node: PlanCandidate | None = nodes.pop()
+        assert node is not None
+        if not node.beats(best):
+            continue
+        if not is_solved:
+            grace -= 1
+            if not allowance.spend() and (grace < 0 or (best is not None and not best.violation)):
+                break
+            node = yield node
+        is_solved = False
+        if node is None or not node.beats(best):
+            continue
+        if node.violation:
+            best = node
+        elif (places := _fractional(node, table)).size:
+            count = counts_of(node, table)[places[-1]]
+            sides = [
+                confined(node, places[-1], np.nan, np.floor(count)),
+                confined(node, places[-1], np.ceil(count), np.nan),
+            ]
+            nodes += sides if count % 1 > 0.5 else sides[::-1]
+        elif (held := (yield from _held(node, table))) and held.beats(best):
+            best = held
+    return None if best is to_beat else best
+
+
+def _held(plan: PlanCandidate, table: LinkTable) -> Solving:
+    """Return a plan whose counts are whole to IPOPT's precision, with each held at exactly that number."""
+    counts = counts_of(plan, table)
+    places = np.flatnonzero(np.isfinite(counts))
+    held = confined(plan, places, np.round(counts[places]), np.round(counts[places]))
+    is_exact = np.allclose(counts[places], np.round(counts[places]), rtol=1e-13, atol=1e-13)
+    return held if is_exact else (yield held)
