@@ -9,7 +9,7 @@ import numpy as np
 from formulations.columns import Items
 from formulations.formulation import Formulation
 from runners.nlp.compile.compiled_regime import CompiledRegime, compile_regimes
-from runners.nlp.compile.symbolic_problem import MAXIMAND
+from runners.nlp.compile.symbolic_problem import MAXIMAND as MAXIMAND
 from runners.nlp.functions import COMPILING
 from runners.nlp.program import Program, compiled
 
@@ -59,13 +59,7 @@ def with_settings(items: Items, formulation: Formulation | None = None, **change
 
 def is_restated(items: Items) -> bool:
     """Return whether the maximand is no longer the formulation's own, so that nothing proven about that holds."""
-    return bool(settings_of(items).restated) or _is_charged(items)
-
-
-def _is_charged(items: Items) -> bool:
-    from formulations.sharing import RESOURCES, multiplier_name
-
-    return multiplier_name(next(iter(RESOURCES))) in items.values
+    return bool(settings_of(items).restated)
 
 
 def regimes_of(items: Items) -> tuple[CompiledRegime, ...]:
@@ -97,8 +91,6 @@ def money_names(items: Items) -> tuple[str, ...]:
 
 def program_for(items: Items, regime: int, outputs: tuple[str, ...]) -> tuple[Program, np.ndarray]:
     """Return the compiled function of some outputs of a regime, and its parameters as [parameter, item]."""
-    if _is_charged(items):
-        outputs = tuple("lagrangian" if name == MAXIMAND else name for name in outputs)
     program, parameters = _compile(regimes_of(items)[regime - 1], outputs)
     return program, np.array([items.values[name] for name in parameters]).reshape(-1, len(items))
 

@@ -60,8 +60,6 @@ class Shadows:
     binding: dict[str, np.ndarray]
     #: The inequalities account for the whole gradient of profit. If not, the point is no optimum.
     explained: np.ndarray
-    #: Profit would rise beyond the border of the regime.
-    presses_on_border: np.ndarray
 
     def fill(self, other: "Shadows") -> None:
         """Take the other's multipliers for the points that these do not explain."""
@@ -91,7 +89,7 @@ def shadow_columns(items: Items, answers: Answers) -> tuple[Columns, np.ndarray]
         weight = weight * items.formulation.objective.sign
     for regime in sorted(set(answers.regime[limited].tolist())):  # np.unique would import numpy.ma
         rows = np.flatnonzero(limited & (answers.regime == regime))
-        shadows = shadows_at(items[rows], regime, answers.point[rows].T)
+        shadows = _shadows_at(items[rows], regime, answers.point[rows].T)
         shadows.prices = {name: price / weight[rows] + 0.0 for name, price in shadows.prices.items()}
         # The proof needs no second opinion.
         doubtful[rows] = ~shadows.explained & ~answers.unconstrained[rows]
@@ -112,7 +110,7 @@ def _write_shadows(
         binding[bound] += np.where(binding[bound] == "", name, ";" + name).astype(object)
 
 
-def shadows_at(items: Items, regime: int, x: np.ndarray) -> Shadows:
+def _shadows_at(items: Items, regime: int, x: np.ndarray) -> Shadows:
     """Work out the multipliers at the points `x` of one regime."""
     statement = regimes_of(items)[regime - 1]
     x = x[: len(statement.axes)]
@@ -133,8 +131,7 @@ def shadows_at(items: Items, regime: int, x: np.ndarray) -> Shadows:
 
     # A border counts only where the limits alone leave something over, as a discount's threshold does.
     shadows = _multipliers_of(gradient, inequalities)
-    shadows.presses_on_border = ~shadows.explained & np.any([each.active for each in borders], axis=0)
-    if shadows.presses_on_border.any():
+    if (~shadows.explained & np.any([each.active for each in borders], axis=0)).any():
         shadows.fill(_multipliers_of(gradient, inequalities + borders))
     if not items.formulation.edited:
         _add_own_limits(items, regime, x, shadows)
@@ -236,7 +233,7 @@ def _multipliers_of(gradient: np.ndarray, inequalities: list[Inequality]) -> Sha
     nothing, for example, if an equal limit would take over.
     """
     least, most = _multiplier_ranges(gradient, inequalities)
-    shadows = Shadows({}, {}, np.isfinite(least[0]), np.zeros(gradient.shape[1], dtype=bool))
+    shadows = Shadows({}, {}, np.isfinite(least[0]))
     for inequality, multiplier, largest in zip(inequalities, least, most, strict=True):
         if (name := inequality.name) is not None:
             pushes = inequality.active & (largest > _NO_MULTIPLIER)

@@ -203,7 +203,3 @@ def _off_the_grids(grids: list[tuple[str, float]]) -> str:
     )
     advice = messages.TOO_RIGID if {"case_size", "cycle_step"} <= dict(grids).keys() else ""
     return f"no policy was found that meets {named} within the limits; relax one of them{advice}"
-
-
-# These stay until their callers use `runners.engine.problem`.
-confined, counts = confine, count_steps

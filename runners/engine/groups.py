@@ -108,9 +108,3 @@ def meet_restrictions(restricted: Items, answers: Answers) -> np.ndarray:
         answers.by_scenario[~allowed, scenario - 1] = np.nan
         stands |= allowed & (answers.regime == scenario)
     return stands
-
-
-def groups_of(schema, values, options, records, node_factor=1, only=None):  # type: ignore[no-untyped-def]
-    """This stays until its callers use `runners.engine.problem`."""
-    only = values.everywhere if only is None else only
-    return ((*group, None) for group in group_rows(schema, values, options, records, only, node_factor))

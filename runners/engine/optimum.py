@@ -53,40 +53,34 @@ class Optima:
         )
 
 
-def improve(items: Items, answers: Answers, candidates: Candidates, solver: Solver | None) -> None:
+def improve(items: Items, answers: Answers, candidates: Candidates, solver: Solver) -> None:
     """Solve from the candidates, and keep each item's best policy in `answers`.
 
-    Without a solver, the candidates' own points count as the optima. A lesser candidate on a border also belongs
-    to the next regime. So it is solved only if that regime's optimum lies on a border as well, or earns less.
+    A lesser candidate on a border also belongs to the next regime. So it is solved only if that regime's optimum
+    lies on a border as well, or earns less.
     """
     best = np.full(len(items), -np.inf)
     np.fmax.at(best, candidates.item, candidates.profit)
     waits = (candidates.profit < best[candidates.item]) & (not settings_of(items).every_regime)
     if waits.any():
         lesser = candidates[waits]
-        waits[waits] = on_border(items[lesser.item], lesser.regime, lesser.point.T)
+        waits[waits] = _on_border(items[lesser.item], lesser.regime, lesser.point.T)
     _solve(items, answers, candidates[~waits], solver)
     if waits.any():
         waiting = candidates[waits]
         found = answers[waiting.item]
-        is_open = ~(found.profit >= waiting.profit) | on_border(
+        is_open = ~(found.profit >= waiting.profit) | _on_border(
             items[waiting.item], found.regime, found.point.T
         )
         _solve(items, answers, waiting[is_open], solver)
 
 
-def _solve(items: Items, answers: Answers, candidates: Candidates, solver: Solver | None) -> None:
+def _solve(items: Items, answers: Answers, candidates: Candidates, solver: Solver) -> None:
     regimes = sorted(set(candidates.regime.tolist()))
     parts = [candidates[candidates.regime == regime] for regime in regimes]
     owners = [items.only(part.item) for part in parts]
-    if solver is None:
-        optima = [
-            Optima(each.point.T, each.profit, np.full(len(each.item), "", dtype=object), 0 * each.item)
-            for each in parts
-        ]
-    else:
-        blocks = list(map(scale_around, owners, regimes, (part.point.T for part in parts)))
-        optima = optimise(blocks, solver, [part.attainable for part in parts])
+    blocks = list(map(scale_around, owners, regimes, (part.point.T for part in parts)))
+    optima = optimise(blocks, solver, [part.attainable for part in parts])
     for owner, regime, part, found in zip(owners, regimes, parts, optima, strict=True):
         _keep_better(owner, regime, part.item, found, answers)
 
@@ -108,8 +102,8 @@ def _keep_better(items: Items, regime: int, rows: np.ndarray, found: Optima, ans
     # Within rounding, a policy that presses against a border loses to one that is free of it.
     tied = np.flatnonzero(np.abs(lead) <= _ROUNDING)
     if tied.size:
-        before = on_border(items[tied], answers.regime[rows[tied]], answers.point[rows[tied]].T)
-        better[tied] = before & ~on_border(items[tied], np.full(tied.size, regime), found.x[:, tied])
+        before = _on_border(items[tied], answers.regime[rows[tied]], answers.point[rows[tied]].T)
+        better[tied] = before & ~_on_border(items[tied], np.full(tied.size, regime), found.x[:, tied])
     won = order[better[order]]
     answers.regime[rows[won]], answers.profit[rows[won]] = regime, profit[won]
     answers.point[rows[won]] = np.nan
@@ -117,7 +111,7 @@ def _keep_better(items: Items, regime: int, rows: np.ndarray, found: Optima, ans
     answers.solver[rows[won]], answers.attempts[rows[won]] = found.solver[won], found.attempts[won]
 
 
-def on_border(items: Items, regimes: np.ndarray, x: np.ndarray) -> np.ndarray:
+def _on_border(items: Items, regimes: np.ndarray, x: np.ndarray) -> np.ndarray:
     """Return which of the points `x` lie on a border of their regime."""
     found = np.zeros(len(items), dtype=bool)
     for regime in set(regimes.tolist()) - {0}:

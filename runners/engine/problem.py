@@ -385,15 +385,9 @@ class Solution:
         return np.round(grids.count_steps(self.problem.items, self.answers.regime, self.answers.point))
 
     @np.errstate(all="ignore")
-    def held(self, counts: np.ndarray | None = None) -> GroupProblem:
-        """Return the problem with its whole numbers fixed at `counts`, by default at those of these policies."""
-        counts = self.whole_numbers() if counts is None else counts
-        return self.problem.with_items(grids.hold_steps(self.problem.items, counts))
-
-    @np.errstate(all="ignore")
     def nearest_optima(self) -> Self:
         """Return the local optima that IPOPT reaches from these policies, in their regimes and whole numbers."""
-        items, answers = self.held().items, self.answers
+        items, answers = grids.hold_steps(self.problem.items, self.whole_numbers()), self.answers
         rows, optima = np.flatnonzero(answers.regime), Answers.like(items)
         unknown = np.full(rows.size, np.nan), np.full(rows.size, -np.inf)
         weighted, weight = weigh_objective(items)
@@ -402,20 +396,6 @@ class Solution:
         )
         optima.decide(optima.regime > 0, "optimal")
         return replace(self, answers=optima.replace(profit=optima.profit / weight))
-
-    @np.errstate(all="ignore")
-    def across_borders(self) -> Self:
-        """Restate in the next regime each policy that presses on a border across which profit is smooth."""
-        items, strategy = self.problem.items, strategy_of(self.problem.items)
-        before, answers = self.answers, self.answers[np.arange(len(items))]
-        on_border = strategy.is_seamless and optimum.on_border(items, before.regime, before.point.T)
-        for regime in range(1, len(self.problem.regimes) + 1):
-            rows = np.flatnonzero(on_border & (before.regime == regime))
-            if rows.size:
-                rows = rows[duals.shadows_at(items[rows], regime, before.point[rows].T).presses_on_border]
-                answers.regime[rows], x = strategy.across_border(items[rows], regime, before.point[rows].T)
-                answers.point[rows, : len(x)] = x.T
-        return replace(self, answers=answers)
 
     @np.errstate(all="ignore")
     def inexact(self) -> np.ndarray:
@@ -457,7 +437,6 @@ def solve_groups(
     *,
     optima_only: bool = False,
     least_loss: bool = False,
-    rough: bool = False,
 ) -> list[Solution]:
     """Solve many groups, which is quicker than one at a time because small ones share each search.
 
@@ -466,12 +445,11 @@ def solve_groups(
         solver: By default, IPOPT.
         optima_only: Find only the best policies, with no proof and no reasons for the other items.
         least_loss: With `optima_only`, give a policy also to an item that cannot pay, if it has a least loss.
-        rough: With `optima_only`, stop at the search's own points, which have about six digits.
     """
     solver, answers = solver or Ipopt(), []
     for batch in _in_batches([group.items for group in groups]):
         if optima_only:
-            answers += route.find_optima(batch, None if rough else solver, least_loss)
+            answers += route.find_optima(batch, solver, least_loss)
         else:
             answers += route.find_answers(batch, solver)
     return list(map(Solution, groups, answers))

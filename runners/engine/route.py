@@ -43,8 +43,8 @@ def find_answers(groups: Sequence[Items], solver: Solver) -> list[Answers]:
     return answers
 
 
-def find_optima(groups: Sequence[Items], solver: Solver | None, least_loss: bool = False) -> list[Answers]:
-    """Find only the best policies, with no proof and no explanations. Without a solver, they have about six digits."""
+def find_optima(groups: Sequence[Items], solver: Solver, least_loss: bool = False) -> list[Answers]:
+    """Find only the best policies, with no proof and no explanations."""
     weighted = [weigh_objective(items) for items in groups]
     solve_relaxed = partial(_solve_relaxed, solver=solver, least_loss=least_loss)
     guesses = [np.full(len(items), np.nan) for items in groups]
@@ -60,7 +60,7 @@ def _verdicts(items: Items, solver: Solver) -> Answers:
     return answers
 
 
-def _solve_relaxed(groups: Sequence[Items], solver: Solver | None, least_loss: bool = True) -> list[Answers]:
+def _solve_relaxed(groups: Sequence[Items], solver: Solver, least_loss: bool = True) -> list[Answers]:
     """Solve without regard to whole numbers. With `least_loss`, an item that cannot pay may still get a policy."""
     kinds = [(strategy_of(items), items.formulation.must_trade) for items in groups]
     solved: dict[int, Answers] = {}
@@ -75,7 +75,7 @@ def _solve_relaxed(groups: Sequence[Items], solver: Solver | None, least_loss: b
     return [solved[index] for index in range(len(groups))]
 
 
-def _solve_candidates(items: Items, findings: SearchFindings, solver: Solver | None) -> Answers:
+def _solve_candidates(items: Items, findings: SearchFindings, solver: Solver) -> Answers:
     """Give each item that has candidates its best policy, or else the status `failed`."""
     answers, candidates = findings
     is_open = answers.undecided | (answers.status == "infeasible")
@@ -97,7 +97,7 @@ def _solve_candidates(items: Items, findings: SearchFindings, solver: Solver | N
     return answers
 
 
-def _solve_unprofitable(items: Items, solver: Solver | None, least_loss: bool) -> Answers:
+def _solve_unprofitable(items: Items, solver: Solver, least_loss: bool) -> Answers:
     """Answer the items that can meet their limits, but only at a loss. A price below the unit cost is not allowed."""
     strategy, items = strategy_of(items), with_settings(items, covers_cost=True)
     answers = Answers.like(items)
@@ -181,11 +181,3 @@ def _conflict_message(constraints: list[str], limits: dict[str, float], is_prove
     if is_proven and limits:
         return f"these limits conflict: {named}{advice}"
     return f"no policy was found that meets {named or 'the bounds on its decisions'}{advice}"
-
-
-# These stay until their callers use `runners.engine.problem`.
-def answer(items: Items, solver: Solver) -> Answers:
-    return find_answers([items], solver)[0]
-
-
-paying_policies = find_optima

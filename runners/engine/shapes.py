@@ -23,7 +23,7 @@ class Shape(NamedTuple):
 def with_multipliers(items, outputs):
     if not pays_for_sharing(items):
         return outputs
-    name = "lagrangian" if compiled._is_charged(items) else compiled.MAXIMAND
+    name = "lagrangian" if False else compiled.MAXIMAND
     return tuple(name if each == "profit" else each for each in outputs)
 
 

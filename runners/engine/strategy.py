@@ -25,8 +25,6 @@ class Strategy:
     resolution = 1e-6
     #: Its optima and verdicts are proven, at least where no limit binds.
     proves = False
-    #: Profit is smooth from one regime to the next, and `across_border` leads there.
-    is_seamless = False
     search = SearchSettings()
 
     def verdicts(self, items: Items, solver: Solver) -> Answers:
@@ -66,10 +64,6 @@ class Strategy:
         """Return the regimes in which some policy of a single item meets its limits."""
         (regimes,) = searched_regimes([item], True, self.search)
         return {each.number for each in regimes if each.ends.feasible.any()}
-
-    def across_border(self, items: Items, regime: int, x: np.ndarray) -> tuple[int, np.ndarray]:
-        """Return the neighbouring regime, and the policies `x` on their common border as points of that regime."""
-        return regime, x
 
 
 class OwnModelStrategy(Strategy):

@@ -182,7 +182,3 @@ def _in_table_order(results: Columns, schema: Schema, values: Values) -> Columns
         RENAMED_PREFIX + name: name for name in LATER_COLUMNS if name not in taken and not schema.named(name)
     }
     return {plain.get(name, name): results[name] for name in order}
-
-
-# This stays until its callers use `runners.engine.problem`.
-tabulate = answer_columns
