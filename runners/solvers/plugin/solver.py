@@ -46,6 +46,7 @@ def register_solver() -> str:
     `scaling_factor`. Derivatives are exact, from CasADi.
 
     These things differ from Pyomo's `ipopt`:
+
     - It reports `optimal` only after its own test of bounds, constraints and stationarity, and otherwise
       `other`.
     - Equalities may outnumber the variables. A variable fixed outside its bounds gives `infeasible`, and no
