@@ -3,7 +3,7 @@
 Numba is slow to import, so the simulator is loaded only if the table has a shop.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -12,11 +12,10 @@ import numpy as np
 from formulations import InputError
 from formulations.schema import Schema, by_row
 from formulations.values import Values
-from formulations.variations.random_demand import has_random_demand, may_have_random_demand
+from formulations.variations.random_demand import has_random_demand
 from formulations.variations.shop_row import AT_CURRENT_PRICE
 from formulations.variations.week import BEST, LEVELS, spelled
 from runners.engine.problem import TableProblem, build_problem
-from runners.options import Options
 from runners.phrases import as_message
 from runners.results import (
     CHOSEN_DAYS,
@@ -76,8 +75,6 @@ def simulate_plans(
         results = results | {CHOSEN_DAYS: blank_column(CHOSEN_DAYS, values.size)}
     by_model, results = results, {name: column.copy() for name, column in results.items()}
     simulates = options.simulation and options.customize is None
-    if isinstance(plan, Mapping):
-        plan = _Room.of(plan, values, results)
     with np.errstate(all="ignore"):
         if simulates and plan is None:
             _start_from_easier_rows(problem, results)
@@ -92,8 +89,6 @@ def simulate_plans(
             advance(int((~rows).sum()))
         if rows.any():
             _TablePlanner(schema, values, results, plan).run(rows, simulates, advance)
-    if isinstance(plan, _Room):
-        plan.check(results)
     # A search from an easier row finds no plan of least loss, so unless it pays, the model's verdict stands.
     stands = (
         np.isnan(by_model["cycle_length"])
@@ -103,60 +98,6 @@ def simulate_plans(
     for name, column in results.items():
         column[stands] = by_model[name][stands]
     return results
-
-
-def with_simulation(columns, results, options: Options, plan=None, advance=None):
-    """Do as `simulate_plans`, for a caller that has no problem of the table."""
-    if not may_have_random_demand(columns):
-        return results
-    problem = build_problem(columns, options, only=np.zeros(len(results["status"]), bool))
-    return simulate_plans(problem, results, plan, advance)
-
-
-class _Room:
-    """The limits of `--shared-space` and `--shared-budget`, as a linked plan."""
-
-    keeps_cycle = False
-
-    def __init__(self, size: int, sums: list) -> None:
-        self.linked, self.sums, self.parts = np.zeros(size, bool), sums, {}
-
-    @classmethod
-    def of(cls, limits, values, results):
-        from types import SimpleNamespace
-
-        paid = values.beside(results).otherwise("unit_cost_paid", values["unit_cost"])
-        volume, rows = values.otherwise("unit_volume", 1.0), np.flatnonzero(results["status"] == "optimal")
-        kinds = {
-            "shared_space": (
-                volume * results["peak_stock"],
-                lambda row, parts: volume[row] * parts["peak_stock"],
-            ),
-            "shared_budget": (paid * results["order_quantity"], lambda _, parts: parts.get("spend", 0.0)),
-        }
-        sums = [
-            SimpleNamespace(
-                name=name, rows=rows, amounts=kinds[name][0][rows], bound=bound, amount=kinds[name][1]
-            )
-            for name, bound in limits.items()
-        ]
-        return cls(values.size, sums) if sums else None
-
-    def record(self, row, parts):
-        self.parts[row] = parts
-
-    def check(self, results):
-        for each in self.sums:
-            used = sum(
-                each.amount(row, self.parts[row]) if row in self.parts else amount
-                for row, amount in zip(each.rows.tolist(), each.amounts, strict=True)
-                if results["status"][row] != "infeasible"
-            )
-            if self.parts and used > each.bound * (1 + 1e-6):
-                raise InputError(
-                    f"in the simulation, the shops need {used:.6g} of {each.name} to keep their own limits; "
-                    "raise it, or relax those"
-                )
 
 
 def _start_from_easier_rows(problem: TableProblem, results: Columns) -> None:
