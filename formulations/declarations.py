@@ -9,7 +9,7 @@ from typing import Any
 
 from formulations.errors import InputError
 from formulations.inputs import Input
-from formulations.variation import Decision, Split, Variation
+from formulations.variation import Decision, Split, Variation, is_built_in
 
 #: These were added in 0.3, so an older variation may have a helper of the same name.
 _NEWER_STEPS = frozenset(
@@ -46,7 +46,8 @@ def checked_instance(variation: Any) -> Variation:
         declared = getattr(variation, field)
         if not isinstance(declared, list | tuple) or not all(isinstance(each, kind) for each in declared):
             raise InputError(f"{type(variation).__name__}.{field} must be a list of {kind.__name__}")
-    _refuse_unknown_members(type(variation))
+    if not is_built_in(variation):
+        _refuse_unknown_members(type(variation))
     return variation
 
 

@@ -70,9 +70,6 @@ class Schema:
     Its methods take `columns`, which are arrays by input name. An empty number is NaN, and an empty word is "".
     """
 
-    #: Kept only until the shop reads `own_names`.
-    plans_shops = True
-
     def __init__(self, variations: Iterable[Any] = ()) -> None:
         if isinstance(variations, Variation | type | str):
             variations = [variations]

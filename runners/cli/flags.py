@@ -65,6 +65,17 @@ ProveSecondsFlag = Annotated[
     ),
 ]
 
+RulesFlag = Annotated[
+    list[str] | None,
+    typer.Option("--rules", metavar="FILE", help="A table of constraints on rows, or on groups of them."),
+]
+RuleFlag = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--rule", metavar="TEXT", help='One rule, such as "sum(peak_stock) <= 400"; may be repeated.'
+    ),
+]
+
 VARIATION_FLAG = "--variation"
 VariationFlag = Annotated[
     list[str] | None,
@@ -123,6 +134,11 @@ def flag(name: str) -> str:
 def output_path(output: str | None) -> Path | None:
     """None stands for standard output."""
     return None if output is None or output == "-" else Path(output)
+
+
+def rule_sources(files: list[str] | None, texts: list[str] | None) -> list[Path | str]:
+    """Return the values of `--rules` and `--rule` as `read_rules` takes them."""
+    return [*map(Path, files or ()), *(texts or ())]
 
 
 def parse_solver_options(pairs: list[str] | None) -> dict[str, Any]:

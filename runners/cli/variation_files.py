@@ -5,7 +5,7 @@ import inspect
 import sys
 import traceback
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 from types import ModuleType
@@ -15,7 +15,7 @@ import typer
 
 from formulations import InputError, Variation
 from formulations.schema import Schema, schema_for
-from runners.cli.help_groups import VARIATIONS
+from runners.cli.help_groups import LINKS, VARIATIONS
 
 CustomizeFlag = Annotated[
     list[str] | None,
@@ -26,6 +26,15 @@ CustomizeFlag = Annotated[
         rich_help_panel=VARIATIONS,
     ),
 ]
+LinkFlag = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--link",
+        metavar="FILE.py:function",
+        help="Your own function, which edits the one Pyomo model of all rows; may be repeated.",
+        rich_help_panel=LINKS,
+    ),
+]
 
 
 def load_schema(specifications: Iterable[str] | None) -> Schema:
@@ -34,8 +43,17 @@ def load_schema(specifications: Iterable[str] | None) -> Schema:
 
 
 def load_customize(specifications: Iterable[str] | None) -> Callable[[Any], object] | None:
-    """One function that calls each of these in turn."""
-    functions = tuple(dict.fromkeys(_load(_FUNCTION, each) for each in specifications or ()))
+    """Load the functions of `--customize`, and return one that calls each in turn."""
+    return _load_functions(_FUNCTION, specifications)
+
+
+def load_link(specifications: Iterable[str] | None) -> Callable[[Any], object] | None:
+    """Load the functions of `--link`, and return one that calls each in turn."""
+    return _load_functions(replace(_FUNCTION, flag="--link"), specifications)
+
+
+def _load_functions(kind: "_Kind", specifications: Iterable[str] | None) -> Callable[[Any], object] | None:
+    functions = tuple(dict.fromkeys(_load(kind, each) for each in specifications or ()))
     return _FromFiles(functions) if functions else None
 
 
@@ -53,8 +71,12 @@ class _FromFiles:
         try:
             return function(model)
         except Exception as error:
+            from formulations.edit_checks import (
+                explain_error,  # It loads Pyomo, which `--help` does not need.
+            )
+
             file = inspect.unwrap(function).__code__.co_filename
-            raise _with_line(error, file) from error
+            raise _with_line(error, file, explain_error(error)) from error
 
     def __repr__(self) -> str:
         return ", ".join(f"{each.__module__}.{each.__qualname__}" for each in self.functions)
@@ -104,10 +126,13 @@ def _load(kind: _Kind, specification: str) -> Any:
     return found[name]
 
 
-def _with_line(error: Exception, file: str) -> InputError:
+def _with_line(error: Exception, file: str, explained: Exception | None = None) -> InputError:
+    """Return an error of one line that says where in the user's file `error` arose, and what it means."""
     lines = [each.lineno for each in traceback.extract_tb(error.__traceback__) if each.filename == file]
     where = f", line {lines[-1]}" if lines else ""
-    return InputError(f"{file}{where}: {type(error).__name__}: {' '.join(str(error).split())}")
+    error = explained or error
+    kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
+    return InputError(f"{file}{where}: {kind}{' '.join(str(error).split())}")
 
 
 @cache

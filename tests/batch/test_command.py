@@ -129,7 +129,7 @@ def test_a_grid_on_the_example_may_vary_curves_and_limits(batch):
         ("items.csv --jobs 0", "--jobs"),
         ("items.csv --resume", "give it with -o"),
         ("items.csv --shared-space 9 --resume -o out.csv", "--resume cannot"),
-        ("items.csv --shared-budget 9 --scheduler x", "--scheduler cannot"),
+        ("items.csv --shared-budget 9 --prove", "--prove cannot"),
         ("items.csv --max-stock many", "max_stock must be"),
         ("items.csv --vary colour=1", "'colour' is not an input"),
         ("items.csv --vary c=1,-2", "not '-2'"),

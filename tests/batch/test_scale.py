@@ -216,7 +216,7 @@ def cluster():
     settings = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": scheduler}
     # Each worker, and each that replaces a dead one, is forked with its imports done.
     forkserver.set_forkserver_preload(
-        ["distributed", "runners.engine.rows", "runners.io.batch.run", "cyipopt"]
+        ["distributed", "runners.engine.problem", "runners.io.batch.run", "cyipopt"]
     )
     forkserver.ensure_running()
     with (

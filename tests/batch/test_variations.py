@@ -11,7 +11,7 @@ from benchmarks import samples
 from runners import solve_table
 from runners.cli.main import run
 from runners.io.tables import sizes
-from tests.table_samples import OWN_VARIATIONS, save, with_cells
+from tests.table_samples import HEADER, OWN_VARIATIONS, save, with_cells
 
 REFERENCE = Path(__file__).parents[1] / "reference/variations.csv"
 
@@ -66,7 +66,10 @@ def test_a_row_needs_only_what_it_can_use(batch, tmp_path):
     ],
 )
 def test_a_bad_variation_makes_only_its_row_invalid(batch, tmp_path, cells, named):
-    rows, _ = batch(save(tmp_path, with_cells(**cells)), status=1)
+    table = with_cells(**{"decay_shape": "", "waiting_curve": ""} | cells)
+    # One cell that fits shows that each column is meant as the input.
+    table[2][len(HEADER) : len(HEADER) + 2] = ["2", "exponential"]
+    rows, _ = batch(save(tmp_path, table), status=1)
     assert [row["status"] for row in rows] == ["invalid", "optimal"] and named in rows[0]["message"]
 
 

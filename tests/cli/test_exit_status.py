@@ -80,10 +80,10 @@ def test_only_an_interrupt_ends_in_its_status(monkeypatch):
         ("batch --example -oa.csv --output b.csv", "--output is given twice, as a.csv and b.csv"),
         ("solve --example --cross-check --no-cross-check", "--cross-check is given twice"),
         ("solve --example --solver slsqp --solver ipopt", "--solver is given twice"),
-        ("batch --example --vary decay_rate=+10%", "--vary decay_rate_factor=1.1"),
-        ("batch --example --vary c=-20%,20%", "--vary unit_cost_factor=0.8"),
-        ("batch --example --vary theta=+5%:+20%:4", "--vary decay_rate_factor=1.05"),
-        ("solve --example --theta +10%", "--vary decay_rate_factor=1.1"),
+        ("batch --example --vary decay_rate=+10%", "give decay_rate_factor=1.1"),
+        ("batch --example --vary c=-20%,20%", "give unit_cost_factor=0.8"),
+        ("batch --example --vary theta=+5%:+20%:4", "give decay_rate_factor=1.05"),
+        ("solve --example --theta +10%", "give decay_rate_factor=1.1"),
     ],
 )
 def test_a_flag_that_would_be_ignored_or_misread_is_refused(capsys, arguments, message):

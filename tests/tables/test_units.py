@@ -180,7 +180,7 @@ def test_a_percentage_is_read_for_a_share_and_refused_for_anything_else(tmp_path
     )
     assert (row.max_waste, row.decay_rate, row.price_sensitivity, row.holding_cost) == (0.08, 0.011, 0.05, 0)
     for name in ("demand_sd", "holding_cost", "shelf_life", "elasticity", "price_sensitivity", "unit_volume"):
-        with pytest.raises(InputError, match=f"line 2: {name}.* is no share, so it cannot be '25%'"):
+        with pytest.raises(InputError, match=f"line 2: {name}.* does not accept a percentage such as '25%'"):
             read(tmp_path, {name: "25%"})
 
 

@@ -11,7 +11,6 @@ import numpy as np
 
 from runners.io.tables import sizes
 from runners.io.tables.cells import CellBlock, Joined, Table
-from runners.io.tables.grid import grid_size
 from runners.io.tables.layout import Layout
 from runners.io.tables.needs import DELIVERY_DAYS
 from runners.io.tables.records import records_of
@@ -77,7 +76,7 @@ def cut(table: Table, layout: Layout, options: Options) -> Iterator[Chunk]:
     step = min(count * sizes.block_rows(len(layout.header)), chunk_rows(layout, options))
     while some := list(islice(blocks, count)):
         block = Joined(some) if len(some) > 1 else some[0]
-        size = block.size * grid_size(layout.axes)
+        size = block.size * layout.copies
         for start in range(0, max(size, 1), step):  # an empty frame, too, needs its result columns
             yield Chunk(block, start, min(start + step, size))
 
@@ -104,27 +103,27 @@ class Work:
         return cloudpickle.dumps((type(self), [getattr(self, each.name) for each in fields(self)]))
 
     def solve(self, chunk: Chunk) -> Any:
-        from runners.solving import solve_inputs  # only now, so that a bad file is refused at once
+        from runners.solving import (
+            solve_inputs,  # This is imported late, so that a bad file is refused at once.
+        )
 
         rows = chunk.rows(self.layout)
         valid = rows.valid
         records: Sequence[Mapping[Any, Any]] | None = None
         if self.options.customize:
-            every = chunk.records or records_of(rows, self.layout)
+            every = records_of(rows, self.layout, chunk.records)
             records = [every[row] for row in valid.tolist()]
         inputs = {name: values[valid] for name, values in rows.inputs.items()}
         solved = solve_inputs(inputs, self.options, records)
         if self.simulates:
             solved = with_simulated_profit(inputs, solved, self.options)
-        results = _unanswered(rows, "invalid", rows.problems)
-        write_rows(results, valid, solved)
-        return self.finish(rows, {name: results[name] for name in [*solved, *results]})
+        return self.finish(rows, unanswered_results(rows, "invalid", rows.problems, valid, solved))
 
     def give_up(self, chunk: Chunk) -> Any:
-        """The outcome of a chunk that no worker survives."""
+        """Return the outcome of a chunk that no worker survives."""
         rows = chunk.rows(self.layout)
         messages = {row: f"{rows.name_row(row)}: {CRASH_MESSAGE}" for row in range(rows.size)}
-        return self.finish(rows, _unanswered(rows, "failed", messages))
+        return self.finish(rows, unanswered_results(rows, "failed", messages))
 
 
 @lru_cache(maxsize=1)
@@ -135,13 +134,20 @@ def _unpacked(packed: bytes) -> Work:
 
 
 def with_simulated_profit(inputs: Mapping[str, np.ndarray], results: Results, options: Options) -> Results:
-    from runners.shop.pages.shop_rows import simulated_columns
+    """Add the columns that `--simulate` asks for."""
+    from runners.engine.problem import build_problem
+    from runners.solving import add_simulated
 
-    return results | simulated_columns(inputs, results, options.variations)
+    no_rows = np.zeros(len(results["status"]), bool)  # The rows are solved already, so none needs a model.
+    return add_simulated(build_problem(inputs, options, only=no_rows), results)
 
 
-def _unanswered(rows: CheckedRows, status: str, messages: dict[int, str]) -> Results:
+def unanswered_results(
+    rows: CheckedRows, status: str, messages: dict[int, str], others: Any = (), solved: Results | None = None
+) -> Results:
+    """Return results in which the rows with `messages` have this status, and the `others` are as `solved`."""
     results = blank_columns(rows.size, rows.inputs)
     results["status"][list(messages)] = status
     results["message"][list(messages)] = list(messages.values())
-    return results
+    write_rows(results, others, solved or {})
+    return {name: results[name] for name in [*(solved or ()), *results]}

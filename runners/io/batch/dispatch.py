@@ -1,10 +1,12 @@
 """Handing chunks to the workers, returning their results in order, and finding the row that crashes one."""
 
+import pickle
 from collections import deque
-from collections.abc import Generator, Iterable
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import BrokenExecutor
+from contextlib import closing
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple, NoReturn
 
 from formulations import InputError
 from runners.io.batch.chunks import Chunk, Work
@@ -15,13 +17,46 @@ from runners.io.tables.cells import Warn
 MOST_CRASHES_IN_A_ROW = 8
 
 
+def map_in_order(
+    function: Callable[[Any], Any], arguments: Iterable[Any], workers: Workers, warn: Warn
+) -> Iterator[Any]:
+    """Call a function on each separate part of a plan, and yield the results in order."""
+    if type(workers) is Workers:
+        yield from map(function, arguments)
+        return
+    import cloudpickle
+
+    # A part may hold a variation from a user's file or notebook, whose code has to go along.
+    parts = (_PlanPart(cloudpickle.dumps((function, argument))) for argument in arguments)
+    with closing(solve_in_order(_PlanWork(), parts, workers, warn)) as outcomes:
+        for (packed,) in outcomes:
+            yield pickle.loads(packed)
+
+
+class _PlanPart(NamedTuple):
+    packed: bytes
+    #: A part cannot be halved, as a chunk is when it crashes its worker.
+    size: int = 1
+
+
+class _PlanWork:
+    def solve(self, part: _PlanPart) -> bytes:
+        import cloudpickle
+
+        function, argument = pickle.loads(part.packed)
+        return cloudpickle.dumps(function(argument))
+
+    def give_up(self, part: _PlanPart) -> NoReturn:
+        raise InputError("a part of the plan crashed its worker twice; check the workers' memory")
+
+
 def solve_in_order(
-    work: Work, chunks: Iterable[Chunk], workers: Workers, warn: Warn
+    work: "Work | _PlanWork", chunks: Iterable[Any], workers: Workers, warn: Warn
 ) -> Generator[list[Any], None, None]:
     """For each chunk, its outcome; or several that cover it, if it had to be split."""
     rest = iter(chunks)
-    waiting: deque[Chunk] = deque()
-    under_way: deque[tuple[Chunk, Any]] = deque()
+    waiting: deque[Any] = deque()
+    under_way: deque[tuple[Any, Any]] = deque()
     retrier = _Retrier(work, workers)
     try:
         while True:
@@ -48,7 +83,7 @@ def solve_in_order(
 
 
 class _Retrier:
-    def __init__(self, work: Work, workers: Workers) -> None:
+    def __init__(self, work: Any, workers: Workers) -> None:
         self._work = work
         self._workers = workers
         self._crashes_in_a_row = 0

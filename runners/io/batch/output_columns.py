@@ -1,15 +1,17 @@
 """The columns that a run writes, and a chunk's rows in them."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
-from formulations import InputError
-from formulations.declarations import replaced_steps
+from formulations import InputError, Item
+from formulations.declarations import changes_model, replaced_steps
+from formulations.item import as_columns
 from formulations.variation import Variation
 from runners.io.batch.chunks import Results, cut
+from runners.io.batch.job import Job
 from runners.io.batch.summary import Tally
 from runners.io.tables.cells import Column, Table
 from runners.io.tables.formats.workbook_writer import MAX_SHEET_ROWS
@@ -19,9 +21,10 @@ from runners.io.tables.number_text import parse_numbers
 from runners.io.tables.rows import CheckedRows
 from runners.io.tables.writers import Format
 from runners.options import Options
-from runners.results import blank_column
+from runners.results import MONEY_PREFIX, blank_column
 
-_SAMPLE_ROWS = 8
+#: So many rows of each variation are solved to learn its columns, with so long for a proof.
+_SAMPLE_ROWS, _SAMPLE_PROOF_SECONDS = 8, 0.01
 #: As they are written: whole numbers, and nothing without a policy.
 _REGIMES = np.array([None, 1, 2])
 
@@ -68,14 +71,17 @@ def written_names(names: Iterable[str], layout: Layout, simulates: bool) -> list
     return written
 
 
-def result_names(table: Table, layout: Layout, options: Options) -> list[str]:
-    """The result columns of every chunk, known before any is solved."""
-    inputs, chunks = layout.schema.inputs, cut(table, layout, options)
+def result_names(job: Job) -> list[str]:
+    """List the result columns that every chunk will have, before any is solved."""
+    from runners.solving import solve_inputs  # This is imported late, so that a bad file is refused at once.
+
+    layout, options = job.layout, job.options
+    inputs, chunks = layout.schema.inputs, cut(job.table, layout, options)
     sample = {name: np.empty(0, object if inputs[name].choices else float) for name in layout.input_names}
     # Only solving tells what a variation calls its constraints and reports, so a few of its rows go first.
     waiting = [
         each
-        for each in options.variations
+        for each in layout.schema.own
         if "constraints" in replaced_steps(each) or type(each).report is not Variation.report
     ]
     while waiting and (chunk := next(chunks, None)):
@@ -86,19 +92,39 @@ def result_names(table: Table, layout: Layout, options: Options) -> list[str]:
             if found.size:
                 sample = {name: np.append(sample[name], rows.inputs[name][found]) for name in sample}
                 waiting.remove(variation)
-    from runners.solving import solve_inputs  # only now, so that a bad file is refused at once
+    quick = replace(options, customize=None, prove_seconds=min(options.prove_seconds, _SAMPLE_PROOF_SECONDS))
+    names = list(solve_inputs(sample, quick))
+    if options.money:
+        example = solve_inputs(as_columns(Item.example().to_dict()), Options(money=True))
+        names = with_added(names, [name for name in example if name.startswith(MONEY_PREFIX)])
+    return names
 
-    return list(
-        solve_inputs(sample, replace(options, customize=None, prove_seconds=min(options.prove_seconds, 0.01)))
+
+def with_added(names: Sequence[str], added: Iterable[str]) -> list[str]:
+    """Return the result columns with further ones, which go before `solver` and `message`."""
+    end = names.index("solver")
+    return [*names[:end], *(name for name in added if name not in names), *names[end:]]
+
+
+def columns_depend_on_rows(job: Job) -> bool:
+    """Tell whether any row may add a result column: a constraint of `customize`, or a variation's own cost."""
+    given, schema = job.layout.filled_inputs, job.layout.schema
+    has_variations = schema.own or any(
+        changes_model(variation) and given.intersection(entry.name for entry in variation.inputs)
+        for variation in schema.variations
+    )
+    return bool(
+        job.options.customize or (job.options.money and (has_variations or job.layout.may_hold_shops))
     )
 
 
-def fitted_to(output_format: Format, table: Table, layout: Layout) -> Format:
-    """The format with what it must know of the whole table. InputError if it cannot hold the rows."""
-    if output_format.kind == "xlsx" and layout.rows > MAX_SHEET_ROWS:
-        raise InputError(f"a sheet holds {MAX_SHEET_ROWS:,} rows, not {layout.rows:,}; write CSV or Parquet")
+def fitted_to(output_format: Format, job: Job) -> Format:
+    """Return the format with what it must know of the whole table. Raise InputError if it cannot hold the rows."""
+    rows = job.layout.rows
+    if output_format.kind == "xlsx" and rows > MAX_SHEET_ROWS:
+        raise InputError(f"a sheet holds {MAX_SHEET_ROWS:,} rows, not {rows:,}; write CSV or Parquet")
     if output_format.kind == "parquet":
-        return replace(output_format, text_inputs=_inputs_with_text(table, layout))
+        return replace(output_format, text_inputs=_inputs_with_text(job.table, job.layout))
     return output_format
 
 

@@ -9,15 +9,15 @@ from typing import Any
 
 from formulations import InputError, Item
 from formulations.inputs import CURVE_INPUT, label
+from runners.io.batch.job import Job, prepare_job
 from runners.io.batch.shared import Shared
 from runners.io.tables import sizes
 from runners.io.tables.cells import ReadOptions, Table
-from runners.io.tables.grid import GridAxis, flag_axes, parse_vary
-from runners.io.tables.inspection import MissingInputsError, lay_out
-from runners.io.tables.layout import Layout
+from runners.io.tables.files import STANDARD_STREAM
+from runners.io.tables.grid import GridAxis, flag_axes
+from runners.io.tables.inspection import MissingInputsError
 from runners.io.tables.needs import DELIVERY_DAYS, RANDOM_DEMAND_INPUTS, is_shop_sheet
 from runners.io.tables.output import is_stream, refuse_same_file
-from runners.io.tables.records import allowing_for_customize
 from runners.io.tables.sources import print_warning
 from runners.options import Options
 
@@ -28,11 +28,13 @@ _LIMITING_ORDERS = ("order_cost", "fixed_cycle", "min_cycle", "cycle_step", "min
 
 @dataclass(frozen=True)
 class Request:
+    #: The file of items, or None where the flags describe the only item.
     source: str | None
+    #: None stands for standard output.
     output: Path | None
     reading: ReadOptions
     example: bool
-    #: The item flags, by input.
+    #: The item flags as typed, by input.
     flags: Mapping[str, str]
     vary: Sequence[str]
     options: Options
@@ -41,24 +43,26 @@ class Request:
     scheduler: str | None
     resume: bool
     simulate: bool
+    #: The files of rules, as paths, and the rules that were typed, as texts.
+    rules: Sequence[Path | str] = ()
+    scenarios: str | None = None
 
 
 def check_flags(request: Request) -> None:
+    """Refuse the flags that do not go together, before any file is read."""
     if request.source is None and not (request.example or request.flags):
         raise InputError("give a file of items, - for standard input, or --example")
-    if request.source is not None:
-        refuse_same_file(request.source, request.output)
-    else:
+    if request.source is None:
         request.reading.warn_without_table(print_warning)
-    used = {
-        "--resume": request.resume,
-        "--scheduler": request.scheduler,
-        "--vary": request.vary,
-        "--prove": request.options.prove,
-    }
-    for flag, is_used in used.items():
-        if is_used and request.shared.limits:
-            raise InputError(f"{flag} cannot be used with a shared limit, which makes one plan of all rows")
+    files = [
+        request.source,
+        request.scenarios,
+        *(str(each) for each in request.rules if isinstance(each, Path)),
+    ]
+    if files.count(STANDARD_STREAM) > 1:
+        raise InputError("only one file can come from standard input")
+    for file in filter(None, files):
+        refuse_same_file(file, request.output)
     if request.resume and request.options.customize:
         raise InputError("--resume cannot be used with --customize, whose rows are written only at the end")
     if request.jobs and request.scheduler:
@@ -67,12 +71,9 @@ def check_flags(request: Request) -> None:
         raise InputError("--resume needs the output file of the interrupted run; give it with -o")
 
 
-def command_line_axes(request: Request) -> tuple[list[GridAxis], list[GridAxis]]:
+def _fill_axes(request: Request) -> list[GridAxis]:
+    """Return the values with which `--example` and the item flags fill the columns that the table lacks."""
     schema = request.reading.schema
-    vary = parse_vary(request.vary, schema)
-    for axis in vary:
-        if axis.name in request.flags:
-            raise InputError(f"{label(axis.name)} is given both as a flag and in --vary")
     example = Item.example().to_dict() if request.example else {}
     stated = {
         name: value
@@ -80,18 +81,33 @@ def command_line_axes(request: Request) -> tuple[list[GridAxis], list[GridAxis]]
         if name != CURVE_INPUT and value != schema.inputs[name].default
     }
     axes = [*flag_axes(stated, schema, _EXAMPLE), *flag_axes(request.flags, schema)]
-    return list({axis.name: axis for axis in axes}.values()), vary
+    return list({axis.name: axis for axis in axes}.values())
 
 
-def run_layout(request: Request, table: Table, fill: list[GridAxis], vary: list[GridAxis]) -> Layout:
-    warn = allowing_for_customize(print_warning) if request.options.customize else print_warning
+def job_for(request: Request, table: Table) -> Job:
+    """Prepare the table as the flags ask, and warn of each flag that will not do what it seems to."""
     try:
-        layout = lay_out(table, request.reading, warn, fill, vary)
+        job = prepare_job(
+            table,
+            request.reading,
+            request.options,
+            request.shared,
+            print_warning,
+            rules=list(request.rules) or None,
+            scenarios=request.scenarios,
+            fill=_fill_axes(request),
+            vary=request.vary,
+        )
     except MissingInputsError as error:
         if request.source is not None:
             raise
         missing = ", ".join(map(label, error.names))
         raise InputError(f"missing {missing}; give a file of items, a flag for each, or --example") from None
+    layout = job.layout
+    if request.resume and layout.is_linked:
+        raise InputError(
+            "--resume cannot be used with a shared limit or other link, which makes one plan of the rows"
+        )
     for name in request.flags:
         if name in layout.inputs:
             print_warning(
@@ -113,11 +129,11 @@ def run_layout(request: Request, table: Table, fill: list[GridAxis], vary: list[
         print_warning(
             f"these come from the paper's example, and say nothing of your items: {', '.join(borrowed)}"
         )
-    return layout
+    return job
 
 
-def identity(request: Request, path: Path | None) -> dict[str, Any]:
-    """Everything that the output depends on, under the names that a refusal uses."""
+def identity(request: Request, job: Job, path: Path | None) -> dict[str, Any]:
+    """Return everything that the output depends on, under the names that a refusal to resume uses."""
     digest = None
     if path is not None:
         with path.open("rb") as file:
@@ -127,6 +143,8 @@ def identity(request: Request, path: Path | None) -> dict[str, Any]:
         "reading flags": vars(request.reading) | {"schema": None},
         "item flags": [request.example, dict(request.flags)],
         "grid": list(request.vary),
+        "rules": [(rule.name, rule.text, rule.where and str(rule.where.tree)) for rule in job.shared.rules],
+        "scenarios": job.layout.scenarios and job.layout.scenarios.digest(),
         "solver flags": vars(request.options) | {"variations": None, "simulate": request.simulate},
         # The name of a variation's module holds a digest of its file.
         "variations": [repr(type(each)) for each in request.options.variations],

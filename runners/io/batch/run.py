@@ -10,13 +10,23 @@ from dataclasses import dataclass
 from itertools import chain, islice
 from typing import Any, BinaryIO, Self
 
+from formulations import InputError
 from runners.io.batch.chunks import Results, Work, chunk_rows, cut, with_simulated_profit
 from runners.io.batch.dispatch import solve_in_order
+from runners.io.batch.job import Job
 from runners.io.batch.journal import Journal
-from runners.io.batch.output_columns import OutputColumns, Part, fitted_to, result_names, written_names
-from runners.io.batch.request import Request, check_flags, command_line_axes, identity, run_layout
-from runners.io.batch.shared import describe_plan, solve_shared
-from runners.io.batch.summary import Tally, describe_columns
+from runners.io.batch.linked import check_all_rows, solve_linked
+from runners.io.batch.output_columns import (
+    OutputColumns,
+    Part,
+    columns_depend_on_rows,
+    fitted_to,
+    result_names,
+    with_added,
+    written_names,
+)
+from runners.io.batch.request import Request, check_flags, identity, job_for
+from runners.io.batch.summary import Tally, describe_columns, describe_scenarios
 from runners.io.batch.workers import Cluster, Workers, local_workers
 from runners.io.tables.cells import Cells, Table
 from runners.io.tables.files import rereadable, using_temporary_folder
@@ -31,13 +41,14 @@ from runners.io.tables.writers import Format, format_of
 
 #: Stands in for the file when the flags describe the whole item.
 _ONE_EMPTY_ROW = Table("the command line", [], lambda: iter([Cells([1], [])]), place="item")
+#: This many rows of a linked plan take about as long as one chunk of separate rows.
+_PLAN_ROWS = 256
 
 
 def run_batch(request: Request) -> Tally:
     """Solve, write, and print the summary. All that can be refused is refused before the solving starts."""
     started = time.perf_counter()
     check_flags(request)
-    fill, vary = command_line_axes(request)
     output_format = format_of(request.output)
     with ExitStack() as stack:
         file = stack.enter_context(open_output(request.output))
@@ -46,15 +57,16 @@ def run_batch(request: Request) -> Tally:
             path, name = stack.enter_context(rereadable(request.source))
             table = open_table(path, name, request.reading, print_warning)
             table = items_only(table, request.reading.schema, print_warning)
-        run = _Run.prepared(request, table, run_layout(request, table, fill, vary), output_format)
-        if request.shared.limits:
-            solution = run.solve_shared()
-        elif request.options.customize:
-            solution = run.solve_customized(stack.enter_context(tempfile.TemporaryFile()))
+        job = job_for(request, table)
+        run = _Run.prepare(request, job, output_format)
+        if job.layout.is_linked:
+            solution = run.solve_linked()
+        elif columns_depend_on_rows(job):
+            solution = run.solve_before_writing(stack.enter_context(tempfile.TemporaryFile()))
         else:
             journal = None
             if request.output and not is_stream(request.output):
-                journal = stack.enter_context(closing(Journal(request.output, identity(request, path))))
+                journal = stack.enter_context(closing(Journal(request.output, identity(request, job, path))))
             solution = _Solution(
                 run.columns, stack.enter_context(closing(run.stream(journal))), journal=journal
             )
@@ -64,6 +76,8 @@ def run_batch(request: Request) -> Tally:
     for caution in tally.cautions.values():
         print_warning(f"{table.name}, {caution}")
     lines = [*tally.lines(time.perf_counter() - started, request.simulate), *solution.notes]
+    if not run.layout.is_linked:
+        lines += describe_scenarios(tally, run.layout)
     if run.layout.may_hold_shops and not request.options.simulation:
         lines.append("the shops' plans are the model's alone, and were not simulated")
     print(*lines, *describe_columns(run.layout), sep="\n", file=sys.stderr)
@@ -83,24 +97,31 @@ class _Solution:
 @dataclass(frozen=True)
 class _Run:
     request: Request
-    table: Table
-    layout: Layout
-    #: As far as they are known before any row is solved.
+    job: Job
+    #: The output's columns, as far as they are known before any row is solved.
     columns: OutputColumns
 
     @classmethod
-    def prepared(cls, request: Request, table: Table, layout: Layout, output_format: Format) -> Self:
-        from runners.solvers.registry import solver_for  # only now, so that a bad file is refused at once
+    def prepare(cls, request: Request, job: Job, output_format: Format) -> Self:
+        from runners.solvers.registry import (
+            solver_for,  # This is late, so that a bad file is refused at once.
+        )
 
         solver_for(request.options)
-        results = written_names(result_names(table, layout, request.options), layout, request.simulate)
-        layout = layout.avoiding(results)
-        columns = OutputColumns.of(fitted_to(output_format, table, layout), layout, results)
-        return cls(request, table, layout, columns)
+        if request.resume and columns_depend_on_rows(job):
+            raise InputError(
+                "--resume cannot be used with --money on rows with variations, which are written only at the end"
+            )
+        results = written_names(result_names(job), job.layout, request.simulate)
+        return cls(request, job, OutputColumns.of(fitted_to(output_format, job), job.layout, results))
+
+    @property
+    def layout(self) -> Layout:
+        return self.job.layout
 
     @property
     def has_many_chunks(self) -> bool:
-        return self.layout.rows > chunk_rows(self.layout, self.request.options)
+        return self.layout.rows > chunk_rows(self.layout, self.job.options)
 
     def stream(self, journal: Journal | None) -> Generator[Part, None, None]:
         """Each part as soon as it is solved, after those of the run that is resumed."""
@@ -122,8 +143,8 @@ class _Run:
                     journal.add(parts)
                 yield from parts
 
-    def solve_customized(self, spool: BinaryIO) -> _Solution:
-        """Any row may add a variable or a constraint, so the rows wait in `spool` until all columns are known."""
+    def solve_before_writing(self, spool: BinaryIO) -> _Solution:
+        """Solve a table in which any row may add a column. The rows wait in `spool` until all columns are known."""
         found: dict[str, None] = {}
         count = 0
         with (
@@ -136,26 +157,36 @@ class _Run:
                 found |= dict.fromkeys(results)
                 count += 1
                 advance(rows.size)
-        known = list(self.columns.results)
-        end = known.index("solver")
-        added = [name for name in found if name not in known]
-        columns = self._with_results([*known[:end], *added, *known[end:]])
+        columns = self._with_results(with_added(list(self.columns.results), found))
         spool.seek(0)
         return _Solution(columns, (columns.encode(*pickle.load(spool)) for _ in range(count)))
 
-    def solve_shared(self) -> _Solution:
-        layout, options, shared = self.layout, self.request.options, self.request.shared
-        pieces = [rows for chunk in cut(self.table, layout, options) if (rows := chunk.rows(layout)).size]
+    def solve_linked(self) -> _Solution:
+        """Plan the rows together. The whole table is held in memory."""
+        layout, options = self.layout, self.job.options
+        pieces = check_all_rows(self.job)
         records = [row for rows in pieces for row in records_of(rows, layout)] if options.customize else None
-        results, summary = solve_shared(pieces, self.table.name, options, shared, records, progress=True)
+
+        shared_out = []
+
+        def workers_for(parts: int) -> Workers:
+            shared_out.append(parts)
+            # Small plans are solved sooner than a process starts, so only --jobs gives them one each.
+            return self._workers(parts if self.request.jobs else min(2 * parts, layout.rows / _PLAN_ROWS))
+
+        linked = solve_linked(self.job, pieces, workers_for, print_warning, records, progress=True)
+        if self.request.scheduler and not shared_out:
+            print_warning(
+                "--scheduler was not used, as the rows make one plan, which is solved in one process"
+            )
+        results = linked.results
         columns = self._with_results(results[0])
         if self.request.simulate:
             results = [
                 with_simulated_profit(rows.inputs, each, options)
                 for rows, each in zip(pieces, results, strict=True)
             ]
-        notes = describe_plan(summary, shared, pieces, results)
-        return _Solution(columns, map(columns.encode, pieces, results), notes)
+        return _Solution(columns, map(columns.encode, pieces, results), linked.notes)
 
     def write(self, file: BinaryIO, solution: _Solution) -> Tally:
         tally, journal = Tally(), solution.journal
@@ -169,7 +200,7 @@ class _Run:
                 if part.tally.rows:
                     yield part.payload
             if not tally.rows:
-                raise no_rows_error(self.table.name)
+                raise no_rows_error(self.job.table.name)
 
         with progress_bar(self.layout.rows, wants_bar) as advance:
             try:
@@ -189,17 +220,16 @@ class _Run:
     def _solve_chunks(
         self, finish: Callable[[CheckedRows, Results], Any], chunks_done: int = 0, rows_done: int = 0
     ) -> Generator[list[Any], None, None]:
-        request, layout = self.request, self.layout
-        work = Work(layout, request.options, finish, request.simulate)
-        chunks = islice(cut(self.table, layout, request.options), chunks_done, None)
-        if request.scheduler:
-            workers: Workers = Cluster(request.scheduler, print_warning)
-        else:
-            workers = local_workers(
-                request.jobs, (layout.rows - rows_done) / chunk_rows(layout, request.options)
-            )
+        layout, options = self.layout, self.job.options
+        work = Work(layout, options, finish, self.request.simulate)
+        chunks = islice(cut(self.job.table, layout, options), chunks_done, None)
+        workers = self._workers((layout.rows - rows_done) / chunk_rows(layout, options))
         with closing(workers), closing(solve_in_order(work, chunks, workers, print_warning)) as outcomes:
             yield from outcomes
+
+    def _workers(self, chunks: float) -> Workers:
+        scheduler = self.request.scheduler
+        return Cluster(scheduler, print_warning) if scheduler else local_workers(self.request.jobs, chunks)
 
 
 def _unencoded(rows: CheckedRows, results: Results) -> tuple[CheckedRows, Results]:

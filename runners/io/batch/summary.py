@@ -6,6 +6,7 @@ from typing import Self
 
 import numpy as np
 
+from formulations.inputs import plain_spelling
 from formulations.variations.shop_row import ASSUMED_ZERO
 from runners.io.tables.cells import quoted
 from runners.io.tables.headers import SIMULATED, input_of
@@ -18,6 +19,7 @@ from runners.results import EVIDENCE, EVIDENCE_KINDS, STATUSES, UNANSWERED, colu
 _EXPLAINED = (*UNANSWERED, "infeasible", "unbounded")
 _MESSAGES_SHOWN = 3
 _COLUMNS_SHOWN = 40
+_SCENARIOS_SHOWN = 20
 
 
 @dataclass
@@ -39,6 +41,8 @@ class Tally:
     with_bound: int = 0
     without_bound: int = 0
     widest_gap: float = 0.0
+    #: For each of the first scenarios: its rows, how many are optimal, and their total profit and running cost.
+    totals: dict[str, list[float]] = field(default_factory=dict)
 
     @classmethod
     def of(cls, rows: CheckedRows, results: dict[str, np.ndarray]) -> Self:
@@ -67,6 +71,7 @@ class Tally:
             with_bound=int((~np.isnan(gaps)).sum()),
             without_bound=int(np.isnan(gaps).sum()),
             widest_gap=float(np.fmax.reduce(gaps, initial=0.0)),
+            totals=_totals_by_scenario(rows.scenarios, results),
         )
 
     def add(self, other: "Tally") -> None:
@@ -83,6 +88,9 @@ class Tally:
         self.with_bound += other.with_bound
         self.without_bound += other.without_bound
         self.widest_gap = max(self.widest_gap, other.widest_gap)
+        for scenario, amounts in other.totals.items():
+            if scenario in self.totals or len(self.totals) <= _SCENARIOS_SHOWN:
+                self.totals[scenario] = np.add(self.totals.get(scenario, 0.0), amounts).tolist()
 
     @property
     def rows(self) -> int:
@@ -144,6 +152,38 @@ def _summed(first: dict[str, int], second: dict[str, int]) -> dict[str, int]:
     return dict(Counter(first) + Counter(second))
 
 
+def _totals_by_scenario(scenarios: list[str], results: dict[str, np.ndarray]) -> dict[str, list[float]]:
+    if not scenarios:
+        return {}
+    numbers = {name: number for number, name in enumerate(dict.fromkeys(scenarios))}
+    scenario = np.array([numbers[name] for name in scenarios])
+    costs = results.get("running_cost", np.zeros(len(scenarios)))
+    amounts = (np.ones(len(scenarios)), results["status"] == "optimal", results["profit"], costs)
+    sums = [np.bincount(scenario, np.nan_to_num(amount.astype(float))) for amount in amounts]
+    return dict(zip(numbers, np.column_stack(sums).tolist(), strict=True))
+
+
+def describe_scenarios(tally: Tally, layout: Layout) -> list[str]:
+    """Give the total of each scenario by itself. The scenarios are alternatives, so they are never added up."""
+    if len(tally.totals) > _SCENARIOS_SHOWN:
+        return [f"more than {_SCENARIOS_SHOWN} scenarios; `perishopt report` sets their totals side by side"]
+    lines = []
+    for scenario, (rows, optimal, profit, cost) in tally.totals.items():
+        amounts = [f"total profit {profit:,.7g}"] if profit or not cost else []
+        amounts += [f"total running cost {cost:,.7g}"] if cost else []
+        lines.append(
+            f"scenario {quoted(scenario)}: {', '.join(amounts)}; {optimal:,.0f} of {rows:,.0f} optimal"
+        )
+    scenarios = layout.scenarios
+    # A row without an answer has no profit to count, so the mean would mislead.
+    is_complete = not (tally.unanswered or tally.statuses.get("unbounded"))
+    if scenarios and tuple(tally.totals) == scenarios.names and len(lines) > 1 and is_complete:
+        _, _, profit, cost = np.array(scenarios.probabilities) @ np.array(list(tally.totals.values()))
+        means = [f"{name} {mean:,.7g}" for name, mean in (("profit", profit), ("running cost", cost)) if mean]
+        lines += [f"expected, with each scenario's own best policy: {', '.join(means)}"] if means else []
+    return lines
+
+
 def describe_columns(layout: Layout) -> list[str]:
     """Where each input came from, and which columns had no effect."""
 
@@ -155,6 +195,9 @@ def describe_columns(layout: Layout) -> list[str]:
     used: dict[int, str | None] = {position: name for name, position in layout.inputs.items()}
     if layout.units.time_column:
         used[layout.units.time_column.position] = None
+    used |= {
+        at: None for heading, at in layout.own_columns.items() if plain_spelling(heading) in layout.read_names
+    }
     lists = {
         "used": [named(position, name) for position, name in used.items()],
         "passed through, not used": [named(at) for at in layout.kept if at not in used],

@@ -1,26 +1,32 @@
 """Checking a table as a whole: from its header, the flags and the grid to the columns of a run."""
 
+import math
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from formulations import InputError
-from formulations.inputs import label
+from formulations.inputs import label, plain_spelling
 from formulations.schema import Schema
 from formulations.variations.discounts import MOST_DISCOUNTS
+from formulations.variations.shop_row import ASSUMED_ZERO
 from runners.io.tables import headers, sizes
 from runners.io.tables.cells import Cells, ReadOptions, Table, Warn, quoted
+from runners.io.tables.changes import DEMAND, SET, Change
 from runners.io.tables.conversion import read_units, stated_unit
 from runners.io.tables.formulas import unescape
-from runners.io.tables.grid import GridAxis, grid_size
+from runners.io.tables.grid import GridAxis
 from runners.io.tables.layout import Layout
 from runners.io.tables.needs import SHOP_INPUTS, is_shop_sheet
 from runners.io.tables.non_data_rows import NonDataRows, drop, find_non_data_rows
 from runners.io.tables.own_columns import find_own_columns
 from runners.io.tables.rows import missing_inputs
+from runners.io.tables.scenarios import SCENARIO, ScenarioTable
 from runners.io.tables.suggestions import suggest
 from runners.io.tables.survey import survey
-from runners.io.tables.time_column import time_position
+from runners.io.tables.time_column import TIME_UNIT, time_position
 from runners.io.tables.unit_text import bare_spelling
 from runners.results import LATER_COLUMNS, RENAMED_PREFIX, SHADOW_PREFIX, VALUE_PREFIX
 
@@ -56,57 +62,109 @@ def lay_out(
     warn: Warn,
     fill: Sequence[GridAxis] = (),
     vary: Sequence[GridAxis] = (),
+    scenarios: ScenarioTable | None = None,
+    read_names: Collection[str] = (),
 ) -> Layout:
-    """`fill` supplies inputs that the table lacks; `vary` also overrides those it has."""
+    """Check a table as a whole, and work out the columns of its run.
+
+    `fill` supplies inputs that the table lacks, and `vary` also overrides those that it has. `read_names` are
+    the names that rules and scenarios read, in plain spelling. No warning says that such a column has no effect.
+    """
     schema = options.schema
-    own_columns = find_own_columns(table, schema, warn)
-    located = headers.locate_inputs(table.header, table.name, schema, ignored=own_columns)
-    varied = {axis.name for axis in vary}
-    inputs = {name: position for name, position in located.items() if name not in varied}
-    axes = [*(axis for axis in fill if axis.name not in located and axis.name not in varied), *vary]
-    layout = Layout(schema, list(map(table.heading, range(len(table.header)))), table.place, inputs, axes)
-    _check_header(table, layout, located, own_columns, warn)
+    misnamed = find_own_columns(table, schema, warn)
+    located = headers.locate_inputs(table.header, table.name, schema, ignored=misnamed)
+    layout = _place_columns(table, schema, located, fill, vary, scenarios)
+    read = {at for at, heading in enumerate(table.header) if plain_spelling(heading) in read_names}
+    _check_header(table, layout, located, misnamed | read, warn)
 
     numbers = {position: schema.inputs[name] for name, position in layout.numbers.items()}
     units = read_units(table, numbers, layout.input_names, options.time_unit, warn)
+    if scenarios:
+        scenarios.check_unit_of_time(units.period)
     given = set(layout.input_names)
-    with_results = {name: at for name, at in inputs.items() if _adds_result_columns(name, given, schema)}
+    with_results = {
+        name: at
+        for name, at in layout.inputs.items()
+        if name not in layout.changed_names and _adds_result_columns(name, given, schema)
+    }
     found = survey(table, list(numbers), options, switches=with_results.values())
-    rows = found.rows * grid_size(axes)
-    if vary and rows > sizes.MAX_CROSSED_ROWS:
-        names = ", ".join(label(axis.name) for axis in vary)
-        raise InputError(f"varying {names} gives {rows:,} rows; the limit is {sizes.MAX_CROSSED_ROWS:,}")
+    layout = replace(
+        layout,
+        style=found.style,
+        is_escaped=table.is_delimited and headers.is_results_header(table.header),
+        units=units,
+        empty_inputs=frozenset(name for name, at in with_results.items() if at in found.switched_off),
+        rows=found.rows * layout.copies,
+    )
+    if layout.copies > 1 and layout.rows > sizes.MAX_CROSSED_ROWS:
+        names = ", ".join([*(label(axis.name) for axis in vary), *(["the scenario"] if scenarios else [])])
+        raise InputError(
+            f"varying {names} gives {layout.rows:,} rows; the limit is {sizes.MAX_CROSSED_ROWS:,}"
+        )
 
-    is_escaped = table.is_delimited and headers.is_results_header(table.header)
+    # These are written as fractions, which a % in their heading would belie.
+    in_percent = [at for at in numbers if headers.is_in_percent(table.full_heading(at), schema)]
     headings = {
-        position: unescape(heading) if is_escaped else heading
+        position: unescape(heading) if layout.is_escaped else heading
         for position, heading in enumerate(table.header)
         if position not in found.empty_columns
     }
-    # These are written as fractions, which a % in their heading would belie.
-    in_percent = [at for at in numbers if headers.is_in_percent(table.full_heading(at), schema)]
     restated = {
         at: units.heading(entry) if stated_unit(table, at, entry).period else entry.name
         for at, entry in numbers.items()
         if entry.name in units.conversions or at in in_percent or at in table.typed
     }
-    displaced = [located[name] for name in varied & located.keys()]
-    # The run writes these columns itself, so a user's own column of the same name has to give way.
-    earlier = [axis.heading for axis in axes] + _earlier_results(table.header, schema)
-    if units.is_restated and not units.time_column:
-        displaced += [at for at in headings if at == time_position(table)]
-    displaced += [at for at, heading in headings.items() if heading in earlier]
+    earlier = _earlier_results(table.header, schema)
+    displaced = [at for name, at in located.items() if name not in layout.inputs]
+    displaced += [at for at, heading in headings.items() if heading in (*earlier, *layout.added_names)]
+    # These two are found under any spelling, so one that the run writes itself must not stand twice.
+    found_by_spelling = {TIME_UNIT: time_position(table), SCENARIO: layout.own_scenarios}
+    displaced += [
+        at for name, at in found_by_spelling.items() if name in layout.added_names and at is not None
+    ]
     return replace(
         layout,
         kept=headers.output_names(headings | restated, displaced),
-        style=found.style,
         hundredths=frozenset(in_percent if options.percent == "hundredths" else ()),
-        is_escaped=is_escaped,
-        units=units,
-        empty_inputs=frozenset(name for name, at in with_results.items() if at in found.switched_off),
         own_result_names=frozenset(LATER_COLUMNS).intersection(table.header).difference(earlier),
-        rows=rows,
     )
+
+
+def _place_columns(
+    table: Table,
+    schema: Schema,
+    located: dict[str, int],
+    fill: Sequence[GridAxis],
+    vary: Sequence[GridAxis],
+    scenarios: ScenarioTable | None,
+) -> Layout:
+    """Decide whether each input and each changed column comes from the table, a flag or the grid."""
+    varied = {axis.name for axis in vary}
+    inputs = {name: position for name, position in located.items() if name not in varied}
+    axes = [axis for axis in fill if axis.name not in located and axis.name not in varied]
+    header = list(map(table.heading, range(len(table.header))))
+    own_scenarios = next(
+        (at for at, text in enumerate(table.header) if bare_spelling(text) == SCENARIO), None
+    )
+    layout = Layout(
+        schema, header, table.place, inputs, [*axes, *vary], scenarios, own_scenarios=own_scenarios
+    )
+
+    # A value that a scenario sets needs a column, if only an empty one.
+    own = [heading for at, heading in enumerate(table.header) if not headers.input_of(heading, schema)]
+    present = {*inputs, *varied, *(axis.name for axis in axes), *own, DEMAND}
+    for change in sorted(layout.changes, key=lambda change: change.kind != SET):
+        if change.target in present:
+            continue
+        entry = Change(change.target).entry(schema)
+        is_assumed = change.target in ASSUMED_ZERO and is_shop_sheet(present)
+        if change.kind != SET and entry.default is None and not is_assumed:
+            raise InputError(f"{change.name} has nothing to change, as {table.name} has no {change.target}")
+        empty = (entry.default or "") if entry.choices else math.nan
+        values = np.array([empty], dtype=object if entry.choices else float)
+        axes.append(GridAxis(Change(change.target), change.target, values, "the changes"))
+        present.add(change.target)
+    return replace(layout, axes=[*axes, *vary])
 
 
 def _earlier_results(header: list[str], schema: Schema) -> list[str]:
@@ -128,10 +186,10 @@ def _adds_result_columns(name: str, given: set[str], schema: Schema) -> bool:
 
 
 def _check_header(
-    table: Table, layout: Layout, located: dict[str, int], own_columns: set[int], warn: Warn
+    table: Table, layout: Layout, located: dict[str, int], spoken_for: set[int], warn: Warn
 ) -> None:
     """Stop if the rows need an input that is nowhere, and warn of each heading that may be meant as one."""
-    used = {*located.values(), *own_columns, time_position(table)}
+    used = {*located.values(), *spoken_for, time_position(table)}
     unused = [position for position in range(len(table.header)) if position not in used]
     for heading in (table.header[position] for position in unused):
         if _DISCOUNT.fullmatch(bare_spelling(heading)):

@@ -84,7 +84,7 @@ def has_percent_sign(cell: Any) -> bool:
 
 
 def no_percentage(subject: str, typed: str) -> str:
-    return f"{subject} is no share, so it cannot be {quoted(typed)}; give the number itself, without a % sign"
+    return f"{subject} does not accept a percentage such as {quoted(typed)}; give the number itself, without a % sign"
 
 
 @dataclass(frozen=True)

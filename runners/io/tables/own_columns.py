@@ -1,17 +1,36 @@
-"""Telling a user's own column from an input that later took its name.
+"""The user's own columns: telling one from an input that later took its name, and reading its cells.
 
 A table that was written before we added an input may use that name for something else, as in a column
 `Delivery days` that holds 3. Such a column passes through, with a warning, if none of its cells can be that input.
 """
 
+import re
 from collections.abc import Callable, Mapping
 from typing import Any
 
 from formulations.inputs import Input
 from formulations.schema import Schema
-from runners.io.tables.cells import Table, Warn, as_list, quoted
+from runners.io.tables.cells import Column, Table, Warn, as_list, quoted
 from runners.io.tables.headers import input_of, is_in_percent
 from runners.io.tables.number_text import MARKS, means_empty, parse_numbers
+
+#: A code such as 00123 or a long bar code, which would lose digits as a number.
+_CODE = re.compile(r"\s*0\d+\s*|\d{16,}")
+
+
+def typed_cells(column: Column, style: str, keeps_words: bool = False) -> list[Any]:
+    """Return a column with its numbers as floats, its text and codes as they are, and NaN for an empty cell.
+
+    With `keeps_words`, a word such as NA stays text in a column that has other text, where it may be a region.
+    """
+    numbers, cells = parse_numbers(column, style), as_list(column)
+    values = numbers.values.tolist()
+    has_text = keeps_words and any(isinstance(cells[row], str) for row in numbers.unreadable)
+    for row, cell in enumerate(cells):
+        is_word = has_text and isinstance(cell, str) and cell.strip().isalpha()
+        if is_word or row in numbers.unreadable or (isinstance(cell, str) and _CODE.fullmatch(cell)):
+            values[row] = cell
+    return values
 
 
 def find_own_columns(table: Table, schema: Schema, warn: Warn) -> set[int]:

@@ -103,6 +103,7 @@ def suggest(
         if (
             len(heading) > LONGEST_INPUT_HEADER
             or heading.startswith(_OUR_PREFIXES)
+            or (is_results and heading.endswith(("_factor", "_change")))
             or (is_results and (heading in results or position > table.header.index("status")))
         ):
             continue
@@ -130,13 +131,14 @@ def suggest(
 
 
 def locate_headings(
-    table: Table, synonyms: Mapping[str, str], required: Collection[str] = ()
+    table: Table, synonyms: Mapping[str, str], required: Collection[str] = (), can_rename: bool = True
 ) -> dict[str, int]:
     """Return the position of each of our names in the header of a stock list, a calendar or the like.
 
     `synonyms` gives, for each name, what else people call it, separated by commas. A missing column is an error
     if it is `required`, or if another heading seems to mean it, because a row without its item, store or date
-    would count for the wrong thing. The error offers the `--rename` flags that mend it.
+    would count for the wrong thing. The error offers the `--rename` flags that mend it, if the table
+    is one that the command `can_rename`.
     """
     names = {plain_spelling(name): name for name in synonyms}
     positions: dict[str, int] = {}
@@ -147,15 +149,21 @@ def locate_headings(
         if name:
             positions[name] = position
     spare = {at: heading for at, heading in enumerate(table.header) if at not in positions.values()}
-    flags = {}
+    offers: dict[str, Suggestion] = {}
     for name, others in synonyms.items():
         if name not in positions and (ranked := rank_headings(spare, name, others.split(","))):
             heading = spare.pop(ranked[0])
             # Under our name, a heading that is only "Cases" would lose what it counts.
             unit = " (cases)" if plain_spelling(heading) == "cases" else ""
-            flags[name] = Suggestion(table.heading(ranked[0]), name + unit).flag
-    if missing := [name for name in synonyms if name not in positions and name in (*required, *flags)]:
-        remedy = f"try {' '.join(flags.values())}" if flags else 'give --rename "THEIRS=OURS"'
+            offers[name] = Suggestion(table.heading(ranked[0]), name + unit)
+    if missing := [name for name in synonyms if name not in positions and name in (*required, *offers)]:
+        if not can_rename:
+            meant = [f"head {quoted(each.heading)} as {name}" for name, each in offers.items()]
+            remedy = ", and ".join(meant) or "add one"
+        elif offers:
+            remedy = f"try {' '.join(each.flag for each in offers.values())}"
+        else:
+            remedy = 'give --rename "THEIRS=OURS"'
         raise InputError(f"{table.name} has no column for {', '.join(missing)}; {remedy}")
     return positions
 

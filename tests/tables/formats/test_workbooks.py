@@ -141,7 +141,7 @@ def test_every_kind_of_cell_is_read_as_it_is_shown(tmp_path, write):
     [
         ("max_stock", "error", "row 2: max_stock must be .*, not '#N/A'"),
         ("max_waste", "label", "is shown as 0.5%, but holds 0.5; give --percent"),
-        ("max_stock", "share", "max_stock is no share, so it cannot be '8%'"),
+        ("max_stock", "share", "max_stock does not accept a percentage such as '8%'"),
     ],
 )
 def test_a_misleading_cell_is_refused(tmp_path, write, name, cell, message):
