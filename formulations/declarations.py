@@ -11,7 +11,7 @@ from formulations.errors import InputError
 from formulations.inputs import Input
 from formulations.variation import Decision, Split, Variation, is_built_in
 
-#: These were added in 0.3, so an older variation may have a helper of the same name.
+#: These steps came later than the others, so a user's variation may have a helper of the same name.
 _NEWER_STEPS = frozenset(
     {"cost_per_order", "holding_cost_at", "price_at", "demand_at", "weight_at", "quantities", "fade_rate"}
 )
@@ -21,19 +21,20 @@ ALL_STEPS = _NEWER_STEPS | {
 
 
 def replaced_steps(variation: Variation) -> set[str]:
+    """Return the steps of the model that a variation replaces."""
     kind: Any = type(variation)
     on_instance = {name for name, member in vars(variation).items() if name in ALL_STEPS and callable(member)}
     return on_instance | _replaced_by(kind)
 
 
 def changes_model(variation: Variation) -> bool:
-    """Whether it needs a model of its own. Results do, unless its `report` works them out."""
+    """Tell whether a variation needs a model of its own. Its `results` do, unless its `report` works them out."""
     reads_results = variation.results and type(variation).report is Variation.report
     return bool(variation.decisions or variation.regimes or reads_results or replaced_steps(variation))
 
 
 def checked_instance(variation: Any) -> Variation:
-    """From what a user gave, which may be the class."""
+    """Return an instance of the variation that a user gave, which may be a class. Refuse a mistaken declaration."""
     if isinstance(variation, type) and issubclass(variation, Variation):
         try:
             inspect.signature(variation).bind()
@@ -52,7 +53,9 @@ def checked_instance(variation: Any) -> Variation:
 
 
 def _refuse_unknown_members(kind: type) -> None:
-    """A public method that is no step, and that the class never calls, would be ignored. So would a misnamed list."""
+    """Refuse a member that would be ignored: a misnamed list, or a public method that is not a step and is never
+    called.
+    """
     known = [name for name in vars(Variation) if not name.startswith("_")]
     used = _names_used(kind)
     for name, member in _own_members(kind):
@@ -80,7 +83,7 @@ def _replaced_by(kind: type) -> frozenset[str]:
 
 
 def _is_helper(kind: type, name: str) -> bool:
-    """It has the name of a step, but not its arguments, and serves the class in some other way."""
+    """Tell whether a member is named like a step but takes other arguments, and so serves the class in another way."""
     member, arguments = getattr(kind, name), inspect.signature(getattr(Variation, name)).parameters
     return not callable(member) or (
         len(inspect.signature(member).parameters) != len(arguments) and name in _names_used(kind)
@@ -88,16 +91,19 @@ def _is_helper(kind: type, name: str) -> bool:
 
 
 def _own_members(kind: type) -> list[tuple[str, Any]]:
+    """List the members of a class and of its bases, other than those of `Variation` itself."""
     return [member for base in kind.__mro__ if base not in Variation.__mro__ for member in vars(base).items()]
 
 
 def _names_used(kind: type) -> set[str]:
-    """By the class's methods. One that passes itself on to `super()` does not count."""
+    """Return the names that a class's methods use. A method's own name, as in a call through `super()`, does not
+    count.
+    """
     return {used for name, member in _own_members(kind) for used in _names_in(member) if used != name}
 
 
 def _names_in(member: Any) -> Iterator[str]:
-    """The attributes that a method or a property reads, and its strings, which `getattr` may be given."""
+    """Yield the attributes that a method or a property reads, and its strings, which it may pass to `getattr`."""
     if isinstance(member, CodeType):
         yield from member.co_names
         for each in member.co_consts:

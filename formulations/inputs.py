@@ -18,9 +18,24 @@ _ALSO_SPELLED = {"yes": ("y", "true", "1", "1.0"), "no": ("n", "false", "0", "0.
 
 @dataclass(frozen=True)
 class Input:
-    """One value that describes an item: a column, a flag and a keyword.
+    """One value that describes an item. It is a column of a file, a flag and a keyword.
 
-    It is a number from `lower` (or strictly `above`) to `upper`, or one of the words in `choices`.
+    Args:
+        name: Its name, which is also that of its parameter on the Pyomo model.
+        symbol: The symbol under which formulas show it.
+        meaning: A phrase that says what it is, for `--help`.
+        unit: Its dimension, made of `MONEY`, `GOODS` and `TIME`, by which a column's unit is converted.
+        default: Its value on a row that leaves it out.
+        lower: The least value that it may have.
+        above: A value that it must exceed, in place of `lower`.
+        upper: The greatest value that it may have.
+        choices: The words that it may be, if it is a word and not a number.
+        optional: Whether a row may leave it out although it has no default. It is then not on the model.
+
+    Examples:
+        >>> tax = Input("tax_rate", meaning="share of the revenue that is paid as tax", upper=1)
+        >>> tax.requirement, tax.allows(1.2)
+        ('a number from 0 to 1', False)
     """
 
     name: str
@@ -33,16 +48,16 @@ class Input:
     above: float | None = None
     upper: float = math.inf
     choices: tuple[str, ...] = ()
-    #: A row may leave it out although it has no default. It is then not on the model.
     optional: bool = False
 
     @property
     def required(self) -> bool:
+        """Whether a row that has this input's variation must give it."""
         return self.default is None and not self.optional
 
     @property
     def requirement(self) -> str:
-        """What a value must be, to follow "must be" in a message."""
+        """What a value must be, in words that follow "must be" in a message."""
         if self.choices:
             return f"one of {', '.join(self.choices)}"
         if self.above is not None:
@@ -54,12 +69,12 @@ class Input:
 
     @property
     def may_be_percentage(self) -> bool:
-        """Whether it is a share, or a share per unit of time. An elasticity of 2% would be read as 0.02."""
+        """Whether it is a share or a rate. An elasticity is not: 2% would be misread as 0.02."""
         counts = self.unit.money or self.unit.goods or self.unit.space or self.unit.time > 0
         return not counts and self.name != "elasticity"
 
     def word(self, cell: Any) -> str | None:
-        """The choice that a cell spells, or None. Yes and no have their usual other spellings."""
+        """Return the choice that a cell spells, or None. Yes and no may have their usual other spellings."""
         text = str(cell).strip().lower()
         for choice in self.choices:
             if text == choice.lower() or text in _ALSO_SPELLED.get(choice, ()):
@@ -67,7 +82,7 @@ class Input:
         return None
 
     def allows(self, value: Any) -> Any:
-        """Whether a number is allowed; for an array, element by element."""
+        """Tell whether a number is allowed, or each number of an array."""
         high_enough = value >= self.lower if self.above is None else value > self.above
         return high_enough & (value <= self.upper) & (abs(value) < math.inf)
 
@@ -141,7 +156,7 @@ _GREEK = str.maketrans({"μ": "mu", "σ": "sigma", "ς": "sigma", "θ": "theta",
 
 @lru_cache(maxsize=1024)
 def plain_spelling(text: str) -> str:
-    """A name without its letter case, spaces, hyphens and underscores, and with Greek letters spelled out."""
+    """Return a name in lower case, without spaces, hyphens and underscores, and with Greek letters spelled out."""
     return re.sub(r"[\s_\-‐-―]+", "", unicodedata.normalize("NFKC", text).lower().translate(_GREEK))
 
 
@@ -154,18 +169,18 @@ SPELLINGS = {plain_spelling(CURVE_INPUT): CURVE_INPUT} | {
 
 
 def input_named(text: str) -> str | None:
-    """The name of the input that `text` spells, by name or by symbol, or None."""
+    """Return the name of the paper's input or limit that `text` spells, by name or by symbol, or None."""
     return SPELLINGS.get(plain_spelling(text))
 
 
 def label(name: str) -> str:
-    """An input as messages name it: `order_cost (k)`."""
+    """Name an input as messages do, as in `order_cost (k)`."""
     symbol = INPUTS[name].symbol if name in INPUTS else None
     return f"{name} ({symbol})" if symbol else name
 
 
 def advice(name: str, value: Any) -> str:
-    """What a refused value may have been meant for, to follow the message that refuses it."""
+    """Return a hint at what a refused value may have been meant for, to add to the message that refuses it."""
     if name == "spoilage_cost" and isinstance(value, float) and value < 0:
         return f" (for money that a spoiled unit brings in, give salvage_value {-value:g})"
     return ""

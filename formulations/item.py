@@ -1,4 +1,4 @@
-"""One checked item."""
+"""One item, with its inputs checked."""
 
 import difflib
 import math
@@ -24,16 +24,22 @@ _PLAIN = {CURVE_INPUT, *PARAMETERS, *LIMITS}
 
 
 class Item(TypedInputs):
-    """A product's demand, costs, decay and limits. It cannot be changed; `replace` makes a changed copy.
+    """A product's demand, costs, decay and limits. It cannot be changed, but `replace` makes a changed copy.
 
-    Every input is a keyword and an attribute, under its name or its symbol (see docs/reference.md).
-    `demand_curve` is a curve's name, or a falling function `f(price, a, b)` written in Pyomo terms.
-    `variations` are the user's own, whose inputs are then keywords too.
-    A missing, unknown or impossible value raises InputError.
+    Every input is also an attribute, under its name and under its symbol.
 
-    >>> item = Item.example().replace(t_d=0.25, max_stock=40)
-    >>> item.fresh_time, item.k, item.limits
-    (0.25, 250.0, {'max_stock': 40.0})
+    Args:
+        variations: Your own subclasses of `Variation`, whose inputs are then keywords too.
+        **inputs: Each input, under its name or its symbol, as docs/reference/inputs.md lists them. `demand_curve`
+            is the name of a curve, or a falling function `f(price, a, b)` that is written in Pyomo's terms.
+
+    Raises:
+        InputError: If an input is missing or unknown, or has an impossible value.
+
+    Examples:
+        >>> item = Item.example().replace(t_d=0.25, max_stock=40)
+        >>> item.fresh_time, item.k, item.limits
+        (0.25, 250.0, {'max_stock': 40.0})
     """
 
     __slots__ = ("_schema", "_values")
@@ -45,20 +51,28 @@ class Item(TypedInputs):
 
         def __init__(self, *, variations: Iterable[Any] | None = None, **inputs: Any) -> None:
             self._schema = schema_for(variations)
-            self._values = _checked_inputs(inputs, self._schema)
+            self._values = _check_inputs(inputs, self._schema)
 
         def replace(self, *, variations: Iterable[Any] | None = None, **changes: Any) -> Self:
-            """A copy with some inputs changed. None removes a limit, or any input that may be left out."""
+            """Return a copy with some inputs changed.
+
+            Args:
+                variations: Your own variations, in place of those that the item has.
+                **changes: The new values. None removes a limit, or any other input that may be left out.
+
+            Returns:
+                The new item, which is checked as any other.
+            """
             schema = self._schema if variations is None else schema_for(variations)
             return type(self)(variations=schema.own, **(self._values | _by_name(changes, schema)))
 
     @classmethod
     def example(cls) -> Self:
-        """The numerical example of Najafi Ghobadi, Nakhai Kamalabadi and Aghdasi."""
+        """Return the numerical example of Najafi Ghobadi, Nakhai Kamalabadi and Aghdasi."""
         return cls(**_EXAMPLE)
 
     def to_dict(self) -> dict[str, Any]:
-        """Every input that has a value, by name."""
+        """Return every input that has a value, under its full name."""
         return dict(self._values)
 
     @property
@@ -68,7 +82,7 @@ class Item(TypedInputs):
 
     @property
     def variations(self) -> tuple[Variation, ...]:
-        """The user's own. The built-in ones are switched on by their inputs."""
+        """The user's own variations. The built-in ones are switched on by their inputs."""
         return self._schema.own
 
     def __getattr__(self, name: str) -> Any:
@@ -99,7 +113,7 @@ class Item(TypedInputs):
 
 
 def as_columns(inputs: Mapping[str, Any], count: int = 1) -> dict[str, Any]:
-    """One item's inputs, as the columns of so many equal rows."""
+    """Return one item's inputs as the columns of `count` equal rows."""
     import numpy as np
 
     return {
@@ -108,16 +122,20 @@ def as_columns(inputs: Mapping[str, Any], count: int = 1) -> dict[str, Any]:
     }
 
 
-def _checked_inputs(inputs: dict[str, Any], schema: Schema) -> dict[str, Any]:
+def _check_inputs(inputs: dict[str, Any], schema: Schema) -> dict[str, Any]:
+    """Return the inputs under their full names and with their defaults, or raise InputError."""
     given = {name: value for name, value in _by_name(inputs, schema).items() if value is not None}
     given = {name: entry.default for name, entry in _DEFAULTED.items()} | given
-    values = {name: _checked(entry, given[name]) for name, entry in schema.inputs.items() if name in given}
+    values = {
+        name: _check_value(entry, given[name]) for name, entry in schema.inputs.items() if name in given
+    }
     if schema.own or not _REQUIRED <= given.keys() <= _PLAIN:
         _check_together(schema, values)
     return values
 
 
 def _check_together(schema: Schema, inputs: dict[str, Any]) -> None:
+    """Refuse inputs that conflict, and an item that lacks one."""
     columns = as_columns(inputs)
     problems = [*schema.conflicts(columns).get(0, []), *schema.unused_variations(inputs)]
     if problems:
@@ -128,6 +146,7 @@ def _check_together(schema: Schema, inputs: dict[str, Any]) -> None:
 
 
 def _by_name(inputs: dict[str, Any], schema: Schema) -> dict[str, Any]:
+    """Return the inputs under their full names. Refuse an unknown name, and an input that is given twice."""
     named: dict[str, Any] = {}
     for spelling, value in inputs.items():
         name = spelling if spelling in schema.inputs else schema.named(spelling)
@@ -142,7 +161,8 @@ def _by_name(inputs: dict[str, Any], schema: Schema) -> dict[str, Any]:
     return named
 
 
-def _checked(entry: Input, value: Any) -> Any:
+def _check_value(entry: Input, value: Any) -> Any:
+    """Return one input's value as a float or a word, or raise InputError."""
     if entry is CURVE and callable(value):
         return value
     number = math.nan
@@ -151,7 +171,7 @@ def _checked(entry: Input, value: Any) -> Any:
     else:
         with suppress(TypeError, ValueError, OverflowError):
             number = math.nan if isinstance(value, bool) else float(value)
-        checked = number + 0.0 if entry.allows(number) else None  # -0.0 would flip the sign of a division
+        checked = number + 0.0 if entry.allows(number) else None  # Adding 0 turns -0.0 into 0.0.
     if checked is None:
         raise InputError(
             f"{label(entry.name)} must be {entry.requirement}, not {value!r}" + advice(entry.name, number)

@@ -5,7 +5,7 @@ from dataclasses import astuple, dataclass
 
 @dataclass(frozen=True)
 class Unit:
-    """Multiply, divide and raise them: a holding cost is `MONEY / GOODS / TIME`, and a rate `1 / TIME`."""
+    """A dimension. Units can be multiplied, divided and raised: a holding cost is `MONEY / GOODS / TIME`."""
 
     time: float = 0
     money: float = 0

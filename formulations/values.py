@@ -9,7 +9,10 @@ from formulations.inputs import Input
 
 
 class Values(dict[str, np.ndarray]):
-    """An array by name. An empty number is NaN and an empty word "", and so is all of an absent column."""
+    """The inputs of many rows, as an array by name.
+
+    An empty number is NaN and an empty word is "". A column that is absent reads as empty.
+    """
 
     def __init__(self, columns: Mapping[str, np.ndarray], inputs: Mapping[str, Input]) -> None:
         super().__init__(columns)
@@ -27,7 +30,7 @@ class Values(dict[str, np.ndarray]):
         return Values(self._typed, self.inputs)
 
     def beside(self, columns: Mapping[str, np.ndarray]) -> "Values":
-        """A copy that has these columns too."""
+        """Return a copy that has these columns too."""
         both = Values(self._typed, self.inputs)
         both.update({**self, **columns})
         return both
@@ -45,14 +48,14 @@ class Values(dict[str, np.ndarray]):
         return np.ones(self.size, dtype=bool)
 
     def given(self, *names: str) -> np.ndarray:
-        """Which rows have any of these."""
+        """Return the mask of the rows that have any of these inputs."""
         found = np.zeros(self.size, dtype=bool)
         for name in self.keys() & names:
             found |= self[name] != "" if self[name].dtype == object else ~np.isnan(self[name])
         return found
 
     def otherwise(self, name: str, default: Any) -> np.ndarray:
-        """A column, with `default` where it is empty."""
+        """Return a column with `default` where it is empty."""
         return np.where(self.given(name), self[name], default)
 
     def put(self, rows: np.ndarray, columns: Mapping[str, Any]) -> None:

@@ -6,7 +6,7 @@ import pandas as pd
 
 from runners.io.item_lists import valid_rows
 from runners.io.tables.cells import ReadOptions, as_texts
-from runners.io.tables.formulas import unescape
+from runners.io.tables.formats.delimited import unescape
 from runners.io.tables.headers import RESULT_NAMES, locate_inputs
 from runners.io.tables.sources import open_table, print_warning
 from runners.results import TEXT_COLUMNS

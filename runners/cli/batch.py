@@ -23,9 +23,9 @@ from runners.cli.flags import (
     proof_options,
     rule_sources,
     with_item_flags,
+    with_reading_flags,
 )
 from runners.cli.help_groups import LARGE, LINKS
-from runners.cli.reading import with_reading_flags
 from runners.cli.variation_files import CustomizeFlag, LinkFlag, load_customize, load_link
 from runners.options import DEFAULT_SOLVER, Options
 

@@ -18,6 +18,8 @@ from runners.cli.variation_files import load_schema
 
 
 class Command(TyperCommand):
+    """A subcommand that refuses a repeated flag, takes a bare yes-or-no flag for yes, and has a short help."""
+
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         ctx.meta["help topic"] = help_topic(args)
         if _takes_items(self):
@@ -41,12 +43,14 @@ class Command(TyperCommand):
 
 
 class Commands(TyperGroup):
+    """The list of subcommands, which its help shows in groups."""
+
     def format_commands(self, ctx: Any, formatter: Any) -> None:
         write_commands(self.commands, formatter)
 
 
 def with_flags_for(args: Sequence[str], function: Callable[..., Any]) -> Callable[..., Any]:
-    """A command with the input flags that these arguments call for, those of their variations among them."""
+    """Return a command with the input flags that these arguments call for, including their variations' own."""
     if not {"example", "variation"} <= inspect.signature(function).parameters.keys():
         return function
 
@@ -113,7 +117,7 @@ def _takes_items(command: Any) -> bool:
 
 
 def _schema_in(args: Sequence[str]) -> Schema:
-    """Ahead of the parser, which has to know the flags that the variations bring."""
+    """Load the variations that the arguments name. This comes before parsing, as the parser must know their flags."""
     apart = [value for before, value in zip(args, args[1:], strict=False) if before == VARIATION_FLAG]
     return load_schema(
         apart + [each.partition("=")[2] for each in args if each.startswith(VARIATION_FLAG + "=")]
@@ -121,7 +125,7 @@ def _schema_in(args: Sequence[str]) -> Schema:
 
 
 def _with_yes(entry: Input, args: list[str]) -> list[str]:
-    """A bare --cost-only means --cost-only yes."""
+    """Rewrite a bare flag such as --cost-only as --cost-only=yes."""
     return [
         f"{each}=yes"
         if each == flag(entry.name) and (after.startswith("-") or "." in after and not entry.word(after))

@@ -1,9 +1,13 @@
-"""The flags that several commands share."""
+"""The flags that several commands share: those for an item, for solving and for reading a file."""
 
 import functools
 import inspect
+import sys
 from collections.abc import Callable, Collection
+from contextlib import suppress
 from dataclasses import dataclass
+from enum import StrEnum
+from importlib import import_module
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -16,7 +20,7 @@ from formulations.schema import BUILT_IN_SCHEMA, Schema
 from formulations.variations import Discounts, RandomDemand, ShopRow
 from formulations.variations.week import Week
 from runners.cli import help_groups as groups
-from runners.cli.start_up import load_ipopt_without_scipy
+from runners.cli.help_groups import READING
 from runners.cli.variation_files import load_schema
 from runners.options import DEFAULT_SOLVER, Options
 
@@ -86,7 +90,7 @@ VariationFlag = Annotated[
         rich_help_panel=groups.VARIATIONS,
     ),
 ]
-#: Keeps the inputs apart from a command's own parameters.
+#: This prefix keeps the inputs apart from a command's own parameters.
 _PREFIX = "input_"
 _MOST_CHOICES_SHOWN = 9
 _PANELS = (
@@ -111,7 +115,8 @@ class ItemFlags:
     schema: Schema = BUILT_IN_SCHEMA
 
     def item(self) -> Item:
-        from runners.io.tables.grid import flag_axes
+        """Return the one item that the flags describe, or say which flags are missing."""
+        from runners.io.tables.changes import flag_axes
         from runners.io.tables.needs import lacking
 
         if self.example:
@@ -128,11 +133,12 @@ class ItemFlags:
 
 
 def flag(name: str) -> str:
+    """Return the flag for an input's name, such as --unit-cost."""
     return "--" + name.replace("_", "-")
 
 
 def output_path(output: str | None) -> Path | None:
-    """None stands for standard output."""
+    """Return the value of -o as a path, or None for standard output."""
     return None if output is None or output == "-" else Path(output)
 
 
@@ -142,7 +148,7 @@ def rule_sources(files: list[str] | None, texts: list[str] | None) -> list[Path 
 
 
 def parse_solver_options(pairs: list[str] | None) -> dict[str, Any]:
-    """NAME=VALUE pairs, each value as an int, a float or text."""
+    """Parse texts of the form NAME=VALUE. Each value becomes an integer, a float or else text."""
     options: dict[str, Any] = {}
     for pair in pairs or []:
         name, equals, text = pair.partition("=")
@@ -159,6 +165,7 @@ def parse_solver_options(pairs: list[str] | None) -> dict[str, Any]:
 
 
 def proof_options(prove: bool, seconds: float | None) -> dict[str, Any]:
+    """Return the values of --prove and --prove-seconds as keywords of `Options`."""
     if seconds is not None and not prove:
         raise InputError("--prove-seconds has no effect without --prove")
     return {"prove": prove, "prove_seconds": Options.prove_seconds if seconds is None else seconds}
@@ -171,7 +178,7 @@ def with_item_flags(command: Callable[..., Any]) -> Callable[..., Any]:
     def wrapper(*, example: bool, variation: list[str] | None, **arguments: Any) -> Any:
         schema = load_schema(variation)
         if not (variation or arguments.get("customize")) and arguments.get("solver") == DEFAULT_SOLVER:
-            load_ipopt_without_scipy()
+            _load_ipopt_without_scipy()
         typed = {entry: arguments.pop(_PREFIX + name, None) for name, entry in schema.inputs.items()}
         values = {entry.name: _only_value(entry, texts) for entry, texts in typed.items() if texts}
         return command(item_flags=ItemFlags(example, values, schema), **arguments)
@@ -185,7 +192,23 @@ def with_item_flags(command: Callable[..., Any]) -> Callable[..., Any]:
     return with_parameters(wrapper, ["item_flags"], added)
 
 
+def _load_ipopt_without_scipy() -> None:
+    """Import cyipopt while SciPy is hidden, which shortens the start of a run without the user's code.
+
+    Only cyipopt's `minimize_ipopt` needs SciPy, and as soon as SciPy is imported, Pyomo also imports `scipy.stats`.
+    """
+    if "scipy" in sys.modules:
+        return
+    sys.modules["scipy"] = None  # type: ignore[assignment]
+    try:
+        with suppress(ImportError, OSError):  # CasADi's IPOPT then takes over.
+            import_module("cyipopt")
+    finally:
+        del sys.modules["scipy"]
+
+
 def keyword(name: str, annotation: Any, default: Any = None) -> inspect.Parameter:
+    """Return a keyword parameter to add to a command's signature."""
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
 
 
@@ -201,14 +224,14 @@ def with_parameters(
 
 
 def _as_in_a_file(text: str) -> str:
-    """8% as 0.08, and $2 as 2. What is no number stays, for the input's own check to name."""
+    """Read 8% as 0.08 and $2 as 2. A text that is not a number stays, so that the input's own check can name it."""
     from runners.io.tables.number_text import typed_number
 
     return typed_number(text) or text
 
 
 def number(text: str) -> float:
-    """The `parser` of a flag that takes a number, written as in a file."""
+    """Parse the value of a flag that takes a number, which may be written as in a file."""
     try:
         return float(_as_in_a_file(str(text)))
     except ValueError:
@@ -216,16 +239,18 @@ def number(text: str) -> float:
 
 
 def _only_value(entry: Input, texts: list[str]) -> str:
+    """Return the value of an input's flag, and refuse two that differ."""
     if len(set(texts)) > 1:
         raise InputError(f"{label(entry.name)} is given twice, as {texts[0]} and {texts[-1]}")
     if "%" in texts[0]:
-        from runners.io.tables.grid import refuse_percentage
+        from runners.io.tables.changes import refuse_percentage
 
         refuse_percentage(entry, texts[0])
     return texts[0] if entry.choices else _as_in_a_file(texts[0])
 
 
 def input_flag(entry: Input) -> inspect.Parameter:
+    """Return the parameter that declares an input's flag, with its help."""
     meaning = entry.meaning or entry.name.replace("_", " ")
     choices = f": {', '.join(entry.choices)}" if 0 < len(entry.choices) <= _MOST_CHOICES_SHOWN else ""
     shown = entry.default if isinstance(entry.default, str | None) else f"{entry.default:g}"
@@ -238,3 +263,59 @@ def input_flag(entry: Input) -> inspect.Parameter:
         hidden=entry.name in _HIDDEN,
     )
     return keyword(_PREFIX + entry.name, Annotated[list[str] | None, option])
+
+
+class DecimalMark(StrEnum):
+    POINT = "point"
+    COMMA = "comma"
+
+
+class PercentReading(StrEnum):
+    HUNDREDTHS = "hundredths"
+    AS_IS = "as-is"
+
+
+class DateOrder(StrEnum):
+    DMY = "dmy"
+    MDY = "mdy"
+    YMD = "ymd"
+
+
+def _option(help: str, metavar: str | None = None) -> Any:
+    return typer.Option(help=help, metavar=metavar, rich_help_panel=READING)
+
+
+DecimalFlag = Annotated[DecimalMark | None, _option("The decimal mark, if the file does not show it.")]
+PercentFlag = Annotated[PercentReading | None, _option("Whether 8 under a heading with % is 0.08.")]
+DelimiterFlag = Annotated[str | None, _option("What separates the cells: a character, or tab.", "CHAR")]
+EncodingFlag = Annotated[str | None, _option("The text encoding, such as cp1250.", "NAME")]
+SheetFlag = Annotated[str | None, _option("The sheet of a workbook.", "NAME")]
+DateOrderFlag = Annotated[
+    DateOrder | None, _option("The order of day, month and year, if the dates do not show it.")
+]
+_RENAME = _option("Read their column as our input; may be repeated.", "THEIRS=OURS")
+_TIME_UNIT = _option("The unit of the results and of columns that state none, such as day.", "UNIT")
+_FLAGS = {
+    "rename": Annotated[list[str] | None, _RENAME],
+    "time_unit": Annotated[str | None, _TIME_UNIT],
+    "decimal": DecimalFlag,
+    "percent": PercentFlag,
+    "delimiter": DelimiterFlag,
+    "encoding": EncodingFlag,
+    "sheet": SheetFlag,
+}
+
+
+def with_reading_flags(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Give a command every flag for reading a file, which reach it as `reading: ReadOptions`."""
+
+    @functools.wraps(command)
+    def wrapper(**arguments: Any) -> Any:
+        from runners.io.tables.sources import read_options
+
+        reading = read_options(**{name: arguments.pop(name) for name in _FLAGS})
+        return command(reading=reading, **arguments)
+
+    return with_parameters(
+        wrapper, ["reading"], [keyword(name, annotation) for name, annotation in _FLAGS.items()]
+    )

@@ -1,11 +1,22 @@
-"""`--help` for one screen: the flags of the common task in full, and the other groups by name."""
+"""Writing a `--help` that fits one screen: the flags of the common task in full, and the other groups by name."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from enum import Enum
+from importlib import import_module
 from typing import Any
 
 from formulations import InputError
-from runners.cli.commands import COMMAND_GROUPS
+
+#: The subcommands, in the order in which `--help` lists them.
+COMMAND_GROUPS = {
+    "Solve": ("solve", "batch", "template", "report"),
+    "Run a shop": ("fit", "order", "backtest"),
+    "Study a model": ("sensitivity", "evaluate", "simulate", "equations", "reproduce"),
+    "Study solvers": ("compare", "solvers", "export"),
+}
+COMMANDS = tuple(name for names in COMMAND_GROUPS.values() for name in names)
+#: Any other command has a module of its own name.
+_MODULES = {"solvers": "compare"}
 
 PAPER, SOLVING, LIMITS, SHOP, WEEK = (
     "The paper's inputs",
@@ -28,14 +39,22 @@ _FEW_FLAGS = 16
 _FLAGS_NAMED = 3
 
 
+def load_command(name: str) -> Callable[..., Any]:
+    """Import the function of one subcommand."""
+    return getattr(import_module(f"runners.cli.{_MODULES.get(name, name)}"), name)
+
+
 def help_topic(args: list[str]) -> str:
-    """The word after `--help`, if it is a topic's. Any other may be an argument of the command."""
+    """Return the word after `--help` if it names a topic. Any other word may be an argument of the command."""
     after = args[args.index("--help") + 1 :][:1] if "--help" in args else []
     return after[0].lower() if after and after[0].lower() in (*_TOPICS, _ALL) else ""
 
 
 def write_flags(parameters: Iterable[Any], formatter: Any, topic: str, starts_from_a_file: bool) -> None:
-    """Without Python's names for types. A command that `starts_from_a_file` folds the paper's inputs too."""
+    """Write a command's flags, folding the groups that `topic` does not ask for.
+
+    A command that `starts_from_a_file` folds the paper's inputs too.
+    """
     groups: dict[str, list[Any]] = {"Arguments": [], PAPER: [], OWN: [], "Options": []}
     for parameter in parameters:
         if not getattr(parameter, "hidden", False):
@@ -60,6 +79,7 @@ def write_flags(parameters: Iterable[Any], formatter: Any, topic: str, starts_fr
 
 
 def write_commands(commands: Mapping[str, Any], formatter: Any) -> None:
+    """Write the subcommands in their groups, each with its summary."""
     for group, names in COMMAND_GROUPS.items():
         summaries = [
             (name.ljust(11), " ".join(commands[name].help.split())) for name in names if name in commands
@@ -78,11 +98,14 @@ def _write(formatter: Any, title: str, entries: list[tuple[str, str]], width: in
 
 
 def _in_brief(options: list[Any]) -> str:
+    """Name the first few flags of a folded group, and count the rest."""
     more = len(options) - _FLAGS_NAMED
-    return ", ".join(each.opts[0] for each in options[:_FLAGS_NAMED]) + f" and {more} more" * (more > 0)
+    named = ", ".join(each.opts[0] for each in options[:_FLAGS_NAMED])
+    return f"{named} and {more} more" if more > 0 else named
 
 
 def _spelling(option: Any) -> str:
+    """Return a parameter as it is typed, with a placeholder for its value."""
     if option.param_type_name == "argument":
         return argument_name(option)
     flags = ", ".join([*option.opts, *option.secondary_opts])
@@ -94,6 +117,7 @@ def _spelling(option: Any) -> str:
 
 
 def _help(parameter: Any) -> str:
+    """Return a parameter's help, with its default."""
     text, default = parameter.help or "", parameter.default
     if getattr(parameter, "secondary_opts", None):
         return f"{text} Default: {(parameter.opts if default else parameter.secondary_opts)[0]}."

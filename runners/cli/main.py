@@ -13,8 +13,7 @@ import typer
 
 from formulations import InputError
 from runners.cli.command import Command, Commands, with_flags_for
-from runners.cli.commands import COMMANDS, load_command
-from runners.cli.start_up import tune_process
+from runners.cli.help_groups import COMMANDS, load_command
 
 #: What a shell reports for a program that SIGPIPE has ended, as in `perishopt batch ... | head`.
 _BROKEN_PIPE = 141
@@ -39,8 +38,10 @@ def _options(
 
 
 def app_of(arguments: Sequence[str] = ()) -> typer.Typer:
-    """With only the command that the arguments name, if any: building all of them takes longer than a small run."""
-    made = typer.Typer(
+    """Build the application with only the command that the arguments name, as building all takes longer than a
+    small run.
+    """
+    application = typer.Typer(
         cls=Commands,
         callback=_options,
         add_completion=False,
@@ -49,8 +50,8 @@ def app_of(arguments: Sequence[str] = ()) -> typer.Typer:
         context_settings={"max_content_width": 110},
     )
     for name in arguments[:1] if arguments and arguments[0] in COMMANDS else COMMANDS:
-        made.command(name, cls=Command)(with_flags_for(arguments, load_command(name)))
-    return made
+        application.command(name, cls=Command)(with_flags_for(arguments, load_command(name)))
+    return application
 
 
 def run(arguments: Sequence[str]) -> int:
@@ -104,17 +105,29 @@ def _fail(message: str) -> int:
 
 
 def _checked_output() -> TextIO:
-    """Standard output, buffered: without a buffer, as under PYTHONUNBUFFERED, a short write goes unnoticed."""
+    """Return standard output with a buffer. Without one, as under PYTHONUNBUFFERED, a short write goes unnoticed."""
     stream = sys.stdout
-    if stream is None:  # closed, so every write must fail
+    if stream is None:  # It is closed, so every write must fail.
         return open(os.open(os.devnull, os.O_RDONLY), "w")
     if isinstance(getattr(stream, "buffer", None), io.RawIOBase):
         return open(stream.fileno(), "w", buffering=1, encoding=stream.encoding, closefd=False)
     return stream
 
 
+def _tune_process() -> None:
+    """Make the settings that shorten a run in a process that is ours alone. They must come before NumPy's import."""
+    # The matrices are tiny, so BLAS threads only compete with our own processes.
+    for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")
+    # Imports and models make many objects and little garbage, so the collector need not look so often.
+    gc.set_threshold(1_000_000)
+    # Once it has seen a block this large freed, glibc keeps each chunk's memory for the next.
+    bytes(24 * 2**20)
+
+
 def main() -> None:
-    tune_process()
+    """Run the command line, and exit with its status."""
+    _tune_process()
     # Without a standard error, `print` would put the warnings among the results.
     sys.stdout, sys.stderr = _checked_output(), sys.stderr or io.StringIO()
     streams = (sys.stdout, sys.stderr)
@@ -125,7 +138,7 @@ def main() -> None:
     for stream in streams:
         try:
             stream.flush()
-        except OSError:  # or the interpreter's last flush would complain, and change the status
+        except OSError:  # The interpreter's last flush would otherwise complain, and change the status.
             os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
-    gc.freeze()  # spares the interpreter a last collection
+    gc.freeze()  # This spares the interpreter a last collection.
     sys.exit(status)

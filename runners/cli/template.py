@@ -36,8 +36,8 @@ def template(
     """Write a starter file for `batch`, with one example row."""
     import numpy as np
 
+    from runners.io.tables.files import is_stream, open_output
     from runners.io.tables.number_text import Numbers
-    from runners.io.tables.output import is_stream, open_output
     from runners.io.tables.writers import format_of
 
     path = output_path(output)

@@ -1,4 +1,4 @@
-"""`--variation FILE.py:Name` and `--customize FILE.py:function`: a user's own model, from their file."""
+"""Loading a user's own code from their file, for `--variation`, `--customize` and `--link`."""
 
 import hashlib
 import inspect
@@ -38,7 +38,7 @@ LinkFlag = Annotated[
 
 
 def load_schema(specifications: Iterable[str] | None) -> Schema:
-    """The built-in inputs, and those of these variations."""
+    """Load the variations of `--variation`, and return the schema with their inputs."""
     return schema_for(list(dict.fromkeys(_load(_VARIATION, each) for each in specifications or ())))
 
 
@@ -59,7 +59,7 @@ def _load_functions(kind: "_Kind", specifications: Iterable[str] | None) -> Call
 
 @dataclass(frozen=True)
 class _FromFiles:
-    """On the command line, an error in a user's function is bad input, and gets its line and no traceback."""
+    """The user's functions, called in turn. An error in one is bad input, so it gets its line and no traceback."""
 
     functions: tuple[Any, ...]
 
@@ -71,12 +71,8 @@ class _FromFiles:
         try:
             return function(model)
         except Exception as error:
-            from formulations.edit_checks import (
-                explain_error,  # It loads Pyomo, which `--help` does not need.
-            )
-
             file = inspect.unwrap(function).__code__.co_filename
-            raise _with_line(error, file, explain_error(error)) from error
+            raise _error_with_line(error, file) from error
 
     def __repr__(self) -> str:
         return ", ".join(f"{each.__module__}.{each.__qualname__}" for each in self.functions)
@@ -104,7 +100,7 @@ _FUNCTION = _Kind("--customize", "FILE.py:function", "function", "none", inspect
 
 
 def _load(kind: _Kind, specification: str) -> Any:
-    """The name may be left out if the file defines only one of that kind."""
+    """Load what `FILE.py:name` names. The name may be left out if the file defines only one thing of that kind."""
     file, _, name = specification.rpartition(":")
     if not (file and name.isidentifier()):
         file, name = specification, ""
@@ -115,7 +111,7 @@ def _load(kind: _Kind, specification: str) -> Any:
             f"{file} cannot be read: {error.strerror}" if Path(file).is_file() else f"there is no file {file}"
         )
         raise InputError(f"{kind.flag} takes {kind.form}, and {reason}") from error
-    module = _module(Path(file), source)
+    module = _run_as_module(Path(file), source)
     found = {key: value for key, value in vars(module).items() if kind.is_wanted(value)}
     own = [key for key, value in found.items() if value.__module__ == module.__name__]
     if not name and len(own) == 1:
@@ -126,27 +122,26 @@ def _load(kind: _Kind, specification: str) -> Any:
     return found[name]
 
 
-def _with_line(error: Exception, file: str, explained: Exception | None = None) -> InputError:
-    """Return an error of one line that says where in the user's file `error` arose, and what it means."""
+def _error_with_line(error: Exception, file: str) -> InputError:
+    """Return an error of one line that says where in the user's file `error` arose."""
     lines = [each.lineno for each in traceback.extract_tb(error.__traceback__) if each.filename == file]
     where = f", line {lines[-1]}" if lines else ""
-    error = explained or error
     kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
     return InputError(f"{file}{where}: {kind}{' '.join(str(error).split())}")
 
 
 @cache
-def _module(path: Path, source: bytes) -> ModuleType:
-    """Its name holds a digest of its source, so that `--resume` can tell when it has been edited."""
+def _run_as_module(path: Path, source: bytes) -> ModuleType:
+    """Run a user's file as a module, whose name holds a digest of its source so that `--resume` can notice an edit."""
     import cloudpickle
 
     module = ModuleType(f"variation_{hashlib.sha256(source).hexdigest()[:16]}")
     module.__file__ = str(path)
     sys.modules[module.__name__] = module
-    sys.path.append(str(path.resolve().parent))  # for the modules beside it
+    sys.path.append(str(path.resolve().parent))  # It may import the modules beside it.
     try:
         exec(compile(source, path, "exec"), vars(module))
     except Exception as error:
-        raise _with_line(error, str(path)) from error
-    cloudpickle.register_pickle_by_value(module)  # a worker may be on another machine
+        raise _error_with_line(error, str(path)) from error
+    cloudpickle.register_pickle_by_value(module)  # A worker may be on another machine.
     return module

@@ -1,4 +1,4 @@
-"""The items that `export` and `compare` are given: a file, a DataFrame, an Item or a list of Items."""
+"""Reading the items that `export` and `compare` are given: a file, a DataFrame, an Item or a list of Items."""
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
@@ -11,14 +11,13 @@ import pandas as pd
 from formulations import InputError, Item
 from formulations.inputs import label
 from runners.io.tables.cells import ReadOptions, Warn
-from runners.io.tables.data_frames import frame_table, warn_of_inputs_in_index
+from runners.io.tables.changes import flag_axes
 from runners.io.tables.files import rereadable
-from runners.io.tables.grid import flag_axes
 from runners.io.tables.inspection import items_only, lay_out
 from runners.io.tables.layout import Layout
-from runners.io.tables.records import allowing_for_customize, records_of
-from runners.io.tables.rows import CheckedRows, check_rows, first_of_each
-from runners.io.tables.sources import Source, no_rows_error, open_table
+from runners.io.tables.rows import CheckedRows, check_rows, first_of_each, records_of
+from runners.io.tables.sources import Source, frame_table, no_rows_error, open_table, warn_of_inputs_in_index
+from runners.io.tables.suggestions import allowing_for_customize
 
 
 class ItemList(NamedTuple):
@@ -35,7 +34,7 @@ def item_list(
     *,
     with_rows: bool = False,
 ) -> ItemList:
-    """`fill` gives inputs that a table lacks. The first bad row raises InputError."""
+    """Read a source as Items. `fill` gives the inputs that a table lacks. The first bad row raises InputError."""
     own = reading.schema.own
     if not isinstance(source, str | os.PathLike | pd.DataFrame):
         items = list(source) if isinstance(source, Iterable) else [source]
@@ -46,7 +45,7 @@ def item_list(
         return ItemList(items, [item.to_dict() for item in items] if with_rows else None)
     pieces, layout = valid_rows(source, reading, allowing_for_customize(warn) if with_rows else warn, fill)
     frame = pd.concat(pd.DataFrame(rows.inputs) for rows in pieces)
-    items = [_item(row, number, own) for number, row in enumerate(frame.to_dict("records"), 1)]
+    items = [_item_of_row(row, number, own) for number, row in enumerate(frame.to_dict("records"), 1)]
     return ItemList(
         items, [row for rows in pieces for row in records_of(rows, layout)] if with_rows else None
     )
@@ -55,7 +54,7 @@ def item_list(
 def valid_rows(
     source: Source, reading: ReadOptions, warn: Warn, fill: Mapping[str, Any] | None = None
 ) -> tuple[list[CheckedRows], Layout]:
-    """A whole table's items, block by block. The first bad row raises InputError."""
+    """Read a whole table's items, block by block. The first bad row raises InputError."""
     axes, pieces = flag_axes(fill or {}, reading.schema), []
     with ExitStack() as stack:
         if isinstance(source, pd.DataFrame):
@@ -80,7 +79,7 @@ def valid_rows(
     return pieces, layout
 
 
-def _item(row: Mapping[Any, Any], number: int, variations: Iterable[Any]) -> Item:
+def _item_of_row(row: Mapping[Any, Any], number: int, variations: Iterable[Any]) -> Item:
     try:
         given = {name: cell for name, cell in row.items() if not (pd.isna(cell) or cell == "")}
         return Item(variations=variations, **given)
@@ -89,7 +88,7 @@ def _item(row: Mapping[Any, Any], number: int, variations: Iterable[Any]) -> Ite
 
 
 def columns_of(items: Sequence[Item]) -> dict[str, np.ndarray]:
-    """As the engine takes them."""
+    """Turn a list of Items into one array for each input, as the engine takes them."""
     if any(item.variations != items[0].variations for item in items):
         raise InputError("the items must all have the same `variations`")
     rows, columns = [item.to_dict() for item in items], {}

@@ -5,7 +5,7 @@ import re
 import pytest
 import typer
 
-from runners.cli.commands import COMMANDS
+from runners.cli.help_groups import COMMANDS
 from runners.cli.main import app_of, run
 from tests.table_samples import OWN_VARIATIONS, save
 

@@ -12,11 +12,11 @@ from hypothesis import strategies as st
 
 from formulations import InputError
 from formulations.inputs import INPUTS
+from formulations.schema import BUILT_IN_SCHEMA
 from runners.io.tables import sizes
 from runners.io.tables.cells import ReadOptions
-from runners.io.tables.formats.delimited import Dialect, TextBlock
-from runners.io.tables.formulas import escape, unescape
-from runners.io.tables.grid import parse_vary
+from runners.io.tables.changes import Targets, parse_vary
+from runners.io.tables.formats.delimited import Dialect, TextBlock, escape, unescape
 from runners.io.tables.number_text import format_floats, parse_numbers
 from runners.io.tables.sources import open_table
 from runners.io.tables.writers import Format
@@ -102,7 +102,7 @@ def test_written_text_is_escaped_once_and_can_be_restored(texts):
 @given(numberish)
 def test_any_grid_gives_allowed_values_or_a_message(text):
     with suppress(InputError):
-        assert INPUTS["unit_cost"].allows(parse_vary([f"c={text}"])[0].values).all()
+        assert INPUTS["unit_cost"].allows(parse_vary([f"c={text}"], Targets(BUILT_IN_SCHEMA))[0].values).all()
 
 
 def test_the_quick_split_gives_the_cells_of_the_csv_module():

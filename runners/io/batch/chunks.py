@@ -1,4 +1,4 @@
-"""A chunk of rows, and what a worker does with it: check, solve and format."""
+"""A chunk of rows, and what a worker does with it: it checks the rows, solves them and encodes the results."""
 
 import pickle
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -13,8 +13,7 @@ from runners.io.tables import sizes
 from runners.io.tables.cells import CellBlock, Joined, Table
 from runners.io.tables.layout import Layout
 from runners.io.tables.needs import DELIVERY_DAYS
-from runners.io.tables.records import records_of
-from runners.io.tables.rows import CheckedRows, check_rows
+from runners.io.tables.rows import CheckedRows, check_rows, records_of
 from runners.options import Options
 from runners.results import blank_columns, write_rows
 
@@ -23,14 +22,14 @@ Results = dict[str, np.ndarray]
 _PROOF_CHUNKS, _FEWEST_PROOF_ROWS = 256, 4
 #: A table with the inputs of this many variations has this many blocks to a chunk.
 _MANY_VARIATIONS, _BLOCKS_OF_MIXED_ROWS = 4, 4
-#: Rows to a chunk where they are simulated, which takes some seconds for either.
+#: The rows in a chunk of shops, without and with delivery days. Either takes some seconds to simulate.
 _SHOP_ROWS, _WEEKLY_ROWS = 256, 64
 CRASH_MESSAGE = "this row crashed its worker, also when solved alone; try it with another solver"
 
 
 @dataclass(frozen=True)
 class Chunk:
-    """Rows `start` to `stop` of a block, counted after crossing it with the grid."""
+    """The rows `start` to `stop` of a block, counted after crossing it with the scenarios and the grid."""
 
     block: CellBlock
     start: int
@@ -43,6 +42,7 @@ class Chunk:
         return self.stop - self.start
 
     def halves(self) -> tuple["Chunk", "Chunk"]:
+        """Split the chunk in two, in the search for a row that crashes its worker."""
         half, records = self.size // 2, self.records
         return (
             replace(self, stop=self.start + half, records=records and records[:half]),
@@ -50,11 +50,12 @@ class Chunk:
         )
 
     def rows(self, layout: Layout) -> CheckedRows:
+        """Split the block into cells, and check the chunk's rows."""
         return check_rows(self.block.cells(), layout, self.start, self.stop)
 
 
 def chunk_rows(layout: Layout, options: Options) -> int:
-    """A proof takes seconds a row, so even a short table is then cut into many chunks."""
+    """Return how many rows a chunk has. Where rows are slow, as with proofs or shops, chunks are short."""
     if options.prove:
         return min(max(_FEWEST_PROOF_ROWS, layout.rows // _PROOF_CHUNKS), sizes.CHUNK_ROWS)
     if options.simulation and layout.may_hold_shops:
@@ -63,7 +64,10 @@ def chunk_rows(layout: Layout, options: Options) -> int:
 
 
 def _blocks_in_chunk(layout: Layout, options: Options) -> int:
-    """Each formulation in a chunk has a fixed cost, so a table that can mix many gets longer chunks."""
+    """Return how many blocks make a chunk.
+
+    Each formulation in a chunk has a fixed cost, so a table that can mix many of them gets longer chunks.
+    """
     present = [
         each for each in layout.schema.variations if any(entry.name in layout.inputs for entry in each.inputs)
     ]
@@ -71,13 +75,15 @@ def _blocks_in_chunk(layout: Layout, options: Options) -> int:
 
 
 def cut(table: Table, layout: Layout, options: Options) -> Iterator[Chunk]:
-    """The cuts do not depend on the workers, so the output is the same however many there are."""
+    """Cut a table into chunks. The cuts do not depend on the workers, so the output is the same however many there
+    are.
+    """
     blocks, count = table.blocks(), _blocks_in_chunk(layout, options)
     step = min(count * sizes.block_rows(len(layout.header)), chunk_rows(layout, options))
     while some := list(islice(blocks, count)):
         block = Joined(some) if len(some) > 1 else some[0]
         size = block.size * layout.copies
-        for start in range(0, max(size, 1), step):  # an empty frame, too, needs its result columns
+        for start in range(0, max(size, 1), step):  # An empty frame needs its result columns too.
             yield Chunk(block, start, min(start + step, size))
 
 
@@ -89,12 +95,13 @@ class Work:
     options: Options
     #: Turns a chunk's rows and results into what the worker sends back.
     finish: Callable[[CheckedRows, Results], Any]
+    #: Whether `--simulate` was given.
     simulates: bool = False
 
     def __reduce_ex__(self, protocol: Any) -> Any:
         # A worker cannot import a variation or a function from a user's file or notebook, so its code goes along.
         has_code = self.options.variations or self.options.customize
-        return (_unpacked, (self._packed,)) if has_code else super().__reduce_ex__(protocol)
+        return (_unpack_work, (self._packed,)) if has_code else super().__reduce_ex__(protocol)
 
     @cached_property
     def _packed(self) -> bytes:
@@ -103,6 +110,7 @@ class Work:
         return cloudpickle.dumps((type(self), [getattr(self, each.name) for each in fields(self)]))
 
     def solve(self, chunk: Chunk) -> Any:
+        """Check and solve a chunk, and return what `finish` makes of it."""
         from runners.solving import (
             solve_inputs,  # This is imported late, so that a bad file is refused at once.
         )
@@ -127,8 +135,8 @@ class Work:
 
 
 @lru_cache(maxsize=1)
-def _unpacked(packed: bytes) -> Work:
-    """Once in each worker, so that the models compiled for one chunk serve the next."""
+def _unpack_work(packed: bytes) -> Work:
+    """Unpickle the work once in each worker, so that the models compiled for one chunk serve the next."""
     kind, values = pickle.loads(packed)
     return kind(*values)
 

@@ -1,4 +1,4 @@
-"""`solve_table`: a DataFrame of items in, a DataFrame of results out."""
+"""`solve_table`, which takes a DataFrame of items and returns a DataFrame of results."""
 
 import pickle
 import warnings
@@ -16,23 +16,20 @@ from formulations import InputError
 from formulations.inputs import CURVE_INPUT
 from formulations.schema import schema_for
 from runners.io.batch.chunks import Chunk, Results, Work, cut
-from runners.io.batch.dispatch import solve_in_order
 from runners.io.batch.job import Job, prepare_job
 from runners.io.batch.linked import check_all_rows, solve_linked
 from runners.io.batch.shared import Shared
-from runners.io.batch.workers import CallersExecutor, Workers
+from runners.io.batch.workers import CallersExecutor, Workers, solve_in_order
 from runners.io.tables import headers, sizes
 from runners.io.tables.cells import Cells, Table
-from runners.io.tables.data_frames import frame_table, warn_of_inputs_in_index
+from runners.io.tables.conversion import TIME_UNIT
 from runners.io.tables.inspection import find_non_items
 from runners.io.tables.layout import Layout
 from runners.io.tables.non_data_rows import drop
 from runners.io.tables.number_text import Numbers
-from runners.io.tables.records import records_of
-from runners.io.tables.rows import CheckedRows, check_rows, first_of_each
-from runners.io.tables.sources import Source, read_options
+from runners.io.tables.rows import CheckedRows, check_rows, first_of_each, records_of
+from runners.io.tables.sources import Source, frame_table, read_options, warn_of_inputs_in_index
 from runners.io.tables.survey import AmbiguityError
-from runners.io.tables.time_column import TIME_UNIT
 from runners.options import DEFAULT_SOLVER, Options
 
 _NAME = "the table"
@@ -105,7 +102,7 @@ def solve_table(
         >>> solve_table(items[:1], scenarios=futures)[["scenario", "unit_cost", "profit"]].round(1)
              scenario  unit_cost  profit
         good    usual       20.0   643.9
-        good     dear       22.0   532.7
+        good     dear       22.0   533.4
     """
     options = Options(
         solver=solver,
@@ -343,6 +340,7 @@ def _in_run_units(frame: pd.DataFrame, table: Table, layout: Layout, items: np.n
 
 
 def _require_picklable(value: object) -> None:
+    """Refuse, with advice, what a pool of processes could not send to its workers."""
     try:
         pickle.dumps(value)
     except (pickle.PicklingError, AttributeError, TypeError) as error:

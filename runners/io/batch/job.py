@@ -12,15 +12,14 @@ from formulations.inputs import label, plain_spelling
 from runners.io.batch.shared import Shared
 from runners.io.tables import sizes
 from runners.io.tables.cells import ReadOptions, Table, Warn, is_blank, quoted
-from runners.io.tables.changes import SET, SHARED_LIMITS, Change, Targets
-from runners.io.tables.grid import GridAxis, parse_vary
+from runners.io.tables.changes import SET, SHARED_LIMITS, Change, GridAxis, Targets, parse_vary
 from runners.io.tables.headers import input_of
 from runners.io.tables.inspection import lay_out
 from runners.io.tables.layout import Layout
 from runners.io.tables.number_text import parse_numbers
-from runners.io.tables.records import allowing_for_customize
 from runners.io.tables.rows import CheckedRows, check_rows
 from runners.io.tables.scenarios import ScenarioTable, read_scenarios
+from runners.io.tables.suggestions import allowing_for_customize
 from runners.options import Options
 
 if TYPE_CHECKING:

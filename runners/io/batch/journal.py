@@ -16,13 +16,15 @@ from typing import Any, BinaryIO
 from formulations import InputError
 from runners.io.batch.output_columns import Part
 from runners.io.batch.summary import Tally
-from runners.io.tables.output import open_private
+from runners.io.tables.files import open_private
 
 _FRAME = struct.Struct("<QI")
 _SIGNATURE = b"perishopt journal "
 
 
 class Journal:
+    """The journal beside one output file. `identity` holds all that the output depends on."""
+
     def __init__(self, output: Path, identity: dict[str, Any]) -> None:
         self.path = output.with_name(output.name + ".resume")
         #: How many chunks are safely in the file.
@@ -31,7 +33,9 @@ class Journal:
         self._file: BinaryIO | None = None
 
     def exists(self) -> bool:
-        """Whether an earlier run left a journal. Someone else's file of that name is never touched."""
+        """Tell whether an earlier run left a journal. Someone else's file of that name is refused, and never
+        touched.
+        """
         if not self.path.exists() or not self.path.stat().st_size:
             return False
         with self.path.open("rb") as file:
@@ -40,7 +44,7 @@ class Journal:
         return True
 
     def replay(self) -> Iterator[list[Part]]:
-        """The chunks of the earlier run, up to the first that is torn. New ones are then added after them."""
+        """Yield the earlier run's chunks, up to the first that is torn. New chunks are then added after them."""
         self._file = file = open_private(self.path)
         self._check_identity(file.readline())
         size = self.path.stat().st_size
@@ -56,6 +60,7 @@ class Journal:
             yield _decode(record)
 
     def add(self, parts: list[Part]) -> None:
+        """Append one finished chunk. The first one starts the file afresh."""
         if self._file is None:
             self._file = open_private(self.path)
             self._file.truncate(0)
@@ -68,7 +73,7 @@ class Journal:
 
     def close(self) -> None:
         if self._file is not None:
-            with suppress(OSError):  # on a full disk; `replay` drops the torn end
+            with suppress(OSError):  # This fails on a full disk, and `replay` then drops the torn end.
                 self._file.close()
 
     def _check_identity(self, line: bytes) -> None:

@@ -9,13 +9,11 @@ import numpy as np
 
 from formulations import InputError
 from runners.io.batch.chunks import Results, cut, unanswered_results
-from runners.io.batch.dispatch import map_in_order
 from runners.io.batch.job import Job
 from runners.io.batch.shared import Shared, describe_plan, plan_attrs, solve_shared
-from runners.io.batch.workers import Workers
+from runners.io.batch.workers import Workers, map_in_order
 from runners.io.tables.cells import Warn
-from runners.io.tables.changes import SHARED_LIMITS
-from runners.io.tables.grid import grid_size
+from runners.io.tables.changes import SHARED_LIMITS, grid_size
 from runners.io.tables.rows import CheckedRows
 from runners.io.tables.sources import no_rows_error
 

@@ -1,4 +1,4 @@
-"""The columns that a run writes, and a chunk's rows in them."""
+"""The columns that a run writes, and the encoding of a chunk's rows in them."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -25,7 +25,7 @@ from runners.results import MONEY_PREFIX, blank_column
 
 #: So many rows of each variation are solved to learn its columns, with so long for a proof.
 _SAMPLE_ROWS, _SAMPLE_PROOF_SECONDS = 8, 0.01
-#: As they are written: whole numbers, and nothing without a policy.
+#: The regimes as they are written: as integers, and empty for a row without a policy.
 _REGIMES = np.array([None, 1, 2])
 
 
@@ -39,6 +39,8 @@ class Part:
 
 @dataclass(frozen=True)
 class OutputColumns:
+    """The output's format and its columns."""
+
     format: Format
     #: The names of the columns in `CheckedRows.shown`, which come first.
     given: list[str]
@@ -47,6 +49,7 @@ class OutputColumns:
 
     @classmethod
     def of(cls, output_format: Format, layout: Layout, results: list[str]) -> Self:
+        """Return the columns for these results, with the user's own moved out of their way."""
         headings = {name: layout.result_heading(name, results) for name in results}
         return cls(output_format, layout.avoiding(results).output_names, headings)
 
@@ -55,6 +58,7 @@ class OutputColumns:
         return [*self.given, *self.results.values()]
 
     def encode(self, rows: CheckedRows, results: Results) -> Part:
+        """Encode some rows with their results, and count them for the summary."""
         columns: dict[str, Column] = dict(zip(self.given, rows.shown.values(), strict=True))
         for name, heading in self.results.items():
             columns[heading] = results[name] if name in results else blank_column(name, rows.size)
@@ -63,7 +67,7 @@ class OutputColumns:
 
 
 def written_names(names: Iterable[str], layout: Layout, simulates: bool) -> list[str]:
-    """The result columns that the table needs; each simulated one follows the result that it tests."""
+    """Keep the result columns that this table needs. Each simulated one follows the result that it tests."""
     written = []
     for name in names:
         if name not in layout.needless_results and name not in SIMULATED.values():
@@ -129,7 +133,7 @@ def fitted_to(output_format: Format, job: Job) -> Format:
 
 
 def _inputs_with_text(table: Table, layout: Layout) -> frozenset[str]:
-    """The input columns with a cell that is no number. A Parquet column has one type, so these stay text."""
+    """Find the input columns with a cell that is not a number. A Parquet column has one type, so these stay text."""
     positions = set(layout.numbers.values())
     found: set[int] = set()
     for block in table.blocks():

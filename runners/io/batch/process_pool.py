@@ -20,6 +20,8 @@ _EXIT_SECONDS = 2
 
 
 class ProcessPool:
+    """Worker processes, each of which is fed by one thread of this process."""
+
     def __init__(self, count: int, context: Any = None) -> None:
         context = context or _start_method()
         self._workers: list[tuple[Any, Any]] = []
@@ -29,14 +31,14 @@ class ProcessPool:
         self._threads = ThreadPoolExecutor(count)
         for _ in range(count):
             pipe, far_end = context.Pipe()
-            with far_end:  # the worker alone must hold it, for its death to end the pipe
+            with far_end:  # Only the worker may hold this end, so that its death closes the pipe.
                 process = context.Process(target=_serve, args=(far_end,), daemon=True)
                 process.start()
             self._workers.append((process, pipe))
             self._idle.put(pipe)
 
     def submit(self, function: Callable[[Any], Any], argument: Any) -> Future[Any]:
-        """The future raises BrokenExecutor if its worker has died."""
+        """Call a function in the next idle worker. The future raises BrokenExecutor if that worker dies."""
         self._pending = [future for future in self._pending if not future.done()]
         self._pending.append(self._threads.submit(self._call, function, argument))
         return self._pending[-1]
@@ -78,22 +80,25 @@ def _start_method() -> Any:
 
 
 def _serve(pipe: Any) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
+    """Answer the parent's calls until it sends None or dies."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent handles Ctrl-C.
     threading.Thread(target=_exit_with_parent, daemon=True).start()
-    with suppress(EOFError, OSError):  # the parent has died
+    with suppress(EOFError, OSError):  # These mean that the parent has died.
         while request := pipe.recv():
-            pipe.send(_outcome(*request))
+            pipe.send(_try_call(*request))
 
 
-def _outcome(function: Callable[[Any], Any], argument: Any) -> tuple[Any, BaseException | None]:
+def _try_call(function: Callable[[Any], Any], argument: Any) -> tuple[Any, BaseException | None]:
+    """Return a call's result and None, or else None and the error that it raised."""
     try:
         return function(argument), None
     except BaseException as error:
-        error.add_note(f"In the worker: {traceback.format_exc()}")  # a pickle leaves the traceback behind
+        error.add_note(f"In the worker: {traceback.format_exc()}")  # A pickle would lose the traceback.
         return None, error
 
 
 def _exit_with_parent() -> None:
+    """End this worker as soon as its parent ends, even in the middle of a solve."""
     parent = multiprocessing.parent_process()
     if parent is not None:
         parent.join()

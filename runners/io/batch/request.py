@@ -9,15 +9,15 @@ from typing import Any
 
 from formulations import InputError, Item
 from formulations.inputs import CURVE_INPUT, label
+from formulations.variations.random_demand import may_have_random_demand
 from runners.io.batch.job import Job, prepare_job
 from runners.io.batch.shared import Shared
 from runners.io.tables import sizes
 from runners.io.tables.cells import ReadOptions, Table
-from runners.io.tables.files import STANDARD_STREAM
-from runners.io.tables.grid import GridAxis, flag_axes
+from runners.io.tables.changes import GridAxis, flag_axes
+from runners.io.tables.files import STANDARD_STREAM, is_stream, refuse_same_file
 from runners.io.tables.inspection import MissingInputsError
-from runners.io.tables.needs import DELIVERY_DAYS, RANDOM_DEMAND_INPUTS, is_shop_sheet
-from runners.io.tables.output import is_stream, refuse_same_file
+from runners.io.tables.needs import DELIVERY_DAYS, is_shop_sheet
 from runners.io.tables.sources import print_warning
 from runners.options import Options
 
@@ -28,6 +28,8 @@ _LIMITING_ORDERS = ("order_cost", "fixed_cycle", "min_cycle", "cycle_step", "min
 
 @dataclass(frozen=True)
 class Request:
+    """The flags of one `perishopt batch`."""
+
     #: The file of items, or None where the flags describe the only item.
     source: str | None
     #: None stands for standard output.
@@ -119,7 +121,7 @@ def job_for(request: Request, table: Table) -> Job:
             "nothing says how often an order can come; give --delivery-days, or --order-cost, the cost of one "
             "delivery, or --fixed-cycle, the time between deliveries, as a flag or a column"
         )
-    if request.simulate and not RANDOM_DEMAND_INPUTS & set(layout.input_names):
+    if request.simulate and not may_have_random_demand(layout.input_names):
         raise InputError(
             "--simulate runs a shop whose demand is random, so give demand_sd as a column or a flag; "
             "for the paper's noise_sd, use `perishopt simulate`"

@@ -12,7 +12,6 @@ from typing import Any, BinaryIO, Self
 
 from formulations import InputError
 from runners.io.batch.chunks import Results, Work, chunk_rows, cut, with_simulated_profit
-from runners.io.batch.dispatch import solve_in_order
 from runners.io.batch.job import Job
 from runners.io.batch.journal import Journal
 from runners.io.batch.linked import check_all_rows, solve_linked
@@ -27,15 +26,13 @@ from runners.io.batch.output_columns import (
 )
 from runners.io.batch.request import Request, check_flags, identity, job_for
 from runners.io.batch.summary import Tally, describe_columns, describe_scenarios
-from runners.io.batch.workers import Cluster, Workers, local_workers
+from runners.io.batch.workers import Cluster, Workers, local_workers, solve_in_order
 from runners.io.tables.cells import Cells, Table
-from runners.io.tables.files import rereadable, using_temporary_folder
+from runners.io.tables.files import is_stream, open_output, rereadable, using_temporary_folder
 from runners.io.tables.inspection import items_only
 from runners.io.tables.layout import Layout
-from runners.io.tables.output import is_stream, open_output
 from runners.io.tables.progress import progress_bar
-from runners.io.tables.records import records_of
-from runners.io.tables.rows import CheckedRows
+from runners.io.tables.rows import CheckedRows, records_of
 from runners.io.tables.sources import no_rows_error, open_table, print_warning
 from runners.io.tables.writers import Format, format_of
 
@@ -46,7 +43,9 @@ _PLAN_ROWS = 256
 
 
 def run_batch(request: Request) -> Tally:
-    """Solve, write, and print the summary. All that can be refused is refused before the solving starts."""
+    """Solve a table, write the results and print the summary. All that can be refused is refused before the
+    solving.
+    """
     started = time.perf_counter()
     check_flags(request)
     output_format = format_of(request.output)
@@ -86,8 +85,10 @@ def run_batch(request: Request) -> Tally:
 
 @dataclass(frozen=True)
 class _Solution:
+    """The pieces of the output, with the columns that they have."""
+
     columns: OutputColumns
-    #: They may be solved only as they are drawn.
+    #: These may be solved lazily, as the writer asks for them.
     parts: Iterable[Part]
     #: Lines for the summary.
     notes: Sequence[str] = ()
@@ -124,7 +125,7 @@ class _Run:
         return self.layout.rows > chunk_rows(self.layout, self.job.options)
 
     def stream(self, journal: Journal | None) -> Generator[Part, None, None]:
-        """Each part as soon as it is solved, after those of the run that is resumed."""
+        """Yield each part of the output as soon as it is solved, after those of the run that is being resumed."""
         rows_done = 0
         if journal and journal.exists():
             if self.request.resume:
@@ -189,6 +190,7 @@ class _Run:
         return _Solution(columns, map(columns.encode, pieces, results), linked.notes)
 
     def write(self, file: BinaryIO, solution: _Solution) -> Tally:
+        """Write the parts as they come, and return their counts."""
         tally, journal = Tally(), solution.journal
         # Rows that go to the same terminal would tear the bar.
         wants_bar = self.has_many_chunks and not (self.request.output is None and sys.stdout.isatty())

@@ -1,4 +1,4 @@
-"""What a run found, for its closing lines."""
+"""Counting what a run found, and wording the summary that closes it."""
 
 from collections import Counter
 from dataclasses import dataclass, field
@@ -46,6 +46,7 @@ class Tally:
 
     @classmethod
     def of(cls, rows: CheckedRows, results: dict[str, np.ndarray]) -> Self:
+        """Count the results of some rows."""
         statuses = Counter(results["status"].tolist())
         messages: dict[str, list[str]] = {}
         for status in sorted(statuses.keys() & _EXPLAINED):
@@ -75,15 +76,16 @@ class Tally:
         )
 
     def add(self, other: "Tally") -> None:
-        self.statuses = _summed(self.statuses, other.statuses)
-        self.evidence = _summed(self.evidence, other.evidence)
-        self.checks = _summed(self.checks, other.checks)
+        """Add the counts of a later chunk."""
+        self.statuses = _add_counts(self.statuses, other.statuses)
+        self.evidence = _add_counts(self.evidence, other.evidence)
+        self.checks = _add_counts(self.checks, other.checks)
         self.worst_gap = max(self.worst_gap, other.worst_gap)
         for status, messages in other.messages.items():
             self.messages[status] = (self.messages.get(status, []) + messages)[:_MESSAGES_SHOWN]
         self.cautions = other.cautions | self.cautions
-        self.assumed = _summed(self.assumed, other.assumed)
-        self.unused = _summed(self.unused, other.unused)
+        self.assumed = _add_counts(self.assumed, other.assumed)
+        self.unused = _add_counts(self.unused, other.unused)
         self.simulated += other.simulated
         self.with_bound += other.with_bound
         self.without_bound += other.without_bound
@@ -101,6 +103,7 @@ class Tally:
         return sum(self.statuses.get(status, 0) for status in UNANSWERED)
 
     def lines(self, seconds: float, simulates: bool) -> list[str]:
+        """Word the counts. `simulates` tells whether `--simulate` was given."""
         counts = ", ".join(
             f"{self.statuses[status]:,} {status}" for status in STATUSES if status in self.statuses
         )
@@ -121,10 +124,10 @@ class Tally:
         if simulates:
             rest = "; the others have no demand_sd, no plan, or a message that says why"
             lines.append(
-                f"simulated: {self.simulated:,} of {self.rows:,}" + rest * (self.simulated < self.rows)
+                f"simulated: {self.simulated:,} of {self.rows:,}{rest if self.simulated < self.rows else ''}"
             )
         for status in _EXPLAINED:
-            # An answer without a plan is no fault, and one example will do.
+            # A verdict such as infeasible is an answer and not a fault, so one example of it will do.
             shown = self.messages.get(status, [])[: _MESSAGES_SHOWN if status in UNANSWERED else 1]
             lines += shown
             if more := self.statuses.get(status, 0) - len(shown):
@@ -134,6 +137,7 @@ class Tally:
         return lines + self._assumptions()
 
     def _assumptions(self) -> list[str]:
+        """Say what was assumed for the shops' rows, and for how many where it was not for all."""
         if not self.assumed:
             return []
         shop_rows = self.assumed[SHOP_ROWS]
@@ -144,11 +148,11 @@ class Tally:
         }
         zeros = ", ".join(text for name, text in worded.items() if name in ASSUMED_ZERO)
         others = [text for name, text in worded.items() if name not in ASSUMED_ZERO]
-        assumed = "; ".join([f"0 for {zeros}"] * bool(zeros) + others) or "nothing"
+        assumed = "; ".join([f"0 for {zeros}", *others] if zeros else others) or "nothing"
         return [f"assumed for {counted(shop_rows, 'shop row')}: {assumed}"]
 
 
-def _summed(first: dict[str, int], second: dict[str, int]) -> dict[str, int]:
+def _add_counts(first: dict[str, int], second: dict[str, int]) -> dict[str, int]:
     return dict(Counter(first) + Counter(second))
 
 
@@ -185,7 +189,7 @@ def describe_scenarios(tally: Tally, layout: Layout) -> list[str]:
 
 
 def describe_columns(layout: Layout) -> list[str]:
-    """Where each input came from, and which columns had no effect."""
+    """Say where each input came from, and which columns had no effect."""
 
     def named(position: int, name: str | None = None) -> str:
         heading = layout.header[position] or layout.kept[position]

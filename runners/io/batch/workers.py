@@ -1,49 +1,64 @@
-"""Where chunks are solved: in this process, in a pool of processes, on an executor or on a Dask cluster."""
+"""Where chunks are solved: in this process, in a pool of processes, on an executor or on a Dask cluster.
+
+`solve_in_order` hands out the chunks, returns their results in order, and finds the row that crashes a worker.
+"""
 
 import logging
 import math
 import os
+import pickle
 import sys
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, wait
-from contextlib import suppress
+from contextlib import closing, suppress
+from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn
 
 from formulations import InputError
 from runners.extras import require
 from runners.io.batch.process_pool import ProcessPool
 from runners.io.tables.cells import Warn
 
+if TYPE_CHECKING:
+    from runners.io.batch.chunks import Chunk, Work
+
 #: With fewer chunks than this each, processes cost more to start than they save.
 _CHUNKS_PER_JOB = 2
 _CONNECT_SECONDS = 10
 
+#: Beyond this many crashing rows side by side, the fault is not in the rows.
+MOST_CRASHES_IN_A_ROW = 8
+
 
 class Workers:
-    """Solves each chunk in this process, as it is submitted. Subclasses send it elsewhere."""
+    """The plainest workers, which solve each chunk in this process as it is submitted. Subclasses send it
+    elsewhere.
+    """
 
     def capacity(self) -> int:
-        """How many chunks to keep under way."""
+        """Return how many chunks to keep under way."""
         return 1
 
     def submit(self, function: Callable[[Any], Any], chunk: Any) -> Any:
+        """Start a call of the function on a chunk, and return its future."""
         future: Future[Any] = Future()
         future.set_result(function(chunk))
         return future
 
     def result(self, future: Any) -> Any:
-        """Wait for a chunk. Raises BrokenExecutor if a worker died, and `recover` must follow."""
+        """Wait for a chunk's outcome. If a worker died, raise BrokenExecutor, after which `recover` must be called."""
         try:
             return future.result()
         except Exception as error:
-            # Dask's error for the same event, matched by name so that Dask need not be installed.
+            # This is Dask's error for the same event. It is matched by name, so that Dask need not be installed.
             if type(error).__name__ == "KilledWorker":
                 raise BrokenExecutor from error
             raise
 
     def recover(self, futures: list[Any]) -> bool:
-        """After a crash, leave nothing running. Returns whether these futures still have their outcomes."""
+        """Leave nothing running after a crash. Return whether these futures still have their outcomes."""
         self.abandon(futures)
         return False
 
@@ -53,11 +68,11 @@ class Workers:
             future.cancel()
 
     def close(self) -> None:
-        """Release what `abandon` keeps."""
+        """Release the connection or whatever else outlives `abandon`."""
 
 
 class Processes(Workers):
-    """A pool that is started on demand, and again after a crash."""
+    """A pool of processes that is started on demand, and again after a crash."""
 
     def __init__(self, count: int, context: Any = None) -> None:
         self._count, self._context = count, context
@@ -77,7 +92,7 @@ class Processes(Workers):
 
 
 class CallersExecutor(Workers):
-    """The caller's executor, which stays open. If it breaks for good, processes of ours finish the work."""
+    """The caller's executor, which is left open. If it breaks for good, our own processes finish the work."""
 
     def __init__(self, executor: Executor, warn: Warn) -> None:
         self._executor = executor
@@ -104,8 +119,9 @@ class CallersExecutor(Workers):
         if self._replacement:
             return self._replacement.recover(futures)
         if self._is_dask:
-            wait(futures)  # a cancelled task would run on, and could crash the worker under an innocent one
-        return self._is_dask  # a broken executor is failing its futures itself, and trips on a cancelled one
+            wait(futures)  # A cancelled task would run on, and could crash the worker under an innocent one.
+        # Any other broken executor is failing its futures itself, and would trip on a cancelled one.
+        return self._is_dask
 
     def abandon(self, futures: list[Any]) -> None:
         if self._replacement:
@@ -115,14 +131,14 @@ class CallersExecutor(Workers):
 
 
 class Cluster(Workers):
-    """A Dask cluster. Its scheduler gives a dead worker's chunks to another."""
+    """A Dask cluster, whose scheduler gives a dead worker's chunks to another."""
 
     def __init__(self, address: str, warn: Warn) -> None:
         distributed = require("distributed", "cluster", "--scheduler")
-        logging.getLogger("distributed.client").setLevel(logging.CRITICAL)  # it logs what it also raises
+        logging.getLogger("distributed.client").setLevel(logging.CRITICAL)  # It logs what it also raises.
         self._address = address
         try:
-            distributed.comm.resolve_address(address)  # a client with a malformed address cannot be closed
+            distributed.comm.resolve_address(address)  # A client with a malformed address cannot be closed.
             self._client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError) as error:
             raise InputError(f"no Dask scheduler answers at {address}: {error}") from error
@@ -169,14 +185,107 @@ class Cluster(Workers):
 
 
 def local_workers(jobs: int | None, chunks: float) -> Workers:
-    """At most `jobs` processes or, by default, as many as pay off. A table of one chunk gets none."""
+    """Return at most `jobs` processes or, by default, as many as pay off. A table of one chunk gets none."""
     count = min(jobs, math.ceil(chunks)) if jobs else min(usable_cores(), int(chunks / _CHUNKS_PER_JOB))
     return Processes(count) if count > 1 else Workers()
 
 
 def usable_cores() -> int:
+    """Count the cores that this process may use, within its container's quota."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    with suppress(OSError, ValueError):  # a container sees every core of its host, but may have a quota
+    with suppress(OSError, ValueError):  # A container sees every core of its host, but may have a quota.
         quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
         cores = min(cores, math.ceil(int(quota) / int(period)))
     return cores
+
+
+def map_in_order(
+    function: Callable[[Any], Any], arguments: Iterable[Any], workers: Workers, warn: Warn
+) -> Iterator[Any]:
+    """Call a function on each separate part of a plan, and yield the results in order."""
+    if type(workers) is Workers:
+        yield from map(function, arguments)
+        return
+    import cloudpickle
+
+    # A part may hold a variation from a user's file or notebook, whose code has to go along.
+    parts = (_PlanPart(cloudpickle.dumps((function, argument))) for argument in arguments)
+    with closing(solve_in_order(_PlanWork(), parts, workers, warn)) as outcomes:
+        for (packed,) in outcomes:
+            yield pickle.loads(packed)
+
+
+class _PlanPart(NamedTuple):
+    packed: bytes
+    #: A part cannot be halved, as a chunk is when it crashes its worker.
+    size: int = 1
+
+
+class _PlanWork:
+    def solve(self, part: _PlanPart) -> bytes:
+        import cloudpickle
+
+        function, argument = pickle.loads(part.packed)
+        return cloudpickle.dumps(function(argument))
+
+    def give_up(self, part: _PlanPart) -> NoReturn:
+        raise InputError("a part of the plan crashed its worker twice; check the workers' memory")
+
+
+def solve_in_order(
+    work: "Work | _PlanWork", chunks: Iterable[Any], workers: Workers, warn: Warn
+) -> Generator[list[Any], None, None]:
+    """Yield a list for each chunk in turn: its outcome, or the outcomes of its parts if it had to be split."""
+    rest = iter(chunks)
+    waiting: deque[Any] = deque()
+    under_way: deque[tuple[Any, Any]] = deque()
+    retrier = _Retrier(work, workers)
+    try:
+        while True:
+            room = max(workers.capacity() - len(under_way), 0)
+            waiting.extend(islice(rest, max(room - len(waiting), 0)))
+            for _ in range(min(room, len(waiting))):
+                chunk = waiting.popleft()
+                under_way.append((chunk, workers.submit(work.solve, chunk)))
+            if not under_way:
+                return
+            chunk, future = under_way.popleft()
+            try:
+                outcomes = [workers.result(future)]
+            except BrokenExecutor:
+                # Any chunk under way may be to blame. This one is tried alone.
+                warn("a worker crashed; its rows are solved again")
+                if not workers.recover([future for _, future in under_way]):
+                    waiting.extendleft(other for other, _ in reversed(under_way))
+                    under_way.clear()
+                outcomes = retrier.solve_alone(chunk)
+            yield outcomes
+    finally:
+        workers.abandon([future for _, future in under_way])
+
+
+class _Retrier:
+    """Solves again the chunks that were under way in a crash, and counts the rows that crash in succession."""
+
+    def __init__(self, work: Any, workers: Workers) -> None:
+        self._work = work
+        self._workers = workers
+        self._crashes_in_a_row = 0
+
+    def solve_alone(self, chunk: "Chunk") -> list[Any]:
+        """Solve a chunk with nothing else under way, halving it for as long as it crashes."""
+        try:
+            outcome = self._workers.result(self._workers.submit(self._work.solve, chunk))
+        except BrokenExecutor:
+            self._workers.recover([])
+        else:
+            self._crashes_in_a_row = 0
+            return [outcome]
+        if chunk.size > 1:
+            return [outcome for half in chunk.halves() for outcome in self.solve_alone(half)]
+        self._crashes_in_a_row += 1
+        if self._crashes_in_a_row > MOST_CRASHES_IN_A_ROW:
+            raise InputError(
+                "the workers crash on every row; check their memory and the solver's installation"
+            )
+        return [self._work.give_up(chunk)]

@@ -1,4 +1,4 @@
-"""A table as it was saved, whatever its format: a header and blocks of cells."""
+"""A table as it was saved, whatever its format: a header, and blocks of cells."""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
@@ -29,12 +29,12 @@ class LabelledPercent(float):
 
 
 class Hundredths(LabelledPercent):
-    """A `LabelledPercent` that is known to mean what it shows."""
+    """A `LabelledPercent` that the user has said to mean what it shows, so that 8 is 0.08."""
 
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """What settles a file that can be read in more than one way. None leaves it to be detected."""
+    """The flags that settle how a file is read. None leaves a choice to be detected."""
 
     encoding: str | None = None
     delimiter: str | None = None
@@ -46,13 +46,13 @@ class ReadOptions:
     rename: Renames = ()
     #: The unit of the results, and of the columns that state none.
     time_unit: str | None = None
-    #: The headings, besides the inputs, by which to tell the header from a title.
+    #: The headings, besides the inputs' names, that tell the header from a title above it.
     headings: tuple[str, ...] = ()
     #: The inputs, those of the user's variations among them.
     schema: Schema = BUILT_IN_SCHEMA
 
     def warn_without_table(self, warn: Warn) -> None:
-        """For a run whose items come from no table."""
+        """Warn of each of these flags that was given to a run which reads no table."""
         for name in ("rename", "decimal", "percent", "delimiter", "encoding", "sheet"):
             if getattr(self, name):
                 warn(f"--{name} has no effect, as no table is read")
@@ -60,12 +60,12 @@ class ReadOptions:
 
 @dataclass(frozen=True)
 class Cells:
-    """Consecutive rows, column by column."""
+    """Consecutive rows of a table, held column by column."""
 
     #: Each row's line number, row number or index label.
     places: Sequence[Any]
     columns: list[Column]
-    #: By position: what is wrong with a row as a whole.
+    #: By row: what is wrong with it as a whole, such as too many cells.
     faults: dict[int, str] = field(default_factory=dict)
     may_hold_commas = True
 
@@ -77,27 +77,28 @@ class Cells:
         return self
 
     def take(self, rows: np.ndarray) -> "Cells":
+        """Return the rows at these positions, which may repeat."""
         faults = {row: self.faults[at] for row, at in enumerate(rows.tolist()) if at in self.faults}
         return Cells(take(list(self.places), rows), [take(column, rows) for column in self.columns], faults)
 
 
 class CellBlock(Protocol):
-    """Consecutive rows, which may be left for a worker to split into cells."""
+    """Consecutive rows that may not be split into cells yet, so that a worker can do that."""
 
     @property
     def size(self) -> int:
-        """The number of rows, counting empty ones that `cells` will drop."""
+        """The number of rows, including the empty ones that `cells` will drop."""
 
     @property
     def may_hold_commas(self) -> bool:
-        """False only if it is sure, without splitting the rows, that no number has a comma."""
+        """Whether a number may have a comma. It is false only if that is sure without splitting the rows."""
 
     def cells(self) -> Cells: ...
 
 
 @dataclass(frozen=True)
 class Joined:
-    """Consecutive blocks, as one."""
+    """Several consecutive blocks, presented as one."""
 
     blocks: Sequence[CellBlock]
 
@@ -117,12 +118,12 @@ class Joined:
             for start, part in zip(starts, parts, strict=False)
             for row, fault in part.faults.items()
         }
-        columns = [_end_to_end(pieces) for pieces in zip(*(part.columns for part in parts), strict=True)]
+        columns = [_concatenate(pieces) for pieces in zip(*(part.columns for part in parts), strict=True)]
         places = [place for part in parts for place in part.places]
         return Cells(places, columns, faults)
 
 
-def _end_to_end(pieces: Sequence[Column]) -> Column:
+def _concatenate(pieces: Sequence[Column]) -> Column:
     if isinstance(pieces[0], np.ndarray):
         return np.concatenate(pieces)
     if isinstance(pieces[0], list | tuple):
@@ -134,15 +135,17 @@ def _end_to_end(pieces: Sequence[Column]) -> Column:
 
 @dataclass(frozen=True)
 class Table:
+    """An open table: its header, and a way to go through its rows."""
+
     name: str
     header: list[str]
-    #: Goes through the rows from the top, on every call.
+    #: Each call goes through the rows again from the top.
     blocks: Callable[[], Iterator[CellBlock]]
     #: What messages call a row.
     place: str = "line"
     #: Whether the format makes 1.250 a decimal when nothing else in the file tells.
     implies_point: bool = True
-    #: Whether formulas were escaped with an apostrophe, if we wrote this file.
+    #: Whether it is delimited text, in which a file that we wrote has an apostrophe before each would-be formula.
     is_delimited: bool = False
     #: Whether cells may be a `LabelledPercent`.
     has_formats: bool = False
@@ -154,15 +157,15 @@ class Table:
     units: dict[int, str] = field(default_factory=dict)
 
     def first_cells(self) -> Cells | None:
-        """The first block that has a row."""
+        """Return the first block that has a row, or None if the table has none."""
         return next((cells for block in self.blocks() if (cells := block.cells()).size), None)
 
     def heading(self, position: int) -> str:
-        """A heading as the user knows it."""
+        """Return a column's heading as the user typed it, for messages."""
         return self._with_unit(self.typed.get(position, self.header[position]), position)
 
     def full_heading(self, position: int) -> str:
-        """A heading under our name, with all that the table says of its unit."""
+        """Return a column's heading after any renaming, with all that the table says of its unit."""
         return self._with_unit(self.header[position], position)
 
     def _with_unit(self, heading: str, position: int) -> str:
@@ -170,10 +173,12 @@ class Table:
 
 
 def is_floats(column: Column) -> bool:
+    """Tell whether a column is a NumPy array of floats."""
     return isinstance(column, np.ndarray) and column.dtype.kind == "f"
 
 
 def as_list(column: Column) -> list[Any]:
+    """Return a column of any kind as a list of Python values."""
     try:
         return column if isinstance(column, list) else column.tolist()
     except (OverflowError, ValueError):
@@ -181,7 +186,7 @@ def as_list(column: Column) -> list[Any]:
 
 
 def _arrow_cell(alone: Any) -> Any:
-    """Text for what Arrow can hold and Python cannot, such as a date past the year 9999."""
+    """Return an Arrow array's only cell, as text if Python cannot hold it, such as a date past the year 9999."""
     with suppress(OverflowError, ValueError):
         return alone.tolist()[0]
     with suppress(NotImplementedError, ValueError):
@@ -190,6 +195,7 @@ def _arrow_cell(alone: Any) -> Any:
 
 
 def take(column: Column, positions: np.ndarray) -> Column:
+    """Return the cells at these positions of a column of any kind."""
     if isinstance(column, list):
         return [column[position] for position in positions.tolist()]
     try:
@@ -201,12 +207,14 @@ def take(column: Column, positions: np.ndarray) -> Column:
 
 
 def as_text(cell: Any) -> str:
+    """Return a cell as text, with "" for None."""
     if cell is None:
         return ""
     return cell.decode(errors="backslashreplace") if isinstance(cell, bytes) else str(cell)
 
 
 def as_texts(column: Column) -> list[str]:
+    """Return every cell of a column as text."""
     cells = as_list(column)
     kinds = set(map(type, cells))
     if kinds <= {str}:
@@ -215,10 +223,11 @@ def as_texts(column: Column) -> list[str]:
 
 
 def is_blank(cell: Any) -> bool:
+    """Tell whether a cell holds nothing but white space."""
     return cell is None or (isinstance(cell, str) and not cell.strip())
 
 
 def quoted(cell: Any) -> str:
-    """A cell as a one-line message shows it."""
+    """Put a cell in quotes for a message of one line, shortened if it is long."""
     text = as_text(cell)
     return repr(text if len(text) <= 60 else text[:57] + "...")

@@ -1,4 +1,7 @@
-"""Bringing a table's columns to one unit of time and of goods, or saying why they cannot be."""
+"""Bringing a table's columns to one unit of time and of goods, or saying why that cannot be done.
+
+A heading may state its column's unit. The column `time_unit` gives, row by row, the unit of time of the rest.
+"""
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
@@ -8,20 +11,25 @@ from typing import Any
 import numpy as np
 
 from formulations import InputError
-from formulations.inputs import Input
+from formulations.inputs import Input, plain_spelling
 from formulations.units import GOODS, TIME, Unit
-from runners.io.tables.cells import Cells, Table, Warn, quoted
-from runners.io.tables.spans import TimeSpan, find_span
-from runners.io.tables.time_column import TIME_UNIT, TimeColumn, read_time_column
+from runners.io.tables.cells import Cells, Column, Table, Warn, as_texts, quoted
+from runners.io.tables.number_text import means_empty
+from runners.io.tables.own_columns import own_column_warning
 from runners.io.tables.unit_text import (
     BULK,
     Period,
     StatedUnit,
+    TimeSpan,
+    bare_spelling,
     bracketed,
+    find_span,
     period_named,
     read_unit,
     unit_text,
 )
+
+TIME_UNIT = "time_unit"
 
 CASE_SIZE, SENSITIVITY = "case_size", "price_sensitivity"
 #: The columns that say what the goods are counted in.
@@ -31,7 +39,57 @@ _CURVE_TERMS = ("demand_scale", SENSITIVITY, "noise_mean")
 
 
 @dataclass(frozen=True)
+class TimeColumn:
+    """The column `time_unit`, which gives each row's unit of time for the columns whose headings state none."""
+
+    position: int
+    #: The unit that each distinct text of the column names.
+    periods: dict[str, Period]
+
+    def of(self, column: Column, default: Period) -> list[Period]:
+        """Return the unit of time of each of these cells, with `default` for an empty one."""
+        return [self.periods.get(text, default) for text in as_texts(column)]
+
+
+def time_position(table: Table) -> int | None:
+    """Return the position of the column `time_unit`, or None."""
+    found = [at for at, text in enumerate(table.header) if bare_spelling(text) == plain_spelling(TIME_UNIT)]
+    if len(found) > 1:
+        raise InputError(f"{table.name} has {len(found)} columns for {TIME_UNIT}; keep one")
+    return found[0] if found else None
+
+
+def read_time_column(table: Table, warn: Warn | None = None) -> TimeColumn | None:
+    """Read the column `time_unit`. Return None if there is none, or if it is the user's own and names no unit."""
+    position = time_position(table)
+    if position is None:
+        return None
+    heading = table.heading(position)
+    periods: dict[str, Period] = {}
+    stray: tuple[str, InputError] | None = None
+    for block in table.blocks():
+        cells = block.cells()
+        texts = as_texts(cells.columns[position])
+        for text in dict.fromkeys(texts):
+            # A frame holds NaN in a column that is all empty.
+            if text not in periods and not means_empty(text) and text != "nan":
+                try:
+                    periods[text] = period_named(text)
+                except InputError as error:
+                    if stray is None:
+                        place = f"{table.place} {cells.places[texts.index(text)]!r}"
+                        stray = text, InputError(f"{table.name}, {place}, column {quoted(heading)}: {error}")
+        if stray and (periods or position in table.typed):
+            raise stray[1]
+    if stray and warn:
+        warn(own_column_warning(heading, TIME_UNIT, "a unit such as day or week", stray[0]))
+    return None if stray else TimeColumn(position, periods)
+
+
+@dataclass(frozen=True)
 class Conversion:
+    """How one column is brought to the run's units."""
+
     #: The column's unit of time, in the run's. None where each row's `time_unit` tells.
     ratio: Fraction | None = Fraction(1)
     in_cases: bool = False
@@ -39,16 +97,18 @@ class Conversion:
 
 @dataclass(frozen=True)
 class Units:
+    """The run's unit of time, and the conversions that bring the table's columns to it."""
+
     #: The run's unit of time, if anything states it.
     period: Period | None = None
-    #: By input.
+    #: By input: its conversion, if it needs one.
     conversions: dict[str, Conversion] = field(default_factory=dict)
     time_column: TimeColumn | None = None
     #: Whether the output's `time_unit` must be written anew, to say the run's unit.
     is_restated: bool = False
 
     def convert(self, name: str, values: Any, unit: Unit, cells: Cells, case_size: Any) -> Any:
-        """`unit.time` may differ from row to row."""
+        """Convert an input's values to the run's units. `unit.time` may be an array that differs from row to row."""
         conversion = self.conversions[name]
         if conversion.ratio is None:
             assert self.time_column and self.period
@@ -65,7 +125,7 @@ class Units:
         return values
 
     def heading(self, entry: Input) -> str:
-        """For a converted column."""
+        """Return the output's heading for a converted column, which states the run's unit of time."""
         if not (self.period and entry.unit.time):
             return entry.name
         name = self.period.name
@@ -82,7 +142,10 @@ class _Column:
 def read_units(
     table: Table, inputs: Mapping[int, Input], given: Collection[str], time_unit: str | None, warn: Warn
 ) -> Units:
-    """`inputs` has the columns of numbers, by position. `given` also names the inputs that flags supply."""
+    """Work out the run's units from a table's headings, and refuse units that cannot fit together.
+
+    `inputs` holds the columns of numbers, by position. `given` also names the inputs that flags supply.
+    """
     time_column = read_time_column(table, warn)
     by_row = {each.days: each for each in time_column.periods.values()} if time_column else {}
     try:
@@ -131,7 +194,10 @@ def read_units(
 
 
 def stated_unit(table: Table, position: int, entry: Input) -> StatedUnit:
-    """InputError if the heading names a stretch of time, and leaves open what it is to the numbers."""
+    """Return the unit that a column's heading states.
+
+    Raise InputError if the heading names a stretch of time, but leaves open whether the numbers are totals for it.
+    """
     theirs = table.typed.get(position)
     # The rest is the input's name, which states no unit even if it is weekly_rent.
     text = bracketed(table.full_heading(position))
@@ -139,21 +205,21 @@ def stated_unit(table: Table, position: int, entry: Input) -> StatedUnit:
     span = find_span(table.heading(position) if is_renamed else f"({text})")
     # A whole bracket such as "(4 weeks)" is a unit like any other.
     if span is None or (span.is_bare and not span.is_average and span.text.lower() == text.lower()):
-        return _read(text, entry)
-    unit = _read(unit_text(span.rest), entry)
+        return _read_without_symbol(text, entry)
+    unit = _read_without_symbol(unit_text(span.rest), entry)
     if unit.period or entry.unit.time >= 0:
         return unit
     is_sales = entry.unit == GOODS / TIME
     if not span.is_counted and not (is_sales and is_renamed):
-        return unit  # it says when a rate was measured
+        return unit  # The stretch only says when a rate was measured.
     is_total = is_sales or (span.is_bare and entry.unit.time == -1)
     if span.period is None or span.is_average or not is_total:
         raise _unclear_span_error(table.heading(position), theirs or table.header[position], entry, span)
     return replace(unit, period=span.period, is_span=span.is_counted)
 
 
-def _read(text: str, entry: Input) -> StatedUnit:
-    # The h of "Holding cost (h)" is its symbol, and no hour.
+def _read_without_symbol(text: str, entry: Input) -> StatedUnit:
+    # The h of "Holding cost (h)" is its symbol, and not an hour.
     return read_unit(" ".join(word for word in text.split() if word != entry.symbol))
 
 
@@ -166,6 +232,7 @@ def _unclear_span_error(heading: str, typed: str, entry: Input, span: TimeSpan) 
 
 
 def _rows_period(periods: list[Period]) -> Period:
+    """Return the one unit of time that the column `time_unit` holds, or raise InputError if it holds several."""
     if len(periods) > 1:
         raise InputError(
             f"the rows disagree about time, as {TIME_UNIT} holds {' and '.join(each.name for each in periods)}; "
@@ -175,6 +242,7 @@ def _rows_period(periods: list[Period]) -> Period:
 
 
 def _common_period(periods_stated: dict[str, Period], columns: dict[str, _Column]) -> Period | None:
+    """Return the unit of time on which the headings agree, or raise InputError if the user has to choose."""
     remedy = (
         "give --time-unit day, or whichever unit the columns that state none are in. The rest is converted to "
         "it, and the results are in it"
@@ -192,10 +260,11 @@ def _common_period(periods_stated: dict[str, Period], columns: dict[str, _Column
 
 
 def _refuse_other_dimension(column: _Column) -> None:
+    """Refuse a heading whose unit its input cannot have, such as a least order that is given in money."""
     entry, unit = column.entry, column.unit
     counts_goods = entry.unit.goods > 0 and not entry.unit.money
     if entry.name == SENSITIVITY:
-        return  # its dimension is that of each row's curve
+        return  # Its dimension depends on each row's demand curve.
     if unit.is_money and counts_goods and not (unit.goods and not unit.is_complete):
         wrong = "is in money"
     elif unit.is_share and (entry.unit.money or entry.unit.goods or entry.unit.time > 0):
@@ -214,6 +283,7 @@ def _refuse_other_dimension(column: _Column) -> None:
 
 
 def _refuse_mixed_scales(columns: list[_Column]) -> None:
+    """Refuse a table with some of its money in cents or thousands, and some not."""
     priced = [each for each in columns if each.entry.unit.money > 0]
     for column in priced:
         if column.unit.scale and column.unit.is_complete:
@@ -226,7 +296,7 @@ def _refuse_mixed_scales(columns: list[_Column]) -> None:
 
 
 def _counted_in_cases(columns: dict[str, _Column], given: Collection[str]) -> list[str]:
-    """The columns to convert by `case_size`. Any other clash between ways to count goods is refused."""
+    """List the columns to convert by `case_size`. Refuse any other clash between ways to count goods."""
     counted = {
         name: each
         for name, each in columns.items()
@@ -249,7 +319,7 @@ def _counted_in_cases(columns: dict[str, _Column], given: Collection[str]) -> li
         is_bulk = goods in BULK and (basis or column.entry.unit == GOODS)
         clashes = basis and (basis.unit.goods in BULK or "unit" not in (goods, basis.unit.goods))
         if goods == "unit" and column.entry.unit != GOODS:
-            continue  # "per unit" fits any way to count
+            continue  # "Per unit" fits any way to count.
         if is_bulk or clashes:
             other = f"{basis.heading} by the {basis.unit.goods}" if basis else "the other columns by the unit"
             remedy = f"add a column {CASE_SIZE}" if goods == "case" else "count the goods one way throughout"
@@ -258,5 +328,5 @@ def _counted_in_cases(columns: dict[str, _Column], given: Collection[str]) -> li
 
 
 def _is_in_cases(column: _Column, demand: _Column | None) -> bool:
-    """Whether even `case_size` counts cases, as a pallet's does where the case is the unit of sale."""
+    """Tell whether `case_size` itself counts cases, as a pallet's size does where goods are sold by the case."""
     return column.unit.goods == "case" and demand is not None and demand.unit.goods == "case"

@@ -1,4 +1,4 @@
-"""Checking a table as a whole: from its header, the flags and the grid to the columns of a run."""
+"""Checking a table as a whole, and working out the columns of its run from its header, the flags and the scenarios."""
 
 import math
 import re
@@ -14,10 +14,9 @@ from formulations.variations.discounts import MOST_DISCOUNTS
 from formulations.variations.shop_row import ASSUMED_ZERO
 from runners.io.tables import headers, sizes
 from runners.io.tables.cells import Cells, ReadOptions, Table, Warn, quoted
-from runners.io.tables.changes import DEMAND, SET, Change
-from runners.io.tables.conversion import read_units, stated_unit
-from runners.io.tables.formulas import unescape
-from runners.io.tables.grid import GridAxis
+from runners.io.tables.changes import DEMAND, SET, Change, GridAxis
+from runners.io.tables.conversion import TIME_UNIT, read_units, stated_unit, time_position
+from runners.io.tables.formats.delimited import unescape
 from runners.io.tables.layout import Layout
 from runners.io.tables.needs import SHOP_INPUTS, is_shop_sheet
 from runners.io.tables.non_data_rows import NonDataRows, drop, find_non_data_rows
@@ -26,7 +25,6 @@ from runners.io.tables.rows import missing_inputs
 from runners.io.tables.scenarios import SCENARIO, ScenarioTable
 from runners.io.tables.suggestions import suggest
 from runners.io.tables.survey import survey
-from runners.io.tables.time_column import TIME_UNIT, time_position
 from runners.io.tables.unit_text import bare_spelling
 from runners.results import LATER_COLUMNS, RENAMED_PREFIX, SHADOW_PREFIX, VALUE_PREFIX
 
@@ -40,12 +38,15 @@ _PLAN_RESULTS = (
 
 
 class MissingInputsError(InputError):
+    """The table has no column, and the command no flag, for the inputs in `names`."""
+
     def __init__(self, message: str, names: list[str]) -> None:
         super().__init__(message)
         self.names = names
 
 
 def find_non_items(table: Table, schema: Schema) -> NonDataRows:
+    """Find the rows of a table of items that are totals, notes or the like."""
     names = {headers.input_of(heading, schema): at for at, heading in enumerate(table.header)}
     numbers = headers.number_inputs({name: at for name, at in names.items() if name}, schema)
     needs_numbers = any(schema.inputs[name].required for name in numbers) or is_shop_sheet(numbers)
@@ -53,6 +54,7 @@ def find_non_items(table: Table, schema: Schema) -> NonDataRows:
 
 
 def items_only(table: Table, schema: Schema, warn: Warn) -> Table:
+    """Return a table of items without such rows, and warn of them."""
     return drop(table, find_non_items(table, schema), warn)
 
 
@@ -180,7 +182,7 @@ def _earlier_results(header: list[str], schema: Schema) -> list[str]:
 
 
 def _adds_result_columns(name: str, given: set[str], schema: Schema) -> bool:
-    """Whether this input does, alone or together with the others."""
+    """Tell whether an input adds result columns, alone or together with the others that are `given`."""
     results = schema.results
     return results({name}) != results(()) or results(given) != results(given - {name})
 

@@ -7,13 +7,11 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 
 from formulations.schema import Schema
-from runners.io.tables.changes import SET, Change
-from runners.io.tables.conversion import Units
-from runners.io.tables.grid import VARY, GridAxis, describe_points, grid_size
+from formulations.variations.random_demand import may_have_random_demand
+from runners.io.tables.changes import SET, VARY, Change, GridAxis, describe_points, grid_size
+from runners.io.tables.conversion import TIME_UNIT, Units
 from runners.io.tables.headers import number_inputs, prefixed
-from runners.io.tables.needs import RANDOM_DEMAND_INPUTS
 from runners.io.tables.scenarios import PROBABILITY, SCENARIO, ScenarioTable
-from runners.io.tables.time_column import TIME_UNIT
 from runners.results import MONEY_PREFIX, RENAMED_PREFIX
 
 if TYPE_CHECKING:
@@ -79,7 +77,7 @@ class Layout:
     @property
     def may_hold_shops(self) -> bool:
         """Whether some row's demand may be random."""
-        return bool(self.filled_inputs & RANDOM_DEMAND_INPUTS)
+        return may_have_random_demand(self.filled_inputs)
 
     @property
     def copies(self) -> int:

@@ -12,7 +12,7 @@ from formulations.variations.random_demand import SHOP_SWITCHES
 from formulations.variations.shop_row import ASSUMED_ZERO, is_shop_row, keeps_price, sells_nothing
 
 Columns = Mapping[str, np.ndarray]
-#: All that a shop's row needs.
+#: The only inputs that a shop's row needs.
 SHOP_INPUTS = ("unit_cost", "current_price", "current_demand")
 SHOP_ROWS = "shop rows"
 DELIVERY_DAYS = "delivery_days"
@@ -21,11 +21,15 @@ RANDOM_DEMAND_INPUTS = frozenset(SHOP_SWITCHES)
 
 
 def is_shop_sheet(given: Collection[str]) -> bool:
+    """Tell whether a table with these inputs gives today's sales in place of a demand curve."""
     return "current_demand" in given and "demand_scale" not in given
 
 
 def lacking(columns: Columns, schema: Schema) -> dict[str, np.ndarray]:
-    """By input: the rows that need it. On a shop's sheet, a row without sales lacks those, not a demand curve."""
+    """Return, for each input, the mask of the rows that need it and leave it out.
+
+    On a shop's sheet, a row without sales is said to lack those, and not a demand curve.
+    """
     if not is_shop_sheet(columns):
         return schema.lacking(columns)
     values = Values(columns, schema.inputs)
@@ -39,7 +43,7 @@ def lacking(columns: Columns, schema: Schema) -> dict[str, np.ndarray]:
 
 
 def unmet_needs(columns: Columns, schema: Schema, subjects: Mapping[str, str]) -> dict[int, list[str]]:
-    """By row: what it lacks, or else which inputs do not go together. `subjects` names the table's columns."""
+    """Say, by row, what it lacks and which of its inputs do not go together. `subjects` names the table's columns."""
     found: defaultdict[int, list[str]] = defaultdict(list)
     for name, rows in lacking(columns, schema).items():
         complaint = f"this row needs {label(name)}, which has no column"
@@ -55,7 +59,10 @@ def unmet_needs(columns: Columns, schema: Schema, subjects: Mapping[str, str]) -
 
 
 def assumptions(columns: Columns, schema: Schema) -> dict[str, int]:
-    """On how many rows each thing is assumed: an input of `ASSUMED_ZERO` by its name, the rest in words."""
+    """Count the shop rows on which each thing is assumed.
+
+    An input that is taken as 0 stands under its name, and any other assumption under a phrase.
+    """
     if "current_demand" not in columns:
         return {}
     values = Values(columns, schema.inputs).without(schema.own_names, BUILT_IN_SCHEMA.inputs)

@@ -1,4 +1,7 @@
-"""The rows of a table that are no items: totals, notes, comments, units and repeated headers."""
+"""Finding the rows of a table that are not items: totals, notes, comments, units and repeated headers.
+
+A row of totals is told from an item by its label, by the cells that it lacks, and by its arithmetic.
+"""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -13,7 +16,6 @@ from runners.io.tables.cells import CellBlock, Cells, Column, Table, Warn, as_te
 from runners.io.tables.formats.delimited import TextBlock
 from runners.io.tables.headers import input_of
 from runners.io.tables.number_text import is_numeric, means_empty, parse_numbers
-from runners.io.tables.totals import STEMS, Window, find_totals
 from runners.io.tables.unit_text import bare_spelling, read_unit
 
 TOTALS, NOTE, COMMENT, UNITS, HEADER = "a row of totals", "a note", "a comment", "a row of units", "a header"
@@ -29,9 +31,23 @@ _CODE = re.compile(r"\S*\d\S*")
 _NO_UNIT = ("", "-", "–", "1")
 _ROWS_NAMED = 3
 
+#: Every label holds one of these, so a text without them needs no closer look.
+STEMS = ("tota", "sum", "gesamt", "average", "avg", "mean", "того", "合计", "总计", "小计", "合計")
+_SUBTOTAL = r"(?:grand|sub|sous)[ -]?tota+l[es]?|zwischensumme|gesamtsumme"
+_TOTAL = rf"{_SUBTOTAL}|tota+l[es]?|sum|summ[ae]|(?:ins)?gesamt|итого|合计|总计|小计|合計"
+_AVERAGE = "average|avg|mean"
+_LABEL = re.compile(rf"(?<!\w)(?:{_TOTAL}|{_AVERAGE})(?!\w)", re.IGNORECASE)
+#: A sheet shows its sums rounded, so a total may differ from the true sum by this share.
+_SUM_TOLERANCE = 2e-3
+#: Where more rows than this might be totals, only those that exceed a neighbour are tested, and each is compared
+#: with at most this many rows. That keeps the search linear in the table's length.
+_MOST_ROWS_COMPARED = 64
+
 
 @dataclass
 class NonDataRows:
+    """The rows of a table that are not items."""
+
     #: By block and row: what kind of row it is.
     kinds: dict[int, dict[int, str]] = field(default_factory=dict)
     #: By kind: the first few, as messages name them.
@@ -42,6 +58,7 @@ class NonDataRows:
     doubtful: str | None = None
 
     def warnings(self) -> Iterator[str]:
+        """Say which rows are skipped, and which one is kept although it looks like a total."""
         kinds = [kind for rows in self.kinds.values() for kind in rows.values()]
         for kind, named in self.named.items():
             more = kinds.count(kind) - len(named)
@@ -55,6 +72,8 @@ class NonDataRows:
 
 @dataclass(frozen=True)
 class _WithoutRows:
+    """A block from which some rows are dropped."""
+
     block: CellBlock
     dropped: list[int]
 
@@ -72,14 +91,15 @@ class _WithoutRows:
 
 
 def data_rows_only(table: Table, positions: Sequence[int], warn: Warn, needs_numbers: bool = True) -> Table:
-    """The table's items. Its numbers are in the columns at `positions`.
+    """Return a table without the rows that are not items. Its numbers are in the columns at `positions`.
 
-    Without `needs_numbers`, a row that has none may well be an item.
+    Without `needs_numbers`, a row that has no number may well be an item.
     """
     return drop(table, find_non_data_rows(table, positions, needs_numbers), warn)
 
 
 def drop(table: Table, non_data: NonDataRows, warn: Warn) -> Table:
+    """Return a table without the rows that were found not to be items, and warn of them."""
     for warning in non_data.warnings():
         warn(f"{table.name}: {warning}")
 
@@ -91,6 +111,7 @@ def drop(table: Table, non_data: NonDataRows, warn: Warn) -> Table:
 
 
 def find_non_data_rows(table: Table, positions: Sequence[int], needs_numbers: bool = True) -> NonDataRows:
+    """Search a table whose numbers are in the columns at `positions` for the rows that are not items."""
     finder = _Finder(table, list(positions), needs_numbers)
     above = [as_text(cell).strip() for cell in table.above] + [""] * len(table.header)
     if len([at for at in positions if above[at]]) > 1 and finder.holds_units(above):
@@ -104,14 +125,14 @@ def find_non_data_rows(table: Table, positions: Sequence[int], needs_numbers: bo
 
 
 def _may_hold_non_data(block: CellBlock, positions: list[int]) -> bool:
-    """A quick look, which clears nearly every block of a large table."""
+    """Tell by a quick look whether a block needs a full search. Nearly every block of a large table does not."""
     if isinstance(block, TextBlock):
         if not (positions and block.has_numbers_at(positions[0])):
             return True
         text = block.text
     else:
         cells = block.cells()
-        if not positions or np.isnan(_numbers(cells.columns[positions[0]])).any():
+        if not positions or np.isnan(_read_numbers(cells.columns[positions[0]])).any():
             return True
         others = [column for at, column in enumerate(cells.columns) if at not in positions]
         text = "\n".join(
@@ -129,7 +150,7 @@ def _is_text(column: Column) -> bool:
 
 
 def _index_labels(cells: Cells) -> list[Any]:
-    """A DataFrame's index, where it may say more than a row's number."""
+    """Return the labels of a DataFrame's index, where they may say more than a row's number."""
     return (
         []
         if isinstance(cells.places, range)
@@ -137,8 +158,8 @@ def _index_labels(cells: Cells) -> list[Any]:
     )
 
 
-def _numbers(column: Column) -> np.ndarray:
-    """In either style, since the table's own is decided by its items alone."""
+def _read_numbers(column: Column) -> np.ndarray:
+    """Read a column with either decimal mark, since the table's own is decided later, from its items alone."""
     point = parse_numbers(column, "point")
     if not point.unreadable:
         return point.values
@@ -147,6 +168,8 @@ def _numbers(column: Column) -> np.ndarray:
 
 
 class _Finder:
+    """The search of one table, which keeps what its earlier blocks have shown."""
+
     def __init__(self, table: Table, positions: list[int], needs_numbers: bool) -> None:
         self.table, self.positions, self.needs_numbers = table, positions, needs_numbers
         self.found = NonDataRows()
@@ -154,6 +177,7 @@ class _Finder:
         self.marks_are_codes = False
 
     def search(self, number: int, block: CellBlock, before: CellBlock | None) -> None:
+        """Record the rows of block `number` that are not items. `before` is the block above it, if any."""
         cells = block.cells()
         if not (cells.size and cells.columns):
             return
@@ -162,6 +186,7 @@ class _Finder:
         firsts = [text.strip() for text in as_texts(cells.columns[0])]
         is_marked = np.array([bool(_COMMENT.match(text)) for text in firsts])
         if number == 0:
+            # If nine items in ten begin with a comment's mark, the mark belongs to their codes.
             self.marks_are_codes = (is_marked & has_numbers).sum() > 0.9 * has_numbers.sum()
         is_comment = is_marked & ~(has_numbers & self.marks_are_codes)
         kinds = dict.fromkeys(np.flatnonzero(is_comment).tolist(), COMMENT)
@@ -171,7 +196,7 @@ class _Finder:
         )
         # A row of units may write 1 for none.
         without_figures = np.flatnonzero((np.isnan(numbers) | (numbers == 1)).all(axis=1) & ~is_comment)
-        for row, line in zip(without_figures.tolist(), _lines(cells, without_figures), strict=True):
+        for row, line in zip(without_figures.tolist(), _rows_as_texts(cells, without_figures), strict=True):
             if kind := self._kind_of(line, cells.places[row], starts_with_codes, has_numbers[row]):
                 kinds[row] = kind
 
@@ -199,8 +224,10 @@ class _Finder:
                 named.append(self._name(cells, row))
 
     def _split(self, cells: Cells) -> tuple[np.ndarray, list[list[str]]]:
-        """The numbers by row and column, and the columns of text."""
-        numbers = np.array([_numbers(cells.columns[at]) for at in self.positions]).reshape(-1, cells.size).T
+        """Return a block's numbers, by row and column, and its columns of text."""
+        numbers = (
+            np.array([_read_numbers(cells.columns[at]) for at in self.positions]).reshape(-1, cells.size).T
+        )
         texts = [
             [text.strip() for text in as_texts(column)]
             for at, column in enumerate(cells.columns)
@@ -214,6 +241,7 @@ class _Finder:
         return numbers, [*texts, labels]
 
     def _kind_of(self, line: list[str], place: Any, starts_with_codes: bool, has_numbers: bool) -> str | None:
+        """Return what a row without figures is: a header, a row of units or a note. Return None for an item."""
         where = f"{self.table.place} {place!r}"
         cells = [text.strip() for text in line]
         filled = [at for at, text in enumerate(cells) if not means_empty(text)]
@@ -241,6 +269,7 @@ class _Finder:
         return NOTE if describes_columns else None
 
     def _is_header(self, cells: list[str], where: str) -> bool:
+        """Tell whether a row repeats the header. Refuse a second header with other columns or units."""
         table = self.table
         headings = {
             at: {_heading_key(table.header[at]), _heading_key(table.heading(at))} for at in self.positions
@@ -261,6 +290,7 @@ class _Finder:
         return True
 
     def holds_units(self, cells: list[str]) -> bool:
+        """Tell whether a row states the units of the columns of numbers."""
         texts = [cells[at] for at in self.positions if cells[at] not in _NO_UNIT]
         units = [
             read_unit(text)
@@ -272,6 +302,7 @@ class _Finder:
         return 2 * stated > len(texts) or (2 * stated == len(texts) and len(units) == len(texts) > 0)
 
     def record_units(self, cells: list[str], where: str) -> None:
+        """Note the units that a row states, and refuse one that differs from an earlier row's."""
         for at in self.positions:
             if cells[at] not in _NO_UNIT and self.found.units.setdefault(at, cells[at]) != cells[at]:
                 both = f"{quoted(self.found.units[at])} to {quoted(cells[at])}"
@@ -281,19 +312,117 @@ class _Finder:
                 )
 
     def _name(self, cells: Cells, row: int) -> str:
-        (line,) = _lines(cells, np.array([row]))
+        (line,) = _rows_as_texts(cells, np.array([row]))
         place = cells.places[row]
         words = next((text.strip() for text in line if re.search(r"[^\W\d]|#", text)), "")
         return f"{self.table.place} {place!r}" + (f" ({quoted(words)})" if words else "")
 
 
-@lru_cache(maxsize=4096)  # a table of ones asks for every heading on every row
+@lru_cache(maxsize=4096)  # A table full of ones asks for every heading on every row.
 def _heading_key(heading: str) -> str:
     return input_of(heading) or bare_spelling(heading)
 
 
-def _lines(cells: Cells, rows: np.ndarray) -> list[list[str]]:
+def _rows_as_texts(cells: Cells, rows: np.ndarray) -> list[list[str]]:
+    """Return some rows of a block as lists of texts."""
     columns = [
         [text if text != "nan" else "" for text in as_texts(take(column, rows))] for column in cells.columns
     ]
     return [list(line) for line in zip(*columns, strict=True)]
+
+
+@dataclass(frozen=True)
+class Window:
+    """Consecutive rows of a table, among which a row of totals is sought."""
+
+    #: The numbers by row and column, with NaN for what is not a number.
+    numbers: np.ndarray
+    #: The other columns, as text.
+    texts: list[list[str]]
+    #: False for the rows already known not to be items. `find_totals` adds its own.
+    is_item: np.ndarray
+    #: Whether the table has rows above these.
+    has_rows_above: bool
+
+
+def find_totals(window: Window, first: int) -> tuple[list[int], list[int]]:
+    """Return the rows of totals from row `first` on, and the rows that only look like one."""
+    numbers, is_item = window.numbers, window.is_item
+    blank = np.array([[not text for text in column] for column in window.texts]).reshape(-1, len(numbers))
+    # A column that most rows fill, such as a code, is left empty by a row that sums them.
+    lacks_name = blank[2 * (~blank & is_item).sum(axis=1) >= is_item.sum()].any(axis=0)
+    labels = _find_total_labels(window.texts)
+    rows = [row for row in sorted({*labels, *np.flatnonzero(lacks_name).tolist()}) if row >= first]
+    has_many = len(rows) > _MOST_ROWS_COMPARED
+    larger = (numbers > np.roll(numbers, 1, axis=0)) | (numbers > np.roll(numbers, -1, axis=0))
+    exceeds_neighbour = 4 * larger.sum(axis=1) >= 3 * (numbers > 0).sum(axis=1)
+    totals, doubtful, repeats = [], [], []
+    for row in rows:
+        label = labels.get(row, "").strip(" :*=-")
+        is_just_total = bool(re.fullmatch(_TOTAL, label, re.IGNORECASE))
+        if not is_item[row] or (has_many and not is_just_total and not exceeds_neighbour[row]):
+            continue
+        is_only_text = (~blank[:, row]).sum() == 1
+        if (
+            re.fullmatch(_SUBTOTAL, label, re.IGNORECASE)
+            or (is_just_total and (is_only_text or lacks_name[row]))
+            or _adds_up(
+                window, row, label, lacks_name[row], _MOST_ROWS_COMPARED if has_many else len(numbers)
+            )
+        ):
+            totals.append(row)
+            is_item[row] = False
+        elif label and is_only_text and lacks_name[row] and _repeats_row_above(numbers, row):
+            repeats.append(row)
+        elif is_just_total or (label and lacks_name[row]):
+            doubtful.append(row)
+    # The total of a single item is a copy of it, and so passes for one only among other totals.
+    is_item[repeats] = not totals
+    return (sorted(totals + repeats), doubtful) if totals else ([], sorted(doubtful + repeats))
+
+
+def _find_total_labels(texts: list[list[str]]) -> dict[int, str]:
+    """Return, by row, the text that has a word such as "total" or "average" in it."""
+    labels: dict[int, str] = {}
+    for column in texts:
+        found = {text for text in set(column) if _LABEL.search(text)}
+        labels = {row: text for row, text in enumerate(column) if text in found} | labels
+    return labels
+
+
+def _repeats_row_above(numbers: np.ndarray, row: int) -> bool:
+    """Tell whether a row's numbers are those of the row above it."""
+    return row > 0 and bool(np.all((numbers[row] == numbers[row - 1]) | np.isnan(numbers[row])))
+
+
+def _adds_up(window: Window, row: int, label: str, lacks_name: bool, most_rows: int) -> bool:
+    """Tell whether a row sums or averages two or more items that stand together above or below it."""
+    used = np.nan_to_num(window.numbers[row]) != 0
+    target, filled = window.numbers[row, used], used.sum()
+    items = np.flatnonzero(window.is_item)
+    above, below = items[items < row][::-1][:most_rows], items[items > row][:most_rows]
+    for run in (above, below):
+        if len(run) < 2 or not filled:
+            continue
+        cells = np.nan_to_num(window.numbers[run][:, used])
+        sums = cells.cumsum(axis=0)[1:]
+        means = sums / np.arange(2, len(run) + 1)[:, None]
+        is_sum, is_mean = (np.isclose(target, each, rtol=_SUM_TOLERANCE, atol=0) for each in (sums, means))
+        if run is above and window.has_rows_above and len(run) > _MOST_ROWS_COMPARED:
+            is_sum[-1] |= (target > sums[-1]) & (sums[-1] > 0)
+        summed, averaged = is_sum.sum(axis=1), is_mean.sum(axis=1)
+        is_sparse = 2 * filled < (np.nan_to_num(window.numbers[run[0]]) != 0).sum()
+        # The less that a row's label and empty cells say, the more of its numbers must add up.
+        if not label:
+            fits = summed >= max(3, 0.75 * filled)
+        elif re.search(_AVERAGE, label, re.IGNORECASE):
+            # A scenario may be called Average, and equal the rows around it in most columns.
+            differs = (is_mean & (target != cells[0])).any(axis=1)
+            fits = (averaged == filled) & (lacks_name or (run is above) & differs)
+        elif lacks_name or is_sparse:
+            fits = (summed >= 1) & (2 * (summed + averaged) >= filled)
+        else:
+            fits = summed >= max(2, filled / 2)
+        if fits.any():
+            return True
+    return False

@@ -1,4 +1,4 @@
-"""Numbers as people type them, read exactly, and written in full."""
+"""Reading numbers exactly as people type them, and writing them with every digit."""
 
 import math
 import re
@@ -11,14 +11,15 @@ from typing import Any
 import numpy as np
 import orjson
 
-from runners.io.tables.cells import Column, Hundredths, Percentage, as_list, as_text, quoted
+from runners.io.tables.cells import Column, Hundredths, Percentage, as_list, as_text, is_floats, quoted
 
 MARKS = {"point": ".", "comma": ","}
-#: What programs write for an empty cell. Not "-", which is zero in accounts, nor the errors "#N/A" and "nan".
+#: What programs write for an empty cell. "-" is not among these, as it means zero in accounts, and neither are
+#: the errors "#N/A" and "nan".
 _EMPTY = {"", "na", "n/a", "null", "none"}
 
 _TIDY = str.maketrans("−–’\u00a0\u2007\u2009\u202f", "--'    ", "\u200b\u200e\u200f\ufeff")
-# Full-width forms only: Unicode's own normalisation would also turn 10² into 102.
+# Only the full-width forms are added, because Unicode's own normalisation would also turn 10² into 102.
 _TIDY |= {ord(character) + 0xFEE0: ord(character) for character in "0123456789.,+-%$"}
 _CODES = (
     "USD|EUR|GBP|JPY|CNY|CHF|CAD|AUD|NZD|INR|IDR|IRR|BRL|MXN|SEK|NOK|DKK|PLN|CZK|HUF|RUB|TRY|ZAR|KRW|SGD|HKD"
@@ -33,6 +34,7 @@ _LONGEST_NUMBER = 400
 
 
 def _digits_pattern(mark: str, thousands: str) -> re.Pattern[str]:
+    """Return the pattern of a number's digits, with thousands set off in threes or, as in India, in lakhs."""
     in_threes = rf"[1-9]\d{{0,2}}([{thousands}' ])\d{{3}}(?:\1\d{{3}})*"
     in_lakhs = rf"[1-9]\d?(?:[{thousands}]\d\d)+[{thousands}]\d{{3}}"
     return re.compile(rf"(?:\d*|{in_threes}|{in_lakhs})(?:[{mark}]\d*)?")
@@ -44,7 +46,10 @@ _TO_PLAIN = {"point": str.maketrans("", "", ",' "), "comma": str.maketrans(",", 
 
 @lru_cache(maxsize=4096)
 def plain_number(text: str, style: str) -> str | None:
-    """A typed number as plain digits (`$1,250.50` is `1250.50`), or None if it is not one in this style."""
+    """Return a typed number as plain digits, so `$1,250.50` as `1250.50`, or None if it is not a number.
+
+    `style` names the decimal mark: "point" or "comma".
+    """
     text = text.translate(_TIDY).strip().removeprefix("'")
     if text.startswith("(") and text.endswith(")"):
         text = "-" + text[1:-1].strip()
@@ -55,66 +60,74 @@ def plain_number(text: str, style: str) -> str | None:
         return None
     digits = match["digits"].translate(_TO_PLAIN[style])
     if match["exponent"] and len(digits) < len(match["digits"]):
-        return None  # thousands are never marked before an exponent
+        return None  # Thousands are never marked before an exponent.
     sign = "-" if "-" in (match["sign"], match["late_sign"]) else ""
     plain = sign + digits + (match["exponent"] or "")
-    return _hundredth(plain) if match["percent"] else plain
+    return _divide_by_100(plain) if match["percent"] else plain
 
 
 def typed_number(text: str) -> str | None:
-    """As `plain_number`, for a value that stands alone: 1,250 is none, as it could as well be 1.25."""
+    """Return the plain digits of a number that stands alone, as in a flag, with either decimal mark.
+
+    Return None for 1,250, which could as well be 1.25.
+    """
     point, comma = (plain_number(text, style) for style in MARKS)
     return None if point and comma and "," in text else point or comma
 
 
-def _hundredth(plain: str) -> str:
+def _divide_by_100(plain: str) -> str:
     # Moving the point is exact, where dividing the float by 100 is not.
     sign, digits, exponent = Decimal(plain).as_tuple()
     return str(Decimal((sign, digits, int(exponent) - 2)))
 
 
 def means_empty(cell: Any) -> bool:
+    """Tell whether a cell is empty, or holds a word that programs write for an empty cell."""
     if isinstance(cell, str):
         return cell.translate(_TIDY).strip().lower() in _EMPTY
     return cell is None or (isinstance(cell, float | np.floating) and math.isnan(cell))
 
 
 def has_percent_sign(cell: Any) -> bool:
+    """Tell whether a cell is shown with a percent sign."""
     return isinstance(cell, Percentage) or (isinstance(cell, str) and "%" in cell)
 
 
 def no_percentage(subject: str, typed: str) -> str:
+    """Say that an input does not accept the percentage that was typed."""
     return f"{subject} does not accept a percentage such as {quoted(typed)}; give the number itself, without a % sign"
 
 
 @dataclass(frozen=True)
 class Numbers:
-    """An input column: NaN where a cell is empty or is no number."""
+    """A column of numbers as it was read. Its `values` are NaN where a cell is empty or is not a number."""
 
     values: np.ndarray
     #: The plain digits of each cell, where the cells were text.
     digits: list[str] | None = None
-    #: By position: the cells that are no number, as typed.
+    #: By position: the cells that are not numbers, as typed.
     unreadable: dict[int, str] = field(default_factory=dict)
     #: By position: the cells that have a percent sign of their own, as they are shown.
     percentages: dict[int, str] = field(default_factory=dict)
 
     def texts(self) -> list[str]:
+        """Return the numbers as they are written to a text file."""
         return format_floats(self.values, trim=True) if self.digits is None else self.digits
 
 
 def is_numeric(column: Column) -> bool:
+    """Tell whether a column's own type is numeric, so that it has no text to parse."""
     if hasattr(column, "to_pylist"):
         return str(column.type).startswith(("int", "uint", "float", "double"))
     return isinstance(column, np.ndarray) and column.dtype.kind in "iuf"
 
 
 def parse_numbers(column: Column, style: str, hundredths: bool = False) -> Numbers:
-    """Read a column. With `hundredths`, a number without a percent sign is read as if it had one."""
+    """Read a column as numbers. With `hundredths`, a number without a percent sign is read as if it had one."""
     if is_numeric(column):
         values = np.asarray(column)
         if values.dtype.kind == "f" and values.itemsize < 8:
-            values = values.astype(str)  # a single-precision 0.08 means 0.08, not 0.079999998
+            values = values.astype(str)  # In single precision, 0.08 means 0.08 and not 0.079999998.
         column = values.astype(float) + 0.0
         if not hundredths:
             return Numbers(column)
@@ -124,7 +137,7 @@ def parse_numbers(column: Column, style: str, hundredths: bool = False) -> Numbe
 
 
 def _parse_plain(cells: list[Any], style: str) -> Numbers | None:
-    """All at once, if every cell is empty or bare digits."""
+    """Parse a whole column at once, if every cell is empty or has bare digits. Otherwise return None."""
     try:
         if style == "comma":
             if "." in "".join(cells):
@@ -158,7 +171,7 @@ def _parse_each(cells: list[Any], style: str, hundredths: bool) -> Numbers:
             plain = _digits_of(cell)
         if plain is not None:
             if isinstance(cell, Hundredths) or (hundredths and not has_percent_sign(cell)):
-                plain = _hundredth(plain)
+                plain = _divide_by_100(plain)
             values[position] = float(plain) + 0.0
             if values[position] and (has_percent_sign(cell) or isinstance(cell, Hundredths)):
                 percentages[position] = cell if isinstance(cell, str) else f"{100 * values[position]:.12g}%"
@@ -177,7 +190,7 @@ def _digits_of(number: Any) -> str | None:
 
 
 def format_floats(values: np.ndarray, trim: bool = False) -> list[str]:
-    """The shortest digits that read back exactly; "" for NaN. `trim` writes 2 for 2.0."""
+    """Write each float with the fewest digits that read back exactly, and NaN as "". `trim` writes 2 for 2.0."""
     text = orjson.dumps(np.ascontiguousarray(values), option=orjson.OPT_SERIALIZE_NUMPY).decode()[1:-1] + ","
     if trim:
         text = text.replace(".0,", ",")
@@ -185,3 +198,21 @@ def format_floats(values: np.ndarray, trim: bool = False) -> list[str]:
     for position in np.flatnonzero(np.isinf(values)):
         texts[position] = str(values[position])
     return texts
+
+
+def python_values(column: Column) -> list[Any]:
+    """Return an output column as Python values, for the formats whose cells have types.
+
+    An empty number is None. Infinity is text, because neither JSON nor a workbook can hold it.
+    """
+    if isinstance(column, Numbers):
+        cells = python_values(column.values)
+        for position, text in column.unreadable.items():
+            cells[position] = text
+        return cells
+    if is_floats(column):
+        cells = column.tolist()
+        for position in np.flatnonzero(~np.isfinite(column)).tolist():
+            cells[position] = None if np.isnan(column[position]) else str(column[position])
+        return cells
+    return as_list(column)

@@ -74,6 +74,7 @@ def find_misfits(table: Table, tests: Mapping[int, Callable[[int, list[Any]], bo
 
 
 def own_column_warning(heading: str, name: str, requirement: str, example: Any) -> str:
+    """Say that a column passes through, because its cells cannot be what its name now means."""
     return (
         f"column {quoted(heading)} is passed through and has no effect, because it holds cells such as "
         f"{quoted(example)}, and {name} must be {requirement}"

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 @contextmanager
 def progress_bar(total: int, wanted: bool, doing: str = "Solving") -> Iterator[Callable[[int], None]]:
-    """Gives a function to call with each number of rows done."""
+    """Show a bar while the block runs, and yield a function to call with each number of rows done."""
     if not (wanted and sys.stderr.isatty()):
         yield lambda rows: None
         return
@@ -21,7 +21,7 @@ def progress_bar(total: int, wanted: bool, doing: str = "Solving") -> Iterator[C
         console=Console(stderr=True),
         transient=True,
         redirect_stdout=False,
-        auto_refresh=False,  # its thread would stop the workers from being forked
+        auto_refresh=False,  # Its thread would stop the workers from being forked.
     ) as bar:
         task = bar.add_task(doing, total=total)
         yield lambda rows: bar.update(task, advance=rows, refresh=True)

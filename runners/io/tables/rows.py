@@ -1,7 +1,7 @@
-"""Checked rows: their inputs as numbers, what is wrong with the bad ones, and the columns to pass through."""
+"""Checking rows: their inputs as numbers, what is wrong with the bad ones, and the columns that pass through."""
 
 from collections import ChainMap, defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
@@ -14,33 +14,34 @@ from formulations.schema import Schema
 from formulations.values import Values
 from runners.io.tables import sizes
 from runners.io.tables.cells import Cells, Column, as_list, as_texts, quoted, take
-from runners.io.tables.changes import SET, ChangedRows
-from runners.io.tables.conversion import CASE_SIZE, SENSITIVITY
-from runners.io.tables.formulas import unescape
-from runners.io.tables.grid import grid_columns, grid_size
+from runners.io.tables.changes import SET, ChangedRows, grid_columns, grid_size
+from runners.io.tables.conversion import CASE_SIZE, SENSITIVITY, TIME_UNIT
+from runners.io.tables.formats.delimited import unescape
 from runners.io.tables.layout import Layout
 from runners.io.tables.needs import DELIVERY_DAYS, assumptions, lacking, unmet_needs
 from runners.io.tables.number_text import Numbers, means_empty, no_percentage, parse_numbers, plain_number
 from runners.io.tables.own_columns import typed_cells
 from runners.io.tables.scenarios import SCENARIO, ScenarioLine
 from runners.io.tables.survey import OTHER_STYLE
-from runners.io.tables.time_column import TIME_UNIT
 from runners.io.tables.unit_text import unit_text
 
 if TYPE_CHECKING:
     from runners.rules.columns import ItemColumns
     from runners.rules.single_rows import RowRules
 
-#: Many programs write 0 for no limit. These two limits may be 0.
+#: Many programs write 0 for no limit. These two limits allow 0, so it gets a warning and not an error.
 _ZERO_STOCKS_NOTHING = ("max_stock", "shelf_life")
 _NO_LIMIT = "for no limit, leave the cell empty"
 
 
 @dataclass(frozen=True)
 class CheckedRows:
+    """Consecutive rows after they were crossed with the scenarios and the grid, changed and checked."""
+
+    #: What messages call a row, such as "line", and each row's number or label.
     place: str
     places: list[Any]
-    #: By input, as the engine takes them.
+    #: By input: its column, as the engine takes it.
     inputs: dict[str, np.ndarray]
     #: By position: why a row is invalid.
     problems: dict[int, str]
@@ -65,7 +66,7 @@ class CheckedRows:
 
     @property
     def valid(self) -> np.ndarray:
-        """The positions of the rows without a problem."""
+        """The positions of the rows that have no problem."""
         return np.delete(np.arange(self.size), list(self.problems))
 
     @property
@@ -103,7 +104,7 @@ class CheckedRows:
 
 
 def first_of_each(warnings: Iterable[dict[str, str]]) -> list[str]:
-    """From the `warnings` of each piece of a table."""
+    """Merge the `warnings` of a table's pieces, keeping the first of each kind."""
     return list(ChainMap(*warnings).values())
 
 
@@ -166,6 +167,33 @@ def _add_row_rules(rows: CheckedRows, rules: "RowRules", schema: Schema) -> None
         rows.inputs[name] = np.full(rows.size, np.nan)
         rows.inputs[name][valid] = values
     rows.problems.update({int(valid[at]): f"{columns.name_row(at)}: {text}" for at, text in problems.items()})
+
+
+def records_of(
+    rows: CheckedRows, layout: Layout, frame_rows: Sequence[Mapping[Any, Any]] | None = None
+) -> Sequence[Mapping[Any, Any]]:
+    """Return each row with every column under its heading, and each input under its full name too.
+
+    An empty cell is NaN. `frame_rows` are a DataFrame's own rows, which stay as they are unless a scenario
+    changes them.
+    """
+    if frame_rows is not None:
+        if not layout.scenarios:
+            return frame_rows
+        return [{**own, **changed} for own, changed in zip(frame_rows, records_of(rows, layout), strict=True)]
+    columns = {heading: _as_cells(column, layout.style) for heading, column in rows.shown.items()}
+    # A column that was moved out of a result's way, such as `price`, is still the user's under that name.
+    columns |= {
+        layout.header[at]: columns[name]
+        for at, name in layout.kept.items()
+        if layout.header[at] not in layout.added_names
+    }
+    columns |= {name: values.tolist() for name, values in rows.inputs.items()}
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
+def _as_cells(column: Column, style: str) -> list[Any]:
+    return column.values.tolist() if isinstance(column, Numbers) else typed_cells(column, style)
 
 
 def missing_inputs(first: Cells, layout: Layout) -> list[str]:
@@ -309,7 +337,7 @@ class _RowReader:
 def _with_placeholders(
     inputs: dict[str, np.ndarray], wrong: dict[str, dict[int, str]]
 ) -> dict[str, np.ndarray]:
-    """With a placeholder for each wrong number, so that it does not count as an empty cell too."""
+    """Return the inputs with 1 for each wrong number, so that it is not also reported as an empty cell."""
     mended = dict(inputs)
     for name, rows in wrong.items():
         if rows and name in inputs and inputs[name].dtype != object:
@@ -321,7 +349,7 @@ def _with_placeholders(
 def _without_percentages(
     name: str, numbers: Numbers, inputs: dict[str, np.ndarray], layout: Layout
 ) -> tuple[Numbers, dict[int, str]]:
-    """A column without the percentages that its input cannot be, and the complaint about each."""
+    """Blank the percentages that a column's input does not accept. Return the column and a complaint about each."""
     entry, typed = layout.schema.inputs[name], numbers.percentages
     if not typed or entry.may_be_percentage:
         return numbers, {}
@@ -338,7 +366,7 @@ def _without_percentages(
 def _convert_units(
     name: str, numbers: Numbers, cells: Cells, inputs: dict[str, np.ndarray], layout: Layout
 ) -> tuple[Numbers, dict[int, str]]:
-    """A column in the run's units, and what keeps some of its rows from them."""
+    """Convert a column to the run's units. Return it, and a complaint about each cell that cannot be converted."""
     unit, reason = layout.schema.inputs[name].unit, f"{CASE_SIZE} is needed to convert it"
     if name == SENSITIVITY and CURVE_INPUT in inputs:
         powers = [
@@ -359,24 +387,27 @@ def _convert_units(
 
 
 def _subject(name: str, layout: Layout) -> str:
-    """An input's column, to begin a sentence."""
+    """Name an input and its column, as the subject of a sentence."""
     heading = layout.header[layout.inputs[name]]
     is_plain = heading in (name, layout.schema.inputs[name].symbol)
     return label(name) if is_plain else f"{label(name)}, column {quoted(heading)},"
 
 
 def _check_words(entry: Input, cells: list[Any], layout: Layout) -> tuple[np.ndarray, dict[int, str]]:
+    """Read the column of an input that is a word. Return the words, and a complaint about each cell that is not
+    one.
+    """
     empty = entry.default if entry.name == CURVE_INPUT else ""
 
     def word(cell: Any) -> Any:
         if entry.name == CURVE_INPUT and callable(cell):
             return cell
-        # In this order, since "none" is a choice of waiting_curve.
+        # A choice comes before an empty cell, since "none" is a choice of waiting_curve.
         return (cell is not None and entry.word(cell)) or (empty if means_empty(cell) else None)
 
     try:
         found = list(map({cell: word(cell) for cell in set(cells)}.__getitem__, cells))
-    except (TypeError, KeyError):  # a cell that is a list, or is not equal to itself
+    except (TypeError, KeyError):  # Some cell is a list, or is not equal to itself.
         found = list(map(word, cells))
     words = np.fromiter(found, dtype=object, count=len(found))
     rows = [row for row, each in enumerate(found) if each is None] if None in found else []
@@ -386,7 +417,10 @@ def _check_words(entry: Input, cells: list[Any], layout: Layout) -> tuple[np.nda
 
 
 def _check_numbers(entry: Input, numbers: Numbers, layout: Layout) -> dict[int, str]:
-    """Whether a cell may be empty depends on the rest of its row, and is not judged here."""
+    """Return a complaint about each cell that is not an allowed number.
+
+    Whether a cell may be empty depends on the rest of its row, and is not judged here.
+    """
     is_wrong = ~entry.allows(numbers.values) & ~np.isnan(numbers.values)
     is_wrong[list(numbers.unreadable)] = True
     if not is_wrong.any():

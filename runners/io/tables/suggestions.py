@@ -1,4 +1,4 @@
-"""What to say of a heading that is no input, but may have been meant as one."""
+"""Matching headings to our names, and advising on one that is not an input but may have been meant as one."""
 
 import difflib
 import re
@@ -8,11 +8,10 @@ from dataclasses import dataclass
 from formulations import InputError
 from formulations.inputs import Input, plain_spelling
 from formulations.schema import Schema
-from runners.io.tables.cells import Cells, Table, as_list, quoted
+from runners.io.tables.cells import Cells, Table, Warn, as_list, quoted
 from runners.io.tables.headers import INPUT_PREFIX, LONGEST_INPUT_HEADER, RESULT_NAMES, is_results_header
 from runners.io.tables.number_text import MARKS, means_empty, parse_numbers
-from runners.io.tables.spans import without_span
-from runners.io.tables.unit_text import bare_spelling, without_unit
+from runners.io.tables.unit_text import bare_spelling, without_span, without_unit
 
 NO_EFFECT = "is not an input and has no effect"
 #: What shops and their software call our inputs.
@@ -39,7 +38,7 @@ _SYNONYMS = {
     "delivery_days": "delivery day, delivery, delivery schedule, deliveries, delivery weekdays",
     "salvage_value": "salvage, salvage price, scrap value, residual value",
 }
-#: Alone they count anything, and only "per case" makes them a case's size.
+#: These words may count anything. Only with "per case" or the like do they mean the size of a case.
 _COUNTS = ("units", "pcs", "qty", "pieces")
 #: Today's figures, which a row with a demand curve has no need of.
 _SHOP_ONLY = ("current_price", "current_demand")
@@ -58,6 +57,8 @@ _OUR_PREFIXES = (INPUT_PREFIX, "fit_", "elasticity_", "expected_", "simulated_")
 
 @dataclass(frozen=True)
 class Suggestion:
+    """A heading of the user's, with the name that it may mean or with other advice."""
+
     heading: str
     #: The input that it may mean.
     name: str | None = None
@@ -65,7 +66,7 @@ class Suggestion:
 
     @property
     def flag(self) -> str:
-        """Quoted so that a shell passes it on as it stands."""
+        """The `--rename` flag for it, quoted so that a shell passes it on unchanged."""
         pair = f"{' '.join(self.heading.split())}={self.name}"
         is_plain = not set(pair) & set('"`!\\') and "$" not in pair.replace("$)", "")
         return f'--rename "{pair}"' if is_plain else "--rename '" + pair.replace("'", "'\\''") + "'"
@@ -83,7 +84,10 @@ def suggest(
     located: Collection[str],
     missing: Collection[str],
 ) -> list[Suggestion]:
-    """For the columns at `unused`. `located` has the inputs with a column."""
+    """Say what each of the columns at the `unused` positions may have been meant as.
+
+    `located` holds the inputs that have a column, and `missing` those that the rows need and lack.
+    """
     spellings = {
         spelling: name
         for name, entry in schema.inputs.items()
@@ -108,9 +112,9 @@ def suggest(
         ):
             continue
         typed = table.typed.get(position, heading)
-        words = _shortened(without_unit(without_span(heading)))
+        words = _abbreviate(without_unit(without_span(heading)))
         name = spellings.get(words) if len(words) > 2 else None
-        name = name or _by_synonym(heading, words)
+        name = name or _input_for_synonym(heading, words)
         advice = next((text for names, text in _ADVICE.items() if _is_among(heading, words, names)), "")
         if name and not (name in schema.inputs and _suits(schema.inputs[name], cells, position)):
             name = None
@@ -124,9 +128,10 @@ def suggest(
         elif name or advice:
             found.append(Suggestion(typed, name, "" if name else advice))
         elif heading not in results and (
-            name := _nearest(_shortened(bare_spelling(heading)), still_free, missing)
+            name := _nearest_input(_abbreviate(bare_spelling(heading)), still_free, missing)
         ):
-            guesses += [Suggestion(typed, name)] * _suits(schema.inputs[name], cells, position)
+            is_plausible = _suits(schema.inputs[name], cells, position)
+            guesses += [Suggestion(typed, name)] if is_plausible else []
     return _one_flag_each([*found, *guesses])
 
 
@@ -199,7 +204,7 @@ def _words_of(heading: str) -> list[str]:
 
 
 def _one_flag_each(suggestions: list[Suggestion]) -> list[Suggestion]:
-    """Two columns renamed to one input would only be the next error."""
+    """Keep one offer to rename for each input, because a second would only lead to the next error."""
     offered: set[str | None] = set()
     kept = []
     for each in suggestions:
@@ -210,7 +215,7 @@ def _one_flag_each(suggestions: list[Suggestion]) -> list[Suggestion]:
 
 
 def _suits(entry: Input, cells: Cells | None, position: int) -> bool:
-    """Whether a column's cells could be that input's. Dates under "Best before" are no shelf life."""
+    """Tell whether a column's cells could be that input's. Dates under "Best before" are not a shelf life."""
     if cells is None:
         return True
     column = [cell for cell in as_list(cells.columns[position][:100]) if not means_empty(cell)]
@@ -218,7 +223,7 @@ def _suits(entry: Input, cells: Cells | None, position: int) -> bool:
     return not column or bool(entry.choices) or words < len(column)
 
 
-def _shortened(spelling: str) -> str:
+def _abbreviate(spelling: str) -> str:
     return spelling.replace("maximum", "max").replace("minimum", "min").replace(".", "")
 
 
@@ -226,7 +231,8 @@ def _is_among(heading: str, words: str, names: str) -> bool:
     return bool({words, bare_spelling(heading)} & set(map(plain_spelling, names.split(","))))
 
 
-def _by_synonym(heading: str, words: str) -> str | None:
+def _input_for_synonym(heading: str, words: str) -> str | None:
+    """Return the input for which a heading is another word, or None. `words` is the heading without its unit."""
     if words in _COUNTS:
         whole = bare_spelling(heading)
         if any(bulk in whole for bulk in ("case", "pack", "carton", "box", "crate", "tray")):
@@ -235,8 +241,10 @@ def _by_synonym(heading: str, words: str) -> str | None:
     return next((name for name, names in _SYNONYMS.items() if _is_among(heading, words, names)), None)
 
 
-def _nearest(spelling: str, spellings: dict[str, str], missing: Collection[str]) -> str | None:
-    """The input of which this is a misspelling. A looser likeness will do for one that is `missing`."""
+def _nearest_input(spelling: str, spellings: dict[str, str], missing: Collection[str]) -> str | None:
+    """Return the input of which this is a misspelling, or None. A looser likeness will do for one that is
+    `missing`.
+    """
     needed = [each for each, name in spellings.items() if name in missing]
     nearest = (
         difflib.get_close_matches(spelling, spellings, n=1, cutoff=_MISSPELT)
@@ -244,3 +252,8 @@ def _nearest(spelling: str, spellings: dict[str, str], missing: Collection[str])
         or difflib.get_close_matches(spelling, needed, n=1, cutoff=_MISSPELT_IF_MISSING)
     )
     return spellings[nearest[0]] if nearest else None
+
+
+def allowing_for_customize(warn: Warn) -> Warn:
+    """Return `warn` for a run with a function of the user's, which may read a column that is not an input."""
+    return lambda message: warn(message.replace(NO_EFFECT, f"{NO_EFFECT}, unless customize reads it"))

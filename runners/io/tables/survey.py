@@ -1,4 +1,4 @@
-"""One pass over a whole table, for what no single row can tell: above all, its number style."""
+"""One pass over a whole table, to learn what no single row can tell: above all, which decimal mark it uses."""
 
 import re
 from collections import Counter
@@ -35,7 +35,9 @@ class AmbiguityError(InputError):
 
 @dataclass
 class TableSurvey:
-    #: An upper bound, since empty rows count.
+    """What a pass over a table found."""
+
+    #: The number of rows. It is an upper bound, since empty rows count.
     rows: int = 0
     style: str = "point"
     #: The positions of the columns with no heading and nothing in them.
@@ -61,6 +63,7 @@ class _StyleEvidence:
         return "comma" in self.clear or "comma" in self.ambiguous
 
     def add(self, cells: Cells, position: int) -> None:
+        """Take note of what one column of one block shows."""
         if is_numeric(cells.columns[position]):
             return
         texts = [cell if isinstance(cell, str) else "" for cell in as_list(cells.columns[position])]
@@ -83,6 +86,7 @@ class _StyleEvidence:
         self.votes.update(shown)
 
     def style(self) -> str:
+        """Return the table's decimal mark, or raise AmbiguityError if some cell could be read in two ways."""
         if self.votes["point"] != self.votes["comma"]:
             style = max(MARKS, key=self.votes.__getitem__)
             other = OTHER_STYLE[style]
@@ -106,9 +110,9 @@ class _StyleEvidence:
 def survey(
     table: Table, positions: list[int], options: ReadOptions, switches: Iterable[int] = ()
 ) -> TableSurvey:
-    """Go through a table whose numbers are in the columns at `positions`.
+    """Go through a table whose numbers are in the columns at `positions`, and refuse a cell that is ambiguous.
 
-    `switches` are the positions of columns that matter only if some row fills them.
+    `switches` are the positions of the columns that matter only if some row fills them.
     """
     found = TableSurvey(
         empty_columns={position for position, name in enumerate(table.header) if is_blank(name)}
@@ -150,6 +154,7 @@ def _is_off(cell: object) -> bool:
 
 
 def _styles_of(text: str) -> list[str]:
+    """List the decimal marks with which a text is a number."""
     return [style for style in MARKS if plain_number(text, style)]
 
 
@@ -159,6 +164,7 @@ def _name_cell(table: Table, cells: Cells, position: int, row: int) -> str:
 
 
 def _refuse_bare_percentages(table: Table, cells: Cells, position: int) -> None:
+    """Refuse a number without a % sign under a heading that has one, as it could be 8 or 0.08 for 8%."""
     for row, cell in enumerate(as_list(cells.columns[position])):
         if has_percent_sign(cell) or means_empty(cell) or cell in (0, "0"):
             continue
@@ -171,6 +177,7 @@ def _refuse_bare_percentages(table: Table, cells: Cells, position: int) -> None:
 
 
 def _refuse_percent_labels(table: Table, cells: Cells, position: int) -> None:
+    """Refuse a workbook's number whose format only adds a % sign to it, which is ambiguous in the same way."""
     for row, cell in enumerate(cells.columns[position]):
         if isinstance(cell, LabelledPercent) and cell:
             named = _name_cell(table, cells, position, row)

@@ -1,9 +1,10 @@
-"""The unit that a heading states: `Shelf life (hours)`, `Weekly sales`, `Cost per case`."""
+"""Reading what a heading says of its unit, as in `Shelf life (hours)`, `Cost per case` or `Sales last 4 weeks`."""
 
 import re
 import unicodedata
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cache
 
 from formulations import InputError
 from formulations.inputs import plain_spelling
@@ -32,6 +33,7 @@ _SCALES = {"cents": "cents? ct pence ¢", "thousands": "thousands? 000s? k", "mi
 
 
 def any_word(*spellings: str) -> str:
+    """Return a pattern for any of these spellings, separated by spaces, as a whole word."""
     return rf"(?<![^\W\d])(?:{'|'.join(' '.join(spellings).split())})(?![^\W\d])"
 
 
@@ -51,6 +53,16 @@ _PHRASE = re.compile(
 #: "Last year" and "week 12" say when, not in what unit.
 _DATE = re.compile(rf"\b(?:last|this|next|previous|prior|current)\s+{_NOUN}|{_NOUN}\s+\d+\b")
 _SHARE = re.compile(r"(?<!\d)(?<!\d )(?:%|\bper ?cent\b|\bpct\b)")
+#: The words of a stretch of time, as in "average of the last four weeks".
+_COUNTS = [
+    "one", "two", "three", "four", "five", "six", "seven", "eight", "nine", "ten", "eleven", "twelve",
+]  # fmt: skip
+_PAST = any_word("last past previous prev prior trailing rolling recent latest letzten?")
+_DATES = any_word(
+    r"jan(?:uary)? feb(?:ruary)? mar(?:ch)? apr(?:il)? may june? july? aug(?:ust)? sept?(?:ember)? oct(?:ober)?",
+    r"nov(?:ember)? dec(?:ember)? [ymwq]td ttm ltm since to\sdate so\sfar today yesterday",
+)
+_AVERAGE = any_word("avg av ave average averaged mean median moving ma rate")
 
 
 @dataclass(frozen=True)
@@ -63,6 +75,8 @@ class Period:
 
 @dataclass(frozen=True)
 class StatedUnit:
+    """What a heading says of its column's unit."""
+
     period: Period | None = None
     #: A key of `BULK`, a weight, or "unit".
     goods: str | None = None
@@ -70,43 +84,45 @@ class StatedUnit:
     #: "cents", "thousands" or "millions".
     scale: str | None = None
     is_share: bool = False
-    #: Whether every word was understood, so that this is a unit and no remark.
+    #: Whether every word was understood, so that the text is a unit and not a remark.
     is_complete: bool = False
-    #: Whether `period` is the stretch that a total covers, such as the last 4 weeks, and so no one's unit.
+    #: Whether `period` is the stretch that a total covers, such as the last 4 weeks, and not a unit.
     is_span: bool = False
 
     @property
     def is_stated(self) -> bool:
+        """Whether the heading says anything of a unit."""
         return bool(self.period or self.goods or self.is_money or self.scale or self.is_share)
 
 
 def bare_spelling(heading: str) -> str:
-    """A heading in plain spelling, without what stands in brackets."""
+    """Return a heading in plain spelling, without what stands in brackets."""
     return plain_spelling(_MARKS.sub("", _BRACKETS.sub("", heading)))
 
 
 def without_unit(heading: str) -> str:
-    """As `bare_spelling`, and without words such as "weekly" and "per case" too."""
-    return plain_spelling(_PHRASE.sub("", _words(heading)))
+    """Return a heading's `bare_spelling` without words such as "weekly" and "per case"."""
+    return plain_spelling(_PHRASE.sub("", _outside_brackets(heading)))
 
 
-def _words(heading: str) -> str:
+def _outside_brackets(heading: str) -> str:
     return _MARKS.sub("", _BRACKETS.sub("", heading)).replace("_", " ")
 
 
 def bracketed(heading: str) -> str:
+    """Return all that stands in brackets in a heading."""
     return " ".join("".join(groups).strip() for groups in _BRACKETS.findall(heading)).strip()
 
 
 def unit_text(heading: str) -> str:
-    """All that a heading says of its unit, in brackets or in words."""
-    return " ".join([bracketed(heading), *_PHRASE.findall(_words(heading))]).strip()
+    """Return all that a heading says of its unit, in brackets or in words."""
+    return " ".join([bracketed(heading), *_PHRASE.findall(_outside_brackets(heading))]).strip()
 
 
 def read_unit(text: str) -> StatedUnit:
-    """What a text such as `$/unit/day` says. The input's dimension tells whether time multiplies or divides."""
+    """Read a text such as `$/unit/day`. Whether time multiplies or divides is left to the input's dimension."""
     if not text:
-        return StatedUnit(is_complete=True)  # without compiling the patterns below
+        return StatedUnit(is_complete=True)  # This saves compiling the patterns below.
     rest = _DATE.sub("remark", unicodedata.normalize("NFKC", text).lower().replace("_", " "))
 
     def take(pattern: str | re.Pattern[str]) -> re.Match[str] | None:
@@ -134,8 +150,68 @@ def read_unit(text: str) -> StatedUnit:
 
 
 def period_named(text: str) -> Period:
-    """The unit of time that `--time-unit` names."""
+    """Return the unit of time that a text such as "day" names, or raise InputError."""
     unit = read_unit(str(text))
     if unit.period is None or unit != StatedUnit(unit.period, is_complete=True):
         raise InputError(f"the time unit must be one of {', '.join(_TIMES)}, not {str(text)[:60]!r}")
     return unit.period
+
+
+@dataclass(frozen=True)
+class TimeSpan:
+    """A stretch of time that a heading names, as in `Sales last 4 weeks`, `28-day sales` or `Sales March`."""
+
+    #: The words that name it.
+    text: str
+    #: Its length, if the heading tells.
+    period: Period | None
+    #: Whether it is a number of days, weeks or the like.
+    is_counted: bool
+    #: Whether it is only that, without a word such as "last".
+    is_bare: bool
+    #: Whether the heading speaks of an average, so that the numbers are not totals.
+    is_average: bool
+    #: The heading without it.
+    rest: str
+
+
+@cache
+def _span_pattern() -> re.Pattern[str]:
+    count = rf"(?:(?<![\d.,^])\d{{1,3}}(?:[.,]\d+)?|{any_word(*_COUNTS)})"
+    kinds = (
+        rf"(?P<rate>(?:\b(?:per|every|pro|par|por)\s+|/\s*)(?:{count}[\s-]*)?{TIME_NOUN})",
+        rf"(?P<past>{_PAST}\s*|\bl(?=\d))?(?P<count>{count})[\s-]*(?P<counted>{TIME_NOUN})",
+        rf"{_PAST}\s+(?P<single>{TIME_NOUN})|(?P<numbered>{TIME_NOUN})\s+\d\d?\b(?!\s*(?:[-–]|to)\s*\d)",
+        rf"(?:\b(?:this|current)\s+){TIME_NOUN}|{TIME_NOUN}\s+\d+\s*(?:[-–]|to)\s*\d+|\bl\d+m\b",
+        rf"{_DATES}|\bq[1-4]\b|(?<!\d)20\d\d(?!\d)|\bfy\s*\d+",
+    )
+    return re.compile("|".join(kinds), re.IGNORECASE)
+
+
+def find_span(heading: str) -> TimeSpan | None:
+    """Return the stretch of time that a heading names, or None. A rate's unit, such as "per 4 weeks", is not one."""
+    words = heading.replace("_", " ")
+    found = (
+        [each for each in _span_pattern().finditer(words) if not each["rate"]] if words.strip("()") else []
+    )
+    if not found:
+        return None
+    # In "4 weeks to 1 March" the length matters, and the date does not.
+    first = max(found, key=lambda each: (bool(each["count"]), _length(each) is not None))
+    rest = _span_pattern().sub(lambda each: each["rate"] or " ", words)
+    is_counted, is_average = bool(first["count"]), bool(re.search(_AVERAGE, words, re.IGNORECASE))
+    return TimeSpan(first[0], _length(first), is_counted, is_counted and not first["past"], is_average, rest)
+
+
+def without_span(heading: str) -> str:
+    """Return a heading without the stretch of time that it names."""
+    span = find_span(heading)
+    return span.rest if span else heading
+
+
+def _length(found: re.Match[str]) -> Period | None:
+    """Return how long the matched stretch is, if the heading tells."""
+    count = (found["count"] or "1").lower()
+    count = str(_COUNTS.index(count) + 1) if count in _COUNTS else count
+    noun = found["counted"] or found["single"] or found["numbered"]
+    return period_named(f"{int(count)} {noun}") if noun and count.isdecimal() and int(count) else None

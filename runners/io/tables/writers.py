@@ -13,13 +13,13 @@ import orjson
 
 from formulations import InputError
 from runners.io.tables.cells import Column, as_list, as_texts, is_floats
+from runners.io.tables.files import open_output
+from runners.io.tables.formats.delimited import escape_all
 from runners.io.tables.formats.json_rows import encode_json_lines
 from runners.io.tables.formats.parquet import arrow, encode_parquet, write_parquet
 from runners.io.tables.formats.workbook import excel
 from runners.io.tables.formats.workbook_writer import encode_workbook, write_workbook
-from runners.io.tables.formulas import escape_all
 from runners.io.tables.number_text import Numbers, format_floats
-from runners.io.tables.output import open_output
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -29,18 +29,21 @@ _KINDS = {
     ".parquet": "parquet", ".pq": "parquet", ".jsonl": "jsonl", ".ndjson": "jsonl",
 }  # fmt: skip
 _DELIMITERS = {"csv": ",", "tsv": "\t"}
-# Semicolons and tabs too, because a spreadsheet may split on them and find a formula behind one.
+# Semicolons and tabs are quoted too, because a spreadsheet may split on them and find a formula behind one.
 _QUOTED_FOR = '",;\t\r\n'
 _NEEDS_QUOTES = re.compile(f"[{_QUOTED_FOR}]")
 
 
 @dataclass(frozen=True)
 class Format:
+    """One of the formats that we write."""
+
     kind: str
     #: The input columns that Parquet has to hold as text.
     text_inputs: frozenset[str] = frozenset()
 
     def encode(self, columns: dict[str, Column]) -> bytes:
+        """Turn some rows into a piece of the output, which a worker can send back cheaply."""
         if self.kind == "parquet":
             return encode_parquet(columns, self.text_inputs)
         if self.kind == "xlsx":
@@ -54,6 +57,7 @@ class Format:
         return self._lines(zip(*fields, strict=True))
 
     def write(self, file: BinaryIO, names: list[str], payloads: Iterable[bytes]) -> None:
+        """Write the header and then the encoded pieces."""
         if self.kind == "parquet":
             write_parquet(file, payloads)
         elif self.kind == "xlsx":
@@ -66,7 +70,7 @@ class Format:
                 header = b""
 
     def write_columns(self, file: BinaryIO, columns: dict[str, Column]) -> None:
-        """A whole table at once."""
+        """Write a whole table at once."""
         with_text = [name for name, each in columns.items() if isinstance(each, Numbers) and each.unreadable]
         self.write(file, list(columns), [replace(self, text_inputs=frozenset(with_text)).encode(columns)])
 
@@ -75,7 +79,7 @@ class Format:
 
 
 def format_of(path: Path | None) -> Format:
-    """The format that a file's name asks for; CSV for standard output."""
+    """Return the format that a file's name asks for. Standard output gets CSV."""
     kind = _KINDS.get(path.suffix.lower() if path else "")
     if kind is None:
         raise InputError(f"cannot tell the format of {path}; end it in .csv, .tsv, .xlsx, .parquet or .jsonl")
@@ -87,7 +91,7 @@ def format_of(path: Path | None) -> Format:
 
 
 def write_frame(path: Path | None, frame: "pd.DataFrame") -> None:
-    """In the format that the name asks for, and without the index."""
+    """Write a DataFrame without its index, in the format that the file's name asks for."""
     columns = {
         name: cells.to_numpy() if cells.dtype.kind == "f" else cells.to_numpy(object, na_value=None).tolist()
         for name, cells in frame.items()
@@ -98,6 +102,7 @@ def write_frame(path: Path | None, frame: "pd.DataFrame") -> None:
 
 
 def _fields(column: Column) -> list[str]:
+    """Return a column's cells as the fields of a delimited file."""
     if isinstance(column, Numbers):
         fields = list(column.texts()) if column.unreadable else column.texts()
         for position, text in zip(
@@ -114,7 +119,7 @@ def _fields(column: Column) -> list[str]:
 
 
 def _float_fields(columns: list[np.ndarray], delimiter: str) -> list[str]:
-    """Neighbouring columns as one text for each row, since making a string for every cell costs most."""
+    """Join neighbouring columns of floats into one text for each row, since a string for every cell costs the most."""
     block = np.column_stack(columns)
     text = orjson.dumps(block, option=orjson.OPT_SERIALIZE_NUMPY).translate(None, b"null").decode()
     rows = text[2:-2].split("],[")[: len(block)]
@@ -124,6 +129,7 @@ def _float_fields(columns: list[np.ndarray], delimiter: str) -> list[str]:
 
 
 def _text_fields(texts: list[str]) -> list[str]:
+    """Escape the texts that a spreadsheet would take for formulas, and quote those that need it."""
     texts = escape_all(texts)
     joined = "".join(texts)
     if not any(mark in joined for mark in _QUOTED_FOR):

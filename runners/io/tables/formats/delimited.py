@@ -1,4 +1,7 @@
-"""Reading CSV and its relatives, in blocks that a worker can split into cells by itself."""
+"""Reading CSV and its relatives, in blocks that a worker can split into cells by itself.
+
+The escaping that keeps a written text from becoming a spreadsheet's formula is here too.
+"""
 
 import csv
 import io
@@ -18,6 +21,7 @@ from runners.io.tables.cells import Cells, ReadOptions, Table, Warn, quoted
 from runners.io.tables.formats.encoding import detect_encoding
 from runners.io.tables.formats.sheets import column_of_names, refuse_late_header, transposed, trimmed
 from runners.io.tables.headers import find_header, header_score, input_of, sought_headings
+from runners.io.tables.number_text import MARKS, plain_number
 
 _DELIMITERS = ",;\t|"
 _SEP_LINE = re.compile(r'"?sep=(.)"?[,;\t ]*\s*', re.IGNORECASE)
@@ -25,11 +29,17 @@ _COMMA = re.compile(r",\d")
 _QUOTED_COMMA = re.compile(r'"[^",\n]*\d,\d')
 _MARKUP = re.compile(r"\s*(?:<(?:!|\?xml|html|table|head|body|meta|div|style)|MIME-Version:)", re.IGNORECASE)
 _LINES_AT_ONCE = 128
-_PADDING = " \t\r\n\xa0\x1a"  # old Windows programs end a file with \x1a
+_PADDING = " \t\r\n\xa0\x1a"  # Old Windows programs end a file with \x1a.
+
+_START = r"(?:[\t\r]|\s*[-=+@])"
+_FORMULA = re.compile(_START)
+_ANY_FORMULA = re.compile("\0" + _START)
 
 
 @dataclass(frozen=True)
 class Dialect:
+    """How the lines of one file are split into cells."""
+
     delimiter: str
     #: Whether a space follows each delimiter.
     spaced: bool = False
@@ -43,6 +53,8 @@ class Dialect:
 
 @dataclass(frozen=True)
 class TextBlock:
+    """Consecutive rows as the file's own text, which is cheap to send to a worker."""
+
     text: str
     first_line: int
     size: int
@@ -54,7 +66,10 @@ class TextBlock:
         return pattern.pattern[0] in self.text and bool(pattern.search(self.text))
 
     def has_numbers_at(self, position: int) -> bool:
-        """True only if every row has a first cell, and bare digits in this column. Quicker than splitting."""
+        """Tell, without splitting the rows, whether each has a first cell and bare digits in this column.
+
+        It may return False for a block that has them in an unusual form.
+        """
         mark = re.escape(self.dialect.delimiter)
         cell = rf'(?:"[^"\n]*+"|[^{mark}\n]*+){mark}'
         number = rf'"?[-+\d][\d.eE+-]*+(?:"|(?![^{mark}\r\n])|,\d)'
@@ -64,7 +79,7 @@ class TextBlock:
         return self._split_plain() or self._parse()
 
     def _split_plain(self) -> Cells | None:
-        """Faster than the csv module, for full rows that have a first cell and no quotes."""
+        """Split full rows that have no quotes, faster than the csv module does. Return None for any other block."""
         delimiter, width = self.dialect.delimiter, self.dialect.width
         text = self.text.replace("\r\n", "\n") if "\r" in self.text else self.text
         if '"' in text or "\r" in text or self.dialect.spaced:
@@ -77,6 +92,9 @@ class TextBlock:
         return Cells(range(self.first_line, self.first_line + self.size), columns)
 
     def _parse(self) -> Cells:
+        """Split any rows by the csv module. Drop the empty ones, pad the short ones and mark those that are too
+        long.
+        """
         width = self.dialect.width
         places: list[int] = []
         flat, faults = [], {}
@@ -102,7 +120,7 @@ class TextBlock:
 
 
 class _Header(NamedTuple):
-    """As one delimiter gives it."""
+    """The header that one candidate delimiter gives."""
 
     cells: list[str]
     #: The number of lines up to its end.
@@ -112,6 +130,7 @@ class _Header(NamedTuple):
 
 
 def read_delimited(path: Path, name: str, options: ReadOptions, warn: Warn) -> Table:
+    """Open a text file as a table, with the delimiter that gives the most convincing header."""
     encoding = detect_encoding(path, name, options.encoding, warn)
     with path.open(encoding=encoding, newline="") as file:
         top = list(islice(file, 2 * sizes.MAX_ROWS_ABOVE_HEADER))
@@ -122,7 +141,7 @@ def read_delimited(path: Path, name: str, options: ReadOptions, warn: Warn) -> T
     declared = _SEP_LINE.fullmatch(top[0]) if top else None
     if declared:
         top[0] = "\n"
-    delimiters = _checked_delimiter(options.delimiter or (declared[1] if declared else None)) or _DELIMITERS
+    delimiters = _check_delimiter(options.delimiter or (declared[1] if declared else None)) or _DELIMITERS
     sought = sought_headings(options)
     for delimiter in delimiters:
         spaced = Dialect(delimiter, spaced=True)
@@ -155,7 +174,7 @@ def read_delimited(path: Path, name: str, options: ReadOptions, warn: Warn) -> T
                 yield from (TextBlock(file.read(length), line, size, dialect) for length, line, size in cuts)
                 return
             found = []
-            for block in _blocks(file, skipped + 1, dialect, name):
+            for block in _cut_into_blocks(file, skipped + 1, dialect, name):
                 found.append((len(block.text), block.first_line, block.size))
                 yield block
             cuts[:] = found
@@ -163,7 +182,7 @@ def read_delimited(path: Path, name: str, options: ReadOptions, warn: Warn) -> T
     return Table(name, header, blocks, implies_point=dialect.delimiter == ",", is_delimited=True, above=above)
 
 
-def _checked_delimiter(delimiter: str | None) -> str | None:
+def _check_delimiter(delimiter: str | None) -> str | None:
     delimiter = "\t" if delimiter in ("tab", "\\t") else delimiter
     if delimiter is not None and (len(delimiter) != 1 or delimiter in '"\r\n'):
         raise InputError(f"the delimiter must be one character or the word tab, not {quoted(delimiter)}")
@@ -171,6 +190,7 @@ def _checked_delimiter(delimiter: str | None) -> str | None:
 
 
 def _read_top(top: list[str], delimiter: str, name: str, sought: frozenset[str]) -> _Header | None:
+    """Find the header among a file's first lines, split by this delimiter. Return None if they are all empty."""
     dialect = Dialect(delimiter, spaced=True)
     reader = dialect.reader(top)
     rows: list[list[str]] = []
@@ -181,7 +201,7 @@ def _read_top(top: list[str], delimiter: str, name: str, sought: frozenset[str])
             ends.append(reader.line_num)
     except csv.Error as error:
         if not rows and delimiter in top[0]:
-            raise _broken_cell(name, 1) from error
+            raise _broken_cell_error(name, 1) from error
     position = find_header(
         [row[: sizes.MAX_COLUMNS] for row in rows[: sizes.MAX_ROWS_ABOVE_HEADER + 1]], sought
     )
@@ -200,7 +220,10 @@ def _read_top(top: list[str], delimiter: str, name: str, sought: frozenset[str])
     return _Header(header, ends[position + 1], dialect, rows[position - 1] if position else [])
 
 
-def _blocks(lines: Iterator[str], first_line: int, dialect: Dialect, name: str) -> Iterator[TextBlock]:
+def _cut_into_blocks(
+    lines: Iterator[str], first_line: int, dialect: Dialect, name: str
+) -> Iterator[TextBlock]:
+    """Cut lines into blocks of whole rows."""
     most_rows = sizes.block_rows(dialect.width)
     while True:
         taken: list[str] = []
@@ -225,6 +248,7 @@ def _blocks(lines: Iterator[str], first_line: int, dialect: Dialect, name: str) 
 
 
 def _is_a_row_each(lines: list[str], dialect: Dialect) -> bool:
+    """Tell whether each of these lines is one whole row, with no quoted cell that runs on to the next."""
     text = "".join(lines)
     if '"' not in text and len(text) <= sizes.MAX_CELL_CHARACTERS:
         return True
@@ -235,7 +259,7 @@ def _is_a_row_each(lines: list[str], dialect: Dialect) -> bool:
 
 
 def _whole_record(first: str, rest: Iterator[str], dialect: Dialect, name: str, number: int) -> list[str]:
-    """The lines of one row, whose quoted cells may hold line ends."""
+    """Return the lines of the row that begins with `first`, whose quoted cells may hold line ends."""
     record = [first]
     is_open = False
 
@@ -253,10 +277,30 @@ def _whole_record(first: str, rest: Iterator[str], dialect: Dialect, name: str, 
             # A quote that was never closed would swallow the rows below it.
             next(dialect.reader(record, strict=True))
     except csv.Error as error:
-        raise _broken_cell(name, number) from error
+        raise _broken_cell_error(name, number) from error
     return record
 
 
-def _broken_cell(name: str, line: int) -> InputError:
+def _broken_cell_error(name: str, line: int) -> InputError:
     limit = f"{sizes.MAX_CELL_CHARACTERS:,}"
     return InputError(f"{name}, line {line}: a quote is not closed, or a cell has over {limit} characters")
+
+
+def escape(text: str) -> str:
+    """Put an apostrophe before a would-be formula. Escaping twice changes nothing more."""
+    return "'" + text if _FORMULA.match(text) and not _is_plain_amount(text) else text
+
+
+def _is_plain_amount(text: str) -> bool:
+    # With letters, an amount such as -A$1 is also a reference to a cell.
+    return not re.search("[A-DF-Za-df-z]|[Ee]\\$", text) and any(plain_number(text, style) for style in MARKS)
+
+
+def escape_all(texts: list[str]) -> list[str]:
+    """Escape each text that needs it. One search of them all usually shows that none does."""
+    return list(map(escape, texts)) if _ANY_FORMULA.search("\0" + "\0".join(texts)) else texts
+
+
+def unescape(text: str) -> str:
+    """Remove the apostrophe that `escape` put before a text."""
+    return text[1:] if text.startswith("'") and escape(text[1:]) == text else text

@@ -1,4 +1,4 @@
-"""The encoding of a text file."""
+"""Detecting the encoding of a text file."""
 
 import codecs
 import re
@@ -29,10 +29,10 @@ _SAMPLE_BYTES = 65_536
 def detect_encoding(
     path: Path, name: str, chosen: str | None, warn: Warn, longest_line: int = MAX_LINE_CHARACTERS
 ) -> str:
-    """An encoding in which the whole file can be read. A code page is a guess, so it comes with a warning."""
+    """Return an encoding in which the whole file can be read. A code page is a guess, so it comes with a warning."""
     with path.open("rb") as file:
         head = file.read(_SAMPLE_BYTES)
-    declared = _known(chosen) if chosen else _marked_encoding(head)
+    declared = _check_encoding(chosen) if chosen else _marked_encoding(head)
     if not declared and b"\0" in head:
         line_number = head.count(b"\n", 0, head.index(b"\0")) + 1
         raise InputError(f"{name} is not a table, or is damaged: line {line_number} holds a NUL byte")
@@ -53,7 +53,8 @@ def detect_encoding(
     return encoding
 
 
-def _known(encoding: str) -> str:
+def _check_encoding(encoding: str) -> str:
+    """Return the encoding that the user named, if Python knows it. UTF-8 may have a byte-order mark."""
     try:
         "".encode(encoding)
     except (LookupError, ValueError):
@@ -62,27 +63,31 @@ def _known(encoding: str) -> str:
 
 
 def _marked_encoding(head: bytes) -> str | None:
+    """Return the Unicode encoding that a file's first bytes show, or None."""
     for mark, encoding in _MARKS.items():
         if head.startswith(mark):
             return encoding
-    # UTF-16 without a mark: every other byte of digits and Latin letters is zero.
+    # In UTF-16 without a mark, every other byte of the digits and the Latin letters is zero.
     even, odd = head[0::2].count(0), head[1::2].count(0)
     if abs(even - odd) > len(head) / 4:
         return "utf-16-be" if even > odd else "utf-16-le"
     return None
 
 
-def _pieces(path: Path) -> Iterator[bytes]:
+def _read_pieces(path: Path) -> Iterator[bytes]:
     with path.open("rb") as file:
         yield from iter(partial(file.read, 2**20), b"")
 
 
 def _first_bad_line(path: Path, name: str, encoding: str, longest: int) -> int | None:
-    """The first line that cannot be decoded. An endless line is refused here, before anything holds it."""
+    """Return the number of the first line that cannot be decoded, or None.
+
+    An endless line is refused here, before anything tries to hold it in memory.
+    """
     decoder = codecs.getincrementaldecoder(encoding)()
     line, length = 1, 0
     try:
-        for piece in _pieces(path):
+        for piece in _read_pieces(path):
             text = decoder.decode(piece)
             if "\0" in text:
                 return line + text.count("\n", 0, text.index("\0"))
@@ -102,9 +107,9 @@ def _first_bad_line(path: Path, name: str, encoding: str, longest: int) -> int |
 
 
 def _foreign_lines(path: Path) -> bytes:
-    """The first lines that are not ASCII."""
+    """Return a sample of a file's first lines that are not ASCII."""
     sample = b""
-    for piece in _pieces(path):
+    for piece in _read_pieces(path):
         if not piece.isascii():
             sample += b"".join(line for line in piece.splitlines(keepends=True) if not line.isascii())
         if len(sample) > _SAMPLE_BYTES:
@@ -113,6 +118,8 @@ def _foreign_lines(path: Path) -> bytes:
 
 
 def _guess_code_page(sample: bytes) -> str:
+    """Guess a code page: Greek if that spells our symbols, Western if that looks right, or else by statistics."""
+
     def inputs_named(encoding: str) -> int:
         lines = sample.decode(encoding, "replace").splitlines()[:5]
         return max((header_score(re.split('[,;\t|"]', line)) for line in lines), default=0)

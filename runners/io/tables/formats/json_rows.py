@@ -1,4 +1,4 @@
-"""JSON: an array of objects, or one object to a line."""
+"""Reading JSON, as an array of objects or with one object on each line, and writing the latter."""
 
 import json
 from collections.abc import Iterable, Iterator
@@ -14,12 +14,13 @@ from runners.io.tables import sizes
 from runners.io.tables.cells import Cells, Column, ReadOptions, Table, Warn, as_text, quoted
 from runners.io.tables.formats.encoding import detect_encoding
 from runners.io.tables.headers import input_of
-from runners.io.tables.values import python_values
+from runners.io.tables.number_text import python_values
 
 
 def read_json(path: Path, name: str, options: ReadOptions, warn: Warn) -> Table:
+    """Open a JSON file as a table whose headings are all the keys that its objects have."""
     encoding = detect_encoding(path, name, options.encoding, warn, longest_line=sizes.MAX_WORKBOOK_BYTES)
-    array = _array(path, name, encoding, warn)
+    array = _read_array(path, name, encoding, warn)
 
     def objects() -> Iterator[tuple[int, dict[str, Any]]]:
         if array is not None:
@@ -28,7 +29,7 @@ def read_json(path: Path, name: str, options: ReadOptions, warn: Warn) -> Table:
         with path.open(encoding=encoding) as file:
             for number, line in enumerate(file, 1):
                 if line.strip():
-                    yield number, _object(line, f"{name}, line {number}")
+                    yield number, _parse_object(line, f"{name}, line {number}")
 
     keys: dict[str, Any] = {}
     for _, found in objects():
@@ -49,12 +50,12 @@ def read_json(path: Path, name: str, options: ReadOptions, warn: Warn) -> Table:
     return Table(name, list(keys), blocks, place="line" if array is None else "object")
 
 
-def _array(path: Path, name: str, encoding: str, warn: Warn) -> list[dict[str, Any]] | None:
-    """The objects of a file that is one JSON document, held in memory; None for JSON Lines."""
+def _read_array(path: Path, name: str, encoding: str, warn: Warn) -> list[dict[str, Any]] | None:
+    """Return the objects of a file that is one JSON document, or None if it is JSON Lines."""
     with path.open(encoding=encoding) as file:
         first, *others = islice(filter(str.strip, file), 2)
     with suppress(InputError):
-        if others and _object(first, name) is not None:
+        if others and _parse_object(first, name) is not None:
             return None
     if path.stat().st_size > sizes.MAX_WORKBOOK_BYTES:
         raise InputError(f"{name} is over {sizes.MAX_WORKBOOK_BYTES // 2**20} MiB; write it as JSON Lines")
@@ -70,7 +71,9 @@ def _array(path: Path, name: str, encoding: str, warn: Warn) -> list[dict[str, A
 
 
 def _rows_in(document: dict[str, Any], name: str, warn: Warn) -> list[Any]:
-    """The list in {"items": [...]}. With an input beside it, that list is part of one item."""
+    """Return the list in a document such as {"items": [...]}. If an input stands beside it, the document is one
+    item.
+    """
     lists = [
         key for key, value in document.items() if isinstance(value, list) and value and _are_objects(value)
     ]
@@ -82,7 +85,10 @@ def _rows_in(document: dict[str, Any], name: str, warn: Warn) -> list[Any]:
 
 
 def _repeated_keys(documents: Iterable[str]) -> list[str]:
-    """orjson keeps the last value without a word, so the standard parser has to look."""
+    """List the keys that some object gives twice, with different values.
+
+    orjson silently keeps the last value, so the standard library's parser has to look.
+    """
     repeated: dict[str, None] = {}
 
     def note(pairs: list[tuple[str, Any]]) -> None:
@@ -100,7 +106,7 @@ def _are_objects(values: list[Any]) -> bool:
     return all(isinstance(value, dict) for value in values)
 
 
-def _object(line: str, place: str) -> dict[str, Any]:
+def _parse_object(line: str, place: str) -> dict[str, Any]:
     with suppress(orjson.JSONDecodeError):
         if isinstance(found := orjson.loads(line), dict):
             return found
@@ -108,12 +114,15 @@ def _object(line: str, place: str) -> dict[str, Any]:
 
 
 def encode_json_lines(columns: dict[str, Column]) -> bytes:
+    """Write each row as a JSON object on a line of its own."""
     rows = zip(*map(python_values, columns.values()), strict=True)
     return b"".join(
-        orjson.dumps(dict(zip(columns, row, strict=True)), default=_simple, option=orjson.OPT_APPEND_NEWLINE)
+        orjson.dumps(
+            dict(zip(columns, row, strict=True)), default=_as_json_value, option=orjson.OPT_APPEND_NEWLINE
+        )
         for row in rows
     )
 
 
-def _simple(cell: Any) -> float | str:
+def _as_json_value(cell: Any) -> float | str:
     return float(cell) if isinstance(cell, float) else as_text(cell)

@@ -15,8 +15,14 @@ from xml.etree.ElementTree import Element, iterparse, parse
 from formulations import InputError
 from runners.io.tables import sizes
 from runners.io.tables.cells import Percentage, ReadOptions, Table, Warn, is_blank
-from runners.io.tables.formats.sheets import NumberedRows, workbook_table
-from runners.io.tables.formats.workbook_cells import GENERAL, as_shown, labelled_kind, whole_if_whole
+from runners.io.tables.formats.sheets import (
+    GENERAL,
+    NumberedRows,
+    as_shown,
+    labelled_kind,
+    whole_if_whole,
+    workbook_table,
+)
 
 CONTENT = "content.xml"
 _OFFICE, _TABLE, _TEXT, _STYLE, _NUMBER = (
@@ -31,6 +37,8 @@ _SPACES = {_TEXT + "s": " ", _TEXT + "tab": "\t", _TEXT + "line-break": "\n"}
 
 @dataclass
 class _Styles:
+    """What a document's styles say of number formats and of hidden sheets."""
+
     #: By the name of a data style: the nearest of Excel's number formats.
     formats: dict[str, str] = field(default_factory=dict)
     #: By the name of a cell style: that of its data style, or else of its parent.
@@ -50,7 +58,8 @@ class _Styles:
                     self.hidden_tables.add(name)
 
     def format_of(self, name: str) -> str:
-        for _ in range(len(self.sources) + 1):  # a damaged file's parents may form a ring
+        """Return the number format of a cell style, which it may inherit."""
+        for _ in range(len(self.sources) + 1):  # In a damaged file, the parents may form a ring.
             if name in self.formats or name not in self.sources:
                 break
             name = self.sources[name]
@@ -68,8 +77,9 @@ class _Sheet:
 
 
 def read_open_document(path: Path, name: str, options: ReadOptions, warn: Warn) -> Table:
+    """Open the sheet of an .ods workbook that holds the items."""
     with zipfile.ZipFile(path) as archive:
-        sheets = dict(_sheets(archive, labelled_kind(options)))
+        sheets = dict(_read_sheets(archive, labelled_kind(options)))
 
     def rows_of(title: str) -> NumberedRows:
         cells = 0
@@ -88,7 +98,8 @@ def read_open_document(path: Path, name: str, options: ReadOptions, warn: Warn) 
     return workbook_table(name, list(sheets), hidden, rows_of, options, warn)
 
 
-def _sheets(archive: zipfile.ZipFile, labelled: type[float]) -> Iterator[tuple[str, _Sheet]]:
+def _read_sheets(archive: zipfile.ZipFile, labelled: type[float]) -> Iterator[tuple[str, _Sheet]]:
+    """Yield each sheet with its title. A sheet is filled as the iteration goes on."""
     styles, sheet = _Styles(), _Sheet(is_hidden=True)
     if "styles.xml" in archive.namelist():
         with archive.open("styles.xml") as file:
@@ -103,30 +114,30 @@ def _sheets(archive: zipfile.ZipFile, labelled: type[float]) -> Iterator[tuple[s
                         yield title, sheet
             elif element.tag == _TABLE + "table-row":
                 repeats = int(element.get(_TABLE + "number-rows-repeated", 1))
-                if runs := list(_runs(element, sheet, styles, labelled)):
+                if runs := list(_read_runs(element, sheet, styles, labelled)):
                     sheet.rows.append((sheet.next_row, repeats, runs))
                 sheet.next_row += repeats
                 element.clear()
             elif element.tag == _TABLE + "table-column":
-                repeats = min(_repeats(element), sizes.MAX_COLUMNS - len(sheet.column_styles))
+                repeats = min(_count_repeats(element), sizes.MAX_COLUMNS - len(sheet.column_styles))
                 sheet.column_styles += [element.get(_TABLE + "default-cell-style-name", "")] * repeats
             elif element.tag == _OFFICE + "automatic-styles":
                 styles.add(element)
 
 
-def _repeats(element: Element) -> int:
+def _count_repeats(element: Element) -> int:
     return int(element.get(_TABLE + "number-columns-repeated", 1))
 
 
-def _runs(
+def _read_runs(
     row: Element, sheet: _Sheet, styles: _Styles, labelled: type[float]
 ) -> Iterator[tuple[int, int, Any]]:
-    """Where each value starts and stops. Empty cells are left out."""
+    """Yield the columns at which each value of a row starts and stops, and the value. Empty cells are left out."""
     stop = 0
     for cell in row:
-        start, stop = stop, stop + _repeats(cell)
+        start, stop = stop, stop + _count_repeats(cell)
         # What a merged cell covers is not shown.
-        if cell.tag != _TABLE + "table-cell" or is_blank(value := _value(cell)):
+        if cell.tag != _TABLE + "table-cell" or is_blank(value := _read_value(cell)):
             continue
         own = cell.get(_TABLE + "style-name") or row.get(_TABLE + "default-cell-style-name")
         styled = [] if own else sheet.column_styles[start:stop]
@@ -136,9 +147,10 @@ def _runs(
             yield start + len(styled), stop, as_shown(value, styles.format_of(own or ""), labelled)
 
 
-def _value(cell: Element) -> Any:
+def _read_value(cell: Element) -> Any:
+    """Return a cell's value as a Python object. An error or an uncalculated formula gives its text."""
     kind, formula = cell.get(_OFFICE + "value-type"), cell.get(_TABLE + "formula")
-    text = "\n".join(map(_text, cell.findall(_TEXT + "p")))
+    text = "\n".join(map(_read_text, cell.findall(_TEXT + "p")))
     # Some programs store an error as the number 0.
     if cell.get(_CALC_TYPE) == "error" or (formula and re.fullmatch(r"#[A-Z/0]+[!?]?|Err:\d+", text)):
         return text or "#N/A"
@@ -157,18 +169,18 @@ def _value(cell: Element) -> Any:
         length = timedelta(days, seconds, minutes=minutes, hours=hours) * (-1 if parts[1] else 1)
         return length if length.days else (datetime.min + length).time()
     if formula and kind is None and cell.find(_TEXT + "p") is None:
-        return "=" + formula.partition("=")[2]  # never calculated, which must not pass for empty
+        return "=" + formula.partition("=")[2]  # It was never calculated, and must not pass for empty.
     return cell.get(_OFFICE + "string-value") or text
 
 
-def _text(element: Element) -> str:
+def _read_text(element: Element) -> str:
     if element.tag in _SPACES:
         return _SPACES[element.tag] * min(int(element.get(_TEXT + "c", 1)), 100)
-    return (element.text or "") + "".join(_text(child) + (child.tail or "") for child in element)
+    return (element.text or "") + "".join(_read_text(child) + (child.tail or "") for child in element)
 
 
 def _number_format(style: Element) -> str:
-    """Only as far as `as_shown` looks at it."""
+    """Translate a data style into Excel's notation, only as far as `as_shown` looks at it."""
     if style.tag == _NUMBER + "percentage-style":
         return "0%"
     if style.find(_NUMBER + "hours") is not None:

@@ -1,4 +1,4 @@
-"""Parquet, read and written a block at a time."""
+"""Reading and writing Parquet, a block at a time."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -17,11 +17,13 @@ _CHUNKS_IN_A_ROW_GROUP = 8
 
 
 def arrow() -> Any:
+    """Import pyarrow, or say which extra brings it."""
     require("pyarrow.parquet", "parquet", "Parquet")
     return require("pyarrow", "parquet", "Parquet")
 
 
 def read_parquet(path: Path, name: str) -> Table:
+    """Open a Parquet file as a table whose columns are Arrow arrays."""
     pa = arrow()
 
     @contextmanager
@@ -51,6 +53,7 @@ def read_parquet(path: Path, name: str) -> Table:
 
 
 def encode_parquet(columns: dict[str, Column], text_inputs: frozenset[str]) -> bytes:
+    """Turn some rows into an Arrow stream. The inputs in `text_inputs` are written as text."""
     pa = arrow()
 
     def array(name: str, column: Column) -> Any:
@@ -74,6 +77,7 @@ def encode_parquet(columns: dict[str, Column], text_inputs: frozenset[str]) -> b
 
 
 def write_parquet(file: BinaryIO, payloads: Iterable[bytes]) -> None:
+    """Write the encoded pieces, gathered into row groups that are large enough to compress well."""
     pa = arrow()
     writer = None
     waiting = []

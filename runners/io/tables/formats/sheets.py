@@ -1,13 +1,26 @@
-"""From a sheet's rows to a table, whichever way up it stands."""
+"""What all kinds of workbook share: choosing the sheet, finding its table, and reading a cell as it is shown."""
 
+import re
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from datetime import datetime, time
 from itertools import islice, takewhile, zip_longest
 from typing import Any
 
 from formulations import InputError
 from runners.io.tables import sizes
-from runners.io.tables.cells import Cells, ReadOptions, Table, Warn, as_text, is_blank, quoted
+from runners.io.tables.cells import (
+    Cells,
+    Hundredths,
+    LabelledPercent,
+    Percentage,
+    ReadOptions,
+    Table,
+    Warn,
+    as_text,
+    is_blank,
+    quoted,
+)
 from runners.io.tables.headers import find_header, header_score, is_figure, known_name, sought_headings
 
 Row = Sequence[Any]
@@ -16,6 +29,9 @@ NumberedRows = Iterator[tuple[int, list[Any]]]
 #: With fewer names than this, a column may just be a list of inputs.
 _FEWEST_NAMES = 3
 _ROWS_SEARCHED = 2_000
+
+GENERAL = "General"
+_LITERALS = re.compile(r'"[^"]*"|\\.')
 
 
 def workbook_table(
@@ -26,7 +42,7 @@ def workbook_table(
     options: ReadOptions,
     warn: Warn,
 ) -> Table:
-    """The sheet with the items, held in memory. `rows_of` may leave a sheet's empty rows out."""
+    """Return the sheet with the items as a table in memory. `rows_of` may leave a sheet's empty rows out."""
 
     def top(title: str) -> Iterator[Row]:
         numbered = takewhile(lambda each: each[0] <= sizes.MAX_ROWS_ABOVE_HEADER + 1, rows_of(title))
@@ -82,7 +98,7 @@ def _rate_sheet(top: list[Row], sought: Collection[str]) -> tuple[bool, bool, in
 
 
 def trimmed(values: list[Any], name: str) -> list[Any]:
-    """A row without the empty cells at its end."""
+    """Remove the empty cells at the end of a row, and refuse a row that is still too wide."""
     while values and is_blank(values[-1]):
         values.pop()
     sizes.check_width(len(values), name)
@@ -90,7 +106,7 @@ def trimmed(values: list[Any], name: str) -> list[Any]:
 
 
 def _sheet_table(name: str, title: str, rows: dict[int, list[Any]], sought: Collection[str]) -> Table:
-    """From the rows that are not empty, by their numbers."""
+    """Make a table of a sheet's filled rows, which are given by their numbers."""
     top = list(islice(rows.values(), sizes.MAX_ROWS_ABOVE_HEADER + 1))
     if (column := column_of_names(top, sought)) is not None:
         return transposed(name, list(rows.values()), column, sought, implies_point=False)
@@ -107,7 +123,7 @@ def _sheet_table(name: str, title: str, rows: dict[int, list[Any]], sought: Coll
 def refuse_late_header(
     name: str, place: str, rows: Iterable[tuple[int, Row]], sought: Collection[str]
 ) -> None:
-    """For a table whose top rows name no input."""
+    """Say so if a table whose top rows name no input has a header further down than we look."""
     for number, row in islice(rows, _ROWS_SEARCHED):
         if header_score(row[: sizes.MAX_COLUMNS], sought) >= 2 * _FEWEST_NAMES:
             raise InputError(
@@ -147,7 +163,7 @@ def _has_header_above_letters(top: Sequence[Row], position: int, sought: Collect
 
 
 def transposed(name: str, rows: list[Any], column: int, sought: Collection[str], **traits: Any) -> Table:
-    """A table with an item to each column right of `column`, which holds the headings."""
+    """Make a table of a sheet whose headings run down `column`, and which has an item in each column to the right."""
     sizes.check_width(len(rows), name)
     # A title, or the heading of a group of inputs, has no value beside it.
     rows = [row[column:] for row in rows]
@@ -174,3 +190,32 @@ def _table(name: str, headings: Row, rows: dict[int, list[Any]], **traits: Any) 
             yield Cells(places, [list(column[1:]) for column in columns])
 
     return Table(name, header, blocks, **traits)
+
+
+def labelled_kind(options: ReadOptions) -> type[float]:
+    """Return the type for a number whose format only adds a percent sign to it, as `--percent` decides."""
+    return {None: LabelledPercent, "hundredths": Hundredths}.get(options.percent, float)
+
+
+def as_shown(value: Any, number_format: str, labelled: type[float]) -> Any:
+    """Return a cell's value as its format shows it: a date, a percentage or a code with leading zeros.
+
+    `number_format` is in Excel's notation, such as 0.0%.
+    """
+    if isinstance(value, datetime) and value.time() == time() and "h" not in number_format.lower():
+        return value.date()
+    if isinstance(value, int) and abs(value) >= 2**63:
+        return str(value)  # It is too long for the integers of other formats.
+    if type(value) in (int, float) and number_format != GENERAL:
+        if "%" in _LITERALS.sub("", number_format):
+            return Percentage(value)
+        if "%" in number_format:
+            return labelled(value)
+        if isinstance(value, int) and value >= 0 and len(number_format) > 1 and not number_format.strip("0"):
+            return str(value).zfill(len(number_format))  # It is a code, such as 00123.
+    return value
+
+
+def whole_if_whole(number: Any) -> Any:
+    """Turn a float into an integer if it is one, for the formats that hold every number as a float."""
+    return int(number) if isinstance(number, float) and number.is_integer() and abs(number) < 1e16 else number

@@ -15,7 +15,7 @@ from formulations import InputError
 from runners.io.tables.cells import Column, LabelledPercent, Percentage, as_text, quoted
 from runners.io.tables.files import using_temporary_folder
 from runners.io.tables.formats.workbook import excel
-from runners.io.tables.values import python_values
+from runners.io.tables.number_text import python_values
 
 MAX_SHEET_ROWS = 1_048_575
 _MAX_CELL_CHARACTERS = 32_767
@@ -27,12 +27,13 @@ _TIMES: dict[str, Any] = {"datetime": datetime.datetime, "date": datetime.date, 
 
 
 def encode_workbook(columns: dict[str, Column]) -> bytes:
-    """Rows as JSON, in which a cell is a number, text, or a list of its kind, its text and its format."""
+    """Turn some rows into JSON, in which a cell is a number, a text, or a list of its kind, text and format."""
     cells = [[_encode(cell, name) for cell in python_values(column)] for name, column in columns.items()]
     return orjson.dumps(list(zip(*cells, strict=True)))
 
 
 def _encode(cell: Any, name: str) -> Any:
+    """Encode one cell of the column `name`. Text that a spreadsheet can show unchanged as a number becomes one."""
     if cell is None or isinstance(cell, bool):
         return cell
     if isinstance(cell, Percentage):
@@ -48,7 +49,7 @@ def _encode(cell: Any, name: str) -> Any:
     number = _NUMBER.fullmatch(text)
     if number and Decimal(repr(float(text))) == Decimal(text):
         return ["number", text, "0." + "0" * len(number[1]) if text.endswith("0") and number[1] else None]
-    text = _storable(text)
+    text = _escape_for_xml(text)
     if len(text) > _MAX_CELL_CHARACTERS:
         limit = f"{_MAX_CELL_CHARACTERS:,} characters"
         raise InputError(
@@ -57,11 +58,13 @@ def _encode(cell: Any, name: str) -> Any:
     return text or None
 
 
-def _storable(text: str) -> str:
+def _escape_for_xml(text: str) -> str:
+    """Replace the characters that XML cannot hold by Excel's codes for them."""
     return _NOT_IN_XML.sub(lambda found: f"_x{ord(found[0]):04X}_", text)
 
 
 def write_workbook(file: BinaryIO, names: list[str], payloads: Iterable[bytes]) -> None:
+    """Write the encoded pieces as one sheet, under a frozen header."""
     openpyxl = excel()
     book = openpyxl.Workbook(write_only=True)
     sheet = book.create_sheet("perishopt")
@@ -92,7 +95,7 @@ def write_workbook(file: BinaryIO, names: list[str], payloads: Iterable[bytes]) 
     try:
         # openpyxl gathers the sheet in a temporary file.
         with using_temporary_folder():
-            sheet.append([typed(_storable(name), "s") for name in names])
+            sheet.append([typed(_escape_for_xml(name), "s") for name in names])
         for payload in payloads:
             with using_temporary_folder():
                 for row in orjson.loads(payload):
