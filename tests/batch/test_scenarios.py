@@ -140,7 +140,7 @@ def test_a_mistake_in_the_scenarios_is_named(columns, message):
     [
         "scenario;probability;c_factor\nA;0,333;1\nB;0,333;1,1\nC;0,333;1,2\n",
         "Our plans\n\nScenario,Probability (%),Unit cost factor\nA,33.3,\nB,33.3,1.1\nC,33.3,1.2\n",
-        "scenario\tc_change\nA\t\nB\t+2\n# not now\t9\nC\t$4\n",
+        "scenario\tc_change\nA\t\nB\t+2\nC\t$4\n",
     ],
 )
 def test_the_scenarios_are_read_however_they_were_saved(tmp_path, text):

@@ -17,8 +17,8 @@ from formulations.inputs import CURVE_INPUT
 from formulations.schema import schema_for
 from runners.io.batch.chunks import Chunk, Results, Work, cut
 from runners.io.batch.job import Job, prepare_job
-from runners.io.batch.linked import check_all_rows, solve_linked
-from runners.io.batch.shared import Shared
+from runners.io.batch.linked import check_all_rows, own_cells, solve_linked
+from runners.io.batch.shared import Shared, linked_table, naming_rows
 from runners.io.batch.workers import CallersExecutor, Workers, solve_in_order
 from runners.io.tables import headers, sizes
 from runners.io.tables.cells import Cells, Table
@@ -141,6 +141,59 @@ def solve_table(
     return read.join(solved)
 
 
+def build_plan(
+    items: pd.DataFrame,
+    *,
+    rules: Any = None,
+    link: Callable[[Any], object] | None = None,
+    shared_space: float | None = None,
+    shared_budget: float | None = None,
+    customize: Callable[[Any], object] | None = None,
+    variations: Iterable[Any] | None = None,
+    rename: Mapping[str, str] | None = None,
+    time_unit: str | None = None,
+) -> Any:
+    """Build the one Pyomo model of a table's rows and their links, for use with any solver.
+
+    The plan is solved first, because each row's Block is stated in the regime that the row has in the best plan.
+
+    Args:
+        items: The items, as `solve_table` takes them.
+        rules: Constraints on rows or on groups of rows: a file, a DataFrame, a text or a list of texts.
+        link: A function that edits the model of all rows.
+        shared_space: The most space that the peak stock of all rows may take together.
+        shared_budget: The most money that one order of every row may cost together.
+        customize: A function that edits each row's own model.
+        variations: Your own subclasses of `Variation`.
+        rename: Our name for each of the frame's headings that has another.
+        time_unit: The unit of time of the model, such as "day".
+
+    Returns:
+        A `ConcreteModel` whose variables start at the best plan. `item[label]` is the Block of the row with that
+        index label, and is deactivated if the row is left out. `total_profit` is the objective.
+
+    Examples:
+        >>> from formulations import Item
+        >>> items = pd.DataFrame([Item.example().to_dict()] * 2, index=["north", "south"])
+        >>> model = build_plan(items, rules="sum(peak_stock) <= 80")
+        >>> round(model.item["north"].peak_stock(), 3)
+        40.0
+    """
+    from runners.plans.solve import plan_model
+
+    options = Options(customize=customize, variations=schema_for(variations).own)
+    shared = Shared(shared_space, shared_budget, link=link)
+    read = read_frame(items, options, shared, rename=rename, time_unit=time_unit, rules=rules)
+    job, (pieces, records) = read.job, read.check_all_rows()
+    with naming_rows(pieces, _NAME):
+        cells = own_cells(pieces)
+        return plan_model(
+            linked_table(
+                pieces, _NAME, job.options, job.shared, records, cells=cells, labels=read.labels, warn=_warn
+            )
+        )
+
+
 class _Piece(NamedTuple):
     """What a worker returns of one chunk."""
 
@@ -180,8 +233,8 @@ class FrameJob:
 
     @cached_property
     def records(self) -> list[dict[Any, Any]] | None:
-        """The frame's own rows for `customize`, once for each scenario. It is None without such a function."""
-        if not self.job.options.customize:
+        """The frame's own rows, once for each scenario, if there is a `customize` or a `link` to see them."""
+        if not self.job.needs_records:
             return None
         rows = (dict(zip(self.items.columns, row, strict=True)) for row in self.items.itertuples(False, None))
         return [row for row in rows for _ in range(self.job.layout.copies)]
@@ -284,7 +337,7 @@ def read_frame(
     from runners.solvers.registry import solver_for
 
     if not isinstance(frame, pd.DataFrame):
-        raise InputError(f"solve_table takes a pandas DataFrame, not a {type(frame).__name__}")
+        raise InputError(f"the items must be a pandas DataFrame, not a {type(frame).__name__}")
     solver_for(options)
     schema = schema_for(options.variations)
     reading = read_options(rename, time_unit, schema=schema)

@@ -21,13 +21,11 @@ from runners.io.tables.rows import CheckedRows, check_rows
 from runners.io.tables.scenarios import ScenarioTable, read_scenarios
 from runners.io.tables.suggestions import allowing_for_customize
 from runners.options import Options
+from runners.plans import GROUP_COLUMNS
 
 if TYPE_CHECKING:
     from runners.rules.rule import Rule
     from runners.rules.syntax import Node
-
-#: By the input that calls for it: the column whose values make the groups of a plan.
-_GROUP_COLUMNS = {"switch_share": "substitute_group", "joint_order_cost": "delivery_group"}
 
 
 @dataclass(frozen=True)
@@ -40,6 +38,11 @@ class Job:
     options: Options
     #: What links the rows, if `layout.is_linked`. It has all the rules.
     shared: Shared
+
+    @property
+    def needs_records(self) -> bool:
+        """Whether a function of the user's is given the rows as dicts."""
+        return bool(self.options.customize or self.shared.link)
 
 
 def prepare_job(
@@ -74,8 +77,9 @@ def prepare_job(
     _refuse_flags_that_are_varied(fill, axes)
     read_names = _read_names(shared.rules, futures)
     inputs = {*(input_of(heading, reading.schema) for heading in table.header), *(axis.name for axis in fill)}
-    for name in _GROUP_COLUMNS.keys() & {*inputs, *changed}:
-        read_names |= {plain_spelling(_GROUP_COLUMNS[name]), "store"}
+    for column, name in GROUP_COLUMNS.items():
+        if name in inputs or name in changed:
+            read_names |= {plain_spelling(column), "store"}
     has_functions = bool(options.customize or shared.link)
     layout = lay_out(
         table,

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -16,9 +16,7 @@ from runners.io.tables.cells import Warn
 from runners.io.tables.changes import SHARED_LIMITS, grid_size
 from runners.io.tables.rows import CheckedRows
 from runners.io.tables.sources import no_rows_error
-
-if TYPE_CHECKING:
-    from runners.plans import Scenarios
+from runners.plans import Scenarios
 
 #: Returns the workers for a plan with this many separate parts.
 WorkersFor = Callable[[int], Workers]
@@ -154,7 +152,7 @@ def _rows_without_a_plan(job: Job, pieces: list[CheckedRows], starts: np.ndarray
     }
 
 
-def _scenarios_of(job: Job, pieces: list[CheckedRows], planned: np.ndarray, warn: Warn) -> "Scenarios | None":
+def _scenarios_of(job: Job, pieces: list[CheckedRows], planned: np.ndarray, warn: Warn) -> Scenarios | None:
     """Say which scenario, item and point of the grid each planned row is of. Return None if there is one plan."""
     layout = job.layout
     item, copy = np.divmod(planned, layout.copies)
@@ -162,8 +160,6 @@ def _scenarios_of(job: Job, pieces: list[CheckedRows], planned: np.ndarray, warn
     labels = layout.describe_copies(scenario, point, _own_scenarios(job, pieces, planned, warn))
     if not labels:
         return None
-    from runners.plans import Scenarios
-
     numbers = {label: number for number, label in enumerate(dict.fromkeys(labels))}
     plan = np.array([numbers[label] for label in labels])
     probabilities = np.full(len(numbers), 1 / len(numbers))

@@ -166,7 +166,9 @@ class _Run:
         """Plan the rows together. The whole table is held in memory."""
         layout, options = self.layout, self.job.options
         pieces = check_all_rows(self.job)
-        records = [row for rows in pieces for row in records_of(rows, layout)] if options.customize else None
+        records = (
+            [row for rows in pieces for row in records_of(rows, layout)] if self.job.needs_records else None
+        )
 
         shared_out = []
 

@@ -8,7 +8,6 @@ import numpy as np
 from formulations.inputs import label
 from formulations.schema import BUILT_IN_SCHEMA, Schema
 from formulations.values import Values
-from formulations.variations.random_demand import SHOP_SWITCHES
 from formulations.variations.shop_row import ASSUMED_ZERO, is_shop_row, keeps_price, sells_nothing
 
 Columns = Mapping[str, np.ndarray]
@@ -16,8 +15,6 @@ Columns = Mapping[str, np.ndarray]
 SHOP_INPUTS = ("unit_cost", "current_price", "current_demand")
 SHOP_ROWS = "shop rows"
 DELIVERY_DAYS = "delivery_days"
-#: Any of these can make a row's demand random.
-RANDOM_DEMAND_INPUTS = frozenset(SHOP_SWITCHES)
 
 
 def is_shop_sheet(given: Collection[str]) -> bool:
