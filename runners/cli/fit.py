@@ -33,7 +33,7 @@ _ORDERS = typer.Option(
     help="The files that order wrote, or their folder. They show on which days an item sold out.",
 )
 #: A shell turns --orders orders/*.csv into one value and further arguments.
-_MORE_ORDERS = typer.Argument(hidden=True, metavar="")
+_MORE_ORDERS = typer.Argument(metavar="[FILES]...", help="More files for --orders, as in orders/*.csv.")
 CalendarFlag = Annotated[
     str | None,
     typer.Option(

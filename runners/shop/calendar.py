@@ -129,6 +129,10 @@ class Calendar:
         if names := [" in ".join(filter(None, (entry.item, entry.store))) for entry in unmatched]:
             warn(f"{self.name}: these match no item or store, so their rows have no effect: {listed(names)}")
 
+    def events_of(self, item: str, store: str) -> set[str]:
+        """Name the events that concern this item in this store, on any date."""
+        return {entry.event for scope in _scopes(item, store) for entry in self._by_scope.get(scope, ())} - {""}
+
     def outlook(
         self, item: str, store: str, first: date, days: int, events: Mapping[str, float] | None = None
     ) -> Outlook:

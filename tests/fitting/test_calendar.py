@@ -96,6 +96,11 @@ def test_each_item_gets_its_own_factor_and_a_thin_or_new_one_borrows():
     )
 
 
+def test_an_item_gets_no_factor_for_anothers_event():
+    found = fit(shop(figs=sales(), nuts=sales(seed=1)), calendar=on(DAY == 9, event="tasting", item="figs"))
+    assert found.fit_events.notna().tolist() == [True, False]
+
+
 def test_events_on_one_day_are_told_apart_and_a_price_cut_is_the_events():
     is_holiday, is_offer = DAY % 30 == 1, DAY % 45 < 5
     lines = sales(price=np.where(is_offer, 1.8, 2.0), factor=np.where(is_holiday, 2, 1))

@@ -212,6 +212,9 @@ def fit_totals(
     totals, evidence = mark_sell_outs(totals, keys, goods, match_orders(sources.orders, keys, warn), warn)
     all_series = split_series(totals, keys, [each.on_sale for each in goods], sources.calendar, counts)
     fits = fit_history(all_series, labels, totals.items, progress)
+    for key, fitted in zip(keys, fits, strict=True):
+        own_events = sources.calendar.events_of(*key)
+        fitted.events = {event: factor for event, factor in fitted.events.items() if event in own_events}
 
     periods = int(totals.period.max()) + 1
     columns = _item_columns(fits)

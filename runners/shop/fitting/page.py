@@ -126,7 +126,7 @@ def _item_blocks(fitted: Fitted) -> list[Block]:
         verdict = "Elasticity {:.2f} ({:.2f} to {:.2f})".format(*fitted.interval)
     blocks: list[Block] = [f"{verdict}: {fitted.message}."]
     if fitted.level and clock.is_daily:
-        demands = [f"{units:,.{0 if units >= 10 else 1}f}" for units in fitted.demand_rate * fitted.week]
+        demands = [f"{units:,.{1 if 0 < units < 10 else 0}f}" for units in fitted.demand_rate * fitted.week]
         blocks.append(TextTable([day.title() for day in DAYS], [demands], "Demand by weekday", ()))
     if fitted.events:
         factors = ", ".join(f"{factor:.2f} for {event}" for event, factor in sorted(fitted.events.items()))
