@@ -1,4 +1,4 @@
-"""How right and how quick `fit` is: python -m benchmarks.fit accuracy | forecast SALES | scale
+"""Measure how right and how quick `fit` is: python -m benchmarks.fit accuracy | forecast SALES | scale
 
 These end within two minutes: `accuracy --seeds 101 102`, `forecast data/sales.csv` and `scale --lines 200000`.
 """
@@ -25,7 +25,7 @@ def plain_elasticity(lines: pd.DataFrame) -> float:
 
 
 def judge(made: History) -> dict[str, float]:
-    """The elasticities of the priced items, and the demand of all, against the truth."""
+    """Compare the elasticities of the priced items, and the demand of all items, with the truth."""
     found = fit(made.sales).set_index("item")
     truth = made.truth.loc[found.index]
     priced = found.fit_status == "priced"
@@ -53,7 +53,7 @@ def accuracy(seeds: range, count: int) -> None:
 
 
 def forecasts(sales: pd.DataFrame, cut: pd.Timestamp) -> pd.DataFrame:
-    """For each item sold in the four weeks up to `cut`: two forecasts, and its mean sales in the next two weeks."""
+    """Return two forecasts for each item sold in the four weeks up to `cut`, and its sales in the next two."""
 
     def daily(start: pd.Timestamp, stop: pd.Timestamp) -> pd.DataFrame:
         lines = sales[(sales.date > start) & (sales.date <= stop)]
@@ -99,7 +99,7 @@ def forecast(path: Path, renames: list[str], cuts: int) -> None:
 
 
 def scale(lines: int, shapes: list[str]) -> None:
-    """`daily` is a chain's line per item, store and day; `till` is one shop's line per sale, with its time."""
+    """Time a fit of so many lines. A `daily` file has a line per item, store and day, and a `till` one per sale."""
     rng = np.random.default_rng(0)
     base = history(draw_items(150, rng), rng).sales
     print(f"{'':8}{'lines':>12}{'series':>8}{'seconds':>9}{'CPU s':>7}{'peak MiB':>10}", flush=True)
@@ -137,6 +137,7 @@ def main() -> None:
     command.add_argument("--shapes", nargs="+", default=["daily", "till"], choices=["daily", "till"])
     arguments = parser.parse_args()
     warnings.simplefilter("error", RuntimeWarning)
+    warnings.filterwarnings("ignore", "These have .*stopped selling")
     if arguments.command == "accuracy":
         accuracy(range(arguments.seeds[0], arguments.seeds[1] + 1), arguments.items)
     elif arguments.command == "forecast":

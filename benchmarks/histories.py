@@ -1,4 +1,4 @@
-"""Synthetic sales histories whose true demand is known. They share no formula with `fit`.
+"""Draw synthetic sales histories whose true demand is known. They share no formula with `fit`.
 
 `python -m benchmarks.histories` writes data/sales.csv and its catalogue.
 """
@@ -21,7 +21,7 @@ class History:
 
 
 def draw_items(count: int, rng: np.random.Generator) -> pd.DataFrame:
-    """What `history` needs to know of each item."""
+    """Draw the properties that `history` needs of each item."""
     return pd.DataFrame(
         {
             "price": np.exp(rng.uniform(np.log(1), np.log(12), count)),
@@ -46,7 +46,7 @@ def draw_items(count: int, rng: np.random.Generator) -> pd.DataFrame:
 def history(
     items: pd.DataFrame, rng: np.random.Generator, days: int = 365, end: str = "2025-09-28"
 ) -> History:
-    """The shop is closed on 25 December and 1 January. Busy days run out of stock most."""
+    """Draw these items' sales. The shop is closed on 25 December and 1 January, and busy days sell out most."""
     dates = pd.date_range(end=end, periods=days)
     is_open = ~dates.strftime("%m-%d").isin(["12-25", "01-01"])
     lines, truths = zip(*(_item(item, dates, is_open, rng) for item in items.itertuples()), strict=True)
@@ -58,7 +58,7 @@ def _item(item, dates: pd.DatetimeIndex, is_open: np.ndarray, rng: np.random.Gen
     days = len(dates)
     angle = 2 * np.pi * (dates.day_of_year.to_numpy() - item.peak_day) / 365.25
     wave = np.cos(angle) + 0.25 * np.cos(2 * angle + rng.uniform(0, 2 * np.pi))
-    # Weather and fashion: a slow drift that no calendar explains.
+    # Weather and fashion add a slow drift that no calendar explains.
     drift = np.convolve(rng.normal(0, 0.015, days + 60), 0.95 ** np.arange(61), "valid")
     level = item.demand * np.exp(item.season * wave + item.trend * np.linspace(-0.5, 0.5, days) + drift)
 
@@ -76,7 +76,7 @@ def _item(item, dates: pd.DatetimeIndex, is_open: np.ndarray, rng: np.random.Gen
     expected *= np.where(promotion, item.lift, 1)
     demand = rng.poisson(expected * rng.gamma(item.swings**-2, item.swings**2, days))
     stock = np.ceil(expected + rng.normal(1.8, 0.5, days) * np.sqrt(expected + (item.swings * expected) ** 2))
-    is_late = rng.random(days) < 0.03  # a delivery that came short, or not at all
+    is_late = rng.random(days) < 0.03  # The delivery came short, or not at all.
     stock = np.where(is_late, np.floor(stock * rng.uniform(-0.3, 0.6, days)), stock).clip(0)
     units, stockout = np.minimum(demand, stock).astype(int), demand >= stock
 
@@ -99,12 +99,12 @@ def _item(item, dates: pd.DatetimeIndex, is_open: np.ndarray, rng: np.random.Gen
 
 
 def _ticket(price: np.ndarray) -> np.ndarray:
-    """Ending in 9."""
+    """Round prices so that they end in 9."""
     return np.round(np.round(price + 0.01, 1) - 0.01, 2)
 
 
 def sample() -> History:
-    """One small shop. Its milk never changes price, and its asparagus is out of season."""
+    """Draw the history of one small shop. Its milk never changes price, and its asparagus is out of season."""
     rng = np.random.default_rng(7)
     names = ["price", "demand", "elasticity", "season", "peak_day", "cost_share"]
     known = {
@@ -132,7 +132,7 @@ def sample() -> History:
 
 
 def catalogue() -> pd.DataFrame:
-    """That shop's week: when each item comes, in what cases, and how many customers reach for the freshest."""
+    """Describe that shop's supply: when each item comes, in what cases, and how many customers reach for the freshest."""
     names = [
         "delivery_days",
         "lead_time",

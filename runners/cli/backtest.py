@@ -1,4 +1,4 @@
-"""`perishopt backtest`."""
+"""The command `perishopt backtest`."""
 
 import sys
 from enum import StrEnum
@@ -59,6 +59,6 @@ def backtest(
     with history_outputs(reading, [sales, items, calendar], output, report) as write:
         order = date_order and date_order.value
         sources = read_sources(sales, items, reading, order, print_warning, progress=True, calendar=calendar)
-        found = run_backtest(sources, weeks, delivery_days, print_warning, fit_on.value, progress=True)
-        write(found.columns(), lambda: backtest_page(found))
-    print(backtest_summary(found), file=sys.stderr)
+        results = run_backtest(sources, weeks, delivery_days, print_warning, fit_on.value, progress=True)
+        write(results.columns(), lambda: backtest_page(results))
+    print(backtest_summary(results), file=sys.stderr)

@@ -1,4 +1,4 @@
-"""`perishopt fit`."""
+"""The command `perishopt fit`, and the handling of outputs that it shares with `backtest`."""
 
 import sys
 from collections.abc import Callable, Iterator
@@ -27,7 +27,9 @@ _OUTPUT = typer.Option(
     metavar="ITEMS",
     help="A .csv, .tsv, .xlsx, .parquet or .jsonl file; else CSV is printed.",
 )
-_REPORT = typer.Option(metavar="PAGE.html", help="Draw each item's sales against price and over time.")
+_REPORT = typer.Option(
+    metavar="PAGE.html", help="Show each item's weekdays, and its sales over time and by price."
+)
 _ORDERS = typer.Option(
     metavar="FILES",
     help="The files that order wrote, or their folder. They show on which days an item sold out.",
@@ -64,7 +66,7 @@ def fit(
     def page() -> str:
         from runners.shop.fitting.page import fit_page
 
-        return fit_page(found)
+        return fit_page(fitted)
 
     if more_orders and not orders:
         raise InputError(f"fit reads one history, so it cannot also take {more_orders[0]!r}")
@@ -74,9 +76,9 @@ def fit(
         sources = read_sources(
             sales, items, reading, order, print_warning, progress=True, calendar=calendar, orders=files
         )
-        found = fit_sources(sources, print_warning, progress=True)
-        write(found.columns, page)
-    print("\n".join(summary_lines(found)), file=sys.stderr)
+        fitted = fit_sources(sources, print_warning, progress=True)
+        write(fitted.columns, page)
+    print("\n".join(summary_lines(fitted)), file=sys.stderr)
 
 
 @contextmanager

@@ -131,7 +131,9 @@ class Calendar:
 
     def events_of(self, item: str, store: str) -> set[str]:
         """Name the events that concern this item in this store, on any date."""
-        return {entry.event for scope in _scopes(item, store) for entry in self._by_scope.get(scope, ())} - {""}
+        return {entry.event for scope in _scopes(item, store) for entry in self._by_scope.get(scope, ())} - {
+            ""
+        }
 
     def outlook(
         self, item: str, store: str, first: date, days: int, events: Mapping[str, float] | None = None

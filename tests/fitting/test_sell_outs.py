@@ -183,7 +183,7 @@ LAST_EIGHT_DAYS, THREE_MONDAYS = range(34, 42), [21, 28, 35]
     ("absent", "message", "warning"),
     [
         (LAST_EIGHT_DAYS, "no sale since 21 June 2025", "lately stopped selling.*'cake'.*on_sale"),
-        (THREE_MONDAYS, "stopped selling on Mondays", "'cake on Mondays'.*on_sale"),
+        (THREE_MONDAYS, "stopped selling on Mondays", r"'cake \(Mon\)'.*on_sale"),
     ],
 )
 def test_on_sale_brings_back_an_item_or_its_weekday(absent, message, warning):

@@ -1,1 +1,1 @@
-"""Replaying a sales history under the plans that its own past would have given."""
+"""Replay a sales history under the plans that its own past would have given."""

@@ -1,4 +1,4 @@
-"""Joining the fitted items to a catalogue, which holds what a history cannot: costs, shelf lives, cases."""
+"""Read a catalogue, which holds what a history cannot, such as costs and shelf lives, and join it to the fit."""
 
 import math
 from collections import Counter
@@ -24,10 +24,10 @@ from runners.io.tables.survey import survey
 from runners.io.tables.unit_text import bare_spelling, read_unit, unit_text
 from runners.shop.fitting.columns import LABELS, column_named, other_column, unconverted_unit
 from runners.shop.fitting.first_rows import is_filled
-from runners.shop.fitting.labels import Key, label_key, listed, loose_key
+from runners.shop.fitting.labels import Key, label_key, listed, loose_key, named
 from runners.shop.fitting.meanings import yes_or_no
 
-#: `batch` would prefer these to the fitted demand.
+#: A catalogue's columns for these inputs are set aside, because `batch` would prefer them to the fitted demand.
 _DEMAND_INPUTS = ("demand_scale", "price_sensitivity", "noise_mean")
 #: The inputs that say how goods leave the shelf, each with the power of time in its unit.
 _POWERS_OF_TIME = {"shelf_life": 1, "fresh_time": 1, "decay_rate": -1, "lifo_share": 0, "impatience": -1}
@@ -37,13 +37,14 @@ ON_SALE = "on_sale"
 @dataclass(frozen=True)
 class _Column:
     heading: str
-    #: The input that it holds.
+    #: The input that it holds, if any.
     name: str | None
-    #: As typed, but with numbers in plain digits.
+    #: The cells as they were typed, but with numbers in plain digits.
     cells: list[Any]
     numbers: Numbers | None
 
     def at(self, rows: list[int | None]) -> Any:
+        """Return the cells of these rows, with an empty one for None."""
         cells = [None if row is None else self.cells[row] for row in rows]
         return parse_numbers([cell or "" for cell in cells], "point") if self.numbers else cells
 
@@ -65,13 +66,15 @@ class CatalogueEntry:
 
 @dataclass(frozen=True)
 class Catalogue:
+    """A table with a row for each item, and perhaps for each of its stores."""
+
     name: str
     #: The columns that say which item, and perhaps which store, a row is for.
     labels: dict[str, list[Any]]
     columns: list[_Column]
 
     def fills(self, name: str) -> bool:
-        """Whether every row gives this input."""
+        """Tell whether every row gives this input."""
         return any(column.name == name and not any(map(is_blank, column.cells)) for column in self.columns)
 
     def goods(self, rows: list[int | None], warn: Warn) -> list[CatalogueEntry]:
@@ -99,7 +102,7 @@ class Catalogue:
 
 
 def read_catalogue(table: Table, history: dict[str, str], options: ReadOptions, warn: Warn) -> Catalogue:
-    """`history` has the headings of the history's own item and store."""
+    """Read a catalogue. `history` has the headings of the history's own item and store, for messages."""
     if "item" not in history:
         raise InputError(f"the history has no column item by which to find its rows in {table.name}")
     keys = _locate_labels(table, history)
@@ -149,7 +152,7 @@ def _locate_labels(table: Table, history: dict[str, str]) -> dict[str, int]:
 def join(
     fitted: dict[str, Any], catalogue: Catalogue, rows: list[int | None], is_dated: bool, warn: Warn
 ) -> dict[str, Any]:
-    """The fitted columns, then the catalogue's. Where both have a figure, the history's counts."""
+    """Append the catalogue's `rows` to the fitted columns. Where both have a figure, the history's is used."""
     joined, displaced = dict(fitted), []
     headings = output_names({at: column.heading for at, column in enumerate(catalogue.columns)})
     for column, heading in zip(catalogue.columns, headings.values(), strict=True):
@@ -178,6 +181,7 @@ def join(
 
 
 def _require_days(column: _Column, table_name: str) -> None:
+    """Refuse a column time_unit that names anything but days."""
     for cell in column.cells:
         period = read_unit(label_key(cell)).period
         if label_key(cell) and not (period and period.days == 1):
@@ -188,6 +192,7 @@ def _require_days(column: _Column, table_name: str) -> None:
 
 
 def _require_comparable(column: _Column, table_name: str) -> None:
+    """Refuse prices or costs that cannot be compared with the history's."""
     assert column.numbers
     if stated := unconverted_unit(column.heading):
         raise InputError(
@@ -206,19 +211,20 @@ def matching_rows(
 ) -> list[int | None]:
     """Find the catalogue's row for each item and store. With `must_match`, it is an error if none has one."""
 
-    def named(some: list[tuple[str, ...]]) -> str:
-        return listed(" in ".join(filter(None, key)) for key in dict.fromkeys(some))
+    def names(some: list[tuple[str, ...]]) -> str:
+        return listed(map(named, dict.fromkeys(some)))
 
     ours: list[tuple[str, ...]] = [key[: len(catalogue.labels)] for key in keys]
     theirs = list(zip(*(map(label_key, cells) for cells in catalogue.labels.values()), strict=True))
     if twice := [key for key, count in Counter(theirs).items() if count > 1 and not is_blank(key[0])]:
-        raise InputError(f"{catalogue.name} has more than one row for {named(twice)}; keep one")
+        raise InputError(f"{catalogue.name} has more than one row for {names(twice)}; keep one")
     exact = {key: row for row, key in enumerate(theirs)}
     alike = Counter(map(_loose, theirs))
     sold = set(ours)
     loose = {_loose(key): row for key, row in exact.items() if alike[_loose(key)] == 1 and key not in sold}
 
     def row_of(key: tuple[str, ...]) -> int | None:
+        """Prefer the store's own row to the one for every store, and an exact spelling to a loose one."""
         every_store = (key[0], "")[: len(key)]
         found = [
             rows.get(spell(each))
@@ -230,12 +236,12 @@ def matching_rows(
     rows = list(map(row_of, ours))
     if must_match and all(row is None for row in rows):
         raise InputError(
-            f"no item of the history is in {catalogue.name}: the one has {named(ours[:3])}, "
-            f"and the other {named(theirs[:3])}"
+            f"no item of the history is in {catalogue.name}: the one has {names(ours[:3])}, "
+            f"and the other {names(theirs[:3])}"
         )
     if missing := [key for key, row in zip(ours, rows, strict=True) if row is None]:
-        warn(f"{catalogue.name} has no row for {named(missing)}")
+        warn(f"{catalogue.name} has no row for {names(missing)}")
     used = set(rows)
     if unsold := [key for row, key in enumerate(theirs) if row not in used]:
-        warn(f"left out, as the history does not have them: {named(unsold)}")
+        warn(f"{catalogue.name}: these are left out, as the history does not have them: {names(unsold)}")
     return rows

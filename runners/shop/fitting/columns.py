@@ -1,4 +1,7 @@
-"""Which column of a history holds what."""
+"""Find out which column of a history holds what, and suggest `--rename` flags for those that are missing.
+
+A heading suggests a column, and its cells must agree.
+"""
 
 import re
 from collections.abc import Collection
@@ -32,19 +35,22 @@ SYNONYMS = {
     "delivered": "delivered deliveries qtyreceived unitsreceived goodsreceived baked produced geliefert",
     "wasted": "waste wastage spoiled discarded binned leftover unsold abschrift",
 }
-#: Quantities and sums that are not of what was sold.
+#: A heading with one of these words counts something other than what was sold, so it is suggested last.
 _NOT_SOLD = re.compile(
     r"refund|return|hand|instock|waste|unsold|deliver|tax(?!ed)|vat$|discount|compare", re.IGNORECASE
 )
+#: A column with more values than this for one item holds something other than its sizes.
 _MOST_VARIANTS = 12
+#: Variants differ in price by at least the first share, while each keeps its price within the second.
+_PRICE_APART, _PRICE_ALIKE = 0.1, 0.05
 
 
-def flag(sample: FirstRows, at: int, name: str) -> str:
+def _rename_flag(sample: FirstRows, at: int, name: str) -> str:
     return Suggestion(sample.table.heading(at), name).flag
 
 
 def suggested_columns(sample: FirstRows, found: dict[str, int]) -> dict[str, int]:
-    """By missing name: the likeliest spare column whose cells suit it."""
+    """Suggest, for each name that is not `found`, the likeliest spare column whose cells suit it."""
     suggested: dict[str, int] = {}
     for name in SYNONYMS:
         if name not in found and (name != "hour" or "date" in found):
@@ -55,11 +61,11 @@ def suggested_columns(sample: FirstRows, found: dict[str, int]) -> dict[str, int
 
 
 def candidates(sample: FirstRows, name: str, found: dict[str, int]) -> list[int]:
-    """The spare columns that could be `name`, the likeliest first."""
+    """List the spare columns that could be `name`, with the likeliest first."""
     spare = {at: sample.table.heading(at) for at in _spare(sample, found)}
     matches = rank_headings(spare, name, SYNONYMS[name].split(), as_parts=True)
     matches.sort(key=lambda at: bool(_NOT_SOLD.search(re.sub(r"[\W_]", "", spare[at]))))
-    # Dates and voided lines are known by their look, under any heading.
+    # Dates, voided lines and the names of items are known by their look, under any heading.
     if name == "date":
         spelled = [at for at in spare if sample.has_spelled_dates(at)]
         matches = sorted([*matches, *spelled], key=lambda at: at not in spelled)
@@ -77,7 +83,7 @@ def _spare(sample: FirstRows, found: dict[str, int]) -> list[int]:
 
 
 def _check_money(sample: FirstRows, found: dict[str, int], suggested: dict[str, int]) -> None:
-    """Suggest a column of money for what its figures show it to be."""
+    """Correct the suggestions where the figures show that a column of money is not what its heading says."""
     columns = found | suggested
     if "units" not in columns:
         return
@@ -98,14 +104,15 @@ def _check_money(sample: FirstRows, found: dict[str, int], suggested: dict[str, 
 
 
 def variant_suggestion(sample: FirstRows, found: dict[str, int]) -> str | None:
-    """What to say where a spare column shows several products selling side by side under one item."""
+    """Return a warning if a spare column shows that several products sell side by side under one item's name."""
     if not {"item", "date"} <= found.keys() or "variant" in found or not sample.columns[0]:
         return None
     units = sample.numbers(found["units"])
     money = sample.numbers(found["price"] if "price" in found else found["revenue"])
     items = sample.keys(found["item"])
     if any(map(is_rounded, set(items))):
-        return None  # which stops the run, with a better suggestion
+        # Rounded codes stop the run later, with a better suggestion.
+        return None
     if "price" not in found or is_per_line(money, units, pd.factorize(items)[0]):
         money = money / np.where(units > 0, units, np.nan)
     lines = pd.DataFrame(
@@ -124,13 +131,14 @@ def variant_suggestion(sample: FirstRows, found: dict[str, int]) -> str | None:
                 variants = lines.variant[lines["item"] == item].value_counts().index
                 return (
                     f"the item {quoted(item)} covers {quoted(variants[0])} and {quoted(variants[1])} of the "
-                    f"column {quoted(sample.table.heading(at))}; to fit each alone, give {flag(sample, at, 'variant')}"
+                    f"column {quoted(sample.table.heading(at))}; to fit each alone, "
+                    f"give {_rename_flag(sample, at, 'variant')}"
                 )
     return None
 
 
 def _split_item(lines: pd.DataFrame, are_names: bool) -> str | None:
-    """An item with a few variants that often sell on the same day: under other names, or each at its own price."""
+    """Find an item with a few variants that often sell on the same day, under their own names or prices."""
     day = ["item", "store", "day"]
 
     def price_range(keys: list[str]) -> pd.Series:
@@ -141,7 +149,7 @@ def _split_item(lines: pd.DataFrame, are_names: bool) -> str | None:
     if not are_names:
         # A cashier or a receipt has one price on a day by chance, but not the same one throughout.
         usual = lines.groupby(["item", "variant"]).price.transform("median")
-        is_split &= (price_range(day) > 0.1) & (price_range([*day, "variant"]) < 0.05)
+        is_split &= (price_range(day) > _PRICE_APART) & (price_range([*day, "variant"]) < _PRICE_ALIKE)
         is_split &= (lines.price - usual).abs() < price_range(day) / 2
         is_split &= usual.groupby(lines["item"]).transform("std") > 0.02
     by_item = lines.assign(is_split=is_split).groupby("item", sort=False)
@@ -154,12 +162,13 @@ LABELS = ("item", "store")
 #: These columns count goods that came to the shelf, or left it unsold.
 GOODS_COLUMNS = ("delivered", "wasted")
 NUMBER_COLUMNS = ("units", "price", "revenue", "unit_cost", *GOODS_COLUMNS)
-#: What tells a history's header from a title above it.
+#: These words tell a history's header from a title above it.
 HEADINGS = (*SYNONYMS, *" ".join(SYNONYMS.values()).split())
 _NAMES = {plain_spelling(name): name for name in SYNONYMS} | {"time": "hour"}
 _NAMES |= dict.fromkeys(("void?", "voided", "voided?", "isvoid"), "void")
-#: One of each.
+#: A history needs one column of each of these groups.
 _REQUIRED = (("units",), ("price", "revenue"))
+#: What follows from the lack of each optional column.
 _WITHOUT = {
     "item": "all rows count as one item",
     "store": "all rows count as one store",
@@ -174,17 +183,18 @@ _WITHOUT = {
 
 
 def column_named(heading: str) -> str | None:
+    """Return our name for a heading of a history, if it is one of ours."""
     return _NAMES.get(bare_spelling(heading)) or _NAMES.get(without_unit(heading))
 
 
 def locate_columns(table: Table, warn: Warn) -> tuple[Table, dict[str, int]]:
-    """The table to read, and the position of each column that is used."""
+    """Return the table of the history's lines, and the position of each column that is used."""
     found, sample = _named_columns(table), FirstRows(table)
     if "date" not in found and (dated := with_banner_dates(sample)):
         found["date"], table, sample = len(table.header), dated, FirstRows(dated)
     if "date" not in found:
         found.pop("hour", None)
-    # Where it holds reasons or names, it does not say which lines are void.
+    # A column headed void that holds reasons or names does not say which lines are void.
     if (
         "void" in found
         and found["void"] not in table.typed
@@ -200,8 +210,8 @@ def locate_columns(table: Table, warn: Warn) -> tuple[Table, dict[str, int]]:
         table = receipts.remove_from(table)
         sample = FirstRows(table)
     positions = suggested_columns(sample, found)
-    flags = {name: flag(sample, at, name) for name, at in positions.items()}
-    _require(table, found, flags)
+    flags = {name: _rename_flag(sample, at, name) for name, at in positions.items()}
+    _require_columns(table, found, flags)
     for name, consequence in _WITHOUT.items():
         if name in flags:
             warn(f"{table.name} has no column {name}, so {consequence}; did you mean {flags[name]}?")
@@ -212,17 +222,17 @@ def locate_columns(table: Table, warn: Warn) -> tuple[Table, dict[str, int]]:
 
 
 def other_column(table: Table, name: str, found: dict[str, int]) -> str | None:
-    """The flag that takes a better column for `name` than the one in `found`."""
+    """Return the `--rename` flag of another column that could be `name`, if there is one."""
     sample = FirstRows(table)
-    return next((flag(sample, at, name) for at in candidates(sample, name, found)), None)
+    return next((_rename_flag(sample, at, name) for at in candidates(sample, name, found)), None)
 
 
 def _named_columns(table: Table) -> dict[str, int]:
-    """A renamed column displaces one that had the name."""
+    """Find the columns that have our names. A renamed column displaces one that had the name already."""
     found: dict[str, int] = {}
     for position in sorted(range(len(table.header)), key=lambda at: at not in table.typed):
         name = column_named(table.header[position])
-        # Only on request, since it changes the names by which a catalogue finds its items.
+        # A variant is read only on request, since it changes the names by which a catalogue finds its items.
         if position in table.typed and bare_spelling(table.header[position]) == "variant":
             name = "variant"
         if name is None:
@@ -241,7 +251,7 @@ def unused_headings(table: Table, used: Collection[int]) -> list[str]:
     ]
 
 
-def _require(table: Table, found: dict[str, int], flags: dict[str, str]) -> None:
+def _require_columns(table: Table, found: dict[str, int], flags: dict[str, str]) -> None:
     missing = [" or ".join(names) for names in _REQUIRED if found.keys().isdisjoint(names)]
     if not missing:
         return
@@ -254,7 +264,7 @@ def _require(table: Table, found: dict[str, int], flags: dict[str, str]) -> None
 
 
 def unconverted_unit(heading: str) -> str | None:
-    """A scale or a bulk unit in the heading, such as thousands or cases."""
+    """Return the scale or the bulk unit that a heading states, such as thousands or cases."""
     unit = read_unit(unit_text(heading))
     return unit.scale or (unit.goods if unit.goods not in ("unit", "kg", "lb") else None)
 

@@ -1,4 +1,4 @@
-"""Dates and times in their usual spellings. The whole column decides whether the day or the month is first."""
+"""Read dates and times in their usual spellings. The whole column decides whether the day or the month is first."""
 
 import re
 import unicodedata
@@ -17,7 +17,10 @@ NO_HOUR = -1
 #: At most so many lines are taken for mistyped dates.
 _MOST_STRAYS = 5
 
-# How the months begin in English, German, French, Spanish, Italian, Portuguese and Dutch, without accents.
+#: Numbers in these ranges are a spreadsheet's days (1954 to 2119) and Unix seconds (1985 to 2096).
+_SPREADSHEET_DAYS, _UNIX_SECONDS = (20_000, 80_000), (5e8, 4e9)
+
+#: How the months begin in English, German, French, Spanish, Italian, Portuguese and Dutch, without accents.
 _MONTHS = (
     "jan ene gen", "feb fev", "mar maer mrz mrt maa", "apr avr abr", "may mai mag mei", "jun juin giu",
     "jul juil lug", "aug aou ago", "sep set", "oct okt ott out", "nov", "dec dez dic",
@@ -36,7 +39,7 @@ _SPREADSHEET_ZERO, _UNIX_ZERO = datetime(1899, 12, 30), datetime(1970, 1, 1)
 
 
 def split_time(cell: Any) -> tuple[str, int]:
-    """A cell's date, as text, and its hour. A time zone is dropped: the shop lives by its own clock."""
+    """Split a cell into its date, as text, and its hour. A time zone is dropped, as a shop keeps its own time."""
     if isinstance(cell, datetime):
         return cell.date().isoformat(), cell.hour
     text = as_text(cell).strip()
@@ -50,7 +53,7 @@ def split_time(cell: Any) -> tuple[str, int]:
 
 
 def hour_of(cell: Any) -> int:
-    """From a column of its own: 14, 14:35, 2 pm, or a spreadsheet's share of a day."""
+    """Read an hour from a column of its own, such as 14, 14:35, 2 pm, or a spreadsheet's share of a day."""
     if isinstance(cell, time | datetime):
         return cell.hour
     text = as_text(cell).strip()
@@ -66,18 +69,18 @@ def _hour(found: re.Match[str]) -> int:
 
 
 def _from_number(text: str) -> tuple[str, int]:
-    """A spreadsheet's serial day, or Unix time in seconds or milliseconds."""
+    """Read a spreadsheet's serial day, or Unix time in seconds or milliseconds, as `split_time` does."""
     number = float(text.replace(",", "."))
-    if 20_000 < number < 80_000:
+    if _SPREADSHEET_DAYS[0] < number < _SPREADSHEET_DAYS[1]:
         return split_time(_SPREADSHEET_ZERO + timedelta(days=number, seconds=0.5))
     for ticks in (1, 1000):
-        if 5e8 < number / ticks < 4e9:
+        if _UNIX_SECONDS[0] < number / ticks < _UNIX_SECONDS[1]:
             return split_time(_UNIX_ZERO + timedelta(seconds=number / ticks))
     return text.removesuffix(".0"), NO_HOUR
 
 
 def is_spelled_date(cell: Any) -> bool:
-    """A bare number does not count, as it could be anything."""
+    """Tell whether a cell is written as a date. A bare number does not count, as it could be anything."""
     return not _NUMBER.fullmatch(as_text(cell).strip()) and is_date(cell)
 
 
@@ -97,7 +100,7 @@ def check_order(order: str | None) -> None:
 
 
 def read_dates(texts: Sequence[str], order: str | None, table_name: str) -> list[date | None]:
-    """Each text's date, or None. Raises InputError where only `order` could settle them."""
+    """Return each text's date, or None. It is an error if the dates are ambiguous and no `order` is given."""
     if order:
         return [_date(text, order) for text in texts]
     parsed = {order: [_date(text, order) for text in texts] for order in ORDERS}
@@ -131,7 +134,7 @@ def read_dates(texts: Sequence[str], order: str | None, table_name: str) -> list
 
 
 def are_stray(days: np.ndarray) -> np.ndarray:
-    """The few lines that a gap sets off before or after the rest. `days` is 0 where there is no date.
+    """Mark the few lines whose dates lie far before or after the rest. `days` is 0 where there is no date.
 
     A mistyped date would otherwise become the history's last day, and make every other item look long gone.
     """
@@ -143,7 +146,8 @@ def are_stray(days: np.ndarray) -> np.ndarray:
     is_thin = 2 * lines < np.median(lines)
     few, is_stray = min(_MOST_STRAYS, max(1, 0.02 * lines.sum())), np.zeros(len(distinct), bool)
     for way in (1, -1):
-        # From the outside in: each date, with the gap on its inner side.
+        # The dates are taken from the outside in, each with the gap on its inner side. That gap is suspect if it
+        # is over a year, if it is the outermost and over a week, or if only thin days lie beyond it.
         is_far = gaps[::way] > 366
         is_far[0] |= gaps[::way][0] > max(7, 4 * usual)
         is_far |= (gaps[::way] > usual) & np.logical_and.accumulate(is_thin[::way][:-1])
@@ -168,7 +172,7 @@ def _date(text: str, order: str) -> date | None:
 
 @lru_cache(maxsize=4096)
 def _tokens(text: str) -> tuple[list[str], str | None]:
-    """The numbers, and the month if it is named."""
+    """Return the numbers in a date, and the number of its month if that is named."""
     plain = "".join(
         char for char in unicodedata.normalize("NFKD", text[:80]) if not unicodedata.combining(char)
     )
@@ -178,7 +182,7 @@ def _tokens(text: str) -> tuple[list[str], str | None]:
         for number, starts in enumerate(_MONTHS, 1)
         if word.startswith(tuple(starts.split()))
     ]
-    # The last, since a weekday before it may begin alike: "mardi 5 mars".
+    # The last name is the month, since a weekday before it may begin alike, as in "mardi 5 mars".
     return re.findall(r"\d+", plain), named[-1] if named else None
 
 
@@ -197,7 +201,7 @@ def _year_month_day(numbers: list[str], month: str | None, order: str) -> tuple[
             numbers[::-1] if len(numbers[0]) == 4 or (order == "ymd" and len(numbers[1]) < 4) else numbers
         )
         return year, month, day
-    # A whole month: 2024-03, March 2024.
+    # What remains may be a whole month, such as 2024-03 or March 2024.
     years, rest = (
         [n for n in numbers if len(n) == 4],
         [n for n in numbers if len(n) != 4] + [month] * bool(month),

@@ -1,4 +1,4 @@
-"""A table's first rows, by which to judge what a column can hold."""
+"""Judge a history's layout by its first rows: what each column can hold, and which rows are not lines of sale."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -14,20 +14,23 @@ from runners.shop.fitting.dates import NO_HOUR, hour_of, is_date, is_spelled_dat
 from runners.shop.fitting.labels import is_rounded, label_key, listed
 from runners.shop.fitting.meanings import is_void_word, yes_or_no
 
+#: So many rows span several days even at a busy till, and are quick to read.
 _ROWS = 5_000
-#: Totals, notes and typing errors may make up the rest.
+#: This share of a column's cells must agree. Totals, notes and typing errors may make up the rest.
 _MOST = 0.9
 #: A column that gives each line's type has at most so many different words.
 _MOST_LINE_TYPES = 8
 
 
 class FirstRows:
+    """The first rows of a table, which are read when they are first needed."""
+
     def __init__(self, table: Table) -> None:
         self.table = table
 
     @cached_property
     def all_rows(self) -> list[list[Any]]:
-        """By column."""
+        """The cells of the first rows, by column."""
         columns: list[list[Any]] = [[] for _ in self.table.header]
         for block in self.table.blocks():
             for whole, column in zip(columns, block.cells().columns, strict=False):
@@ -38,16 +41,17 @@ class FirstRows:
 
     @cached_property
     def columns(self) -> list[list[Any]]:
-        """Without the rows that have a single cell, which are banners or notes."""
+        """The same without the rows that have a single cell, which are banners or notes."""
         rows = [row for row in zip(*self.all_rows, strict=True) if sum(map(is_filled, row)) > 1]
         return [list(column) for column in zip(*rows, strict=True)] or self.all_rows
 
     def numbers(self, at: int) -> np.ndarray:
+        """Read a column as numbers, with whichever decimal mark leaves fewest cells unread."""
         by_style = [parse_numbers(self.columns[at], style) for style in MARKS]
         return min(by_style, key=lambda each: len(each.unreadable)).values
 
     def keys(self, at: int | None) -> np.ndarray:
-        """A column's labels, which are all alike where there is no column."""
+        """Return a column's labels. They are all empty if there is no such column."""
         cells = self.columns[at or 0]
         return np.array([label_key(cell) if at is not None else "" for cell in cells], object)
 
@@ -55,6 +59,7 @@ class FirstRows:
         return np.array([split_time(cell)[0] for cell in self.columns[at]], object)
 
     def mostly(self, at: int, test: Callable[[Any], Any], may_be_empty: bool = False) -> bool:
+        """Tell whether most cells of a column pass the `test`. With `may_be_empty`, only filled ones count."""
         cells = self.columns[at]
         filled = [cell for cell in cells if is_filled(cell)]
         passed = sum(bool(test(cell)) for cell in filled)
@@ -64,7 +69,7 @@ class FirstRows:
         return self.mostly(at, is_spelled_date)
 
     def can_hold(self, name: str, at: int, found: dict[str, int]) -> bool:
-        """Whether the cells suit our column `name`. `found` has the columns that are settled."""
+        """Tell whether a column's cells suit our column `name`. `found` has the columns that are known."""
         if not self.columns[at]:
             return True
         match name:
@@ -119,15 +124,18 @@ def is_filled(cell: Any) -> bool:
     return not (cell is pd.NaT or cell is pd.NA or means_empty(cell) or cell != cell)
 
 
-HEADING = "date above the lines"
+_BANNER_HEADING = "date above the lines"
 
 
 def with_banner_dates(sample: FirstRows) -> Table | None:
-    """The table without those rows, and with their dates as a last column. None if it has no such rows."""
+    """Turn the dates that a report prints above each day's lines into a last column. Return None without any."""
     table = sample.table
-    first = _banner(table.above)
+    first = _banner_date(table.above)
     # One date alone may be that of the report.
-    if sum(_banner(row) is not None for row in zip(*sample.all_rows, strict=True)) + (first is not None) < 2:
+    if (
+        sum(_banner_date(row) is not None for row in zip(*sample.all_rows, strict=True)) + (first is not None)
+        < 2
+    ):
         return None
 
     def blocks() -> Iterator[Cells]:
@@ -135,7 +143,7 @@ def with_banner_dates(sample: FirstRows) -> Table | None:
         for block in table.blocks():
             cells, dates, kept = block.cells(), [], []
             for at, row in enumerate(zip(*map(as_list, cells.columns), strict=True)):
-                if (banner := _banner(row)) is None:
+                if (banner := _banner_date(row)) is None:
                     kept.append(at)
                     dates.append(date)
                 else:
@@ -143,11 +151,11 @@ def with_banner_dates(sample: FirstRows) -> Table | None:
             lines = cells.take(np.array(kept, int))
             yield replace(lines, columns=[*lines.columns, dates])
 
-    return replace(table, header=[*table.header, HEADING], blocks=blocks, above=())
+    return replace(table, header=[*table.header, _BANNER_HEADING], blocks=blocks, above=())
 
 
-def _banner(row: Sequence[Any]) -> Any:
-    """The row's date, if it has nothing else but words, such as "Monday" or "Date:"."""
+def _banner_date(row: Sequence[Any]) -> Any:
+    """Return a row's date if the row has nothing else but words, such as "Monday" or "Date:"."""
     filled = [cell for cell in row if is_filled(cell)]
     if not 0 < len(filled) <= 2:
         return None

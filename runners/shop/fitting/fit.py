@@ -1,4 +1,4 @@
-"""`fit`: a sales history in, a table of items out."""
+"""`fit`: turn a sales history into a table of items that can be planned."""
 
 import math
 import warnings
@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from formulations import InputError
-from formulations.variations.week import WEEKDAY_DEMANDS
+from formulations.variations.week import DAYS, WEEKDAY_DEMANDS
 from runners.io.tables.cells import ReadOptions, Table, Warn, quoted
 from runners.io.tables.non_data_rows import data_rows_only
 from runners.io.tables.number_text import Numbers
@@ -46,7 +46,6 @@ from runners.shop.fitting.sell_outs import (
 )
 from runners.shop.fitting.series import split_series
 from runners.shop.fitting.totals import Clock, SalesTotals, sum_lines
-from runners.shop.fitting.verdicts import weekday_names
 
 #: This is the regression's own curve, whose elasticity is the same at every price.
 CURVE = "isoelastic"
@@ -56,27 +55,27 @@ _RECENT_DAYS = 28
 
 @dataclass(frozen=True)
 class Sources:
-    """A history and its catalogue, as read."""
+    """A history and the files that go with it, as they were read."""
 
     name: str
     lines: Lines
     catalogue: Catalogue | None
     calendar: Calendar
     orders: Orders
-    #: By our name: the heading of each column that was used.
+    #: The heading of each column that was used, by our name for it.
     used: dict[str, str]
     unused: list[str]
 
 
 @dataclass(frozen=True)
 class Fit:
-    """All that a run found."""
+    """Everything that the fit of a history found."""
 
     name: str
     fits: list[Fitted]
-    #: The items file.
+    #: The table of items.
     columns: dict[str, Any]
-    #: By our name: the heading of each column that was used.
+    #: The heading of each column that was used, by our name for it.
     used: dict[str, str]
     unused: list[str]
     clock: Clock
@@ -132,8 +131,9 @@ def fit(
     return items_frame(fit_sources(sources, warn))
 
 
-def items_frame(found: Fit) -> pd.DataFrame:
-    return pd.DataFrame({name: _values(column) for name, column in found.columns.items()})
+def items_frame(fit: Fit) -> pd.DataFrame:
+    """Return the table of items as a frame."""
+    return pd.DataFrame({name: _values(column) for name, column in fit.columns.items()})
 
 
 def _values(column: Any) -> Any:
@@ -252,7 +252,9 @@ def _absence_cautions(keys: list[Key], fits: list[Fitted], last_period: int) -> 
             if (last_period - (series.absent_since or 0)) * (series.clock.days or 1) <= _RECENT_DAYS:
                 gone.append(name)
         elif fitted.level and series.dropped_days.any():
-            dropped.append(f"{name} on {weekday_names(series.dropped_days)}")
+            dropped.append(
+                f"{name} ({' '.join(DAYS[day].title() for day in np.flatnonzero(series.dropped_days))})"
+            )
     remedy = "If they were only missing from the shelf, set on_sale to yes in the catalogue."
     causes = {"These have lately stopped selling": gone, "These have stopped selling on a weekday": dropped}
     return [
@@ -275,18 +277,18 @@ def _calendar_cautions(calendar: Calendar, fits: list[Fitted], clock: Clock) -> 
 
 
 def _item_columns(fits: list[Fitted]) -> dict[str, Any]:
-    """Numbers come as arrays of floats, and the rest as lists."""
+    """Lay the estimates out as columns. Numbers are arrays of floats, and the rest are lists."""
 
     def prices(values: Any) -> np.ndarray:
         # Revenue over units gives 3.9899999999999998 for 3.99.
         return np.array([float(f"{value:.12g}") for value in values])
 
-    elasticity, low, high = map(_estimates, zip(*(each.interval for each in fits), strict=True))
+    elasticity, low, high = map(_rounded, zip(*(each.interval for each in fits), strict=True))
     columns: dict[str, Any] = {name: [each.labels[name] for each in fits] for name in fits[0].labels}
     columns |= {
         "current_price": prices(each.prices.current for each in fits),
-        "current_demand": _estimates(each.demand_rate for each in fits),
-        "demand_sd": _estimates(each.demand_sd for each in fits),
+        "current_demand": _rounded(each.demand_rate for each in fits),
+        "demand_sd": _rounded(each.demand_sd for each in fits),
         "demand_curve": [CURVE if each.status == PRICED else None for each in fits],
         "elasticity": elasticity,
         "elasticity_low": low,
@@ -299,12 +301,13 @@ def _item_columns(fits: list[Fitted]) -> dict[str, Any]:
         "fit_message": [each.message for each in fits],
     }
     if np.isnan(columns["unit_cost"]).all():
-        del columns["unit_cost"]  # so that `batch --unit-cost` can fill it
+        # Without the column, `batch --unit-cost` can fill it.
+        del columns["unit_cost"]
     return columns
 
 
 def _week_columns(fits: list[Fitted]) -> dict[str, Any]:
-    """Totals of longer periods tell nothing of the weekdays, and rows without dates nothing of days."""
+    """Return the columns that need dates. The weekdays also need a history by the day."""
     clock = fits[0].series.clock
     if not clock.days:
         return {}
@@ -312,10 +315,11 @@ def _week_columns(fits: list[Fitted]) -> dict[str, Any]:
     return {
         "time_unit": ["day"] * len(fits),
         **(dict(zip(WEEKDAY_DEMANDS, weeks.T.copy(), strict=True)) if clock.is_daily else {}),
-        "dispersion": _estimates(each.dispersion for each in fits),
+        "dispersion": _rounded(each.dispersion for each in fits),
         "whole_units": [("yes" if each.series.is_whole else "no") if each.level else None for each in fits],
     }
 
 
-def _estimates(values: Any) -> np.ndarray:
+def _rounded(values: Any) -> np.ndarray:
+    """Round estimates to four digits, which is more than a history can tell."""
     return np.array([float(f"{value:.4g}") for value in values])

@@ -1,4 +1,4 @@
-"""The names and codes of items and stores: which are the same, and which only look so."""
+"""Compare the names and codes of items and stores, and list them in messages."""
 
 import math
 import re
@@ -11,19 +11,21 @@ from runners.io.tables.cells import as_text, quoted
 
 #: An item and its store, as `label_key` spells them. A name is empty where the history has no such column.
 Key = tuple[str, str]
-#: As a spreadsheet shows a long code, and saves it.
+#: A spreadsheet keeps so many digits of a number.
+_SPREADSHEET_DIGITS = 15
+#: A spreadsheet shows a long code like 4.00638E+12, and saves it so.
 _ROUNDED = re.compile(r"\d(?:[.,]\d+)?[Ee]\+\d\d")
 
 
 def label_key(cell: Any) -> str:
-    """What makes two cells the same item or store."""
+    """Spell a cell as text, so that two cells of the same item or store are equal."""
     if isinstance(cell, float):
         return "" if math.isnan(cell) else str(cell).removesuffix(".0")
     return unicodedata.normalize("NFC", as_text(cell).strip())
 
 
 def loose_key(key: str) -> str:
-    """A spreadsheet drops a code's leading zeros, and people change a name's case, width or full stop."""
+    """Drop what often differs between two files: a code's leading zeros, and a name's case, width and full stop."""
     return " ".join(unicodedata.normalize("NFKC", key).casefold().split()).lstrip("0").rstrip(".") or key
 
 
@@ -38,16 +40,16 @@ def named(key: Iterable[str]) -> str:
 
 
 def is_rounded(key: str) -> bool:
-    """Whether a code has lost digits."""
+    """Tell whether a spreadsheet has rounded a code, so that it has lost digits."""
     return bool(_ROUNDED.fullmatch(key))
 
 
 def label_doubts(name: str, keys: list[str]) -> Iterator[str]:
-    """Warnings about the distinct values of the column `name`."""
+    """Yield warnings about the distinct values of the column `name`, where they may merge or split items."""
     if keys == [""]:
         yield f"the column {name} is empty, so all rows count as one {name}"
-    long = [key for key in keys if key.isdigit() and len(key) > 15]
-    if long and not any(key[15:].strip("0") for key in long):
+    long = [key for key in keys if key.isdigit() and len(key) > _SPREADSHEET_DIGITS]
+    if long and not any(key[_SPREADSHEET_DIGITS:].strip("0") for key in long):
         yield f"a spreadsheet may have cut these codes to 15 digits, and so merged {name}s: {listed(long)}"
     alike = defaultdict(list)
     for key in keys:
@@ -57,5 +59,6 @@ def label_doubts(name: str, keys: list[str]) -> Iterator[str]:
 
 
 def listed(names: Iterable[Any], most: int = 8) -> str:
+    """Quote the first few names for a message, and count the rest."""
     texts = list(map(quoted, names))
     return ", ".join(texts[:most]) + (f" and {len(texts) - most:,} more" if len(texts) > most else "")

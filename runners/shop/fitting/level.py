@@ -1,4 +1,7 @@
-"""Demand today, and how much it varies. Recent periods count most, by as much as has predicted best."""
+"""Estimate a series' demand today, its weekdays and its spread.
+
+Today's demand is a blend of means with different half-lives, each weighted by how well it has predicted.
+"""
 
 from dataclasses import dataclass
 from typing import Any
@@ -7,14 +10,21 @@ import numpy as np
 from scipy.signal import lfilter
 
 from runners.shop.fitting.regression import VARIANCE_POWER, censored_moments
-from runners.shop.fitting.series import HALF_LIFE, Series
+from runners.shop.fitting.series import HALF_LIFE, LEAST_DAYS_ON_SALE, Series
 
-#: In days. Each but the last gives two forecasts: the level, and the level corrected for its lag.
+#: The half-lives are in days. Each but the last gives two forecasts: the level, and the level corrected for its lag.
 _HALF_LIVES = (3.5, 7, 14, 28, 56, 112)
+#: Forecasts are judged by the sales of so many days after them.
 _HORIZON = 14
-#: The other series' record counts as much as this many horizons of a series' own.
+#: The level around a period is a mean of both sides with this half-life, in days.
+_LOCAL_HALF_LIFE = 10
+#: The correction for lag stays within these factors, so that one odd week does not become a trend.
+_LAG_LIMITS = (0.7, 1.4)
+#: A promoted period counts at most this much towards the level, as its lift is itself a guess.
+_PROMOTION_WEIGHT = 0.5
+#: In choosing a series' blend, the errors on all series count as much as so many horizons of its own.
 _BORROWED_HORIZONS = 20
-#: How quickly a forecast's weight falls with its error, relative to the best one's.
+#: A forecast's weight falls by a factor of e for each 1/40 by which its error exceeds the best one's.
 _SHARPNESS = 40
 #: With fewer periods than this, a spread cannot be measured.
 _LEAST_PERIODS = 6
@@ -22,15 +32,17 @@ _LEAST_PERIODS = 6
 _MOST_STEPS, _SETTLED = 30, 0.002
 #: However often the shelf ran empty, a half-life is at most four times as long.
 _LEAST_INFORMATION = 0.25
-#: The least by which an item's weekdays are expected to differ from its store's.
+#: An item's weekdays are expected to differ from its store's by at least this share.
 _LEAST_SPREAD = 0.1
 
 
 @dataclass(frozen=True)
 class Level:
+    """What one series shows of its own demand, before its forecasts are blended."""
+
     #: Candidate forecasts of a period's demand now, at the regular price, without promotion.
     forecasts: np.ndarray
-    #: The error that each made in the past, relative to their mean, and over how many horizons.
+    #: The error that each made in the past, relative to the mean error, and the number of horizons behind it.
     errors: np.ndarray
     horizons: float
     #: A period's variance is `noise * mean**VARIANCE_POWER`, and at least `least_dispersion * mean`.
@@ -47,10 +59,11 @@ class Level:
     outlier: tuple[int, float] | None
 
     def variance(self, mean: Any) -> Any:
+        """Return the variance of a period's demand around a known mean."""
         return np.maximum(self.noise * mean**VARIANCE_POWER, self.least_dispersion * mean)
 
     def forecast_variance(self, mean: Any, weights: np.ndarray) -> Any:
-        """Around a forecast made in the week before, which is at least as unsure as a mean of all periods."""
+        """Return the variance around a forecast of the week before, which is no surer than a mean of all periods."""
         variance = self.variance(mean)
         return variance + np.maximum(
             weights @ self.error_covariance @ weights * mean**VARIANCE_POWER, variance / len(self.around)
@@ -62,25 +75,28 @@ class _Smoother:
 
     def __init__(self, series: Series) -> None:
         self.at = series.period - series.period[0]
-        # Thousands of undated rows are no days, so take them for two years.
+        # Thousands of undated rows are unlikely to be days, so they are taken to span two years.
         self.days = series.clock.days or min(1, 730 / series.size)
         #: The share of the information on demand that empty shelves have left. With less of it, a mean needs
         #: more periods to be as sure, so every half-life is lengthened in proportion.
         self.information = 1.0
 
     def spread_out(self, *rows: np.ndarray) -> np.ndarray:
+        """Lay each row out over all periods, with zeros in the gaps."""
         grid = np.zeros((len(rows), self.at[-1] + 1))
         grid[:, self.at] = rows
         return grid
 
     def past(self, grid: np.ndarray, half_life: float) -> np.ndarray:
+        """Return each period's weighted sum of itself and all that came before."""
         return np.asarray(lfilter([1], [1, -(0.5 ** (self.information * self.days / half_life))], grid))
 
     def around(self, units: np.ndarray, factor: np.ndarray) -> np.ndarray:
-        """The level on both sides of each period, from the others alone."""
+        """Estimate the level at each period from the periods on both sides of it, leaving its own sales out."""
         grid = self.spread_out(units, factor)
-        before, after = self.past(np.array([grid, grid[:, ::-1]]), max(10, 2 * self.days))
+        before, after = self.past(np.array([grid, grid[:, ::-1]]), max(_LOCAL_HALF_LIFE, 2 * self.days))
         sums = (before + after[:, ::-1] - 2 * grid)[:, self.at]
+        # A tenth of a period at the overall mean keeps the level defined where a period has no neighbours.
         pseudo = 0.1 * factor.mean()
         return np.asarray((np.maximum(sums[0], 0) + pseudo * units.sum() / factor.sum()) / (sums[1] + pseudo))
 
@@ -121,9 +137,8 @@ def level_of(series: Series, factor: np.ndarray) -> Level:
         smoother.information = max(1 - recency @ hidden_variance / (recency @ variance), _LEAST_INFORMATION)
     factor = factor * weekday
 
-    # A promotion's lift is itself a guess, so its periods count for less. Those that sold out count in full,
-    # because they are the best ones, and a smaller weight would pull the level down.
-    trust = np.where(series.promotion, 0.5 * np.minimum(weekday / factor, 1), 1)
+    # Periods that sold out count in full. They are the best ones, so a smaller weight would pull the level down.
+    trust = np.where(series.promotion, _PROMOTION_WEIGHT * np.minimum(weekday / factor, 1), 1)
     forecasts, errors, horizons = _forecasts(smoother, units * trust, factor * trust, around)
     if series.is_lumpy:
         # A recent mean would only say how long ago the last lot was sold.
@@ -150,15 +165,15 @@ def level_of(series: Series, factor: np.ndarray) -> Level:
 def _outlier(
     smoother: _Smoother, series: Series, factor: np.ndarray, is_regular: np.ndarray
 ) -> tuple[int, float] | None:
-    """The period whose residual is over twice any other, and its units if capped at the next largest residual."""
-    if is_regular.sum() < 14 or np.count_nonzero(series.units) < 10:
+    """Find a period whose residual is over twice any other, and cap its units at the next largest residual."""
+    if is_regular.sum() < LEAST_DAYS_ON_SALE or np.count_nonzero(series.units) < 10:
         return None
     factor = factor * series.store_week[series.clock.weekdays(series.period)]
     mean = factor * smoother.around(series.units, factor)
     scale = np.sqrt(mean**VARIANCE_POWER + series.is_whole)
     excess = is_regular * (series.units - mean) / scale
     second, first = np.argsort(excess)[-2:]
-    # It lifts the level of its neighbours too, which the median withstands.
+    # An outlier distorts its neighbours' residuals too, so the usual size is their median.
     usual = np.median(np.abs(excess[is_regular]))
     is_double = series.units[first] > 2 * mean[first] + 3 * series.is_whole
     if is_double and excess[first] > max(2 * excess[second], 10 * usual):
@@ -169,6 +184,7 @@ def _outlier(
 def _week(
     series: Series, units: np.ndarray, hidden_variance: np.ndarray, expected: np.ndarray, recency: np.ndarray
 ) -> np.ndarray:
+    """Return each weekday's factor, scaled so that their mean over the days on sale is 1."""
     if not series.clock.is_daily:
         return np.ones(7)
     columns = (series.clock.weekdays(series.period), units, hidden_variance, expected, recency)
@@ -184,12 +200,12 @@ def _weekday_factors(
     expected: np.ndarray,
     recency: np.ndarray,
 ) -> np.ndarray:
-    """An item's own pattern, drawn towards its `store`'s by as much as chance could explain the difference.
+    """Estimate an item's weekdays, drawn towards its `store`'s by as much as chance could explain the difference.
 
     `expected` is what each day would sell if weekdays were alike.
     """
     expected = expected * store[weekday]
-    if len(units) < 14 or not (recency @ units > 0):
+    if len(units) < LEAST_DAYS_ON_SALE or not (recency @ units > 0):
         return store
     weight = recency * expected ** (1 - VARIANCE_POWER)
     expected = expected * (weight @ units) / (weight @ expected)
@@ -209,7 +225,7 @@ def _weekday_factors(
     sampling_variance /= max(
         1 - recency @ hidden_variance / max(recency @ squares, 1e-300), _LEAST_INFORMATION
     )
-    # Twice what chance adds on average, or else a thin item would often keep its noise.
+    # Twice the variance that chance adds is taken off, or else a slow seller would often keep its noise.
     spread = max(np.mean((own[is_seen] - 1) ** 2 - 2 * sampling_variance), _LEAST_SPREAD**2)
     own[is_seen] = 1 + (own[is_seen] - 1) * spread / (spread + sampling_variance)
     return np.maximum(own * store, 1e-4)
@@ -223,7 +239,7 @@ def _error_covariance(
     mean: np.ndarray,
     recency: np.ndarray,
 ) -> np.ndarray:
-    """What forecasts made once a week added to the squared error of `mean`, which is known only afterwards."""
+    """Measure how much worse forecasts made once a week were than `mean`, which is known only afterwards."""
     at, week = smoother.at, max(round(7 / smoother.days), 1)
     cut = at[-1] - week * ((at[-1] - at) // week + 1)
     made = np.searchsorted(at, cut, "right") - 1
@@ -239,16 +255,18 @@ def _error_covariance(
 def _forecasts(
     smoother: _Smoother, units: np.ndarray, factor: np.ndarray, around: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, float]:
+    """Return the candidate forecasts at every period, their relative errors, and the horizons that were scored."""
     grid, at = smoother.spread_out(units, factor), smoother.at
     sums = np.array([smoother.past(grid, half_life)[:, at] for half_life in _HALF_LIVES])
     levels = sums[:, 0] / sums[:, 1]
     # A level lags behind a trend by as much as the next slower one lags behind it.
-    catching_up = np.clip((levels[:-1] + 1e-12) / (levels[1:] + 1e-12), 0.7, 1.4)
+    catching_up = np.clip((levels[:-1] + 1e-12) / (levels[1:] + 1e-12), *_LAG_LIMITS)
     forecasts = np.concatenate([levels, levels[:-1] * catching_up])
 
     horizon = max(round(_HORIZON / smoother.days), 1)
     running = np.cumsum(grid, axis=1)
     sold, exposed = running[:, np.minimum(at + horizon, at[-1])] - running[:, at]
+    # A horizon is scored only if the item was on sale for a fair part of it.
     is_scored = (at >= horizon) & (exposed > 0.3 * horizon * np.median(factor))
     scale = np.sqrt(around * exposed)[is_scored]
     errors = np.abs(forecasts[:, is_scored] * exposed[is_scored] - sold[is_scored]) @ (1 / scale)
@@ -258,7 +276,7 @@ def _forecasts(
 
 
 def forecast_weights(levels: list[Level]) -> np.ndarray:
-    """How each series blends its forecasts: by their record on it and on all series."""
+    """Return each series' weights on its candidate forecasts, from their errors on it and on all series."""
     errors = np.array([each.errors for each in levels])
     horizons = np.array([[each.horizons] for each in levels])
     # Without any record, a half-life of two weeks is preferred.

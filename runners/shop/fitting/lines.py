@@ -1,4 +1,4 @@
-"""A history's lines as arrays of numbers."""
+"""Read a history's lines into arrays of numbers, and report those that cannot be read."""
 
 import math
 from collections import defaultdict
@@ -27,11 +27,14 @@ _FILL_DOWN = "if only the first line of each receipt has one, fill the column do
 
 @dataclass
 class Lines:
-    #: By column. `date` counts days as `date.toordinal` does; `item` and `store` are positions in `labels`.
+    """The lines of a history that were read."""
+
+    #: An array for each column. `date` counts days as `date.toordinal` does, and `item` and `store` are
+    #: positions in `labels`.
     values: dict[str, np.ndarray]
     #: The items and the stores, as first typed.
     labels: dict[str, list[Any]]
-    #: How many were left out as voided.
+    #: The number of lines that were left out as voided.
     voided: int = 0
 
     def where(self, kept: np.ndarray) -> "Lines":
@@ -39,7 +42,7 @@ class Lines:
 
 
 class _Codes:
-    """Numbers the distinct values of a column, in the order in which they appear."""
+    """A number for each distinct value of a column, in the order in which the values appear."""
 
     def __init__(self) -> None:
         self.numbers: dict[str, int] = {}
@@ -54,16 +57,18 @@ class _Codes:
 
 
 def _by_value(column: Column, read: Callable[[Any], Any], dtype: Any) -> np.ndarray:
-    """Read each distinct cell once."""
+    """Apply `read` to a column, calling it once for each distinct cell."""
     cells = as_list(column)
     try:
         known = {cell: read(cell) for cell in dict.fromkeys(cells)}
         return np.array([known[cell] for cell in cells], dtype)
-    except TypeError:  # a list or a mapping in a cell
+    except TypeError:  # A cell holds a list or a mapping.
         return np.array([read(as_text(cell)) for cell in cells], dtype)
 
 
 class _Reader:
+    """The columns of a history as they are read, block by block."""
+
     def __init__(self, table: Table, columns: dict[str, int], style: str) -> None:
         self.table, self.columns, self.style = table, columns, style
         self.codes: dict[str, _Codes] = {
@@ -72,12 +77,13 @@ class _Reader:
         self.pieces: defaultdict[str, list[np.ndarray]] = defaultdict(list)
         self.places: list[Any] = []
         self.promotion_names: set[str] = set()
-        #: Why lines are skipped: the first of each kind.
+        #: The first example of each reason for which lines are skipped.
         self.faults: list[str] = []
-        #: By line, once all are read.
+        #: These masks of the lines are set once all are read.
         self.skipped = self.is_banner = np.zeros(0, bool)
 
     def add(self, cells: Cells) -> None:
+        """Read one more block of rows."""
         faults = dict(cells.faults)
         for name, position in self.columns.items():
             column = cells.columns[position]
@@ -110,7 +116,7 @@ class _Reader:
         self.places.append(cells.places if isinstance(cells.places, range) else pd.Index(cells.places))
 
     def skip(self, lines: np.ndarray, name: str, codes: np.ndarray, problem: str) -> None:
-        """Skip the `lines` of a mask for their cell in the column `name`, which fills the {} of the `problem`."""
+        """Skip the marked `lines` for a fault in the column `name`. The first one's cell fills the {} of `problem`."""
         lines = lines & ~self.is_banner & ~self.skipped
         if lines.any():
             first = int(lines.argmax())
@@ -132,7 +138,7 @@ class _Reader:
         return self.codes["date"](text), hour
 
     def _void(self, cell: Any) -> float:
-        """Any other word, such as "paid", is that of a sale."""
+        """Read a cell that may void its line. An unknown word, such as "paid", means a sale."""
         return float(is_void_word(cell) or (yes_or_no(cell, self.style) or 0) > 0)
 
     def _promotion(self, cell: Any) -> float:
@@ -154,7 +160,7 @@ def read_lines(
     warn: Warn,
     progress: bool,
 ) -> Lines:
-    """A few lines that cannot be read are skipped with a warning; more raise InputError."""
+    """Read a history's lines. A few that cannot be read are skipped with a warning, and more are an error."""
     found = survey(table, [columns[name] for name in NUMBER_COLUMNS if name in columns], options)
     reader = _Reader(table, columns, found.style)
     with progress_bar(found.rows, progress, "Reading") as advance:
@@ -165,7 +171,7 @@ def read_lines(
     if not reader.places:
         raise no_rows_error(table.name)
     values = {name: np.concatenate(reader.pieces.pop(name)) for name in list(reader.pieces)}
-    reader.skipped, reader.is_banner = values.pop("skipped"), _banners(values, reader, warn)
+    reader.skipped, reader.is_banner = values.pop("skipped"), _find_banners(values, reader, warn)
     _check_labels(values, reader, warn)
     if "date" in columns:
         _convert_dates(values, reader, date_order)
@@ -173,7 +179,9 @@ def read_lines(
     _report_skipped(skipped, "; ".join(reader.faults), table, warn)
     if reader.promotion_names:
         warn(f"these count as promotions: {listed(sorted(reader.promotion_names))}")
-    is_void = _voided(values.pop("void"), values["units"]) if "void" in values else np.zeros_like(skipped)
+    is_void = (
+        _find_voided(values.pop("void"), values["units"]) if "void" in values else np.zeros_like(skipped)
+    )
     if (left_out := skipped | reader.is_banner | is_void).all():
         raise InputError(f"{table.name} has no line with a sale: all are voided or have no figures")
     if left_out.any():
@@ -209,8 +217,8 @@ def _convert_dates(values: dict[str, np.ndarray], reader: _Reader, date_order: s
     values.update(date=days, hour=np.where(own == NO_HOUR, hours, own))
 
 
-def _banners(values: dict[str, np.ndarray], reader: _Reader, warn: Warn) -> np.ndarray:
-    """Rows such as "BAKERY" above a department's lines: no figure, under a name that never has one."""
+def _find_banners(values: dict[str, np.ndarray], reader: _Reader, warn: Warn) -> np.ndarray:
+    """Mark rows such as "BAKERY" above a department's lines, whose name or date never has a figure."""
     is_bare = np.logical_and.reduce([np.isnan(values[name]) for name in NUMBER_COLUMNS if name in values])
     is_banner = np.zeros_like(is_bare)
     if "item" in values and is_bare.any():
@@ -219,10 +227,8 @@ def _banners(values: dict[str, np.ndarray], reader: _Reader, warn: Warn) -> np.n
         is_banner |= is_bare & np.isin(values["date"], values["date"][~is_bare], invert=True)
     if is_banner.any():
         first, more = reader.name_line(int(is_banner.argmax())), int(is_banner.sum()) - 1
-        warn(
-            f"{reader.table.name}: skipped for having no figures: {first}"
-            + f" and {more:,} more" * bool(more)
-        )
+        rows = f"{first} and {more:,} more" if more else first
+        warn(f"{reader.table.name}: skipped for having no figures: {rows}")
     return is_banner
 
 
@@ -235,8 +241,8 @@ def _refuse_rounded(name: str, reader: _Reader) -> None:
         )
 
 
-def _voided(marks: np.ndarray, units: np.ndarray) -> np.ndarray:
-    """A till that marks only the line that reverses a sale needs that line, to cancel the sale."""
+def _find_voided(marks: np.ndarray, units: np.ndarray) -> np.ndarray:
+    """Mark the voided lines. Where a till marks only the reversal of a sale, that line stays, to cancel the sale."""
     is_marked = marks > 0
     return is_marked if (is_marked & (units > 0)).any() else is_marked & ~(units < 0)
 

@@ -1,21 +1,24 @@
-"""Clearance: old stock sold off beside the shelf price. It says nothing of that price, or of demand at it."""
+"""Recognise clearance, which is old stock sold below the shelf price and says nothing of demand at that price."""
 
 import numpy as np
 from scipy.ndimage import grey_closing
 
 #: A price that moved by less than this share did not move.
 LEAST_MOVE = 0.01
-#: The most that a markdown leaves of the price: four fifths, give or take rounding.
+#: A markdown leaves at most four fifths of the price, give or take rounding.
 MARKDOWN = 0.81
-#: What a markdown is taken to leave of the price, where only a day's mean price is known.
+#: Where only a day's mean price is known, its markdowns are taken to be at half price.
 _HALF_PRICE = 0.5
+#: A pattern of prices must show on so many days before it is believed.
 LEAST_DAYS = 3
+#: A day's price is compared with those of so many days on either side.
+_NEARBY_DAYS = 14
 
 
 def find_clearance(
     price: np.ndarray, sold: np.ndarray, entry: np.ndarray, median: np.ndarray, series: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each day's shelf price, the lines of clearance, and the series that are several products under one name.
+    """Find each day's shelf price, the lines of clearance, and the series that are several products.
 
     `price`, `sold` and `entry` are by line; `median` and `series` by entry, which is one series' day.
     """
@@ -34,7 +37,8 @@ def find_clearance(
     shelf = np.where(is_split, np.fmax(median, np.fmax.reduceat(below_ceiling, starts)), median)
     is_cheap = is_split[entry] & (price < MARKDOWN * shelf[entry])
 
-    # Nothing is marked up for clearance, and no shop clears a third of all that it sells.
+    # A series is several products if some of it sells above the shelf price, or over a third of it below, since
+    # nothing is marked up for clearance and no shop clears so much.
     is_dear = np.logical_or.reduceat(MARKDOWN * price > shelf[entry], starts)
     split, dear = (np.bincount(series, marks) for marks in (is_split, is_split & is_dear))
     cheap, units = (np.bincount(series[entry], each) for each in (sold * is_cheap, sold))
@@ -48,7 +52,10 @@ def find_clearance(
 
 
 def _are_blends(logs: np.ndarray, times: np.ndarray, held: float) -> bool:
-    """Whether dips are too varied to be list prices. Each was seen `times` in a month, the shelf's `held`."""
+    """Tell whether dips in price are too varied to be list prices.
+
+    `times` is how often each dip's price was seen in its month, and `held` how often a shelf price usually is.
+    """
     if len(logs) < LEAST_DAYS:
         return False
     commonest = np.unique(logs.round(3), return_counts=True)[1].max()
@@ -67,26 +74,30 @@ def _without_dips(prices: np.ndarray) -> np.ndarray:
 def remove_clearance(
     price: np.ndarray, promotion: np.ndarray, has_markdowns: bool
 ) -> tuple[np.ndarray, np.ndarray]:
-    """For one series' days: the shelf price, and the share of the units that sold at it.
+    """Return the shelf price on each of one series' days, and the share of the units that sold at it.
 
-    A day's revenue over its units dip below the shelf price when stock is cleared. Unlike a list price,
+    A day's revenue over its units dips below the shelf price when stock is cleared. Unlike a list price,
     such a figure does not last and is seldom seen again. `has_markdowns` says that other lines have shown some.
     """
     shares = np.ones(len(price))
     days = np.flatnonzero((price > 0) & ~promotion)
-    if len(days) < 14:
+    if len(days) < _NEARBY_DAYS:
         return price, shares
     logs = np.log(price[days])
     shelf = _without_dips(logs)
     is_dip = logs < shelf - LEAST_MOVE / 2
     if is_dip.sum() < (1 if has_markdowns else LEAST_DAYS):
         return price, shares
-    near = np.lib.stride_tricks.sliding_window_view(np.pad(logs, 14, constant_values=np.inf), 29)
+    near = np.lib.stride_tricks.sliding_window_view(
+        np.pad(logs, _NEARBY_DAYS, constant_values=np.inf), 2 * _NEARBY_DAYS + 1
+    )
     is_same = np.abs(near - logs[:, None]) < LEAST_MOVE / 20
     times = is_same.sum(axis=1)
     is_held = np.mean(times[~is_dip] > 1) > 0.75
     held = np.median(times[~is_dip])
-    is_dip &= ~np.any([is_same[:, start : start + 3].all(axis=1) for start in (12, 13, 14)], axis=0)
+    # A lower price that lasts for three days running is a list price.
+    starts = range(_NEARBY_DAYS - 2, _NEARBY_DAYS + 1)
+    is_dip &= ~np.any([is_same[:, start : start + 3].all(axis=1) for start in starts], axis=0)
     if not (is_held and (has_markdowns or _are_blends(logs[is_dip], times[is_dip], held))):
         return price, shares
     price, dips = price.copy(), days[is_dip]

@@ -1,4 +1,4 @@
-"""Cells that say yes or no: of a promotion, an empty shelf or a voided line."""
+"""Tell what a till's cells mean: which say yes or no, and whether money is for one unit or for a whole line."""
 
 import re
 from typing import Any
@@ -16,7 +16,7 @@ _VOID = re.compile(r"void(ed)?|cancell?(ed)?|deleted|refund(ed)?|storn(o|iert)|a
 
 
 def yes_or_no(cell: Any, style: str = "point") -> float | None:
-    """1, 0 or a share between them; None for any other text."""
+    """Read a cell as 1, 0 or a share between them. Return None for any other text."""
     text = as_text(cell).strip().lower()
     if means_empty(cell) or text in _NO or text in _YES:
         return float(text in _YES)
@@ -32,14 +32,18 @@ def is_void_word(cell: Any) -> bool:
     return bool(_VOID.fullmatch(as_text(cell).strip().lower()))
 
 
-#: So many changes of quantity must agree, and this share of them.
+#: The meaning of a column of money needs so many changes of quantity, and this share of them must agree.
 _LEAST_CHANGES, _AGREEING = 3, 0.75
+#: More lines than this would take longer to compare, and tell no more.
+_MOST_LINES = 200_000
+#: Discounts and changes of price may bend the growth of a line's total by this much.
+_GROWTH_SLACK = 0.3
 
 
 def _changes(money: np.ndarray, units: np.ndarray, items: np.ndarray) -> np.ndarray:
-    """From each of an item's lines to its next with another quantity: money's change over that of the units."""
+    """Return the relative change of money over that of the units, between an item's consecutive lines."""
     lines = np.flatnonzero((money > 0) & (units > 0))
-    lines = lines[np.argsort(items[lines], kind="stable")][:200_000]
+    lines = lines[np.argsort(items[lines], kind="stable")][:_MOST_LINES]
     steps, moves = (np.diff(np.log(values[lines])) for values in (units, money))
     is_telling = (items[lines][1:] == items[lines][:-1]) & (np.abs(steps) > 0.02)
     return np.asarray(moves[is_telling] / steps[is_telling])
@@ -50,17 +54,17 @@ def _agree(votes: np.ndarray) -> bool:
 
 
 def is_per_line(money: np.ndarray, units: np.ndarray, items: np.ndarray) -> bool:
-    """Whether it grows in step with the quantity."""
-    return _agree(np.abs(_changes(money, units, items) - 1) < 0.3)
+    """Tell whether a column of money grows in step with the quantity."""
+    return _agree(np.abs(_changes(money, units, items) - 1) < _GROWTH_SLACK)
 
 
 def is_per_unit(money: np.ndarray, units: np.ndarray, items: np.ndarray) -> bool:
-    """Whether it stays the same whatever the quantity."""
+    """Tell whether a column of money stays the same whatever the quantity."""
     return _agree(_changes(money, units, items) == 0)
 
 
 def is_revenue(units: np.ndarray, price: np.ndarray) -> bool:
-    """Whether the units are seldom whole, and yet whole multiples of the price."""
+    """Tell whether a column of units is really revenue, because its fractions are whole multiples of the price."""
     is_telling = (price > 0) & (units > 0) & (units != np.rint(units))
     times = units[is_telling] / price[is_telling]
     return _agree(np.abs(times - np.rint(times)) < 1e-6) and len(np.unique(np.rint(times))) > 2

@@ -1,4 +1,4 @@
-"""Empirical Bayes shrinkage of the elasticities: stores within items, and items within all."""
+"""Draw each elasticity towards those of the item's other stores and of the other items, by empirical Bayes."""
 
 from dataclasses import dataclass
 
@@ -6,6 +6,7 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import chdtri
 
+#: Fewer items than this say too little of how items differ, so they do not borrow from each other.
 _LEAST_ITEMS = 5
 #: The least standard deviation of true elasticities: among items, and among one item's stores.
 _ITEM_SPREAD, _STORE_SPREAD = 0.35, 0.15
@@ -19,7 +20,7 @@ _USEFUL_ERROR = 3.0
 
 @dataclass(frozen=True)
 class Estimates:
-    """By series. Nothing is known where the variance is infinite."""
+    """A normal estimate for each series. Nothing is known where the variance is infinite."""
 
     mean: np.ndarray
     variance: np.ndarray
@@ -29,6 +30,7 @@ class Estimates:
         return np.sqrt(self.variance)
 
     def joined(self, other: "Estimates") -> "Estimates":
+        """Combine two independent estimates of the same values."""
         precision = 1 / self.variance + 1 / other.variance
         return _from_sums(self.mean / self.variance + other.mean / other.variance, precision)
 
@@ -37,7 +39,7 @@ class Estimates:
 
 
 def shrink(elasticity: np.ndarray, error: np.ndarray, items: np.ndarray) -> tuple[Estimates, Estimates]:
-    """Each series' posterior: given its item's other stores, and given all series."""
+    """Return each series' posterior twice: given its item's other stores, and given all series."""
     own = Estimates(np.nan_to_num(elasticity), error**2)
     is_useful = error < _USEFUL_ERROR
     with np.errstate(divide="ignore"):
@@ -62,11 +64,13 @@ def _from_sums(weighted: np.ndarray, precision: np.ndarray) -> Estimates:
 
 
 def _pooled(weighted: np.ndarray, precision: np.ndarray, count: np.ndarray) -> Estimates:
+    """Pool the estimates of `count` stores, allowing for the errors that they share."""
     pooled = _from_sums(weighted, precision)
     return Estimates(pooled.mean, pooled.variance * (1 + _STORE_CORRELATION * np.maximum(count - 1, 0)))
 
 
 def _population(items: Estimates) -> tuple[float, float]:
+    """Return the mean and the variance of the elasticity of an item about which nothing else is known."""
     is_known = np.isfinite(items.variance)
     mean, variance = items.mean[is_known], items.variance[is_known]
     if len(mean) < _LEAST_ITEMS:
@@ -77,7 +81,7 @@ def _population(items: Estimates) -> tuple[float, float]:
 
 
 def _between_variance(mean: np.ndarray, variance: np.ndarray, groups: np.ndarray) -> float:
-    """The variance of true values within groups: Paule and Mandel's estimate, at its upper quartile."""
+    """Estimate the variance of true values within groups, by Paule and Mandel's method, at its upper quartile."""
     groups = np.unique(groups, return_inverse=True)[1]
     freedom = len(mean) - len(np.unique(groups))
 
@@ -92,7 +96,7 @@ def _between_variance(mean: np.ndarray, variance: np.ndarray, groups: np.ndarray
 
 
 def _posterior(own: Estimates, prior: Estimates) -> Estimates:
-    """The prior is a mixture with a wide component, so that a series which contradicts it is shrunk little."""
+    """Combine estimates with a prior that has a wide component, so that one which contradicts it moves little."""
     priors = (prior, prior.widened(_OUTLIER_SPREAD**2))
     usual, outlying = (own.joined(each) for each in priors)
     is_known = np.isfinite(own.variance + prior.variance)

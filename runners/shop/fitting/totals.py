@@ -1,4 +1,4 @@
-"""Lines summed by series and period. A series is one item in one store."""
+"""Sum a history's lines by series and period. A series is one item in one store."""
 
 from collections import Counter
 from dataclasses import dataclass, replace
@@ -15,6 +15,10 @@ from runners.shop.fitting.lines import Lines
 from runners.shop.fitting.markdowns import find_clearance
 
 _MONTH = 365.25 / 12
+#: The periods longer than a day that are recognised, each with the days by which its dates may be off.
+_PERIODS = ((28, 0), (_MONTH, 2.5), (14, 1), (7, 1))
+#: A period is reported as a stock-out if less than this share of its demand found the shelf stocked.
+_WELL_STOCKED = 0.9
 #: A figure is the whole day's if it is the same on every line, on this share of the days with several lines.
 _REPEATED = 0.9
 
@@ -37,10 +41,11 @@ class Clock:
         return {None: "row", 1: "day", 7: "week", 14: "fortnight", _MONTH: "month"}.get(self.days, "period")
 
     def weekdays(self, periods: np.ndarray) -> np.ndarray:
-        """0 for Monday."""
+        """Return the weekday of each daily period, with 0 for Monday."""
         return (self.start - 1 + periods) % 7
 
     def dates(self, periods: np.ndarray) -> np.ndarray:
+        """Return the first day of each period."""
         days = np.rint(np.asarray(periods) * (self.days or 1)).astype(int)
         return np.datetime64("0001-01-01") + (self.start - 1 + days)
 
@@ -96,13 +101,13 @@ class SalesTotals:
 
     @property
     def entries(self) -> list[slice]:
-        """By series."""
+        """The entries of each series."""
         bounds = np.searchsorted(self.series, np.arange(len(self.items) + 1)).tolist()
         return [slice(start, stop) for start, stop in pairwise(bounds)]
 
 
 def sum_lines(lines: Lines, counts: Counter[str], warn: Warn) -> SalesTotals:
-    """Empties `lines`, to save memory. `counts` learns how many returns there were."""
+    """Sum the lines by series and period, and add the returns to `counts`. `lines` is emptied, to save memory."""
     values = lines.values
     zeros = np.zeros(len(values["units"]), np.int32)
     item, store = values.pop("item", zeros), values.pop("store", zeros)
@@ -123,7 +128,7 @@ def sum_lines(lines: Lines, counts: Counter[str], warn: Warn) -> SalesTotals:
     del order
 
     key, units = values.pop("key"), values.pop("units")
-    if repeats := _repeats(key, units):
+    if repeats := _count_repeats(key, units):
         warn(f"{repeats:,} lines repeat another, and were added to it; if two exports overlap, remove them")
     is_first = np.diff(key, prepend=-1) > 0
     starts, entry, key = np.flatnonzero(is_first), np.cumsum(is_first) - 1, key[is_first]
@@ -136,7 +141,7 @@ def sum_lines(lines: Lines, counts: Counter[str], warn: Warn) -> SalesTotals:
     # A line without a sale still shows the shelf's price, if no other does.
     weight = sold / np.where(total > 0, total, 1)[entry] + 1e-6
     promoted = np.add.reduceat(weight * promotion, starts) / np.add.reduceat(weight, starts)
-    price = _median(prices, weight, starts)
+    price = _median_price(prices, weight, starts)
     cleared, is_mixed = np.zeros(len(starts)), np.zeros(len(pairs), bool)
     if clock.is_daily and len(starts) < len(sold):
         price, is_cleared, is_mixed = find_clearance(
@@ -150,7 +155,7 @@ def sum_lines(lines: Lines, counts: Counter[str], warn: Warn) -> SalesTotals:
     if hour is not None and not (clock.is_daily and hour.min() != NO_HOUR and hour.min() < hour.max()):
         hour = None
     has_stockouts = "stockout" in values
-    stocked, censored = stocked_shares(values.pop("stockout", zeros), sold, hour, entry, series, period)
+    stocked, censored = _stocked_shares(values.pop("stockout", zeros), sold, hour, entry, series, period)
     total[~has_figure] = np.nan
     return SalesTotals(
         clock=clock,
@@ -183,7 +188,7 @@ def _sum_goods(units: np.ndarray, starts: np.ndarray) -> np.ndarray:
 
 
 def _clock(series: np.ndarray, days: np.ndarray, hours: np.ndarray) -> Clock:
-    """A period is longer than a day if nearly all of a series' dates are a multiple of it apart."""
+    """Find the length of a period. It is longer than a day if nearly all dates are a multiple of it apart."""
     start, stride = int(days.min()), 2 * int(np.ptp(days)) + 400
     gaps = np.diff(np.unique(series * stride + (days - start)))
     gaps = gaps[gaps <= np.ptp(days)]
@@ -191,7 +196,7 @@ def _clock(series: np.ndarray, days: np.ndarray, hours: np.ndarray) -> Clock:
     if len(gaps) < 2 or np.count_nonzero(np.bincount(hours[hours > 0])) > 2:
         return Clock(1, start)
     usual = float(np.quantile(gaps, 0.2, method="lower"))
-    for length, slack in ((28, 0), (_MONTH, 2.5), (14, 1), (7, 1)):
+    for length, slack in _PERIODS:
         is_multiple = np.abs(gaps - length * np.maximum(np.rint(gaps / length), 1)) <= slack
         if abs(usual - length) <= slack and is_multiple.mean() >= 0.9:
             return Clock(length, start)
@@ -199,7 +204,7 @@ def _clock(series: np.ndarray, days: np.ndarray, hours: np.ndarray) -> Clock:
 
 
 def _clean_prices(values: dict[str, np.ndarray], warn: Warn) -> None:
-    """Leave a price that is above 0 or NaN, and units that are below 0 for a return."""
+    """Give every line a positive price or NaN, and every return negative units."""
     units = values["units"]
     price, revenue = values.get("price"), values.pop("revenue", None)
     if revenue is not None:
@@ -213,8 +218,8 @@ def _clean_prices(values: dict[str, np.ndarray], warn: Warn) -> None:
     values["price"] = np.where((price > 0) & ~(units < 0), price, np.nan)
 
 
-def _repeats(key: np.ndarray, units: np.ndarray) -> int:
-    """How many lines look copied. A till's lines are often equal too, but then mostly for a single unit."""
+def _count_repeats(key: np.ndarray, units: np.ndarray) -> int:
+    """Count the lines that look copied. A till's lines are often equal too, but then mostly for a single unit."""
     second = np.flatnonzero((key[1:] == key[:-1]) & (units[1:] > 0) & (units[:-1] > 0))
     equal = units[second][units[second] == units[second + 1]]
     if len(equal) < max(2, 0.8 * len(second)):
@@ -223,7 +228,7 @@ def _repeats(key: np.ndarray, units: np.ndarray) -> int:
 
 
 def _without_returns(entry: np.ndarray, units: np.ndarray) -> np.ndarray:
-    """Units sold on each line. A return cancels an equal sale of its period, and no other."""
+    """Return the units sold on each line. A return cancels an equal sale of its period, and no other."""
     sold = np.where(units > 0, units, 0.0)
     lines = np.flatnonzero(np.isin(entry, entry[units < 0]) & (np.abs(units) > 0))
     if len(lines):
@@ -235,8 +240,8 @@ def _without_returns(entry: np.ndarray, units: np.ndarray) -> np.ndarray:
     return sold
 
 
-def _median(price: np.ndarray, weight: np.ndarray, starts: np.ndarray) -> np.ndarray:
-    """Each entry's weighted median, which a few marked-down units do not move. Its prices come sorted."""
+def _median_price(price: np.ndarray, weight: np.ndarray, starts: np.ndarray) -> np.ndarray:
+    """Return each entry's weighted median price, which a few markdowns do not move. The prices must be sorted."""
     if len(starts) == len(price):
         return price
     weight = np.where(np.isnan(price), 0, weight)
@@ -245,15 +250,15 @@ def _median(price: np.ndarray, weight: np.ndarray, starts: np.ndarray) -> np.nda
     return np.where(sums > 0, price[np.minimum(middle, len(price) - 1)], np.nan)
 
 
-_DAY = 24
+_HOURS = 24
 
 
 def ran_out(stocked: np.ndarray, censored: np.ndarray) -> np.ndarray:
-    """The periods that are reported as stock-outs."""
-    return censored | (stocked < 0.9)
+    """Mark the periods that are reported as stock-outs."""
+    return censored | (stocked < _WELL_STOCKED)
 
 
-def stocked_shares(
+def _stocked_shares(
     stockout: np.ndarray,
     sold: np.ndarray,
     hour: np.ndarray | None,
@@ -261,17 +266,18 @@ def stocked_shares(
     series: np.ndarray,
     period: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """For each entry: that share, and whether its sales are only a lower bound of demand.
+    """Return the share of each entry's demand that found the shelf stocked, and whether its sales only bound demand.
 
-    `stockout`, `sold`, `hour` and `entry` are by line; `series` and `period` by entry.
+    An empty hour loses what that hour usually sells. `stockout`, `sold`, `hour` and `entry` are by line,
+    and `series` and `period` by entry.
     """
     lines, flagged = np.bincount(entry), np.bincount(entry, stockout >= 1)
     if hour is None:
         censored = flagged > 0
         return np.where(censored, 1, 1 - np.bincount(entry, stockout) / lines), censored
 
-    slots, slot = np.unique(entry * _DAY + hour, return_inverse=True)
-    day, hours = slots // _DAY, slots % _DAY
+    slots, slot = np.unique(entry * _HOURS + hour, return_inverse=True)
+    day, hours = slots // _HOURS, slots % _HOURS
     units, empty = np.bincount(slot, sold), np.zeros(len(slots))
     np.maximum.at(empty, slot, stockout)
     # A flag on every line of a day says nothing of the hour.
@@ -279,7 +285,7 @@ def stocked_shares(
     # The shelf ran empty some time within a flagged hour that has a sale.
     empty[(empty == 1) & (units > 0)] = 0.5
     empty[censored[day]] = 0
-    profile = _profile(units, empty, hours, series[day], len(period))
+    profile = _hourly_profile(units, empty, hours, series[day], len(period))
     later = 1 - np.cumsum(profile)
     lost = np.bincount(day, empty * profile[hours])
     last = np.flatnonzero(np.diff(day, append=len(period)))
@@ -295,11 +301,11 @@ def stocked_shares(
     return np.clip(1 - lost, 0, 1), censored
 
 
-def _profile(
+def _hourly_profile(
     units: np.ndarray, empty: np.ndarray, hours: np.ndarray, series: np.ndarray, days: int
 ) -> np.ndarray:
-    """Each hour's share of a stocked day's sales, over all series alike."""
+    """Estimate each hour's share of a stocked day's sales, with the same weight on every series."""
     mean = np.bincount(series, units) / np.bincount(series)
     relative = units / np.where(mean > 0, mean, 1)[series]
-    rate = np.bincount(hours, relative, _DAY) / np.maximum(days - np.bincount(hours, empty, _DAY), 1)
-    return rate / rate.sum() if rate.any() else np.full(_DAY, 1 / _DAY)
+    rate = np.bincount(hours, relative, _HOURS) / np.maximum(days - np.bincount(hours, empty, _HOURS), 1)
+    return rate / rate.sum() if rate.any() else np.full(_HOURS, 1 / _HOURS)

@@ -1,4 +1,4 @@
-"""Whether a series can be priced, and if not, why and what would help."""
+"""Decide a series' current price and whether it can be changed, and say why, and what would help."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -10,8 +10,9 @@ from runners.shop.fitting.caveats import NO_SALE_SINCE, PRICE_KEPT, PRICED, TOO_
 from runners.shop.fitting.level import Level
 from runners.shop.fitting.markdowns import LEAST_MOVE
 from runners.shop.fitting.regression import LONGEST, Effects, Z
-from runners.shop.fitting.series import Series
+from runners.shop.fitting.series import LEAST_DAYS_ON_SALE, Series
 
+#: A plan may move a price by at most this share, since a fitted curve is trusted only near today's price.
 _FARTHEST_MOVE = 0.2
 #: An offer is a cut of at least this share that ends within so many days, at the price from which it began.
 _LEAST_CUT, _LONGEST_OFFER = 0.08, 14
@@ -19,6 +20,8 @@ _LEAST_CUT, _LONGEST_OFFER = 0.08, 14
 
 @dataclass(frozen=True)
 class Prices:
+    """Today's regular price, and the range within which a plan may move it."""
+
     current: float = np.nan
     least: float = np.nan
     most: float = np.nan
@@ -29,6 +32,7 @@ class Prices:
 
 
 def prices_of(series: Series) -> Prices:
+    """Find today's price and its range. The latest price is passed over if it looks like one more short offer."""
     current = series.regular_price
     if not series.size:
         return Prices(current, current, current)
@@ -59,7 +63,14 @@ def prices_of(series: Series) -> Prices:
 _LARGEST_OWN_ERROR = 1.5
 #: The interval may extend this far from the estimate, or half of the estimate if that is more.
 _WIDEST_MARGIN = 1.25
+#: A larger elasticity means that something else changed with the price.
 _LARGEST_ELASTICITY = 10
+#: An estimate is mostly borrowed if other series cut its standard error to this share, which halves its variance.
+_BORROWED = 0.7
+#: A smaller share of clearance would be shown as 0%.
+_LEAST_CLEARANCE = 0.005
+#: An item has only just come back if its last week on sale spans a gap of more than so many days.
+_LONG_ABSENCE = 28
 
 _WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 _EXPERIMENT = "try prices 10% higher and lower, a week or two each, without a promotion"
@@ -88,20 +99,20 @@ class Evidence:
     """The estimates of one series' elasticity."""
 
     effects: Effects
-    #: From this item's stores, and from all series.
+    #: The estimate given all of this item's stores, and the one given all series.
     of_item: Estimate
     of_all: Estimate
 
     @property
     def best_guess(self) -> float:
-        """For moving past sales to today's price, which is needed even where that price is kept."""
+        """The elasticity by which past sales are adjusted to today's price, even where that price is kept."""
         if self.effects.obstacle or self.of_all.error > _LARGEST_OWN_ERROR:
             return 0.0
         return float(np.clip(self.of_all.mean, 0, _LARGEST_ELASTICITY))
 
 
 def judge(series: Series, prices: Prices, evidence: Evidence) -> tuple[str, str]:
-    """The status and the message."""
+    """Return a series' `fit_status` and `fit_message`."""
     if lack := _lack_of_data(series):
         return TOO_LITTLE_DATA, lack
     if series.is_mixed:
@@ -126,7 +137,7 @@ def _lack_of_data(series: Series) -> str | None:
         return "no sale with a price; check its prices and units"
     if not series.units.any():
         return "it never sold; fit again when it has"
-    least, sales = 14 if clock.is_daily else 6, np.count_nonzero(series.units)
+    least, sales = LEAST_DAYS_ON_SALE if clock.is_daily else 6, np.count_nonzero(series.units)
     if clean.sum() < least <= series.size:
         return "it nearly always sold out, so demand is higher than this; stock more for a few weeks"
     if clean.sum() < least or sales < 5:
@@ -146,11 +157,13 @@ def _last_sale(series: Series) -> str:
 
 
 def weekday_names(days: np.ndarray) -> str:
-    """Name the weekdays of a mask, as in "Mondays and Fridays"."""
-    return " and ".join(f"{_WEEKDAYS[day]}s" for day in np.flatnonzero(days))
+    """Name the weekdays of a mask, as in "Mondays, Tuesdays and Fridays"."""
+    *others, last = (f"{_WEEKDAYS[day]}s" for day in np.flatnonzero(days))
+    return f"{', '.join(others)} and {last}" if others else last
 
 
 def _doubt(evidence: Evidence) -> str | None:
+    """Say why the elasticity is too unsure to set a price by, if it is."""
     if evidence.effects.obstacle:
         return _OBSTACLES[evidence.effects.obstacle]
     (own, own_error), (mean, error) = evidence.of_item, evidence.of_all
@@ -170,7 +183,7 @@ def _doubt(evidence: Evidence) -> str | None:
 
 def _basis(series: Series, evidence: Evidence) -> str:
     basis = f"from {counted(series.size, series.clock.noun)} at {series.price.min():.4g} to {series.price.max():.4g}"
-    if evidence.of_all.error < 0.7 * evidence.effects.error:
+    if evidence.of_all.error < _BORROWED * evidence.effects.error:
         return f"{basis}, but mostly borrowed from other items or stores"
     return basis
 
@@ -193,7 +206,7 @@ def _remarks(series: Series, prices: Prices, evidence: Evidence, is_priced: bool
     elif series.promotion.any() and evidence.effects.gross_lift == 0:
         remarks.append("its demand includes promotions, whose lift could not be measured")
     days = series.clock.days or 1
-    if np.diff(series.period[-max(int(7 / days), 2) :]).max() * days > max(28, 2 * days):
+    if np.diff(series.period[-max(int(7 / days), 2) :]).max() * days > max(_LONG_ABSENCE, 2 * days):
         remarks.append("it has only just come back on sale, so demand is a rough figure")
     if series.size > LONGEST:
         remarks.append(f"the regression took its latest {LONGEST:,} {series.clock.noun}s")
@@ -201,7 +214,7 @@ def _remarks(series: Series, prices: Prices, evidence: Evidence, is_priced: bool
 
 
 def reading_remarks(series: Series, level: Level) -> list[str]:
-    """What was set aside on the way to today's figures."""
+    """List what was assumed or set aside on the way to today's figures."""
     settled = {"price": series.regular_price, "cost": series.cost}
     remarks = [
         f"the latest {name}, {last:.4g}, may be a one-off, so {settled[name]:.4g} holds until it has lasted"
@@ -223,7 +236,7 @@ def reading_remarks(series: Series, level: Level) -> list[str]:
         )
     if series.is_lumpy:
         remarks.append("it sells rarely and in large lots, so its demand is a long-run mean")
-    if series.cleared >= 0.005:
+    if series.cleared >= _LEAST_CLEARANCE:
         remarks.append(
             f"{series.cleared:.0%} of its units sold below the shelf price, and count as clearance"
         )
