@@ -8,6 +8,7 @@ the same calendar: lived, and refitted on its original sales. Without SALES the 
 import argparse
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from benchmarks.processes import HERE
@@ -44,6 +45,21 @@ def measure(
     return table.assign(**{"lived over this": table.profit["lived, realised"] / table.profit - 1})
 
 
+def steady_sellers(cost_share: float, weeks: int, items: int = 10) -> pd.Series:
+    """Live the routine on one-day goods whose demand has a mean of 100 and a standard deviation of 30.
+
+    Returns a summary of the demand that the weekly fits found, which should stay near 100.
+    """
+    days = pd.date_range("2025-01-06", periods=7 * (weeks + 8))
+    sales = pd.MultiIndex.from_product([days, range(items)], names=["date", "item"]).to_frame(index=False)
+    sales = sales.assign(units=np.random.default_rng(2026).gamma(100 / 9, 9, len(sales)).round(), price=1.0)
+    catalogue = pd.DataFrame({"item": range(items), "unit_cost": cost_share, "shelf_life": 1})
+    sources = read_sources(sales, catalogue, ReadOptions(), None, print_warning)
+    backtest = run_backtest(sources, weeks, "daily", print_warning, progress=True)
+    fitted = [plan.demand.mean() for each in backtest.items for plan in each.weeks.plans[1:] if plan]
+    return pd.Series(fitted).describe(percentiles=[])
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sales", type=Path, nargs="?", default=HERE / "data" / "sales.csv")
@@ -58,7 +74,11 @@ def main() -> None:
     parser.add_argument(
         "--closed-days", action="store_true", help="add the days without a sale to the calendar"
     )
+    parser.add_argument("--steady", action="store_true", help="in place of SALES, follow ten steady sellers")
     arguments = parser.parse_args()
+    if arguments.steady:
+        print(steady_sellers(arguments.cost_share or 0.7, arguments.weeks).round(1).to_string())
+        return
     sales = pd.read_csv(arguments.sales).rename(columns=dict(renames(arguments.rename)))
     sales = sales.filter(["date", "item", "units", "price", "unit_cost", "promotion", "stockout"])
     sales["date"] = pd.to_datetime(sales.date)

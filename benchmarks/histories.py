@@ -132,7 +132,7 @@ def sample() -> History:
 
 
 def catalogue() -> pd.DataFrame:
-    """Describe that shop's supply: when each item comes, in what cases, and how many customers reach for the freshest."""
+    """Describe that shop's supply: when each item comes, in what cases, and how many customers take the freshest."""
     names = [
         "delivery_days",
         "lead_time",
