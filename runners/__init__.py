@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from runners.analysis.risk.simulation import simulate
     from runners.analysis.sensitivity import sensitivity
     from runners.analysis.typesetting.equations import equations
-    from runners.io.batch.frames import solve_table
+    from runners.io.batch.frames import build_plan, solve_table
     from runners.results import Result
     from runners.shop.backtesting.backtest import backtest
     from runners.shop.fitting.fit import fit
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from runners.solving import solve
 
 __all__ = [
-    "Outcome", "Problem", "Result", "Solver", "backtest", "compare", "curvature", "equations", "evaluate",
+    "Outcome", "Problem", "Result", "Solver", "backtest", "build_plan", "compare", "curvature", "equations", "evaluate",
     "export", "figures", "fit", "order", "register_solver", "report", "sensitivity", "simulate", "solve",
     "solve_table",
 ]  # fmt: skip
@@ -36,6 +36,7 @@ _HOMES = {
     "Result": "results",
     "Solver": "solvers.base",
     "backtest": "shop.backtesting.backtest",
+    "build_plan": "io.batch.frames",
     "compare": "solvers.comparison.study",
     "curvature": "analysis.curvature",
     "equations": "analysis.typesetting.equations",
