@@ -13,13 +13,6 @@ LAYERS = [
     "engine", "plans", "solvers.proving", "solving", "io", "analysis", "shop",
     "solvers.exporting", "solvers.comparison", "cli",
 ]  # fmt: skip
-#: These modules of the core have yet to reach the shop through `runners.extensions`.
-SHOP_USERS = {
-    "io.batch.shared", "io.batch.chunks", "analysis.evaluation", "analysis.sensitivity",
-    "analysis.item_report.item_study", "analysis.item_report.item_page", "analysis.item_report.item_figures",
-    "analysis.risk.simulation", "analysis.risk.simulation_text", "analysis.policies.answer",
-    "analysis.policies.policy_text", "analysis.results_report.plan_table",
-}  # fmt: skip
 TREES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): ast.parse(
         path.read_bytes()
@@ -49,9 +42,18 @@ def test_no_module_imports_a_later_layer():
         for module, tree in TREES.items()
         for other in imported(ast.walk(tree))
         if other in TREES and "runners" not in (module, other) and layer(other) > layer(module)
-        if not (other.startswith("runners.shop.") and module.removeprefix("runners.") in SHOP_USERS)
     ]
     assert upwards == []
+
+
+def test_the_core_never_imports_the_shop():
+    importers = {
+        module
+        for module, tree in TREES.items()
+        for other in imported(ast.walk(tree))
+        if other.startswith("runners.shop") and not module.startswith(("runners.shop", "runners.cli"))
+    }
+    assert importers == {"runners"}
 
 
 def test_no_modules_import_each_other():
