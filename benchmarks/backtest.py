@@ -13,7 +13,7 @@ import pandas as pd
 
 from benchmarks.processes import HERE
 from runners.io.tables.cells import ReadOptions
-from runners.io.tables.renaming import renames
+from runners.io.tables.headers import renames
 from runners.io.tables.sources import print_warning
 from runners.shop.backtesting.backtest import ACCOUNTS, FIT_ON, figures, run_backtest
 from runners.shop.fitting.fit import read_sources

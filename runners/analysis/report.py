@@ -13,7 +13,7 @@ from runners.analysis.pages.figures import shorten
 from runners.analysis.pages.page import render_page, require_pages
 from runners.analysis.results_report.page import ResultsReport
 from runners.io.tables.cells import ReadOptions
-from runners.io.tables.output import open_output, refuse_same_file
+from runners.io.tables.files import open_output, refuse_same_file
 from runners.io.tables.results_reader import ResultsSource
 from runners.io.tables.sources import read_options
 from runners.results import goal_of

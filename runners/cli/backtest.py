@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from runners.cli.fit import CalendarFlag, history_outputs
-from runners.cli.reading import DateOrderFlag, with_reading_flags
+from runners.cli.flags import DateOrderFlag, with_reading_flags
 
 if TYPE_CHECKING:
     from runners.io.tables.cells import ReadOptions

@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from formulations import InputError
-from runners.cli.flags import VariationFlag, number, parse_solver_options
-from runners.cli.reading import with_reading_flags
+from runners.cli.flags import VariationFlag, number, parse_solver_options, with_reading_flags
 from runners.cli.variation_files import CustomizeFlag, load_customize, load_schema
 from runners.extras import install_hint
 from runners.solvers.comparison.design import SUITE_NAMES, Design

@@ -19,7 +19,7 @@ def equations(
     item = item_flags.item()
 
     from runners.analysis.typesetting.equations import equations as model_as_latex
-    from runners.io.tables.output import is_stream, open_output
+    from runners.io.tables.files import is_stream, open_output
 
     path = output_path(output)
     # A slip such as `-o mine.py` must not overwrite the model itself.

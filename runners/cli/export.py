@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from formulations import InputError
-from runners.cli.flags import ItemFlags, number, with_item_flags
-from runners.cli.reading import with_reading_flags
+from runners.cli.flags import ItemFlags, number, with_item_flags, with_reading_flags
 from runners.cli.variation_files import CustomizeFlag, load_customize
 
 if TYPE_CHECKING:

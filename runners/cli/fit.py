@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from formulations import InputError
-from runners.cli.flags import output_path
-from runners.cli.reading import DateOrderFlag, with_reading_flags
+from runners.cli.flags import DateOrderFlag, output_path, with_reading_flags
 
 if TYPE_CHECKING:
     from runners.io.tables.cells import ReadOptions
@@ -87,7 +86,7 @@ def history_outputs(
 ) -> Iterator[Callable[[dict[str, Any], Callable[[], str]], None]]:
     """Open the outputs before a long history is read, and yield a function that writes the table and the page."""
     from runners.extras import require
-    from runners.io.tables.output import open_output, refuse_same_file
+    from runners.io.tables.files import open_output, refuse_same_file
     from runners.io.tables.writers import format_of
 
     path, page = output_path(output), None if report is None else Path(report)

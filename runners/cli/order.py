@@ -10,8 +10,7 @@ import typer
 
 from formulations import InputError
 from runners.cli.fit import CalendarFlag
-from runners.cli.flags import VariationFlag, output_path
-from runners.cli.reading import DateOrderFlag, with_reading_flags
+from runners.cli.flags import DateOrderFlag, VariationFlag, output_path, with_reading_flags
 from runners.cli.variation_files import load_schema
 
 if TYPE_CHECKING:
@@ -48,7 +47,7 @@ def order(
 ) -> None:
     """Work out this morning's orders from a plan and a count of the stock."""
     from runners.extras import require
-    from runners.io.tables.output import open_output, refuse_same_file
+    from runners.io.tables.files import open_output, refuse_same_file
     from runners.io.tables.sources import print_warning
     from runners.io.tables.writers import format_of
     from runners.shop.ordering.order import run_order

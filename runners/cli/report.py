@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from formulations import InputError
-from runners.cli.flags import ItemFlags, output_path, with_item_flags
-from runners.cli.reading import with_reading_flags
+from runners.cli.flags import ItemFlags, output_path, with_item_flags, with_reading_flags
 from runners.cli.variation_files import CustomizeFlag, load_customize
 
 if TYPE_CHECKING:
@@ -41,7 +40,7 @@ def report(
         raise InputError("give either a results file or an item, such as --example")
 
     from runners.analysis.report import write_report
-    from runners.io.tables.output import is_stream, open_output, refuse_same_file
+    from runners.io.tables.files import is_stream, open_output, refuse_same_file
 
     source = item_flags.item() if results is None else results
     path = output_path(output)

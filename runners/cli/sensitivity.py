@@ -61,7 +61,7 @@ def sensitivity(
         typeset_study,
     )
     from runners.analysis.sensitivity import sensitivity as study_item
-    from runners.io.tables.output import open_output
+    from runners.io.tables.files import open_output
     from runners.io.tables.sources import print_warning
     from runners.io.tables.writers import format_of, write_frame
     from runners.results import UNANSWERED

@@ -16,8 +16,7 @@ from runners.cli.evaluate import (
     JsonFlag,
     given_policy,
 )
-from runners.cli.flags import ItemFlags, with_item_flags
-from runners.cli.reading import with_reading_flags
+from runners.cli.flags import ItemFlags, with_item_flags, with_reading_flags
 
 if TYPE_CHECKING:
     from runners.io.tables.cells import ReadOptions
@@ -72,7 +71,7 @@ def simulate(
     from runners.analysis.pages.wording import for_terminal, name_time_unit
     from runners.analysis.risk.samples import read_samples
     from runners.analysis.risk.simulation import simulate_quietly
-    from runners.io.tables.output import refuse_same_file
+    from runners.io.tables.files import refuse_same_file
     from runners.io.tables.sources import print_warning
 
     source: Any = noise and noise.value

@@ -9,7 +9,7 @@ import pytest
 from formulations import InputError
 from runners import fit, order, solve_table
 from runners.io.tables.cells import ReadOptions
-from runners.io.tables.data_frames import frame_table
+from runners.io.tables.sources import frame_table
 from runners.shop.calendar import format_events, parse_events, read_calendar
 from tests.fitting.samples import calendar, sales, shop
 

@@ -10,7 +10,7 @@ from formulations import InputError
 from formulations.schema import BUILT_IN_SCHEMA
 from runners import fit
 from runners.io.tables.cells import ReadOptions
-from runners.io.tables.data_frames import frame_table
+from runners.io.tables.sources import frame_table
 from runners.io.tables.suggestions import suggest
 from tests.fitting.samples import sales, shop
 

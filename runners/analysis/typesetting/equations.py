@@ -24,7 +24,7 @@ from runners.analysis.typesetting import formulas
 from runners.analysis.typesetting.formulas import Formula, Override, Printer
 from runners.analysis.typesetting.time_functions import EXPLANATION, TimeFunctions
 from runners.engine.problem import GroupProblem
-from runners.io.tables.output import open_output
+from runners.io.tables.files import open_output
 from runners.nlp.compile.special_sets import replace_ordered_sets
 
 _SENSES = {"min": r"\ge", "max": r"\le", "fixed": "="}

@@ -18,15 +18,13 @@ from formulations.inputs import Input
 from formulations.variations.week import LEVELS
 from runners.io.tables import headers
 from runners.io.tables.cells import Cells, Column, ReadOptions, Table, as_texts
-from runners.io.tables.conversion import stated_unit
-from runners.io.tables.data_frames import frame_table
+from runners.io.tables.conversion import read_time_column, stated_unit, time_position
 from runners.io.tables.files import rereadable
-from runners.io.tables.formulas import unescape
+from runners.io.tables.formats.delimited import unescape
 from runners.io.tables.needs import DELIVERY_DAYS
 from runners.io.tables.number_text import parse_numbers
-from runners.io.tables.sources import open_table, print_warning
+from runners.io.tables.sources import frame_table, open_table, print_warning
 from runners.io.tables.survey import survey
-from runners.io.tables.time_column import read_time_column, time_position
 from runners.io.tables.unit_text import period_named
 from runners.results import (
     CHOSEN_DAYS,

@@ -13,10 +13,10 @@ from formulations import InputError
 from formulations.variations.week import BEST, LEVELS, SCHEDULES
 from runners.io.batch.chunks import Work, cut
 from runners.io.tables.cells import ReadOptions, Warn
-from runners.io.tables.data_frames import frame_table
 from runners.io.tables.headers import input_of
 from runners.io.tables.inspection import lay_out
 from runners.io.tables.rows import CheckedRows
+from runners.io.tables.sources import frame_table
 from runners.options import Options
 from runners.shop.calendar import parse_events
 from runners.shop.fitting.caveats import EVENTS

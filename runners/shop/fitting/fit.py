@@ -14,11 +14,10 @@ import pandas as pd
 from formulations import InputError
 from formulations.variations.week import DAYS, WEEKDAY_DEMANDS
 from runners.io.tables.cells import ReadOptions, Table, Warn, quoted
+from runners.io.tables.headers import renamed_in_each
 from runners.io.tables.non_data_rows import data_rows_only
-from runners.io.tables.number_text import Numbers
-from runners.io.tables.renaming import renamed_in_each
+from runners.io.tables.number_text import Numbers, python_values
 from runners.io.tables.sources import Source, open_source, read_options
-from runners.io.tables.values import python_values
 from runners.shop.calendar import CALENDAR_HEADINGS, NO_CALENDAR, Calendar, format_events, read_calendar
 from runners.shop.fitting.catalogue import Catalogue, CatalogueEntry, join, matching_rows, read_catalogue
 from runners.shop.fitting.caveats import (

@@ -14,9 +14,9 @@ import numpy as np
 from formulations import InputError
 from formulations.schema import schema_for
 from runners.io.tables.cells import ReadOptions, Warn, quoted
+from runners.io.tables.headers import renamed_in_each
 from runners.io.tables.number_text import Numbers
 from runners.io.tables.progress import progress_bar
-from runners.io.tables.renaming import renamed_in_each
 from runners.io.tables.sources import Source, open_source, read_options
 from runners.shop.calendar import CALENDAR_HEADINGS, NO_CALENDAR, Calendar, read_calendar
 from runners.shop.fitting.dates import check_order, is_month, read_dates, split_time

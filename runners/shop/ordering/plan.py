@@ -16,14 +16,14 @@ from formulations.variations.random_demand import has_random_demand
 from formulations.variations.week import BEST, DAY_NAMES, LEVELS, SCHEDULES
 from runners.io.tables import headers
 from runners.io.tables.cells import Cells, ReadOptions, Table, Warn, as_list, as_text, quoted
-from runners.io.tables.formulas import unescape
+from runners.io.tables.conversion import time_position
+from runners.io.tables.formats.delimited import unescape
 from runners.io.tables.inspection import items_only, lay_out
 from runners.io.tables.number_text import Numbers, means_empty, parse_numbers
 from runners.io.tables.results_reader import status_word, time_unit_of
 from runners.io.tables.rows import CheckedRows, check_rows
 from runners.io.tables.sources import no_rows_error
 from runners.io.tables.survey import AmbiguityError, survey
-from runners.io.tables.time_column import time_position
 from runners.io.tables.unit_text import bare_spelling, period_named
 from runners.results import CHOSEN_DAYS, SHADOW_PREFIX, STATUSES
 from runners.shop.calendar import parse_events

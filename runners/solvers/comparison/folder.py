@@ -9,9 +9,9 @@ import pandas as pd
 from formulations import InputError
 from runners.analysis.pages.figures import as_file
 from runners.analysis.pages.page import require_pages
-from runners.io import output_folder
+from runners.io.tables import files
 from runners.io.tables.cells import Warn
-from runners.io.tables.output import open_output
+from runners.io.tables.files import open_output
 from runners.io.tables.writers import write_frame
 from runners.solvers.comparison.plots import draw
 from runners.solvers.comparison.report import html_page, latex_tables
@@ -21,7 +21,7 @@ _OUR_PLOTS = ("profile-scaling-*", "accuracy-scaling-*", "success-by-*-scaling-*
 
 
 def prepare(folder: Path, source: str | None = None) -> None:
-    output_folder.prepare(folder, _FILES, source)
+    files.prepare(folder, _FILES, source)
 
 
 def save(folder: Path, runs: pd.DataFrame, items: pd.DataFrame, record: dict[str, Any], warn: Warn) -> None:

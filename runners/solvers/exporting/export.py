@@ -20,8 +20,8 @@ from runners.analysis.policies.variants import regime_text
 from runners.engine.problem import GroupProblem, Records, Solution, build_problem
 from runners.io.batch.shared import Shared
 from runners.io.item_lists import ItemList, columns_of, item_list
-from runners.io.output_folder import prepare
 from runners.io.tables.cells import Warn
+from runners.io.tables.files import prepare
 from runners.io.tables.progress import progress_bar
 from runners.io.tables.sources import read_options
 from runners.io.tables.writers import write_frame
