@@ -18,6 +18,11 @@ _ON_PRICE = (
 )
 
 
+def has_price(values: Any) -> Any:
+    """Return the mask of the rows that are sold at a price, and not merely supplied at the least cost."""
+    return values["cost_only"] != "yes"
+
+
 class CostOnly(Variation):
     """Minimise `running_cost` for a demand of a + μ. That cost is −profit with b = 0 and the price held at c.
 

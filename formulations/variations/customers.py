@@ -5,6 +5,7 @@ from typing import Any
 
 from formulations.inputs import Input
 from formulations.variation import Finding, Variation
+from formulations.variations.random_demand import has_random_demand
 
 
 class Customers(Variation):
@@ -17,12 +18,12 @@ class Customers(Variation):
 
     def check(self, values: Any) -> Iterable[Finding]:
         yield (
-            (values["whole_units"] == "yes") & (values["demand_sd"] > 0) & (values["case_size"] % 1 > 0),
+            (values["whole_units"] == "yes") & has_random_demand(values) & (values["case_size"] % 1 > 0),
             "case_size must be a whole number where demand comes in whole units; else set whole_units to no",
         )
 
     def remarks(self, values: Any) -> Iterable[Finding]:
-        steady = values.given("cycle_length") & ~(values["demand_sd"] > 0)
+        steady = values.given("cycle_length") & ~has_random_demand(values)
         for name, is_set in (
             ("whole_units", values["whole_units"] == "yes"),
             ("lifo_share", values["lifo_share"] > 0),

@@ -313,8 +313,7 @@ def cycle_terms(items: Items, scenario: int, stocked: np.ndarray, shortage: np.n
     They are share, cost and fixed in profit = d·(share·p − cost) − fixed, and then the peak stock and the order at d =
     1.
     """
-    is_charged = is_restated(items) and not settings_of(items).restated
-    outputs = ("lagrangian" if is_charged else MAXIMAND, "peak_stock", "order_quantity")
+    outputs = (MAXIMAND, "peak_stock", "order_quantity")
     function, parameters = _compile_cycle_terms(regimes_of(items)[scenario - 1], outputs)
     return function([stocked, shortage], [items.values[name] for name in parameters])
 

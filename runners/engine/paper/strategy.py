@@ -27,7 +27,7 @@ class PaperStrategy(Strategy):
 
     # Its profit is stated as the margin less the running costs, so those keep their own digits.
     resolution = 1e-12
-    proves = is_seamless = True
+    proves = True
 
     def verdicts(self, items: Items, solver: Solver) -> Answers:
         answers = Answers.like(items)
@@ -65,9 +65,6 @@ class PaperStrategy(Strategy):
         shortest, longest, _ = region_of(item).stockout_range()
         first, second = longest[0] > item.t_d[0], shortest[0] < item.t_d[0]
         return {regime for regime, is_open in ((1, first), (2, second or not first)) if is_open}
-
-    def across_border(self, items: Items, regime: int, x: np.ndarray) -> tuple[int, np.ndarray]:
-        return 3 - regime, np.array([x[0], items.t_d * (regime == 1), x[2]])
 
 
 def decide_by_reasoning(region: Region, answers: Answers) -> None:
