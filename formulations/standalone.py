@@ -9,8 +9,7 @@ from pyomo.core import Constraint, ConstraintList, Integers, PositiveIntegers, V
 from pyomo.repn import plugins as writers
 
 from formulations.box import add_box, bounds_of_variable
-from formulations.closed_forms.guess import first_guess
-from formulations.closed_forms.prices import price_range
+from formulations.closed_forms.region import first_guess, price_range
 from formulations.columns import Items
 from formulations.errors import InputError
 from formulations.formulation import Regime

@@ -17,7 +17,7 @@ from runners.engine.compiled import constraint_names, evaluate, with_settings
 from runners.engine.grids import GRID_STEPS, branch_and_bound, tighten_to_grids
 from runners.engine.objective import find_ties, weigh_objective
 from runners.engine.optimum import improve
-from runners.engine.search.verdicts import undefined_formula
+from runners.engine.search.verdicts import find_undefined_formula
 from runners.engine.strategies import strategy_of
 from runners.phrases import as_message
 from runners.solvers.base import Solver
@@ -129,7 +129,7 @@ def _explain(items: Items, answers: Answers, solver: Solver) -> None:
             items[conflicting], lambda part: strategy.feasible(tighten_to_grids(part)), strategy.proves
         )
     for row in unsolved[answers.status[unsolved] == "failed"].tolist():
-        answers.message[row] = undefined_formula(tighten_to_grids(items[[row]])) or answers.message[row]
+        answers.message[row] = find_undefined_formula(tighten_to_grids(items[[row]])) or answers.message[row]
     if objective := items.formulation.objective:
         is_endless = (answers.status == "unbounded") | (answers.message == messages.UNRELIABLE)
         answers.message[is_endless] = messages.OBJECTIVE_UNBOUNDED.format(name=objective.name)

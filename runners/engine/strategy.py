@@ -11,7 +11,7 @@ from runners.engine.compiled import with_settings
 from runners.engine.instance import instance_of
 from runners.engine.search import SearchSettings
 from runners.engine.search.box import search_box
-from runners.engine.search.multistart import multistart, searched_regimes
+from runners.engine.search.multistart import multistart, search_regimes
 from runners.solvers.base import Solver
 
 #: Solves from further candidates, and keeps each item's best policy in the answers.
@@ -62,7 +62,7 @@ class Strategy:
 
     def feasible_regimes(self, item: Items) -> set[int]:
         """Return the regimes in which some policy of a single item meets its limits."""
-        (regimes,) = searched_regimes([item], True, self.search)
+        (regimes,) = search_regimes([item], True, self.search)
         return {each.number for each in regimes if each.ends.feasible.any()}
 
 

@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 from formulations import Item
-from formulations.closed_forms.guess import Point
-from formulations.closed_forms.prices import price_range
+from formulations.closed_forms.region import Point, price_range
 from formulations.columns import Items
 from runners import Outcome, Solver, evaluate, solve
 from runners.cli.main import run

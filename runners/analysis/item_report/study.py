@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from formulations import InputError, Item
-from formulations.closed_forms.prices import price_range
+from formulations.closed_forms.region import price_range
 from formulations.columns import Items
 from formulations.item import as_columns
 from formulations.limits import LIMITS, PRICE_LIMITS

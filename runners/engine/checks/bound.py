@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from formulations.closed_forms.integrals import decay_integral, exp_ratio, log_ratio
-from formulations.closed_forms.prices import PriceRange
+from formulations.closed_forms.region import PriceRange
 from formulations.columns import Items, Rows
 from formulations.roots import solve_rising
 

@@ -306,6 +306,3 @@ def _release_unknowns(searched: RegimeSearch, least_loss: bool) -> Starts:
     best = order[np.unique(searched.places[order], return_index=True)[1]]
     chosen = np.union1d(best, searched.optima(least_loss))
     return Starts(searched.places[chosen] % size, ends.point[chosen])
-
-
-searched_regimes = search_regimes

@@ -293,6 +293,3 @@ def _find_culprit(item: Items, statement: CompiledRegime, x: list[float]) -> tup
         ):
             return called.get(name, name), event
     return "", ""
-
-
-undefined_formula = find_undefined_formula
