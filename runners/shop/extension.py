@@ -55,5 +55,5 @@ class ShopExtension(Extension):
         if refused and has_random_demand(problem.values).any():
             raise InputError(
                 f"a row with random demand cannot commit {' or '.join(refused)}, because its simulation sets the "
-                "stock anew in each scenario; commit price, cycle_length or both"
+                "stock anew in each scenario; commit price, cycle_length or both, and not all"
             )

@@ -1,82 +1,70 @@
-"""Shops in a linked plan: what they keep of it, and how they share its sums."""
+"""Shops under rules and in linked plans: what they keep of the plan, and how they share its sums."""
 
-from types import SimpleNamespace
-
-import numpy as np
+import pandas as pd
 import pytest
 
 from formulations import InputError, Item
-from formulations.item import as_columns
-from runners import evaluate
-from runners.engine.problem import build_problem
-from runners.shop.extension import ShopExtension
+from runners import evaluate, order, solve_table
 
-MILK = Item(current_price=3, current_demand=20, elasticity=2.5, demand_sd=8, c=1.5, k=6, h=0.02, shelf_life=4)
-
-
-def finish(amount=None, factor=1.0, switched=None, **inputs):
-    """Simulate two rows of a plan whose one sum is limited to `factor` times its value in the model."""
-    problem = build_problem(
-        as_columns(MILK.to_dict(), 2) | {name: np.array(each) for name, each in inputs.items()}
-    )
-    modelled, recorded, sums = problem.solve(), {}, []
-    if switched:
-        modelled["switched_demand"] = np.array(switched)
-    if amount:
-        amounts = amount(modelled)
-        sums.append(
-            SimpleNamespace(
-                rows=np.arange(2),
-                amounts=amounts,
-                bound=factor * amounts.sum(),
-                amount=lambda _, parts: amount(parts),
-            )
-        )
-    plan = SimpleNamespace(linked=np.ones(2, bool), keeps_cycle=True, sums=sums, record=recorded.__setitem__)
-    results = ShopExtension().finish(problem, modelled, plan)
-    for name in ("price", "cycle_length"):
-        assert results[name].tolist() == modelled[name].tolist()
-    assert [recorded[row]["profit"] for row in (0, 1)] == results["profit"].tolist()
-    return results, sums[0].bound if sums else None
+MILK = {
+    "current_price": 3, "current_demand": 20, "elasticity": 2.5, "c": 1.5, "k": 6, "h": 0.02, "shelf_life": 4,
+    "lead_time": 1,
+}  # fmt: skip
+PAIR = pd.DataFrame([MILK, MILK]).assign(item=["steady", "erratic"], demand_sd=[4.0, 12.0], time_unit="day")
+POLICY = ["price", "cycle_length"]
 
 
 @pytest.mark.parametrize(
-    ("amount", "factor"),
+    ("rule", "amount", "bound"),
     [
-        (lambda parts: parts["peak_stock"], 0.8),
-        (lambda parts: parts["order_quantity"] / parts["cycle_length"], 0.9),
-        (lambda parts: parts["demand_rate"] * (1 - parts["fill_rate"]), 0.3),
+        ("sum(peak_stock) <= 90", lambda plan: plan.peak_stock.sum(), 90),
+        ("sum(order_quantity / cycle_length) <= 30", lambda plan: (plan.order_quantity / plan.cycle_length).sum(), 30),
+        ("mean(fill_rate) >= 0.995", lambda plan: 1 - plan.fill_rate.mean(), 0.005),
     ],
     ids=["room", "carbon", "service"],
-)
-def test_a_sum_that_binds_holds_in_the_simulation_and_is_used(amount, factor):
-    results, bound = finish(amount, factor, demand_sd=[4.0, 12.0])
-    assert 0.95 * bound < amount(results).sum() <= bound
+)  # fmt: skip
+def test_shops_keep_the_plans_policy_and_use_a_sum_to_the_full(rule, amount, bound):
+    modelled, plan = (solve_table(PAIR, rules=[rule], simulation=each) for each in (False, True))
+    assert plan[POLICY].equals(modelled[POLICY]) and (plan.evidence == "simulated").all()
+    assert 0.94 * bound < amount(plan) <= bound and not plan.message.str.contains("breaks").any()
 
 
-def test_a_sum_with_room_to_spare_changes_nothing():
-    slack, free = finish(lambda parts: parts["peak_stock"], 2)[0], finish()[0]
-    assert slack["order_up_to"].tolist() == free["order_up_to"].tolist()
+def test_a_shops_own_limit_comes_before_its_share_and_the_broken_rule_is_reported():
+    """The model's mean stock fits the room, but the delivery before the long weekend does not."""
+    week = PAIR[:1].assign(delivery_days="Mon Wed Fri", min_fill_rate=0.97, elasticity=None)
+    (plan,) = solve_table(week, rules=["sum(peak_stock) <= 54"]).itertuples()
+    assert plan.status == "optimal" and 0.97 <= plan.fill_rate < 0.975 and plan.peak_stock > 54
+    assert f"in the simulation, the plan breaks rule_1: {plan.peak_stock:.6g} against 54" in plan.message
 
 
-def test_a_shops_own_limits_come_before_its_share():
-    results, bound = finish(lambda parts: parts["peak_stock"], 0.6, min_fill_rate=[0.95, 0.95])
-    assert results["status"].tolist() == ["optimal"] * 2 and results["peak_stock"].sum() > bound
-    assert results["fill_rate"] == pytest.approx(0.9525, abs=0.0025)
+def test_a_shop_is_simulated_and_ordered_with_the_demand_that_switching_leaves_it():
+    items = PAIR.assign(substitute_group="milk", switch_share=0.6, delivery_days="Tue Fri")
+    plan = solve_table(items)
+    row = plan.iloc[0]
+    assert row.switched_demand > 5
+    inputs = MILK | {"current_price": row.price, "current_demand": row.demand_rate, "elasticity": None}
+    alone = Item(**inputs, demand_sd=4, delivery_days="Tue Fri")
+    assert evaluate(alone, level_tue=row.level_tue, level_fri=row.level_fri).profit == pytest.approx(
+        row.profit
+    )
+    stock = items[["item"]].assign(units=30, expires="2026-03-05")
+    orders = order(plan, stock=stock, date="2026-03-02")
+    assert orders.projected_stock.tolist() == pytest.approx((30 - plan.demand_rate).tolist(), abs=0.01)
 
 
-def test_a_shop_is_simulated_with_the_demand_that_switching_leaves_it():
-    own, results = finish()[0], finish(switched=[6.0, -4.0])[0]
-    assert results["demand_rate"] - own["demand_rate"] == pytest.approx([6, -4])
-    price, demand = results["price"][0], results["demand_rate"][0]
-    alone = MILK.replace(current_price=price, current_demand=demand, elasticity=None)
-    policy = {name: results[name][0] for name in ("cycle_length", "order_up_to")}
-    assert evaluate(alone, **policy).profit == pytest.approx(results["profit"][0])
+def test_a_shop_commits_its_price_and_not_its_stock():
+    scenarios = pd.DataFrame({"scenario": ["usual", "slump"], "demand_factor": [1, 0.6]})
+    plan = solve_table(PAIR[:1], scenarios=scenarios, commit="price")
+    assert (
+        plan.price.nunique() == 1 and plan.order_up_to.nunique() == 2 and (plan.evidence == "simulated").all()
+    )
+    with pytest.raises(InputError, match="random demand cannot commit stockout_time"):
+        solve_table(PAIR[:1], scenarios=scenarios, commit="all")
 
 
-def test_only_the_price_and_the_cycle_can_be_committed():
-    shop, steady = (build_problem(as_columns(MILK.replace(demand_sd=sd).to_dict())) for sd in (8, 0))
-    ShopExtension().check_commitment(shop, ["price", "cycle_length"])
-    ShopExtension().check_commitment(steady, ["stockout_time"])
-    with pytest.raises(InputError, match="cannot commit stockout_time"):
-        ShopExtension().check_commitment(shop, ["price", "stockout_time"])
+def test_a_rule_on_each_row_holds_in_the_simulation_unless_it_is_an_equation():
+    plan = solve_table(PAIR, rules=["purchasing <= 25"])
+    purchasing = plan.c * plan.order_quantity / plan.cycle_length
+    assert purchasing.between(24.5, 25).all() and (plan.evidence == "simulated").all()
+    (pinned,) = solve_table(PAIR[:1], rules=["price == 3.1"]).itertuples()
+    assert pinned.evidence == "searched" and "is an equation" in pinned.message
