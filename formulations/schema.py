@@ -29,6 +29,7 @@ from formulations.inputs import (
 from formulations.variation import Finding, Variation
 from formulations.variations import BUILT_IN
 from formulations.variations.incompatible import incompatible
+from formulations.variations.random_demand import has_random_demand
 from formulations.variations.week import unused_by_plan
 
 if TYPE_CHECKING:
@@ -176,7 +177,7 @@ class Schema:
                         rows, {each.name: values.otherwise(each.name, each.default) for each in defaults}
                     )
                     values.put(rows, variation.fill(values))
-        steady = ~(values["demand_sd"] > 0)
+        steady = ~has_random_demand(values)
         never_short = steady & ((values["max_wait"] == 0) | (values["min_fill_rate"] == 1))
         never_decays = values["decay_rate"] == 0
         for rows, names in (

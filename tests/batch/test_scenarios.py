@@ -5,6 +5,7 @@ import pytest
 
 from formulations import InputError, Item
 from runners import solve, solve_table
+from runners.io.batch.chunks import Work
 from runners.io.tables import sizes
 from tests.table_samples import numbered_items, save
 
@@ -212,3 +213,26 @@ def test_the_money_adds_up_to_the_profit(batch, files, flags):
 )
 def test_a_flag_that_cannot_work_is_refused(batch, flags, message):
     assert message in batch("--example", *flags.split(), status=2)[1]
+
+
+def test_a_scenario_may_be_called_average_and_a_stray_line_is_not_taken_for_one_silently(tmp_path):
+    text = "scenario,c_factor\nusual,\nLow,0.9\nHigh,1.1\nAverage,1\nask Pat,\n"
+    with pytest.warns(UserWarning, match="'ask Pat' changes nothing"):
+        results = solve_table(ITEMS[:1], scenarios=save(tmp_path, text))
+    assert results.scenario[:4].tolist() == ["usual", "Low", "High", "Average"]
+
+
+def test_a_run_with_scenarios_is_resumed_only_while_they_are_unchanged(batch, files, tmp_path, monkeypatch):
+    monkeypatch.setattr(sizes, "CHUNK_ROWS", 2)
+    arguments = files[0], "--scenarios", files[1], "-o", "out.csv"
+    _, summary = batch(*arguments)
+    whole, solve_chunk = (tmp_path / "out.csv").read_text(), Work.solve
+    with monkeypatch.context() as patch:
+        patch.setattr(Work, "solve", lambda work, chunk: 1 / 0 if chunk.start else solve_chunk(work, chunk))
+        batch(*arguments, status=2)
+    save(tmp_path, SCENARIOS.replace("1.3", "1.4"), "scenarios.csv")
+    assert "the scenarios changed" in batch(*arguments, "--resume", status=2)[1]
+    save(tmp_path, SCENARIOS, "scenarios.csv")
+    _, resumed = batch(*arguments, "--resume")
+    assert "resuming after 2" in resumed and (tmp_path / "out.csv").read_text() == whole
+    assert resumed.partition("evidence")[2] == summary.partition("evidence")[2]

@@ -8,6 +8,7 @@ import numpy as np
 from formulations.inputs import label
 from formulations.schema import BUILT_IN_SCHEMA, Schema
 from formulations.values import Values
+from formulations.variations.cost_only import has_price
 from formulations.variations.shop_row import ASSUMED_ZERO, is_shop_row, keeps_price, sells_nothing
 
 Columns = Mapping[str, np.ndarray]
@@ -32,9 +33,7 @@ def lacking(columns: Columns, schema: Schema) -> dict[str, np.ndarray]:
     values = Values(columns, schema.inputs)
     lacks = schema.lacking({**columns, "current_demand": values.otherwise("current_demand", 1.0)})
     lacks = {name: rows for name, rows in lacks.items() if name not in ("demand_scale", "price_sensitivity")}
-    lacks["current_price"] = (
-        ~values.given("current_price") & (values["cost_only"] != "yes") & ~sells_nothing(values)
-    )
+    lacks["current_price"] = ~values.given("current_price") & has_price(values) & ~sells_nothing(values)
     lacks["current_demand"] = ~values.given("current_demand")
     return {name: rows for name, rows in lacks.items() if rows.any()}
 
@@ -74,6 +73,6 @@ def assumptions(columns: Columns, schema: Schema) -> dict[str, int]:
         "demand comes in whole units, and varies as a count does": ~values.given(
             "demand_sd", "dispersion", "whole_units"
         ),
-        "the price stays, as there is no elasticity": keeps_price(values) & (values["cost_only"] != "yes"),
+        "the price stays, as there is no elasticity": keeps_price(values) & has_price(values),
     }
     return {name: count for name, mask in rows.items() if (count := int((shop & mask).sum()))}

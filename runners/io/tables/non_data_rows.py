@@ -22,7 +22,7 @@ TOTALS, NOTE, COMMENT, UNITS, HEADER = "a row of totals", "a note", "a comment",
 #: "#1 Russet potatoes" is a name, and "#N/A" an error.
 _COMMENT = re.compile(r"//|#(?!\d\d? +\w|N/A|[A-Z/0]+[!?])")
 _NOTE = re.compile(
-    r"[*©†(]|[-=_]{3}|(?:sources?|notes?|nb|quelle|exported|generated|printed|prepared|updated|page \d|end of)\b"
+    r"[*©†(]|[-=_`]{3}|(?:sources?|notes?|nb|quelle|exported|generated|printed|prepared|updated|page \d|end of)\b"
     r"|\d+ (?:rows|records|items)\b|[^:]*:(?:\s|$)",
     re.IGNORECASE,
 )
@@ -37,6 +37,7 @@ _SUBTOTAL = r"(?:grand|sub|sous)[ -]?tota+l[es]?|zwischensumme|gesamtsumme"
 _TOTAL = rf"{_SUBTOTAL}|tota+l[es]?|sum|summ[ae]|(?:ins)?gesamt|итого|合计|总计|小计|合計"
 _AVERAGE = "average|avg|mean"
 _LABEL = re.compile(rf"(?<!\w)(?:{_TOTAL}|{_AVERAGE})(?!\w)", re.IGNORECASE)
+_SUM_LABEL = re.compile(rf"(?<!\w)(?:{_TOTAL})(?!\w)", re.IGNORECASE)
 #: A sheet shows its sums rounded, so a total may differ from the true sum by this share.
 _SUM_TOLERANCE = 2e-3
 #: Where more rows than this might be totals, only those that exceed a neighbour are tested, and each is compared
@@ -110,9 +111,14 @@ def drop(table: Table, non_data: NonDataRows, warn: Warn) -> Table:
     return replace(table, blocks=blocks, units=non_data.units)
 
 
-def find_non_data_rows(table: Table, positions: Sequence[int], needs_numbers: bool = True) -> NonDataRows:
-    """Search a table whose numbers are in the columns at `positions` for the rows that are not items."""
-    finder = _Finder(table, list(positions), needs_numbers)
+def find_non_data_rows(
+    table: Table, positions: Sequence[int], needs_numbers: bool = True, has_averages: bool = True
+) -> NonDataRows:
+    """Search a table whose numbers are in the columns at `positions` for the rows that are not items.
+
+    Without `has_averages`, a row is never skipped for being the mean of others.
+    """
+    finder = _Finder(table, list(positions), needs_numbers, has_averages)
     above = [as_text(cell).strip() for cell in table.above] + [""] * len(table.header)
     if len([at for at in positions if above[at]]) > 1 and finder.holds_units(above):
         finder.record_units(above, "the row above the header")
@@ -170,8 +176,9 @@ def _read_numbers(column: Column) -> np.ndarray:
 class _Finder:
     """The search of one table, which keeps what its earlier blocks have shown."""
 
-    def __init__(self, table: Table, positions: list[int], needs_numbers: bool) -> None:
+    def __init__(self, table: Table, positions: list[int], needs_numbers: bool, has_averages: bool) -> None:
         self.table, self.positions, self.needs_numbers = table, positions, needs_numbers
+        self.label = _LABEL if has_averages else _SUM_LABEL
         self.found = NonDataRows()
         #: Whether the items' own codes start with a comment's mark.
         self.marks_are_codes = False
@@ -213,7 +220,7 @@ class _Finder:
             texts = [old + new for old, new in zip(earlier_texts, texts, strict=True)]
         with np.errstate(all="ignore"):
             totals, doubtful = find_totals(
-                Window(numbers, texts, is_item, has_rows_above=number > 1), earlier
+                Window(numbers, texts, is_item, has_rows_above=number > 1), earlier, self.label
             )
         kinds |= {row - earlier: TOTALS for row in totals}
         if doubtful and not self.found.doubtful:
@@ -345,13 +352,13 @@ class Window:
     has_rows_above: bool
 
 
-def find_totals(window: Window, first: int) -> tuple[list[int], list[int]]:
+def find_totals(window: Window, first: int, words: re.Pattern[str]) -> tuple[list[int], list[int]]:
     """Return the rows of totals from row `first` on, and the rows that only look like one."""
     numbers, is_item = window.numbers, window.is_item
     blank = np.array([[not text for text in column] for column in window.texts]).reshape(-1, len(numbers))
     # A column that most rows fill, such as a code, is left empty by a row that sums them.
     lacks_name = blank[2 * (~blank & is_item).sum(axis=1) >= is_item.sum()].any(axis=0)
-    labels = _find_total_labels(window.texts)
+    labels = _find_total_labels(window.texts, words)
     rows = [row for row in sorted({*labels, *np.flatnonzero(lacks_name).tolist()}) if row >= first]
     has_many = len(rows) > _MOST_ROWS_COMPARED
     larger = (numbers > np.roll(numbers, 1, axis=0)) | (numbers > np.roll(numbers, -1, axis=0))
@@ -381,11 +388,11 @@ def find_totals(window: Window, first: int) -> tuple[list[int], list[int]]:
     return (sorted(totals + repeats), doubtful) if totals else ([], sorted(doubtful + repeats))
 
 
-def _find_total_labels(texts: list[list[str]]) -> dict[int, str]:
+def _find_total_labels(texts: list[list[str]], words: re.Pattern[str]) -> dict[int, str]:
     """Return, by row, the text that has a word such as "total" or "average" in it."""
     labels: dict[int, str] = {}
     for column in texts:
-        found = {text for text in set(column) if _LABEL.search(text)}
+        found = {text for text in set(column) if words.search(text)}
         labels = {row: text for row, text in enumerate(column) if text in found} | labels
     return labels
 

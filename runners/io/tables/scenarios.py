@@ -14,7 +14,7 @@ from formulations.inputs import Input, label
 from runners.io.tables.cells import Joined, ReadOptions, Table, Warn, as_list, as_text, is_blank, quoted
 from runners.io.tables.changes import CHANGE, FACTOR, SET, Change, Targets, percentage_problem
 from runners.io.tables.headers import is_in_percent
-from runners.io.tables.non_data_rows import data_rows_only
+from runners.io.tables.non_data_rows import drop, find_non_data_rows
 from runners.io.tables.number_text import means_empty, parse_numbers
 from runners.io.tables.sources import Source, no_rows_error, open_source
 from runners.io.tables.suggestions import locate_headings
@@ -116,6 +116,11 @@ def read_scenarios(source: Source, targets: Targets, reading: ReadOptions, warn:
             raise InputError(
                 f"{place}: {quoted(name)} has the probabilities {probabilities[name]:g} and {given:g}; give it one"
             )
+    unchanged = [name for name, own in lines.items() if not any(line.amounts for line in own)]
+    if len(unchanged) > 1:
+        warn(
+            f"{table.name}: {quoted(unchanged[1])} changes nothing, so it is the same as {quoted(unchanged[0])}"
+        )
     has_only_letters = all(len(table.header[at].strip()) == 1 for at in changes)
     if changes and has_only_letters and all(len(name) > 1 and targets.change_named(name) for name in lines):
         raise InputError(f"{table.name} seems to have a column for each scenario; give each a line instead")
@@ -155,7 +160,9 @@ class _CellReader:
 
     def __init__(self, table: Table, entries: Mapping[int, Input], reading: ReadOptions, warn: Warn) -> None:
         numeric = [at for at, entry in entries.items() if not entry.choices]
-        self.table = table = data_rows_only(table, numeric, warn, needs_numbers=False)
+        # A scenario called Average may well be the mean of the others, so only a sum counts as a row of totals.
+        skipped = find_non_data_rows(table, numeric, needs_numbers=False, has_averages=False)
+        self.table = table = drop(table, skipped, warn)
         try:
             self._style = survey(table, numeric, ReadOptions(percent="as-is")).style
         except AmbiguityError:
