@@ -15,8 +15,8 @@ COMPILING = threading.RLock()
 _NUMPY_FROM = 400
 #: A function with this many operations takes a while to translate, and gains much from each call.
 _LONG = 800
-#: A function keeps buffers for each number of problems that it meets, until they hold this many problems in all.
-_MOST_BUFFERED = 2000
+#: A function keeps buffers for every small number of problems, and to bound its memory, for only a few larger ones.
+_SMALL, _MOST_LARGE = 32, 3
 #: A translated function takes the inputs, and an array with a row for each output.
 OnArrays = Callable[[list[np.ndarray], np.ndarray], None]
 
@@ -65,8 +65,9 @@ class VectorFunction:
     ) -> None:
         buffers = vars(self._buffers).setdefault("by_size", {})
         if size not in buffers:
-            if sum(buffers) > _MOST_BUFFERED:
-                buffers.clear()
+            large = [each for each in buffers if each > _SMALL]
+            if size > _SMALL and len(large) >= _MOST_LARGE:
+                del buffers[large[0]]
             arguments, values = np.empty((size, self._function.nnz_in(0))), np.empty((size, len(result)))
             with COMPILING:
                 buffer, evaluate = (self._function.map(size) if size > 1 else self._function).buffer()

@@ -15,7 +15,7 @@ from formulations.errors import InputError
 from formulations.formulation import Formulation, OwnObjective, Regime
 from formulations.integrals.symbols import free_parameter
 from formulations.model import MONEY, ItemModel, level
-from formulations.sharing import RESOURCES, multiplier_name, taken
+from formulations.sharing import taken
 from formulations.units import PRICE
 
 #: The open side of a border ends this share short of it, so that a policy there earns what is stated.
@@ -61,7 +61,7 @@ class SymbolicProblem:
 
 def is_set_by_the_engine(parameter: str) -> bool:
     """Tell whether a parameter gets its value from the engine, and not from the row."""
-    return parameter.startswith(CLOCK) or parameter in map(multiplier_name, RESOURCES)
+    return parameter.startswith(CLOCK)
 
 
 def read_symbolic_problem(
@@ -104,14 +104,10 @@ def _outputs(
             raise InputError(f"a variation lists {name} as a result, which the model does not have")
         outputs[name] = m.component(name)
     outputs |= taken(m)
-    charged = sum(
-        _engine_parameter(multiplier_name(resource)) * outputs[name] for resource, name in RESOURCES.items()
-    )
     outputs[MAXIMAND] = m.profit.expr
     if objective is not None:
         outputs[OBJECTIVE] = objective.expr
         outputs[MAXIMAND] = objective.expr if objective.sense == maximize else -objective.expr
-    outputs["lagrangian"] = outputs[MAXIMAND] - charged
     if formulation.variations:
         outputs |= {
             TRACED + name: term for name, term in item_model.cycle.traced(_engine_parameter(CLOCK)).items()
