@@ -1,4 +1,4 @@
-"""`perishopt export`."""
+"""The command `perishopt export`."""
 
 import sys
 from dataclasses import replace
@@ -8,8 +8,17 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from formulations import InputError
-from runners.cli.flags import ItemFlags, number, with_item_flags, with_reading_flags
-from runners.cli.variation_files import CustomizeFlag, load_customize
+from runners.cli.flags import (
+    ItemFlags,
+    RuleFlag,
+    RulesFlag,
+    number,
+    rule_sources,
+    with_item_flags,
+    with_reading_flags,
+)
+from runners.cli.variation_files import CustomizeFlag, LinkFlag, load_customize, load_link
+from runners.phrases import counted
 
 if TYPE_CHECKING:
     from runners.io.tables.cells import ReadOptions
@@ -36,11 +45,15 @@ def export(
     shared_space: Annotated[float | None, _SPACE] = None,
     shared_budget: Annotated[float | None, _BUDGET] = None,
     customize: CustomizeFlag = None,
+    rules: RulesFlag = None,
+    rule: RuleFlag = None,
+    link: LinkFlag = None,
 ) -> None:
-    """Write each row's regimes as instances for any other solver."""
-    from runners.io.batch.shared import Shared
-    from runners.io.item_lists import item_list
+    """Write each row's regimes, or one linked plan, as instances for any other solver."""
+    from runners.io.item_lists import read_linked_table
     from runners.io.tables.sources import print_warning
+    from runners.options import Options
+    from runners.plans import Linking
     from runners.solvers.exporting.export import INDEX, write_instances
 
     if items is None and not (item_flags.example or item_flags.values):
@@ -51,17 +64,17 @@ def export(
         )
     reading = replace(reading, schema=item_flags.schema)
     source = item_flags.item() if items is None else items
-    table, refused = write_instances(
-        item_list(source, reading, print_warning, item_flags.values, with_rows=bool(customize)),
-        output,
-        file_format,
-        Shared(shared_space, shared_budget),
-        items,
-        customize=load_customize(customize),
-        progress=True,
-        warn=print_warning,
+    table = read_linked_table(
+        source,
+        reading,
+        Options(customize=load_customize(customize), variations=reading.schema.own),
+        Linking(shared_space, shared_budget, link=load_link(link)),
+        print_warning,
+        rules=rule_sources(rules, rule),
+        fill=item_flags.values if items else None,
     )
-    count = f"{len(table):,} instance{'s' * (len(table) > 1)}"
+    index, refused = write_instances(table, output, file_format, items, progress=True)
+    count = counted(len(index), "instance")
     print(f"perishopt: wrote {count} and {INDEX} to {output}", file=sys.stderr)
     if refused:
         raise typer.Exit(1)

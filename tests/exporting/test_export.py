@@ -6,7 +6,7 @@ import re
 
 import pandas as pd
 import pytest
-from pyomo.core import Constraint, Var, acosh, asinh, atanh, cosh, sinh, tanh, value
+from pyomo.core import Constraint, Var, acosh, asinh, atanh, cosh, sin, sinh, tanh, value
 
 from formulations import InputError, Item
 from runners import export, solve, solve_table
@@ -215,6 +215,42 @@ def test_an_own_objective_is_exported_in_its_own_sense(tmp_path):
     assert profit_in_file(tmp_path / line.file, "minimize", **policy) == pytest.approx(
         best.objective, rel=1e-6
     )
+
+
+STORES = pd.DataFrame(
+    [EXAMPLE.to_dict() | {"store": "north"}, EXAMPLE.replace(k=300).to_dict() | {"store": "south"}]
+)
+
+
+def test_a_plan_with_rules_is_one_instance_that_starts_at_our_plan(tmp_path):
+    rules = ["room: sum(peak_stock) <= 90", "same(price)"]
+    plan = solve_table(STORES, rules=rules)
+    (line,) = export(STORES, tmp_path, rules=rules).itertuples()
+    assert (line.file, line.best_known_profit) == ("joint.nl", pytest.approx(plan.profit.sum()))
+    decisions = ("price", "stockout_time", "cycle_length")
+    held = {f"item[{row}].{name}": plan[name][row] for row in range(2) for name in decisions}
+    assert profit_in_file(tmp_path / line.file, **held) == pytest.approx(line.best_known_profit, rel=1e-6)
+    held["item[0].stockout_time"] *= 1.1
+    assert profit_in_file(tmp_path / line.file, **held) is None
+
+
+def test_a_rule_on_single_rows_is_part_of_each_rows_instances(tmp_path):
+    index = export(STORES, tmp_path, rules={"rule": "peak_stock <= 40", "where": "store == 'north'"})
+    best = index.groupby("row").best_known_profit.max().tolist()
+    assert best == pytest.approx([solve(EXAMPLE, max_stock=40).profit, solve(EXAMPLE, k=300).profit])
+
+
+def test_a_link_is_written_in_the_functions_that_the_format_has(tmp_path):
+    def paying_for(function):
+        def link(m):
+            m.extra_cost.expr = function((m.item[0].price - m.item[1].price) / 10)
+
+        return link
+
+    export(STORES, tmp_path, format="bar", link=paying_for(tanh))
+    assert "tanh" not in (tmp_path / "joint.bar").read_text()
+    with pytest.raises(InputError, match="BARON has no sin"):
+        export(STORES, tmp_path, format="bar", link=paying_for(sin))
 
 
 def in_polish_stores(m):

@@ -3,6 +3,7 @@
 import math
 import re
 import unicodedata
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -23,16 +24,22 @@ from pyomo.core import (
     maximize,
     minimize,
     quicksum,
+    value,
 )
 from pyomo.core.base.label import AlphaNumericTextLabeler, ShortNameLabeler
 from pyomo.repn import plugins as writers
 from pyomo.repn.plugins.nl_writer import NLWriter
 
+from formulations.plain import is_of_inputs, is_operation
+from formulations.plan import named_parts
+from formulations.tape import FUNCTIONS
 from runners.engine.problem import CYCLE, GroupProblem
 from runners.solvers.algebra import Algebra, Boxed, Row, Substitute, sides
 from runners.solvers.operations import IDENTITIES, every_step, operations_of
 from runners.solvers.pyomo_form import add_rows, naming_shared_terms
 
+#: The outputs from which an item's use of a shared space and of a shared budget follow.
+TAKEN = ("peak_stock", "spend")
 #: GAMS and BARON files spell a term out at each use. In a model longer than this, long terms become variables.
 _LONGEST_MODEL, _LONGEST_TERM = 200_000, 300
 #: Such a variable's bounds are so many times the most that a sample of the box gives.
@@ -68,6 +75,7 @@ class Candidate(NamedTuple):
     regimes: Mapping[int, Boxed]
     #: The regime that it starts in; 0 to start without it.
     first: int
+    must_stay: bool
 
 
 def single_model(item: GroupProblem, regime: int, block: Boxed, file_format: str) -> Any:
@@ -91,12 +99,13 @@ def joint_model(
 ) -> Any:
     """Return a plan under shared limits as one model, with a binary `chosen` for each regime of each row.
 
-    The last outputs of each boxed regime are the amounts that it takes of the `capacities`.
+    The last outputs of each boxed regime are those named in `TAKEN`.
     """
     model = ConcreteModel(name="perishopt")
     model.one_regime = ConstraintList()
-    profits, taken = [], []
-    for row, (item, regimes, first) in candidates.items():
+    profits: list[Any] = []
+    taken: dict[str, list[Any]] = defaultdict(list)
+    for row, (item, regimes, first, must_stay) in candidates.items():
         choices = []
         for regime, block in regimes.items():
             model.add_component(f"row_{row}_regime_{regime}", part := Block())
@@ -110,12 +119,12 @@ def joint_model(
                 )
             choices.append(chosen)
             profits.append(chosen * outputs[0])
-            taken.append([chosen * amount for amount in outputs[-len(capacities) :]])
-        model.one_regime.add(
-            quicksum(choices) == 1 if item.items.formulation.must_trade else quicksum(choices) <= 1
-        )
-    for place, (name, capacity) in enumerate(capacities.items()):
-        used = quicksum(each[place] for each in taken)
+            peak_stock, spend = outputs[-len(TAKEN) :]
+            taken["shared_space"].append(chosen * (float(item.items.unit_volume[0]) * peak_stock))
+            taken["shared_budget"].append(chosen * spend)
+        model.one_regime.add(quicksum(choices) == 1 if must_stay else quicksum(choices) <= 1)
+    for name, capacity in capacities.items():
+        used = quicksum(taken[name])
         if hasattr(used, "is_expression_type"):
             model.add_component(name, Constraint(expr=used <= capacity))
     model.profit = Objective(expr=quicksum(profits), sense=maximize)
@@ -217,6 +226,27 @@ def _lengths(algebra: Algebra, longest: float) -> list[int]:
         length = 1 if is_short else 1 + sum(lengths[each] for each in operands)
         lengths.append(0 if length > longest and step in repeated else length)
     return lengths
+
+
+def rewrite_functions(model: Any, file_format: str) -> None:
+    """Rewrite in place each function of a Pyomo model that the format's solvers lack, or raise NotImplementedError."""
+
+    def rewrite(node: Any) -> Any:
+        if not is_operation(node):
+            return node
+        args = [rewrite(each) for each in node.args]
+        if isinstance(node, expr.UnaryFunctionExpression) and node.getname() in FUNCTIONS:
+            (argument,) = args
+            return OPERATIONS[file_format][node.getname()](
+                float(value(argument)) if is_of_inputs(argument) else argument
+            )
+        is_same = all(new is old for new, old in zip(args, node.args, strict=True))
+        return node if is_same else node.create_node_with_local_data(tuple(args))
+
+    formulas = list(model.component_data_objects((Objective, Constraint), active=True))
+    named = named_parts([each.expr for each in formulas], opens=lambda _: True)
+    for formula in [*formulas, *(each for each in named if each.is_named_expression_type())]:
+        formula.set_value(rewrite(formula.expr))
 
 
 def _ascii_label(component: Any) -> str:
