@@ -85,7 +85,7 @@ def test_the_equations_state_the_objective():
 
 
 def test_the_page_plots_the_objective(monkeypatch):
-    monkeypatch.setattr(item_study, "_CURVE_POINTS", 4)
+    monkeypatch.setattr(item_study, "_CURVE_POINTS_OF_OWN_MODEL", 4)
     monkeypatch.setattr(item_study, "choose_parameters", lambda item: ["order_cost"])
     study = item_study.ItemStudy(ITEM, least_emissions)
     assert np.nanmin(study.price_curve.values) == pytest.approx(49.630889)

@@ -28,6 +28,7 @@ from runners.analysis.policies.policy import money_goal
 from runners.analysis.policies.profile import Phase
 from runners.analysis.policies.valuation import accounts_of
 from runners.analysis.risk.cycle_simulation import Simulation
+from runners.io.tables.progress import progress_bar
 from runners.results import Goal, Result, goal_of
 
 if TYPE_CHECKING:
@@ -44,7 +45,7 @@ _WORST_SHARE = 0.2
 
 
 def draw_item(study: ItemStudy, leave_out: Container[str] = ()) -> dict[str, "Figure"]:
-    """Draw the figures that have something to show, by their public names."""
+    """Draw the figures that have something to show, by their public names. A terminal shows the progress."""
     result, phases = study.result, study.phases
     drawings: dict[str, Callable[[], Any]] = {
         "stock": lambda: phases and _draw_two_cycles(phases),
@@ -55,10 +56,14 @@ def draw_item(study: ItemStudy, leave_out: Container[str] = ()) -> dict[str, "Fi
         "cycle": lambda: phases and study.goal.has_price and _draw_one_cycle(phases),
         "surface": lambda: study.surface and _draw_contours(study.surface, result),
     }
-    drawn = {name: plot.figure for name, (_, plot) in study.own_plots.items()}
-    return drawn | {
-        name: figure for name, draw in drawings.items() if name not in leave_out and (figure := draw())
-    }
+    with progress_bar(1 + len(drawings), wanted=True, doing="Studying") as advance:
+        drawn = {name: plot.figure for name, (_, plot) in study.own_plots.items()}
+        advance(1)
+        for name, draw in drawings.items():
+            if name not in leave_out and (figure := draw()):
+                drawn[name] = figure
+            advance(1)
+    return drawn
 
 
 def _label_goal(goal: Goal) -> str:

@@ -35,7 +35,9 @@ from runners.solving import solve
 
 #: The page changes each parameter by this many per cent, up and down.
 STEP_PERCENT = 25
-_CURVE_POINTS, _SURFACE_POINTS = 80, 33
+#: The prices on the curve. A user's own model is compiled and searched anew at each, so it gets fewer.
+_CURVE_POINTS, _CURVE_POINTS_OF_OWN_MODEL = 80, 20
+_SURFACE_POINTS = 33
 #: The price curve runs to this many times the best margin, or else to where demand ends.
 _MARGINS = 2.5
 #: The surface reaches this share of the margin to each side of the best price, and this share of other decisions.
@@ -164,7 +166,8 @@ def trace_price_curve(result: Result, customize: Customize = None) -> PriceCurve
         free_price = solve(free, cross_check=False, customize=customize).price if item != free else None
     except ERRORS_WITHOUT_LIMIT:
         any_price, free, free_price = item, item, None
-    prices = _choose_prices(result, free, free_price)
+    count = _CURVE_POINTS if formulation.is_built_in and not customize else _CURVE_POINTS_OF_OWN_MODEL
+    prices = _choose_prices(result, free, free_price, count)
 
     def solve_at_prices(item: Item) -> np.ndarray:
         columns = as_columns(item.to_dict(), len(prices)) | {"fixed_price": prices}
@@ -175,7 +178,7 @@ def trace_price_curve(result: Result, customize: Customize = None) -> PriceCurve
     )
 
 
-def _choose_prices(result: Result, free: Item, free_price: float | None) -> np.ndarray:
+def _choose_prices(result: Result, free: Item, free_price: float | None, count: int) -> np.ndarray:
     """Return prices from the unit cost to well past the best price, whatever the units."""
     items, cost = Items.from_item(free), free.c
     with np.errstate(all="ignore"):
@@ -186,7 +189,7 @@ def _choose_prices(result: Result, free: Item, free_price: float | None) -> np.n
     high = min(cost + _MARGINS * (peak - cost), end if end > cost else np.inf)
     # A best price below the cost gets some room on its left too.
     low = cost if result.price is None else min(cost, 0.9 * result.price)
-    prices = np.linspace(low, high, _CURVE_POINTS, endpoint=False)
+    prices = np.linspace(low, high, count, endpoint=False)
     return np.unique([price for price in (*prices, result.price) if price])
 
 

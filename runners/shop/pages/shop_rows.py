@@ -90,9 +90,3 @@ def keep_in_shop(result: Result, columns: Columns, valid: np.ndarray) -> tuple[n
                 name for name in limits if breaks_limit(name, columns[name][row], means.results, cycle)
             )
     return profits, broken
-
-
-def simulated_columns(columns: Columns, results: Columns, variations: Iterable[object] = ()) -> Columns:
-    """Return the columns that `batch --simulate` adds."""
-    schema = schema_for(variations)
-    return valuation.simulated_columns(schema, schema.completed(columns), results)
