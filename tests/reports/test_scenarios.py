@@ -46,11 +46,11 @@ def test_each_rule_shows_its_use_limit_and_shadow_price(chunk_rows, tmp_path, mo
     CHAIN.to_csv(tmp_path / "plan.csv", index=False)
     room, alone = blocks_in("The rules", tmp_path / "plan.csv")
     assert room.rows == [["store N", "100", "100", "2.5", "at its limit"], ["store S", "60", "80", "0", ""]]
-    assert alone.rows == [["cash", "1 of 3 rows", "Brie N", "0.4"]]
+    assert alone.rows == [["cash", "1 of 3 rows", "Brie – N", "0.4"]]
 
 
 def test_a_row_that_was_left_out_names_its_rule():
-    assert blocks_in("Left out", CHAIN)[0].rows == [["Eel S", "room", "it is not worth its room"]]
+    assert blocks_in("Left out", CHAIN)[0].rows == [["Eel – S", "room", "it is not worth its room"]]
     assert blocks_in("Store S", CHAIN)[0].rows[1] == ["Eel", "left out: not worth its share of room"]
 
 
@@ -119,7 +119,7 @@ def test_a_commitment_shows_its_criterion_and_regret():
     totals = blocks_in("Scenarios side by side", rows)[0]
     assert [row[-1] for row in lines(totals)] == ["regret", "3.00", "0.50"]
     assert (
-        "the least profit of any scenario. Its value is 28.00"
+        "any scenario. Summed over the items or linked plans, it is 28.00"
         in blocks_in("Scenarios side by side", rows, str)[0]
     )
 
@@ -140,6 +140,29 @@ def test_the_slope_of_a_trade_off_sums_the_groups_whose_limit_moves():
     ((curve,),) = ResultsReport.read(rows).trade_offs.values()
     np.testing.assert_allclose([curve.earned, curve.slopes], [4 * np.log(curve.values), 4 / curve.values])
     assert "trade_off_size" in figures(rows)
+
+
+def test_a_rule_on_single_rows_has_a_trade_off_too():
+    rows = results(
+        {"item": list("aaabbb"), "scenario": ["cap=0", "cap=1", "cap=3"] * 2},
+        status=["optimal"] * 3 + ["unprofitable"] + ["optimal"] * 2,
+        limit_waste=[0, 1, 3, None, 2, 6],
+        shadow_waste=[5, 4, 3, None, 0.5, 0],
+    )
+    ((curve,),) = ResultsReport.read(rows).trade_offs.values()
+    assert curve.slopes.tolist() == pytest.approx([5, 5, 3])
+
+
+def test_the_columns_that_batch_writes_are_those_that_the_page_reads(tmp_path):
+    pd.DataFrame([Item.example().to_dict() | {"room": 1}] * 2).to_csv(tmp_path / "in.csv", index=False)
+    flags = ["--rule", "sum(peak_stock) <= room", "--vary", "room=79,80,81", "--money"]
+    assert run(["batch", str(tmp_path / "in.csv"), *flags, "-o", str(tmp_path / "out.csv")]) == 0
+    ((curve,),) = ResultsReport.read(tmp_path / "out.csv").trade_offs.values()
+    assert curve.slopes[1] == pytest.approx((curve.earned[2] - curve.earned[0]) / 2, rel=1e-3)
+    assert "revenue" in blocks_in("Scenarios side by side", tmp_path / "out.csv")[1].header
+    assert [row[2:4] for row in blocks_in("The rules", tmp_path / "out.csv")[0].rows] == [
+        [n, n] for n in ("79", "80", "81")
+    ]
 
 
 def test_the_trade_off_over_an_items_limit_has_the_slope_of_its_profit():

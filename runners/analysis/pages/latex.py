@@ -1,4 +1,4 @@
-"""Text, symbols and tables in LaTeX. All of it compiles with pdfLaTeX, whatever a user has typed."""
+"""Write text, symbols and tables as LaTeX. All of it compiles with pdfLaTeX, whatever a user has typed."""
 
 import re
 import unicodedata
@@ -34,18 +34,18 @@ _ESCAPES = (
     | {"→": r"\ensuremath{\to}"}
     | {letter: rf"\ensuremath{{\{name}}}" for letter, name in _GREEK.items()}
 )
-#: What LaTeX's default font has beyond ASCII, besides letters with these accents.
+#: Beyond ASCII, LaTeX's default font has these characters, and Latin letters with these accents.
 _IN_FONT, _ACCENTS = "ßæÆøØœŒłŁ–—‘’“”…€£¥°×±§", "\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327"
-#: The paper's and the manual's.
+#: The symbols that the paper and the manual give to the model's quantities.
 SYMBOLS = {
     "price": "p", "stockout_time": "t_1", "cycle_length": "T", "order_quantity": "Q", "demand_rate": "d",
     "time_fresh": "f", "time_decaying": "y", "shortage_time": r"\tau", "order_up_to": "S",
 }  # fmt: skip
-#: For times, decay, and for the terms that a long formula is cut into.
+#: These stand for times, for the terms that a long formula is cut into, and for decay. No input may take them.
 _RESERVED = ("t", "x", "u", r"\Lambda")
 _NUMBER = re.compile(r"([-+]?[\d,]*\.?\d+)(?:e([-+]\d+))?(%?)")
-#: A table's width on the page, in digits.
-_PAGE = 84
+#: So many digits fit across a printed page.
+_PAGE_WIDTH = 84
 
 
 class Latex(str):
@@ -53,7 +53,7 @@ class Latex(str):
 
 
 def escaped(text: str) -> str:
-    """A character that pdfLaTeX has no glyph for is given by its code."""
+    """Escape text so that it prints as typed. A character that pdfLaTeX has no glyph for is given by its code."""
 
     def character(each: str) -> str:
         base, *accents = list(unicodedata.normalize("NFD", each))
@@ -65,46 +65,46 @@ def escaped(text: str) -> str:
 
 
 def in_words(name: str) -> str:
-    """A name as a symbol of several letters."""
+    """Set a name as a symbol of several letters."""
     return rf"\textit{{{escaped(name.replace('_', ' ').strip())}}}"
 
 
 def numeral(text: str) -> str | None:
-    """A formatted number for math mode, or None if the text is none."""
-    if not (found := _NUMBER.fullmatch(text)):
+    """Set a formatted number for math mode. Return None if the text is not a number."""
+    if not (match := _NUMBER.fullmatch(text)):
         return None
-    digits, power, percent = found.groups()
+    digits, power, percent = match.groups()
     if power:
         digits = (
             digits[:-1] if digits.lstrip("+-") == "1" else rf"{digits} \times "
         ) + f"10^{{{int(power)}}}"
-    return digits.replace(",", "{,}") + r"\%" * bool(percent)
+    return digits.replace(",", "{,}") + (r"\%" if percent else "")
 
 
 def item_symbols(item: Item) -> dict[str, str]:
-    """By name, for math mode. An input whose symbol is taken, or is no plain one, gets none."""
-    found, taken = dict(SYMBOLS), {*SYMBOLS.values(), *_RESERVED}
+    """Return the math symbol of each name. An input gets none if its symbol is taken, or is not a single letter."""
+    symbols, taken = dict(SYMBOLS), {*SYMBOLS.values(), *_RESERVED}
     inputs, used = schema_for(item.variations).inputs, Items.from_item(item).formulation.parameters
     for entry in (inputs[name] for name in used if name in inputs and name != "noise_sd"):
         parts = re.fullmatch(r"([^\W\d_]+)(?:_?([A-Za-z0-9]+))?", entry.symbol or "")
         letter, index = parts.groups() if parts else ("", None)
         letter = _GREEK.get(letter, letter)
         if letter in _GREEK.values() or (len(letter) == 1 and letter.isascii()):
-            symbol = "\\" * (len(letter) > 1) + letter
+            symbol = letter if len(letter) == 1 else "\\" + letter
             symbol += "" if index is None else f"_{index}" if len(index) == 1 else f"_{{{index}}}"
             if symbol not in taken:
-                taken.add(found.setdefault(entry.name, symbol))
-    return found
+                taken.add(symbols.setdefault(entry.name, symbol))
+    return symbols
 
 
 def document_part(blocks: Sequence[str | TextTable], symbols: Mapping[str, str]) -> str:
-    """Paragraphs and tables, to `\\input`. A cell that is a name in `symbols` becomes that symbol."""
+    """Write paragraphs and tables as a part to `\\input`. A cell that is a name in `symbols` becomes that symbol."""
     parts = [escaped(block) if isinstance(block, str) else long_table(block, symbols) for block in blocks]
     return "\n\n".join([PREAMBLE_NOTE, *parts]) + "\n"
 
 
 def long_table(table: TextTable, symbols: Mapping[str, str], layout: str = "") -> str:
-    """It may run over pages. Columns that do not fit across one go into further tables, after the same labels."""
+    """Write a table that may run over pages. Columns that do not fit go into further tables, with the same labels."""
 
     def cell(text: str) -> str:
         if isinstance(text, Latex):
@@ -118,7 +118,7 @@ def long_table(table: TextTable, symbols: Mapping[str, str], layout: str = "") -
     lines = []
     for part, columns in enumerate([range(len(table.header))] if layout else _across_pages(table, symbols)):
         head = [r"\toprule", line(table.header, columns), r"\midrule"]
-        caption = escaped(table.caption + ", continued" * bool(part))
+        caption = escaped(f"{table.caption}, continued" if part else table.caption)
         aligned = layout or "".join("l" if at in table.text_columns else "r" for at in columns)
         lines += [
             r"\begingroup\footnotesize\setlength{\tabcolsep}{4pt}",
@@ -139,6 +139,7 @@ def long_table(table: TextTable, symbols: Mapping[str, str], layout: str = "") -
 
 
 def _across_pages(table: TextTable, symbols: Mapping[str, str]) -> Iterator[list[int]]:
+    """Yield the positions of as many columns at a time as fit across a page, each time after the labels."""
     cells = zip(table.header, *table.rows, strict=True)
     widths = [
         2 + max(2 if each in symbols or isinstance(each, Latex) else len(each) for each in column)
@@ -148,7 +149,7 @@ def _across_pages(table: TextTable, symbols: Mapping[str, str]) -> Iterator[list
     columns = list(labels)
     for at in range(len(widths)):
         if at not in labels:
-            if len(columns) > len(labels) and sum(widths[each] for each in (*columns, at)) > _PAGE:
+            if len(columns) > len(labels) and sum(widths[each] for each in (*columns, at)) > _PAGE_WIDTH:
                 yield columns
                 columns = list(labels)
             columns.append(at)

@@ -1,4 +1,4 @@
-"""One self-contained HTML page, from sections of text, tables and figures. All text is escaped."""
+"""Render one self-contained HTML page from sections of text, tables and figures. All text is escaped."""
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -11,10 +11,13 @@ from runners.extras import require
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+#: About so many characters of a listing fit across a phone.
+_PHONE_WIDTH = 50
+
 
 @dataclass(frozen=True)
 class TextTable:
-    """Cells are shown as they are, so format numbers first. A wide table scrolls inside the page."""
+    """A table whose cells are shown as they are, so format numbers first. A wide one scrolls inside the page."""
 
     header: Sequence[str]
     rows: Sequence[Sequence[Any]]
@@ -25,11 +28,11 @@ class TextTable:
     footer: Sequence[Any] | None = None
     #: Whether each row is a name and its numbers. On a phone the name then has a line of its own.
     #: The last cell of a short row is a remark, which runs to the table's edge.
-    #: What follows a line break in a cell is set small.
+    #: Each line after the first in a cell is set in small print.
     is_listing: bool = False
     #: The columns of a listing that a phone leaves out.
     minor_columns: Collection[int] = ()
-    #: By the position of a listing's row: a line to set below it.
+    #: A line to set below a listing's row, by the position of that row.
     notes: Mapping[int, str] = field(default_factory=dict)
 
     def without_empty_columns(self, keep: Collection[str] = ()) -> "TextTable":
@@ -54,17 +57,19 @@ class TextTable:
         cells = (
             [*self.header[at].split(), *(line for row in rows for line in _lines(row[at]))] for at in shown
         )
-        return sum(max([4, *map(len, column)]) + 1 for column in cells) > 50
+        return sum(max([4, *map(len, column)]) + 1 for column in cells) > _PHONE_WIDTH
 
 
 def _lines(cell: Any) -> list[str]:
-    """On a phone, the small print of a cell may break between its words."""
+    """Split a cell into the pieces that cannot wrap. On a phone, its small print may break between words."""
     first, _, small = str(cell).partition("\n")
     return [first, *small.split()]
 
 
 @dataclass(frozen=True)
 class Plot:
+    """A figure with its caption."""
+
     figure: "Figure"
     caption: str
 
@@ -82,6 +87,8 @@ Block = str | Notice | TextTable | Plot
 
 @dataclass(frozen=True)
 class Section:
+    """A part of a page under one heading."""
+
     title: str
     blocks: Sequence[Block]
     #: Whether it begins a new sheet when the page is printed.
@@ -89,13 +96,13 @@ class Section:
 
 
 def require_pages(purpose: str) -> None:
-    """Raises InputError if the libraries for pages and their figures are missing."""
+    """Raise an InputError if the libraries for pages and their figures are missing."""
     for module in ("matplotlib", "jinja2"):
         require(module, "plots", purpose)
 
 
 def render_page(title: str, sections: Sequence[Section]) -> str:
-    """The page's HTML. It has no scripts and loads nothing."""
+    """Return the page's HTML. It has no scripts and loads nothing."""
     jinja2 = require("jinja2", "plots", "writing a page")
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True

@@ -1,4 +1,4 @@
-"""Numbers, names and tables as the terminal and the pages show them."""
+"""Format numbers, names and tables, as the terminal and the pages show them."""
 
 import math
 from collections.abc import Callable, Iterable, Sequence
@@ -6,11 +6,12 @@ from collections.abc import Callable, Iterable, Sequence
 from runners.analysis.pages.page import TextTable
 from runners.results import Result
 
+#: Paragraphs and tables, which the terminal, a page and LaTeX can all show.
 Words = list[str | TextTable]
 
 
 def number(value: float | None) -> str:
-    """Four decimals at everyday sizes, and enough digits at any other."""
+    """Format a number with four decimals at everyday sizes, and with enough digits at any other."""
     if value is None or math.isnan(value):
         return "-"
     if value == 0 or 0.01 <= abs(value) < 1e5:
@@ -19,12 +20,12 @@ def number(value: float | None) -> str:
 
 
 def brief(value: float) -> str:
-    """About four digits, for a label in a figure."""
+    """Format a number with about four digits, as for a label in a figure."""
     return f"{value:,.0f}" if 1e3 <= abs(value) < 1e7 else f"{value + 0.0:.4g}"
 
 
 def _rounded(value: float, decimals: int, digits: int) -> str:
-    """With this many decimals, or more where that would leave fewer than `digits` significant ones."""
+    """Format with this many decimals, or with more where that would leave fewer than `digits` significant ones."""
     if math.isnan(value):
         return "-"
     if value and not 1e-6 <= abs(value) < 1e15:
@@ -34,7 +35,8 @@ def _rounded(value: float, decimals: int, digits: int) -> str:
 
 
 def money(value: float) -> str:
-    return _rounded(value, 2 * (abs(value) < 1000), 2)
+    """Format an amount of money, with cents below a thousand."""
+    return _rounded(value, 2 if abs(value) < 1000 else 0, 2)
 
 
 def signed(value: float, show: Callable[[float], str] = money) -> str:
@@ -43,7 +45,7 @@ def signed(value: float, show: Callable[[float], str] = money) -> str:
 
 
 def price(value: float) -> str:
-    """In cents, unless it is tiny, large and whole, or set in tenths of a cent."""
+    """Format a price in cents, unless it is tiny, is large and whole, or is set in tenths of a cent."""
     if abs(value) >= 1000 and (abs(value) >= 1e5 or math.isclose(value, round(value), rel_tol=1e-9)):
         return _rounded(value, 0, 1)
     exact = [decimals for decimals in (2, 3) if math.isclose(value, round(value, decimals), rel_tol=1e-9)]
@@ -51,12 +53,12 @@ def price(value: float) -> str:
 
 
 def amount(value: float) -> str:
-    """Of goods: whole units, unless they are few."""
+    """Format an amount of goods in whole units, unless they are few."""
     return _trimmed(_rounded(value, 0, 2))
 
 
 def span(value: float) -> str:
-    """Of time."""
+    """Format a length of time with about three digits."""
     return _trimmed(_rounded(value, 0, 3))
 
 
@@ -65,18 +67,24 @@ def _trimmed(text: str) -> str:
 
 
 def percent(share: float | None) -> str:
+    """Format a share. One that is real but would round to 0.0% is shown as below 0.1%."""
     if share is None:
         return "-"
     return "<0.1%" if 1e-12 < share < 5e-4 else f"{abs(share):.1%}"
 
 
 def units_of_time(count: str, time_unit: str | None) -> str:
-    if time_unit and time_unit.isalpha():
-        return f"{count} {time_unit}{'s' * (count != '1')}"
-    return f"{count} unit{'s' * (count != '1')} of time"
+    """Put the unit after a formatted length of time, as in "2 days"."""
+    plural = "" if count == "1" else "s"
+    return (
+        f"{count} {time_unit}{plural}"
+        if time_unit and time_unit.isalpha()
+        else f"{count} unit{plural} of time"
+    )
 
 
 def per_time(time_unit: str | None) -> str:
+    """Return the words that follow a rate, such as "a day"."""
     if time_unit and time_unit.isalpha():
         return f"{'an' if time_unit == 'hour' else 'a'} {time_unit}"
     return f"per {time_unit or 'unit of time'}"
@@ -94,14 +102,19 @@ def listed(names: Iterable[str]) -> str:
 
 
 def name_time_unit(time_unit: str | None) -> list[str]:
-    return [f"One unit of time is {'one ' * time_unit.isalpha()}{time_unit}."] if time_unit else []
+    """Return the sentence that names the unit of time, if there is one."""
+    if not time_unit:
+        return []
+    return [f"One unit of time is {'one ' if time_unit.isalpha() else ''}{time_unit}."]
 
 
 def verdict(result: Result) -> str:
+    """Return a result's status and message as a sentence."""
     return f"{result.status.capitalize()}: {result.message}."
 
 
 def for_terminal(blocks: Sequence[str | TextTable]) -> str:
+    """Join paragraphs and tables into plain text, with the tables' columns aligned."""
     return "\n\n".join(block if isinstance(block, str) else _aligned(block) for block in blocks)
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 from runners.analysis.pages.figures import shorten
 from runners.analysis.pages.page import Block, Section, TextTable
 from runners.analysis.pages.wording import amount, brief, money, per_time, span, units_of_time
-from runners.analysis.results_report.summary import ResultsSummary, keep_first, name_item
+from runners.analysis.results_report.summary import MOST_MATCHED, ResultsSummary, keep_first, name_item
 from runners.io.tables.results_reader import GROUP_PREFIX, LIMIT_PREFIX, USE_PREFIX, ResultsTable
 from runners.results import SHADOW_PREFIX
 
@@ -36,6 +36,8 @@ class LinkReport:
         self._covered: Counter[str] = Counter()
         self._bound: Counter[str] = Counter()
         self._dearest = {name: pd.DataFrame() for name in self._rules}
+        #: For each such rule, the limit and the shadow price of every row, where the plans are to be compared.
+        self._single_rows: dict[str, list[pd.DataFrame]] = {name: [] for name in self._rules}
         self._left_out, self._left_out_count = pd.DataFrame(), 0
         self._deliveries: dict[tuple[str, ...], list[pd.DataFrame]] = {}
         self._unlisted_deliveries: set[tuple[str, ...]] = set()
@@ -44,6 +46,10 @@ class LinkReport:
     def needs_rows(self) -> bool:
         """Whether the table has anything for these sections to show."""
         return bool(self._rules or self._summary.tally["joint deliveries"])
+
+    @property
+    def _follows_rows(self) -> bool:
+        return self._summary.are_alternatives and self._summary.rows <= MOST_MATCHED
 
     def add(self, rows: pd.DataFrame) -> None:
         for name in self._rules:
@@ -76,11 +82,19 @@ class LinkReport:
         alone = figures[~is_grouped & figures.shadow.notna()]
         self._covered[name] += len(alone)
         self._bound[name] += sum(name in binding.split(";") for binding in rows.binding[alone.index])
+        if LIMIT_PREFIX + name in rows and GROUP_PREFIX + name not in rows and self._follows_rows:
+            self._single_rows[name].append(figures)
         if len(alone):
             candidates = rows.loc[alone.index].assign(**alone, size=alone.shadow.abs())
             self._dearest[name] = keep_first(self._dearest[name], candidates, "size", 1, ascending=False)
 
-    def groups_by_rule(self) -> dict[str, pd.DataFrame]:
+    def list_limits(self) -> dict[str, pd.DataFrame]:
+        """Return each rule's `limit` and `shadow` by `plan` and `group`. A row with a rule of its own is a group."""
+        alone = {name: pd.concat(parts) for name, parts in self._single_rows.items() if parts}
+        numbered = {name: rows.assign(group=rows.groupby("plan").cumcount()) for name, rows in alone.items()}
+        return numbered | self._groups_by_rule()
+
+    def _groups_by_rule(self) -> dict[str, pd.DataFrame]:
         """Return, for each rule that links rows, its `use`, `limit` and `shadow` in each `plan` and `group`."""
         groups = {
             name: _first_of_each_group(pd.concat(parts)) for name, parts in self._groups.items() if parts
@@ -95,7 +109,7 @@ class LinkReport:
         ]
 
     def _rule_blocks(self) -> list[Block]:
-        blocks: list[Block] = [_list_groups(name, groups) for name, groups in self.groups_by_rule().items()]
+        blocks: list[Block] = [_list_groups(name, groups) for name, groups in self._groups_by_rule().items()]
         if alone := [self._describe_row_rule(name) for name in self._rules if self._covered[name]]:
             header = ["rule", "binds on", "costs most for", "use", "limit", "shadow price"]
             table = TextTable(header, alone, "Rules that hold for each row alone", text_columns=(0, 2))
@@ -170,6 +184,8 @@ class LinkReport:
                 f". These are the first {_MOST_DELIVERIES} of the {period:,} after which the pattern repeats"
             )
         header = ["item", *(f"at {span(delivery * first.base_cycle)}" for delivery in deliveries)]
+        if period == 1:
+            header = ["item", "each delivery"]
         return TextTable(
             header, lines, f"{caption}.", footer=["Total units", *map(amount, loads)], is_listing=True
         )

@@ -95,7 +95,7 @@ class ResultsReport:
             summary,
             links,
             comparison,
-            comparison.find_trade_offs(links.groups_by_rule()) if comparison else {},
+            comparison.find_trade_offs(links.list_limits()) if comparison else {},
         )
 
     def sections(self) -> list[Section]:
@@ -103,7 +103,7 @@ class ResultsReport:
         summary, drawn = self.summary, _draw_summary(self.summary)
         sections = []
         if self.comparison:
-            sections = [self.comparison.section(), self.comparison.trade_off_section(self.trade_offs)]
+            sections = [self.comparison.trade_off_section(self.trade_offs), self.comparison.section()]
         elif self.has_too_many_plans:
             sections = [Section("Scenarios side by side", [f"{_TOO_MANY_PLANS.capitalize()}."])]
         overview, *stores = plan_sections(summary)

@@ -38,7 +38,7 @@ from runners.analysis.pages.wording import (
     signed,
     span,
 )
-from runners.analysis.results_report.summary import ResultsSummary, Totals, name_item
+from runners.analysis.results_report.summary import MOST_MATCHED, ResultsSummary, Totals, name_item
 from runners.io.tables.results_reader import LABELS, MONEY_COLUMN_PREFIX, ResultsTable
 from runners.results import SHADOW_PREFIX
 
@@ -47,8 +47,6 @@ if TYPE_CHECKING:
 
 #: More plans than this are a sweep to be plotted, and too many to set side by side.
 MOST_PLANS = 200
-#: To find the rows that move most, all rows are held in memory. That is done for at most this many.
-_MOST_MATCHED = 250_000
 _MOST_MOVERS, _MOST_BARS, _MOST_CURVES = 15, 30, 6
 #: Two figures within this share of each other differ only by a solver's rounding.
 _ROUNDING = 1e-6
@@ -100,7 +98,8 @@ class ScenarioComparison:
     """The plans of a table of alternatives. Each chunk that is added has the column `plan`, which names them."""
 
     def __init__(self, table: ResultsTable, summary: ResultsSummary) -> None:
-        self._summary, self._money, self._inputs = summary, table.money, table.inputs
+        self._summary, self._money = summary, table.money
+        self._input_spellings = {*table.inputs, *(entry.symbol for entry in table.inputs.values())}
         self._own_limits = [name for name in table.priced if name in table.inputs]
         self._plans: dict[str, _PlanFigures] = {}
         self._policies: list[pd.DataFrame] = []
@@ -118,7 +117,7 @@ class ScenarioComparison:
             plan.unsettled += int((~own_rows.status.isin(("optimal", "unprofitable"))).sum())
             for column, total in stocked[summed].sum().items():
                 plan.sums[column] += total
-        if self._summary.rows <= _MOST_MATCHED:
+        if self._summary.rows <= MOST_MATCHED:
             self._policies.append(rows[["plan", *LABELS, "status", *_POLICY, "profit", "running_cost"]])
 
     def section(self) -> Section:
@@ -217,9 +216,8 @@ class ScenarioComparison:
         text += f"The criterion is '{shorten(criterion, 40)}'"
         text += f", which maximises {shorten(meaning, 120)}." if meaning else "."
         if self._has_one_criterion_value:
-            text += (
-                f" Its value is {money(plan.sums['criterion_value'])} {per_time(self._summary.time_unit)}."
-            )
+            value = f"{money(plan.sums['criterion_value'])} {per_time(self._summary.time_unit)}"
+            text += f" Summed over the items or linked plans, it is {value}."
         return [f"{text} 'Regret' is how much more a plan for that scenario alone would have earned."]
 
     def _list_money(self) -> Words:
@@ -250,7 +248,7 @@ class ScenarioComparison:
             return []
         if not self._policies:
             return [
-                f"The rows whose policy moves most are listed only for tables of up to {_MOST_MATCHED:,} rows."
+                f"The rows whose policy moves most are listed only for tables of up to {MOST_MATCHED:,} rows."
             ]
         movers = _find_movers(pd.concat(self._policies))
         if movers.empty:
@@ -293,7 +291,7 @@ class ScenarioComparison:
         return name_axis(measure, self._summary.time_unit)
 
     def find_trade_offs(self, rules: Mapping[str, pd.DataFrame]) -> dict[str, list[TradeOff]]:
-        """Return the curves over each varied number that is a limit. `rules` is from `LinkReport.groups_by_rule`."""
+        """Return the curves over each varied number that is a limit. `rules` is from `LinkReport.list_limits`."""
         lines: defaultdict[tuple[str, str], dict[float, str]] = defaultdict(dict)
         for name, plan in self._plans.items():
             words, settings = _split_settings(name)
@@ -319,7 +317,7 @@ class ScenarioComparison:
         """Yield what each limit that follows the varied number adds to the slope of the total, at each value."""
         if varied in self._own_limits:
             yield np.array([self._plans[name].sums[SHADOW_PREFIX + varied] for name in names])
-        elif re.sub("_(factor|change)$", "", varied) in self._inputs:
+        elif re.sub("_(factor|change)$", "", varied) in self._input_spellings:
             # Such an input also moves the profit directly, so a shadow price would be only a part of the slope.
             return
         for groups in rules.values():
@@ -329,12 +327,10 @@ class ScenarioComparison:
                 .to_numpy(float)
                 for column in ("limit", "shadow")
             )
-            for limit, shadow in zip(limits, shadows, strict=True):
-                # A right side that holds a decision moves too, but it is no multiple or shift of the number.
-                rate = (limit[-1] - limit[0]) / (values[-1] - values[0])
-                size = _ROUNDING * np.abs(limit).max()
-                if rate and min(np.abs(limit - rate * values).max(), np.ptp(limit - values)) <= size:
-                    yield rate * shadow
+            if (rates := _find_rates(limits, values)).any():
+                # A row that is not stocked has no limit, and adds nothing to the slope.
+                moves = np.isfinite(limits) & (rates != 0)[:, None]
+                yield (rates[:, None] * np.where(moves, shadows, 0)).sum(axis=0)
 
     def draw_trade_off(self, varied: str, curves: list[TradeOff]) -> "Figure":
         """Draw the total against a limit, with a short tangent from the shadow price at each point."""
@@ -390,6 +386,22 @@ def _split_settings(plan: str) -> tuple[list[str], dict[str, float]]:
         except ValueError:
             words.append(part)
     return words, settings
+
+
+def _find_rates(limits: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Return how fast each group's limit follows the varied number, or 0. `limits` is [group, value].
+
+    A limit follows the number if it is a multiple or a shift of it. A right side that holds a decision, as in a
+    price ladder, also moves from plan to plan, but is neither.
+    """
+    limit = np.ma.masked_invalid(limits)
+    value = np.ma.masked_array(np.broadcast_to(values, limits.shape), limit.mask)
+    rounding = _ROUNDING * abs(limit).max(axis=1)
+    factors = (limit * value).sum(axis=1) / (value**2).sum(axis=1)
+    is_multiple = abs(limit - factors[:, None] * value).max(axis=1) <= rounding
+    is_shift = np.ma.ptp(limit - value, axis=1) <= rounding
+    rates = np.ma.where(is_shift, 1.0, np.ma.where(is_multiple, factors, 0.0)).filled(0)
+    return np.where(limit.count(axis=1) > 1, rates, 0)
 
 
 def _find_movers(rows: pd.DataFrame) -> pd.DataFrame:

@@ -20,6 +20,8 @@ from runners.results import STATUSES
 MOST_PLANNED, PLANNED_OF_MANY = 2000, 50
 #: The lengths of the list of rows that need attention, and of the lists of the best and the worst rows.
 MOST_LISTED, MOST_RANKED = 25, 10
+#: To follow each row from scenario to scenario, all rows are held in memory. That is done for at most this many.
+MOST_MATCHED = 250_000
 #: Beyond this many stores, a table of their totals would be too long to read.
 MOST_STORES = 200
 #: A plot of profit against an input shows at most this many points.
@@ -150,7 +152,7 @@ class ResultsSummary:
 def name_item(row: Any, *, with_store: bool = True) -> str:
     """Name a row's item by the user's own labels. The name is empty where there are none."""
     store = row.store if with_store and row.store != row.item else ""
-    return shorten(" ".join(filter(None, (row.item, row.detail, store))).strip(), 80)
+    return " – ".join(filter(None, (shorten(f"{row.item} {row.detail}".strip(), 80), shorten(store, 40))))
 
 
 def _show_input(cell: Any) -> str:

@@ -1,7 +1,7 @@
-"""What an item's variations assume, as functions that a simulation can call.
+"""Restate what an item's variations assume as functions that a simulation can call.
 
 The variations are stated on a model whose flows are plain numbers, which the simulation measures itself.
-So it shares their definitions with the real model, and none of its integrals.
+A simulation thus shares their definitions with the real model, and none of its integrals.
 """
 
 import copy
@@ -31,6 +31,8 @@ _UNITS = (
     "peak_stock", "max_backlog", "order_quantity", "units_sold", "units_spoiled", "units_lost", "stock_time",
     "backlog_time", "waste_share", "order_up_to", "safety_stock",
 )  # fmt: skip
+#: A level within this share of a threshold has not crossed it.
+_ON_THRESHOLD = 1e-9
 Known = Mapping[str, Any]
 
 
@@ -39,11 +41,11 @@ class _MeasuredShelf(Shelf):
 
     def __init__(self, m: Any, steps: Steps) -> None:
         super().__init__(m, steps)
-        #: By the symbol's name: the flow, and the formula of the time from which it counts.
+        #: For each symbol that was given out, its flow and the formula of the time from which it counts.
         self.asked: dict[str, tuple[str, Any]] = {}
 
     def _ask(self, flow: str, start: Any) -> Any:
-        """A symbol for the amount, which the simulation will measure."""
+        """Return a symbol for an amount that the simulation will measure."""
         name = f"shelf {len(self.asked)}"
         self.asked[name] = flow, start
         return symbol(name)
@@ -70,6 +72,8 @@ class _MeasuredShelf(Shelf):
 
 
 class _MeasuredCycle(Cycle):
+    """A cycle whose flows are free variables, into which the simulation puts what it has measured."""
+
     def add_decisions(self) -> None:
         for name in (*_TIMES, *_UNITS):
             self.m.add_component(name, Var())
@@ -88,7 +92,7 @@ class _MeasuredFormulation(Formulation):
 
 @dataclass(frozen=True)
 class _Formulas:
-    """Those of one regime."""
+    """The recorded formulas of one regime."""
 
     scenario: int
     recordings: dict[str, Recording]
@@ -96,7 +100,7 @@ class _Formulas:
     costs: tuple[str, ...]
     #: The flow behind each symbol that `m.shelf` gave out.
     shelf: dict[str, str]
-    #: With the names of the thresholds.
+    #: The regime's side of each split, with the thresholds given by name.
     sides: list[Side]
 
 
@@ -157,7 +161,10 @@ def _formulas(formulation: Formulation) -> list[_Formulas]:
 
 
 class Assumptions:
-    """`plan` has the policy and whatever else is known of it, as numbers or with an entry for each item."""
+    """The rates and the costs that some items' variations assume, under a plan.
+
+    `plan` has the policy and whatever else is known of it, as numbers or with an entry for each item.
+    """
 
     def __init__(self, items: Items, plan: Known) -> None:
         self._regimes = _formulas(items.formulation)
@@ -169,7 +176,7 @@ class Assumptions:
         self._plan["demand_rate"] = self.planned("demand_rate")
 
     def __getitem__(self, rows: Any) -> Self:
-        """For some of the items, by a mask, a slice or a list of positions."""
+        """Select some of the items, by a mask, a slice or a list of positions."""
         part = copy.copy(self)
         part._plan = {name: column[rows] for name, column in self._plan.items()}
         part._planned = [(formulas, holds[rows]) for formulas, holds in self._planned if holds[rows].any()]
@@ -177,21 +184,21 @@ class Assumptions:
         return part
 
     def planned(self, name: str, **changes: Any) -> np.ndarray:
-        """`demand_rate`, `unit_cost_paid`, `cost_per_order` or `display`, with some inputs changed."""
+        """Evaluate `demand_rate`, `unit_cost_paid`, `cost_per_order` or `display`, with some inputs changed."""
         known = self._plan | changes
         return self._merged(self._planned, lambda formulas: _value(formulas, name, known))
 
     def handovers(self) -> list[float]:
-        """For the first item, the times at which another store takes over the sales."""
+        """Return the times at which another store takes over the sales of the first item."""
         names = [name for name in self._planned[0][0].recordings if name.startswith("handover ")]
         return sorted(self.planned(name).flat[0] for name in names)
 
     def at(
         self, name: str, times: np.ndarray, rows: np.ndarray | None = None, sold_at: float = 0
     ) -> np.ndarray:
-        """`course`, `decay`, `patience`, `price`, `shelf_demand`, `holding_cost` or `weight`.
+        """Evaluate `course`, `decay`, `patience`, `price`, `shelf_demand`, `holding_cost` or `weight` at these times.
 
-        The first axis of `times` runs over the `rows`; without, it is row 0.
+        The first axis of `times` runs over the `rows`. Without `rows`, all times are for the first item.
         """
         which = 0 if rows is None else rows.reshape(-1, *[1] * (times.ndim - 1))
         known = _OnRows(self._plan, which)
@@ -204,7 +211,7 @@ class Assumptions:
         return self._merged(holds, lambda formulas: _value(formulas, name, known)) + 0 * times
 
     def costs(self, flows: Known, shelf: Any = None) -> dict[str, np.ndarray]:
-        """The variations' own money per unit of time. `shelf(flow, start)` measures what `m.shelf` offers.
+        """Return the variations' own costs per unit of time. `shelf(flow, start)` measures what `m.shelf` offers.
 
         A threshold on a time is judged by these flows. Any other, such as a discount's, stays on the plan's side.
         """
@@ -222,20 +229,22 @@ class Assumptions:
         return {name: self._merged(holds, partial(amount, name=name)) for name in names}
 
     def crossings(self, flows: Known) -> dict[str, float]:
-        """By each threshold that `costs` holds to the plan's side: the share of these flows beyond it."""
+        """Return, for each threshold that `costs` holds to the plan's side, the share of these flows beyond it."""
         known = self._plan | dict(flows)
-        found: dict[str, Any] = {}
+        shares: dict[str, Any] = {}
         for formulas, _ in self._planned:
             for quantity, floor, ceiling in formulas.sides:
                 if quantity not in _TIMES:
                     level = _value(formulas, f"split {quantity}", known)
-                    found |= {floor: np.mean(level < known[floor] * (1 - 1e-9))} if floor else {}
-                    found |= {ceiling: np.mean(level > known[ceiling] * (1 + 1e-9))} if ceiling else {}
-        return {name: float(share) for name, share in found.items() if share}
+                    shares |= {floor: np.mean(level < known[floor] * (1 - _ON_THRESHOLD))} if floor else {}
+                    shares |= (
+                        {ceiling: np.mean(level > known[ceiling] * (1 + _ON_THRESHOLD))} if ceiling else {}
+                    )
+        return {name: float(share) for name, share in shares.items() if share}
 
     def _regimes_of(self, known: Known) -> list[tuple[_Formulas, np.ndarray]]:
-        """The regimes that hold somewhere, and where."""
-        found = []
+        """Return the regimes that hold somewhere, each with the mask of where it does."""
+        regimes = []
         has_scenarios = len({formulas.scenario for formulas in self._regimes}) > 1
         for formulas in self._regimes:
             holds = np.ones(self._size, dtype=bool)
@@ -245,8 +254,9 @@ class Assumptions:
                 level = _value(formulas, f"split {quantity}", known if quantity in _TIMES else self._plan)
                 holds = holds & (level >= known[floor] if floor else True)
                 holds = holds & (level < known[ceiling] if ceiling else True)
-            found += [(formulas, holds)] if holds.any() else []
-        return found
+            if holds.any():
+                regimes.append((formulas, holds))
+        return regimes
 
     @staticmethod
     def _merged(holds: list[tuple[_Formulas, np.ndarray]], compute: Callable[[_Formulas], Any]) -> np.ndarray:

@@ -1,14 +1,15 @@
-"""One cycle followed forward in time, at any demand rate r and from any stock.
+"""Follow one cycle forward in time, at any demand rate r and from any stock.
 
 With the course of demand g, the display effect β, decay Λ and the share w of customers who wait:
 
     while stocked    I' = −r·g(t) − (β + Λ'(t))·I
     once empty       backlog' = r·g(t)·w(T − t)
 
-The stock may lie in several stores, which sell in turn. On purpose, this shares no integral with the model:
-that is what makes the simulation a check on it.
+The stock may lie in several stores, which sell in turn. The model cannot give these paths, because in the model
+the stock always runs out on time, and nothing is left over.
 """
 
+from collections.abc import Callable
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -18,11 +19,90 @@ from formulations import InputError
 from formulations.columns import Items
 from formulations.cycles.steady import SteadyCycle
 from runners.analysis.risk.assumptions import Assumptions, Known
-from runners.analysis.risk.panels import Integral, Panels
 
 #: Stock that has shrunk by e to this power beyond the planned stock-out counts as none.
 _NEGLIGIBLE_EXPONENT = 40
 _MONEY = ("price", "holding_cost", "weight")
+#: A difference of two amounts is rounding if it is below this share of them.
+_ROUNDING = 1e-13
+
+#: On each panel of time, a function is taken as the polynomial of this degree through Chebyshev's nodes.
+_DEGREE = 9
+_NODES = (1 - np.cos(np.pi * (np.arange(_DEGREE + 1) + 0.5) / (_DEGREE + 1))) / 2
+_TEST_POINTS = np.array([0, 0.31, 0.5, 1])
+_AT_NODES, _AT_TEST_POINTS = (
+    np.vander(points, _DEGREE + 1, increasing=True) for points in (_NODES, _TEST_POINTS)
+)
+_MOST_PANELS, _MOST_HALVINGS = 5000, 60
+#: A panel is halved if a function changes by more than the first number on it, or if the polynomial's error adds
+#: more than the second to an integral, as a share of the whole span.
+_LARGEST_CHANGE, _INTEGRAL_ERROR = 0.5, 1e-14
+#: Newton's method inverts an integral to this share of a panel, within so many steps.
+_TIME_ERROR, _MOST_NEWTON_STEPS = 1e-9, 20
+
+
+class _Panels:
+    """A span of time, cut at `edges` and then halved until each of the `shapes` is a polynomial on every panel."""
+
+    def __init__(self, edges: list[float], shapes: Callable[[np.ndarray], list[np.ndarray]]) -> None:
+        self.edges = np.unique(edges)
+        for _ in range(_MOST_HALVINGS):
+            self.widths = np.diff(self.edges)
+            #: The times of the nodes, as [node, panel].
+            self.times = self.edges[:-1] + _NODES[:, None] * self.widths
+            test_times = self.edges[:-1] + _TEST_POINTS[:, None] * self.widths
+            error = np.zeros(len(self.widths))
+            for values, exact in zip(shapes(self.times), shapes(test_times), strict=True):
+                residual = np.abs(_AT_TEST_POINTS @ np.linalg.solve(_AT_NODES, values) - exact).max(axis=0)
+                error = np.fmax(error, np.where(np.ptp(exact, axis=0) > _LARGEST_CHANGE, 1, residual))
+            is_rough = error * self.widths > _INTEGRAL_ERROR * self.edges[-1]
+            if not is_rough.any() or len(self.widths) > _MOST_PANELS:
+                break
+            self.edges = np.unique([*self.edges, *(self.edges[:-1] + self.widths / 2)[is_rough]])
+
+    def slope(self, values: np.ndarray) -> np.ndarray:
+        """Return the slope at `times` of the function that has these values there."""
+        terms = np.linalg.solve(_AT_NODES, values - values[0])[1:] * np.arange(1, _DEGREE + 1)[:, None]
+        return _AT_NODES[:, :-1] @ terms / self.widths
+
+
+class _Integral:
+    """The running integral, from the first edge, of the function that has these `values` at the panels' `times`."""
+
+    def __init__(self, panels: _Panels, values: np.ndarray) -> None:
+        self._edges, self._widths = panels.edges, panels.widths
+        self._slopes = np.linalg.solve(_AT_NODES, values) * panels.widths
+        self._terms = self._slopes / np.arange(1, _DEGREE + 2)[:, None]
+        self._totals = np.concatenate([[0], np.cumsum(self._terms.sum(axis=0))])
+
+    def __call__(self, time: Any) -> np.ndarray:
+        panel = self._panel(self._edges, time)
+        part = (time - self._edges[panel]) / self._widths[panel]
+        return self._totals[panel] + part * _horner(self._terms, panel, part)
+
+    def reaches(self, total: np.ndarray) -> np.ndarray:
+        """Return when the integral of a non-negative function reaches a total, or the last edge if it never does."""
+        panel = self._panel(self._totals, total)
+        rest = total - self._totals[panel]
+        part = np.clip(np.nan_to_num(rest / np.diff(self._totals)[panel]), 0, 1)
+        for _ in range(_MOST_NEWTON_STEPS):
+            step = (rest - part * _horner(self._terms, panel, part)) / _horner(self._slopes, panel, part)
+            part, before = np.clip(part + np.nan_to_num(step), 0, 1), part
+            if np.abs(part - before).max() < _TIME_ERROR:
+                break
+        return np.where(
+            total >= self._totals[-1], self._edges[-1], self._edges[panel] + part * self._widths[panel]
+        )
+
+    def _panel(self, starts: np.ndarray, value: Any) -> np.ndarray:
+        return np.clip(np.searchsorted(starts, value, side="right") - 1, 0, len(self._widths) - 1)
+
+
+def _horner(terms: np.ndarray, panel: np.ndarray, part: np.ndarray) -> np.ndarray:
+    total = np.zeros(np.shape(part))
+    for term in terms[::-1]:
+        total = total * part + term[panel]
+    return total
 
 
 class _Store:
@@ -32,7 +112,8 @@ class _Store:
         self._assumed = assumed
         self._sold_at = (first + last) / 2
         self._display = assumed.planned("display").item()
-        self._most_shrunk = np.inf  # for the next line, which sets the cap
+        # The cap on shrinkage is found by a call that must not yet be capped.
+        self._most_shrunk = np.inf
         self._most_shrunk = self._shrinkage(np.array(last)) + _NEGLIGIBLE_EXPONENT
 
         def shapes(times: np.ndarray) -> dict[str, np.ndarray]:
@@ -49,16 +130,16 @@ class _Store:
             for name, shape in shapes(np.array(edges)).items()
             if name in _MONEY
         }
-        panels = Panels(
+        panels = _Panels(
             edges, lambda times: [shape / sizes.get(name, 1) for name, shape in shapes(times).items()]
         )
         at = shapes(panels.times)
         kept = np.exp(-at["shrinkage"])
         #: The stock at the delivery that a unit of demand rate has used up by a time.
-        self.used = Integral(panels, at["course"] / kept)
+        self.used = _Integral(panels, at["course"] / kept)
         self.planned = self.used(last) - self.used(first)
         self._panels = panels
-        self._integrals: dict[str, dict[str, Integral]] = {}
+        self._integrals: dict[str, dict[str, _Integral]] = {}
         self._parts = {"course": at["course"], "kept": kept, "used": kept * self.used(panels.times)}
         self._factors = {
             "1": 1,
@@ -69,16 +150,16 @@ class _Store:
         }
 
     def stock(self, filled: Any, rate: Any, opens: Any, time: Any) -> np.ndarray:
-        """At a time before it is empty, if it starts with `filled` and sells from `opens`."""
+        """Return the stock at a time before the store is empty, if it starts with `filled` and sells from `opens`."""
         return (filled - rate * np.maximum(self.used(time) - self.used(opens), 0)) * np.exp(
             -self._shrinkage(time)
         )
 
     def integral(self, flow: str, factor: str, sale: "_Sale", start: Any = 0) -> np.ndarray:
-        """Of its `stock` or its `sales`, times a factor, from `start`."""
+        """Integrate the store's `stock` or its `sales`, times a factor, from `start` until it closes."""
         if factor not in self._integrals:
             parts = {name: part * self._factors[factor] for name, part in self._parts.items()}
-            self._integrals[factor] = {name: Integral(self._panels, part) for name, part in parts.items()}
+            self._integrals[factor] = {name: _Integral(self._panels, part) for name, part in parts.items()}
         integrals, (filled, rate, opens, closes) = self._integrals[factor], sale
         first, selling = np.minimum(start, closes), np.clip(start, opens, closes)
         course, kept, used = (integrals[name](closes) - integrals[name](selling) for name in self._parts)
@@ -93,7 +174,7 @@ class _Store:
 
 
 class _Sale(NamedTuple):
-    """Of one store, in each cycle: its stock at the delivery, the demand rate, and when it sells."""
+    """One store in each cycle: its stock at the delivery, the demand rate, and when it starts and stops selling."""
 
     filled: np.ndarray
     rate: np.ndarray
@@ -102,7 +183,7 @@ class _Sale(NamedTuple):
 
 
 class Paths:
-    """For one item. `plan` is its policy, with the model's levels for it."""
+    """The cycles of one item. `plan` is its policy, with the model's levels for it."""
 
     def __init__(self, items: Items, plan: Known) -> None:
         if items.formulation.cycle is not SteadyCycle:
@@ -128,19 +209,20 @@ class Paths:
             course, weight = (assumed.at(name, cycle - waits) for name in ("course", "weight"))
             return [course, assumed.at("patience", waits), weight]
 
-        short = Panels([0, cycle], shortage_shapes)
+        short = _Panels([0, cycle], shortage_shapes)
         arriving, staying, weight = shortage_shapes(short.times)
-        to_delivery = Integral(short, weight)
+        to_delivery = _Integral(short, weight)
         self._annuity = float(to_delivery(np.array(cycle))) if self._has_weights else cycle
-        self._backlog = Integral(short, arriving * staying)
-        self._backlog_time = Integral(short, arriving * staying * short.times)
-        self._lost = Integral(short, arriving * (1 - staying))
-        self._waiting_worth = Integral(short, arriving * staying * to_delivery(short.times))
-        self._lost_worth = Integral(short, arriving * (1 - staying) * weight)
+        self._backlog = _Integral(short, arriving * staying)
+        self._backlog_time = _Integral(short, arriving * staying * short.times)
+        self._lost = _Integral(short, arriving * (1 - staying))
+        self._waiting_worth = _Integral(short, arriving * staying * to_delivery(short.times))
+        self._lost_worth = _Integral(short, arriving * (1 - staying) * weight)
 
     def run(self, rate: np.ndarray, planned_rate: float | None = None) -> dict[str, Any]:
-        """Cycles that meet demand at `rate`, under the model's names, from a shelf filled for that or for the plan.
+        """Run a cycle at each demand `rate`, and return its flows under the model's names, its money and its profit.
 
+        The shelf is filled for `planned_rate`, or else for each cycle's own rate.
         Where the price or demand changes on the shelf, `rate` scales all of it. What is left at the next delivery,
         or at the item's shelf life, is written off as spoiled.
         """
@@ -155,7 +237,9 @@ class Paths:
                 needed = store.used(in_stock) + np.where(rate > 0, filled / rate, np.inf)
                 closes = np.clip(store.used.reaches(needed), in_stock, last_sale)
                 # Where demand has ended by the planned time, the stock runs out then, and not when it ended.
-                closes = np.where(np.abs(needed - store.used(last)) <= 1e-13 * store.used(last), last, closes)
+                closes = np.where(
+                    np.abs(needed - store.used(last)) <= _ROUNDING * store.used(last), last, closes
+                )
             sales.append(_Sale(filled, rate, in_stock, closes))
             in_stock = closes
 
@@ -174,7 +258,7 @@ class Paths:
 
         shelf, sold, shortage = sum(sale.filled for sale in sales), on_shelf("sold", 0), cycle - in_stock
         backlog, fresh = rate * self._backlog(shortage), np.minimum(in_stock, item["fresh_time"])
-        spoiled, order = np.where(shelf - sold > 1e-13 * shelf, shelf - sold, 0), shelf + backlog
+        spoiled, order = np.where(shelf - sold > _ROUNDING * shelf, shelf - sold, 0), shelf + backlog
         flows = {
             "stockout_time": in_stock,
             "shortage_time": shortage,

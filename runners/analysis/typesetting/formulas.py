@@ -1,4 +1,4 @@
-"""Pyomo expressions as LaTeX that fits across a page.
+"""Print Pyomo expressions as LaTeX that fits across a page.
 
 Pyomo's own printer spells out every named part, drops the brackets around it, and knows no conditional.
 """
@@ -22,8 +22,10 @@ from runners.analysis.pages.latex import numeral
 
 #: The precedence of a formula's outermost operation.
 SUM, PRODUCT, POWER, ATOM = range(4)
-#: In letters: the most of a line, and the least of a repeated term that gets a symbol.
+#: The width of a line in letters, and the width from which a repeated term gets a symbol of its own.
 _LINE, _WORTH_A_SYMBOL = 52, 9
+#: A wider exponent would be hard to read in small print.
+_WIDEST_EXPONENT = 16
 #: A term this small only keeps a derivative finite.
 _NEGLIGIBLE = 1e-99
 _FUNCTIONS = {
@@ -38,20 +40,22 @@ _FUNCTIONS |= {f"a{name}": rf"\operatorname{{ar{name}}}" for name in ("sinh", "c
 
 
 class Formula(NamedTuple):
+    """A printed expression, with what is needed to place it within a larger one."""
+
     text: str
-    #: Roughly, in letters.
+    #: Its rough width, in letters.
     width: float
     precedence: int = ATOM
     #: Whether it has a minus sign, which `text` leaves out.
     is_negative: bool = False
     #: The times that it depends on, as letters.
     time_variables: frozenset[str] = frozenset()
-    #: Those of a sum.
+    #: Its terms, if it is a sum.
     terms: tuple["Formula", ...] = ()
 
     @property
     def signed(self) -> str:
-        return "-" * self.is_negative + self.text
+        return f"-{self.text}" if self.is_negative else self.text
 
 
 ZERO, ONE = Formula("0", 1), Formula("1", 1)
@@ -60,11 +64,12 @@ Override = tuple[Any, Callable[[], Formula]]
 
 
 class Printer:
-    """It prints a component by its name. A term that is long, or is used again, gets a symbol u, defined in `terms`."""
+    """Prints expressions. A term that is long or is used again gets a symbol u, which `terms` defines."""
 
     def __init__(self, leaf: Callable[[Any], Formula]) -> None:
+        """`leaf` prints a variable, a parameter or a named expression."""
         self._leaf = leaf
-        #: By a term's text: its symbol and its formula.
+        #: The symbol and the formula of each such term, by its text.
         self.terms: dict[str, tuple[Formula, Formula]] = {}
         self._overrides: dict[int, Callable[[], Formula]] = {}
         self._sums: list[Any] = []
@@ -96,7 +101,7 @@ class Printer:
         return self._known[id(node)]
 
     def _resolved(self, node: Any) -> Any:
-        """The closed form in place of a choice between it and a series, and the branch that the inputs select."""
+        """Skip a series that only guards a closed form, and a branch that the inputs rule out."""
         while True:
             if is_series_choice(node) or (is_shared_term(node) and id(node) not in self._named):
                 node = node.args[-1]
@@ -106,25 +111,26 @@ class Printer:
                 return node
 
     def _operands(self, node: Any) -> list[Any]:
-        """Pyomo merges a sum into the sum that it is added to, so one with an override is picked out again."""
+        """Return a node's operands. Pyomo merges nested sums, so a sum that has an override is picked out again."""
         if not isinstance(node, expr.SumExpression):
             return node.args[1:] if least_or_greatest(node) else node.args
-        given, found = list(node.args), []
+        given, operands = list(node.args), []
         while given:
             runs = (each for each in self._sums if each is not node and _begins(given, each.args))
             run = max(runs, key=lambda each: each.nargs(), default=None)
-            found.append(given[0] if run is None else run)
+            operands.append(given[0] if run is None else run)
             del given[: 1 if run is None else run.nargs()]
-        return found
+        return operands
 
     def named(self, formula: Formula) -> Formula:
+        """Return the symbol u that stands for a formula, and define it if it is new."""
         if formula.signed not in self.terms:
             symbol = of_time(Formula(f"u_{{{len(self.terms) + 1}}}", 2), *sorted(formula.time_variables))
             self.terms[formula.signed] = symbol, formula
         return self.terms[formula.signed][0]
 
     def within_line(self, build: Callable[..., Formula], *parts: Formula) -> Formula:
-        """The formula of the parts, of which the widest give way to symbols until it fits on a line."""
+        """Build a formula from its parts. The widest of them give way to symbols until it fits on a line."""
         given = list(parts)
         while (formula := build(*given)).width > _LINE:
             widest = max(range(len(given)), key=lambda at: given[at].width)
@@ -136,8 +142,9 @@ class Printer:
     def integral(
         self, integrand: Formula, lower: Formula, upper: Formula, time_variable: str = "t"
     ) -> Formula:
-        found = self.within_line(partial(_integral, time_variable=time_variable), integrand, lower, upper)
-        return found._replace(
+        """Print a definite integral, which no longer depends on the time that it runs over."""
+        whole = self.within_line(partial(_integral, time_variable=time_variable), integrand, lower, upper)
+        return whole._replace(
             time_variables=integrand.time_variables - {time_variable}
             | lower.time_variables
             | upper.time_variables
@@ -177,6 +184,7 @@ def _time_variables(formulas: Iterable[Formula]) -> frozenset[str]:
 
 
 def of_time(symbol: Formula, *time_variables: str) -> Formula:
+    """Print a symbol as a function of these times."""
     arguments = f"({', '.join(time_variables)})" if time_variables else ""
     return Formula(
         symbol.text + arguments, symbol.width + len(arguments), time_variables=frozenset(time_variables)
@@ -187,7 +195,7 @@ def _signs(relation: Any) -> list[str]:
     if isinstance(relation, expr.RangedExpression | expr.InequalityExpression):
         strict = relation.strict if relation.nargs() > 2 else [relation.strict]
         return ["<" if each else r"\le" for each in strict]
-    return ["="] * isinstance(relation, expr.EqualityExpression)
+    return ["="] if isinstance(relation, expr.EqualityExpression) else []
 
 
 def number(level: float) -> Formula:
@@ -203,6 +211,7 @@ def negated(formula: Formula) -> Formula:
 
 
 def added(parts: Iterable[Formula]) -> Formula:
+    """Print a sum, without the terms that are 0 or that cancel."""
     terms: list[Formula] = []
     for term in (term for part in parts for term in part.terms or [part] if term != ZERO):
         if negated(term) in terms:
@@ -217,6 +226,7 @@ def added(parts: Iterable[Formula]) -> Formula:
 
 
 def times(left: Formula, right: Formula) -> Formula:
+    """Print a product, without a factor of 1."""
     if ZERO in (left, right):
         return ZERO
     is_negative = left.is_negative != right.is_negative
@@ -234,6 +244,7 @@ def times(left: Formula, right: Formula) -> Formula:
 
 
 def related(sides: Iterable[Formula], signs: Iterable[str]) -> Formula:
+    """Print an equation or a chain of inequalities."""
     first, *others = sides
     text = first.signed + "".join(f" {sign} {side.signed}" for sign, side in zip(signs, others, strict=True))
     return Formula(text, first.width + sum(side.width + 3 for side in others), SUM)
@@ -246,7 +257,7 @@ def _integral(integrand: Formula, lower: Formula, upper: Formula, time_variable:
 
 
 def in_lines(formula: Formula) -> list[str]:
-    """A long sum is broken between its terms."""
+    """Return a formula as lines that fit the page. A long sum is broken between its terms."""
     first, *others = formula.terms or [formula]
     lines, width = [first.signed], first.width
     for term in others:
@@ -262,7 +273,7 @@ def _with_sign(term: Formula) -> str:
 
 
 def _bracketed(formula: Formula, precedence: int) -> Formula:
-    """In brackets, unless it has that precedence or a higher one."""
+    """Put a formula in brackets, unless it is positive and binds at least as tightly as `precedence`."""
     if formula.precedence >= precedence and not formula.is_negative:
         return formula
     return Formula(
@@ -289,10 +300,11 @@ def _cases(test: Formula, then: Formula, otherwise: Formula) -> Formula:
 
 
 def function(name: str, *arguments: Formula) -> Formula:
+    """Print a call of a function by Pyomo's name for it. A short exponential becomes a power of e."""
     first = arguments[0]
     if name == "exp" and first == ZERO:
         return ONE
-    if name == "exp" and first.width < 16 and r"\frac" not in first.text:
+    if name == "exp" and first.width < _WIDEST_EXPONENT and r"\frac" not in first.text:
         return Formula(rf"\mathrm{{e}}^{{{first.signed}}}", 1 + 0.7 * first.width, POWER)
     if name in ("sqrt", "abs"):
         text = rf"\sqrt{{{first.signed}}}" if name == "sqrt" else rf"\left|{first.signed}\right|"

@@ -1,4 +1,4 @@
-"""The functions of time that a model's integrals are over, as LaTeX."""
+"""Print the functions of time that a model's integrals run over, such as the stock and the sales."""
 
 from typing import Any
 
@@ -21,7 +21,7 @@ from runners.analysis.typesetting.formulas import (
     times,
 )
 
-#: The time since the delivery, and that at which the goods in question are sold.
+#: The letters for the time since the delivery, and for the time at which the goods in question are sold.
 _NOW, _SOLD = "t", "x"
 _TIME_VARIABLES = {id(symbols.NOW): _NOW, id(symbols.SOLD_AT): _SOLD}
 _NAMES = {
@@ -37,26 +37,29 @@ EXPLANATION = (
 
 
 class TimeFunctions:
-    """Of one regime's cycle. `pending` lists the functions that have been met, for `definition`."""
+    """The functions of one regime's cycle. `pending` names those that have been printed, and so need a `definition`."""
 
     def __init__(self, cycle: Cycle, printer: Printer) -> None:
         self._cycle, self._m, self._print = cycle, cycle.m, printer
         self._rewriter = Rewriter(cycle.steps.if_at_most)
         if cycle.integrals:
-            cycle.m.shelf = cycle.shelf  # the steps that are asked again below may read it
+            # The variations' steps are called again for the definitions, and may read this.
+            cycle.m.shelf = cycle.shelf
         self.pending: list[str] = []
         # The printer knows nodes by their ids, so none may be freed.
         self._kept: list[Any] = []
 
     @property
     def integrals(self) -> list[Override]:
+        """The model's sums over quadrature nodes, each with a function that prints it as its integral."""
+
         def printed(integrand: Any, start: Any, end: Any) -> Any:
             return lambda: self._print.integral(self._print(integrand), self._print(start), self._print(end))
 
         return [(node, printed(*parts)) for node, *parts in self._cycle.integrals if is_operation(node)]
 
     def leaf(self, symbol: Any) -> Formula | None:
-        """None unless it is one of `symbols`."""
+        """Print one of the symbols that stand for a time or a flow. Return None for any other component."""
         m = self._m
         if id(symbol) in _TIME_VARIABLES:
             return _time(_TIME_VARIABLES[id(symbol)])
@@ -70,6 +73,7 @@ class TimeFunctions:
         return self._named(_NAMES[id(symbol)], _NOW) if id(symbol) in _NAMES else None
 
     def definition(self, name: str) -> tuple[str, Formula]:
+        """Return the left and the right side of the equation that defines a function."""
         steps, now = self._cycle.steps, symbols.NOW
         if name == "decay":
             return self._decay(_NOW, _SOLD).text, self._formula(self._exponent)
@@ -102,7 +106,7 @@ class TimeFunctions:
         return steps.decay(symbols.NOW, steps.decay_rate() * symbols.SINCE_FRESH)
 
     def _over_stock(self, rate: Any) -> Formula:
-        """Of a rate for each unit: the stock is what will still be sold, and all that will spoil of it."""
+        """Sum a rate per unit over the stock, which is all that will still be sold or will spoil on the way."""
         each = rate if isinstance(rate, Formula) else self._formula(rate)
         if each.text != "1" and _SOLD not in each.time_variables:
             return self._print.within_line(times, each, self._named("stock", _NOW))
@@ -111,10 +115,11 @@ class TimeFunctions:
         return self._print.integral(sold, _time(_NOW), self._print(self._m.stockout_time), _SOLD)
 
     def _decay(self, age: str, sold: str) -> Formula:
+        """Print the decay exponent, with the time of sale as a second argument if it depends on that."""
         exponent = self._exponent
         by_sale = not is_zero(exponent) and self._rewriter.holds(exponent, symbols.SOLD_AT)
         self._require("decay")
-        return of_time(Formula(r"\Lambda", 1.3), age, *[sold] * by_sale)
+        return of_time(Formula(r"\Lambda", 1.3), *((age, sold) if by_sale else (age,)))
 
     def _grown(self, exponent: Formula) -> Formula:
         return self._print.within_line(lambda power: function("exp", power), exponent)
@@ -124,7 +129,8 @@ class TimeFunctions:
         return of_time(Formula(in_words(name), 0.85 * len(name)), time_variable)
 
     def _require(self, name: str) -> None:
-        self.pending += [name] * (name not in self.pending)
+        if name not in self.pending:
+            self.pending.append(name)
 
     def _formula(self, term: Any) -> Formula:
         self._kept.append(term)

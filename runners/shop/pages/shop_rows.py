@@ -1,6 +1,6 @@
 """Put an item and its policy into the simulated shop, and value the policy there."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -19,7 +19,6 @@ from runners.analysis.policies.valuation import (
 from runners.analysis.policies.variants import build_model_of
 from runners.analysis.roles import Policy, PolicyValue
 from runners.results import Columns, Result
-from runners.shop.simulation import valuation
 from runners.shop.simulation.shop import Shop, ShopPlan, shops_of
 from runners.shop.simulation.trials import Means
 from runners.shop.simulation.valuation import value_plans, valuing_trial
