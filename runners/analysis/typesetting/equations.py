@@ -40,7 +40,7 @@ _MEANINGS = {
     "time_fresh": "time for which the stock is fresh",
     "time_decaying": "time for which it decays",
     "shortage_time": "time for which the shelf is empty",
-    "order_up_to": "level up to which the shop orders",
+    "order_up_to": "level to which each order raises the stock",
 }
 _NOTATION_COLUMNS = r"lp{0.2\linewidth}p{0.46\linewidth}r"
 
