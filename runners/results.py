@@ -27,6 +27,8 @@ TEXT_COLUMNS = ("status", "cross_check", "binding", "solver", "message")
 CHOSEN_DAYS = "chosen_days"
 SHADOW_PREFIX = "shadow_"
 VALUE_PREFIX = "value_"
+#: These begin the columns of a rule's left side, its right side and the row's group.
+USE_PREFIX, LIMIT_PREFIX, GROUP_PREFIX = "use_", "limit_", "group_"
 #: Marks the amounts of money, which a `Result` has and a table does not.
 MONEY_PREFIX = "money "
 

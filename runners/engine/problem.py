@@ -423,6 +423,9 @@ class Solution:
             slack = np.where(answers.regime > 0, 0.0, np.nan)
             shadows |= {SHADOW_PREFIX + name: slack for name in compiled.constraint_names(stated)}
         columns = table.answer_columns(items, answers, shadows, check=options.cross_check)
+        added = tuple(name for variation in stated.formulation.variations for name in variation.results)
+        if self.is_unrestricted and added:
+            columns |= self.evaluate(added)
         for rows, note in unread_notes(stated):
             columns["message"][rows] = [as_message(message, note) for message in columns["message"][rows]]
         if in_detail or options.money:

@@ -6,10 +6,11 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from pyomo.core import Expression
 
 from formulations import Input, Variation
 from formulations.variation import Finding
-from runners.results import SHADOW_PREFIX
+from runners.results import LIMIT_PREFIX, SHADOW_PREFIX, USE_PREFIX
 from runners.rules.columns import ItemColumns, not_a_number, paper_parts
 from runners.rules.rule import Rule, formula_nodes, names_of
 from runners.rules.syntax import COMPARISONS, Node, evaluate
@@ -52,17 +53,24 @@ class RowRule(Variation):
         names = (self.switch, *self.input_names.values())
         return [Input(name, lower=-np.inf, optional=True) for name in names]
 
+    @property
+    def results(self) -> Sequence[str]:  # type: ignore[override]
+        return USE_PREFIX + self.name, LIMIT_PREFIX + self.name
+
     def applies(self, values: Any) -> Any:
         return values[self.switch] == _HOLDS
 
     def columns(self, given: Collection[str]) -> Sequence[str]:
-        return [SHADOW_PREFIX + self.name]
+        return [*self.results, SHADOW_PREFIX + self.name]
 
     def constraints(self, m: Any) -> Mapping[str, Any]:
         def value_of(node: Node) -> Any:
             return m.component(node.value if node.kind == "part" else self.input_names[node.value])
 
         left, right = (evaluate(side, value_of) for side in self.tree.args)
+        # The step `quantities` would come too early, as the money is not yet on the model then.
+        for name, side in zip(self.results, (left, right), strict=True):
+            m.add_component(name, Expression(expr=side))
         compare = COMPARISONS[self.rule.sense]
         # A shadow price is the slope as the bound is raised, so the right side must be the bound.
         has_free_right_side = names_of(self.tree.args[1], "part")

@@ -10,8 +10,8 @@ from runners.analysis.pages.figures import shorten
 from runners.analysis.pages.page import Block, Section, TextTable
 from runners.analysis.pages.wording import amount, brief, money, per_time, span, units_of_time
 from runners.analysis.results_report.summary import MOST_MATCHED, ResultsSummary, keep_first, name_item
-from runners.io.tables.results_reader import GROUP_PREFIX, LIMIT_PREFIX, USE_PREFIX, ResultsTable
-from runners.results import SHADOW_PREFIX
+from runners.io.tables.results_reader import ResultsTable
+from runners.results import GROUP_PREFIX, LIMIT_PREFIX, SHADOW_PREFIX, USE_PREFIX
 
 #: The page lists at most this many groups of one rule, rows that were left out, and delivery groups.
 _MOST_LISTED = 200

@@ -29,13 +29,16 @@ from runners.io.tables.unit_text import period_named
 from runners.results import (
     CHOSEN_DAYS,
     EVIDENCE,
+    GROUP_PREFIX,
     LATER_COLUMNS,
+    LIMIT_PREFIX,
     OBJECTIVE,
     OBJECTIVE_NAME,
     OBJECTIVE_SENSE,
     RENAMED_PREFIX,
     SHADOW_PREFIX,
     STATUSES,
+    USE_PREFIX,
     VALUE_PREFIX,
     column_name,
 )
@@ -50,8 +53,6 @@ NUMBERS = (
 )  # fmt: skip
 #: The columns that say which item a row is about. The first two are the user's own, whatever their headings.
 LABELS = ("item", "detail", "store")
-#: A linked plan has these columns for each of its rules, followed by the rule's name.
-USE_PREFIX, LIMIT_PREFIX, GROUP_PREFIX = "use_", "limit_", "group_"
 #: `batch --money` writes the revenue and each cost under this prefix.
 MONEY_COLUMN_PREFIX = "money_"
 
