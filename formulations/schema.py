@@ -231,7 +231,9 @@ def _make_way_for(own_spellings: set[str]) -> tuple[list[Variation], list[Variat
     A variation that loses one of its names is withdrawn, unless it is an original one. Those that stay see an
     empty column under each lost name.
     """
-    kept, withdrawn, lost_names = [], [], set()
+    kept: list[Variation] = []
+    withdrawn: list[Variation] = []
+    lost_names: set[str] = set()
     for variation in BUILT_IN:
         names = (*_declared_names(variation), *_result_names(variation)) if own_spellings else ()
         lost = {name for name in names if plain_spelling(name) in own_spellings}

@@ -82,8 +82,8 @@ def run(arguments: Sequence[str]) -> int:
         return _INTERRUPTED
     except typer.Abort as error:
         # Typer aborts on Ctrl-C, but also on an EOFError, which here comes from a file that was cut short.
-        cause = error.__cause__ or error.__context__
-        return _fail_unexpectedly(cause) if isinstance(cause, EOFError) else _INTERRUPTED
+        original = error.__cause__ or error.__context__
+        return _fail_unexpectedly(original) if isinstance(original, EOFError) else _INTERRUPTED
     except Exception as error:
         # Typer's usage errors have no public base class that holds across its versions.
         if hasattr(error, "format_message"):

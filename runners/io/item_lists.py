@@ -57,7 +57,7 @@ def item_list(
     frame = pd.concat(pd.DataFrame(rows.inputs) for rows in pieces)
     items = [_item_of_row(row, number, own) for number, row in enumerate(frame.to_dict("records"), 1)]
     return ItemList(
-        items, [row for rows in pieces for row in records_of(rows, layout)] if with_rows else None
+        items, [dict(row) for rows in pieces for row in records_of(rows, layout)] if with_rows else None
     )
 
 

@@ -35,7 +35,7 @@ def test_varying_a_rules_limit_gives_a_curve_whose_slope_is_the_shadow_price(bat
 
 
 def test_the_shared_space_may_be_varied_or_changed_by_a_scenario(batch, items):
-    assert peaks(batch(items, "--vary", "shared_space=80,100", "--jobs", "2")[0]) == [40, 50] * 2
+    assert peaks(batch(items, "--vary", "shared_space=80,100")[0]) == [40, 50] * 2
     results = solve_table(ITEMS, shared_space=100, scenarios=TWO.assign(shared_space_factor=[None, 0.8]))
     assert results.peak_stock.tolist() == pytest.approx([50, 40] * 2)
     assert list(results.attrs["plan"]["scenarios"]) == ["wide", "tight"]

@@ -253,6 +253,20 @@ def test_a_users_variation_travels_to_processes_and_to_a_cluster(clean, tmp_path
     )
 
 
+def test_each_scenarios_plan_may_go_to_another_process_or_to_a_cluster(clean, tmp_path, monkeypatch, cluster):
+    monkeypatch.setattr("runners.plans.best.ROWS_IN_A_PART", 1)
+    sent, solve_in_order = [], workers.solve_in_order
+    monkeypatch.setattr(
+        workers, "solve_in_order", lambda *given: sent.append(given[2]) or solve_in_order(*given)
+    )
+    save(tmp_path, numbered_items(2))
+    flags = ["--variation", save(tmp_path, OWN_VARIATIONS, "own.py") + ":Levy", "--levy-rate", "2"]
+    for where in (["--jobs", "2"], ["--scheduler", cluster.scheduler_address]):
+        assert batch(*flags, "--vary", "shared_space=60,80", *where) == 0
+        assert read_back("out.csv").peak_stock.tolist() == pytest.approx([30, 40] * 2, rel=1e-3)
+    assert list(map(type, sent)) == [workers.Processes, workers.Cluster]
+
+
 def test_a_variation_that_no_worker_can_import_goes_to_any_executor(clean, cluster):
     class Rent(Variation):
         inputs = [Input("weekly_rent"), Input("rise_percent", default=0.0)]  # names, and no units

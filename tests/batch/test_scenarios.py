@@ -208,6 +208,7 @@ def test_the_money_adds_up_to_the_profit(batch, files, flags):
         ("--criterion worst", "no effect without --commit"),
         ("--vary c=+2,+4", "give unit_cost_change=+2,+4"),
         ("--vary c_factor=110%", "a factor of 1.1"),
+        ("--rule cap:price<=30 --vary cap=30,40", "write a name in place of the number"),
         ("--vary demand_facter=1,2", "did you mean demand_factor"),
     ],
 )

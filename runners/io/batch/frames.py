@@ -2,7 +2,7 @@
 
 import pickle
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor, ProcessPoolExecutor
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -55,7 +55,7 @@ def solve_table(
     rules: Any = None,
     link: Callable[[Any], object] | None = None,
     scenarios: "Source | None" = None,
-    commit: str | Iterable[str] | None = None,
+    commit: str | Sequence[str] | None = None,
     criterion: str | None = None,
     money: bool = False,
 ) -> pd.DataFrame:

@@ -66,7 +66,8 @@ def prepare_job(
 
         shared = replace(shared, rules=read_rules(rules, reading, warn))
     own_columns = _own_columns(table, reading)
-    targets = Targets(reading.schema, (*SHARED_LIMITS, *own_columns, *_free_names(shared.rules)))
+    changeable = (*SHARED_LIMITS, *own_columns, *_free_names(shared.rules))
+    targets = Targets(reading.schema, changeable, tuple(rule.name for rule in shared.rules))
     axes = parse_vary(vary, targets)
     futures = None if scenarios is None else read_scenarios(scenarios, targets, reading, warn)
     _check_commitment(shared, futures)

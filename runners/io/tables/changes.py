@@ -70,6 +70,8 @@ class Targets:
 
     schema: Schema
     columns: tuple[str, ...] = ()
+    #: The names of the run's rules, which cannot be changed but may be mistaken for their limits.
+    rules: tuple[str, ...] = ()
 
     def change_named(self, text: str) -> Change | None:
         """Return the change that a heading or a flag names, or None."""
@@ -90,6 +92,8 @@ class Targets:
 
     def explain_unknown(self, text: str, also: Collection[str] = ()) -> str:
         """Say that a name is no change, and offer the nearest one, or the nearest of `also`."""
+        if bare_spelling(text) in map(plain_spelling, self.rules):
+            return f"{quoted(text)} is a rule; to change its limit, write a name in place of the number, and use that"
         numbers = [name for name, entry in self.schema.inputs.items() if not entry.choices]
         symbols = [entry.symbol for entry in self.schema.inputs.values() if entry.symbol]
         stems = [*numbers, *filter(self.schema.named, symbols), *self.columns]

@@ -227,7 +227,7 @@ class _RowReader:
         self.wrong: dict[str, dict[int, str]] = {}
         self.unused: dict[str, int] = {}
         self._read_inputs()
-        self.own = {
+        self.own: dict[str, Any] = {
             heading: typed_cells(self.cells.columns[at], layout.style, keeps_words=True)
             for heading, at in layout.own_columns.items()
         }
