@@ -7,7 +7,7 @@ import tempfile
 from pathlib import Path
 
 ROOT = Path(__file__).parent.parent
-RELEASE = "62e88af"
+RELEASE = "83fa94d"
 
 
 def unpacked(commit: str = RELEASE) -> Path:
