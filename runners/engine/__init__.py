@@ -1,1 +1,1 @@
-"""From checked items to checked answers."""
+"""The engine, which takes checked items to checked answers. Other packages import only its module `problem`."""

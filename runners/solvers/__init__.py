@@ -1,1 +1,1 @@
-"""The solvers that can take a scenario model."""
+"""The adapters of all solvers, and what is built on them: the Pyomo plug-in, proofs, exports and comparisons."""

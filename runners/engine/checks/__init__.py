@@ -1,1 +1,1 @@
-"""Independent checks of an answer: the paper's algorithm and the bound on profit."""
+"""Checks of an answer that state the mathematics again: a bound on profit, and an integration in small steps."""

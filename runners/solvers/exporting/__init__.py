@@ -1,1 +1,1 @@
-"""Instances for other solvers."""
+"""Write items and plans as instances for other solvers."""
