@@ -39,6 +39,8 @@ def test_the_shared_space_may_be_varied_or_changed_by_a_scenario(batch, items):
     results = solve_table(ITEMS, shared_space=100, scenarios=TWO.assign(shared_space_factor=[None, 0.8]))
     assert results.peak_stock.tolist() == pytest.approx([50, 40] * 2)
     assert list(results.attrs["plan"]["scenarios"]) == ["wide", "tight"]
+    results = solve_table(ITEMS, scenarios=TWO.assign(shared_space=[None, 80]))
+    assert results.peak_stock.tolist() == pytest.approx([solve(EXAMPLE).peak_stock, 40] * 2)
 
 
 def test_each_value_of_an_input_or_of_a_hand_made_scenario_is_its_own_plan(batch, items):
@@ -68,7 +70,7 @@ def test_one_policy_for_a_fuzzy_item(batch, tmp_path, criterion, value):
         *("--commit", "all", "--criterion", criterion),
     )
     assert float(rows[0]["criterion_value"]) == pytest.approx(value, abs=1e-4)
-    assert [float(row["price"]) for row in rows] == pytest.approx([float(rows[0]["price"])] * 3, rel=1e-12)
+    assert len({row["price"] for row in rows}) == 1
     assert float(rows[0]["money_revenue"]) > 0
 
 

@@ -308,6 +308,7 @@ def _parse_range(change: Change, entry: Input, text: str, points_so_far: int) ->
 
 
 def _parse_values(change: Change, entry: Input, texts: Sequence[str]) -> np.ndarray:
+    """Parse the typed amounts of a change, and refuse one that `entry` does not allow."""
     values = [
         entry.word(text) if entry.choices else float(typed_number(text) or "nan") + 0.0 for text in texts
     ]

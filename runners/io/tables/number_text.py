@@ -161,6 +161,7 @@ def _parse_plain(cells: list[Any], style: str) -> Numbers | None:
 
 
 def _parse_each(cells: list[Any], style: str, hundredths: bool) -> Numbers:
+    """Parse a column cell by cell, which copes with currency signs, percentages and text."""
     digits, unreadable, percentages = [], {}, {}
     values = np.full(len(cells), np.nan)
     for position, cell in enumerate(cells):

@@ -240,6 +240,7 @@ class _RowReader:
             self._apply_changes()
 
     def _read_inputs(self) -> None:
+        """Parse each input's cells, convert them to the run's units, and note those that are not allowed."""
         layout, inputs, wrong = self.layout, self.inputs, self.wrong
         parsed = {}
         for name, position in layout.inputs.items():
@@ -295,6 +296,7 @@ class _RowReader:
                 yield line, rows[line.where.picks(columns)[rows]] if line.where else rows
 
     def _replace_column(self, name: str, values: np.ndarray) -> None:
+        """Put a changed column in place of an input's or of the user's own, also in the output."""
         is_input = name in self.inputs
         columns: dict[str, Any] = self.inputs if is_input else self.own
         before, columns[name] = columns[name], values

@@ -71,6 +71,7 @@ def open_source(source: Source, role: str, options: ReadOptions, warn: Warn, sta
 
 
 def _read_any_format(path: Path, name: str, options: ReadOptions, warn: Warn) -> Table:
+    """Open a file by the reader that its first bytes call for, and warn of flags that this reader cannot use."""
     with path.open("rb") as file:
         head = file.read(256)
     if head.startswith(b"%PDF"):

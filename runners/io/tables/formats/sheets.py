@@ -178,6 +178,7 @@ def _column(rows: Sequence[Row], position: int) -> list[Any]:
 
 
 def _table(name: str, headings: Row, rows: dict[int, list[Any]], **traits: Any) -> Table:
+    """Make a table of headings and numbered rows, which are padded to one width."""
     width = max(map(len, (headings, *rows.values())))
     header = [as_text(cell) for cell in headings] + [""] * (width - len(headings))
     numbers = list(rows)

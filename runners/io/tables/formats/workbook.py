@@ -56,6 +56,7 @@ def read_workbook(path: Path, name: str, options: ReadOptions, warn: Warn) -> Ta
 
 
 def _read_xlsx(path: Path, name: str, options: ReadOptions, warn: Warn) -> Table:
+    """Open the sheet with the items in an .xlsx workbook."""
     with ExitStack() as stack, warnings.catch_warnings():
         warnings.simplefilter("ignore")  # openpyxl remarks on every style and extension that it skips.
 
