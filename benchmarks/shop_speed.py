@@ -15,9 +15,10 @@ from benchmarks.processes import HERE, Run, batch
 from benchmarks.release import RELEASE, unpacked
 from benchmarks.shop_samples import draws, shelves, weeks
 
-#: As multiples of the release's time. A weekly row is set beside the quicker kind of its many rows.
-SAMPLE_FILE, MANY_ROWS, WEEKLY_ROW = 0.5, 3, 15
-#: Of the peak, for four times the rows.
+#: The most that a batch may take, as a multiple of the release's time. A row with decay is allowed more, because it
+#: is also valued in twice the steps.
+USUAL, WITH_DECAY = 1.2, 1.5
+#: The most by which peak memory may grow for four times the rows.
 MEMORY_GROWTH = 1.15
 
 
@@ -33,19 +34,18 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
 
-        def beside_release(name: str, items: pd.DataFrame, most: float) -> tuple[Run, Run]:
+        def beside_release(name: str, items: pd.DataFrame, most: float) -> Run:
             now, then = batch(items, folder), batch(items, folder, checkout=release)
             figure = f"{now.cpu_seconds:.1f} s, and {then.cpu_seconds:.1f} s at {RELEASE}"
             report(name, figure, now.cpu_seconds / then.cpu_seconds, most)
-            return now, then
+            return now
 
-        batch(weeks(2, 0), folder)
-        beside_release("data/shop.csv", pd.read_csv(HERE / "data" / "shop.csv"), SAMPLE_FILE)
-        now, then = beside_release(f"{rows:,} shelves", shelves(rows, 0), MANY_ROWS)
-        _, other = beside_release(f"{rows:,} groceries", draws(rows, 0), MANY_ROWS)
-        quickest = min(then.cpu_seconds, other.cpu_seconds) / rows
-        weekly = batch(weeks(rows // 5, 0), folder).cpu_seconds / (rows // 5)
-        report("a weekly row", f"{1000 * weekly:.0f} ms", weekly / quickest, WEEKLY_ROW)
+        for checkout in (HERE, release):
+            batch(weeks(2, 0), folder, checkout=checkout)
+        beside_release("data/shop.csv", pd.read_csv(HERE / "data" / "shop.csv"), USUAL)
+        now = beside_release(f"{rows:,} shelves", shelves(rows, 0), USUAL)
+        beside_release(f"{rows:,} groceries", draws(rows, 0), WITH_DECAY)
+        beside_release(f"{rows // 5:,} weeks", weeks(rows // 5, 0), USUAL)
         fewer = batch(shelves(rows // 4, 0), folder)
         figure = f"{now.peak_mib:.0f} MiB, and {fewer.peak_mib:.0f} MiB for a quarter of the shelves"
         report("memory", figure, now.peak_mib / fewer.peak_mib, MEMORY_GROWTH)

@@ -127,6 +127,12 @@ def test_items_named_like_the_papers_symbols_are_no_header(order):
     assert (orders["A"]["order_units"], orders["B"]["order_units"]) == ("66", "30")
 
 
+def test_a_plan_may_have_a_column_of_its_own_that_is_named_like_an_input(order):
+    assert order(edited(**{"Delivery days": "3"}), STOCK)[1]["Strawberries"]["order_units"] == "66"
+    header, row, _ = edited(lead_time="one").splitlines()
+    assert "'lead_time'" in order(f"{header}\n{row}\n", STOCK)[2]
+
+
 def test_several_stores_are_not_added_up_for_a_plan_of_one(order):
     status, _, messages = order(PANTRY, "Branch,item,units\nNorth,Honey,7\nSouth,Honey,3\n")
     assert status == 2 and "has 2 stores under 'Branch', but the plan is for one" in messages

@@ -20,6 +20,7 @@ from runners.io.tables.conversion import time_position
 from runners.io.tables.formats.delimited import unescape
 from runners.io.tables.inspection import items_only, lay_out
 from runners.io.tables.number_text import Numbers, means_empty, parse_numbers
+from runners.io.tables.own_columns import find_own_columns
 from runners.io.tables.results_reader import status_word, time_unit_of
 from runners.io.tables.rows import CheckedRows, check_rows
 from runners.io.tables.sources import no_rows_error
@@ -71,7 +72,9 @@ def read_plan(table: Table, options: ReadOptions, warn: Warn) -> StoredPlan:
     if not headers.is_results_header(header):
         raise InputError(f"{table.name} is not a plan; `perishopt batch ITEMS -o PLAN` writes one")
     table = items_only(replace(table, header=header), schema, warn)
-    inputs = headers.locate_inputs(header, table.name, schema)
+    # Such a column may also be a damaged input, such as a lead time, so it is warned of each time.
+    own_columns = find_own_columns(table, schema, warn)
+    inputs = headers.locate_inputs(header, table.name, schema, ignored=own_columns)
     for name in _RULE_LIMITS:
         if SHADOW_PREFIX + name in header and name not in inputs:
             raise InputError(f"{table.name} was made with a {name}, but has lost that column; {_REMEDY}")

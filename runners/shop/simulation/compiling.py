@@ -32,7 +32,7 @@ def compiled(function: Callable[..., Any]) -> Any:
     """Compile a function on its first call, and cache the machine code where that is possible."""
     # A call costs as much as a loop over the lanes, so the private functions are inlined.
     options: dict[str, Any] = {"error_model": "numpy", "forceinline": function.__name__.startswith("_")}
-    dispatcher = numba.njit(function, **options)
+    dispatcher: Any = numba.njit(function, **options)
     # Numba raises RuntimeError if no folder can be written. Each process then compiles anew.
     with suppress(RuntimeError, OSError):
         # This is what cache=True does, which has no option for the class of the cache.
