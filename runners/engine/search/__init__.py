@@ -12,7 +12,7 @@ from dataclasses import dataclass
 class SearchSettings:
     """Describe how wide and how wary the search must be for one kind of model."""
 
-    #: The number of starts that every regime gets after the first ones, whatever those found.
+    #: The number of starts that every regime gets beside the first ones, and again if it turns out to be rugged.
     further_starts: int = 0
     #: Profit may come from other things than sales, so it may be greater far out although revenue is not.
     has_other_income: bool = False

@@ -8,7 +8,7 @@ vanished before its price was right would leave that price without effect, and t
 """
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -22,7 +22,15 @@ from runners.engine.instance import Instance, instance_of
 from runners.engine.search import SearchSettings
 from runners.engine.search.box import SearchBox, has_customers, search_box
 from runners.engine.search.sqp import SAME_OPTIMUM, LocalResults, local_search
-from runners.engine.search.starts import PILOT, Starts, far_starts, mutate_points, sample, starting_points
+from runners.engine.search.starts import (
+    PILOT,
+    Starts,
+    far_starts,
+    mutate_points,
+    revenue_stays_low,
+    sample,
+    starting_points,
+)
 from runners.engine.search.subproblem import Pool, pad_and_join
 from runners.engine.search.verdicts import Searches, judge_searches
 
@@ -63,6 +71,8 @@ class _Standing(NamedTuple):
     #: This regime's best optimum, or else the centre of its box, as [unknown, row].
     best: np.ndarray
     needs_more: np.ndarray
+    #: The regime has shown several optima that pay, or one that may hide others.
+    is_rugged: np.ndarray
 
 
 def multistart(groups: Sequence[Items], least_loss: bool, settings: SearchSettings) -> list[SearchFindings]:
@@ -115,7 +125,7 @@ def search_regimes(
         each = iter(regimes)
         return [[next(each) for _ in group] for group in by_group]
 
-    regimes = _run_first_searches([each for group in by_group for each in group], least_loss)
+    regimes = _run_first_searches([each for group in by_group for each in group], least_loss, settings)
     for number in range(1, len(_ROUNDS) + 1):
         starts = [
             _further_starts(each, standing, number, least_loss, settings)
@@ -141,7 +151,9 @@ def first_starts(regime: RegimeSearch, least_loss: bool) -> Starts:
     return starting_points(instance, regime.box, least_loss, least=1, most=2 * free)
 
 
-def _run_first_searches(regimes: list[RegimeSearch], least_loss: bool) -> list[RegimeSearch]:
+def _run_first_searches(
+    regimes: list[RegimeSearch], least_loss: bool, settings: SearchSettings
+) -> list[RegimeSearch]:
     """Search from the first starts.
 
     A regime that holds unknowns is searched with them held, and then with them free.
@@ -154,7 +166,20 @@ def _run_first_searches(regimes: list[RegimeSearch], least_loss: bool) -> list[R
         else first_starts(each, least_loss)
         for each in regimes
     ]
+    starts = [
+        Starts.joined([own, *_wide_starts(each, least_loss, settings)])
+        for each, own in zip(regimes, starts, strict=True)
+    ]
     return search_from(regimes, starts, least_loss)
+
+
+def _wide_starts(regime: RegimeSearch, least_loss: bool, settings: SearchSettings) -> Iterator[Starts]:
+    """Yield the starts that the settings call for whatever is found. They join the first, as a step costs the same."""
+    instance, box, count = regime.instance, regime.box, settings.further_starts
+    if count:
+        yield starting_points(instance, box, least_loss, count, count, round_=len(_ROUNDS) + 1)
+    if settings.has_other_income:
+        yield far_starts(instance, box, np.zeros(len(instance)), least_loss, np.arange(len(instance)))
 
 
 def _start_at_centres(regime: RegimeSearch) -> Starts:
@@ -181,14 +206,16 @@ def _find_standing(regime: RegimeSearch, to_beat: np.ndarray, least_loss: bool) 
     best[:, regime.places[tops]] = ends.point[tops].T
 
     # Each way to hold some unknowns is meant to have an optimum of its own.
-    has_sign = distinct > len(_ways_to_hold(regime.instance))
+    expected, may_hide = len(_ways_to_hold(regime.instance)), np.zeros(size, dtype=bool)
     # Limits can cut the feasible set in pieces. An unknown without effect hides any gain beyond its plateau.
     has_limits = regime.items.has_any(tuple(regime.items.limits))[regime.rows[regime.places[tops]]]
-    has_sign[regime.places[tops]] |= has_limits & ends.on_constraint[tops] | ends.degenerate[tops]
+    may_hide[regime.places[tops]] = has_limits & ends.on_constraint[tops] | ends.degenerate[tops]
     # An unseen optimum is taken to lie no further above this regime's best than its worst lies below.
     high, low = greatest(places, worth, size), -greatest(places, -worth, size)
     could_win = high + (high - low) + SAME_OPTIMUM * np.abs(high) >= to_beat
-    return _Standing(to_beat, best, has_sign & could_win & (searches < 2 * distinct**2 + 3 * distinct + 2))
+    needs_more = (may_hide | (distinct > expected)) & (searches < 2 * distinct**2 + 3 * distinct + 2)
+    paying = np.bincount(places[ends.pays[optima] | least_loss], minlength=size)
+    return _Standing(to_beat, best, needs_more & could_win, may_hide | (paying > 1))
 
 
 def _further_starts(
@@ -201,11 +228,18 @@ def _further_starts(
     count, rows = _ROUNDS[number - 1], np.flatnonzero(standing.needs_more)
     parts = [Starts.none(len(standing.best))]
     if number == 1:
-        items, other_income = regime.items.only(regime.rows), settings.has_other_income
+        # Far out, sales fade or costs grow. So a far point can win only where the best so far is worse than no
+        # trade at all, or where revenue grows too. A model with other income has had its far start already.
+        may_win = standing.to_beat < 0
+        if not settings.has_other_income:
+            items, others = regime.items.only(regime.rows), np.flatnonzero(~may_win)
+            may_win[others] = ~revenue_stays_low(items, regime.instance, regime.box, others)
         parts.append(
-            far_starts(items, regime.instance, regime.box, standing.to_beat, least_loss, other_income)
+            far_starts(regime.instance, regime.box, standing.to_beat, least_loss, np.flatnonzero(may_win))
         )
-        if asked := max(settings.further_starts, settings_of(regime.items).starts or 0):
+        if settings.further_starts:
+            count, rows = settings.further_starts, np.flatnonzero(standing.needs_more | standing.is_rugged)
+        if asked := settings_of(regime.items).starts:
             count, rows = max(count, asked), np.arange(len(regime.rows))
     if rows.size:
         instance, box, half = regime.instance[rows], regime.box[rows], -(-count // 2)
@@ -235,11 +269,12 @@ def search_from(regimes: list[RegimeSearch], starts: list[Starts], least_loss: b
     pool = _pool_searches([replace(regimes[index], places=starts[index].place) for index in live])
     x = pad_and_join([starts[index].point.T for index in live], 0.0)
     pieces = [slice(first, first + _AT_ONCE) for first in range(0, len(pool), _AT_ONCE)]
-    has_rival = np.concatenate(
-        [_known_to_pay(regimes, regimes[index])[starts[index].place] for index in live]
+    first_numbers, known_to_pay = _number_items(regimes)
+    owners = np.concatenate(
+        [first_numbers[index] + regimes[index].rows[starts[index].place] for index in live]
     )
     ends = LocalResults.joined(
-        [local_search(pool[span], x[:, span], least_loss, has_rival[span]) for span in pieces]
+        [local_search(pool[span], x[:, span], least_loss, owners[span], known_to_pay) for span in pieces]
     )
     searched = list(regimes)
     for part, index in enumerate(live):
@@ -250,13 +285,14 @@ def search_from(regimes: list[RegimeSearch], starts: list[Starts], least_loss: b
     return searched
 
 
-def _known_to_pay(regimes: list[RegimeSearch], regime: RegimeSearch) -> np.ndarray:
-    """Return for which rows of `regime` a search in any regime of the same items has ended at a profit."""
-    pays = np.zeros(len(regime.items), dtype=bool)
+def _number_items(regimes: list[RegimeSearch]) -> tuple[list[int], np.ndarray]:
+    """Number the items of all groups. Return each regime's first number, and which items are known to pay."""
+    sizes = {id(each.items): len(each.items) for each in regimes}
+    offsets = dict(zip(sizes, itertools.accumulate(sizes.values(), initial=0), strict=False))
+    pays = np.zeros(sum(sizes.values()), dtype=bool)
     for each in regimes:
-        if each.items is regime.items:
-            pays[each.rows[each.places[each.ends.pays & each.ends.feasible]]] = True
-    return pays[regime.rows]
+        pays[offsets[id(each.items)] + each.rows[each.places[each.ends.pays & each.ends.feasible]]] = True
+    return [offsets[id(each.items)] for each in regimes], pays
 
 
 def _gather_searches(regimes: list[RegimeSearch]) -> Searches:

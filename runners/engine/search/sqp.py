@@ -116,8 +116,13 @@ class _State(Rows):
         return np.count_nonzero(self.sides, axis=1) > 0
 
 
-def local_search(pool: Pool, x: np.ndarray, least_loss: bool, has_rival: np.ndarray) -> LocalResults:
-    """Search from the points `x`. `has_rival` marks the problems whose item is already known to pay."""
+def local_search(
+    pool: Pool, x: np.ndarray, least_loss: bool, owners: np.ndarray, known_to_pay: np.ndarray
+) -> LocalResults:
+    """Search from the points `x`.
+
+    `owners` has the number of each problem's item. `known_to_pay` is a mask by that number, which the search updates.
+    """
     size, live = len(pool), live_constraints(pool.floor, pool.ceiling)
     ends = LocalResults.none(size, len(x))
     state = _State.first(size, len(live))
@@ -134,12 +139,13 @@ def local_search(pool: Pool, x: np.ndarray, least_loss: bool, has_rival: np.ndar
         was_feasible = state.least_violation < _NEARLY_FEASIBLE
         stuck = state.stalls > np.where(was_feasible, _MOST_STALLS_ONCE_FEASIBLE, _MOST_STALLS)
         state.losing_steps += (here.values[PROFIT] <= 0) & (here.violation <= _FEASIBLE)
-        state.converged |= has_rival[state.row] & (state.losing_steps > _MOST_LOSING_STEPS)
+        state.converged |= known_to_pay[owners[state.row]] & (state.losing_steps > _MOST_LOSING_STEPS)
         done = (
             state.converged | (state.blocked > 1) | diverges | stuck | ~here.usable | (attempt == _MOST_STEPS)
         )
         if done.any():
             ends[state.row[done]] = _record_ends(here, state, direction)[done]
+            known_to_pay[owners[ends.pays & ends.feasible]] = True
             if done.all():
                 break
             pool, state, here = pool[~done], state[~done], here[~done]

@@ -165,21 +165,10 @@ def _neighbours(size: int, dimensions: int, round_: int) -> np.ndarray:
 
 
 def far_starts(
-    items: Items,
-    whole: Instance,
-    boxes: SearchBox,
-    to_beat: np.ndarray,
-    least_loss: bool,
-    has_other_income: bool,
+    whole: Instance, boxes: SearchBox, to_beat: np.ndarray, least_loss: bool, open_rows: np.ndarray
 ) -> Starts:
-    """Return the best point of a far sample, for the rows on which it pays or beats the loss `to_beat`.
-
-    Far out, sales fade or costs grow. So a far point can win only where revenue grows too, where the model has other
-    income, or where the best so far is worse than no trade at all. Only those rows are sampled.
-    """
-    may_win = (to_beat < 0) | has_other_income
-    may_win[~may_win] = ~_revenue_stays_low(items, whole, boxes, np.flatnonzero(~may_win))
-    open_rows, unknowns = np.flatnonzero(may_win), len(boxes.centre)
+    """Return the best point of a far sample for each of the `open_rows`, if it pays or beats the loss `to_beat`."""
+    unknowns = len(boxes.centre)
     size, parts = 4 ** min(unknowns + 1, 6), [Starts.none(unknowns)]
     for span in spans(len(open_rows), size):
         rows = open_rows[span]
@@ -196,7 +185,7 @@ def far_starts(
     return Starts.joined(parts)
 
 
-def _revenue_stays_low(items: Items, whole: Instance, boxes: SearchBox, rows: np.ndarray) -> np.ndarray:
+def revenue_stays_low(items: Items, whole: Instance, boxes: SearchBox, rows: np.ndarray) -> np.ndarray:
     """Return which rows have a modest revenue at every point of a small far sample. An overflow is not modest."""
     tape, names = whole.statement.select(["revenue"])
     is_low = np.zeros(len(rows), dtype=bool)
