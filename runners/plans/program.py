@@ -16,6 +16,8 @@ _SETTINGS = {
     "nlp_scaling_method": "none", "bound_relax_factor": 0.0, "mumps_pivot_order": 6, "tol": 1e-9, "max_iter": 150,
     "mu_init": 1e-3, "bound_push": 1e-3, "slack_bound_push": 1e-3, "bound_mult_init_method": "mu-based",
 }  # fmt: skip
+#: For the first attempt at a plan that has a call to itself. One that converges at all seldom takes 40 iterations.
+BRIEF = {"max_iter": 50}
 #: For a second attempt, which keeps further from the bounds and takes its time.
 CAUTIOUS = {"mu_init": 0.1, "bound_push": 1e-2, "slack_bound_push": 1e-2, "max_iter": 500, "tol": 1e-8}
 #: With the active bounds held as equations and next to no barrier, IPOPT is Newton's method.
@@ -107,6 +109,7 @@ class Optimum(NamedTuple):
     #: By constraint, what the objective gains as its range is raised, and by how much it is missed.
     multipliers: np.ndarray
     misses: np.ndarray
+    has_converged: bool = True
 
 
 class LinkedProgram:
@@ -154,13 +157,13 @@ class LinkedProgram:
         self.floor = np.where(moves, np.where(ceiling - floor < NO_WIDTH, ceiling, floor), -np.inf)
         self.ceiling = np.where(moves, ceiling, np.inf)
 
-    def solve(self, settings: dict[str, Any]) -> Optimum | None:
-        """Run IPOPT from the start, and finish its last digits. Return None if it does not converge."""
+    def solve(self, settings: dict[str, Any]) -> Optimum:
+        """Run IPOPT from the start, and if it converges, finish its last digits."""
         if (self.lower == self.upper).all():
             return self._optimum(self.lower, np.zeros(self.floor.size))
         run = run_ipopt(self, _SETTINGS | settings)  # type: ignore[arg-type]
         if run.status not in (SOLVED, ACCEPTABLE):
-            return None
+            return self._optimum(run.x, run.multipliers)._replace(has_converged=False)
         return self._optimum(*self._finish(run.x, run.multipliers, run.at_lower, run.at_upper))
 
     def _finish(

@@ -161,12 +161,9 @@ class PlanSearch:
         if not replace(start, total=self._ceilings[start.policies.kept].sum(), violation=0.0).beats(to_beat):
             return None
         relaxed = yield without_ranges(start, self._table)
-        while relaxed is not None:
-            leaving = (self._by_unit(withers(relaxed.policies, self._table)) > 0) & self._loses(relaxed)
-            if not leaving.any():
-                break
+        while relaxed is not None and (leaving := withers(relaxed.policies, self._table)).any():
             relaxed = relaxed.copy()
-            relaxed.policies.leave_out(leaving[self._unit_of])
+            relaxed.policies.leave_out(leaving)
             relaxed = yield relaxed
         if relaxed is None or not relaxed.beats(to_beat):
             return None
@@ -176,10 +173,6 @@ class PlanSearch:
         healthy = relaxed.policies.kept & ~relaxed.policies.drifts
         self._spares[healthy] = relaxed.policies[healthy]
         return SolvedPlan(plan, relaxed)
-
-    def _loses(self, plan: PlanCandidate) -> np.ndarray:
-        """Return which units make no profit over all their rows."""
-        return self._by_unit(plan.policies.terms[:, PROFIT_TERM]) <= 0
 
     def _price(
         self, plan: PlanCandidate, multipliers: np.ndarray, known: PlanCandidate

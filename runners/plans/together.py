@@ -16,7 +16,7 @@ from formulations.columns import Rows
 from runners.engine.problem import CYCLE, DEMAND, GroupProblem
 from runners.nlp.problem_batch import ARTIFICIAL_RANGE, ProblemBatch
 from runners.plans.link_table import PROFIT_TERM, LinkTable, Members
-from runners.plans.program import CAUTIOUS, FEASIBLE, Formulas, LinkedProgram, Optimum, Outputs, Ranges
+from runners.plans.program import BRIEF, CAUTIOUS, FEASIBLE, Formulas, LinkedProgram, Optimum, Outputs, Ranges
 from runners.plans.row_models import Policies, RowModel, RowModels
 
 #: Plans share a call of IPOPT until they have so many rows. They also share its step length, so more gains nothing.
@@ -132,26 +132,41 @@ class WholeSolver:
     def _solve_call(self, candidates: Sequence[PlanCandidate], penalty: float) -> list[PlanCandidate | None]:
         """Solve some plans in one call. If it fails, halve them, so that one hard plan spoils no other."""
         call = _Call(self, candidates, penalty)
-        if not call.is_hopeless.any():
-            optimum = call.program.solve({})
-            if optimum is None and len(candidates) == 1:
-                optimum = call.program.solve(CAUTIOUS)
-            if optimum is not None:
-                return call.read(optimum)
-            if len(candidates) == 1:
-                return [None]
-            half = len(candidates) // 2
-            return self._solve_call(candidates[:half], penalty) + self._solve_call(candidates[half:], penalty)
-        hopeful = [
-            each for each, is_hopeless in zip(candidates, call.is_hopeless, strict=True) if not is_hopeless
-        ]
-        found = iter(self._solve_call(hopeful, penalty) if hopeful else ())
-        return [None if is_hopeless else next(found) for is_hopeless in call.is_hopeless]
+        if call.is_hopeless.any():
+            hopeful = [each for each, is_hopeless in zip(candidates, call.is_hopeless, strict=True) if not is_hopeless]
+            found = iter(self._solve_call(hopeful, penalty) if hopeful else ())
+            return [None if is_hopeless else next(found) for is_hopeless in call.is_hopeless]
+        if len(candidates) == 1:
+            return [self._solve_alone(call)]
+        if (optimum := call.program.solve({})).has_converged:
+            return call.read(optimum)
+        half = len(candidates) // 2
+        return self._solve_call(candidates[:half], penalty) + self._solve_call(candidates[half:], penalty)
+
+    def _solve_alone(self, call: "_Call") -> PlanCandidate | None:
+        """Solve one plan. If rows that lose money hold IPOPT up, return it unfinished, for them to be left out.
+
+        A row that cannot pay has no optimum, and IPOPT follows it towards no sales in ever smaller steps.
+        """
+        optimum = call.program.solve(BRIEF)
+        if not optimum.has_converged:
+            (unfinished,) = call.read(optimum._replace(misses=0 * optimum.misses))
+            if unfinished is not None:
+                unfinished.policies.drifts[:] = unfinished.policies.kept & (unfinished.policies.terms[:, PROFIT_TERM] <= 0)
+                if withers(unfinished.policies, self.table).any():
+                    return replace(unfinished, total=np.nan, violation=0.0)
+            optimum = call.program.solve(CAUTIOUS)
+        return call.read(optimum)[0] if optimum.has_converged else None
 
 
 def withers(policies: Policies, table: LinkTable) -> np.ndarray:
-    """Return which rows are heading for no sales at all, at a loss, although they could be left out."""
-    return policies.drifts & (policies.terms[:, PROFIT_TERM] <= 0) & ~table.statement.must_stay[policies.row]
+    """Return which rows are in a unit that could be left out, loses money, and is heading for no sales at all."""
+    if not policies.drifts.any():
+        return policies.drifts
+    _, unit_of = np.unique(table.statement.units[policies.row], return_inverse=True)
+    amounts = policies.drifts, policies.terms[:, PROFIT_TERM], table.statement.must_stay[policies.row]
+    drifting, profit, staying = (np.bincount(unit_of, each) for each in amounts)
+    return ((drifting > 0) & (profit <= 0) & (staying == 0))[unit_of]
 
 
 def _in_calls(candidates: Sequence[PlanCandidate]) -> Iterator[Sequence[PlanCandidate]]:
