@@ -25,7 +25,7 @@ from formulations.errors import InputError
 from formulations.links.statement import Link, Operand, PlanStatement, PlanVariable, RowFormula
 
 #: The ending of the variable that takes the place of an input which a link decides.
-_FREED = "_in_plan"
+FREED_ENDING = "_in_plan"
 
 
 def new_plan_model(labels: Sequence[Any], table: Any, kind: type = ConcreteModel) -> Any:
@@ -60,7 +60,7 @@ def state_plan(
         def value_of(name: str) -> Any:
             block = blocks[row]
             part = block.component(
-                name if math.isnan(statement.freed.get(name, no_sizes)[row]) else name + _FREED
+                name if math.isnan(statement.freed.get(name, no_sizes)[row]) else name + FREED_ENDING
             )
             if name in term.columns and (part is None or part.ctype is not Param):
                 return float(statement.columns[name][row])
@@ -126,7 +126,7 @@ def _add_constraint(links: Any, link: Link, body: Any) -> None:
 def _free_input(block: Any, name: str) -> None:
     """Put a variable in place of an input throughout a Block's formulas."""
     parameter = block.component(name)
-    block.add_component(name + _FREED, variable := Var(initialize=parameter.value))
+    block.add_component(name + FREED_ENDING, variable := Var(initialize=parameter.value))
     formulas = list(block.component_data_objects((Expression, Objective, Constraint)))
     shared = [part for part in named_parts(each.expr for each in formulas) if _is_shared_term(part)]
     for formula in (*formulas, *shared):

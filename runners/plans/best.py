@@ -108,6 +108,7 @@ class Plan:
                 solutions.append(rest := solution[as_alone])
                 is_out = ~policies.kept[rest.problem.rows]
                 rest.answers.drop_policy(is_out)
+                rest.answers.unconstrained[is_out], rest.answers.ceiling[is_out] = False, np.nan
                 rest.answers.status[is_out & np.isin(rest.answers.status, ("optimal", "unbounded"))] = (
                     "unprofitable"
                 )

@@ -56,6 +56,8 @@ class LinkTable:
         self._index_needs()
         self.formulas = self._compile_formulas()
         self.is_sum = np.array([self._is_sum(link) for link in links], bool)
+        #: The links, such as a price ladder, that hold only while certain rows are kept.
+        self.may_lapse = ~self.is_sum & np.array([len(link.needs) > 0 for link in links], bool)
         #: By limit: the place of its term, the links that pin that term, and the row of each link.
         self.pins = {
             limit: self._pins_of(term) for term, limit in _HOLDING_LIMITS.items() if term in self.terms

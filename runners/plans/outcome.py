@@ -11,6 +11,7 @@ import numpy as np
 from formulations.links.commitment import COMMITMENT
 from formulations.links.statement import Link, Operand, PlanVariable, RowFormula, RowSum
 from formulations.links.switching import GAINING_INPUT
+from formulations.variations.shop_row import AT_CURRENT_PRICE
 from runners.phrases import as_message
 from runners.plans import SHARED_LIMITS
 from runners.plans.best import Plan
@@ -30,6 +31,8 @@ from runners.results import (
 LEFT_OUT_BY = "left_out_by"
 #: A rule holds if it is missed by no more than this share of its sides and terms.
 _HOLDS = 1e-6
+#: Numbers that differ by less than this share differ only by the solver's precision.
+_SAME = 1e-9
 #: A gap is shown as a percentage from this size on.
 _READABLE_GAP = 1e-4
 
@@ -177,6 +180,7 @@ class FinishedPlan:
 
     def add_to(self, results: Columns) -> None:
         """Complete the engine's columns, before the variations report on them."""
+        self._write_equal_parts(results)
         self._read_terms_from(results)
         is_moved = self.plan.is_searched & (self.kept | self.plan.pays_alone())
         results[RENAMED_PREFIX + EVIDENCE][is_moved] = SEARCHED
@@ -185,6 +189,21 @@ class FinishedPlan:
             results[MONEY_PREFIX + "joint_ordering"] = np.where(self.kept, self._delivery_shares, np.nan)
         if self.switched_demand is not None:
             results["switched_demand"] = self.switched_demand
+
+    def _write_equal_parts(self, results: Columns) -> None:
+        """Write one number for a result that a link makes the same on several rows, whose last digits may differ."""
+        tied: dict[tuple[str, Any], list[int]] = defaultdict(list)
+        for link in self.plan.statement.links:
+            if link.pins and not link.formula:
+                (term, (row,)), *level = link.operands  # type: ignore[misc]
+                if len(term.parts) == 1 and self.kept[row]:
+                    tied[term.parts[0], level[0] if level else link.upper].append(row)
+        for (name, _), rows in tied.items():
+            if name in results:
+                column, middle = results[name], np.sort(results[name][rows])[len(rows) // 2]
+                column[rows] = np.where(
+                    np.abs(column[rows] - middle) <= _SAME * abs(middle), middle, column[rows]
+                )
 
     def _read_terms_from(self, results: Columns) -> None:
         """Work the terms out again from the results where those have all their parts, as a reader would."""
@@ -206,9 +225,9 @@ class FinishedPlan:
     def complete(self, results: Columns) -> tuple[Columns, list[ScenarioOutcome]]:
         """Check every rule on the final results. Return those with the plan's own columns, and the summaries."""
         simulated = np.isin(np.arange(self.kept.size), list(self._recorded))
-        results["profit"] = results["profit"] - simulated * self._delivery_shares
-        if "running_cost" in results:
-            results["running_cost"] = results["running_cost"] + simulated * self._delivery_shares
+        for name, sign in (("profit", -1), (AT_CURRENT_PRICE, -1), ("running_cost", 1)):
+            if name in results:
+                results[name] = results[name] + sign * simulated * self._delivery_shares
         added = self._timetables() | self._own_variables()
         # A shop that cannot keep its own limits in the simulation is left without a policy, and takes nothing.
         for values in self._terms.values():

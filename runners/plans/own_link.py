@@ -25,6 +25,7 @@ from formulations.edit_checks import (
     refuse_returned_rule,
 )
 from formulations.elementary import name_on
+from formulations.inputs import PARAMETERS
 from formulations.links.statement import Operand, PlanVariable, RowSum, part_of_row
 from formulations.plan import named_parts, new_plan_model
 from formulations.tape import ON_ARRAYS, ON_PYOMO, Tape, record
@@ -73,6 +74,22 @@ class _PlanEdits(NamedTuple):
     extra_cost: _Formula
 
 
+def items_by_row(groups: Sequence[GroupProblem]) -> dict[int, Items]:
+    """Return each row as an item of its own, without the optional inputs that only other rows of its group have."""
+    return {
+        row: Items(
+            group.items.formulation,
+            {
+                name: column[[at]]
+                for name, column in group.items.values.items()
+                if name in PARAMETERS or not np.isnan(column[at])
+            },
+        )
+        for group in groups
+        for at, row in enumerate(group.rows.tolist())
+    }
+
+
 def run_link(m: Any, blocks: Sequence[Any], table: LinkedTable) -> None:
     """Call the user's `customize` on each Block, and then `link` on the whole model."""
     customize, link = table.problem.options.customize, table.linking.link
@@ -99,13 +116,13 @@ def add_own_link(
 
     `groups` are the rows' problems without any edit.
     """
-    owners = {row: (group, at) for group in groups for at, row in enumerate(group.rows.tolist())}
+    items = items_by_row(groups)
     stated.statement.must_stay[:] = True
     alone = _AloneValues(groups)
     edits: dict[int, CustomizedRow] = {}
     with COMPILING:
         for rows in table.cases:
-            edits |= _LinkedRows(table, rows, owners).state(stated, alone)
+            edits |= _LinkedRows(table, rows, items).state(stated, alone)
     return [problem for group in groups for problem in _edited_groups(group, edits)]
 
 
@@ -129,11 +146,9 @@ class _AloneValues:
 class _LinkedRows:
     """The rows of one scenario, and what the function does to them."""
 
-    def __init__(
-        self, table: LinkedTable, rows: np.ndarray, owners: dict[int, tuple[GroupProblem, int]]
-    ) -> None:
+    def __init__(self, table: LinkedTable, rows: np.ndarray, items: dict[int, Items]) -> None:
         self._table, self._rows = table, rows.tolist()
-        self._items = {row: owners[row][0].items[[owners[row][1]]] for row in self._rows}
+        self._items = {row: items[row] for row in self._rows}
         self._editables: dict[int, list[EditableRegime]] = {row: [] for row in self._rows}
         #: By row, the references that its Block reads, each with the input that stands for it in each regime.
         self._imports: dict[int, dict[_Reference, list[Any]]] = {row: {} for row in self._rows}
@@ -141,6 +156,8 @@ class _LinkedRows:
         self._operands: dict[_Reference, Operand] = {}
         self._arguments: dict[_Reference, PlanVariable] = {}
         self._row_of: dict[int, int] = {}
+        #: Pyomo's Blocks do not keep their model alive.
+        self._models: list[Any] = []
 
     def state(self, stated: StatedPlan, alone: _AloneValues) -> dict[int, CustomizedRow]:
         """Add the links to the statement, and return the rows whose own models were edited."""
@@ -184,6 +201,7 @@ class _LinkedRows:
             )
             if number < len(regimes):
                 editables[row] = editable
+        self._models.append(m)
         m.take_unread()
         own = dict(m.component_map().items())
         run_link(m, blocks, table)

@@ -33,12 +33,14 @@ class Responses(NamedTuple):
     policies: Policies
     #: [row, term]: what a unit of each term is worth to the plan, after the charges.
     worth: np.ndarray
+    #: By row, its present charges for the links that would lapse without it. Leaving would save it none of them.
+    rebates: np.ndarray
     #: Every row was priced, and the engine had an answer for each.
     is_complete: bool
 
     def surplus(self, policies: Policies) -> np.ndarray:
         """Return what each of some policies of the same rows earns after its charges."""
-        return (policies.terms * self.worth).sum(axis=1)
+        return (policies.terms * self.worth).sum(axis=1) + policies.kept * self.rebates
 
 
 def term_worth(models: RowModels, rows: np.ndarray, links: np.ndarray, multipliers: np.ndarray) -> np.ndarray:
@@ -64,6 +66,9 @@ def price_rows(models: RowModels, requests: Sequence[PriceRequest], may_trade: n
     links = LinkLevels.joined([request.plan.links for request in requests])
     multipliers, rows = np.concatenate([request.multipliers for request in requests]), policies.row
     worth = term_worth(models, rows, links.index, multipliers)
+
+    lasting = term_worth(models, rows, links.index, np.where(table.may_lapse[links.index], 0.0, multipliers))
+    rebates = ((lasting - worth) * policies.terms).sum(axis=1)
 
     held, is_pin = _pinned_levels(models, policies, links)
     # The engine gives no least loss that lies where demand ends, unless a limit on the price stops just short of it.
@@ -107,7 +112,11 @@ def price_rows(models: RowModels, requests: Sequence[PriceRequest], may_trade: n
     ends = np.cumsum([0, *(request.plan.policies.row.size for request in requests)]).tolist()
     return [
         Responses(
-            request.multipliers, responses[first:last], worth[first:last], bool(has_answer[first:last].all())
+            request.multipliers,
+            responses[first:last],
+            worth[first:last],
+            rebates[first:last],
+            bool(has_answer[first:last].all()),
         )
         for request, first, last in zip(requests, ends, ends[1:], strict=False)
     ]

@@ -19,13 +19,13 @@ from runners.plans.link_table import PROFIT_TERM
 from runners.plans.pricing import PriceRequest, Responses, price_rows
 from runners.plans.row_models import Policies, RowModels
 from runners.plans.together import PlanCandidate, WholeSolver, withers
-from runners.plans.whole_numbers import Allowance, counts_of, make_whole, without_ranges
+from runners.plans.whole_numbers import Allowance, counts_of, make_whole, needs_dive, without_ranges
 
 #: A plan whose total is within this share of the dual bound is taken to be the best.
 CLOSED_GAP = 1e-6
-#: The attempts of one plan's search may add up to so many solves of a row, within the range that follows.
+#: The attempts of one plan's search may add up to so many solves of a row, and so many of the plan.
 #: In a large plan one row matters little, and each solve takes long.
-_ROW_SOLVES, _FEWEST_SOLVES, _MOST_SOLVES = 12_000, 4, 400
+_ROW_SOLVES, _MOST_SOLVES = 4000, 400
 #: So many rows at the margin are tried out of the plan, and so many in it.
 _MARGINAL_ROWS = 6
 #: A gain below this share of a row's profit and charges is the solvers' rounding.
@@ -115,7 +115,8 @@ class PlanSearch:
         self._weights = statement.weights[self.rows]
         has_income = (self._table.worth[start.variables.index] > 0).any() or bool(statement.freed)
         self._ceilings = np.full(self.rows.size, np.inf) if has_income else self._weights * ceilings
-        self._allowance = Allowance(int(np.clip(_ROW_SOLVES // self.rows.size, _FEWEST_SOLVES, _MOST_SOLVES)))
+        solves = min(_ROW_SOLVES // self.rows.size, _MOST_SOLVES)
+        self._for_neighbours, self._for_branches = Allowance(solves), Allowance(solves)
         self._tried: set[bytes] = set()
         self._step = self.rows.size
         self._bound, self._has_tightened = np.inf, False
@@ -167,7 +168,15 @@ class PlanSearch:
             relaxed = yield relaxed
         if relaxed is None or not relaxed.beats(to_beat):
             return None
-        plan = yield from make_whole(relaxed, to_beat, self._table, self._allowance)
+        # Rounding many counts costs about as much in one plan as in another, so a lesser relaxed plan will not win.
+        if (
+            best
+            and not best.plan.violation
+            and needs_dive(relaxed, self._table)
+            and not relaxed.beats(best.relaxed)
+        ):
+            return None
+        plan = yield from make_whole(relaxed, to_beat, self._table, self._for_branches)
         if plan is None:
             return None
         healthy = relaxed.policies.kept & ~relaxed.policies.drifts
@@ -308,7 +317,7 @@ class PlanSearch:
                 continue
             if not replace(changed, total=ceiling, violation=0.0).beats(best.plan):
                 continue
-            if self._is_closed(best) or not self._allowance.spend():
+            if self._is_closed(best) or not self._for_neighbours.spend():
                 break
             if better := (yield from self._complete(changed, best)):
                 return better

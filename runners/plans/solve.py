@@ -3,14 +3,16 @@
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from pyomo.core import Var
 
 from formulations import InputError
+from formulations.elementary import name_on
 from formulations.links.statement import PlanStatement, RowSum
-from formulations.plan import new_plan_model, state_plan
+from formulations.links.switching import GAINING_INPUT
+from formulations.plan import FREED_ENDING, new_plan_model, state_plan
 from formulations.standalone import state_with_limits
 from formulations.variations.shop_row import AT_CURRENT_PRICE
 from runners.engine.problem import Extension, GroupProblem, Solution, build_problem, refine_quadrature
@@ -18,12 +20,15 @@ from runners.plans import Linking
 from runners.plans.best import Plan, Workplace, find_plan, require_links_met
 from runners.plans.commitments import STAGES, Commitment, CommitmentOutcome, CommittedPlan
 from runners.plans.outcome import FinishedPlan, ScenarioOutcome, with_columns
-from runners.plans.own_link import add_own_link, run_link
+from runners.plans.own_link import add_own_link, items_by_row, run_link
 from runners.plans.row_models import RowError
 from runners.plans.stating import LinkedTable, StatedPlan, add_links
 from runners.results import Columns
 from runners.solvers.ipopt import Ipopt
 from runners.solvers.registry import solver_for
+
+#: By grid, the variable of an item's Pyomo model that counts its steps.
+_COUNT_VARIABLES = {"case_size": "cases", "price_step": "price_steps", "cycle_step": "cycle_steps"}
 
 
 @dataclass(frozen=True)
@@ -161,28 +166,28 @@ def _profit_at_current_prices(
     return None
 
 
-def plan_model(table: LinkedTable) -> Any:
+def plan_model(
+    table: LinkedTable, start: Literal["best", "alone"] = "best", best: BestPlan | None = None
+) -> Any:
     """Return a table's plan as one Pyomo model, which starts at the best plan that perishopt finds.
 
-    Each row's Block is in the regime that it has in that plan, and is deactivated if the row is left out.
+    Each row's Block is in the regime that it has in that plan, and is deactivated if the row is left out. With a
+    `start` of "alone", the rows' continuous variables start at their own first guesses. `best` saves a solve.
     """
     if len(table.cases) > 1 or table.linking.commit:
         raise InputError("a plan's model holds one scenario; build one for each")
-    best, rows = best_plan(table), np.arange(table.problem.size)
+    best, rows = best or best_plan(table), np.arange(table.problem.size)
     m = new_plan_model(table.labels_of(rows), table.frame_of(rows))
     blocks, is_editable = list(m.item.values()), bool(table.linking.link or table.problem.options.customize)
-    unedited = {
-        row: (group, at) for group in table.unedited_groups for at, row in enumerate(group.rows.tolist())
-    }
+    items = items_by_row(table.unedited_groups)
     for solution in best.solutions:
-        for at, row in enumerate(solution.problem.rows.tolist()):
-            group, place = unedited[row]
-            regime = solution.problem.regimes[max(solution.answers.regime[at], 1) - 1].regime
-            state_with_limits(blocks[row], group.items[[place]], regime, editable=is_editable)
+        for row, number in zip(solution.problem.rows.tolist(), solution.answers.regime.tolist(), strict=True):
+            regime = solution.problem.regimes[max(number, 1) - 1].regime
+            state_with_limits(blocks[row], items[row], regime, editable=is_editable)
             blocks[row].row = table.record(row)
     run_link(m, blocks, table)
 
-    # The function's own constraints are on the model now, so only the other links are stated from the statement.
+    # The function's own constraints are on the model now, so only the other links come from the statement.
     stated = StatedPlan(PlanStatement.of_unlinked_rows(rows.size))
     add_links(stated, table, table.problem.groups)
     values = best.plan.values()
@@ -191,32 +196,32 @@ def plan_model(table: LinkedTable) -> Any:
         blocks[row].deactivate()
     state_plan(m, blocks, stated.statement, dict(zip(stated.statement.variables, levels, strict=True)))
     for name, variable, _ in best.stated.own_variables:
-        m.find_component(name).set_value(values[variable], skip_validation=True)
+        if start == "best" or variable.is_whole:
+            m.find_component(name).set_value(values[variable], skip_validation=True)
     for solution in best.solutions:
-        _start_at(solution[solution.answers.regime > 0], blocks)
+        if (is_kept := solution.answers.regime > 0).any():
+            _start_at(solution[is_kept], blocks, only_whole=start == "alone")
     return m
 
 
-def _start_at(solution: Solution, blocks: Sequence[Any]) -> None:
+def _start_at(solution: Solution, blocks: Sequence[Any], only_whole: bool) -> None:
     """Set the variables of some rows' Blocks to their policies."""
-    if not len(solution.problem):
-        return
     problem = solution.problem
     variables = [
-        {
-            each.getname(fully_qualified=True, relative_to=blocks[row]): each
-            for each in blocks[row].component_data_objects(Var)
-        }
+        {name_on(blocks[row], each): each for each in blocks[row].component_data_objects(Var)}
         for row in problem.rows
     ]
     levels = solution.evaluate(tuple(dict.fromkeys(name for each in variables for name in each)))
-    levels["noise_mean_in_plan"] = problem.items.values["noise_mean"]
+    levels[GAINING_INPUT + FREED_ENDING] = problem.items.values[GAINING_INPUT]
     for grid, counts in zip(problem.grids, solution.whole_numbers(), strict=True):
-        levels.setdefault(grid.name, counts)
-        levels["cases" if grid.name == "case_size" else f"{grid.name}s"] = counts
+        levels[_COUNT_VARIABLES.get(grid.name, grid.name)] = counts
     for at, own in enumerate(variables):
         for name, variable in own.items():
-            if not variable.fixed and not np.isnan(levels[name][at]):
+            if (
+                not variable.fixed
+                and not np.isnan(levels[name][at])
+                and (variable.is_integer() or not only_whole)
+            ):
                 variable.set_value(float(levels[name][at]), skip_validation=True)
 
 

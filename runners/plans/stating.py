@@ -166,6 +166,8 @@ def _rules_of(linking: Linking, row: int) -> list[Rule]:
     rules = [rule for rule in linking.rules if rule.links_rows]
     for name, given in reversed(linking.limits.items()):
         amount, allowed = given[row] if isinstance(given, np.ndarray) else given, Input(name, above=0)
+        if isinstance(given, np.ndarray) and np.isnan(amount := float(amount)):
+            continue
         if not isinstance(amount, int | float | np.number) or not allowed.allows(amount):
             raise InputError(f"{name} must be {allowed.requirement}, not {amount!r}")
         if any(rule.name == name for rule in rules):
@@ -267,6 +269,10 @@ def _add_substitutes(statement: PlanStatement, rows: np.ndarray, inputs: Mapping
 
 def _joint_cost(table: LinkedTable, rows: np.ndarray) -> float:
     """Return a delivery group's one joint cost, which some of its rows may leave empty."""
+    if "delivery_days" not in table.problem.schema.own_names:
+        for row in rows[table.problem.values.given("delivery_days")[rows]][:1]:
+            conflict = "delivery_group cannot be combined with delivery_days, which sets the days itself"
+            raise RowError(int(row), f"{conflict}; put its share of the truck into order_cost")
     costs = table.problem.values["joint_order_cost"][rows]
     given = np.flatnonzero(~np.isnan(costs))
     if not given.size:

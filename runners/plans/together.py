@@ -31,7 +31,7 @@ _NEXT_TO_NOTHING = 1e-3
 #: A plan that ends at the edge of that reach is solved again from there, so many times at most.
 _MOST_MOVES = 8
 #: In scaled units, the price of missing a link by one. A plan that still misses one is tried again at the second.
-_PENALTIES = (1e4, 1e8)
+_PENALTIES = (1e4, 1e7)
 #: A link that is flat at the start, as waste is before t_d, is scaled by this share of its terms or its limit.
 _FLATTEST = 1e-2
 #: A variable of the plan that no row gives a scale moves by about this share of its start.
@@ -73,6 +73,8 @@ class PlanCandidate:
     violation: float = 0.0
     #: Each link that is an inequality is eased by this share of its limit.
     easing: float = 0.0
+    #: The search has narrowed the range of some count.
+    is_confined: bool = False
 
     @classmethod
     def starting_at(cls, policies: Policies, members: Members, table: LinkTable) -> "PlanCandidate":
@@ -106,12 +108,8 @@ class WholeSolver:
     def solve(self, candidates: Sequence[PlanCandidate]) -> list[PlanCandidate | None]:
         """Return each candidate at its local optimum, or None where IPOPT finds none."""
         solved: list[PlanCandidate | None] = [None] * len(candidates)
+        pending = list(range(len(candidates)))
         for penalty in _PENALTIES:
-            pending = [
-                index
-                for index, each in enumerate(solved)
-                if penalty == _PENALTIES[0] or (each and each.violation)
-            ]
             for move in range(_MOST_MOVES):
                 starts = [solved[index] or candidates[index] for index in pending]
                 found = [each for call in _in_calls(starts) for each in self._solve_call(call, penalty)]
@@ -122,6 +120,10 @@ class WholeSolver:
                         if self._should_move_on(after) and (move == 0 or after.beats(before, margin=1e-9)):
                             moving.append(index)
                 pending = moving
+            # Where whole numbers are confined, it is they that break a link, and the search tries others.
+            pending = [
+                index for index, each in enumerate(solved) if each and each.violation and not each.is_confined
+            ]
         return solved
 
     def _should_move_on(self, candidate: PlanCandidate) -> bool:
@@ -133,7 +135,11 @@ class WholeSolver:
         """Solve some plans in one call. If it fails, halve them, so that one hard plan spoils no other."""
         call = _Call(self, candidates, penalty)
         if call.is_hopeless.any():
-            hopeful = [each for each, is_hopeless in zip(candidates, call.is_hopeless, strict=True) if not is_hopeless]
+            hopeful = [
+                each
+                for each, is_hopeless in zip(candidates, call.is_hopeless, strict=True)
+                if not is_hopeless
+            ]
             found = iter(self._solve_call(hopeful, penalty) if hopeful else ())
             return [None if is_hopeless else next(found) for is_hopeless in call.is_hopeless]
         if len(candidates) == 1:
@@ -152,7 +158,9 @@ class WholeSolver:
         if not optimum.has_converged:
             (unfinished,) = call.read(optimum._replace(misses=0 * optimum.misses))
             if unfinished is not None:
-                unfinished.policies.drifts[:] = unfinished.policies.kept & (unfinished.policies.terms[:, PROFIT_TERM] <= 0)
+                unfinished.policies.drifts[:] = unfinished.policies.kept & (
+                    unfinished.policies.terms[:, PROFIT_TERM] <= 0
+                )
                 if withers(unfinished.policies, self.table).any():
                     return replace(unfinished, total=np.nan, violation=0.0)
             optimum = call.program.solve(CAUTIOUS)
@@ -464,6 +472,7 @@ class _Call:
                 whole[first:last]
                 for whole, first, last in zip((policies, variables, links), firsts, lasts, strict=True)
             )
-            outcome = float(totals[plan]), float(violations[plan]), self._candidates[plan].easing
-            solved.append(PlanCandidate(*parts, *outcome) if is_sound[plan] else None)  # type: ignore[arg-type,call-arg]
+            fields = dict(zip(("policies", "variables", "links"), parts, strict=True))
+            outcome = {"total": float(totals[plan]), "violation": float(violations[plan])}
+            solved.append(replace(self._candidates[plan], **fields, **outcome) if is_sound[plan] else None)
         return solved

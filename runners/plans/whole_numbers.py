@@ -7,6 +7,7 @@ from collections.abc import Generator
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from runners.plans.link_table import LinkTable
 from runners.plans.together import PlanCandidate
@@ -41,6 +42,7 @@ def counts_of(plan: PlanCandidate, table: LinkTable) -> np.ndarray:
 def without_ranges(plan: PlanCandidate, table: LinkTable) -> PlanCandidate:
     """Return a copy of a plan in which no count is confined."""
     free, index = plan.copy(), plan.variables.index
+    free.is_confined = False
     free.policies.least[:] = free.policies.most[:] = np.nan
     free.variables.least, free.variables.most = table.variable_lower[index], table.variable_upper[index]
     return free
@@ -51,6 +53,7 @@ def confined(plan: PlanCandidate, which: Any, least: Any, most: Any) -> PlanCand
     child, split = plan.copy(), plan.policies.counts.size
     lows, highs = np.full((2, split + plan.variables.index.size), np.nan)
     lows[which], highs[which] = least, most
+    child.is_confined = True
     policies, variables = child.policies, child.variables
     policies.least = np.fmax(policies.least, lows[:split].reshape(policies.least.shape))
     policies.most = np.fmin(policies.most, highs[:split].reshape(policies.most.shape))
@@ -71,11 +74,16 @@ def make_whole(
     if not np.isfinite(counts_of(relaxed, table)).any() or relaxed.violation:
         return relaxed if relaxed.beats(to_beat) else None
     root = relaxed
-    while _fractional(root, table).size > _FEW and root.beats(to_beat):
+    while needs_dive(root, table) and root.beats(to_beat):
         if (rounded := (yield from _dive(root, table))) is None:
             break
         root = rounded
     return (yield from _branch_and_bound(root, to_beat, table, allowance))
+
+
+def needs_dive(plan: PlanCandidate, table: LinkTable) -> bool:
+    """Tell whether a plan has too many fractional counts for branch and bound."""
+    return _fractional(plan, table).size > _FEW
 
 
 def _fractional(plan: PlanCandidate, table: LinkTable) -> np.ndarray:
@@ -89,28 +97,50 @@ def _fractional(plan: PlanCandidate, table: LinkTable) -> np.ndarray:
 def _dive(plan: PlanCandidate, table: LinkTable) -> Solving:
     """Round most of the fractional counts at once, or failing that, fewer. Return None if none can be."""
     places, counts = _fractional(plan, table), counts_of(plan, table)
-    number = min(int(_ROUNDED_AT_ONCE * places.size), places.size - _FEW)
+    distances = np.abs(counts - np.round(counts))[places]
+    number, tried = min(int(_ROUNDED_AT_ONCE * places.size), places.size - _FEW), 0
     while number:
-        chosen = places[:number]
-        nearest = np.round(counts[chosen])
-        rounded = yield confined(plan, chosen, nearest, nearest)
-        if rounded and rounded.violation:
-            other = nearest + np.sign(counts[chosen] - nearest)
-            levels = np.where(_adds_to_excess(plan, rounded, table)[chosen], other, nearest)
-            rounded = yield confined(plan, chosen, levels, levels)
-        if rounded and not rounded.violation:
+        # Counts that a link makes equal, such as one price in every store, are rounded together.
+        chosen = places[distances <= distances[number - 1] + _WHOLE]
+        if chosen.size != tried and (rounded := (yield from _round(plan, chosen, table))):
             return rounded
-        number //= 2
+        number, tried = number // 2, chosen.size
     return None
 
 
-def _adds_to_excess(before: PlanCandidate, after: PlanCandidate, table: LinkTable) -> np.ndarray:
-    """Return, in the order of `counts_of`, which counts belong to a row whose change helped to break a link."""
-    rows, links = after.policies.row, after.links
-    harm = (table.coefficients(links.index, rows).T @ np.sign(links.excess)).reshape(rows.size, -1)
-    is_harmful = (harm * (after.policies.terms - before.policies.terms)).sum(axis=1) > 0
+def _round(plan: PlanCandidate, places: np.ndarray, table: LinkTable) -> Solving:
+    """Round some counts to the nearest whole number. Where that breaks a link, round those to blame the other way."""
+    counts = counts_of(plan, table)[places]
+    levels = np.round(counts)
+    other_way = levels + np.sign(counts - levels)
+    rounded = yield confined(plan, places, levels, levels)
+    # At first only the row that does a link most harm gives way, and then all that do any.
+    for least_harm in (1 - _WHOLE, 0.0):
+        if rounded is not None and rounded.violation:
+            levels = np.where(_is_to_blame(plan, rounded, table, least_harm)[places], other_way, levels)
+            rounded = yield confined(plan, places, levels, levels)
+    return None if rounded is None or rounded.violation else rounded
+
+
+def _is_to_blame(
+    before: PlanCandidate, after: PlanCandidate, table: LinkTable, least_harm: float
+) -> np.ndarray:
+    """Return, in the order of `counts_of`, which counts belong to a row whose change helped to break a link.
+
+    The row must have done more than the share `least_harm` of the most harm that any row did to that link.
+    """
+    policies, broken = after.policies, after.links[after.links.excess != 0]
+    entries = sparse.coo_array(table.coefficients(broken.index, policies.row))
+    changes = entries.data * (policies.terms - before.policies.terms).ravel()[entries.col]
+    places = entries.row, entries.col // policies.terms.shape[1]
+    harm = sparse.csr_array(
+        (changes * np.sign(broken.excess)[entries.row], places), (broken.index.size, policies.row.size)
+    ).tocoo()
+    most = np.zeros(broken.index.size)
+    np.maximum.at(most, harm.row, harm.data)
+    is_harmful = np.isin(np.arange(policies.row.size), harm.col[harm.data > least_harm * most[harm.row]])
     return np.append(
-        np.repeat(is_harmful, after.policies.counts.shape[1]), np.zeros(after.variables.index.size, bool)
+        np.repeat(is_harmful, policies.counts.shape[1]), np.zeros(after.variables.index.size, bool)
     )
 
 
@@ -119,8 +149,8 @@ def _branch_and_bound(
 ) -> Solving:
     """Search depth first, on the nearer side first. Each open node carries its parent's total, which bounds its own."""
     best, nodes, is_solved = to_beat, [root], True
-    # Until some plan meets the links, the search may go on past its allowance, for one descent with both sides tried.
-    grace = 2 * _fractional(root, table).size + 2 * _FEW
+    # Until it has a plan of its own that meets the links, the search may go on past its allowance for about two descents.
+    grace = 4 * _FEW
     while nodes:
         node: PlanCandidate | None = nodes.pop()
         assert node is not None
@@ -128,7 +158,7 @@ def _branch_and_bound(
             continue
         if not is_solved:
             grace -= 1
-            if not allowance.spend() and (grace < 0 or (best is not None and not best.violation)):
+            if not allowance.spend() and (grace < 0 or (best is not to_beat and not best.violation)):
                 break
             node = yield node
         is_solved = False

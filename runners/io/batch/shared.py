@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import asdict, make_dataclass
+from dataclasses import asdict
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -56,25 +56,11 @@ def solve_shared(
             progress_bar(work, progress and (has_shops or work >= _LONG_PLAN), "Planning together")
         )
         results, summary = solve_plan(table, Workplace(map_parts, advance), advance)  # type: ignore[arg-type]
-    if not details:
-        summary = _as_released(summary, shared)
     ends = np.cumsum([rows.size for rows in pieces])
     return [
         {name: values[end - rows.size : end] for name, values in results.items()}
         for rows, end in zip(pieces, ends, strict=True)
     ], summary
-
-
-def _as_released(summary: "PlanSummary", shared: Linking) -> Any:
-    """This and `simulated_total` stay until `solve_table` calls `plan_attrs`."""
-    fields = plan_attrs(summary, shared)["shared"]
-    released = make_dataclass("ReleasedSummary", list(fields))(**fields)
-    released.whole = summary
-    return released
-
-
-def simulated_total(results: list[Results]) -> None:
-    return None
 
 
 def linked_table(
@@ -151,7 +137,7 @@ def describe_plan(
     summary: "PlanSummary", shared: Linking, pieces: list[CheckedRows], results: list[Results] | None = None
 ) -> list[str]:
     """Return the lines that a plan adds to a batch's summary."""
-    lines, summary = [], getattr(summary, "whole", summary)
+    lines = []
     for outcome in summary.scenarios[:_SCENARIOS_SHOWN]:
         own = [*_describe_total(outcome, bool(summary.commitments)), *_describe_rules(outcome.rules)]
         if outcome.dropped:
