@@ -130,7 +130,7 @@ class LinkedProgram:
         scale: np.ndarray,
     ) -> None:
         self._outputs, self._origin, self._scale = outputs, start, scale
-        self._constraints, self._bounds = constraints, bounds
+        self._constraints = constraints
         signs = np.append(-1.0, np.ones(constraints.lower.size))
         self._matrix = sparse.csr_array(sparse.diags_array(signs) @ matrix)
         self._transposed = sparse.csr_array(self._matrix.T)
@@ -145,6 +145,11 @@ class LinkedProgram:
         self._curvature_scale = scale[outputs.curvature_variables[0]] * scale[outputs.curvature_variables[1]]
         self._evaluated_at = b""
         self.start = np.zeros(start.size)
+        # A variable that nothing reads, such as the common price of rows that are all left out, stays where it is.
+        is_read = np.bincount(variables, minlength=start.size) > 0
+        self._bounds = bounds = bounds._replace(
+            lower=np.where(is_read, bounds.lower, start), upper=np.where(is_read, bounds.upper, start)
+        )
         self._set_ranges((bounds.lower - start) / scale, (bounds.upper - start) / scale, *constraints[:2])
 
     def _set_ranges(

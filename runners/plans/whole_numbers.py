@@ -149,7 +149,7 @@ def _branch_and_bound(
 ) -> Solving:
     """Search depth first, on the nearer side first. Each open node carries its parent's total, which bounds its own."""
     best, nodes, is_solved = to_beat, [root], True
-    # Until it has a plan of its own that meets the links, the search may go on past its allowance for about two descents.
+    # Until it has found a plan that meets the links, it may go on past its allowance for about two descents.
     grace = 4 * _FEW
     while nodes:
         node: PlanCandidate | None = nodes.pop()
