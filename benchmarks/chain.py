@@ -55,7 +55,9 @@ def chain(families: int, stores: int, seed: int = 0) -> pd.DataFrame:
     alone = solve_table(rows, cross_check=False)
     room = (alone.unit_volume * alone.peak_stock).groupby([rows.store, rows.zone]).transform("sum")
     spending = (7 * cost * alone.order_quantity / alone.cycle_length).groupby(rows.category).transform("sum")
-    return rows.assign(room_size=_rounded(ROOM_SHARE * room, 2), weekly_budget=_rounded(BUDGET_SHARE * spending, 2))
+    return rows.assign(
+        room_size=_rounded(ROOM_SHARE * room, 2), weekly_budget=_rounded(BUDGET_SHARE * spending, 2)
+    )
 
 
 def _goods(families: int, rng: np.random.Generator) -> list[dict[str, object]]:
@@ -65,9 +67,18 @@ def _goods(families: int, rng: np.random.Generator) -> list[dict[str, object]]:
         name, (category, zone, cost, fresh_time, decay_rate) = list(FAMILIES.items())[kind]
         family = f"{name} {lap + 1}" if lap else name
         sales, markup, volume = rng.uniform(150, 300), rng.uniform(2.8, 3.4), round(rng.uniform(0.6, 1.8), 1)
-        for tier, dearer, share, wanted in (("plain", 1.0, 1.0, 1.0), ("organic", 1.4, 0.5, rng.uniform(1.15, 1.4))):
+        for tier, dearer, share, wanted in (
+            ("plain", 1.0, 1.0, 1.0),
+            ("organic", 1.4, 0.5, rng.uniform(1.15, 1.4)),
+        ):
             goods.append(
-                {"sku": f"{tier} {family}", "family": family, "tier": tier, "category": category, "zone": zone}
+                {
+                    "sku": f"{tier} {family}",
+                    "family": family,
+                    "tier": tier,
+                    "category": category,
+                    "zone": zone,
+                }
                 | {"unit_cost": round(cost * dearer, 2), "decay_rate": decay_rate, "fresh_time": fresh_time}
                 | {"unit_volume": volume, "sales": sales * share, "top_price": cost * markup * wanted}
             )
@@ -80,5 +91,7 @@ def _rounded(numbers: pd.Series | np.ndarray, digits: int) -> list[float]:
 
 if __name__ == "__main__":
     data = Path(__file__).parent.parent / "data"
-    chain(len(FAMILIES), len(STORES)).to_csv(data / "chain.csv", index=False, float_format="%g", lineterminator="\n")
+    chain(len(FAMILIES), len(STORES)).to_csv(
+        data / "chain.csv", index=False, float_format="%g", lineterminator="\n"
+    )
     RULES.to_csv(data / "chain_rules.csv", index=False, lineterminator="\n")

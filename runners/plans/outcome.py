@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from formulations.links.commitment import COMMITMENT
-from formulations.links.statement import Link, Operand, PlanVariable, RowFormula, RowSum
+from formulations.links.statement import Link, ModelPart, Operand, PlanVariable, RowFormula, RowSum
 from formulations.links.switching import GAINING_INPUT
 from formulations.variations.shop_row import AT_CURRENT_PRICE
 from runners.phrases import as_message
@@ -196,8 +196,8 @@ class FinishedPlan:
         for link in self.plan.statement.links:
             if link.pins and not link.formula:
                 (term, (row,)), *level = link.operands  # type: ignore[misc]
-                if len(term.parts) == 1 and self.kept[row]:
-                    tied[term.parts[0], level[0] if level else link.upper].append(row)
+                if isinstance(term, ModelPart) and self.kept[row]:
+                    tied[term.name, level[0] if level else link.upper].append(row)
         for (name, _), rows in tied.items():
             if name in results:
                 column, middle = results[name], np.sort(results[name][rows])[len(rows) // 2]

@@ -11,7 +11,7 @@ import numpy as np
 from formulations import InputError
 from formulations.inputs import CURVE_INPUT, DEFAULT_CURVE, Input
 from formulations.links.deliveries import DeliveryGroup, add_deliveries
-from formulations.links.statement import Link, Operand, PlanStatement, PlanVariable, RowSum
+from formulations.links.statement import Link, ModelPart, Operand, PlanStatement, PlanVariable, RowSum
 from formulations.links.switching import GAINING_INPUT, add_switching, demand_today
 from runners.engine.problem import GroupProblem, TableProblem, build_problem
 from runners.plans import GROUP_COLUMNS, SHARED_LIMITS, Linking, Scenarios
@@ -191,9 +191,9 @@ def _add_rules(
     stated.clauses += [_state_requirement(statement, each, rows) for each in bound.requirements]
     for sameness in bound.samenesses:
         if sameness.rows.size:
-            links = statement.make_same(
-                sameness.rule.name, sameness.term, rows[sameness.rows], sameness.group
-            )
+            term = sameness.term
+            plain = ModelPart(term.text) if term.parts == (term.text,) else term
+            links = statement.make_same(sameness.rule.name, plain, rows[sameness.rows], sameness.group)
             stated.clauses += [Clause(link, link.needs[0], link.operands, tuple) for link in links]  # type: ignore[arg-type]
 
 
