@@ -234,6 +234,16 @@ def test_a_plan_with_rules_is_one_instance_that_starts_at_our_plan(tmp_path):
     assert profit_in_file(tmp_path / line.file, **held) is None
 
 
+def test_a_plan_of_unlike_rows_is_written_for_gams(tmp_path):
+    items = [EXAMPLE.replace(preservation_effect=0.1), EXAMPLE.replace(max_stock=50), EXAMPLE]
+    export(items, tmp_path, format="gms", rules="same(price)")
+    names = (tmp_path / "joint.gms.names").read_text(encoding="utf-8")
+    assert (
+        all(f"item[{row}].price" in names for row in range(3))
+        and "nan" not in (tmp_path / "joint.gms").read_text()
+    )
+
+
 def test_a_rule_on_single_rows_is_part_of_each_rows_instances(tmp_path):
     index = export(STORES, tmp_path, rules={"rule": "peak_stock <= 40", "where": "store == 'north'"})
     best = index.groupby("row").best_known_profit.max().tolist()

@@ -35,8 +35,8 @@ from runners.solvers.exporting.models import (
     ENDINGS,
     TAKEN,
     Candidate,
+    adapt_to_format,
     joint_model,
-    rewrite_functions,
     single_model,
     write_model,
 )
@@ -183,7 +183,7 @@ def _write_plan(table: LinkedTable, path: Path) -> Line:
     try:
         if others.links_rows(_headings(table)):
             model = plan_model(table)
-            rewrite_functions(model, path.suffix[1:])
+            adapt_to_format(model, path.suffix[1:])
             count, total = sum(block.active for block in model.item.values()), value(model.total_profit)
             if count < table.problem.size:
                 table.warn("the instance lacks the rows that the best plan leaves out")

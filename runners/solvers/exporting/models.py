@@ -1,5 +1,6 @@
 """State boxed regimes as Pyomo models in the items' own units, and write a model in each file format."""
 
+import itertools
 import math
 import re
 import unicodedata
@@ -30,7 +31,7 @@ from pyomo.core.base.label import AlphaNumericTextLabeler, ShortNameLabeler
 from pyomo.repn import plugins as writers
 from pyomo.repn.plugins.nl_writer import NLWriter
 
-from formulations.plain import is_of_inputs, is_operation
+from formulations.plain import is_of_inputs, is_operation, is_shared_term
 from formulations.plan import named_parts
 from formulations.tape import FUNCTIONS
 from runners.engine.problem import CYCLE, GroupProblem
@@ -228,8 +229,11 @@ def _lengths(algebra: Algebra, longest: float) -> list[int]:
     return lengths
 
 
-def rewrite_functions(model: Any, file_format: str) -> None:
-    """Rewrite in place each function of a Pyomo model that the format's solvers lack, or raise NotImplementedError."""
+def adapt_to_format(model: Any, file_format: str) -> None:
+    """Change a Pyomo model in place so that the format can state it.
+
+    Each function that the format's solvers lack is rewritten in those that they have, or raises NotImplementedError.
+    """
 
     def rewrite(node: Any) -> Any:
         if not is_operation(node):
@@ -243,10 +247,14 @@ def rewrite_functions(model: Any, file_format: str) -> None:
         is_same = all(new is old for new, old in zip(args, node.args, strict=True))
         return node if is_same else node.create_node_with_local_data(tuple(args))
 
+    numbers = itertools.count(1)
     formulas = list(model.component_data_objects((Objective, Constraint), active=True))
     named = named_parts([each.expr for each in formulas], opens=lambda _: True)
     for formula in [*formulas, *(each for each in named if each.is_named_expression_type())]:
         formula.set_value(rewrite(formula.expr))
+        # The GAMS writer takes a named term only if it is part of the model.
+        if is_shared_term(formula):
+            model.add_component(f"shared_term_{next(numbers)}", formula)
 
 
 def _ascii_label(component: Any) -> str:
