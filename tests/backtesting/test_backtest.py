@@ -179,6 +179,12 @@ def test_items_that_come_go_lose_money_or_lack_inputs():
     assert "could not be planned: 'unknown'" in str(caught[-1].message)
 
 
+def test_an_own_column_named_like_the_delivery_days_is_passed_over():
+    with pytest.warns(UserWarning, match="Delivery days"):
+        found = row(REGULAR, weeks=1, **{"Delivery days": "3"})
+    assert found.last_week_profit == pytest.approx(280 * 1.2)
+
+
 def test_goods_that_never_spoil_are_pointed_out():
     with pytest.warns(UserWarning, match="never spoil: 'bread'"):
         backtest(BREAD, items=catalogue(holding_cost=0.01).drop(columns="shelf_life"), weeks=1)

@@ -123,7 +123,13 @@ def week_plans(
     orders = _rewrite_history(totals, list(map(key_of, totals.labels(known.labels))), own_records)
     fit = fit_totals(replace(sources, orders=orders), totals, Counter(), _ignore, must_match=False)
     items = items_frame(fit)
-    items = items.drop(columns=[name for name in items if input_of(name) in _PRICING])
+    # The user's own columns go too, since one of them may be named like the delivery days.
+    own = (
+        {column.heading for column in sources.catalogue.columns if not column.name}
+        if sources.catalogue
+        else ()
+    )
+    items = items.drop(columns=[name for name in items if name in own or input_of(name) in _PRICING])
     heading = next((name for name in items if input_of(name) == "delivery_days"), "delivery_days")
     given = items.get(heading, [None] * len(items))
     items[heading] = [days if isinstance(days, str) and days.strip() else delivery_days for days in given]

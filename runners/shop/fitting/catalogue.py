@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from formulations import InputError
+from formulations.schema import BUILT_IN_SCHEMA
 from runners.io.tables.cells import ReadOptions, Table, Warn, as_list, is_blank, quoted
 from runners.io.tables.headers import (
-    input_of,
     is_in_percent,
     locate_inputs,
     number_inputs,
@@ -19,6 +19,7 @@ from runners.io.tables.headers import (
 )
 from runners.io.tables.non_data_rows import data_rows_only
 from runners.io.tables.number_text import Numbers, parse_numbers
+from runners.io.tables.own_columns import find_own_columns
 from runners.io.tables.sources import no_rows_error
 from runners.io.tables.survey import survey
 from runners.io.tables.unit_text import bare_spelling, read_unit, unit_text
@@ -106,7 +107,7 @@ def read_catalogue(table: Table, history: dict[str, str], options: ReadOptions, 
     if "item" not in history:
         raise InputError(f"the history has no column item by which to find its rows in {table.name}")
     keys = _locate_labels(table, history)
-    inputs = locate_inputs(table.header, table.name)
+    inputs = locate_inputs(table.header, table.name, ignored=find_own_columns(table, BUILT_IN_SCHEMA, warn))
     numeric = list(number_inputs(inputs).values())
     table = data_rows_only(table, numeric, warn, needs_numbers=False)
     found = survey(table, numeric, options)
@@ -121,7 +122,8 @@ def read_catalogue(table: Table, history: dict[str, str], options: ReadOptions, 
         raise no_rows_error(table.name)
 
     columns = []
-    for at, name in enumerate(map(input_of, table.header)):
+    names = {at: name for name, at in inputs.items()}
+    for at, name in enumerate(map(names.get, range(len(table.header)))):
         if at in keys.values() or at in found.empty_columns:
             continue
         heading = table.full_heading(at) if name or not column_named(table.header[at]) else table.heading(at)
