@@ -143,6 +143,11 @@ def test_a_shops_results_give_the_same_plan_however_they_were_saved(saved, tmp_p
     assert plan_blocks(summarise(tmp_path / "saved.csv")) == plan_blocks(summarise(rows))
 
 
+def test_a_users_column_that_is_named_like_a_later_input_is_not_read_as_it():
+    rows = results(**{"Delivery days": [3, 4], "delivery_days": "Mon"})
+    assert summarise(rows).plan.delivery_days.tolist() == ["Mon", "Mon"]
+
+
 def test_a_header_alone_is_no_plan(tmp_path):
     SHOP.head(0).to_csv(tmp_path / "empty.csv", index=False)
     with pytest.raises(InputError, match="no rows"):

@@ -49,6 +49,23 @@ def test_each_rule_shows_its_use_limit_and_shadow_price(chunk_rows, tmp_path, mo
     assert alone.rows == [["cash", "1 of 3 rows", "Brie – N", "0.4"]]
 
 
+@pytest.mark.parametrize(
+    "saved",
+    [
+        CHAIN.rename(columns=lambda name: name.replace("_", " ").title()),
+        CHAIN.iloc[:, ::-1],
+        CHAIN.assign(group_room=["store N", "Store\xa0n ", "store S", "store S"]),
+    ],
+)
+def test_the_rules_are_found_however_the_results_were_saved(saved):
+    assert blocks_in("The rules", saved)[0] == blocks_in("The rules", CHAIN)[0]
+
+
+def test_a_group_whose_rows_differ_in_their_shadow_prices_shows_none():
+    rows = results({"item": list("ab")}, shadow_one=[1.5, -1.5], use_one=2, limit_one=2, group_one="all")
+    assert blocks_in("The rules", rows)[0].rows == [["all", "2", "2", "-", "at its limit"]]
+
+
 def test_a_row_that_was_left_out_names_its_rule():
     assert blocks_in("Left out", CHAIN)[0].rows == [["Eel – S", "room", "it is not worth its room"]]
     assert blocks_in("Store S", CHAIN)[0].rows[1] == ["Eel", "left out: not worth its share of room"]
@@ -107,6 +124,11 @@ def test_a_sweep_within_scenarios_keeps_its_points_apart():
     ]
 
 
+def test_an_item_that_the_first_scenario_lacks_is_counted():
+    notes = blocks_in("Scenarios side by side", SCENARIOS.assign(item=list("aabBcc")), str)
+    assert "no item of the same name for 1 row." in notes[-1]
+
+
 def test_a_total_that_lacks_rows_says_so():
     (notice,) = blocks_in("Scenarios side by side", SCENARIOS.replace("unprofitable", "failed"), Notice)
     assert "no answer in heat & 5%" in notice.text
@@ -153,20 +175,36 @@ def test_a_rule_on_single_rows_has_a_trade_off_too():
     assert curve.slopes.tolist() == pytest.approx([5, 5, 3])
 
 
-def test_the_columns_that_batch_writes_are_those_that_the_page_reads(tmp_path):
+@pytest.mark.parametrize("rule", ["sum(peak_stock) <= room", "2 * peak_stock <= room"])
+def test_the_columns_that_batch_writes_are_those_that_the_page_reads(rule, tmp_path):
     pd.DataFrame([Item.example().to_dict() | {"room": 1}] * 2).to_csv(tmp_path / "in.csv", index=False)
-    flags = ["--rule", "sum(peak_stock) <= room", "--vary", "room=79,80,81", "--money"]
+    flags = ["--rule", rule, "--vary", "room=79,80,81", "--money"]
     assert run(["batch", str(tmp_path / "in.csv"), *flags, "-o", str(tmp_path / "out.csv")]) == 0
     ((curve,),) = ResultsReport.read(tmp_path / "out.csv").trade_offs.values()
     assert curve.slopes[1] == pytest.approx((curve.earned[2] - curve.earned[0]) / 2, rel=1e-3)
     assert "revenue" in blocks_in("Scenarios side by side", tmp_path / "out.csv")[1].header
-    assert [row[2:4] for row in blocks_in("The rules", tmp_path / "out.csv")[0].rows] == [
-        [n, n] for n in ("79", "80", "81")
-    ]
+    rules = blocks_in("The rules", tmp_path / "out.csv")[0]
+    assert [rules.rows[0][rules.header.index(name)] for name in ("use", "limit")] == ["79", "79"]
 
 
-def test_the_trade_off_over_an_items_limit_has_the_slope_of_its_profit():
-    items = pd.DataFrame([Item.example().to_dict() | {"max_stock": stock} for stock in (39.9, 40, 40.1)])
+def test_the_shadow_price_of_an_own_objective_is_not_drawn_as_a_slope_of_profit():
+    rows = results(
+        {"max_stock": [1, 2]},
+        objective=1.0,
+        objective_name="co2",
+        objective_sense="minimize",
+        shadow_max_stock=-3.0,
+    )
+    ((curve,),) = ResultsReport.read(rows).trade_offs.values()
+    assert np.isnan(curve.slopes).all() and "No slope is drawn" in report(rows)
+
+
+@pytest.mark.parametrize(
+    "item",
+    [Item.example(), Item(cost_only="yes", current_demand=20, demand_sd=0, c=2, h=0.1, k=10, o=50)],
+)
+def test_the_trade_off_over_an_items_limit_has_the_slope_of_its_earnings(item):
+    items = pd.DataFrame([item.to_dict() | {"max_stock": stock} for stock in (39.9, 40, 40.1)])
     ((curve,),) = ResultsReport.read(solve_table(items)).trade_offs.values()
     assert curve.slopes[1] == pytest.approx((curve.earned[2] - curve.earned[0]) / 0.2, rel=1e-4)
 

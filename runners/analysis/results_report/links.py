@@ -78,7 +78,9 @@ class LinkReport:
         if name in _SHARED_BY_ALL:
             figures["group"] = figures.group.mask((figures.group == "") & figures.shadow.notna(), "all")
         is_grouped = figures.group != ""
-        self._groups[name].append(_first_of_each_group(figures[is_grouped]))
+        self._groups[name].append(
+            _merge_groups(figures.assign(least=figures.shadow, most=figures.shadow)[is_grouped])
+        )
         alone = figures[~is_grouped & figures.shadow.notna()]
         self._covered[name] += len(alone)
         self._bound[name] += sum(name in binding.split(";") for binding in rows.binding[alone.index])
@@ -96,9 +98,7 @@ class LinkReport:
 
     def _groups_by_rule(self) -> dict[str, pd.DataFrame]:
         """Return, for each rule that links rows, its `use`, `limit` and `shadow` in each `plan` and `group`."""
-        groups = {
-            name: _first_of_each_group(pd.concat(parts)) for name, parts in self._groups.items() if parts
-        }
+        groups = {name: _merge_groups(pd.concat(parts)) for name, parts in self._groups.items() if parts}
         return {name: frame for name, frame in groups.items() if len(frame)}
 
     def sections(self) -> list[Section]:
@@ -119,8 +119,12 @@ class LinkReport:
         legend = (
             "'Use' and 'limit' are the left and the right side of a rule in this plan. The shadow price is the "
             f"profit gained {per_time(self._summary.time_unit)} for each unit by which the right side is raised. "
-            "It holds for small changes only, and a dash means that there is no single slope."
+            "It holds for small changes only, and a dash means that there is no single slope, as under same()."
         )
+        if self._summary.tally["own objectives"]:
+            legend += " On a row with an objective of its own, it is the change in that objective."
+        if self._summary.tally["committed"]:
+            legend += " With committed decisions, the scenarios share one plan, so it is not one scenario's gain alone."
         return [*blocks, legend]
 
     def _describe_row_rule(self, name: str) -> list[str]:
@@ -191,9 +195,15 @@ class LinkReport:
         )
 
 
-def _first_of_each_group(figures: pd.DataFrame) -> pd.DataFrame:
-    """Keep one line for each group of each plan, with the first figures that any of its rows gives."""
-    return figures.groupby(["plan", "group"], sort=False, as_index=False).first()
+def _merge_groups(figures: pd.DataFrame) -> pd.DataFrame:
+    """Keep one line for each group of each plan, with the first figures that any of its rows gives.
+
+    Under `same`, each row has a shadow price of its own, and then the group has none.
+    """
+    groups = figures.groupby(["plan", "group"], sort=False, as_index=False).agg(
+        {"use": "first", "limit": "first", "least": "min", "most": "max"}
+    )
+    return groups.assign(shadow=groups.least.where(groups.least == groups.most))
 
 
 def _list_groups(rule: str, groups: pd.DataFrame) -> TextTable:

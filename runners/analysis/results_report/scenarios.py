@@ -40,6 +40,7 @@ from runners.analysis.pages.wording import (
 )
 from runners.analysis.results_report.summary import MOST_MATCHED, ResultsSummary, Totals, name_item
 from runners.io.tables.results_reader import LABELS, MONEY_COLUMN_PREFIX, ResultsTable
+from runners.phrases import counted
 from runners.results import SHADOW_PREFIX
 
 if TYPE_CHECKING:
@@ -250,9 +251,14 @@ class ScenarioComparison:
             return [
                 f"The rows whose policy moves most are listed only for tables of up to {MOST_MATCHED:,} rows."
             ]
-        movers = _find_movers(pd.concat(self._policies))
+        movers, unmatched = _find_movers(pd.concat(self._policies))
+        notes = (
+            [f"The first scenario has no item of the same name for {counted(unmatched, 'row')}."]
+            if unmatched
+            else []
+        )
         if movers.empty:
-            return ["No item's price, cycle or order differs from the first scenario's."]
+            return ["No item's price, cycle or order differs from the first scenario's.", *notes]
         measure = "running_cost" if self._is_all_cost else "profit"
         shown = _POLICY | {measure: (measure.replace("_", " "), money)}
         rows = [
@@ -272,7 +278,7 @@ class ScenarioComparison:
             "Each item is shown in the scenario that moves it furthest from the first, by the largest relative "
             "change in its price, cycle or order. 'None' means that it is not stocked."
         )
-        return [table.without_empty_columns(), legend]
+        return [table.without_empty_columns(), legend, *notes]
 
     def draw_totals(self) -> "Figure | None":
         """Draw each scenario's total as a bar. A sweep gets none, as its trend shows the same."""
@@ -296,20 +302,26 @@ class ScenarioComparison:
         for name, plan in self._plans.items():
             words, settings = _split_settings(name)
             for varied, value in settings.items():
-                held = [
+                others = [
                     *words,
                     *(f"{other}={level:g}" for other, level in settings.items() if other != varied),
                 ]
                 if not plan.unsettled:
-                    lines[varied, ", ".join(held)][value] = name
+                    lines[varied, ", ".join(others)][value] = name
         curves: defaultdict[str, list[TradeOff]] = defaultdict(list)
         for (varied, held), names_by_value in lines.items():
             values = np.array(sorted(names_by_value))
             names = [names_by_value[value] for value in values]
             if len(values) > 1 and (slopes := list(self._find_slopes(varied, values, names, rules))):
                 earned = np.array([self._plans[name].earned for name in names])
-                curves[varied].append(TradeOff(held, values, earned, np.sum(slopes, axis=0)))
+                total = np.sum(slopes, axis=0) if self._prices_its_total else np.full(len(values), np.nan)
+                curves[varied].append(TradeOff(held, values, earned, total))
         return dict(curves)
+
+    @property
+    def _prices_its_total(self) -> bool:
+        """Whether the shadow prices are slopes of a plan's total, and not of an own objective or of a criterion."""
+        return not (self._summary.tally["own objectives"] or self._summary.tally["committed"])
 
     def _find_slopes(
         self, varied: str, values: np.ndarray, names: list[str], rules: Mapping[str, pd.DataFrame]
@@ -337,9 +349,9 @@ class ScenarioComparison:
         figure, axes = new_figure(varied, self._axis_label)
         sign = -1 if self._is_all_cost else 1
         for index, curve in enumerate(curves[:_MOST_CURVES]):
-            style = series_style(index) | {"markersize": 5, "linewidth": 1.2}
+            style: dict[str, Any] = series_style(index) | {"markersize": 5, "linewidth": 1.2}
             axes.plot(curve.values, sign * curve.earned, label=plain(curve.label or "best plan"), **style)
-        for index, curve in enumerate(curves[:_MOST_CURVES]):
+        for index, curve in enumerate(curves[:_MOST_CURVES] if self._prices_its_total else []):
             steps = 0.35 * np.diff(curve.values).min() * np.array([-1, 1, np.nan])
             across = curve.values[:, None] + steps
             up = sign * (curve.earned[:, None] + _finite(curve.slopes)[:, None] * steps)
@@ -363,10 +375,11 @@ class ScenarioComparison:
     def trade_off_section(self, trade_offs: Mapping[str, list[TradeOff]]) -> Section:
         blocks: list[Block] = []
         for varied, curves in trade_offs.items():
-            caption = (
-                f"Each point is the best plan at that {shorten(varied, 40)}. The short line through it has the slope "
-                "that the shadow prices give, summed over the groups or rows whose limit moves."
-            )
+            caption = f"Each point is the best plan at that {shorten(varied, 40)}. "
+            if self._prices_its_total:
+                caption += "The short line through it has the slope that the shadow prices of the moving limits give."
+            else:
+                caption += "No slope is drawn, as these plans maximise something other than this total."
             if len(curves) > _MOST_CURVES:
                 caption += f" These are the first {_MOST_CURVES} of {len(curves)} curves."
             blocks += [
@@ -404,8 +417,11 @@ def _find_rates(limits: np.ndarray, values: np.ndarray) -> np.ndarray:
     return np.where(limit.count(axis=1) > 1, rates, 0)
 
 
-def _find_movers(rows: pd.DataFrame) -> pd.DataFrame:
-    """Return the items that move furthest from the first plan, whose figures are in columns ending in `_first`."""
+def _find_movers(rows: pd.DataFrame) -> tuple[pd.DataFrame, int]:
+    """Return the items that move furthest from the first plan, and the number of rows that it has no match for.
+
+    The first plan's figures are in the columns that end in `_first`.
+    """
     figures = [*_POLICY, "profit", "running_cost"]
     rows = rows.assign(
         occurrence=rows.groupby(["plan", *LABELS], sort=False).cumcount(),
@@ -421,7 +437,9 @@ def _find_movers(rows: pd.DataFrame) -> pd.DataFrame:
     pairs = pairs.assign(move=moves.max(axis=1, initial=0)).sort_values(
         "move", ascending=False, kind="stable"
     )
-    return pairs[pairs.move > _ROUNDING].drop_duplicates(key).head(_MOST_MOVERS)
+    return pairs[pairs.move > _ROUNDING].drop_duplicates(key).head(_MOST_MOVERS), int(
+        (~is_first).sum()
+    ) - len(pairs)
 
 
 def _change(before: float, after: float) -> float:

@@ -226,6 +226,8 @@ def _add_rows(summary: ResultsSummary, rows: pd.DataFrame) -> None:
     summary.evidence.update(rows.evidence[is_optimal].value_counts().to_dict())
     # A price that was planned with the customers who switch needs no warning about them.
     summary.tally["new prices"] += int((is_optimal & rows.has_new_price & rows.switched_demand.isna()).sum())
+    summary.tally["own objectives"] += int(rows.objective.count())
+    summary.tally["committed"] += int(rows.criterion_value.count())
     summary.tally["joint deliveries"] += int(rows.base_cycle.count())
     summary.tally.update(plan_page_extension().count_rows(rows))
 

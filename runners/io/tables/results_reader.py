@@ -5,7 +5,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -23,6 +23,7 @@ from runners.io.tables.files import rereadable
 from runners.io.tables.formats.delimited import unescape
 from runners.io.tables.needs import DELIVERY_DAYS
 from runners.io.tables.number_text import parse_numbers
+from runners.io.tables.own_columns import find_own_columns
 from runners.io.tables.sources import frame_table, open_table, print_warning
 from runners.io.tables.survey import survey
 from runners.io.tables.unit_text import period_named
@@ -55,6 +56,7 @@ NUMBERS = (
 LABELS = ("item", "detail", "store")
 #: `batch --money` writes the revenue and each cost under this prefix.
 MONEY_COLUMN_PREFIX = "money_"
+_RULE_PREFIXES = (SHADOW_PREFIX, USE_PREFIX, LIMIT_PREFIX, GROUP_PREFIX)
 
 #: The columns that hold one of a few words of ours, in whatever letter case a spreadsheet has left it.
 _WORDS = ("status", "cross_check", "fit_status", "fit_stockouts")
@@ -124,10 +126,12 @@ def open_results(source: ResultsSource, options: ReadOptions) -> Iterator[Result
 def _locate_results(
     table: Table, options: ReadOptions, remedy: str, path: Path | None = None
 ) -> ResultsTable:
-    header = headers.with_result_names(table.header)
+    header = _restore_prefixes(headers.with_result_names(table.header))
     if not headers.is_results_header(header):
         raise InputError(f"{table.name} is not a results {'file' if path else 'table'}; {remedy}")
-    inputs = headers.locate_inputs(table.header, table.name, options.schema)
+    # `batch` has already warned of each column that is named like an input and holds something else.
+    own_columns = find_own_columns(table, options.schema, lambda _: None)
+    inputs = headers.locate_inputs(table.header, table.name, options.schema, own_columns)
     entries = {name: options.schema.inputs[name] for name in inputs}
     expected = options.schema.results(inputs)
     header = headers.with_result_names(header, {*_ALL_NUMBERS, *_ALL_TEXTS, *expected} - {"item", "detail"})
@@ -138,10 +142,11 @@ def _locate_results(
     texts |= {name: header.index(name) for name in (*_WORDS, *_TEXTS) if name in header}
     # Before the results stand the user's own columns, which may share a name with a result that this run lacks.
     first = min(map(header.index, ("status", "price", "profit")))
+    of_rules = _list_rule_columns(header)
     results = {
         name: at
         for at, name in reversed(list(enumerate(header)))
-        if at >= first or name in expected or name in headers.RESULT_NAMES
+        if at >= first or name in expected or name in headers.RESULT_NAMES or name in of_rules
     }
     priced = _names_after(SHADOW_PREFIX, results)
     money = _names_after(MONEY_COLUMN_PREFIX, results) if MONEY_COLUMN_PREFIX + "revenue" in results else []
@@ -157,6 +162,25 @@ def _locate_results(
     return ResultsTable(
         table.name, entries, added, priced, money, time_unit, "kept_profit" in header, reader.read
     )
+
+
+def _restore_prefixes(header: list[str]) -> list[str]:
+    """Return the headings of rules and of money as we wrote them, where someone has changed their case or spacing."""
+    prefixes = (*_RULE_PREFIXES, MONEY_COLUMN_PREFIX)
+    plain = ["_".join(heading.lower().replace("-", " ").split()) for heading in header]
+    return [
+        ours
+        if ours.startswith(prefixes) and not heading.startswith(prefixes) and ours not in header
+        else heading
+        for heading, ours in zip(header, plain, strict=True)
+    ]
+
+
+def _list_rule_columns(header: list[str]) -> set[str]:
+    """Name the columns of each rule that has a shadow price, a use and a limit. They are ours wherever they stand."""
+    names = (heading.removeprefix(SHADOW_PREFIX) for heading in header if heading.startswith(SHADOW_PREFIX))
+    rules = [name for name in names if USE_PREFIX + name in header and LIMIT_PREFIX + name in header]
+    return {prefix + name for name in rules for prefix in _RULE_PREFIXES}
 
 
 def _names_after(prefix: str, results: dict[str, int]) -> list[str]:
@@ -252,6 +276,8 @@ class _ChunkReader:
     path: Path | None
     options: ReadOptions
     _has_warned: bool = False
+    #: For each column that groups rows, the first spelling of each of its values.
+    _spellings: dict[tuple[str, str], str] = field(default_factory=dict)
 
     def read(self) -> Iterator[pd.DataFrame]:
         done, options = 0, self.options
@@ -337,6 +363,8 @@ class _ChunkReader:
                 tidy = partial(_read_choice, self.inputs[name])
             elif name in (*_WORDS, EVIDENCE, OBJECTIVE_SENSE):
                 tidy = status_word
+            elif name in ("store", "delivery_group") or name.startswith(GROUP_PREFIX):
+                tidy = partial(self._unify_spelling, name)
             codes, distinct = pd.factorize(chunk[name].to_numpy(object))
             cells = np.array([*map(tidy, distinct), ""], dtype=object)[codes]
             columns[name] = pd.Series(cells, index, dtype=object)
@@ -344,7 +372,13 @@ class _ChunkReader:
 
     def _restore_text(self, text: str) -> str:
         """Undo the escape that keeps a spreadsheet from running a user's text as a formula."""
-        return (unescape(text) if self.table.is_delimited else str(text)).strip()
+        text = unescape(text) if self.table.is_delimited else str(text)
+        return unicodedata.normalize("NFC", text).replace("\xa0", " ").strip()
+
+    def _unify_spelling(self, column: str, text: str) -> str:
+        """Return a group's name as it was first written. As in a rule, letter case does not make another group."""
+        text = self._restore_text(text)
+        return self._spellings.setdefault((column, status_word(text)), text)
 
 
 def status_word(text: str) -> str:
