@@ -70,7 +70,7 @@ def main() -> None:
         for kind in ("plain", "scenarios", "committed"):
             seconds = ", ".join(f"{each[kind]:.2f}" for each in rounds)
             ratio = statistics.median(each[kind] / each["plain"] for each in rounds)
-            statuses = Counter(pd.read_csv(folder / f"{kind}.csv").status)
+            statuses = Counter(pd.read_csv(folder / f"{kind}.csv", usecols=["status"]).status)
             counts = ", ".join(f"{count:,} {status}" for status, count in statuses.most_common())
             print(f"{kind:10} {ratio:6.2f} times the plain rows ({seconds} s); {counts}")
 
