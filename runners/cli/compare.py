@@ -1,4 +1,4 @@
-"""`perishopt compare` and `perishopt solvers`."""
+"""Define the commands `compare` and `solvers`."""
 
 import sys
 import textwrap
@@ -9,8 +9,16 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from formulations import InputError
-from runners.cli.flags import VariationFlag, number, parse_solver_options, with_reading_flags
-from runners.cli.variation_files import CustomizeFlag, load_customize, load_schema
+from runners.cli.flags import (
+    RuleFlag,
+    RulesFlag,
+    VariationFlag,
+    number,
+    parse_solver_options,
+    rule_sources,
+    with_reading_flags,
+)
+from runners.cli.variation_files import CustomizeFlag, LinkFlag, load_customize, load_link, load_schema
 from runners.extras import install_hint
 from runners.solvers.comparison.design import SUITE_NAMES, Design
 from runners.solvers.registry import SOLVERS, make_solver, version_of
@@ -46,19 +54,24 @@ def compare(
     shared_budget: Annotated[float | None, _BUDGET] = None,
     variation: VariationFlag = None,
     customize: CustomizeFlag = None,
+    rules: RulesFlag = None,
+    rule: RuleFlag = None,
+    link: LinkFlag = None,
     count: Annotated[int, _method("N", "Items in each synthetic suite.")] = Design.count,
-    seed: Annotated[int, _method("N", "For the suites and the random starts.")] = Design.seed,
+    seed: Annotated[int, _method("N", "For the suites, the starts and the random solvers.")] = Design.seed,
     random_starts: Annotated[int, _method("N", "Besides the default start.")] = Design.random_starts,
     scaling: Annotated[str, _method("on|off|both", "Our scaling of each problem.")] = Design.scaling,
     repeats: Annotated[int, _method("N", "Timed calls, after a warm-up.")] = Design.repeats,
     time_limit: Annotated[float, _method("SECONDS", "For one regime, or one plan.")] = Design.time_limit,
     tolerance: Annotated[float, _method("X", "On profit and limits, relative.")] = Design.tolerance,
     jobs: Annotated[int, _method("N", "Solvers at a time; 1 gives the steadiest times.")] = Design.jobs,
+    seeds: Annotated[int, _method("N", "Runs of each random solver on each item.")] = Design.seeds,
+    budget: Annotated[int | None, _method("N", "The most evaluations in one run.")] = Design.budget,
 ) -> None:
     """Run the same items through many solvers, and say which is right and at what cost."""
     from runners.analysis.pages.wording import for_terminal
-    from runners.io.batch.shared import Shared
     from runners.io.tables.sources import print_warning
+    from runners.plans import Linking
     from runners.solvers.comparison import study, summary
     from runners.solvers.comparison.report import BOX_NOTE
 
@@ -71,9 +84,12 @@ def compare(
         time_limit=time_limit,
         tolerance=tolerance,
         jobs=jobs,
+        seeds=seeds,
+        budget=budget,
     )
     options = _options_by_solver(solver_option, names)
-    reading, shared = replace(reading, schema=load_schema(variation)), Shared(shared_space, shared_budget)
+    reading = replace(reading, schema=load_schema(variation))
+    linking = Linking(shared_space, shared_budget, link=load_link(link))
     runs = study.run_study(
         items,
         suites,
@@ -82,8 +98,7 @@ def compare(
         output,
         design,
         reading,
-        shared,
-        customize=load_customize(customize),
+        study.Edits(linking, rule_sources(rules, rule) or None, load_customize(customize)),
         progress=True,
         warn=print_warning,
     ).runs
@@ -115,6 +130,7 @@ def solvers() -> None:
     if missing := [entry.name for entry in entries if not entry.installed]:
         print(f"To get {', '.join(missing)}, {install_hint('all')}")
     print("pyomo:NAME is any solver that Pyomo can run; `pyomo help --solvers` lists them.")
+    print("niapy:NAME is any algorithm of NiaPy, by the name of its class, such as niapy:BatAlgorithm.")
     print("FILE.py:Class or module:Class is your own subclass of perishopt.Solver.")
 
 

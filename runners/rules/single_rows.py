@@ -119,6 +119,11 @@ class RowRules:
         return {row: problem for each in self.variations for row, problem in _problems(each, columns)}
 
 
+def row_rules(variations: Iterable[Variation]) -> list[Rule]:
+    """Return the rules that some of these variations state."""
+    return [each.rule for each in variations if isinstance(each, RowRule)]
+
+
 def _has_unknown_names(rules: Sequence[Rule], columns: ItemColumns, parts: set[str]) -> bool:
     names = (node.value for rule in rules for node in formula_nodes(rule.tree) if node.kind == "name")
     return any(name not in parts and not columns.find(name) for name in names)

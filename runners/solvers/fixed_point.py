@@ -72,7 +72,7 @@ class FixedPoint(Solver):
             raise InputError(f"{self.name} takes the options start=PRICE and rule=tight or rule=paper")
 
     def takes_items(self, items: Items) -> bool:
-        return items.formulation.is_paper and not items.limits
+        return items.formulation.is_paper and not items.has_any(tuple(items.limits)).any()
 
     def solve_items(self, items: Items) -> Iterate:
         return fixed_point(items, self.options.get("start"), paper_rule=self.options.get("rule") == "paper")

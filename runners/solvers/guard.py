@@ -1,22 +1,24 @@
-"""A solver kept in a worker, so that an error, a crash or a hang costs one problem and no more."""
+"""Run a solver in a worker process, so that an error, a crash or a hang costs one problem and no more."""
 
 import copy
 import threading
 import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 import cloudpickle
 import numpy as np
 
 from formulations import InputError
+from formulations.box import BOX_FACTOR
 from formulations.tape import Tape
 from runners.nlp.problem_batch import ProblemBatch
 from runners.nlp.program import compiled
 from runners.solvers.base import Solver
 from runners.solvers.problem import Outcome, Problem
+from runners.solvers.tally import DEFAULT_BUDGET, RunAllowance
 from runners.solvers.worker import Stopped, Worker
 
 T = TypeVar("T")
@@ -24,7 +26,7 @@ T = TypeVar("T")
 #: For starting an interpreter and importing a solver, on a slow disk.
 _LOAD_SECONDS = 120
 #: Beyond the time limit, for sending a problem and compiling it.
-_GRACE_SECONDS = 1.0
+_GRACE_SECONDS = 2.0
 #: After this many crashes or hangs in a row, the remaining problems go straight to the fallback.
 _MOST_FAILURES = 3
 
@@ -44,21 +46,33 @@ class Attempt:
     bound: float | None = None
     #: Of the solve and its set-up, in this process: it leaves out an executable, and any wait for a busy machine.
     processor_seconds: float | None = None
+    #: Each feasible point that beat all before it, as rows of evaluations, seconds and profit.
+    history: tuple[tuple[int, float, float], ...] = ()
 
 
-def attempt(solver: Solver, given: Problem) -> Attempt:
+def attempt(solver: Solver, given: Problem, allowance: RunAllowance | None = None) -> Attempt:
+    """Call a solver once, and time it. One that passes its allowance is stopped, and its best point is taken."""
+    allowance = allowance or RunAllowance()
+    if solver.samples_box:
+        allowance = replace(
+            allowance, budget=allowance.budget or DEFAULT_BUDGET, seconds=solver.own_time_limit
+        )
     began, used = time.perf_counter(), time.process_time()
-    problem = Problem(*given.blocks, shared=given.shared)  # with no value cached and no call counted
-    ready = time.perf_counter()
+    # A new problem has no value cached and no evaluation counted.
+    problem = Problem(given.block, given.is_joint, allowance)
+    ready, tally = time.perf_counter(), problem.tally
     with np.errstate(all="ignore"):
-        outcome = solver.solve(problem)
+        outcome = _outcome(solver, problem)
     ended, used = time.perf_counter(), time.process_time() - used
     if not isinstance(outcome, Outcome):
         raise InputError(f"{solver.name}: solve must return an Outcome, not {type(outcome).__name__}")
     point = None
     if outcome.x is not None:
-        points = problem.points(np.asarray(outcome.x, dtype=float).reshape(problem.start.shape))
+        x = np.asarray(outcome.x, dtype=float).reshape(problem.start.shape)
+        with np.errstate(all="ignore"):
+            points = problem.points(problem.projected(x[None])[0] if solver.samples_box else x)
         point = np.concatenate([each.ravel() for each in points])
+    weight = float(problem.block.weights[0, 0])
     return Attempt(
         point,
         bool(outcome.claims_success),
@@ -67,13 +81,27 @@ def attempt(solver: Solver, given: Problem) -> Attempt:
         setup_seconds=ready - began + outcome.setup_seconds,
         iterations=None if outcome.iterations is None else int(outcome.iterations),
         evaluations=problem.evaluations or None,
-        bound=None if outcome.bound is None else float(outcome.bound / problem.block.weights[0, 0]),
+        bound=None if outcome.bound is None else float(outcome.bound / weight),
         processor_seconds=used,
+        history=tuple(
+            (count, seconds, objective / weight) for count, seconds, objective in tally.improvements
+        ),
     )
 
 
+def _outcome(solver: Solver, problem: Problem) -> Outcome:
+    tally = problem.tally
+    try:
+        outcome = solver.solve(problem)
+    except Exception:
+        # A library may wrap the exception that stops it in one of its own.
+        if not tally.stop_reason:
+            raise
+    return Outcome(tally.best_point, message=tally.stop_reason) if tally.stop_reason else outcome
+
+
 def attempt_on_items(solver: Solver, items: Any, price: float) -> Attempt:
-    """Its point has both times in stock: price, fresh, decaying, shortage."""
+    """Run the paper's algorithm from a price. Its point holds the price and the fresh, decaying and short times."""
     # Given a start, the algorithm does not try a second one.
     solver.options.setdefault("start", price)
     began, used = time.perf_counter(), time.process_time()
@@ -105,7 +133,7 @@ class Guard:
         self.calls = 0
 
     def _start(self) -> Worker:
-        """A worker with the solver loaded. Raises Stopped if there can be none."""
+        """Return a worker with the solver loaded, or raise Stopped if there can be none."""
         if self._cannot_load:
             raise Stopped(self._cannot_load.status, f"it could not be loaded: {self._cannot_load.message}")
         if not (self._worker and self._worker.usable):
@@ -119,18 +147,22 @@ class Guard:
         return self._worker
 
     def require_loaded(self) -> None:
-        """Outside a study, a solver that cannot be loaded is the user's to put right."""
+        """Raise an InputError if the solver cannot be loaded, which outside a study is the user's to put right."""
         try:
             self._start()
         except Stopped as stop:
             raise InputError(f"{self.solver.name}: {stop.message}") from None
 
     def call(self, function: Callable[..., T], *arguments: Any) -> T:
-        """`function(solver, *arguments)`, within the solver's time limit. Raises Stopped without a result."""
+        """Return `function(solver, *arguments)`, or raise Stopped if it gives none within the time limit."""
         return self._call(self.solver, function, *arguments)
 
+    def compile(self, problem: Problem) -> None:
+        """Have the worker compile a large problem, so that this does not count against the solver's time limit."""
+        self._start().call(_LOAD_SECONDS, id, problem)
+
     def check_options(self) -> None:
-        """Options are bad if an easy problem raises an error with them, and none without."""
+        """Refuse the solver's options if an easy problem raises an error with them, and none without."""
         if self.solver.on_items or not self.solver.options:
             return
         try:
@@ -159,14 +191,15 @@ _kept = threading.local()
 
 
 def end_points(solver: Solver, blocks: Sequence[ProblemBatch]) -> list[np.ndarray]:
-    """What `Solver.solve_blocks` returns. The engine gives each problem left as NaN to IPOPT, and says so."""
+    """Solve each problem in turn. The engine gives each one that is left as NaN to IPOPT, and says so."""
     guard = _guard_for(solver) if solver.isolated else None
     points, failures = [np.full(block.start.shape, np.nan) for block in blocks], 0
     for block, point in zip(blocks, points, strict=True):
         for index in range(len(block)):
             if failures == _MOST_FAILURES:
                 return points
-            problem = Problem(block[index : index + 1])
+            one = block[index : index + 1]
+            problem = Problem(_around_start(one) if solver.samples_box else one)
             try:
                 found = guard.call(attempt, problem) if guard else attempt(solver, problem)
             except Stopped as stop:
@@ -183,8 +216,17 @@ def end_points(solver: Solver, blocks: Sequence[ProblemBatch]) -> list[np.ndarra
     return points
 
 
+def _around_start(block: ProblemBatch) -> ProblemBatch:
+    """Narrow the bounds to a box that can be sampled. The engine's start is near a peak, and scaled to its width."""
+    lower = np.maximum(block.lower, block.start - BOX_FACTOR * block.scale)
+    upper = np.minimum(
+        np.minimum(block.upper, block.artificial_upper), block.start + BOX_FACTOR * block.scale
+    )
+    return replace(block, lower=lower, upper=upper)
+
+
 def _guard_for(solver: Solver) -> Guard:
-    """Each thread keeps its last solver's worker, since starting one takes seconds."""
+    """Return a guard for a solver. Each thread keeps its last one, since starting a worker takes seconds."""
     guard, kept = Guard(solver), getattr(_kept, "guard", None)
     if kept and kept.identity == guard.identity:
         return kept
@@ -200,7 +242,7 @@ def _load(solver: Solver) -> None:
 
 
 def _easy_problem() -> Problem:
-    """The least sum of three squares, in a box."""
+    """Return a problem that any solver can take: the least sum of three squares, in a box."""
     steps: list[tuple[str, Any]] = [("variable", index) for index in range(3)]
     steps += [("product", (index, index)) for index in range(3)] + [("sum", (3, 4, 5))]
     ones, none = np.ones((3, 1)), np.ones((0, 1))

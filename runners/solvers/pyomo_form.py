@@ -1,10 +1,9 @@
-"""A solver's problem as a Pyomo model."""
+"""State a solver's problem as a Pyomo model."""
 
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-from pyomo.core import ConcreteModel, ConstraintList, Expression, Objective, Var, quicksum
+from pyomo.core import ConcreteModel, ConstraintList, Expression, Integers, Objective, Var
 from pyomo.core import expr as pyomo_functions
 
 from runners.nlp.problem_batch import ProblemBatch
@@ -14,34 +13,35 @@ from runners.solvers.operations import operations_of
 ON_PYOMO = operations_of(pyomo_functions)
 
 
-def to_pyomo(blocks: Sequence[ProblemBatch], shared: Sequence[float]) -> Any:
-    """Its variables `x` are in the order of a `Stack`."""
+def to_pyomo(block: ProblemBatch) -> Any:
+    """Return the model of a batch of one problem, in its scaled variables `x`. Any whole numbers are `counts`."""
+    algebra = _algebra_of(block)
     model = ConcreteModel(name="perishopt problem")
-    model.x = Var(range(sum(block.start.size for block in blocks)), initialize=0.0)
+    model.x = Var(range(block.start.size), initialize=0.0)
+    for variable, bounds in zip(model.x.values(), algebra.bounds(), strict=True):
+        variable.bounds = bounds
+    ranges = [(each.least, each.most) for each in algebra.integers]
+    counts = []
+    if ranges:
+        model.counts = Var(range(len(ranges)), domain=Integers, bounds=lambda _, index: ranges[index])
+        counts = list(model.counts.values())
+    terms = algebra.terms(ON_PYOMO, algebra.unscaled(list(model.x.values())), naming_shared_terms(algebra))
     model.constraints = ConstraintList()
-    costs, taken, first = [], [], 0
-    for block in blocks:
-        places = first + np.arange(block.start.size).reshape(block.start.shape)
-        first += block.start.size
-        for index in range(len(block)):
-            algebra = Algebra.for_local_search(block[index : index + 1])
-            x = [model.x[place] for place in places[:, index].tolist()]
-            for variable, bounds in zip(x, algebra.bounds(), strict=True):
-                variable.bounds = bounds
-            terms = algebra.terms(ON_PYOMO, algebra.unscaled(x), naming_shared_terms(algebra))
-            outputs = [terms[step] for step in algebra.tape.outputs]
-            costs.append(float(block.weights[0, index]) * outputs[0])
-            taken.append(outputs[len(outputs) - len(shared) :])
-            add_rows(model.constraints, algebra.rows(terms))
-    for place, capacity in enumerate(shared):
-        weight = float(blocks[0].weights[place - len(shared), 0])
-        model.constraints.add(weight * quicksum(each[place] for each in taken) <= weight * capacity)
-    model.objective = Objective(expr=quicksum(costs))
+    add_rows(model.constraints, algebra.rows(terms, counts))
+    model.objective = Objective(expr=float(block.weights[0, 0]) * terms[algebra.tape.outputs[0]])
     return model
 
 
+def _algebra_of(block: ProblemBatch) -> Algebra:
+    if any(name == "if" for name, _ in block.program.tape.steps):
+        return Algebra.for_local_search(block)
+    # A plan comes in plain algebra, and has too many variables for the box to be tried along each.
+    high = block.upper.clip(max=block.artificial_upper)[:, 0]
+    return Algebra(block, block.lower[:, 0], high, block.program.tape, block.parameters[:, 0])
+
+
 def naming_shared_terms(algebra: Algebra) -> Any:
-    """For `Algebra.terms`: a term that is used again gets a name, so that a writer states it once."""
+    """Return the substitution for `Algebra.terms` that names each term used twice, so that a writer states it once."""
 
     def substitute(step: int, term: Any) -> Any:
         if (
@@ -58,6 +58,7 @@ def naming_shared_terms(algebra: Algebra) -> Any:
 
 
 def add_rows(constraints: Any, rows: Sequence[Row]) -> None:
+    """Add each row that has a variable to a Pyomo `ConstraintList`."""
     for floor, body, ceiling in rows:
         if not isinstance(body, float):
             constraints.add(body == floor if floor == ceiling else (floor, body, ceiling))

@@ -1,4 +1,4 @@
-"""Solvers by name, and what each can do. A solver's module is imported only when it is chosen."""
+"""List the solvers, and make one from its name. A solver's module is imported only when it is chosen."""
 
 import math
 import pkgutil
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 #: A day; a timer cannot hold a much longer wait on every system.
 LONGEST_TIME_LIMIT = 86_400
+NIAPY_PREFIX = "niapy:"
 
 
 @dataclass(frozen=True)
@@ -29,10 +30,15 @@ class Listing:
     method: str
     #: The module that it needs.
     library: str
-    #: What it is given: second or first derivatives, the formulas, or the item.
+    #: What it is given: second or first derivatives, values alone, the formulas, or the item.
     uses: str
     finds: str = "local"
     takes_limits: bool = True
+
+    @property
+    def extra(self) -> str:
+        """The extra of this package that installs its library."""
+        return "population" if self.library in ("pymoo", "niapy") else "solvers"
 
     @property
     def installed(self) -> bool:
@@ -52,6 +58,12 @@ SOLVERS = {
         Listing("uno", "uno:Uno", "filter SQP", "unopy", "Hessian"),
         Listing("scip", "scip:Scip", "branch and bound", "pyscipopt", "formulas", "global"),
         Listing("maingo", "maingo:Maingo", "branch and bound", "maingopy", "formulas", "global"),
+        Listing("de", "population:DifferentialEvolution", "differential evolution", "scipy", "values", "sampled"),
+        Listing("dual-annealing", "population:DualAnnealing", "simulated annealing", "scipy", "values", "sampled"),
+        Listing("pso", "population:ParticleSwarm", "particle swarm", "pymoo", "values", "sampled"),
+        Listing("ga", "population:GeneticAlgorithm", "genetic algorithm", "pymoo", "values", "sampled"),
+        Listing("cma-es", "population:CmaEs", "CMA-ES with restarts", "pymoo", "values", "sampled"),
+        Listing("grey-wolf", "population:GreyWolf", "grey wolf optimiser", "niapy", "values", "sampled"),
     )
 }  # fmt: skip
 
@@ -61,7 +73,7 @@ def solver_for(options: Options) -> "Solver":
 
 
 def make_solver(choice: Any, options: Mapping[str, Any] | None = None) -> "Solver":
-    """From a listed name, a Pyomo name, FILE.py:Class, module:Class, or a subclass or instance of Solver."""
+    """Make a solver from a listed name, pyomo:NAME, niapy:NAME, FILE.py:Class, module:Class or a `Solver`."""
     from runners.solvers.base import Solver
 
     options = dict(options or {})
@@ -95,7 +107,7 @@ def checked_time_limit(seconds: Any) -> float:
 
 
 def version_of(solver: "Solver") -> str:
-    """The solver's own version, and that of the package which carries it."""
+    """Return the solver's own version, and that of the package which carries it."""
     from runners.nlp.ipopt import binding
     from runners.solvers.by_pyomo import PyomoSolver
 
@@ -103,7 +115,7 @@ def version_of(solver: "Solver") -> str:
         return solver.version()
     location = f"{type(solver).__module__}:{type(solver).__name__}"
     listed = (entry.library for entry in SOLVERS.values() if location == f"{__package__}.{entry.location}")
-    library, inside = next(listed, None), ""
+    library, inside = next(listed, "niapy" if solver.name.startswith(NIAPY_PREFIX) else None), ""
     if library == "cyipopt":
         library = "casadi" if binding().SUFFIX else library
         inside = "IPOPT " + ".".join(map(str, binding().version()))
@@ -126,8 +138,13 @@ def _named(name: str, options: dict[str, Any]) -> "Solver":
     if name in SOLVERS:
         entry = SOLVERS[name]
         if not entry.installed:
-            raise InputError(f"the solver {name} is not installed; {install_hint('all')}")
+            raise InputError(f"the solver {name} is not installed; {install_hint(entry.extra)}")
         return pkgutil.resolve_name(f"{__package__}.{entry.location}")(options)
+
+    if name.startswith(NIAPY_PREFIX):
+        from runners.solvers.population import NiapyAlgorithm
+
+        return NiapyAlgorithm(name.removeprefix(NIAPY_PREFIX), options)
 
     from runners.solvers.by_pyomo import PREFIX, PyomoSolver, known_to_pyomo
 
@@ -135,7 +152,8 @@ def _named(name: str, options: dict[str, Any]) -> "Solver":
         return make_solver(_users_class(name), options)
     if not (name.startswith(PREFIX) or known_to_pyomo(name)):
         raise InputError(
-            f"unknown solver {name!r}; choose from {', '.join(SOLVERS)}, or give pyomo:NAME or FILE.py:Class"
+            f"unknown solver {name!r}; choose from {', '.join(SOLVERS)}, "
+            "or give pyomo:NAME, niapy:NAME or FILE.py:Class"
         )
     solver = PyomoSolver(name, options)
     solver.load()

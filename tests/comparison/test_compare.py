@@ -17,7 +17,7 @@ from formulations import InputError, Item
 from runners import solve
 from runners.cli import compare as command
 from runners.solvers.base import Outcome, Solver
-from runners.solvers.comparison.cases import Case, tasks_for
+from runners.solvers.comparison.cases import ItemCase, tasks_for
 from runners.solvers.comparison.design import SUITE_NAMES, Design
 from runners.solvers.comparison.judge import judge
 from runners.solvers.comparison.runner import Run, tasks_of
@@ -33,7 +33,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 
 
 def first_task(item):
-    return next(tasks_for(Case.of("test", 1, item), Design()))
+    return next(tasks_for(ItemCase.of("test", 1, item), Design()))
 
 
 def judged(task, point, claims=True, bound=None):
@@ -102,9 +102,10 @@ def test_the_folder_holds_the_study_and_text_stays_text(study):
     record = json.loads((folder / "study.json").read_text())
     assert (record["design"]["seed"], record["solvers"]["ipopt"]["options"]) == (7, {"tol": 1e-9})
     assert r"=1+1 \textless{}b\textgreater{}\&\_\%\$" in (folder / "table.tex").read_text()
+    assert r"=1+1 \textless{}b\textgreater{}" in (folder / "report.tex").read_text()
     page = (folder / "report.html").read_text()
     assert "&lt;b&gt;" in page and "<b>" not in page
-    assert page.count("<svg") == len(list(folder.glob("plots/*.pdf"))) == 5
+    assert page.count("<svg") == len(list(folder.glob("plots/*.pdf"))) == 7
 
 
 def test_a_notebook_shows_the_ranking_and_text_stays_text(study):
@@ -117,7 +118,8 @@ def test_without_plots_the_tables_are_still_written(study, tmp_path, monkeypatch
     (tmp_path / "report.html").write_text("an earlier study")
     with pytest.warns(UserWarning, match="needs the extra 'plots'"):
         study[0].save(tmp_path)
-    assert {path.name for path in tmp_path.iterdir()} == {"runs.csv", "items.csv", "study.json", "table.tex"}
+    tables = {"runs.csv", "items.csv", "history.csv", "study.json", "table.tex", "report.tex"}
+    assert {path.name for path in tmp_path.iterdir()} == tables
 
 
 def test_a_study_that_no_solver_can_take_is_still_reported(study, tmp_path):
@@ -129,13 +131,13 @@ def test_a_study_that_no_solver_can_take_is_still_reported(study, tmp_path):
 
 def test_the_policy_is_judged_and_not_the_claim():
     task = first_task(EXAMPLE.replace(max_stock=40))
-    best = task.case.answers.point[0]
+    best = task.case.solution.answers.point[0]
     assert judged(task, best, claims=False).status[0] == "solved"
     assert judged(task, best * [1, 0.9, 1]).status[0] == "false_claim"
     assert judged(task, best * [1, 0.9, 1], claims=False).status[0] == "unsolved"
     assert judged(task, None).status[0] == judged(task, best * math.nan).status[0] == "false_claim"
     # The free optimum earns more, by breaking the limit.
-    cheat = judged(task, first_task(EXAMPLE).case.answers.point[0]).iloc[0]
+    cheat = judged(task, first_task(EXAMPLE).case.solution.answers.point[0]).iloc[0]
     assert cheat.status == "false_claim" and cheat.error < 0
     assert cheat.violation == pytest.approx(solve(EXAMPLE).peak_stock / 40 - 1)
     assert judged(task, best * [1, 1, -1]).violation[0] > 1
@@ -144,13 +146,13 @@ def test_the_policy_is_judged_and_not_the_claim():
 def test_without_a_proof_the_best_known_is_the_reference():
     task = first_task(EXAMPLE.replace(max_stock=40))
     object.__setattr__(task.case, "profit", 1.0)
-    row = judged(task, task.case.answers.point[0] * [1, 0.9, 1]).iloc[0]
+    row = judged(task, task.case.solution.answers.point[0] * [1, 0.9, 1]).iloc[0]
     assert (row.reference, row.reference_profit) == ("best_known", row.profit)
 
 
 def test_the_outside_check_can_fail():
     task = first_task(EXAMPLE)
-    best, profit = task.case.answers.point[0], task.case.profit
+    best, profit = task.case.solution.answers.point[0], task.case.profit
 
     def check(bound):
         return next(proof_checks(judged(task, best, bound=bound), 1e-6))
@@ -183,20 +185,20 @@ def test_ratios_and_ranks():
 
 
 def test_starts_are_seeded_and_the_same_with_scaling_off():
-    case, design = Case.of("test", 1, EXAMPLE), Design(scaling="both")
+    case, design = ItemCase.of("test", 1, EXAMPLE), Design(scaling="both")
     tasks = list(tasks_for(case, design))
 
     def starts(chosen):
-        return [tuple(task.problems()[1].block.start[:, 0]) for task in chosen]
+        return [tuple(task.problems(Solver())[1].block.start[:, 0]) for task in chosen]
 
     assert starts(tasks[::2]) == starts(tasks[1::2]) == starts(tasks_for(case, Design()))
     assert len(set(starts(tasks)) | set(starts(tasks_for(case, Design(seed=1))))) == 5
-    unscaled = tasks[1].problems()[1].block
+    unscaled = tasks[1].problems(Solver())[1].block
     assert (unscaled.scale == 1).all() and unscaled.weights[0].tolist() == [-1]
     assert [task.start for task in tasks_of(Scip(), tasks)] == ["default", "default"]
 
 
-@pytest.mark.parametrize("name", SUITE_NAMES[1:-1])
+@pytest.mark.parametrize("name", SUITE_NAMES[1:-2])
 def test_suites_are_seeded_and_are_what_they_say(name):
     items = suite_items(name, 2, 0)
     assert items[:1] == suite_items(name, 1, 0) != suite_items(name, 1, 1)
@@ -208,6 +210,8 @@ def test_suites_are_seeded_and_are_what_they_say(name):
             "badly-scaled": max(abs(math.log10(size)) for size in (item.a, item.b, item.k, item.h)) > 3,
             "variations": bool(item.waiting_curve or item.decay_shape),
             "shop": bool(item.demand_sd) and best.order_up_to > 0,
+            "peaks": bool(item.discount_3_from or item.price_changes),
+            "whole-numbers": bool(item.case_size or item.price_step),
             "constrained": bool(best.binding),
             "break-even": 0 < best.profit < 0.02 * best.price * best.demand_rate,
         }[name]
@@ -232,6 +236,8 @@ def test_the_paper_suite_has_each_distinct_row():
         ("--time-limit 0", "time limit must be"),
         ("--shared-space 5", "needs items of your own"),
         ("--count 0", "count must be"),
+        ("--seeds 0", "seeds must be"),
+        ("--budget 0", "budget must be"),
         ("missing.csv", "no such file"),
         ("items.csv --solvers slsqp -o items.csv", "it is a file"),
         ("items.csv --solvers slsqp -o .", "is the input file"),

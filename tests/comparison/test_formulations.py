@@ -1,14 +1,22 @@
 """A study takes variations, shops and joint plans, and judges them by their own models."""
 
+from dataclasses import replace
+
 import numpy as np
+import pandas as pd
 import pytest
-from pyomo.core import value
+from pyomo.core import Constraint, value
 
 from formulations import Input, Item, Variation
-from runners import compare, solve
-from runners.solvers.comparison.cases import Case, tasks_for
+from runners import Problem, compare, solve
+from runners.io.item_lists import read_linked_table
+from runners.io.tables.cells import ReadOptions
+from runners.options import Options
+from runners.plans import Linking
+from runners.solvers.comparison.cases import ItemCase, tasks_for
 from runners.solvers.comparison.design import Design
-from runners.solvers.comparison.judge import judge, measure
+from runners.solvers.comparison.judge import judge
+from runners.solvers.comparison.plan_cases import PlanCase
 from runners.solvers.comparison.plots import SIZE, draw
 from runners.solvers.comparison.runner import Run
 from runners.solvers.comparison.suites import suite_items, suite_plans
@@ -29,14 +37,25 @@ class Levy(Variation):
 
 def judged(case, solver="slsqp"):
     task = next(tasks_for(case, Design()))
-    attempts = {key: attempt(make_solver(solver), problem) for key, problem in task.problems().items()}
+    attempts = {
+        key: attempt(make_solver(solver), problem)
+        for key, problem in task.problems(make_solver(solver)).items()
+    }
     return judge([Run(solver, task, attempts)], 1e-6).iloc[0]
 
 
 @pytest.fixture(scope="module")
 def plan():
-    ((items, room),) = suite_plans(1, 0)
-    return Case.of_plan("joint", 1, items, room)
+    return plan_case(*next(suite_plans("joint", 1, 0)))
+
+
+def plan_case(items, rules=None, link=None):
+    table = read_linked_table(items, ReadOptions(), Options(), Linking(link=link), pytest.fail, rules=rules)
+    return PlanCase.of("test", 1, table, items.to_dict("records"))
+
+
+def problem_of(case, solver="ipopt"):
+    return next(tasks_for(case, Design())).problems(make_solver(solver))[1]
 
 
 @pytest.mark.parametrize(
@@ -49,24 +68,26 @@ def plan():
     ids=["discount", "promotion", "own"],
 )
 def test_each_formulation_is_solved_from_a_cold_start(item):
-    run, best = judged(Case.of("test", 1, item)), solve(item)
+    run, best = judged(ItemCase.of("test", 1, item)), solve(item)
     assert (run.status, run.reference, run.iterations > 1) == ("solved", "best_known", True)
     assert (run.profit, run.price) == pytest.approx((best.profit, best.price), rel=1e-4)
 
 
 def test_a_shops_model_is_solved_from_a_cold_start():
     # The solvers meet the model, whose optimum `solve` goes on to improve by simulation.
-    case = Case.of("test", 1, suite_items("shop", 1, 0)[0])
+    case = ItemCase.of("test", 1, suite_items("shop", 1, 0)[0])
     run = judged(case)
     assert (run.status, run.reference, run.iterations > 1) == ("solved", "best_known", True)
-    assert (run.profit, run.price) == pytest.approx((case.profit, case.answers.point[0, 0]), rel=1e-4)
+    assert (run.profit, run.price) == pytest.approx(
+        (case.profit, case.solution.answers.point[0, 0]), rel=1e-4
+    )
 
 
 def test_a_discount_that_is_not_earned_is_a_violation():
-    case = Case.of("test", 1, EXAMPLE.replace(discount_1_from=150, discount_1_cost=19))
-    small = Case.of("test", 1, EXAMPLE).answers.point[0]
-    assert measure(case, 1, small).violation == 0
-    assert measure(case, 3, small).violation == pytest.approx(1 - solve(EXAMPLE).order_quantity / 150)
+    case = ItemCase.of("test", 1, EXAMPLE.replace(discount_1_from=150, discount_1_cost=19))
+    small = ItemCase.of("test", 1, EXAMPLE).solution.answers.point[0]
+    assert case.measure(1, small).violation == 0
+    assert case.measure(3, small).violation == pytest.approx(1 - solve(EXAMPLE).order_quantity / 150)
 
 
 @pytest.mark.parametrize("solver", ["ipopt", "trust-constr"])
@@ -77,14 +98,50 @@ def test_a_joint_plan_is_one_problem(plan, solver):
 
 
 def test_a_plan_that_overfills_the_room_is_a_violation(plan):
-    roomy = Case.of_plan("joint", 1, plan.inputs, 1e6)
-    free = attempt(make_solver("ipopt"), next(tasks_for(roomy, Design())).problems()[1]).point
-    tight = Case(**vars(roomy) | {"capacities": plan.capacities})
-    assert measure(tight, 1, free).violation == pytest.approx(1 / 0.7 - 1, rel=1e-4)
+    items, _ = next(suite_plans("joint", 1, 0))
+    problem = problem_of(plan)
+    problem = Problem(replace(problem.block, ceiling=problem.block.ceiling * np.inf))
+    free = attempt(make_solver("ipopt"), problem).point
+    # This check also puts the point on the plan's Pyomo model.
+    assert plan.is_exact(1, free)
+    used = sum(value(block.unit_volume * block.peak_stock) for block in plan.model.item.values())
+    assert (
+        plan.measure(1, free).violation == pytest.approx(used / items.room_size[0] - 1)
+        and used > items.room_size[0]
+    )
+
+
+def cap_orders(m):
+    m.cap = Constraint(expr=sum(block.order_quantity for block in m.item.values()) <= 150)
+
+
+@pytest.mark.parametrize(
+    "linked",
+    [
+        lambda items: plan_case(*list(suite_plans("linked", 2, 0))[1]),
+        lambda items: plan_case(items.assign(decay_shape=2), link=cap_orders),
+        lambda items: plan_case(items.assign(substitute_group="g", switch_share=0.3, current_price=35)),
+        lambda items: plan_case(items.assign(order_cost=[10, 200], delivery_group="g", joint_order_cost=60)),
+    ],
+    ids=["chain", "link", "switching", "deliveries"],
+)
+def test_every_kind_of_link_is_solved_from_a_cold_start(linked):
+    case = linked(pd.DataFrame([EXAMPLE.to_dict(), EXAMPLE.replace(a=240).to_dict()]))
+    run, problem = judged(case, "ipopt"), problem_of(case)
+    assert (run.status, run.iterations > 2) == ("solved", True)
+    assert run.profit == pytest.approx(case.profit, rel=1e-6)
+    assert case.is_exact(1, attempt(make_solver("ipopt"), problem).point)
+    sampled = problem_of(case, "de")
+    assert (
+        sampled.fitness(
+            np.random.default_rng(0).uniform(sampled.lower, sampled.upper, (200, sampled.start.size))
+        ).min()
+        < 2000
+    )
 
 
 def test_a_joint_plan_has_the_same_pyomo_model(plan):
-    problem = next(tasks_for(plan, Design())).problems()[1]
+    problem = problem_of(plan)
     model = problem.pyomo_model()
     x = np.clip(np.random.default_rng(0).uniform(-0.1, 0.1, problem.start.size), problem.lower, problem.upper)
     model.x.set_values(dict(enumerate(x.tolist())), skip_validation=True)

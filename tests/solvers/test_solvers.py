@@ -17,7 +17,7 @@ from runners.cli.main import run
 from runners.solvers import maingo, registry
 from runners.solvers.algebra import Algebra
 from runners.solvers.base import Outcome, Solver
-from runners.solvers.comparison.cases import Case, tasks_for
+from runners.solvers.comparison.cases import ItemCase, tasks_for
 from runners.solvers.comparison.design import Design
 from runners.solvers.guard import attempt
 from runners.solvers.operations import IDENTITIES, operations_of
@@ -29,8 +29,8 @@ pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 
 
 def case_and_problem(item, scenario=None):
-    case = Case.of("test", 1, item)
-    return case, next(tasks_for(case, Design())).problems()[scenario or case.regime]
+    case = ItemCase.of("test", 1, item)
+    return case, next(tasks_for(case, Design())).problems(Solver())[scenario or case.regime]
 
 
 def installed(name, options=None):
@@ -41,7 +41,12 @@ def installed(name, options=None):
 
 
 @pytest.mark.parametrize(
-    "name", [*(name for name in SOLVERS if name != "fixed-point"), "perishopt.ipopt", "pyomo:pounce"]
+    "name",
+    [
+        *(name for name, entry in SOLVERS.items() if entry.uses not in ("item", "values")),
+        "perishopt.ipopt",
+        "pyomo:pounce",
+    ],
 )
 def test_each_solver_finds_a_constrained_optimum_unaided(name):
     case, problem = case_and_problem(EXAMPLE.replace(t_d=3, max_stock=40, fixed_cycle=1.2))
@@ -49,7 +54,7 @@ def test_each_solver_finds_a_constrained_optimum_unaided(name):
     solver.time_limit = 120
     found = attempt(solver, problem)
     assert found.claims_success
-    assert found.point == pytest.approx(case.answers.point[0], rel=2e-3)
+    assert found.point == pytest.approx(case.solution.answers.point[0], rel=2e-3)
     assert problem.block.values(found.point[:, None])[0, 0] == pytest.approx(case.profit, rel=1e-5)
     assert (
         (found.bound is not None) == solver.is_global == (name in SOLVERS and SOLVERS[name].finds == "global")
@@ -79,7 +84,7 @@ def test_plain_algebra_equals_the_model_throughout_its_box(rate):
 @pytest.mark.parametrize("name", ["ipopt", "ipopt-lbfgs"])
 def test_a_limit_that_no_variable_moves_is_dropped(name):
     case, problem = case_and_problem(EXAMPLE.replace(t_d=3, max_waste=0.01))
-    assert attempt(installed(name), problem).point == pytest.approx(case.answers.point[0], rel=1e-5)
+    assert attempt(installed(name), problem).point == pytest.approx(case.solution.answers.point[0], rel=1e-5)
 
 
 @pytest.mark.parametrize("curve", [{}, {"demand_curve": "isoelastic", "a": 4e5, "b": 2.6, "mu": 0}])
@@ -107,7 +112,7 @@ def test_maingo_works_within_a_short_time_and_leaves_no_file(name, tmp_path, mon
     solver = make_solver(name)
     solver.time_limit = 1
     found = attempt(solver, problem)
-    assert found.claims_success and found.point == pytest.approx(case.answers.point[0], rel=2e-2)
+    assert found.claims_success and found.point == pytest.approx(case.solution.answers.point[0], rel=2e-2)
     assert list(tmp_path.iterdir()) == []
 
 
@@ -194,7 +199,7 @@ def test_a_missing_solver_says_how_to_get_it(monkeypatch, capsys):
     from runners.cli.compare import solvers
 
     monkeypatch.setattr(registry, "find_spec", lambda module: None if module == "pyscipopt" else module)
-    with pytest.raises(InputError, match=r'scip is not installed.*pip install "\.\[all\]"'):
+    with pytest.raises(InputError, match=r'scip is not installed.*pip install "\.\[solvers\]"'):
         make_solver("scip")
     solvers()
     assert "To get scip, " in capsys.readouterr().out

@@ -1,19 +1,40 @@
-"""A study as an HTML page and as a LaTeX table."""
+"""Write a study as an HTML page, and as LaTeX."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
 from formulations.box import BOX_FACTOR
 from runners.analysis.pages.figures import shorten
-from runners.analysis.pages.latex import escaped
+from runners.analysis.pages.latex import escaped, long_table
 from runners.analysis.pages.page import Block, Notice, Plot, Section, TextTable, render_page
+from runners.phrases import counted
+from runners.solvers.comparison import findings
 from runners.solvers.comparison.judge import SOLVED
-from runners.solvers.comparison.plots import ACCURACY, PROFILES, SIZE, SUCCESS, Drawing
-from runners.solvers.comparison.summary import LEGEND, proof_checks, ranking_tables, size_tables
+from runners.solvers.comparison.plots import (
+    ACCURACY,
+    CONVERGENCE,
+    DATA_PROFILE,
+    PROFILES,
+    SIZE,
+    SUCCESS,
+    Drawing,
+)
+from runners.solvers.comparison.summary import LEGEND, proof_checks, ranking_tables, size_tables, suite_tables
+from runners.solvers.tally import DEFAULT_BUDGET
 
-_INTRODUCTIONS = {
+_INTRODUCTIONS: dict[str, list[str]] = {
+    CONVERGENCE: [
+        "Each line is a solver's median error over all its runs in a suite, and its band spans the middle half of "
+        "them. A run counts at the top edge until it has a feasible policy. The dashed line is the tolerance."
+    ],
+    DATA_PROFILE: [
+        "After Moré and Wild. A curve's height is the share of that solver's runs that had reached the tolerance "
+        "within so many evaluations. An evaluation gives a gradient method its derivatives too, so this count "
+        "favours it; the performance profiles compare time."
+    ],
     PROFILES: [
         "After Dolan and Moré. A curve's height at 1 is the share of problems on which that solver was the "
         "fastest to succeed; its height at the right is the share that it solved at all."
@@ -22,6 +43,7 @@ _INTRODUCTIONS = {
     SIZE: [],
     SUCCESS: [],
 }
+_TITLE = "Solver comparison"
 BOX_NOTE = (
     f"A global solver searches cycles within a factor of {BOX_FACTOR} of our policy's, and prices up to "
     f"{BOX_FACTOR} times ours. Its bound holds in that box; ours holds for every policy."
@@ -29,6 +51,8 @@ BOX_NOTE = (
 
 
 def latex_tables(runs: pd.DataFrame, record: dict[str, Any]) -> str:
+    """Return the ranking alone, to input into a paper."""
+
     def line(cells: Sequence[str]) -> str:
         return " & ".join(map(escaped, cells)) + r" \\"
 
@@ -46,21 +70,68 @@ def latex_tables(runs: pd.DataFrame, record: dict[str, Any]) -> str:
     return "\n".join([*lines, ""])
 
 
-def html_page(runs: pd.DataFrame, record: dict[str, Any], drawings: Sequence[Drawing]) -> str:
+def html_page(sections: Sequence[Section]) -> str:
+    """Return the report as one page."""
+    return render_page(_TITLE, sections)
+
+
+def latex_document(sections: Sequence[Section], drawings: Sequence[Drawing]) -> str:
+    """Return the report as a whole document, which takes its figures from the folder plots."""
+    files = {id(drawing.figure): drawing.name for drawing in drawings}
+
+    def typeset(block: Block) -> str:
+        if isinstance(block, TextTable):
+            rows = [[shorten(str(cell), 60) for cell in row] for row in block.rows]
+            return long_table(replace(block, rows=rows), {})
+        if isinstance(block, Plot):
+            picture = rf"\includegraphics[width=0.7\linewidth]{{plots/{files[id(block.figure)]}.pdf}}"
+            return (
+                rf"\begin{{figure}}[H]\centering{picture}\caption{{{escaped(block.caption)}}}\end{{figure}}"
+            )
+        return escaped(block.text if isinstance(block, Notice) else block)
+
+    parts = [
+        r"\documentclass{article}",
+        r"\usepackage[margin=2cm]{geometry}\usepackage{amsmath, booktabs, float, graphicx, longtable}",
+        rf"\begin{{document}}\section*{{{_TITLE}}}",
+    ]
+    for section in sections:
+        parts += [rf"\subsection*{{{escaped(section.title)}}}", *map(typeset, section.blocks)]
+    return "\n\n".join([*parts, r"\end{document}"]) + "\n"
+
+
+def report_sections(
+    runs: pd.DataFrame, record: dict[str, Any], drawings: Sequence[Drawing]
+) -> Iterator[Section]:
+    """Yield what the page and the LaTeX document both say."""
+    tolerance = record["design"]["tolerance"]
     ranking: list[Block] = [_scope(record)]
     if record["left_out"]:
         ranking.append(Notice(left_out_text(record["left_out"])))
-    ranking += [*ranking_tables(runs), *size_tables(runs)]
-    sections = [Section("Ranking", [*ranking, LEGEND])]
+    if record.get("outside_box"):
+        ranking.append(Notice(outside_box_text(record["outside_box"])))
+    by_suite = suite_tables(runs) if runs.suite.nunique() > 1 else ()
+    yield Section("Ranking", [*ranking, *ranking_tables(runs), LEGEND, *by_suite, *size_tables(runs)])
+    if errors := list(findings.error_tables(runs, tolerance)):
+        yield Section("Errors", [findings.ERRORS, *errors])
+        yield Section("Statistical tests", [findings.TESTS, *findings.significance_tests(runs, tolerance)])
     for title, introduction in _INTRODUCTIONS.items():
         plots = [Plot(drawing.figure, drawing.caption) for drawing in drawings if drawing.section == title]
         if plots:
-            sections.append(Section(title, [*introduction, *plots]))
+            yield Section(title, [*introduction, *plots])
     if (runs.status != SOLVED).any():
-        sections.append(Section("Runs that were not solved", [_failures(runs)]))
-    if checks := list(proof_checks(runs, record["design"]["tolerance"])):
-        sections.append(Section("An outside check on optimality_gap", [BOX_NOTE, *checks]))
-    return render_page("Solver comparison", [*sections, Section("How it was run", _setting(record))])
+        yield Section("Runs that were not solved", [_failures(runs)])
+    if checks := list(proof_checks(runs, tolerance)):
+        yield Section("An outside check on optimality_gap", [BOX_NOTE, *checks])
+    yield Section("How it was run", _setting(record))
+    if profits := list(findings.profit_tables(runs, tolerance)):
+        yield Section("Profit on each problem", profits)
+
+
+def outside_box_text(cases: Sequence[dict[str, Any]]) -> str:
+    """Say on which problems a solver that samples a box could not reach the best known policy."""
+    named = ", ".join(f"{entry['suite']} {entry['item']}" for entry in cases)
+    return f"The best known policy lies outside the box that is sampled, so no sampler can solve: {named}."
 
 
 def left_out_text(left_out: Sequence[dict[str, Any]]) -> str:
@@ -73,9 +144,15 @@ def _scope(record: dict[str, Any]) -> str:
     design = record["design"]
     suites = ", ".join(f"{name} ({size})" for name, size in record["suites"].items())
     edited = f", edited by {record['customize']}" if "customize" in record else ""
+    sampled = ""
+    if design.get("budget"):
+        sampled = f"A run may use {design['budget']:,} evaluations. "
+    if any(entry.get("samples_box") for entry in record["solvers"].values()):
+        budget = "" if sampled else f", and {DEFAULT_BUDGET:,} evaluations for each regime"
+        sampled += f"Each solver that samples a box has {counted(design['seeds'], 'seed')}{budget}. "
     return (
         f"Items: {suites}{edited}. Each local solver has the default start and {design['random_starts']} random ones, "
-        f"and each global solver one run. Tolerance {design['tolerance']:g}, time limit "
+        f"and each global solver one run. {sampled}Tolerance {design['tolerance']:g}, time limit "
         f"{design['time_limit']:g} s a regime, seed {design['seed']}."
     )
 
@@ -84,7 +161,10 @@ def _failures(runs: pd.DataFrame) -> TextTable:
     groups = runs[runs.status != SOLVED].groupby(["solver", "scaling", "status"], sort=False)
     rows = [[*key, len(own), shorten(own.message.mode().iloc[0], 160)] for key, own in groups]
     return TextTable(
-        ["Solver", "Scaling", "Status", "Runs", "Most common message"], rows, text_columns=(0, 1, 2, 4)
+        ["Solver", "Scaling", "Status", "Runs", "Most common message"],
+        rows,
+        "Failures",
+        text_columns=(0, 1, 2, 4),
     )
 
 
@@ -100,7 +180,9 @@ def _setting(record: dict[str, Any]) -> list[Block]:
     facts = {"date": record["date"]} | record["design"] | record["versions"] | record["machine"]
     return [
         "Every local solver gets the same problems from the same starts, with no scan, polish, retry or fallback. "
+        "A solver that samples gets a box around the model's own rough start. It ranks points by Deb's feasibility "
+        "rules, after each is moved onto the equations and to its nearest whole numbers. We count the evaluations. "
         "The named suites, but for the paper's rows, are synthetic. runs.csv holds every run.",
-        TextTable(["Solver", "Version", "Options given"], solvers, text_columns=(0, 1, 2)),
-        TextTable(["Setting", "Value"], list(facts.items()), text_columns=(0, 1)),
+        TextTable(["Solver", "Version", "Options given"], solvers, "Solvers", text_columns=(0, 1, 2)),
+        TextTable(["Setting", "Value"], list(facts.items()), "Settings", text_columns=(0, 1)),
     ]

@@ -1,28 +1,38 @@
-"""Named sets of items: the paper's rows, and synthetic ones drawn around its example."""
+"""Draw the named sets of items: the paper's rows, and synthetic ones drawn around its example."""
 
 import csv
 import itertools
 import math
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from importlib.resources import files
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.random import Generator
 
 from formulations import InputError, Item
-from runners.engine.rows import solve_rows
+from runners.engine.problem import build_problem
 from runners.io.item_lists import columns_of
 from runners.options import Options
 from runners.solvers.comparison.design import JOINT, PLAN_SIZES, SUITE_NAMES
 from runners.solving import solve
 
 _COSTS_AND_RATES = ("k", "c", "h", "s", "o", "m", "theta", "delta", "t_d")
+#: A plan has these shares of the space and of the money that its items would take alone.
+_SPACE_LEFT, _BUDGET_LEFT = 0.7, 0.9
+_PRODUCTS = 4
+_CHAIN_RULES = [
+    {"name": "room", "rule": "sum(unit_volume * peak_stock) <= room_size"},
+    {"name": "room", "per": "store", "rule": "sum(unit_volume * peak_stock) <= room_size"},
+    {"name": "budget", "rule": "sum(purchasing) <= budget"},
+    {"name": "one_price", "per": "product", "rule": "same(price)"},
+]
 
 
 def suite_items(name: str, count: int, seed: int) -> list[Item]:
-    """Every item has an optimum. A larger `count` adds items, and leaves the first ones as they were."""
+    """Return items that each have an optimum. A larger `count` adds items, and leaves the first ones as they were."""
     if name != "paper" and name not in _DRAWS:
         raise InputError(f"unknown suite {name!r}; choose from {', '.join(SUITE_NAMES)}")
     if name == "paper":
@@ -32,35 +42,59 @@ def suite_items(name: str, count: int, seed: int) -> list[Item]:
     return list(itertools.islice((item for item in drawn if item and _best(item).status == "optimal"), count))
 
 
-def suite_plans(count: int, seed: int) -> list[tuple[list[Item], float]]:
-    """The joint suite: items, and a room that has 70% of the space that they would take alone."""
-    rng, sizes = generator(seed, JOINT), PLAN_SIZES[:count]
-    items = [_near_example(rng).replace(unit_volume=rng.uniform(0.5, 2)) for _ in range(sizes[-1])]
-    columns = columns_of(items)
-    alone = (
-        np.nan_to_num(solve_rows(columns, Options(cross_check=False))["peak_stock"]) * columns["unit_volume"]
+def suite_plans(name: str, count: int, seed: int) -> Iterator[tuple[pd.DataFrame, list[dict[str, str]]]]:
+    """Yield the items and the rules of each plan of a suite. Each plan has all the items of the one before it.
+
+    A joint plan has one room. A linked plan is a chain of stores that sell the same four products, with a room in
+    each store, one budget and one price for each product.
+    """
+    rng, sizes = generator(seed, name), PLAN_SIZES[name][:count]
+    if name == JOINT:
+        items = [_near_example(rng).replace(unit_volume=rng.uniform(0.5, 2)) for _ in range(sizes[-1])]
+    else:
+        products = [_near_example(rng).replace(unit_volume=rng.uniform(0.5, 2)) for _ in range(_PRODUCTS)]
+        stores = 1.2 ** rng.uniform(-1, 1, (sizes[-1], 2))
+        items = [_in_store(products[at % _PRODUCTS], *factors) for at, factors in enumerate(stores.tolist())]
+    alone = build_problem(columns_of(items), Options(cross_check=False)).solve()
+    table = pd.DataFrame([item.to_dict() for item in items])
+    space = pd.Series(np.nan_to_num(alone["peak_stock"])) * table.unit_volume
+    spending = pd.Series(np.nan_to_num(alone["order_quantity"] / alone["cycle_length"])) * table.unit_cost
+    for size in sizes:
+        if name == JOINT:
+            yield table[:size].assign(room_size=_SPACE_LEFT * space[:size].sum()), _CHAIN_RULES[:1]
+        else:
+            store, product = np.divmod(np.arange(size), _PRODUCTS)
+            room_size = _SPACE_LEFT * space[:size].groupby(store).transform("sum")
+            limits = {"room_size": room_size, "budget": _BUDGET_LEFT * spending[:size].sum()}
+            yield table[:size].assign(store=store + 1, product=product + 1, **limits), _CHAIN_RULES[1:]
+
+
+def _in_store(product: Item, customers: float, costs: float) -> Item:
+    """Return a product as one store sells it, with its own number of customers and its own running costs."""
+    return product.replace(
+        a=product.a * customers, b=product.b * customers**0.5, k=product.k * costs, h=product.h * costs
     )
-    return [(items[:size], 0.7 * float(alone[:size].sum())) for size in sizes]
 
 
 def generator(seed: int, name: str, *place: int) -> Generator:
+    """Return the random numbers for one named use, which no other use changes."""
     return np.random.default_rng([seed, zlib.crc32(name.encode()), *place])
 
 
 def _paper_rows() -> list[Item]:
-    """Each distinct item of the paper's two tables, as labelled."""
+    """Return each distinct item of the paper's two tables, as labelled."""
     lines = files("perishopt_data").joinpath("paper_tables.csv").read_text(encoding="utf-8").splitlines()
     rows = (Item.example().replace(**{row["parameter"]: row["value"]}) for row in csv.DictReader(lines))
     return list(dict.fromkeys(rows))
 
 
 def _best(item: Item) -> Any:
-    """By the model, which is what the solvers get."""
+    """Solve an item without the simulation, as the solvers get only the model."""
     return solve(item, cross_check=False, simulation=False)
 
 
 def _near_example(rng: Generator) -> Item:
-    """Each cost and rate within a factor of 1.5 of the example's; half the items keep for much longer."""
+    """Draw each cost and rate within a factor of 1.5 of the example's. Half the items keep for much longer."""
     example = Item.example()
     values = {name: getattr(example, name) * 1.5 ** rng.uniform(-1, 1) for name in _COSTS_AND_RATES}
     values["t_d"] *= rng.choice([1, 20])
@@ -68,7 +102,7 @@ def _near_example(rng: Generator) -> Item:
 
 
 def _typical(rng: Generator, index: int) -> Item:
-    """The four curves in turn, each touching the linear one at the price with the best margin."""
+    """Take the four curves in turn, each touching the linear one at the price with the best margin."""
     item = _near_example(rng)
     price = (item.a / item.b + item.c) / 2
     demand = item.a - item.b * price
@@ -83,7 +117,7 @@ def _typical(rng: Generator, index: int) -> Item:
 
 
 def _split(rng: Generator, index: int) -> Item | None:
-    """t_d lies between 1e-6 and 1e-2 of the best t1 away from it, on each side in turn."""
+    """Put t_d between 1e-6 and 1e-2 of the best t1 away from it, on each side in turn."""
     item = _near_example(rng)
     stockout_time = _best(item.replace(theta=0)).stockout_time
     offset = (-1) ** index * 10 ** rng.uniform(-6, -2)
@@ -91,7 +125,7 @@ def _split(rng: Generator, index: int) -> Item | None:
 
 
 def _badly_scaled(rng: Generator, _index: int) -> Item:
-    """An ordinary item in other units of money, goods and time."""
+    """Restate an ordinary item in other units of money, goods and time."""
     item = _near_example(rng)
     money, goods, time = 10 ** rng.uniform([-3, -3, -3], [6, 6, 4])
     price, rate = money / goods, goods / time
@@ -102,7 +136,7 @@ def _badly_scaled(rng: Generator, _index: int) -> Item:
 
 
 def _constrained(rng: Generator, _index: int) -> Item | None:
-    """Two limits, each of which rules out the free optimum."""
+    """Add two limits, each of which rules out the free optimum."""
     item = _near_example(rng)
     free, share = _best(item), rng.uniform(0.5, 0.9)
     if free.status != "optimal":
@@ -125,7 +159,7 @@ def _constrained(rng: Generator, _index: int) -> Item | None:
 
 
 def _break_even(rng: Generator, _index: int) -> Item | None:
-    """The order cost is raised until profit is 1e-4 to 1e-2 of what it was."""
+    """Raise the order cost until profit is 1e-4 to 1e-2 of what it was."""
     item, share = _near_example(rng), 10 ** rng.uniform(-4, -2)
     best = _best(item)
     wanted = share * (best.profit or 0)
@@ -137,7 +171,7 @@ def _break_even(rng: Generator, _index: int) -> Item | None:
 
 
 def _variations(rng: Generator, index: int) -> Item:
-    """Each of the nine in turn, within a factor of 1.5 of a size at which it matters."""
+    """Take nine variations in turn, each, within a factor of 1.5 of a size at which it matters."""
     item, size = _near_example(rng), 1.5 ** rng.uniform(-1, 1)
     kinds: list[dict[str, Any]] = [
         {"waiting_curve": "exponential", "delta": size},
@@ -154,7 +188,7 @@ def _variations(rng: Generator, index: int) -> Item:
 
 
 def _shop(rng: Generator, index: int) -> Item:
-    """A grocery, in days. In turn it decays, expires, expires and comes late, and decays under a fill rate."""
+    """Draw a grocery, in days. In turn it decays, expires, expires and comes late, and decays under a fill rate."""
     price, demand, elasticity = rng.uniform(1, 6), 10 ** rng.uniform(1, 2.3), rng.uniform(2, 3.5)
     cost = price * (1 - 1 / elasticity)
     inputs: dict[str, Any] = {"a": demand * (1 + elasticity), "b": demand * elasticity / price, "c": cost}
@@ -171,6 +205,26 @@ def _shop(rng: Generator, index: int) -> Item:
     return Item(**inputs, demand_sd=demand * rng.uniform(0.15, 0.6), **kinds[index % len(kinds)])
 
 
+def _peaks(rng: Generator, index: int) -> Item:
+    """Take in turn several discounts, several prices in a cycle, both together, and discounts with trade credit."""
+    item, size = _near_example(rng), 1.5 ** rng.uniform(-1, 1)
+    discounts: dict[str, Any] = {}
+    for tier, (units, share) in enumerate([(130, 0.98), (200, 0.955), (320, 0.92)], 1):
+        discounts |= {f"discount_{tier}_from": units * size, f"discount_{tier}_cost": share * item.c}
+    changes = {"price_changes": 2, "freshness_loss": 0.15 * size}
+    credit = {"credit_period": 0.8 * size, "interest_earned": 0.1, "interest_charged": 0.15}
+    kinds = [discounts, changes, discounts | changes | {"price_changes": 1}, discounts | credit]
+    return item.replace(**kinds[index % len(kinds)])
+
+
+def _whole_numbers(rng: Generator, index: int) -> Item:
+    """Take in turn whole cases, a grid of prices, a grid of cycles, and cases with a grid of prices."""
+    item, size = _near_example(rng), 1.5 ** rng.uniform(-1, 1)
+    cases, prices = {"case_size": round(36 * size)}, {"price_step": 2, "price_ending": 0.99}
+    kinds: list[dict[str, Any]] = [cases, prices, {"cycle_step": 0.5 * size}, cases | prices]
+    return item.replace(**kinds[index % len(kinds)])
+
+
 _DRAWS: dict[str, Callable[[Generator, int], Item | None]] = {
     "typical": _typical,
     "split": _split,
@@ -179,4 +233,6 @@ _DRAWS: dict[str, Callable[[Generator, int], Item | None]] = {
     "break-even": _break_even,
     "variations": _variations,
     "shop": _shop,
+    "peaks": _peaks,
+    "whole-numbers": _whole_numbers,
 }

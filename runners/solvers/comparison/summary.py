@@ -1,4 +1,4 @@
-"""What the table of runs adds up to. Every table and plot of a study is made from that table."""
+"""Rank the solvers of a study, and count what each solved, from the table of runs alone."""
 
 from collections.abc import Iterator
 
@@ -27,7 +27,7 @@ LEGEND = (
 
 
 def rank(runs: pd.DataFrame) -> pd.DataFrame:
-    """One row per scaling and solver, by the share of runs solved and then by time."""
+    """Return one row for each scaling and solver, ordered by the share of runs solved and then by time."""
     rows = []
     for (scaling, solver), own in runs.groupby(["scaling", "solver"], sort=False):
         counts = own.status.value_counts()
@@ -81,7 +81,7 @@ def with_start_kind(runs: pd.DataFrame) -> pd.DataFrame:
 
 
 def success_counts(runs: pd.DataFrame, column: str) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Runs solved, and runs taken, as [solver, value of the column]. The runs are of one scaling."""
+    """Count the runs solved and the runs taken, as [solver, value of the column]. The runs are of one scaling."""
     keys, layout = [runs.solver, runs[column]], {"index": rank(runs).solver, "columns": runs[column].unique()}
     solved, taken = (
         chosen.groupby(keys).sum().unstack(fill_value=0).reindex(**layout)
@@ -103,7 +103,7 @@ def suite_tables(runs: pd.DataFrame) -> Iterator[TextTable]:
 
 
 def seconds_by_size(runs: pd.DataFrame) -> pd.DataFrame:
-    """Of the joint plans from the default start, as [solver, items]: the median time if solved, else NaN."""
+    """Return the median time of one suite's solved plans from the default start, as [solver, items]."""
     if "item_count" not in runs:  # as in a study that an earlier version wrote
         return pd.DataFrame()
     plans = runs[(runs.item_count > 1) & (runs.start == DEFAULT_START) & (runs.status != UNSUPPORTED)]
@@ -112,26 +112,24 @@ def seconds_by_size(runs: pd.DataFrame) -> pd.DataFrame:
 
 
 def size_tables(runs: pd.DataFrame) -> Iterator[TextTable]:
-    for scaling, part in runs.groupby("scaling", sort=False):
+    for (scaling, suite), part in runs.groupby(["scaling", "suite"], sort=False):
         if not (times := seconds_by_size(part)).empty:
             rows = [[shorten(name, 40), *map(_figure, 1e3 * times.loc[name])] for name in times.index]
-            caption = (
-                f"Milliseconds for a joint plan of so many items, with scaling {scaling}; - is not solved"
-            )
+            caption = f"Milliseconds for a plan of so many items, in {suite}, with scaling {scaling}; - is not solved"
             yield TextTable(["Solver", *(f"{size:,}" for size in times.columns)], rows, caption)
 
 
 def performance_ratios(runs: pd.DataFrame) -> Iterator[pd.DataFrame]:
-    """Dolan and Moré's ratios, as [problem, solver]: time over the best time, infinite where not solved.
+    """Yield Dolan and Moré's ratios, as [problem, solver]: time over the best time, infinite where not solved.
 
     A profile needs every solver to have had every problem, so there is one table for each set of solvers.
+    A solver with several seeds has the median of their times.
     """
     taken = runs[runs.status != UNSUPPORTED]
     if taken.empty:
         return
-    times = taken.assign(cost=taken.seconds.where(taken.status == SOLVED, np.inf)).pivot(
-        index=["suite", "item", "start", "scaling"], columns="solver", values="cost"
-    )
+    costs = taken.assign(cost=taken.seconds.where(taken.status == SOLVED, np.inf))
+    times = costs.groupby(["suite", "item", "start", "scaling", "solver"]).cost.median().unstack()
     groups = [group for _, group in times.groupby([times[name].notna() for name in times.columns])]
     for group in sorted(groups, key=len, reverse=True):
         costs = group.dropna(axis="columns")
@@ -139,7 +137,7 @@ def performance_ratios(runs: pd.DataFrame) -> Iterator[pd.DataFrame]:
 
 
 def proof_checks(runs: pd.DataFrame, tolerance: float) -> Iterator[str]:
-    """What each global solver's bounds and policies say of our own proofs, a sentence or two for each."""
+    """Yield what each global solver's bounds and policies say of our own proofs, a sentence or two for each."""
     proven = runs[(runs.reference == PROVEN) & runs.bound.notna()]
     for (solver, scaling), own in proven.groupby(["solver", "scaling"], sort=False):
         above = own.bound / own.reference_profit - 1
