@@ -39,7 +39,7 @@ class RandomDemand(Variation):
     results = ["order_up_to", "safety_stock"]
 
     def applies(self, values: Any) -> Any:
-        return (values["demand_sd"] > 0) | (values.given("dispersion") & ~values.given("demand_sd"))
+        return has_random_demand(values) | (values.given("dispersion") & ~values.given("demand_sd"))
 
     def fill(self, values: Any) -> Mapping[str, Any]:
         """Settle whether `dispersion` or `demand_sd` gives the variance, and whether demand comes in whole units.

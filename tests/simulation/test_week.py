@@ -214,7 +214,7 @@ def test_the_plan_is_said_in_a_shops_words_and_drawn_by_age():
     plan = solve(MILK)
     lines = [line.split() for line in describe(plan).splitlines()]
     assert " ".join(lines[0]) == "Keep the price at 3.49. Deliveries come on Monday, Wednesday and Friday."
-    assert ["Thursday", "Friday", "Monday", f"{plan.level_fri:g}"] in lines
+    assert ["Thursday", "Friday", "Monday", f"{plan.level_fri:g}", "35"] in lines
     assert "each level is a standing order" in describe(solve(MILK, shelf_life=2))
 
     (axes,) = figures(MILK)["stock"].axes

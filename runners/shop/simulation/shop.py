@@ -18,7 +18,7 @@ from formulations.schema import BUILT_IN_SCHEMA, Schema
 from formulations.values import Values
 from formulations.variations.random_demand import has_random_demand
 from formulations.variations.week import LEVELS, WEEKDAY_DEMANDS
-from runners.engine.checks.assumptions import Assumptions
+from runners.analysis.risk.assumptions import Assumptions
 from runners.rules.single_rows import RowRule
 from runners.rules.syntax import Node, evaluate
 
