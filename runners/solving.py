@@ -104,7 +104,7 @@ def solve_inputs(
     """Return the result columns of checked inputs. See `build_problem` and `TableProblem.solve` for the arguments."""
     problem = build_problem(inputs, options, records)
     if options.prove:
-        from runners.solvers.proving.prove import solve_and_prove  # Its imports would slow every other run.
+        from runners.solvers.proving import solve_and_prove  # Its imports would slow every other run.
 
         return finish_rows(problem, solve_and_prove(problem, in_detail))
     return finish_rows(problem, problem.solve(in_detail))

@@ -2,7 +2,6 @@
 
 from formulations.columns import Items
 from formulations.cycles.production import ProductionCycle
-from formulations.formulation import Formulation
 from runners.engine.compiled import settings_of
 from runners.engine.paper.strategy import PaperStrategy
 from runners.engine.production import ProductionStrategy
@@ -20,6 +19,7 @@ _PAPER, _PRODUCTION, _OWN_MODEL, _GENERAL = (
 
 
 def strategy_of(items: Items) -> Strategy:
+    """Return the strategy that knows most about the items' formulation."""
     formulation = items.formulation
     if formulation.is_paper:
         return _PAPER if settings_of(items).keeps_form else _GENERAL
@@ -30,10 +30,3 @@ def strategy_of(items: Items) -> Strategy:
         return _GENERAL
     by_cycle = {each.cycle: each.strategy for each in extensions_for(EXTENSION_ROLE)}
     return (by_cycle | {ProductionCycle: _PRODUCTION}).get(formulation.cycle, _GENERAL)
-
-
-def strategy_for(formulation: Formulation) -> Strategy:
-    """This stays until its callers use `runners.engine.problem`."""
-    items = Items.__new__(Items)
-    items.formulation = formulation
-    return strategy_of(items)

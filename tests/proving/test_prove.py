@@ -14,12 +14,11 @@ from runners.analysis.policies.answer import describe
 from runners.engine.problem import build_item_problem, build_problem
 from runners.io.item_lists import columns_of
 from runners.options import Options
-from runners.solvers import registry
+from runners.solvers import proving, registry
 from runners.solvers.algebra import Algebra
 from runners.solvers.guard import Attempt
 from runners.solvers.operations import operations_of
 from runners.solvers.problem import Problem
-from runners.solvers.proving import prove
 from runners.solvers.worker import Stopped
 from runners.solving import solve_inputs
 from tests.engine.test_results import least_emissions
@@ -40,7 +39,7 @@ def test_a_binding_limit_gets_a_gap_and_its_box():
 @needs_maingo
 def test_only_an_optimum_without_a_proof_is_handed_over():
     items = [EXAMPLE, EXAMPLE.replace(k=1e7), EXAMPLE.replace(case_size=25, cycle_step=0.5)]
-    results = prove.solve_and_prove(build_problem(columns_of(items), Options(prove=True)))
+    results = proving.solve_and_prove(build_problem(columns_of(items), Options(prove=True)))
     assert np.isnan(results["global_gap"][:2]).all() and results["global_gap"][2] <= 1e-4
     assert "order_quantity 25 to" in results["message"][2]
     assert "global_gap" not in solve_inputs(columns_of(items), Options())
@@ -108,7 +107,7 @@ BROKEN = Stopped("error", "TypeError: no pow")
 def test_a_solver_that_is_wrong_once_proves_nothing(maingo, scip, gap, words, monkeypatch):
     profit = solve(EXAMPLE, max_stock=40).profit
     guards = [Scripted("maingo", profit, maingo), Scripted("scip", profit, scip)]
-    monkeypatch.setattr(prove, "_guards", lambda: guards)
+    monkeypatch.setattr(proving, "_guards", lambda: guards)
     result = solve(EXAMPLE, max_stock=40, prove=True)
     assert result.global_gap == (gap and pytest.approx(gap)) and re.search(words, result.message)
     assert ("not proven" in result.message) == ("Proof: none" in describe(result)) == (gap != 0)

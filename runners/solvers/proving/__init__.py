@@ -1,1 +1,0 @@
-"""Bounds on profit from global solvers, within a box around our policy."""
