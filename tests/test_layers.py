@@ -81,3 +81,13 @@ def test_no_two_classes_share_a_name():
         node.name for tree in TREES.values() for node in tree.body if isinstance(node, ast.ClassDef)
     )
     assert [name for name, count in names.items() if count > 1 and not name.startswith("_")] == []
+
+
+def test_the_engine_has_one_entry():
+    imported_from_outside = {
+        other
+        for module, tree in TREES.items()
+        for other in imported(ast.walk(tree))
+        if other.startswith("runners.engine") and not module.startswith("runners.engine")
+    }
+    assert imported_from_outside == {"runners.engine.problem"}
