@@ -8,14 +8,12 @@ from runners.nlp.problem_batch import NO_WIDTH, ProblemBatch, presolve
 
 
 class Stack:
-    """Minimise the sum of the problems' scaled objectives.
+    """One problem that minimises the sum of many independent problems' scaled objectives.
 
-    The problems are independent, unless `shared` gives ceilings: then each block's last constraints are
-    summed over all problems, and those sums are bounded. A shared constraint has one weight throughout.
     A problem that is plainly infeasible is held still, so that it cannot spoil the others, and has no point.
     """
 
-    def __init__(self, blocks: Sequence[ProblemBatch], shared: Sequence[float] = ()) -> None:
+    def __init__(self, blocks: Sequence[ProblemBatch]) -> None:
         self.blocks = blocks
         self._origin = _flat(block.start for block in blocks)
         self._scale = _flat(block.scale for block in blocks)
@@ -32,25 +30,22 @@ class Stack:
         self.lower = np.where(self.infeasible & np.isinf(self.lower), 0.0, self.lower)
         self.upper = np.where(self.infeasible | (self.upper - self.lower < NO_WIDTH), self.lower, self.upper)
         self._ends = np.cumsum([0] + [block.start.size for block in blocks]).tolist()
-        self._number_rows(shared, [each.idle | each.infeasible for each in presolved])
+        self._number_rows([each.idle | each.infeasible for each in presolved])
         self._index_derivatives()
         self._evaluated_at = b""
 
-    def _number_rows(self, shared: Sequence[float], lifted: Sequence[np.ndarray]) -> None:
+    def _number_rows(self, lifted: Sequence[np.ndarray]) -> None:
         """Give each output a row: 0 for objectives, then the constraints in use; the rest share a spare one.
 
         A lifted constraint keeps its row, and so its place among the multipliers, but loses its bounds.
         """
-        count = 1 + len(shared)
-        weights = self.blocks[0].weights[len(self.blocks[0].weights) - len(shared) :, 0]
-        floors, ceilings = [np.full(len(shared), -np.inf)], [np.array(shared) * weights]
+        count, floors, ceilings = 1, [], []
         self._rows = []
         for block, free in zip(self.blocks, lifted, strict=True):
             rows = np.full(block.weights.shape, -1)
             used = block.constrained
             rows[0] = 0
             rows[1:][used] = np.arange(count, count + used.sum())
-            rows[len(rows) - len(shared) :] = np.arange(1, 1 + len(shared))[:, None]
             count += int(used.sum())
             floors.append(np.where(free, -np.inf, block.floor * block.weights[1:])[used])
             ceilings.append(np.where(free, np.inf, block.ceiling * block.weights[1:])[used])

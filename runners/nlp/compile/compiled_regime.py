@@ -98,7 +98,11 @@ def compile_regimes(formulation: Formulation) -> tuple[CompiledRegime, ...]:
 
 @contextmanager
 def without_garbage_collection() -> Iterator[None]:
-    """Pause the collector. Building a model makes many objects and frees few, so it would take a third of the time."""
+    """Pause the collector while models are built, and then free them in one pass.
+
+    Building makes many objects and frees few, so collecting meanwhile would take a third of the time. A Pyomo model
+    is full of cycles, so without that pass, those of hundreds of rows could pile up.
+    """
     was_enabled = gc.isenabled()
     gc.disable()
     try:
@@ -106,6 +110,7 @@ def without_garbage_collection() -> Iterator[None]:
     finally:
         if was_enabled:
             gc.enable()
+            gc.collect(0)
 
 
 @per_formulation

@@ -15,7 +15,6 @@ from formulations.errors import InputError
 from formulations.formulation import Formulation, OwnObjective, Regime
 from formulations.integrals.symbols import free_parameter
 from formulations.model import MONEY, ItemModel, level
-from formulations.sharing import taken
 from formulations.units import PRICE
 
 #: The open side of a border ends this share short of it, so that a policy there earns what is stated.
@@ -103,7 +102,6 @@ def _outputs(
         if m.component(name) is None:
             raise InputError(f"a variation lists {name} as a result, which the model does not have")
         outputs[name] = m.component(name)
-    outputs |= taken(m)
     outputs[MAXIMAND] = m.profit.expr
     if objective is not None:
         outputs[OBJECTIVE] = objective.expr
