@@ -148,6 +148,12 @@ def test_a_users_column_that_is_named_like_a_later_input_is_not_read_as_it():
     assert summarise(rows).plan.delivery_days.tolist() == ["Mon", "Mon"]
 
 
+def test_a_total_over_rows_of_one_name_says_so():
+    rows = results(sku=list("abab"), k=[1, 5, 2, 6], c=[1, 2, 1, 2])
+    assert "have the same name" in plan_blocks(summarise(rows))[0]
+    assert "have the same name" not in plan_blocks(summarise(rows.assign(store=list("NNSS"))))[0]
+
+
 def test_a_header_alone_is_no_plan(tmp_path):
     SHOP.head(0).to_csv(tmp_path / "empty.csv", index=False)
     with pytest.raises(InputError, match="no rows"):

@@ -97,6 +97,6 @@ def test_a_page_and_its_parameters_where_the_price_changes():
     ("model", "words"), [("salvage", "by maingo, holds"), ("production", "every divisor")]
 )
 def test_a_proof_is_given_or_its_obstacle_is_named(model, words, monkeypatch):
-    monkeypatch.setattr("runners.solvers.proving.prove.PROVERS", {"maingo": ("maxTime", {})})
+    monkeypatch.setattr("runners.solvers.proving.PROVERS", {"maingo": ("maxTime", {})})
     proven = solve(best_of(model).item, prove=True)
     assert words in proven.message and proven.profit == best_of(model).profit

@@ -22,6 +22,7 @@ from runners.analysis.pages.wording import (
 )
 from runners.analysis.results_report.summary import ResultsSummary, Totals
 from runners.analysis.roles import plan_page_extension
+from runners.io.tables.results_reader import LABELS
 from runners.results import goal_of
 
 #: With more columns than this, a table would not fit across a printed page.
@@ -113,6 +114,12 @@ def _headline(summary: ResultsSummary) -> str:
         sentences.append(f"The items without a price cost {money(totals['running_cost'])} {per} to run.")
     if summary.are_alternatives:
         sentences.append("The rows are alternatives for the same items, so they have no common total.")
+    elif (summary.plan.duplicated(list(LABELS)) & (summary.plan.item != "")).any():
+        # A sweep is recognised by the order of its rows, which is lost when someone sorts the file.
+        sentences.append(
+            "Some rows have the same name, and each counts in the total; if they are what-ifs of one item, "
+            "tell them apart in a column scenario."
+        )
     if unit and unit.isalpha():
         sentences.append(f"Times are in {unit}s, and money is per {unit}.")
     else:
