@@ -71,14 +71,14 @@ def backtest_page(backtest: Backtest) -> str:
     by_item: list[Block] = [_by_item(listed, figure) for figure in range(len(Figures._fields))]
     if len(items) > MOST_LISTED:
         by_item.insert(0, f"These are the {MOST_LISTED:,} that earned most.")
-    overview = [
+    overview: list[Block] = [
         _scope(backtest),
         _verdict(backtest),
         _totals(backtest),
         _gap(backtest),
         Notice(_caution(backtest)),
     ]
-    plots = [
+    plots: list[Block] = [
         Plot(_weekly_figure(backtest), "The profit of all items in each week."),
         Plot(_gain_figure(backtest), "What the plans had earned so far beyond ordering last week's sales."),
     ]

@@ -202,8 +202,6 @@ def _year_month_day(numbers: list[str], month: str | None, order: str) -> tuple[
         )
         return year, month, day
     # What remains may be a whole month, such as 2024-03 or March 2024.
-    years, rest = (
-        [n for n in numbers if len(n) == 4],
-        [n for n in numbers if len(n) != 4] + [month] * bool(month),
-    )
-    return (years[0], str(rest[0]), "1") if len(years) == len(rest) == 1 else None
+    years = [number for number in numbers if len(number) == 4]
+    rest = [part for part in (*numbers, month) if part and len(part) != 4]
+    return (years[0], rest[0], "1") if len(years) == len(rest) == 1 else None
