@@ -7,6 +7,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 import typer
+from pyomo.core import Objective
 
 import formulations
 import perishopt
@@ -35,11 +36,12 @@ VARIED = [
     "own_capacity", "rented_holding_cost", "rented_decay_rate", "net_discount_rate", "holding_slope",
     "ramp_time", "freshness_loss", "price_changes", "salvage_value", "production_rate",
     "delivery_days", *(f"demand_{day}" for day in DAYS), "dispersion", "whole_units", "lifo_share",
+    "must_stock", "switch_share", "joint_order_cost",
 ]  # fmt: skip
 RESULTS = [
     "status", "regime", "price", "stockout_time", "cycle_length", "order_quantity", "profit", "demand_rate",
     "peak_stock", "max_backlog", "fill_rate", "waste_share", "cross_check", "cross_check_gap",
-    "optimality_gap", "binding", "solver", "message",
+    "optimality_gap", "evidence", "binding", "solver", "message",
 ]  # fmt: skip
 
 ITEM = " ".join(
@@ -47,48 +49,52 @@ ITEM = " ".join(
 )
 SOLVING = "--solver --solver-option --cross-check --no-cross-check --starts --simulation --no-simulation"
 READING = "--decimal --delimiter --encoding --percent --sheet --rename --time-unit"
+LINKING = "--rules --rule --link"
 POLICY = "--price --stockout-time --cycle-length --order-up-to --decision"
 FLAGS = {
     "solve": f"{ITEM} {SOLVING} --prove --prove-seconds --json --customize",
     "batch": f"{ITEM} {SOLVING} {READING} -o --output -j --jobs --resume --scheduler --shared-budget "
-    "--shared-space --vary --prove --prove-seconds --simulate --customize",
+    "--shared-space --vary --prove --prove-seconds --simulate --customize "
+    f"{LINKING} --scenarios --commit --criterion --money",
     "reproduce": "",
     "template": "-o --output --limits --no-limits --shop",
     "compare": f"{READING} -o --output --solvers --solver-option --suites --count --seed --random-starts "
     "--scaling --repeats --time-limit --tolerance --jobs --shared-space --shared-budget --variation "
-    "--customize",
+    f"--customize --seeds --budget {LINKING}",
     "solvers": "",
-    "fit": f"{READING} -o --output --items --report --date-order",
-    "export": f"{ITEM} {READING} -o --output --format --shared-budget --shared-space --customize",
+    "fit": f"{READING} -o --output --items --report --date-order --calendar --orders",
+    "export": f"{ITEM} {READING} -o --output --format --shared-budget --shared-space --customize {LINKING}",
     "sensitivity": f"{ITEM} -o --output --csv --elasticities --parameters --steps --curvature --customize",
     "simulate": f"{ITEM} {POLICY} {READING} --json --noise --samples --column --cycles --seed",
     "evaluate": f"{ITEM} {POLICY} --json --customize",
     "report": f"{ITEM} {READING} -o --output --against --title --customize",
     "equations": f"{ITEM} -o --output --customize",
-    "order": f"{READING} -o --output --stock --date --date-order --variation",
-    "backtest": f"{READING} -o --output --items --weeks --delivery-days --report --date-order",
+    "order": f"{READING} -o --output --stock --date --date-order --variation --calendar",
+    "backtest": f"{READING} -o --output --items --weeks --delivery-days --report --date-order --calendar --fit-on",
 }
 ARGUMENTS = {
     runners.solve: "item * solver solver_options cross_check customize variations prove prove_seconds "
     "starts simulation **",
     runners.solve_table: "frame * solver solver_options cross_check customize executor shared_space shared_budget "
-    "rename time_unit variations prove prove_seconds starts simulation",
+    "rename time_unit variations prove prove_seconds starts simulation rules link scenarios commit criterion money",
+    runners.build_plan: "items * rules link shared_space shared_budget customize variations rename time_unit",
     runners.compare: "items * suites solvers solver_options output rename time_unit customize variations "
-    "shared_space shared_budget **",
+    "shared_space shared_budget rules link **",
     runners.sensitivity: "item * steps parameters customize variations **",
     runners.simulate: "item * price stockout_time cycle_length noise cycles seed order_up_to variations **",
     runners.evaluate: "item * price stockout_time cycle_length order_up_to customize variations **",
     runners.report: "source path * title against rename time_unit customize variations **",
     runners.figures: "source * against over rename customize variations **",
-    runners.fit: "sales * items rename date_order",
-    runners.order: "plan * stock date rename date_order time_unit variations",
-    runners.backtest: "sales * items weeks delivery_days rename date_order",
+    runners.fit: "sales * items rename date_order calendar orders",
+    runners.order: "plan * stock date rename date_order time_unit variations calendar",
+    runners.backtest: "sales * items weeks delivery_days rename date_order calendar fit_on",
     runners.equations: "item path * customize variations **",
     runners.curvature: "item * customize variations **",
     runners.register_solver: "",
     runners.Outcome: "x claims_success iterations message bound setup_seconds",
     runners.Solver: "options",
-    runners.export: "items output * format shared_space shared_budget customize variations rename time_unit",
+    runners.export: "items output * format shared_space shared_budget customize variations rename time_unit "
+    "rules link",
     build_model: "item scenario * bounded",
     build_models: "item * bounded",
     Input: "name symbol meaning * unit default lower above upper choices optional",
@@ -202,8 +208,48 @@ def test_columns_and_attributes():
     shadows = [f"shadow_{name}" for name in LIMITS]
     assert list(runners.solve_table(frame)) == [*frame, *RESULTS[:-2], *shadows, *RESULTS[-2:]]
     assert list(runners.solve(Item.example()).to_dict()) == RESULTS
-    extras = {"item", "money", "scenarios", "shadow_prices", "variables", "added"}
-    assert {field.name for field in dataclasses.fields(runners.Result)} == {*RESULTS, *extras}
+    extras = {"item", "money", "scenarios", "shadow_prices", "variables", "added", "basis"}
+    assert {field.name for field in dataclasses.fields(runners.Result)} == {*RESULTS, *extras} - {"evidence"}
+
+
+def test_the_columns_of_an_own_objective():
+    def least_cost(model):
+        model.profit.deactivate()
+        model.rate = Objective(expr=model.holding + model.ordering)
+
+    result = runners.solve(Item.example(), fixed_price=30, min_fill_rate=1, customize=least_cost)
+    assert set(result.to_dict()) >= {"objective", "objective_name", "objective_sense"}
+    assert (result.goal.name, result.objective_sense) == ("rate", "minimize")
+
+
+def test_the_columns_of_linked_rows_and_scenarios():
+    items = pd.DataFrame([Item.example().to_dict()] * 2)
+    plain = set(runners.solve_table(items))
+
+    def added(table, **keywords):
+        return set(runners.solve_table(table, **keywords)) - plain - set(table)
+
+    rule = {"use_room", "limit_room", "shadow_room", "group_room", "left_out_by"}
+    assert added(items, rules="room: sum(peak_stock) <= 100") >= rule
+    assert "switched_demand" in added(items.assign(substitute_group="a", switch_share=0.2, current_price=35))
+    assert added(items.assign(delivery_group="a", joint_order_cost=50)) >= {"base_cycle", "cycle_multiple"}
+    scenarios = pd.DataFrame({"scenario": ["low", "high"], "demand_factor": [0.9, 1.1]})
+    assert added(items, scenarios=scenarios, commit="price", money=True) >= {
+        "scenario", "probability", "regret", "criterion", "criterion_value", "committed", "money_revenue",
+    }  # fmt: skip
+
+
+def test_what_a_solver_may_declare_and_read():
+    assert all(hasattr(runners.Solver, name) for name in ("is_global", "samples_box", "takes_integers"))
+    assert all(hasattr(runners.Problem, name) for name in ("seed", "budget", "evaluations", "fitness"))
+
+
+@pytest.mark.parametrize("function", ARGUMENTS, ids=lambda function: function.__name__)
+def test_the_docstring_lists_every_argument_and_has_an_example(function):
+    text = inspect.getdoc(function)
+    arguments = text.partition("Args:")[2]
+    assert [name for name in inspect.signature(function).parameters if f"{name}:" not in arguments] == []
+    assert ">>>" in text and (inspect.isclass(function) or "Returns:" in text)
 
 
 @pytest.mark.parametrize("scenario", [1, 2])
