@@ -27,16 +27,15 @@ from runners.cli.main import main
 solve_chunk, calls = Work.solve, []
 def solve_timed(work, chunk):
     from runners import solving
-    from runners.engine import rows as engine
-    solve_rows = engine.solve_rows
+    solve_inputs = solving.solve_inputs
     def timed(*arguments, **keywords):
         started = time.process_time()
-        results = solve_rows(*arguments, **keywords)
+        results = solve_inputs(*arguments, **keywords)
         calls.append((time.process_time() - started, chunk.size))
         return results
-    engine.solve_rows = solving.solve_rows = timed
+    solving.solve_inputs = timed
     outcome = solve_chunk(work, chunk)
-    engine.solve_rows = solving.solve_rows = solve_rows
+    solving.solve_inputs = solve_inputs
     return outcome
 
 Work.solve = solve_timed

@@ -69,7 +69,7 @@ def make_pictures():
         with tempfile.TemporaryDirectory() as folder:
             run_examples(page, Path(folder))
             for name in pictures(page):
-                (made,) = Path(folder).rglob(name)
+                made = max(Path(folder).rglob(name), key=lambda path: path.stat().st_mtime)
                 with Image.open(made) as picture:
                     picture.thumbnail((PICTURE_WIDTH, picture.height))
                     picture.convert("RGB").quantize(255, Image.Quantize.MAXCOVERAGE).save(page.parent / name)
