@@ -153,7 +153,8 @@ def _compile(model: Any) -> _CompiledPlan:
     As for a single item, the shortage takes the cycle's place as a variable. Otherwise t1 ≤ T would be a constraint
     on every row, and next to no random point would meet them all.
     """
-    substitutions, relations, cycles = [], [], {}
+    substitutions, relations = [], []
+    cycles: dict[int, float] = {}
     for variable in model.component_data_objects(Var):
         if not variable.is_continuous():
             variable.fix(round(variable.value or 0))

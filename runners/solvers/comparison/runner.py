@@ -11,7 +11,7 @@ import numpy as np
 
 from formulations import InputError
 from runners.solvers.base import Solver
-from runners.solvers.comparison.cases import DEFAULT_START, Task
+from runners.solvers.comparison.cases import DEFAULT_START, ItemCase, Task
 from runners.solvers.comparison.design import Design
 from runners.solvers.comparison.suites import generator
 from runners.solvers.guard import Attempt, Guard, attempt, attempt_on_items
@@ -81,7 +81,7 @@ def _run(guard: Guard, task: Task, design: Design) -> Run:
     solver, repeats = guard.solver, design.repeats
     try:
         _require_support(solver, task)
-        if solver.on_items:
+        if solver.on_items and isinstance(task.case, ItemCase):
             price = float(next(iter(task.blocks.values())).start[0, 0])
             found = _timed(guard, repeats, attempt_on_items, task.case.group.items, price)
             return Run(solver.name, task, _in_its_scenario(found))
@@ -121,7 +121,7 @@ def _require_support(solver: Solver, task: Task) -> None:
         raise NotImplementedError("whole numbers need our branch and bound, which no solver gets in a study")
     if case.is_plan and (solver.on_items or solver.is_global):
         raise NotImplementedError(f"{solver.name} is given one item at a time, not a linked plan")
-    if solver.on_items and not solver.takes_items(case.group.items):
+    if solver.on_items and isinstance(case, ItemCase) and not solver.takes_items(case.group.items):
         raise NotImplementedError(f"{solver.name} takes the paper's model alone, with no limits")
 
 
