@@ -1,7 +1,7 @@
 """Find the best plan of a statement: start from each row's own optimum, and search each separate plan from there."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,6 +21,10 @@ MapParts = Callable[[Callable[[Any], Any], list[Any]], Iterable[Any]]
 ROWS_IN_A_PART = 500
 SELLS_NOTHING = "it may not be left out, and the plan does best if it sells next to nothing"
 WITHERS = f"{SELLS_NOTHING}, in ever longer cycles; set max_price or max_cycle"
+BREAKS_LIMITS = "its policy in the plan breaks its own limits, so the plan cannot be trusted"
+UNCONFIRMED = "its limits and the links do not quite explain its policy, so a slightly better plan may exist"
+#: In the engine's scaled units, a row keeps its own limits if it misses them by no more than this.
+_WITHIN_LIMITS = 1e-6
 GROWS = "its profit in the plan keeps rising as a decision grows, so no policy is best; set max_price or max_cycle"
 
 
@@ -47,6 +51,8 @@ class Plan:
     variable_values: np.ndarray
     #: [field, link]: the fields are those named in the properties below.
     link_values: np.ndarray
+    #: By row that the search left out, the names of the links that it was not worth, the weightiest first.
+    reasons: dict[int, tuple[str, ...]] = field(default_factory=dict)
 
     @property
     def statement(self) -> PlanStatement:
@@ -62,14 +68,9 @@ class Plan:
         return self.link_values[1]
 
     @property
-    def charges(self) -> np.ndarray:
-        """The multipliers at which the rows that are left out were not worth keeping."""
-        return self.link_values[2]
-
-    @property
     def excess(self) -> np.ndarray:
         """By how much each link is missed, which is 0 unless no plan was found to meet it."""
-        return self.link_values[3]
+        return self.link_values[2]
 
     @property
     def profits(self) -> np.ndarray:
@@ -85,8 +86,8 @@ class Plan:
     def take_policies(self, other: "Plan", rows: np.ndarray, variables: np.ndarray) -> None:
         """Take some rows and variables from a plan of the same rows, whose first variables are this plan's."""
         own, theirs = self.policies, other.policies
-        for field in ("regime", "point", "freed", "drifts"):
-            getattr(own, field)[rows] = getattr(theirs, field)[rows]
+        for name in ("regime", "point", "freed", "drifts"):
+            getattr(own, name)[rows] = getattr(theirs, name)[rows]
         self.variable_values[variables], self.is_searched[rows] = other.variable_values[variables], True
         self.models.evaluate(own)
 
@@ -99,7 +100,7 @@ class Plan:
 
     @np.errstate(all="ignore")
     def solutions(self) -> list[Solution]:
-        """Return the rows' policies as the engine's solutions, each of its problem at the links' multipliers."""
+        """Return the rows' policies as the engine's solutions, each checked at the multipliers of the links."""
         policies, table = self.policies, self.models.table
         is_planned = self.is_searched & policies.kept
         solutions = []
@@ -123,8 +124,26 @@ class Plan:
             has_longest_cycle = np.isfinite(problem.items.bounds("cycle_length")[1])
             answers.decide(policies.drifts[rows] & has_longest_cycle, "optimal", SELLS_NOTHING)
             answers.decide(policies.drifts[rows], "unprofitable", WITHERS)
+            answers.decide(_breaks_own_limits(solutions[-1]), "failed", BREAKS_LIMITS)
+            answers.decide(solutions[-1].unexplained(), "optimal", UNCONFIRMED)
             answers.decide(answers.undecided, "optimal")
         return solutions
+
+
+def _breaks_own_limits(solution: Solution) -> np.ndarray:
+    """Check policies against their rows' own regimes, as the engine states them without a plan's changes."""
+    breaks, answers = np.zeros(len(solution.problem), bool), solution.answers
+    for regime in set(answers.regime.tolist()):
+        rows = np.flatnonzero(answers.regime == regime)
+        x = answers.point[rows, : len(solution.problem.regimes[regime - 1].axes)].T
+        nlp = solution.problem[rows].nlp(regime, around=x)
+        levels = nlp.values(x)[1:]
+        misses = np.where(
+            nlp.constrained, np.maximum(nlp.floor - levels, levels - nlp.ceiling) * nlp.weights[1:], 0.0
+        )
+        # The engine moves a start that lies outside the bounds onto them.
+        breaks[rows] = (np.vstack([misses, np.abs(nlp.start - x) / nlp.scale]) > _WITHIN_LIMITS).any(axis=0)
+    return breaks
 
 
 @np.errstate(all="ignore")
@@ -157,7 +176,7 @@ def find_plan(
 def _blank_plan(models: RowModels, alone: list[Solution]) -> Plan:
     table, size = models.table, models.table.statement.size
     by_row = np.zeros(size, bool), np.zeros(size, bool), np.zeros(size)
-    values = np.full(table.worth.size, np.nan), np.zeros((4, table.lower.size))
+    values = np.full(table.worth.size, np.nan), np.zeros((3, table.lower.size))
     return Plan(models, models.left_out(np.arange(size)), alone, *by_row, *values)
 
 
@@ -201,7 +220,7 @@ def _find_here(
     ]
     solver = WholeSolver(models, starts.is_open_ended, models.output(starts.spares, "demand_rate"))
     results = search_plans(solver, searches, advance)
-    for members, (best, bound, shadow_prices, charges) in zip(open_plans, results, strict=True):
+    for members, (best, bound, shadow_prices, reasons) in zip(open_plans, results, strict=True):
         if best is None:
             plan.is_unsolved[members.rows] = True
             continue
@@ -209,7 +228,8 @@ def _find_here(
             best.policies,
             best.variables.value,
         )
-        plan.link_values[:, members.links] = best.links.multiplier, shadow_prices, charges, best.links.excess
+        plan.link_values[:, members.links] = best.links.multiplier, shadow_prices, best.links.excess
+        plan.reasons |= reasons
         plan.gaps[members.rows[0]] = bound - best.total
         for row in members.rows[best.policies.drifts] if not best.violation else ():
             if starts.is_open_ended[row] or plan.profits[row] > 0:
@@ -317,6 +337,7 @@ def _put_part(plan: Plan, part: Members, found: Plan) -> None:
     rows, policies = part.rows, plan.policies
     policies.regime[rows], policies.freed[rows] = found.policies.regime, found.policies.freed
     policies.point[rows, : found.policies.point.shape[1]] = found.policies.point
+    plan.reasons |= {int(rows[row]): names for row, names in found.reasons.items()}
     policies.drifts[rows], plan.gaps[rows] = found.policies.drifts, found.gaps
     plan.is_searched[rows], plan.is_unsolved[rows] = found.is_searched, found.is_unsolved
     plan.variable_values[part.variables], plan.link_values[:, part.links] = (

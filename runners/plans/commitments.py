@@ -188,6 +188,7 @@ class Commitment:
         """Give each scenario its best other decisions. The criterion leaves them open where it does not count."""
         decisions, kept = self._decisions(committed, self._unit_of)
         plan = self._under(decisions, kept, workplace)
+        plan.reasons = committed.reasons
         before, after = self._earnings(committed), self._earnings(plan)
         has_failed = _failed_rows(plan)
         for outlook in outlooks:
@@ -202,10 +203,9 @@ class Commitment:
     def _decisions(self, plan: Plan, unit_of: np.ndarray) -> tuple[dict[str, np.ndarray], np.ndarray]:
         """Return by unit the values of the committed decisions in a plan, and whether it is kept."""
         decisions = {name: np.full(len(self._units), np.nan) for name in self.names}
-        for solution in plan.solutions():
-            units = unit_of[solution.problem.rows]
-            for name, values in solution.evaluate(self.names).items():
-                decisions[name][units[~np.isnan(values)]] = values[~np.isnan(values)]
+        for name, by_unit in decisions.items():
+            values = plan.models.output(plan.policies, name)
+            by_unit[unit_of[~np.isnan(values)]] = values[~np.isnan(values)]
         return decisions, np.bincount(unit_of, plan.policies.kept) > 0
 
     def _at_mean_inputs(

@@ -337,26 +337,14 @@ class FinishedPlan:
             results["status"][rows] = "failed"
 
     def _explain_left_out(self, results: Columns, is_dropped: np.ndarray) -> np.ndarray:
-        """Say in each message which rules its row was not worth, and return the one that would charge it most."""
-        statement, reasons = self.plan.statement, self._blank("")
-        charges = dict(zip(statement.links, self.plan.charges.tolist(), strict=True))
-        weights: dict[int, dict[str, float]] = defaultdict(dict)
-        for link in (clause.link for clause in self.stated.clauses) if is_dropped.any() else ():
-            rows = link.rows() if not link.needs else np.concatenate(link.needs)
-            limit = link.upper if link.upper < np.inf else link.lower
-            # A sum is weighed by what its whole limit is worth. A rule that lapsed with the row has no price.
-            weight = abs(charges.get(link, 0.0)) * (abs(limit) or 1.0) or (
-                0.0 if self._is_in_force(link) else 1e-300
-            )
-            for row in rows[is_dropped[rows]].tolist():
-                weights[row][link.name] = max(weights[row].get(link.name, 0.0), weight)
+        """Say in each message which rules its row was not worth, and return the weightiest of them."""
+        reasons = self._blank("")
         for row in np.flatnonzero(is_dropped).tolist():
-            ranked = sorted(weights[row], key=weights[row].__getitem__, reverse=True)
-            names = [name for name in ranked if weights[row][name] > 0] or ranked
-            if self.committed and not any(weights[row].values()):
+            names = [name for name in self.plan.reasons.get(row, ()) if name != COMMITMENT]
+            if not names:
                 names, message = (
-                    ["commitment"],
-                    "it would pay in this scenario alone, but no one policy pays across the scenarios",
+                    ["commit"],
+                    "it would pay in this scenario, but no one policy pays across the scenarios",
                 )
             elif set(names) <= set(SHARED_LIMITS):
                 message = (

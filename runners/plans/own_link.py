@@ -380,7 +380,7 @@ class _LinkedRows:
 
     def _is_edited(self, row: int) -> bool:
         return any(
-            each.before.changed() or each.m.component_map().keys() != each.before.components.keys()
+            each.before.changed() or set(each.m.component_map()) != set(each.before.components)
             for each in self._editables[row]
         )
 

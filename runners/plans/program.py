@@ -142,6 +142,12 @@ class LinkedProgram:
             for chosen in (entries.col == 0, entries.col > 0)
         )
         self._jacobian_lines = entries.col[entries.col > 0] - 1
+        if constraints.lower.size and not self._jacobian_lines.size:
+            # IPOPT refuses constraints that have no derivative at all, so it gets one that is 0.
+            self._jacobian, self._jacobian_lines = (
+                (np.zeros(1, int), np.zeros(1), np.zeros(1, int)),
+                np.zeros(1, int),
+            )
         self._curvature_scale = scale[outputs.curvature_variables[0]] * scale[outputs.curvature_variables[1]]
         self._evaluated_at = b""
         self.start = np.zeros(start.size)

@@ -147,7 +147,19 @@ class RowModel:
     @cached_property
     def _smooth_regimes(self) -> tuple[CompiledRegime, ...]:
         regimes = ([self.regimes[number - 1] for number in piece] for piece in self.pieces)
-        return tuple(splicing.joined(*each) if len(each) == 2 else each[0] for each in regimes)
+        smooth = [splicing.joined(*each) if len(each) == 2 else each[0] for each in regimes]
+        return tuple(map(self._ready_for_freeing, smooth) if self.freed else smooth)
+
+    def _ready_for_freeing(self, regime: CompiledRegime) -> CompiledRegime:
+        keys = [each.key for each in regime.conditions]
+        if any(
+            splicing.reads(regime, f"{key} {end}", self.freed) for key in keys for end in ("floor", "ceiling")
+        ):
+            reason = "a bound of this row reads what other rows decide; state it with a variable on each side"
+            raise RowError(int(self.problem.rows[0]), reason)
+        return splicing.with_conditions_kept(
+            regime, [key for key in keys if splicing.reads(regime, key, self.freed)]
+        )
 
     def rows_of(self, policies: Policies) -> GroupProblem:
         """Return the problem of these rows, with each freed input where its policy has it."""

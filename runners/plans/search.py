@@ -9,6 +9,7 @@ plans can be answered together, while each search reads as if it ran alone.
 """
 
 import itertools
+from collections import Counter, defaultdict
 from collections.abc import Callable, Generator, Iterator, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -49,9 +50,10 @@ class SearchResult(NamedTuple):
     plan: PlanCandidate | None
     #: No plan that meets the links earns more; inf if there is no such bound.
     bound: float
-    #: By link, the multipliers to report, and those at which the rows that are left out were not worth keeping.
+    #: By link, the multipliers to report.
     shadow_prices: np.ndarray
-    charges: np.ndarray
+    #: By row that is left out, the names of the links that it was not worth, the weightiest first.
+    reasons: dict[int, tuple[str, ...]]
 
 
 class _Change(NamedTuple):
@@ -132,7 +134,7 @@ class PlanSearch:
             fewest.policies.leave_out(~self._must_stay[self._unit_of])
             best = yield from self._complete(fewest, None)
         if best is None:
-            return SearchResult(None, np.inf, *np.zeros((2, self._start.links.index.size)))
+            return SearchResult(None, np.inf, np.zeros(self._start.links.index.size), {})
         while True:
             responses = yield from self._price(best.relaxed, best.relaxed.links.multiplier, best.plan)
             better = None if self._is_closed(best) else (yield from self._follow_prices(best, responses))
@@ -143,8 +145,30 @@ class PlanSearch:
                 break
             best = better
         shadow_prices = yield from self._shadow_prices(best)
-        charges = (self._scarce or responses).multipliers
-        return SearchResult(best.plan, max(self._bound, best.plan.total), shadow_prices, charges)
+        reasons = self._reasons(best.plan, self._scarce or responses)
+        return SearchResult(best.plan, max(self._bound, best.plan.total), shadow_prices, reasons)
+
+    def _reasons(self, plan: PlanCandidate, responses: Responses) -> dict[int, tuple[str, ...]]:
+        """Name for each row that is left out the links that would charge it most.
+
+        If it would still pay after those charges, a link that lapsed with it comes first, as that held others back.
+        """
+        out = np.flatnonzero(~plan.policies.kept & self.may_trade)
+        if not out.size:
+            return {}
+        table, links = self._table, plan.links.index
+        options = self._options(plan.policies, responses)
+        pays = responses.surplus(options) > 0
+        entries = table.coefficients(links, self.rows[out]).tocoo()
+        charges = responses.multipliers[entries.row] * entries.data * options.terms[out].ravel()[entries.col]
+        has_lapsed = ~table.in_force(self.rows[plan.policies.kept])[links] & table.may_lapse[links]
+        weights: dict[int, Counter[str]] = defaultdict(Counter)
+        for link, position, charge in zip(
+            entries.row, out[entries.col // len(table.terms)], charges, strict=True
+        ):
+            weight = (np.inf if pays[position] else 0.0) if has_lapsed[link] else charge
+            weights[int(self.rows[position])][table.statement.links[links[link]].name] += weight
+        return {row: tuple(name for name, _ in (+own or own).most_common()) for row, own in weights.items()}
 
     def _is_closed(self, best: SolvedPlan) -> bool:
         plan = best.plan

@@ -16,7 +16,6 @@ from formulations.plan import FREED_ENDING, new_plan_model, state_plan
 from formulations.standalone import state_with_limits
 from formulations.variations.shop_row import AT_CURRENT_PRICE
 from runners.engine.problem import Extension, GroupProblem, Solution, build_problem, refine_quadrature
-from runners.plans import Linking
 from runners.plans.best import Plan, Workplace, find_plan, require_links_met
 from runners.plans.commitments import STAGES, Commitment, CommitmentOutcome, CommittedPlan
 from runners.plans.outcome import FinishedPlan, ScenarioOutcome, with_columns
@@ -223,27 +222,3 @@ def _start_at(solution: Solution, blocks: Sequence[Any], only_whole: bool) -> No
                 and (variable.is_integer() or not only_whole)
             ):
                 variable.set_value(float(levels[name][at]), skip_validation=True)
-
-
-def joint_plan(
-    columns: Any, options: Any, *, space: Any, budget: Any, records: Any = None
-) -> tuple[Any, Any, None, Any]:
-    """Return a shared room's plan in the form that `export` and `compare` read, until they use `best_plan`."""
-    from types import SimpleNamespace
-
-    linking = Linking(space, budget)
-    best = best_plan(LinkedTable(build_problem(columns, options, records), linking))
-    groups = [(solution.problem.rows, solution.problem.items) for solution in best.plan.alone]
-    width = best.plan.policies.point.shape[1]
-    answers = best.solutions[0].answers.empty(best.plan.statement.size, width)
-    for solution in best.solutions:
-        answers[solution.problem.rows] = solution.answers.widened(width)
-
-    def confined(items: Any) -> Any:
-        stock = np.where(items.unit_volume > 0, (space or np.nan) / items.unit_volume, np.nan)
-        limits = {"max_stock": stock, "max_spend": budget or np.nan}
-        return items.replace(**{name: np.fmin(items.limit(name), most) for name, most in limits.items()})
-
-    capacities = {name: float(amount) for name, amount in linking.limits.items()}
-    problem = SimpleNamespace(groups=groups, capacities=capacities, width=width, confined=confined)
-    return problem, answers, None, SimpleNamespace(total_profit=best.total)

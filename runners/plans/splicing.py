@@ -180,6 +180,25 @@ def joined(decaying: CompiledRegime, fresh: CompiledRegime) -> CompiledRegime:
     return writer.regime(fresh, outputs)
 
 
+def reads(regime: CompiledRegime, output: str, parameters: Collection[str]) -> bool:
+    """Tell whether an output depends on any of some parameters."""
+    return not set(regime.select([output])[1]).isdisjoint(parameters)
+
+
+def with_conditions_kept(regime: CompiledRegime, keys: Collection[str]) -> CompiledRegime:
+    """Make sure that a solver gets these conditions as constraints.
+
+    The engine turns a condition that is linear in one unknown into a bound, which it works out from the inputs. That
+    is wrong if the condition reads an input which is then freed. A choice between two equal sides is not linear.
+    """
+    writer = _TapeWriter(len(regime.axes))
+    outputs = writer.copy_regime(regime)
+    any_test = writer.apply("at_most", writer.variables[0], writer.constant(0.0))
+    return writer.regime(
+        regime, outputs | {key: writer.apply("if", any_test, outputs[key], outputs[key]) for key in keys}
+    )
+
+
 def with_parameters_freed(tape: Tape, freed: Sequence[int]) -> Tape:
     """Turn some parameters of a tape, given by position, into its last variables."""
     writer = _TapeWriter(tape.variable_count + len(freed))

@@ -22,7 +22,7 @@ from runners.rules.linking import Requirement, bind
 from runners.rules.rule import Rule, parse_rules
 
 #: The outputs of a compiled model that are the engine's own, and no part that a rule may name.
-_NOT_PARTS = ("maximand", "objective", "lagrangian", "space_taken", "budget_taken")
+_NOT_PARTS = ("maximand", "objective")
 _RANGES = {"<=": (-math.inf, 0.0), ">=": (0.0, math.inf), "==": (0.0, 0.0)}
 
 

@@ -5,11 +5,10 @@ import pandas as pd
 import pytest
 from scipy.optimize import minimize
 
-from benchmarks import oracle, samples
-from formulations import InputError
+from benchmarks import oracle
+from formulations import InputError, Item
 from runners import solve_table
-
-ITEMS = samples.typical(4, seed=3).assign(t_d=[0.08, 0.5, 4, 0.9], unit_volume=[1, 2, 0.5, 1.5])
+from tests.plans.cases import ITEMS, without_price
 
 
 def total(items, **shared):
@@ -119,3 +118,40 @@ def test_a_row_without_an_answer_stops_the_plan(changes, named):
 def test_a_bad_room_is_named(amount):
     with pytest.raises(InputError, match="shared_space"):
         solve_table(ITEMS, shared_space=amount)
+
+
+@pytest.mark.parametrize(("budget", "unit_costs"), [(1500, [30, 20]), (1510, [31, 17]), (90, [30, 20])])
+def test_whole_orders_that_must_be_stocked_fit_a_budget(budget, unit_costs):
+    order_costs, demands, holding_costs = np.array([[40, 35], [120, 90], [6, 4]])
+    items = without_price(order_costs, demands, holding_costs, case_size=1).assign(c=unit_costs)
+    orders = np.array(list(itertools.product(range(1, 80), repeat=2)))
+    costs = (order_costs * demands / orders + holding_costs * orders / 2).sum(axis=1)
+    results = solve_table(items, shared_budget=budget)
+    assert results.running_cost.sum() == pytest.approx(costs[orders @ unit_costs <= budget].min(), rel=1e-10)
+    assert budget != 1500 or (results.order_quantity.tolist(), results.running_cost.sum()) == (
+        [30, 30],
+        pytest.approx(415),
+    )
+
+
+def test_whole_orders_that_cannot_fit_are_named():
+    with pytest.raises(InputError, match="do not all fit; raise shared_budget"):
+        solve_table(without_price([40, 35], [120, 90], [6, 4], case_size=10), shared_budget=15)
+
+
+@pytest.mark.parametrize("room", [250, 181])
+def test_the_shadow_price_of_a_room_that_whole_orders_fill_is_the_trend_of_the_total(room):
+    items = without_price([60, 45], [300, 500], [3, 2], case_size=1, unit_volume=[2, 1])
+    trend = (total(items, shared_space=room + 1) - total(items, shared_space=room - 1)) / 2
+    assert solve_table(items, shared_space=room).shadow_shared_space[0] == pytest.approx(trend, rel=0.03)
+
+
+@pytest.mark.parametrize("column", [{}, {"unit_volume": 50}])
+def test_a_formula_for_the_unit_volume_counts_in_the_room(column):
+    def add_a_facing(m):
+        m.unit_volume.set_value(0.01 + 0.1 / m.peak_stock)
+
+    items = pd.DataFrame([Item.example().replace(mu=0, max_wait=0).to_dict()] * 2)
+    faced = total(items.assign(**column), customize=add_a_facing, shared_space=1)
+    assert faced == pytest.approx(total(items.assign(unit_volume=0.01), shared_space=0.8), rel=1e-9)
+    assert faced == pytest.approx(961.04, abs=0.005)
