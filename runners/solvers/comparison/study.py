@@ -177,7 +177,7 @@ def run_study(
         for name in dict.fromkeys(names):
             cases += _suite_cases(name, design, warn)
         tasks = [task for case in cases if case.may_have_optimum for task in tasks_for(case, design)]
-    record = folder.describe(design, [guard.solver for guard in guards], cases)
+        record = folder.describe(design, [guard.solver for guard in guards], cases)
     # items.csv alone would not repeat such a study.
     functions = {"customize": edits.customize, "link": edits.linking.link}
     record |= {name: getattr(each, "__qualname__", repr(each)) for name, each in functions.items() if each}
