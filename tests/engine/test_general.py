@@ -180,8 +180,8 @@ def test_a_variations_cost_may_share_its_name_with_an_input():
 @pytest.mark.parametrize(
     ("edit", "words"),
     [
-        (lambda m: m.profit.set_sense(pyo.minimize), "objective"),
-        (lambda m: m.add_component("budget_taken", pyo.Var()), "budget_taken, whose name perishopt uses"),
+        (lambda m: m.profit.set_sense(pyo.minimize), "minimises profit"),
+        (lambda m: m.add_component("maximand", pyo.Var()), "maximand, whose name perishopt uses"),
         (lambda m: m.del_component("holding"), "removes holding"),
         (lambda m: setattr(m.price, "domain", pyo.Integers), "price_step"),
         (lambda m: m.extra_cost.set_value(abs(m.price - 30)), "abs"),

@@ -114,13 +114,19 @@ BAD = [
     ({"discount_1_from": 200, "discount_1_cost": 19, "discount_2_from": 100, "discount_2_cost": 18}, "discount_2_from"),
     ({"discount_1_from": 100, "discount_1_cost": 18, "discount_2_from": 200, "discount_2_cost": 19}, "discount_2_cost"),
 ]  # fmt: skip
+GOOD = {
+    "decay_shape": 1, "demand_fade": 0, "display_effect": 0, "promotion_cost": 1e4, "waiting_curve": "hyperbolic",
+    "cost_only": "no",
+}  # fmt: skip
 
 
 @pytest.mark.parametrize(("inputs", "named"), BAD)
 def test_bad_input_is_named(inputs, named):
     with pytest.raises(InputError, match=named):
         solve(EXAMPLE, **inputs)
-    results = solve_table(pd.DataFrame([PAPER | inputs, PAPER]))
+    good = {name: GOOD[name] for name in inputs.keys() & GOOD.keys()}
+    # A column in which no cell can be the input passes through as the user's own, so the other row has good ones.
+    results = solve_table(pd.DataFrame([PAPER | inputs, PAPER | good]))
     assert list(results.status) == ["invalid", "optimal"] and results.message.str.contains(named)[0]
 
 

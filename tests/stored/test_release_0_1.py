@@ -49,8 +49,8 @@ def test_other_results_give_a_page(name, rows):
 
 def test_a_sensitivity_table_has_the_same_columns_and_figures(capsys):
     assert run(["sensitivity", "--example", "--parameters", "theta,k", "--steps", "-10,10", "--csv"]) == 0
-    new = read(io.StringIO(capsys.readouterr().out))
-    pd.testing.assert_frame_equal(new, read(STORED / "sensitivity.csv"), rtol=1e-6)
+    new, old = read(io.StringIO(capsys.readouterr().out)), read(STORED / "sensitivity.csv")
+    pd.testing.assert_frame_equal(new.drop(columns="evidence"), old, rtol=1e-6)
 
 
 def test_a_studys_items_are_solved_and_compared_again():
