@@ -15,6 +15,8 @@ import numpy as np
 from formulations.links.statement import PlanStatement, PlanVariable, part_of_row
 
 DELIVERIES = "joint deliveries"
+#: A row is on at least one truck in so many. Without a limit, a row that cannot pay would have no best multiple.
+MOST_MULTIPLE = 1000.0
 
 
 class DeliveryGroup(NamedTuple):
@@ -33,7 +35,8 @@ def add_deliveries(plan: PlanStatement, rows: np.ndarray, joint_order_cost: floa
     base_cycle = plan.add_variable("base_cycle", rows[0], lower=0.0)
     cost = plan.add_variable("joint_ordering", rows[0], worth=-1.0, lower=0.0)
     multiples = [
-        plan.add_variable("cycle_multiple", row, lower=1.0, start=1.0, is_whole=True) for row in rows
+        plan.add_variable("cycle_multiple", row, lower=1.0, upper=MOST_MULTIPLE, start=1.0, is_whole=True)
+        for row in rows
     ]
     for row, multiple in zip(rows, multiples, strict=True):
         cycle = part_of_row("cycle_length", row)

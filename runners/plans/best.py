@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from formulations import InputError
 from formulations.links.statement import PlanStatement, PlanVariable, RowFormula
 from runners.engine.problem import GroupProblem, Solution, solve_groups
 from runners.plans.link_table import PROFIT_TERM, LinkTable, Members, separate_plans
@@ -71,6 +72,11 @@ class Plan:
     def excess(self) -> np.ndarray:
         """By how much each link is missed, which is 0 unless no plan was found to meet it."""
         return self.link_values[2]
+
+    @property
+    def usual_sizes(self) -> np.ndarray:
+        """The sum of the sizes of each link's terms at the rows' own optima, against which a miss is judged."""
+        return self.link_values[3]
 
     @property
     def profits(self) -> np.ndarray:
@@ -176,7 +182,7 @@ def find_plan(
 def _blank_plan(models: RowModels, alone: list[Solution]) -> Plan:
     table, size = models.table, models.table.statement.size
     by_row = np.zeros(size, bool), np.zeros(size, bool), np.zeros(size)
-    values = np.full(table.worth.size, np.nan), np.zeros((3, table.lower.size))
+    values = np.full(table.worth.size, np.nan), np.zeros((4, table.lower.size))
     return Plan(models, models.left_out(np.arange(size)), alone, *by_row, *values)
 
 
@@ -189,6 +195,7 @@ def _find_here(
     plan, table = _blank_plan(models, solve_groups(groups)), models.table
     starts = _Starts(models, plan.alone, separate)
     plan.policies = starts.policies
+    plan.link_values[3] = table.sizes(plan.policies.terms)
     levels = table.on_terms @ plan.policies.terms.ravel()
     is_broken = table.in_force(np.flatnonzero(plan.policies.kept)) & ~(
         (levels >= table.lower) & (levels <= table.upper)
@@ -218,7 +225,7 @@ def _find_here(
         )
         for each in open_plans
     ]
-    solver = WholeSolver(models, starts.is_open_ended, models.output(starts.spares, "demand_rate"))
+    solver = WholeSolver(models, starts.spares, starts.is_open_ended)
     results = search_plans(solver, searches, advance)
     for members, (best, bound, shadow_prices, reasons) in zip(open_plans, results, strict=True):
         if best is None:
@@ -228,7 +235,7 @@ def _find_here(
             best.policies,
             best.variables.value,
         )
-        plan.link_values[:, members.links] = best.links.multiplier, shadow_prices, best.links.excess
+        plan.link_values[:3, members.links] = best.links.multiplier, shadow_prices, best.links.excess
         plan.reasons |= reasons
         plan.gaps[members.rows[0]] = bound - best.total
         for row in members.rows[best.policies.drifts] if not best.violation else ():
@@ -347,7 +354,7 @@ def _put_part(plan: Plan, part: Members, found: Plan) -> None:
 
 
 def require_links_met(groups: Sequence[GroupProblem], plan: Plan) -> None:
-    """Raise a RowError that names the links which cannot all hold, if the plan misses any."""
+    """Raise an InputError that names the links which cannot all hold, if the plan misses any."""
     if not (plan.excess.any() or plan.is_unsolved.any()):
         return
     members = next(
@@ -376,12 +383,12 @@ def require_links_met(groups: Sequence[GroupProblem], plan: Plan) -> None:
     rows = links[0].rows()
     staying = rows[plan.statement.must_stay[rows]]
     if len(conflict) > 1:
-        reason = f"no plan was found in which {names} all hold; ease one of them"
+        reason = f"no plan was found in which {names} {'both' if len(conflict) == 2 else 'all'} hold; ease one of them"
     elif staying.size and plan.excess[pressing].max() > 0 and links[0].lower == -np.inf:
         reason = f"the items that must be stocked do not all fit; raise {names}"
     else:
         reason = f"no plan was found in which {names} holds within the rows' own limits; ease it or them"
-    raise RowError(int((staying if staying.size else rows)[0]), reason)
+    raise InputError(reason)
 
 
 def _least_conflict(groups: Sequence[GroupProblem], statement: PlanStatement) -> list[str]:

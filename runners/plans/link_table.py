@@ -136,6 +136,10 @@ class LinkTable:
         holds[self._needing_link[self._needed_rows @ is_kept == 0]] = False
         return holds
 
+    def sizes(self, terms: np.ndarray) -> np.ndarray:
+        """Return for each link the sum of the sizes of its terms, given those of all rows as [row, term]."""
+        return abs(self.on_terms) @ np.abs(terms.ravel())
+
     def coefficients(self, links: np.ndarray, rows: np.ndarray) -> sparse.csr_array:
         """Return the coefficients of these rows' terms in these links, as [link, row × term]."""
         count = len(self.terms)

@@ -33,6 +33,7 @@ LEFT_OUT_BY = "left_out_by"
 _HOLDS = 1e-6
 #: Numbers that differ by less than this share differ only by the solver's precision.
 _SAME = 1e-9
+_ROUNDING = 1e-12
 #: A gap is shown as a percentage from this size on.
 _READABLE_GAP = 1e-4
 
@@ -45,10 +46,12 @@ class RuleOutcome:
     group: str
     use: float
     limit: float
-    #: What the total gains as the right side is raised by one. NaN for same(x), which has no right side.
+    #: What the total gains as the right side is raised by one. NaN for same(x), and where it has no slope.
     shadow_price: float
     binds: bool
     holds: bool
+    #: The rule is same(x).
+    is_same: bool = False
 
 
 @dataclass(frozen=True)
@@ -97,6 +100,7 @@ class FinishedPlan:
     def __post_init__(self) -> None:
         self.kept, self._values = self.plan.policies.kept, self.plan.values()
         self._terms = self.plan.term_values()
+        self._usual_sizes = dict(zip(self.plan.statement.links, self.plan.usual_sizes, strict=True))
         self._reads = dict(zip(self._terms, self.plan.models.table.reads.T, strict=True))
 
     # What a last step reads and calls.
@@ -281,11 +285,20 @@ class FinishedPlan:
         ]
         above, below = (np.isfinite(end) for end in (link.upper, link.lower))
         room = -abs(right - left) if above and below else (right - left) * (1 if above else -1)
-        room /= max(abs(left), abs(right), *(terms or map(abs, values))) or 1.0
+        size = (
+            max(
+                abs(left),
+                abs(right),
+                self._usual_sizes.get(link, 0.0) / abs(divisor),
+                *(terms or map(abs, values)),
+            )
+            or 1.0
+        )
+        room /= size
         shadow = float(self.shadow_prices[link] * divisor)
         holds = bool(room >= -_HOLDS or divisor == 0)
         # A use that is the limit but for rounding is written as the limit.
-        left = right if abs(left - right) <= 1e-12 * abs(right) else left
+        left = right if abs(left - right) <= _ROUNDING * size else left
         return room, RuleOutcome(link.name, link.group, left, right, shadow + 0.0, shadow != 0, holds)
 
     def _check_rules(
@@ -309,7 +322,7 @@ class FinishedPlan:
             binds = self.kept[rows].sum() > 1 if is_same else any(shadows)
             shadow = np.nan if is_same else sum(shadows)
             outcome = RuleOutcome(
-                name, group, tightest.use, tightest.limit, shadow, bool(binds), tightest.holds
+                name, group, tightest.use, tightest.limit, shadow, bool(binds), tightest.holds, is_same
             )
             cells = {
                 "use_": outcome.use,

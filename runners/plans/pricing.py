@@ -35,6 +35,8 @@ class Responses(NamedTuple):
     worth: np.ndarray
     #: By row, its present charges for the links that would lapse without it. Leaving would save it none of them.
     rebates: np.ndarray
+    #: By row, the sum of the sizes of those charges. Being free of the row is worth less than this to the others.
+    pulls: np.ndarray
     #: Every row was priced, and the engine had an answer for each.
     is_complete: bool
 
@@ -69,6 +71,10 @@ def price_rows(models: RowModels, requests: Sequence[PriceRequest], may_trade: n
 
     lasting = term_worth(models, rows, links.index, np.where(table.may_lapse[links.index], 0.0, multipliers))
     rebates = ((lasting - worth) * policies.terms).sum(axis=1)
+
+    lapsing = table.may_lapse[links.index]
+    sizes = abs(table.coefficients(links.index[lapsing], rows)).T @ np.abs(multipliers[lapsing])
+    pulls = (sizes.reshape(rows.size, -1) * np.abs(policies.terms)).sum(axis=1)
 
     held, is_pin = _pinned_levels(models, policies, links)
     # The engine gives no least loss that lies where demand ends, unless a limit on the price stops just short of it.
@@ -116,6 +122,7 @@ def price_rows(models: RowModels, requests: Sequence[PriceRequest], may_trade: n
             responses[first:last],
             worth[first:last],
             rebates[first:last],
+            pulls[first:last],
             bool(has_answer[first:last].all()),
         )
         for request, first, last in zip(requests, ends, ends[1:], strict=False)

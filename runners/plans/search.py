@@ -26,13 +26,15 @@ from runners.plans.whole_numbers import Allowance, counts_of, make_whole, needs_
 CLOSED_GAP = 1e-6
 #: The attempts of one plan's search may add up to so many solves of a row, and so many of the plan.
 #: In a large plan one row matters little, and each solve takes long.
-_ROW_SOLVES, _MOST_SOLVES = 4000, 400
+_ROW_SOLVES, _MOST_SOLVES = 4000, 200
 #: So many rows at the margin are tried out of the plan, and so many in it.
 _MARGINAL_ROWS = 6
 #: A gain below this share of a row's profit and charges is the solvers' rounding.
 _NOISE = 1e-7
 #: The dual bound is lowered by so many pricings at most, or until it could fall by only this share of the gap.
 _MOST_PRICINGS, _BOUND_PRECISION = 10, 0.01
+#: Rounding to whole numbers commonly leaves a gap of up to this share, which no multipliers close.
+_GAP_OF_ROUNDING = 0.01
 #: The links are eased by this share to find what raising a limit gains while the whole numbers stay.
 _EASING = 1e-5
 
@@ -61,9 +63,8 @@ class _Change(NamedTuple):
 
     positions: np.ndarray
     policies: Policies
-    #: What it is expected to lose at the multipliers, and what it surely loses against the dual bound.
+    #: What it is expected to lose at the multipliers.
     loss: float
-    sure_loss: float = 0.0
 
 
 def search_plans(
@@ -249,6 +250,10 @@ class PlanSearch:
         """
         if self._has_tightened or self._scarce is None or self._bound == np.inf or best.plan.violation:
             return
+        # With whole numbers each pricing is a branch and bound of every row, and they leave a small gap in any case.
+        has_counts = np.isfinite(counts_of(best.plan, self._table)).any()
+        if has_counts and self._bound <= best.plan.total + _GAP_OF_ROUNDING * abs(best.plan.total):
+            return
         self._has_tightened, responses, direction = True, self._scarce, self._scarce.multipliers
         if not self._table.is_sum[best.plan.links.index[direction != 0]].all():
             return
@@ -271,12 +276,13 @@ class PlanSearch:
                 ):
                     break
             else:
-                factor *= 0.7 if slope > 0 else 1.4
-            if self._is_closed(best) or not factor >= 0:
+                factor = 0.0 if slope > 0 else 2 * factor
+            if self._is_closed(best) or not factor >= 0 or (slope > 0 and not responses.multipliers.any()):
                 break
-            scarce = self._scarce
+            scarce, bound = self._scarce, self._bound
             responses = yield from self._price(best.relaxed, factor * direction, best.plan)
-            self._scarce = scarce
+            if self._bound == bound:
+                self._scarce = scarce
 
     def _options(self, current: Policies, responses: Responses) -> Policies:
         """Return each row's best known policy at the multipliers if it is kept."""
@@ -331,12 +337,13 @@ class PlanSearch:
     def _try_neighbours(
         self, best: SolvedPlan, responses: Responses
     ) -> Generator[Any, Any, SolvedPlan | None]:
-        """Try one change, then two, among those that lose least at the multipliers."""
+        """Try one change, then two or three, among those that lose least at the multipliers."""
         for changes in self._neighbours(best, responses):
             changed = best.relaxed.copy()
             for change in changes:
                 changed.policies[change.positions] = change.policies
-            ceiling = self._bound - sum(change.sure_loss for change in changes)
+            # A plan falls short of the dual bound by at least the surplus of the units that it leaves out.
+            ceiling = self._bound - self._dual_surplus[self._by_unit(changed.policies.kept) == 0].sum()
             if self._models.pieces(changed.policies).tobytes() in self._tried:
                 continue
             if not replace(changed, total=ceiling, violation=0.0).beats(best.plan):
@@ -355,23 +362,44 @@ class PlanSearch:
         def toggles(among: np.ndarray, losses: np.ndarray, policies: Policies) -> Iterator[_Change]:
             for unit in np.flatnonzero(among)[np.argsort(losses[among], kind="stable")][:_MARGINAL_ROWS]:
                 rows = np.flatnonzero(self._unit_of == unit)
-                yield _Change(rows, policies[rows], losses[unit], self._dual_surplus[unit] * is_kept[unit])
+                yield _Change(rows, policies[rows], losses[unit])
 
-        leaving = list(toggles(is_kept & ~self._must_stay, surplus, self._models.left_out(self.rows)))
+        leaving = list(
+            toggles(
+                is_kept & ~self._must_stay & self._may_gain_by_leaving(best, responses),
+                surplus,
+                self._models.left_out(self.rows),
+            )
+        )
         entering = list(toggles(~is_kept & (self._by_unit(~options.kept) == 0), -surplus, options))
         moving = list(itertools.islice(self._other_pieces(current, surplus), 4 * _MARGINAL_ROWS))
         yield from (
             (change,) for change in [*sorted(leaving + entering, key=lambda each: each.loss), *moving]
         )
-        pairs = [
-            *itertools.product(leaving, entering),
-            *itertools.combinations(leaving, 2),
-            *itertools.combinations(entering, 2),
-        ]
-        yield from sorted(pairs, key=lambda pair: pair[0].loss + pair[1].loss)
+        # Without a dual bound to rule most of them out, three changes at once would be too many to try.
+        for count in (2, 3) if self._bound < np.inf else (2,):
+            together = itertools.combinations(leaving + entering, count)
+            yield from sorted(together, key=lambda changes: sum(change.loss for change in changes))
         for first, second in itertools.product(moving, leaving + entering + moving):
             if self._unit_of[first.positions[0]] != self._unit_of[second.positions[0]]:
                 yield first, second
+
+    def _may_gain_by_leaving(self, best: SolvedPlan, responses: Responses) -> np.ndarray:
+        """Return by unit whether the plan might do better without it.
+
+        While every row trades at its best response, a sum cannot repay what a row gives up by leaving. Only a link
+        that lapses with it can, such as a common price that it holds away from where the others want it.
+        """
+        policies = best.plan.policies
+        has_choices = best.plan is not best.relaxed or not policies.kept.all() or policies.drifts.any()
+        if (
+            has_choices
+            or best.plan.violation
+            or self._bound < np.inf
+            or (self._models.piece_counts(self.rows) > 1).any()
+        ):
+            return np.ones(self._must_stay.size, bool)
+        return self._by_unit(responses.surplus(policies)) <= self._by_unit(responses.pulls)
 
     def _other_pieces(self, current: Policies, surplus: np.ndarray) -> Iterator[_Change]:
         """Yield each kept row's own point in each of its other pieces, such as another tier of a discount."""
@@ -386,25 +414,30 @@ class PlanSearch:
                     yield _Change(np.array([position]), policy.replace(regime=np.array([regime])), 0.0)
 
     def _shadow_prices(self, best: SolvedPlan) -> Generator[Any, Any, np.ndarray]:
-        """Return what raising each link's limit gains.
+        """Return what raising each link's limit gains, or NaN where the total has no slope there.
 
-        Whole numbers can fill a limit exactly, and then its multiplier is arbitrary. So the plan is solved again with
-        a little more room. If that gains nothing, the total rises in steps, and the relaxed plan gives their trend.
+        Whole numbers or whole rows can fill a limit exactly, and then its multiplier is arbitrary. So the plan is
+        solved again with a little more room. If that gains nothing, the total rises in steps. The relaxed plan gives
+        the trend of the steps that whole numbers make, and those of whole rows have none.
         """
         links, table = best.plan.links, self._table
-        is_inequality = table.lower[links.index] < table.upper[links.index]
-        if best.plan.violation or not np.isfinite(counts_of(best.plan, table)).any():
-            return links.multiplier
-        is_tight = np.isclose(
-            links.level,
-            np.where(np.isfinite(table.upper), table.upper, table.lower)[links.index],
-            rtol=1e-9,
-            atol=0,
-        )
+        lower, upper = table.lower[links.index], table.upper[links.index]
+        is_tight = np.isclose(links.level, np.where(np.isfinite(upper), upper, lower), rtol=1e-9, atol=0)
+        has_counts = np.isfinite(counts_of(best.plan, table)).any()
+        is_doubtful = (lower < upper) & ((is_tight & has_counts) | links.is_stiff)
+        shadow_prices = np.where(links.is_stiff, np.nan, links.multiplier)
         if (
-            not (is_inequality & is_tight).any()
+            best.plan.violation
+            or not is_doubtful.any()
             or (eased := (yield replace(best.plan, easing=_EASING))) is None
         ):
-            return links.multiplier
-        is_stepped = is_inequality & is_tight & (eased.links.multiplier == 0)
-        return np.where(is_stepped, best.relaxed.links.multiplier, links.multiplier)
+            return shadow_prices
+        relaxed = best.relaxed.links
+        trend = np.where(relaxed.is_stiff, np.nan, relaxed.multiplier)
+        is_slope = np.isclose(eased.links.multiplier, links.multiplier, rtol=0.1, atol=0)
+        slope = np.where(
+            is_slope,
+            links.multiplier,
+            np.where(eased.links.is_stiff | links.is_stiff, np.nan, eased.links.multiplier),
+        )
+        return np.where(is_doubtful, np.where(eased.links.multiplier == 0, trend, slope), shadow_prices)

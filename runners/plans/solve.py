@@ -158,7 +158,7 @@ def _profit_at_current_prices(
     today = replace(
         table, problem=problem, linking=replace(table.linking, rules=rules, commit=(), criterion=None)
     )
-    with suppress(RowError):
+    with suppress(InputError):
         best = best_plan(today, Workplace(workplace.map_parts))
         earnings = best.plan.profits - best.stated.delivery_shares(best.plan.values())
         return np.where(is_free & best.plan.policies.kept, earnings, np.nan)

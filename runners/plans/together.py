@@ -21,6 +21,8 @@ from runners.plans.row_models import Policies, RowModel, RowModels
 
 #: Plans share a call of IPOPT until they have so many rows. They also share its step length, so more gains nothing.
 _ROWS_IN_A_CALL = 1000
+#: Up to so many rows, a second and slower attempt costs little, so it comes before any guess at who should leave.
+_SMALL_PLAN = 50
 #: In one solve, a time or another open-ended decision may grow by so many times its size. Further out, a tiny
 #: demand times a huge e^(θy) can pass for a profit.
 _REACH = 10
@@ -32,6 +34,13 @@ _NEXT_TO_NOTHING = 1e-3
 _MOST_MOVES = 8
 #: In scaled units, the price of missing a link by one. A plan that still misses one is tried again at the second.
 _PENALTIES = (1e4, 1e7)
+#: A multiplier above this share of that price may be an artefact of it.
+_STIFF = 0.1
+#: So may that of a link whose slope, in scaled units, is below this.
+_FLAT = 1e-3
+#: A limit of 0 is met within this share of the link's usual terms. A sum such as waste is flat there, so IPOPT
+#: can only approach it.
+_NEAR_ZERO = 1e-7
 #: A link that is flat at the start, as waste is before t_d, is scaled by this share of its terms or its limit.
 _FLATTEST = 1e-2
 #: A variable of the plan that no row gives a scale moves by about this share of its start.
@@ -59,6 +68,8 @@ class LinkLevels(Rows):
     multiplier: np.ndarray
     #: How far the level is above its range, or below it if negative; 0 for a link that holds.
     excess: np.ndarray
+    #: Its multiplier is of the order of the price of missing it, as when nothing continuous can move it.
+    is_stiff: np.ndarray
 
 
 @dataclass
@@ -81,7 +92,9 @@ class PlanCandidate:
         variables, links = members.variables, members.links
         ranges = table.variable_start, table.variable_lower, table.variable_upper
         levels = VariableLevels(variables, *(each[variables] for each in ranges))
-        return cls(policies, levels, LinkLevels(links, *np.zeros((3, links.size))))
+        return cls(
+            policies, levels, LinkLevels(links, *np.zeros((3, links.size)), np.zeros(links.size, bool))
+        )
 
     def copy(self) -> "PlanCandidate":
         return replace(
@@ -100,15 +113,16 @@ class PlanCandidate:
 class WholeSolver:
     """Finds the best plan near each candidate."""
 
-    def __init__(self, models: RowModels, may_vanish: np.ndarray, usual_demand: np.ndarray) -> None:
-        """`may_vanish` masks the rows whose cycle nothing of their own keeps above 0. Both arrays are by row."""
-        self.models, self.table = models, models.table
-        self.may_vanish, self.usual_demand = may_vanish, usual_demand
+    def __init__(self, models: RowModels, usual: Policies, may_vanish: np.ndarray) -> None:
+        """`usual` has each row's policy without the links. `may_vanish` masks those whose cycle could shrink to 0."""
+        self.models, self.table, self.may_vanish = models, models.table, may_vanish
+        self._usual, self.usual_demand = usual, models.output(usual, "demand_rate")
+        self.usual_sizes = self.table.sizes(usual.terms)
 
     def solve(self, candidates: Sequence[PlanCandidate]) -> list[PlanCandidate | None]:
         """Return each candidate at its local optimum, or None where IPOPT finds none."""
         solved: list[PlanCandidate | None] = [None] * len(candidates)
-        pending = list(range(len(candidates)))
+        candidates, pending = list(map(self._with_usual_starts, candidates)), list(range(len(candidates)))
         for penalty in _PENALTIES:
             for move in range(_MOST_MOVES):
                 starts = [solved[index] or candidates[index] for index in pending]
@@ -125,6 +139,22 @@ class WholeSolver:
                 index for index, each in enumerate(solved) if each and each.violation and not each.is_confined
             ]
         return solved
+
+    def _with_usual_starts(self, candidate: PlanCandidate) -> PlanCandidate:
+        """Start the rows that have drifted afresh. Near no sales a row's scale is so small that it could not return."""
+        rows = candidate.policies.row
+        if not (stale := candidate.policies.drifts & self._usual.kept[rows]).any():
+            return candidate
+        fresh = candidate.copy()
+        fresh.policies.regime[stale], fresh.policies.point[stale] = (
+            self._usual.regime[rows[stale]],
+            self._usual.point[rows[stale]],
+        )
+        fresh.policies.freed[stale], fresh.variables.value = (
+            np.nan,
+            self.table.variable_start[fresh.variables.index],
+        )
+        return fresh
 
     def _should_move_on(self, candidate: PlanCandidate) -> bool:
         """Tell whether a row wants to go further. One that drifts at a loss is left for the search to drop."""
@@ -154,17 +184,20 @@ class WholeSolver:
 
         A row that cannot pay has no optimum, and IPOPT follows it towards no sales in ever smaller steps.
         """
-        optimum = call.program.solve(BRIEF)
-        if not optimum.has_converged:
-            (unfinished,) = call.read(optimum._replace(misses=0 * optimum.misses))
-            if unfinished is not None:
-                unfinished.policies.drifts[:] = unfinished.policies.kept & (
-                    unfinished.policies.terms[:, PROFIT_TERM] <= 0
-                )
-                if withers(unfinished.policies, self.table).any():
-                    return replace(unfinished, total=np.nan, violation=0.0)
+        optimum = first = call.program.solve(BRIEF)
+        if not optimum.has_converged and call.size <= _SMALL_PLAN:
             optimum = call.program.solve(CAUTIOUS)
-        return call.read(optimum)[0] if optimum.has_converged else None
+        if optimum.has_converged:
+            return call.read(optimum)[0]
+        (unfinished,) = call.read(first._replace(misses=0 * first.misses))
+        if unfinished is not None:
+            policies = unfinished.policies
+            policies.drifts[:] = policies.kept & (policies.terms[:, PROFIT_TERM] <= 0)
+            if withers(policies, self.table).any():
+                return replace(unfinished, total=np.nan, violation=0.0)
+        if call.size > _SMALL_PLAN and (optimum := call.program.solve(CAUTIOUS)).has_converged:
+            return call.read(optimum)[0]
+        return None
 
 
 def withers(policies: Policies, table: LinkTable) -> np.ndarray:
@@ -215,6 +248,7 @@ class _Call:
         self._plan_of_row, self._plan_of_variable, self._plan_of_link = (
             np.repeat(np.arange(len(candidates)), sizes) for sizes in self._sizes
         )
+        self.size, self._penalty = self._policies.row.size, penalty
         self._in_force = self._table.in_force(self._policies.row[self._policies.kept])[self._links]
         #: By candidate: a row's limits leave it no policy in its piece, or its model has no value at its start.
         self.is_hopeless = np.zeros(len(candidates), bool)
@@ -340,9 +374,6 @@ class _Call:
         easing = np.array([each.easing for each in self._candidates])[self._plan_of_link]
         floor, ceiling = table.lower[links], table.upper[links]
         self._limits = np.where(np.isfinite(ceiling), ceiling, floor)
-        ease = np.where(floor < ceiling, easing * np.abs(self._limits), 0.0)
-        self._floor = np.where(self._in_force, floor - ease, -np.inf)
-        self._ceiling = np.where(self._in_force, ceiling + ease, np.inf)
         lower[self._own], upper[self._own] = self._variables.least, self._variables.most
         plan_of[self._own], plan_of[self._slacks] = (
             self._plan_of_variable,
@@ -351,6 +382,10 @@ class _Call:
         upper[self._slacks] = np.inf
         self._start_variables(start)
         self._link_weights = weights = self._weigh_links(start, scale)
+        ease = np.where(floor < ceiling, easing * np.maximum(np.abs(self._limits), 1 / weights), 0.0)
+        self._floor = np.where(self._in_force, floor - ease, -np.inf)
+        self._ceiling = np.where(self._in_force, ceiling + ease, np.inf)
+        self._free_scales = scale * (lower < upper)
         scale[self._slacks] = 1.0
         ranges.insert(0, [self._floor * weights, self._ceiling * weights, self._plan_of_link])
 
@@ -428,14 +463,15 @@ class _Call:
         by_start = np.where(start[self._own] == 0, 1.0, _USUAL_MOVE * np.abs(start[self._own]))
         scale[self._own] = np.where(number > 0, sums / np.maximum(number, 1), by_start)
         lengths = np.fmax(np.sqrt(squared_slopes @ scale**2), by_rows)
+        sizes = np.where(self._limits == 0, self._solver.usual_sizes[self._links], np.abs(self._limits))
         members = np.maximum(np.diff(self._on_outputs.indptr), 1)
-        lengths = np.maximum(lengths, _FLATTEST * np.abs(self._limits) / members)
+        lengths = np.maximum(lengths, _FLATTEST * sizes / members)
         return 1 / np.where((lengths > 0) & (lengths < np.inf), lengths, 1.0)
 
     def read(self, optimum: Optimum) -> list[PlanCandidate | None]:
         """Return the candidates at the optimum; None for one whose rows break their own limits."""
         models, policies, count = self._solver.models, self._policies, self._links.size
-        values = self._outputs.linearise(optimum.x)[0]
+        values, jacobian = self._linearise_links(optimum.x)
         for batch, at, positions in zip(self._batches, self._unknowns, self._outputs.positions, strict=False):
             x, nlp, rows = optimum.x[at], batch.nlp, batch.positions
             own = len(x) - len(batch.model.freed)
@@ -455,9 +491,13 @@ class _Call:
 
         levels = self._on_outputs @ values
         excess = np.where(self._in_force, levels - np.clip(levels, self._floor, self._ceiling), 0.0)
-        excess[np.abs(excess) * self._link_weights <= FEASIBLE] = 0.0
+        near_zero = _NEAR_ZERO * self._solver.usual_sizes[self._links] * (self._limits == 0)
+        excess[np.abs(excess) <= np.maximum(FEASIBLE / self._link_weights, near_zero)] = 0.0
+        pressure = self._in_force * np.abs(optimum.multipliers[:count])
+        slopes = np.sqrt(jacobian.power(2) @ self._free_scales**2) * self._link_weights
+        is_stiff = (pressure > _STIFF * self._penalty) | ((pressure > 0) & (slopes < _FLAT))
         multipliers = optimum.multipliers[:count] * self._link_weights * self._money[self._plan_of_link]
-        links = LinkLevels(self._links, levels, np.where(self._in_force, multipliers, 0.0), excess)
+        links = LinkLevels(self._links, levels, np.where(self._in_force, multipliers, 0.0), excess, is_stiff)
         variables = self._variables.replace(value=optimum.x[self._own])
         shares = np.abs(excess) / np.where(self._limits == 0, 1.0, np.abs(self._limits))
         violations = np.bincount(self._plan_of_link, shares, len(self._candidates))

@@ -17,7 +17,7 @@ Solving = Generator[Any, Any, PlanCandidate | None]
 _FEW = 6
 #: One step of a dive rounds this share of the fractional counts. The rest make up for the rounding.
 _ROUNDED_AT_ONCE = 0.75
-#: A count this close to a whole number is one. IPOPT's own precision is about a hundredth of it.
+#: A count within this share of a whole number is one. IPOPT's own precision is about a hundredth of it.
 _WHOLE = 1e-7
 
 
@@ -90,7 +90,7 @@ def _fractional(plan: PlanCandidate, table: LinkTable) -> np.ndarray:
     """Return the places of the counts that are not whole, the nearest to a whole number first."""
     counts = counts_of(plan, table)
     distances = np.abs(counts - np.round(counts))
-    places = np.flatnonzero(distances > _WHOLE)
+    places = np.flatnonzero(distances > _WHOLE * np.maximum(np.abs(counts), 1))
     return places[np.argsort(distances[places], kind="stable")]
 
 

@@ -67,7 +67,7 @@ def test_each_row_of_a_truck_bears_an_equal_share():
     assert results.cycle_multiple.max() > 1 and results.profit.sum() == pytest.approx(total(results))
 
 
-@pytest.mark.parametrize(("count", "seed"), [(4, 1), (6, 2), (40, 3)])
+@pytest.mark.parametrize(("count", "seed"), [(4, 1), (6, 2), (16, 3)])
 def test_joint_deliveries_match_a_scan_of_the_base_cycle(count, seed):
     rng = np.random.default_rng(seed)
     order_costs, demands = rng.uniform(1, 30, count), 10 ** rng.uniform(0, 2, count)

@@ -55,6 +55,19 @@ def test_sums_have_a_dual_bound_and_other_links_are_searched():
     assert tied.price.nunique() == 2 and total(tied) < total(summed)
 
 
+def test_a_limit_on_the_number_of_rows_keeps_the_best_and_has_no_shadow_price():
+    results, alone = solve_table(SHOP, rules="range: sum(1) <= 2"), solve_table(SHOP).profit
+    assert total(results) == pytest.approx(alone.nlargest(2).sum()) and results.shadow_range.isna().all()
+    assert results.attrs["plan"]["gap"] < 0.02 and set(results.left_out_by) == {"", "range"}
+
+
+def test_a_sum_with_a_limit_of_zero_is_a_limit_on_each_row():
+    items = ITEMS[1:].assign(must_stock="yes")
+    results = solve_table(items, rules="sum(units_spoiled) <= 0")
+    assert set(results.status) == {"optimal"}
+    assert total(results) == pytest.approx(solve_table(ITEMS[1:].assign(max_waste=0)).profit.sum(), rel=1e-4)
+
+
 def test_a_row_that_no_binding_rule_touches_keeps_its_proof():
     results = solve_table(SHOP, rules=ROOMS | {"where": "store == 'north'"})
     assert results.evidence.tolist() == ["searched", "searched", "proven", "proven"]
@@ -131,7 +144,7 @@ def test_customize_and_rules_on_single_rows_combine_with_links():
 
 def test_rules_that_cannot_all_hold_are_named():
     rules = [ROOMS, "dear: mean(price) >= 40", "cheap: sum(price) <= 150"]
-    with pytest.raises(InputError, match="in which dear and cheap all hold"):
+    with pytest.raises(InputError, match="in which dear and cheap both hold"):
         solve_table(SHOP.assign(must_stock="yes"), rules=rules)
     with pytest.raises(InputError, match=r"one_price \(sku kale\) holds within the rows' own limits"):
         solve_table(SHOP.assign(must_stock="yes", fixed_price=[35, None, 36, None]), rules=[ROOMS, ONE_PRICE])

@@ -141,7 +141,8 @@ def describe_plan(
     for outcome in summary.scenarios[:_SCENARIOS_SHOWN]:
         own = [*_describe_total(outcome, bool(summary.commitments)), *_describe_rules(outcome.rules)]
         if outcome.dropped:
-            named = ", ".join(_name_row(pieces, row) for row in outcome.dropped[:_ROWS_SHOWN])
+            names = (_name_row(pieces, row) for row in outcome.dropped[:_ROWS_SHOWN])
+            named = ", ".join(name.removesuffix(f", scenario {outcome.name!r}") for name in names)
             more = len(outcome.dropped) - _ROWS_SHOWN
             is_room = {rule.name for rule in outcome.rules} <= set(SHARED_LIMITS) and not summary.commitments
             own.append(
@@ -177,7 +178,7 @@ def _describe_rules(outcomes: Sequence["RuleOutcome"]) -> Iterator[str]:
         by_name.setdefault(outcome.name, []).append(outcome)
     for name, groups in by_name.items():
         shown = groups
-        if len(groups) > _GROUPS_SHOWN or math.isnan(groups[0].shadow_price):
+        if len(groups) > _GROUPS_SHOWN or groups[0].is_same:
             binding = [each for each in groups if each.binds]
             yield f"{name}: binds in {len(binding):,} of {counted(len(groups), 'group')}"
             priced = [each for each in binding if not math.isnan(each.shadow_price)]
@@ -199,6 +200,8 @@ def _describe_use(outcome: "RuleOutcome") -> str:
     use = f"{outcome.use:,.8g} {joint} {outcome.limit:,.8g}" + (" used" if joint == "of" else "")
     if not outcome.holds:
         return f"{use}, so the rule is broken"
+    if math.isnan(outcome.shadow_price):
+        return f"{use}; no shadow price, as the total has no slope there"
     return f"{use}; shadow price {outcome.shadow_price:.6g}"
 
 
