@@ -9,11 +9,12 @@ import numpy as np
 from formulations import InputError
 from formulations.links.statement import PlanStatement, PlanVariable, RowFormula
 from runners.engine.problem import GroupProblem, Solution, solve_groups
+from runners.plans.candidate import PlanCandidate
 from runners.plans.link_table import PROFIT_TERM, LinkTable, Members, separate_plans
 from runners.plans.pricing import charges_of, term_worth
 from runners.plans.row_models import Policies, RowError, RowModels
 from runners.plans.search import PlanSearch, search_plans
-from runners.plans.together import PlanCandidate, WholeSolver
+from runners.plans.together import WholeSolver
 from runners.solvers.ipopt import Ipopt
 
 #: Calls a function with each of some arguments, perhaps in other processes, and gives the results in order.
@@ -383,7 +384,8 @@ def require_links_met(groups: Sequence[GroupProblem], plan: Plan) -> None:
     rows = links[0].rows()
     staying = rows[plan.statement.must_stay[rows]]
     if len(conflict) > 1:
-        reason = f"no plan was found in which {names} {'both' if len(conflict) == 2 else 'all'} hold; ease one of them"
+        together = "both" if len(conflict) == 2 else "all"
+        reason = f"no plan was found in which {names} {together} hold; ease one of them"
     elif staying.size and plan.excess[pressing].max() > 0 and links[0].lower == -np.inf:
         reason = f"the items that must be stocked do not all fit; raise {names}"
     else:

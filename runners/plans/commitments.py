@@ -170,8 +170,8 @@ class Commitment:
             ]
             add_criterion(statement, self.criterion, totals)
             outlooks.append(outlook)
-        for name, _, rows in self._committed_rows():
-            statement.make_same(COMMITMENT, ModelPart(name), rows, name)
+        for name, _, of_item in self._committed_rows():
+            statement.make_same(COMMITMENT, ModelPart(name), of_item, name)
         return statement, outlooks
 
     def _under(self, decisions: Mapping[str, np.ndarray], kept: np.ndarray, workplace: Workplace) -> Plan:
@@ -249,7 +249,7 @@ class Commitment:
                 {name: mean(each) for name, each in given.items()}
                 for given in (table.problem.columns, table.cells)
             )
-            limits = {
+            limits: dict[str, Any] = {
                 name: mean(each)
                 for name in ("space", "budget")
                 if isinstance(each := getattr(table.linking, name), np.ndarray)

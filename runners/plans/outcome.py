@@ -216,10 +216,11 @@ class FinishedPlan:
         columns = self.plan.statement.columns
         for term, values in self._terms.items():
             if set(term.parts) <= set(POLICY_COLUMNS) and GAINING_INPUT not in term.columns:
+                named = {name: columns[name] for name in term.columns} | {
+                    name: results[name] for name in term.parts
+                }
                 with np.errstate(all="ignore"):
-                    shown = term.formula(
-                        lambda name, term=term: (columns if name in term.columns else results)[name]
-                    )  # type: ignore[misc]
+                    shown = term.formula(named.__getitem__)
                 values[:] = np.where(self._reads[term] & self.kept, shown, 0.0)
 
     @cached_property

@@ -29,7 +29,7 @@ from formulations.inputs import PARAMETERS
 from formulations.links.statement import Operand, PlanVariable, RowSum, part_of_row
 from formulations.plan import named_parts, new_plan_model
 from formulations.tape import ON_ARRAYS, ON_PYOMO, Tape, record
-from runners.engine.problem import GroupProblem, solve_groups
+from runners.engine.problem import GroupProblem, Solution, solve_groups
 from runners.nlp.compile.edits import CustomizedRow, EditableRegime, compile_edits
 from runners.nlp.functions import COMPILING
 from runners.plans.stating import Clause, LinkedTable, StatedPlan
@@ -59,7 +59,8 @@ class _Formula(NamedTuple):
 
 class _Relation(NamedTuple):
     name: str
-    index: str
+    #: Its index, if it is one of an indexed constraint.
+    key: str
     lower: float
     body: _Formula
     upper: float
@@ -98,7 +99,7 @@ def run_link(m: Any, blocks: Sequence[Any], table: LinkedTable) -> None:
     )
     for author, function, model in calls:
         try:
-            returned = function(model)  # type: ignore[misc]
+            returned = function(model)
         except Exception as error:
             if explanation := explain_error(error):
                 raise InputError(f"{author}{line_of(error)}: {explanation}") from None
@@ -130,7 +131,8 @@ class _AloneValues:
     """The parts of the rows' own optima, at which the inputs that stand for them start."""
 
     def __init__(self, groups: Sequence[GroupProblem]) -> None:
-        self._groups, self._solutions = groups, None
+        self._groups = groups
+        self._solutions: list[Solution] = []
 
     def of(self, row: int, name: str) -> float:
         self._solutions = self._solutions or solve_groups(self._groups)
@@ -329,7 +331,8 @@ class _LinkedRows:
     def _add_link(self, stated: StatedPlan, relation: _Relation, less: PlanVariable | None = None) -> Any:
         """Add the link that holds a relation, with a variable taken off its body if `less` is given."""
         statement, body = stated.statement, relation.body
-        operands, factors = ([less], [-1.0]) if less else ([], [])
+        operands: list[Operand] = [less] if less else []
+        factors = [-1.0] * len(operands)
         if body.tape.dependence[body.tape.outputs[0]].linear:
             # In a linear formula, the imaginary part of a step along one variable is its exact coefficient.
             steps = body.of(ON_ARRAYS, list(1j * np.eye(len(body.references))))
@@ -340,7 +343,7 @@ class _LinkedRows:
             )
             ends = relation.lower - constant, relation.upper - constant
             return statement.add_link(
-                relation.name, operands, factors[: len(operands)], *ends, group=relation.index
+                relation.name, operands, factors[: len(operands)], *ends, group=relation.key
             )
         for reference in body.references:
             if reference not in self._arguments:
@@ -357,7 +360,7 @@ class _LinkedRows:
             relation.upper,
             formula,
             arguments,
-            group=relation.index,
+            group=relation.key,
         )
 
     def _free_imports(self, stated: StatedPlan, row: int, alone: _AloneValues) -> dict[str, float]:
@@ -365,11 +368,10 @@ class _LinkedRows:
         statement, starts = stated.statement, {}
         for index, (reference, stand_ins) in enumerate(self._imports[row].items()):
             name, operand = f"linked {index}", self._operand(reference)
-            starts[name] = (
-                operand.start
-                if isinstance(operand, PlanVariable)
-                else alone.of(reference.row, reference.name)
-            )  # type: ignore[arg-type]
+            if isinstance(operand, PlanVariable):
+                starts[name] = operand.start
+            else:
+                starts[name] = alone.of(int(operand.rows[0]), reference.name)
             for stand_in in stand_ins:
                 stand_in.set_value(starts[name])
             statement.freed.setdefault(name, np.full(statement.size, np.nan))[row] = (

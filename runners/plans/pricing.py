@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from runners.engine.problem import GroupProblem, solve_groups
+from runners.plans.candidate import LinkLevels, PlanCandidate
 from runners.plans.link_table import PROFIT_TERM
 from runners.plans.row_models import Policies, RowModels
-from runners.plans.together import LinkLevels, PlanCandidate
 
 #: A row whose profit counts for less than this in the objective has no best policy to speak of.
 _LEAST_WEIGHT = 1e-9

@@ -48,7 +48,7 @@ class Outputs:
     def __init__(self, formulas: Sequence[Formulas], variable_count: int) -> None:
         self._formulas = formulas
         shapes = [(len(each.program.tape.outputs), each.variables.shape[1]) for each in formulas]
-        ends = np.cumsum([0, *map(np.prod, shapes)], dtype=int)
+        ends = np.cumsum([0, *(outputs * copies for outputs, copies in shapes)])
         #: For each of the formulas, the positions of its outputs, as [output, copy].
         self.positions = [
             first + np.arange(np.prod(shape)).reshape(shape)

@@ -215,6 +215,7 @@ class RowModel:
         if len(regimes) == 1:
             return np.full(len(problem), regimes[0]), x
         border = splicing.fresh_time_border(self.regimes[regimes[1] - 1])
+        assert border is not None
         (decaying,) = problem.evaluate(regimes[1], x, (border,)).values()
         x[STOCKED_AXIS] = np.where(decaying > 0, decaying, x[STOCKED_AXIS])
         return np.where(decaying > 0, *regimes), x

@@ -9,17 +9,18 @@ plans can be answered together, while each search reads as if it ran alone.
 """
 
 import itertools
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Callable, Generator, Iterator, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from runners.plans.candidate import PlanCandidate
 from runners.plans.link_table import PROFIT_TERM
 from runners.plans.pricing import PriceRequest, Responses, price_rows
 from runners.plans.row_models import Policies, RowModels
-from runners.plans.together import PlanCandidate, WholeSolver, withers
+from runners.plans.together import WholeSolver, withers
 from runners.plans.whole_numbers import Allowance, counts_of, make_whole, needs_dive, without_ranges
 
 #: A plan whose total is within this share of the dual bound is taken to be the best.
@@ -163,13 +164,17 @@ class PlanSearch:
         entries = table.coefficients(links, self.rows[out]).tocoo()
         charges = responses.multipliers[entries.row] * entries.data * options.terms[out].ravel()[entries.col]
         has_lapsed = ~table.in_force(self.rows[plan.policies.kept])[links] & table.may_lapse[links]
-        weights: dict[int, Counter[str]] = defaultdict(Counter)
+        weights: dict[int, dict[str, float]] = defaultdict(lambda: defaultdict(float))
         for link, position, charge in zip(
             entries.row, out[entries.col // len(table.terms)], charges, strict=True
         ):
             weight = (np.inf if pays[position] else 0.0) if has_lapsed[link] else charge
             weights[int(self.rows[position])][table.statement.links[links[link]].name] += weight
-        return {row: tuple(name for name, _ in (+own or own).most_common()) for row, own in weights.items()}
+        ranked = {row: sorted(own, key=own.__getitem__, reverse=True) for row, own in weights.items()}
+        return {
+            row: tuple([name for name in names if weights[row][name] > 0] or names)
+            for row, names in ranked.items()
+        }
 
     def _is_closed(self, best: SolvedPlan) -> bool:
         plan = best.plan

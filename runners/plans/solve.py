@@ -208,7 +208,7 @@ def _start_at(solution: Solution, blocks: Sequence[Any], only_whole: bool) -> No
     problem = solution.problem
     variables = [
         {name_on(blocks[row], each): each for each in blocks[row].component_data_objects(Var)}
-        for row in problem.rows
+        for row in problem.rows.tolist()
     ]
     levels = solution.evaluate(tuple(dict.fromkeys(name for each in variables for name in each)))
     levels[GAINING_INPUT + FREED_ENDING] = problem.items.values[GAINING_INPUT]

@@ -194,7 +194,7 @@ def _add_rules(
             term = sameness.term
             plain = ModelPart(term.text) if term.parts == (term.text,) else term
             links = statement.make_same(sameness.rule.name, plain, rows[sameness.rows], sameness.group)
-            stated.clauses += [Clause(link, link.needs[0], link.operands, tuple) for link in links]  # type: ignore[arg-type]
+            stated.clauses += [Clause(link, link.needs[0], link.operands, tuple) for link in links]
 
 
 def _state_requirement(statement: PlanStatement, requirement: Requirement, rows: np.ndarray) -> Clause:
@@ -229,7 +229,7 @@ def _groups(table: LinkedTable, columns: ItemColumns, rows: np.ndarray, heading:
         table.warn(f"{needed} is not used on a row whose {heading} is empty, such as {table.name_row(row)}")
     store = columns.find("store")
     has_store = columns.labels(store) != "" if store else np.zeros(rows.size, bool)
-    for names, which in (([store, column], has_store), ([column], ~has_store)):
+    for names, which in (([store or "", column], has_store), ([column], ~has_store)):
         if (in_group & which).any():
             yield from (
                 rows[each] for each in columns.groups(names, np.flatnonzero(in_group & which)).values()

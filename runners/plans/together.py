@@ -5,17 +5,18 @@ milliseconds whatever its size. A link may be missed at a high price, so that a 
 still has an optimum, and shows which of them conflict.
 """
 
+import itertools
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from formulations.columns import Rows
 from runners.engine.problem import CYCLE, DEMAND, GroupProblem
 from runners.nlp.problem_batch import ARTIFICIAL_RANGE, ProblemBatch
-from runners.plans.link_table import PROFIT_TERM, LinkTable, Members
+from runners.plans.candidate import LinkLevels, PlanCandidate, VariableLevels
+from runners.plans.link_table import PROFIT_TERM, LinkTable
 from runners.plans.program import BRIEF, CAUTIOUS, FEASIBLE, Formulas, LinkedProgram, Optimum, Outputs, Ranges
 from runners.plans.row_models import Policies, RowModel, RowModels
 
@@ -45,69 +46,6 @@ _NEAR_ZERO = 1e-7
 _FLATTEST = 1e-2
 #: A variable of the plan that no row gives a scale moves by about this share of its start.
 _USUAL_MOVE = 0.3
-
-
-@dataclass
-class VariableLevels(Rows):
-    """Some variables of the plan: their positions, their values, and the range that the search allows."""
-
-    index: np.ndarray
-    value: np.ndarray
-    least: np.ndarray
-    most: np.ndarray
-
-
-@dataclass
-class LinkLevels(Rows):
-    """Some links: their positions, and how they stand."""
-
-    index: np.ndarray
-    #: The value of what the link bounds.
-    level: np.ndarray
-    #: What the objective gains as the link's range is raised by one.
-    multiplier: np.ndarray
-    #: How far the level is above its range, or below it if negative; 0 for a link that holds.
-    excess: np.ndarray
-    #: Its multiplier is of the order of the price of missing it, as when nothing continuous can move it.
-    is_stiff: np.ndarray
-
-
-@dataclass
-class PlanCandidate:
-    """One separate plan, solved or still to be solved."""
-
-    policies: Policies
-    variables: VariableLevels
-    links: LinkLevels
-    total: float = np.nan
-    #: The sum of the links' excesses, each as a share of its limit.
-    violation: float = 0.0
-    #: Each link that is an inequality is eased by this share of its limit.
-    easing: float = 0.0
-    #: The search has narrowed the range of some count.
-    is_confined: bool = False
-
-    @classmethod
-    def starting_at(cls, policies: Policies, members: Members, table: LinkTable) -> "PlanCandidate":
-        variables, links = members.variables, members.links
-        ranges = table.variable_start, table.variable_lower, table.variable_upper
-        levels = VariableLevels(variables, *(each[variables] for each in ranges))
-        return cls(
-            policies, levels, LinkLevels(links, *np.zeros((3, links.size)), np.zeros(links.size, bool))
-        )
-
-    def copy(self) -> "PlanCandidate":
-        return replace(
-            self,
-            policies=self.policies.copy(),
-            variables=self.variables[np.arange(self.variables.index.size)],
-        )
-
-    def beats(self, other: "PlanCandidate | None", margin: float = 1e-10) -> bool:
-        """Tell whether it misses the links by less than the other, or else earns more by a share of `margin`."""
-        if other is None or self.violation < other.violation * (1 - 1e-6):
-            return True
-        return self.violation == other.violation == 0 and self.total > other.total + margin * abs(other.total)
 
 
 class WholeSolver:
@@ -507,12 +445,15 @@ class _Call:
 
         ends = np.cumsum(np.pad(self._sizes, ((0, 0), (1, 0))), axis=1).T.tolist()
         solved: list[PlanCandidate | None] = []
-        for plan, (firsts, lasts) in enumerate(zip(ends, ends[1:], strict=False)):
-            parts = (
-                whole[first:last]
-                for whole, first, last in zip((policies, variables, links), firsts, lasts, strict=True)
+        for plan, (firsts, lasts) in enumerate(itertools.pairwise(ends)):
+            its_rows, its_variables, its_links = map(slice, firsts, lasts)
+            candidate = replace(
+                self._candidates[plan],
+                policies=policies[its_rows],
+                variables=variables[its_variables],
+                links=links[its_links],
+                total=float(totals[plan]),
+                violation=float(violations[plan]),
             )
-            fields = dict(zip(("policies", "variables", "links"), parts, strict=True))
-            outcome = {"total": float(totals[plan]), "violation": float(violations[plan])}
-            solved.append(replace(self._candidates[plan], **fields, **outcome) if is_sound[plan] else None)
+            solved.append(candidate if is_sound[plan] else None)
         return solved

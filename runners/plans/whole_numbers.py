@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from runners.plans.candidate import PlanCandidate
 from runners.plans.link_table import LinkTable
-from runners.plans.together import PlanCandidate
 
 Solving = Generator[Any, Any, PlanCandidate | None]
 #: Branch and bound takes over at so many fractional counts, which it can settle in a few dozen solves.
@@ -158,7 +158,7 @@ def _branch_and_bound(
             continue
         if not is_solved:
             grace -= 1
-            if not allowance.spend() and (grace < 0 or (best is not to_beat and not best.violation)):
+            if not allowance.spend() and (grace < 0 or (best and best is not to_beat and not best.violation)):
                 break
             node = yield node
         is_solved = False
