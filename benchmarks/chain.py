@@ -60,7 +60,7 @@ def chain(families: int, stores: int, seed: int = 0) -> pd.DataFrame:
     )
 
 
-def _goods(families: int, rng: np.random.Generator) -> list[dict[str, object]]:
+def _goods(families: int, rng: np.random.Generator) -> list[dict[str, str | float]]:
     goods = []
     for index in range(families):
         lap, kind = divmod(index, len(FAMILIES))

@@ -78,6 +78,9 @@ def make_whole(
         if (rounded := (yield from _dive(root, table))) is None:
             break
         root = rounded
+    if root is not relaxed:
+        # A dive has already given up the best plan, so proving its last few counts is not worth many solves.
+        allowance = Allowance(min(allowance.left, 2 * _FEW))
     return (yield from _branch_and_bound(root, to_beat, table, allowance))
 
 
