@@ -94,7 +94,7 @@ def batch(
 ) -> None:
     """Solve every row of a file. An item flag fills a column that the file lacks."""
     from runners.io.batch.run import Request, run_batch
-    from runners.io.batch.shared import Shared
+    from runners.plans import Linking
 
     request = Request(
         source=items,
@@ -114,7 +114,7 @@ def batch(
             money=money,
             **proof_options(prove, prove_seconds),
         ),
-        shared=Shared(
+        shared=Linking(
             shared_space, shared_budget, link=load_link(link), commit=commit or (), criterion=criterion
         ),
         rules=rule_sources(rules, rule),

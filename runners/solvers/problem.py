@@ -205,7 +205,8 @@ def _without_idle_constraints(block: ProblemBatch) -> ProblemBatch:
 
 
 def _rebuilt(kind: type[ProblemBatch], fields: dict[str, Any], is_joint: bool) -> Problem:
-    return Problem(kind(**fields | {"program": compiled(fields["program"])}), is_joint)
+    fields["program"] = compiled(fields["program"])
+    return Problem(kind(**fields), is_joint)
 
 
 @dataclass(frozen=True)

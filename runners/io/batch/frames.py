@@ -18,7 +18,7 @@ from formulations.schema import schema_for
 from runners.io.batch.chunks import Chunk, Results, Work, cut
 from runners.io.batch.job import Job, prepare_job
 from runners.io.batch.linked import check_all_rows, own_cells, solve_linked
-from runners.io.batch.shared import Shared, linked_table, naming_rows
+from runners.io.batch.shared import linked_table, naming_rows
 from runners.io.batch.workers import CallersExecutor, Workers, solve_in_order
 from runners.io.tables import headers, sizes
 from runners.io.tables.cells import Cells, Table
@@ -31,6 +31,7 @@ from runners.io.tables.rows import CheckedRows, check_rows, first_of_each, recor
 from runners.io.tables.sources import Source, frame_table, read_options, warn_of_inputs_in_index
 from runners.io.tables.survey import AmbiguityError
 from runners.options import DEFAULT_SOLVER, Options
+from runners.plans import Linking
 
 _NAME = "the table"
 
@@ -116,7 +117,7 @@ def solve_table(
         simulation=simulation,
         money=money,
     )
-    shared = Shared(shared_space, shared_budget, link=link, commit=commit or (), criterion=criterion)
+    shared = Linking(shared_space, shared_budget, link=link, commit=commit or (), criterion=criterion)
     read = read_frame(
         frame, options, shared, rename=rename, time_unit=time_unit, rules=rules, scenarios=scenarios
     )
@@ -182,7 +183,7 @@ def build_plan(
     from runners.plans.solve import plan_model
 
     options = Options(customize=customize, variations=schema_for(variations).own)
-    shared = Shared(shared_space, shared_budget, link=link)
+    shared = Linking(shared_space, shared_budget, link=link)
     read = read_frame(items, options, shared, rename=rename, time_unit=time_unit, rules=rules)
     job, (pieces, records) = read.job, read.check_all_rows()
     with naming_rows(pieces, _NAME):
@@ -326,7 +327,7 @@ class FrameJob:
 def read_frame(
     frame: pd.DataFrame,
     options: Options,
-    shared: Shared,
+    shared: Linking,
     *,
     rename: Mapping[str, str] | None = None,
     time_unit: str | None = None,

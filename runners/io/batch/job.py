@@ -9,7 +9,6 @@ import numpy as np
 
 from formulations import InputError
 from formulations.inputs import label, plain_spelling
-from runners.io.batch.shared import Shared
 from runners.io.tables import sizes
 from runners.io.tables.cells import ReadOptions, Table, Warn, is_blank, quoted
 from runners.io.tables.changes import SET, SHARED_LIMITS, Change, GridAxis, Targets, parse_vary
@@ -21,7 +20,7 @@ from runners.io.tables.rows import CheckedRows, check_rows
 from runners.io.tables.scenarios import ScenarioTable, read_scenarios
 from runners.io.tables.suggestions import allowing_for_customize
 from runners.options import Options
-from runners.plans import GROUP_COLUMNS
+from runners.plans import GROUP_COLUMNS, Linking
 
 if TYPE_CHECKING:
     from runners.rules.rule import Rule
@@ -37,7 +36,7 @@ class Job:
     #: The run's options, with the rules that hold for each row alone among the variations.
     options: Options
     #: What links the rows, if `layout.is_linked`. It has all the rules.
-    shared: Shared
+    shared: Linking
 
     @property
     def needs_records(self) -> bool:
@@ -49,7 +48,7 @@ def prepare_job(
     table: Table,
     reading: ReadOptions,
     options: Options,
-    shared: Shared,
+    shared: Linking,
     warn: Warn,
     *,
     rules: Any = None,
@@ -161,7 +160,7 @@ def _read_names(rules: Sequence["Rule"], scenarios: ScenarioTable | None) -> fro
     return frozenset(map(plain_spelling, filter(None, names)))
 
 
-def _check_commitment(shared: Shared, scenarios: ScenarioTable | None) -> None:
+def _check_commitment(shared: Linking, scenarios: ScenarioTable | None) -> None:
     if shared.commit and scenarios is None:
         raise InputError("a commitment is the same in every scenario, so --commit needs --scenarios")
     if shared.criterion and not shared.commit:
@@ -171,7 +170,7 @@ def _check_commitment(shared: Shared, scenarios: ScenarioTable | None) -> None:
         )
 
 
-def _shared_limit_axes(shared: Shared, changed: set[str]) -> list[GridAxis]:
+def _shared_limit_axes(shared: Linking, changed: set[str]) -> list[GridAxis]:
     """Turn each shared limit that a scenario or the grid changes into a column, filled with its flag's value."""
     return [
         GridAxis(Change(name), name, np.array([limit], dtype=float), "flags")

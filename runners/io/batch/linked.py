@@ -10,13 +10,13 @@ import numpy as np
 from formulations import InputError
 from runners.io.batch.chunks import Results, cut, unanswered_results
 from runners.io.batch.job import Job
-from runners.io.batch.shared import Shared, describe_plan, plan_attrs, solve_shared
+from runners.io.batch.shared import describe_plan, plan_attrs, solve_shared
 from runners.io.batch.workers import Workers, map_in_order
 from runners.io.tables.cells import Warn
 from runners.io.tables.changes import SHARED_LIMITS, grid_size
 from runners.io.tables.rows import CheckedRows
 from runners.io.tables.sources import no_rows_error
-from runners.plans import Scenarios
+from runners.plans import Linking, Scenarios
 
 #: Returns the workers for a plan with this many separate parts.
 WorkersFor = Callable[[int], Workers]
@@ -105,7 +105,7 @@ def _between(messages: Mapping[int, str], start: int, stop: int) -> dict[int, st
     return {row - start: message for row, message in messages.items() if start <= row < stop}
 
 
-def _with_limits_by_row(shared: Shared, cells: dict[str, list[Any]]) -> Shared:
+def _with_limits_by_row(shared: Linking, cells: dict[str, list[Any]]) -> Linking:
     """Take each shared limit that a scenario or the grid changes out of the cells, and return it by row."""
     by_row = {
         name.removeprefix("shared_"): np.array(cells.pop(name), float)

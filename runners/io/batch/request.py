@@ -11,7 +11,6 @@ from formulations import InputError, Item
 from formulations.inputs import CURVE_INPUT, label
 from formulations.variations.random_demand import may_have_random_demand
 from runners.io.batch.job import Job, prepare_job
-from runners.io.batch.shared import Shared
 from runners.io.tables import sizes
 from runners.io.tables.cells import ReadOptions, Table
 from runners.io.tables.changes import GridAxis, flag_axes
@@ -20,6 +19,7 @@ from runners.io.tables.inspection import MissingInputsError
 from runners.io.tables.needs import DELIVERY_DAYS, is_shop_sheet
 from runners.io.tables.sources import print_warning
 from runners.options import Options
+from runners.plans import Linking
 
 _EXAMPLE = "the example"
 #: Without any of these, a shop would order all the time.
@@ -40,7 +40,7 @@ class Request:
     flags: Mapping[str, str]
     vary: Sequence[str]
     options: Options
-    shared: Shared
+    shared: Linking
     jobs: int | None
     scheduler: str | None
     resume: bool

@@ -26,7 +26,6 @@ if TYPE_CHECKING:
     from runners.plans.solve import PlanSummary
     from runners.plans.stating import LinkedTable
 
-Shared = Linking
 #: The summary names so many rows that are left out, groups of one rule, and scenarios. The results have them all.
 _ROWS_SHOWN, _GROUPS_SHOWN, _SCENARIOS_SHOWN = 10, 3, 20
 #: A plan of fewer rows is over too soon to need a progress bar.

@@ -91,7 +91,7 @@ def backtest_page(backtest: Backtest) -> str:
 
 def _scope(backtest: Backtest) -> str:
     items = counted(sum(bool(each.ledgers) for each in backtest.items), "item")
-    first, last = backtest.starts[0], backtest.starts[-1] + 6
+    first, last = backtest.starts[0], backtest.starts[-1] + np.timedelta64(6, "D")
     basis = "what its own orders let the shop sell" if backtest.fit_on == LIVED else "the history's own sales"
     scope = (
         f"Replayed {items} for {counted(len(backtest.starts), 'week')}, from {first} to {last}. "

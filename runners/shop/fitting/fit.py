@@ -218,7 +218,7 @@ def fit_totals(
     periods = int(totals.period.max()) + 1
     columns = _item_columns(fits)
     if totals.clock.days:
-        last_day = totals.clock.dates(np.array(periods)) - 1
+        last_day = totals.clock.dates(np.array(periods)) - np.timedelta64(1, "D")
         columns |= {LAST_DATE: [str(last_day)] * len(fits), STOCKOUTS: evidence}
     if sources.calendar:
         columns[EVENTS] = [format_events(each.events) or None for each in fits]
