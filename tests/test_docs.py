@@ -13,6 +13,8 @@ def path_of(page):
 
 
 def without_rounding_noise(line):
+    """Also without the longer name that IPOPT has where CasADi supplies it, which widens a table."""
+    line = " ".join(line.replace("ipopt-casadi", "ipopt").split())
     return re.sub(r"\d(\.\d)?e-\d+", "tiny", line)
 
 

@@ -6,6 +6,7 @@ import pytest
 from runners.io.item_lists import item_list
 from runners.io.tables import sizes
 from runners.io.tables.cells import ReadOptions
+from runners.solvers.ipopt import Ipopt
 from tests.table_samples import EXAMPLE_PRICE, save, with_cells
 
 RULES = """
@@ -53,4 +54,4 @@ def test_a_column_named_like_a_new_variable_is_kept_beside_it(batch, tmp_path, f
     rows, _ = batch(save(tmp_path, with_cells(value_spare="mine")[:2]), "--customize", "spare.py", *flags)
     assert rows[0]["input_value_spare"] == "mine"
     assert float(rows[0]["value_spare"]) == pytest.approx(2, abs=1e-5)
-    assert (rows[0]["status"], rows[0]["solver"]) == ("optimal", "ipopt")
+    assert (rows[0]["status"], rows[0]["solver"]) == ("optimal", Ipopt.name)

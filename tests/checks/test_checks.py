@@ -13,6 +13,7 @@ from runners.engine.paper import starts
 from runners.results import POLICY_COLUMNS
 from runners.solvers import fixed_point as checking
 from runners.solvers.fixed_point import fixed_point
+from runners.solvers.ipopt import Ipopt
 
 EXAMPLE = Item.example()
 ITEMS = Items.from_item(EXAMPLE)
@@ -75,7 +76,7 @@ def test_a_solver_that_lies_is_replaced_and_named(limits):
             return Outcome(np.clip(problem.start + 0.3, problem.lower, problem.upper), claims_success=True)
 
     result = solve(EXAMPLE, solver=Liar(), **limits)
-    assert (result.status, result.solver) == ("optimal", "ipopt") and "liar" in result.message
+    assert (result.status, result.solver) == ("optimal", Ipopt.name) and "liar" in result.message
     assert result.profit == pytest.approx(solve(EXAMPLE, **limits).profit, rel=1e-12)
 
 

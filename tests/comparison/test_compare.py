@@ -25,6 +25,7 @@ from runners.solvers.comparison.study import Study, compare
 from runners.solvers.comparison.suites import suite_items
 from runners.solvers.comparison.summary import performance_ratios, proof_checks, rank
 from runners.solvers.guard import Attempt
+from runners.solvers.ipopt import Ipopt
 from runners.solvers.scip import Scip
 
 EXAMPLE = Item.example()
@@ -77,7 +78,7 @@ def study(tmp_path_factory):
 def test_every_ending_is_a_recorded_result(study):
     found, _, warnings = study
     assert found.runs.groupby("solver").status.agg(list).to_dict() == {
-        "ipopt": ["solved", "solved", "unsupported", "solved", "solved"],
+        Ipopt.name: ["solved", "solved", "unsupported", "solved", "solved"],
         "fixed-point": ["solved", "unsupported", "unsupported", "solved", "solved"],
         HOSTILE: ["false_claim", "false_claim", "unsupported", "timeout", "crashed"],
     }
@@ -100,7 +101,7 @@ def test_the_folder_holds_the_study_and_text_stays_text(study):
         found.runs.profit[0],
     )
     record = json.loads((folder / "study.json").read_text())
-    assert (record["design"]["seed"], record["solvers"]["ipopt"]["options"]) == (7, {"tol": 1e-9})
+    assert (record["design"]["seed"], record["solvers"][Ipopt.name]["options"]) == (7, {"tol": 1e-9})
     assert r"=1+1 \textless{}b\textgreater{}\&\_\%\$" in (folder / "table.tex").read_text()
     assert r"=1+1 \textless{}b\textgreater{}" in (folder / "report.tex").read_text()
     page = (folder / "report.html").read_text()

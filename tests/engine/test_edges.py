@@ -10,6 +10,7 @@ from benchmarks import oracle
 from formulations import InputError, Item
 from formulations.schema import schema_for
 from runners import solve, solve_table
+from runners.solvers.ipopt import Ipopt
 
 EXAMPLE = Item.example()
 EXPONENTIAL = {"demand_curve": "exponential", "a": 900, "b": 0.07}
@@ -210,7 +211,7 @@ def test_an_item_that_pays_only_by_losing_nearly_every_sale(order_cost):
     }
     inputs = demand | {"k": order_cost, "c": 4.574, "h": 0.034, "s": 0.0, "o": 0.0, "m": 0.0}
     result = solve(Item(**inputs))
-    assert (result.status, result.solver) == ("optimal", "ipopt") and result.optimality_gap < 1e-6
+    assert (result.status, result.solver) == ("optimal", Ipopt.name) and result.optimality_gap < 1e-6
     assert result.profit == pytest.approx(oracle.best_without_limits(pd.DataFrame([inputs]))[0], rel=1e-7)
 
 

@@ -8,6 +8,7 @@ from formulations import Item
 from formulations.inputs import input_named
 from runners import solve, solve_table
 from runners.cli.main import run
+from runners.solvers.ipopt import Ipopt
 
 REFERENCE = Path(__file__).parents[1] / "reference"
 
@@ -36,7 +37,7 @@ def test_the_papers_rows(tmp_path):
     results = batch(tmp_path / "in.csv", tmp_path)
     assert_agrees(results)
     assert len(results) == 28
-    assert set(results.solver) == {"ipopt"} and set(results.cross_check) == {"agree"}
+    assert set(results.solver) == {Ipopt.name} and set(results.cross_check) == {"agree"}
 
 
 @pytest.mark.parametrize("solver", ["ipopt", "fixed-point"])
@@ -46,7 +47,7 @@ def test_optima(tmp_path, solver):
     optimal = results[results.status == "optimal"]
     assert (optimal.optimality_gap <= 1e-6).all()
     free = optimal[optimal.binding.isna()]
-    assert set(free.solver) == {solver}
+    assert set(free.solver) == {Ipopt.name if solver == "ipopt" else solver}
     assert set(free.cross_check) == {"agree" if solver == "ipopt" else "not_applicable"}
 
 

@@ -13,6 +13,7 @@ from formulations.columns import Items
 from runners import evaluate, simulate, solve, solve_table
 from runners.analysis.policies.policy import policy_of
 from runners.analysis.policies.profile import over_cycle
+from runners.solvers.ipopt import Ipopt
 
 REFERENCE = pd.read_csv(Path(__file__).parents[1] / "reference" / "phases.csv")
 EXAMPLE = Item.example()
@@ -25,7 +26,7 @@ def test_the_reference_rows_each_in_units_of_its_own():
     time, money, amount = 10 ** np.random.default_rng(0).uniform(-3, 3, (3, len(REFERENCE)))
     items = samples.in_other_units(REFERENCE, time, money, amount)
     results = solve_table(items)
-    assert (set(results.status), set(results.solver)) == ({"optimal"}, {"ipopt"})
+    assert (set(results.status), set(results.solver)) == ({"optimal"}, {Ipopt.name})
     np.testing.assert_allclose(results.profit * time / money, REFERENCE.expected_profit, rtol=1e-6)
     units = {
         "price": money / amount,

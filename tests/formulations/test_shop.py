@@ -11,6 +11,7 @@ from scipy import stats
 import runners
 from benchmarks.shop import reference
 from formulations import InputError, Item, Variation
+from runners.solvers.ipopt import Ipopt
 
 solve, solve_table = (partial(each, simulation=False) for each in (runners.solve, runners.solve_table))
 YOGHURT = Item(
@@ -22,7 +23,7 @@ YOGHURT = Item(
 def test_the_model_is_near_the_simulated_optima():
     items, best = reference("shop")
     plans = solve_table(items)
-    assert (plans.status == "optimal").all() and (plans.solver == "ipopt").all()
+    assert (plans.status == "optimal").all() and (plans.solver == Ipopt.name).all()
     for name, usual in {"profit": 0.05, "price": 0.03, "order_up_to": 0.1}.items():
         assert (plans[name] / best[name] - 1).abs().quantile(0.9) < usual, name
 

@@ -13,6 +13,7 @@ from benchmarks.sweep_variations import WRONG, searched_items, verdict
 from formulations import InputError, Item
 from runners import solve, solve_table
 from runners.cli.main import run
+from runners.solvers.ipopt import Ipopt
 
 ROOT = Path(__file__).parents[2]
 REFERENCE = pd.read_csv(ROOT / "tests" / "reference" / "variations.csv")
@@ -31,7 +32,7 @@ def test_the_reference_rows(tmp_path):
     )
     results = pd.read_csv(tmp_path / "out.csv")
     assert list(results.status) == ["optimal"] * 48
-    assert (set(results.solver), set(results.cross_check)) == ({"ipopt"}, {"not_applicable"})
+    assert (set(results.solver), set(results.cross_check)) == ({Ipopt.name}, {"not_applicable"})
     np.testing.assert_allclose(results.profit, results.expected_profit, rtol=1e-6)
     for name in ("price", "cycle_length", "order_quantity"):
         np.testing.assert_allclose(results[name], results[f"expected_{name}"], rtol=1e-3)

@@ -109,7 +109,9 @@ def test_a_solver_that_is_wrong_once_proves_nothing(maingo, scip, gap, words, mo
     guards = [Scripted("maingo", profit, maingo), Scripted("scip", profit, scip)]
     monkeypatch.setattr(proving, "_guards", lambda: guards)
     result = solve(EXAMPLE, max_stock=40, prove=True)
-    assert result.global_gap == (gap and pytest.approx(gap)) and re.search(words, result.message)
+    assert result.global_gap == (gap if gap is None else pytest.approx(gap)) and re.search(
+        words, result.message
+    )
     assert ("not proven" in result.message) == ("Proof: none" in describe(result)) == (gap != 0)
     assert result.evidence == ("proven" if gap == 0 else "searched")
 

@@ -16,6 +16,7 @@ from runners.shop.pages.shop_rows import shop_of
 from runners.shop.simulation.plans import COUNTS_EXPIRING, MODEL_ALONE, SWINGS
 from runners.shop.simulation.trials import Sampling, Trial
 from runners.shop.simulation.valuation import valuing_trial
+from runners.solvers.ipopt import Ipopt
 
 ITEMS = Path(__file__).parent / "items"
 YOGHURT = Item(
@@ -34,7 +35,9 @@ def test_the_reference_plans_earn_the_best_known_and_what_they_state(name):
     items, best = (frame[::2].reset_index(drop=True) for frame in reference(name))
     plans = solve_table(items)
     assert (
-        (plans.status == "optimal").all() and (plans.solver == "ipopt").all() and (plans.message == "").all()
+        (plans.status == "optimal").all()
+        and (plans.solver == Ipopt.name).all()
+        and (plans.message == "").all()
     )
     ours, theirs = (
         pd.Series(

@@ -20,6 +20,7 @@ from runners.solvers.base import Outcome, Solver
 from runners.solvers.comparison.cases import ItemCase, tasks_for
 from runners.solvers.comparison.design import Design
 from runners.solvers.guard import attempt
+from runners.solvers.ipopt import Ipopt
 from runners.solvers.operations import IDENTITIES, operations_of
 from runners.solvers.registry import SOLVERS, make_solver
 from runners.solvers.worker import Stopped, Worker
@@ -160,7 +161,7 @@ def test_a_fault_gives_a_named_fallback(fault):
             return Outcome([1 / (fault != "raise")], True)
 
     result = solve(EXAMPLE.replace(t_d=0), solver=Faulty())
-    assert (result.status, result.solver, round(result.profit, 4)) == ("optimal", "ipopt", 633.6486)
+    assert (result.status, result.solver, round(result.profit, 4)) == ("optimal", Ipopt.name, 633.6486)
     assert "faulty gave no answer" in result.message
 
 
