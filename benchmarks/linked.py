@@ -36,7 +36,11 @@ solve_table(items[:20], **choices)
 started = time.process_time()
 results = solve_table(items, **choices)
 seconds = time.process_time() - started
-peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+if sys.platform == "linux":
+    # There, ru_maxrss starts at the parent's peak.
+    peak = next(int(line.split()[1]) for line in open("/proc/self/status") if line.startswith("VmHWM")) / 2**10
+else:
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
 print(json.dumps([seconds, peak, results.profit.sum()]))
 """
 

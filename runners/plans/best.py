@@ -128,9 +128,10 @@ class Plan:
             solutions.append(problem.solution_at(policies.regime[rows], policies.point[rows]))
             answers = solutions[-1].answers
             answers.solver[:] = Ipopt.name
+            # Such a row is part of the plan, and `unprofitable` would say that it is left out.
             has_longest_cycle = np.isfinite(problem.items.bounds("cycle_length")[1])
             answers.decide(policies.drifts[rows] & has_longest_cycle, "optimal", SELLS_NOTHING)
-            answers.decide(policies.drifts[rows], "unprofitable", WITHERS)
+            answers.decide(policies.drifts[rows], "optimal", WITHERS)
             answers.decide(_breaks_own_limits(solutions[-1]), "failed", BREAKS_LIMITS)
             answers.decide(solutions[-1].unexplained(), "optimal", UNCONFIRMED)
             answers.decide(answers.undecided, "optimal")

@@ -1,6 +1,8 @@
 """A plan's statement as sparse matrices, and the separate plans into which it falls."""
 
 from collections import defaultdict
+from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -135,6 +137,15 @@ class LinkTable:
         holds = np.ones(self.lower.size, bool)
         holds[self._needing_link[self._needed_rows @ is_kept == 0]] = False
         return holds
+
+    @cached_property
+    def clusters(self) -> np.ndarray:
+        """By row, a number that it shares with the rows that links other than sums tie it to."""
+        ties = [link for link, is_sum in zip(self.statement.links, self.is_sum, strict=True) if not is_sum]
+        clusters = np.zeros(self.statement.size, int)
+        for number, members in enumerate(separate_plans(replace(self.statement, links=ties))):
+            clusters[members.rows] = number
+        return clusters
 
     def sizes(self, terms: np.ndarray) -> np.ndarray:
         """Return for each link the sum of the sizes of its terms, given those of all rows as [row, term]."""

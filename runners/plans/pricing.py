@@ -23,6 +23,8 @@ class PriceRequest(NamedTuple):
 
     plan: PlanCandidate
     multipliers: np.ndarray
+    #: No price or cycle is pinned after all.
+    is_unpinned: bool = False
 
 
 class Responses(NamedTuple):
@@ -35,8 +37,6 @@ class Responses(NamedTuple):
     worth: np.ndarray
     #: By row, its present charges for the links that would lapse without it. Leaving would save it none of them.
     rebates: np.ndarray
-    #: By row, the sum of the sizes of those charges. Being free of the row is worth less than this to the others.
-    pulls: np.ndarray
     #: Every row was priced, and the engine had an answer for each.
     is_complete: bool
 
@@ -72,11 +72,11 @@ def price_rows(models: RowModels, requests: Sequence[PriceRequest], may_trade: n
     lasting = term_worth(models, rows, links.index, np.where(table.may_lapse[links.index], 0.0, multipliers))
     rebates = ((lasting - worth) * policies.terms).sum(axis=1)
 
-    lapsing = table.may_lapse[links.index]
-    sizes = abs(table.coefficients(links.index[lapsing], rows)).T @ np.abs(multipliers[lapsing])
-    pulls = (sizes.reshape(rows.size, -1) * np.abs(policies.terms)).sum(axis=1)
-
     held, is_pin = _pinned_levels(models, policies, links)
+    is_unpinned = np.repeat(
+        [each.is_unpinned for each in requests], [each.plan.policies.row.size for each in requests]
+    )
+    held = {name: np.where(is_unpinned, np.nan, levels) for name, levels in held.items()}
     # The engine gives no least loss that lies where demand ends, unless a limit on the price stops just short of it.
     held["max_price"] = np.where(
         policies.drifts & table.statement.must_stay[rows], policies.point[:, 0], np.nan
@@ -90,7 +90,13 @@ def price_rows(models: RowModels, requests: Sequence[PriceRequest], may_trade: n
         [not request.plan.variables.index.size for request in requests],
         [request.plan.policies.row.size for request in requests],
     )
-    has_choice = has_no_variables | in_sums.any(axis=1) | ~policies.kept | (models.piece_counts(rows) > 1)
+    has_choice = (
+        has_no_variables
+        | is_unpinned
+        | in_sums.any(axis=1)
+        | ~policies.kept
+        | (models.piece_counts(rows) > 1)
+    )
     is_priced = may_trade[rows] & has_choice & (worth[:, PROFIT_TERM] > _LEAST_WEIGHT)
 
     responses, has_answer = models.left_out(rows), ~may_trade[rows]
@@ -122,7 +128,6 @@ def price_rows(models: RowModels, requests: Sequence[PriceRequest], may_trade: n
             responses[first:last],
             worth[first:last],
             rebates[first:last],
-            pulls[first:last],
             bool(has_answer[first:last].all()),
         )
         for request, first, last in zip(requests, ends, ends[1:], strict=False)

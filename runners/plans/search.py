@@ -343,7 +343,8 @@ class PlanSearch:
         self, best: SolvedPlan, responses: Responses
     ) -> Generator[Any, Any, SolvedPlan | None]:
         """Try one change, then two or three, among those that lose least at the multipliers."""
-        for changes in self._neighbours(best, responses):
+        may_leave = yield from self._may_gain_by_leaving(best)
+        for changes in self._neighbours(best, responses, may_leave):
             changed = best.relaxed.copy()
             for change in changes:
                 changed.policies[change.positions] = change.policies
@@ -359,7 +360,9 @@ class PlanSearch:
                 return better
         return None
 
-    def _neighbours(self, best: SolvedPlan, responses: Responses) -> Iterator[tuple[_Change, ...]]:
+    def _neighbours(
+        self, best: SolvedPlan, responses: Responses, may_leave: np.ndarray
+    ) -> Iterator[tuple[_Change, ...]]:
         current = best.relaxed.policies
         options, is_kept = self._options(current, responses), self._by_unit(current.kept) > 0
         surplus = self._by_unit((self._scarce or responses).surplus(options))
@@ -371,7 +374,7 @@ class PlanSearch:
 
         leaving = list(
             toggles(
-                is_kept & ~self._must_stay & self._may_gain_by_leaving(best, responses),
+                is_kept & ~self._must_stay & may_leave,
                 surplus,
                 self._models.left_out(self.rows),
             )
@@ -389,22 +392,32 @@ class PlanSearch:
             if self._unit_of[first.positions[0]] != self._unit_of[second.positions[0]]:
                 yield first, second
 
-    def _may_gain_by_leaving(self, best: SolvedPlan, responses: Responses) -> np.ndarray:
+    def _may_gain_by_leaving(self, best: SolvedPlan) -> Generator[Any, Any, np.ndarray]:
         """Return by unit whether the plan might do better without it.
 
-        While every row trades at its best response, a sum cannot repay what a row gives up by leaving. Only a link
-        that lapses with it can, such as a common price that it holds away from where the others want it.
+        While every row trades at its best response, a sum cannot repay what a row gives up by leaving. Only its ties
+        can, such as a common price that it holds away from where the others want it. They repay at most what its
+        cluster would gain if it were charged for the sums and had no ties at all.
         """
-        policies = best.plan.policies
-        has_choices = best.plan is not best.relaxed or not policies.kept.all() or policies.drifts.any()
+        plan, table, anyone = best.plan, self._table, np.ones(self._must_stay.size, bool)
+        policies, links = plan.policies, plan.links
+        has_choices = bool(plan is not best.relaxed or not policies.kept.all() or policies.drifts.any())
+        has_choices |= bool((self._models.piece_counts(self.rows) > 1).any())
+        is_plain = not (table.worth[plan.variables.index].any() or table.statement.freed or plan.violation)
         if (
             has_choices
-            or best.plan.violation
+            or not is_plain
             or self._bound < np.inf
-            or (self._models.piece_counts(self.rows) > 1).any()
+            or anyone.size == 1
+            or not self._for_neighbours.left
         ):
-            return np.ones(self._must_stay.size, bool)
-        return self._by_unit(responses.surplus(policies)) <= self._by_unit(responses.pulls)
+            return anyone
+        free = yield PriceRequest(plan, links.multiplier * table.is_sum[links.index], is_unpinned=True)
+        best_surplus = np.maximum(free.surplus(free.policies), free.surplus(policies))
+        clusters = table.clusters[self.rows]
+        cost_of_ties = np.bincount(clusters, best_surplus - free.surplus(policies))[clusters]
+        most_repaid = self._by_unit(cost_of_ties) / np.bincount(self._unit_of)
+        return (self._by_unit(best_surplus) <= most_repaid) | (not free.is_complete)
 
     def _other_pieces(self, current: Policies, surplus: np.ndarray) -> Iterator[_Change]:
         """Yield each kept row's own point in each of its other pieces, such as another tier of a discount."""

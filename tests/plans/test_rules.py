@@ -89,7 +89,7 @@ def test_a_row_that_must_be_stocked_and_cannot_pay_says_so():
     items = ITEMS[:2].assign(must_stock="yes", k=[250, 1e5])
     capped, open_ended = (solve_table(each, shared_space=80) for each in (items.assign(max_cycle=3), items))
     assert capped.status[1] == "optimal" and capped.profit[1] < 0
-    assert open_ended.status[1] == "unprofitable" and "max_cycle" in open_ended.message[1]
+    assert open_ended.profit[1] == pytest.approx(0, abs=0.1) and "max_cycle" in open_ended.message[1]
 
 
 def test_price_steps_under_one_price_and_a_ladder_match_enumeration():
