@@ -44,6 +44,8 @@ _INTRODUCTIONS: dict[str, list[str]] = {
     SUCCESS: [],
 }
 _TITLE = "Solver comparison"
+#: The characters of a table that fit between the document's narrow margins. A wider table is split.
+_PAGE_WIDTH = 115
 BOX_NOTE = (
     f"A global solver searches cycles within a factor of {BOX_FACTOR} of our policy's, and prices up to "
     f"{BOX_FACTOR} times ours. Its bound holds in that box; ours holds for every policy."
@@ -82,7 +84,9 @@ def latex_document(sections: Sequence[Section], drawings: Sequence[Drawing]) -> 
     def typeset(block: Block) -> str:
         if isinstance(block, TextTable):
             rows = [[shorten(str(cell), 60) for cell in row] for row in block.rows]
-            return long_table(replace(block, rows=rows), {})
+            width = sum(2 + max(map(len, column)) for column in zip(block.header, *rows, strict=True))
+            layout = "".join("l" if at in block.text_columns else "r" for at in range(len(block.header)))
+            return long_table(replace(block, rows=rows), {}, layout if width <= _PAGE_WIDTH else "")
         if isinstance(block, Plot):
             picture = rf"\includegraphics[width=0.7\linewidth]{{plots/{files[id(block.figure)]}.pdf}}"
             return (
