@@ -17,9 +17,11 @@ HERE = Path(__file__).parent
 #: A shop's plans: with a cycle, and with delivery days.
 PLAN, WEEK = HERE / "0.2.0" / "plan.csv", HERE / "0.3.0" / "week.csv"
 NO_INPUTS = ["item", "name", "elasticity_low", "elasticity_high", "fit_status", "fit_message", "time_unit"]
+NO_INPUTS += ["fit_last_date", "fit_stockouts", "fit_events"]
+LINKED = HERE / "0.4.0"
 
 
-@pytest.fixture(params=["0.2.0", "0.3.0"])
+@pytest.fixture(params=["0.2.0", "0.3.0", "0.4.0"])
 def stored(request):
     return HERE / request.param
 
@@ -93,7 +95,7 @@ def test_results_with_variations_give_a_page(stored):
 def test_a_study_is_ranked_and_compared_again(stored):
     folder = stored / "study"
     runs, record = read(folder / "runs.csv"), json.loads((folder / "study.json").read_text(encoding="utf-8"))
-    assert Study(runs, read(folder / "items.csv"), record).ranking.solver.tolist() == ["slsqp", "ipopt"]
+    assert Study(runs, read(folder / "items.csv"), record).ranking.solver.tolist()[:2] == ["slsqp", "ipopt"]
     again = compare(folder / "items.csv", solvers=["slsqp"], random_starts=0, repeats=1, jobs=1)
     profits = runs.reference_profit[runs.solver == "slsqp"].tolist()
     assert again.runs.reference_profit.tolist() == pytest.approx(profits, rel=1e-9)
@@ -148,3 +150,38 @@ def test_a_back_test_keeps_its_columns():
     sales, items = (pd.read_csv(data / name) for name in ("sales.csv", "sales_catalogue.csv"))
     new = backtest(sales[sales["item"] == "Brie"], items=items[items["item"] == "Brie"], weeks=1)
     assert set(read(WEEK.with_name("backtest.csv"))) <= set(new)
+
+
+def test_a_study_is_written_again_with_or_without_its_history(stored, tmp_path):
+    pytest.importorskip("matplotlib")
+    folder = stored / "study"
+    record = json.loads((folder / "study.json").read_text(encoding="utf-8"))
+    history = read(folder / "history.csv") if (folder / "history.csv").exists() else None
+    Study(read(folder / "runs.csv"), read(folder / "items.csv"), record, history).save(tmp_path)
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "Error by suite" in page and ("Data profile" in page) == (history is not None)
+
+
+def test_a_linked_plan_is_solved_again_by_its_rules_and_gives_a_page(capsys):
+    path = LINKED / "linked.csv"
+    assert_whole(solved_again(capsys, path, "--rules", str(LINKED / "rules.csv")), read(path))
+    assert all(text in report(path) for text in ("room", "cash", "154.39"))
+
+
+def test_scenarios_give_the_same_commitment_and_a_page(capsys):
+    items, old = WEEK.with_name("results.csv"), read(LINKED / "committed.csv")
+    new = solved_again(
+        capsys, items, "--scenarios", str(LINKED / "scenarios.csv"), "--commit", "price", "--money"
+    )
+    same = ["sku", "scenario", "price", "profit", "criterion_value", "money_revenue"]
+    assert set(old) <= set(new)
+    pd.testing.assert_frame_equal(new[same], old[same], rtol=1e-6)
+    assert all(text in report(LINKED / "committed.csv") for text in ("198.92", "230.65"))
+
+
+def test_a_plan_and_a_calendar_give_the_same_orders():
+    stock = pd.DataFrame({"item": ["Salmon fillet"], "units": 44, "expires": "2025-10-03"})
+    with pytest.warns(UserWarning):
+        new = order(LINKED / "week.csv", stock=stock, date="2025-09-29", calendar=LINKED / "calendar.csv")
+    same = ["item", "level", "order_units"]
+    assert new[same].values.tolist() == read(LINKED / "orders.csv")[same].values.tolist()
