@@ -21,6 +21,8 @@ default_role = "code"
 autodoc_typehints = "none"
 autodoc_member_order = "bysource"
 napoleon_use_ivar = True
+# As a plain section, because the words before a colon would otherwise be taken for a type.
+napoleon_custom_sections = ["Returns"]
 
 
 def _first_page(contents: str) -> str:
